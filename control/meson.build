@@ -1,0 +1,4 @@
+subdir('config')
+subdir('daemon')
+subdir('cli')
+subdir('lab')

@@ -1,0 +1,58 @@
+/*
+ * How brink-control talks to brink-dataplane. The two always come from one build, so this is not a
+ * public interface.
+ *
+ * The data plane is started with `--run-dir DIR` alone. It listens on DIR/dataplane.sock
+ * (SOCK_SEQPACKET, mode 0600) and waits to be configured. A message is one JSON object. A request
+ * has "op"; its reply has "ok", and when that is false "error" for a person and "status" as NFD
+ * would answer. Requests on a connection are answered in order, and none waits on the network.
+ * Names travel as URIs, host names are already resolved, times are in nanoseconds.
+ *
+ * hello {}  ->  {protocol, pid, instance, started}
+ *     `instance` is a random string for this run. Once started, the reply carries the shared page.
+ * start {workers, cores?: [n], busy_poll, hugepages: "auto"|"on"|"off", cache_bytes, pit_entries,
+ *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
+ *        ports: [{name, device, mtu?, role?: "server"|"client", address?: [cidr], gateway?: [ip]}]}
+ *     ->  {hugepages: bool, memory_bytes}, with the shared page
+ *     Allowed once. After a failure the data plane exits with status 1.
+ * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use,
+ *                 ports: [{name, device, mac, mtu, link_up, face}]}
+ * management {}, with one end of a stream socket pair  ->  {}
+ *     That stream becomes FACE_MANAGEMENT, local and with local fields, replacing any earlier one.
+ * subscribe {}  ->  {}, and from then on this connection carries only
+ *     {event: "created"|"destroyed"|"up"|"down", face: FACE}. One that falls behind is closed.
+ * face_create {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
+ *     With a port and no remote: that port's own multicast or memif face. A face that exists is
+ *     returned unchanged. A TCP face starts down; an "up" or "destroyed" event follows.
+ * face_update {id, SETTINGS}  ->  {face: FACE}
+ * face_destroy {id}  ->  {}
+ * face_get {id}  ->  {face: FACE}
+ * face_list {after?: id}  ->  {faces: [FACE], more}
+ * routes_set {routes: [{prefix, strategy, hops: [[face, cost]]}], replace?: true}  ->  {}
+ *     Empty hops remove a prefix; `replace` first removes all. Every worker has them by the reply.
+ * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation}], more}
+ * cache_erase {prefix, limit?}  ->  {erased, more}
+ *
+ * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
+ *     costly, local_fields, congestion_marking, marking_interval, marking_threshold
+ * FACE: every setting, and id, remote, local (URIs as NFD writes them), port?, is_local,
+ *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "common/error.h"
+
+enum { PROTOCOL_VERSION = 1, MESSAGE_MAX = 192 * 1024 };
+
+#define DATAPLANE_SOCKET "dataplane.sock"
+
+/* `descriptor` goes with the message unless it is -1. */
+bool message_send(int connection, const json_t *message, int descriptor, struct error *error);
+
+/*
+ * NULL on failure, with errno EAGAIN if nothing waits and ECONNRESET if the other end has gone.
+ * *descriptor is -1 when none came; with a NULL `descriptor`, one that came is closed.
+ */
+json_t *message_receive(int connection, int *descriptor, struct error *error);

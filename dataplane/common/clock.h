@@ -1,0 +1,23 @@
+/* Real time, for everything outside the core. */
+#pragma once
+
+#include <time.h>
+
+#include "common/basics.h"
+
+static inline uint64_t clock_read(clockid_t clock)
+{
+	struct timespec now;
+	clock_gettime(clock, &now);
+	return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+static inline uint64_t clock_now(void)
+{
+	return clock_read(CLOCK_MONOTONIC);
+}
+
+static inline uint64_t clock_unix(void)
+{
+	return clock_read(CLOCK_REALTIME);
+}

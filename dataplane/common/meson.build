@@ -1,0 +1,1 @@
+common = declare_dependency(include_directories: includes, dependencies: libm)

@@ -1,0 +1,7 @@
+/* "Did you mean" for keys, options and commands. */
+#pragma once
+
+#include <stddef.h>
+
+/* The word at the least edit distance from `typed`; NULL only when `count` is 0. */
+const char *nearest_spelling(const char *typed, const char *const *words, size_t count);

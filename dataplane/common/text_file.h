@@ -1,0 +1,10 @@
+/* The one reader of files that people type or export. */
+#pragma once
+
+#include "common/error.h"
+
+/*
+ * Returns the file as NUL-terminated UTF-8 with LF line ends and no byte-order mark, whatever it
+ * had (UTF-16, CRLF, CR). The caller frees it. NULL on failure. "-" is standard input.
+ */
+char *text_file_read(const char *path, size_t *length, struct error *error);

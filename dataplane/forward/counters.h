@@ -1,0 +1,92 @@
+/*
+ * The core's counters, each declared once as X(name, meaning). A worker is the only writer of its
+ * own; readers add up the workers'.
+ */
+#pragma once
+
+#include "common/basics.h"
+
+/* Every received frame ends as exactly one of these two lists' outcomes. */
+#define HANDLED_OUTCOMES(X)                                                       \
+	X(interest_answered, "Interests answered from the cache")                 \
+	X(interest_merged, "Interests that joined a pending one")                 \
+	X(interest_forwarded, "Interests sent upstream")                          \
+	X(data_accepted, "Data that satisfied a pending Interest")                \
+	X(nack_accepted, "Nacks for a pending Interest")                          \
+	X(fragment_held, "Fragments kept until the rest of their packet arrives") \
+	X(idle_frame, "Frames with no packet, sent to keep a link alive")
+
+#define DROP_OUTCOMES(X)                                                                      \
+	X(malformed_frame, "The NDNLPv2 frame is invalid or holds neither Interest nor Data") \
+	X(malformed_interest, "The Interest breaks the packet format")                        \
+	X(malformed_data, "The Data breaks the packet format")                                \
+	X(packet_too_large, "The packet is over 8800 bytes")                                  \
+	X(name_too_deep, "The name has over 128 components")                                  \
+	X(bad_fragment, "The fragment repeats or contradicts others of its packet")           \
+	X(face_gone, "The face closed while its packet waited")                               \
+	X(hop_limit, "The Interest ran out of hops")                                          \
+	X(scope_violation, "A /localhost packet came from a face that is not local")          \
+	X(local_fields_off, "NextHopFaceId came from a face without local fields")            \
+	X(duplicate_nonce, "The Interest has looped")                                         \
+	X(no_route, "No usable next hop for the Interest")                                    \
+	X(pit_full, "The table of pending Interests is full")                                 \
+	X(unsolicited_data, "No Interest for this Data went to its face")                     \
+	X(unsolicited_nack, "No Interest with this name and Nonce went to the Nack's face")   \
+	X(handoff_full, "The queue to the worker that owns the name is full")
+
+#define EVENT_COUNTERS(X)                                                                \
+	X(frames_received, "Frames given to the forwarder")                              \
+	X(handoffs, "Packets passed to another worker")                                  \
+	X(hits, "Interests that the cache answered")                                     \
+	X(hit_bytes, "Bytes of Data served from the cache")                              \
+	X(misses, "Interests that the cache could not answer")                           \
+	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")       \
+	X(satisfied, "Pending Interests that got their Data")                            \
+	X(unsatisfied, "Pending Interests that expired or were Nacked")                  \
+	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face") \
+	X(reassembly_abandoned, "Packets given up for lack of a fragment")
+
+/* Levels rather than totals. */
+#define FORWARDER_GAUGES(X)                 \
+	X(pit_entries, "Pending Interests") \
+	X(fib_entries, "Prefixes in this worker's copy of the FIB")
+
+#define FACE_COUNTERS(X)                                        \
+	X(in_interests, "Interests received")                   \
+	X(in_data, "Data received")                             \
+	X(in_nacks, "Nacks received")                           \
+	X(in_bytes, "Bytes of frames received")                 \
+	X(out_interests, "Interests sent")                      \
+	X(out_data, "Data sent")                                \
+	X(out_nacks, "Nacks sent")                              \
+	X(out_bytes, "Bytes of packets sent")                   \
+	X(in_marks, "Packets received with a congestion mark")  \
+	X(timeouts, "Interests sent that got no reply in time") \
+	X(rtt_samples, "Round trips measured")                  \
+	X(rtt_total, "Sum of those round trips, in nanoseconds")
+
+#include "policy/cache_counters.h"
+
+#define COUNTER_FIELD(name, meaning) uint64_t name;
+
+enum outcome {
+#define X(name, meaning) OUTCOME_##name,
+	HANDLED_OUTCOMES(X) DROP_OUTCOMES(X)
+#undef X
+		OUTCOME_COUNT
+};
+
+struct forwarder_counters {
+	uint64_t outcomes[OUTCOME_COUNT];
+	EVENT_COUNTERS(COUNTER_FIELD)
+	FORWARDER_GAUGES(COUNTER_FIELD)
+	struct cache_counters cache;
+} CACHE_ALIGNED;
+
+/* One for each face slot. The worker zeroes it for a new face, so skip those with another id. */
+struct face_counters {
+	uint64_t face;
+	FACE_COUNTERS(COUNTER_FIELD)
+	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
+	uint64_t pending; /* Interests sent and not yet answered */
+} CACHE_ALIGNED;

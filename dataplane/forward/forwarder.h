@@ -1,0 +1,131 @@
+/*
+ * The core's public face. It is handed memory, the time and bursts of frames, and says what to
+ * send. It does no I/O, reads no clock and has no globals.
+ *
+ * A node is one cache. It has a forwarder for each worker, which owns a shard of the names. Calls
+ * named forwarder_* belong to that worker's thread; calls named node_* say who may make them.
+ * Forwarders pass packets among themselves, by copy, so no frame is kept after a call returns.
+ */
+#pragma once
+
+#include "forward/counters.h"
+#include "forward/face.h"
+#include "forward/strategies.h"
+#include "ndn/lp.h"
+#include "policy/params.h"
+#include "table/route.h"
+
+enum { BURST_MAX = 32, WORKERS_MAX = 64, NODE_REGIONS_MAX = 8 };
+
+struct node;
+struct forwarder;
+
+struct node_config {
+	unsigned workers;
+	uint64_t cache_bytes; /* over all workers, bookkeeping included */
+	uint32_t pit_entries; /* for each worker */
+	uint32_t routes;
+	uint32_t face_slots; /* a power of two */
+	uint32_t reassembly_slots; /* for each worker; 0 rejects fragments */
+	uint64_t seed; /* keys the name hash and starts the random numbers */
+	bool colliding_hash; /* for tests: every name hashes alike */
+};
+
+/* The least cache_bytes for each worker. */
+#define CACHE_BYTES_MIN (64 * KIB)
+
+/* One NDNLPv2 frame or bare packet, without Ethernet, IP or UDP headers. */
+struct frame {
+	const uint8_t *bytes;
+	uint32_t length;
+	uint32_t face;
+};
+
+enum packet_kind { PACKET_INTEREST, PACKET_DATA, PACKET_NACK };
+
+/* A whole packet for one face. The caller frames it (lp_put_frame) or fragments it. */
+struct send {
+	struct span packet;
+	uint32_t face;
+	uint8_t kind;
+	/*
+	 * The index in the current burst of a frame that the core and later sends need no more, or
+	 * -1. Its buffer may carry this send. `packet` may lie inside that frame.
+	 */
+	int8_t spent_frame;
+	struct lp_headers headers;
+};
+
+struct forwarder_hooks {
+	/* At most BURST_MAX sends, valid only during the call. It must not call the forwarder. */
+	void (*transmit)(void *context, struct send *sends, unsigned count);
+	/* That worker has mail, so it should call forwarder_poll soon. NULL with one worker. */
+	void (*wake)(void *context, unsigned worker);
+	void *context;
+	struct forwarder_counters *counters; /* zeroed */
+	struct face_counters *face_counters; /* zeroed; one for each face slot */
+};
+
+/* Sizes are in proportion to a default cache; the seed is 0. */
+void node_config_defaults(struct node_config *config);
+
+/* Memory is touched only as tables fill, so an idle node costs little of this. */
+size_t node_memory(const struct node_config *config);
+/* `memory` is zeroed, aligned to a cache line, and has node_memory(config) bytes. */
+struct node *node_init(void *memory, const struct node_config *config);
+
+/* Call once for each worker before any of them runs. It starts with the default parameters. */
+struct forwarder *node_attach(struct node *node, unsigned worker,
+                              const struct forwarder_hooks *hooks);
+
+/* Before the workers run: forwarding hints under this name have reached their goal. */
+bool node_add_region(struct node *node, struct span name);
+
+/*
+ * Any thread, but one at a time for a slot. node_set_face adds a face or changes its flags. After
+ * FACE_DOWN or removal, each forwarder fails its pending Interests over in its next poll.
+ */
+void node_set_face(struct node *node, uint32_t face, unsigned flags, uint64_t identity);
+void node_remove_face(struct node *node, uint32_t face);
+
+/* Any thread: the best worker for a frame. Any worker will do, but a face's fragments need one. */
+unsigned node_worker_for(const struct node *node, struct frame frame);
+
+/* Handles up to BURST_MAX frames. `now` never goes back. */
+void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
+                       uint64_t now);
+
+/* Handles mail from other workers and timers that are due. Cheap when idle; true if it worked. */
+bool forwarder_poll(struct forwarder *forwarder, uint64_t now);
+
+/* When forwarder_poll is next needed: 0 while there is mail, NEVER when nothing is pending. */
+uint64_t forwarder_deadline(const struct forwarder *forwarder);
+
+void forwarder_set_params(struct forwarder *forwarder, const struct policy_params *params);
+
+enum route_status { ROUTE_OK, ROUTE_INVALID, ROUTE_TABLE_FULL };
+
+/*
+ * Sets all next hops of a prefix; none removes it. Every worker has its own copy of the FIB, so
+ * call this on each. The longest match alone decides, with its strategy: inheritance is control's.
+ */
+enum route_status forwarder_set_route(struct forwarder *forwarder, struct span prefix,
+                                      enum strategy_id strategy, const struct next_hop *hops,
+                                      unsigned count, uint64_t now);
+void forwarder_clear_routes(struct forwarder *forwarder);
+
+struct cached_data {
+	struct span name, wire;
+	uint64_t fresh_until;
+	bool on_probation;
+};
+
+enum visit { VISIT_KEEP, VISIT_ERASE, VISIT_STOP /* before this entry */ };
+
+/*
+ * Shows `visit` the entries under `prefix` in a slice of this worker's shard, so that a long walk
+ * can alternate with forwarding. Start with *cursor at 0; false when the walk is over or stopped.
+ */
+bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
+                          enum visit (*visit)(void *context, const struct cached_data *data),
+                          void *context);

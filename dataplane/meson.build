@@ -1,0 +1,10 @@
+# In dependency order: a directory may include only those above it.
+subdir('common')
+subdir('ndn')
+subdir('table')
+subdir('policy')
+subdir('forward')
+subdir('api')
+subdir('io')
+subdir('worker')
+subdir('gen')

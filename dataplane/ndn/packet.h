@@ -1,0 +1,64 @@
+/* Interest and Data. Parsed packets point into the bytes that they were read from. */
+#pragma once
+
+#include "ndn/name.h"
+
+enum { NDN_PACKET_MAX = 8800, INTEREST_DEFAULT_LIFETIME_MS = 4000 };
+
+struct interest {
+	struct span wire;
+	struct name name;
+	struct span hint; /* the value of ForwardingHint; empty without one */
+	uint32_t nonce; /* as it lies in the packet */
+	uint32_t lifetime_ms; /* saturates */
+	uint16_t nonce_at, hop_limit_at; /* offsets of the values in `wire`; 0 when absent */
+	bool can_be_prefix, must_be_fresh;
+};
+
+struct data {
+	struct span wire;
+	struct name name;
+	struct span content;
+	struct span final_block; /* one encoded component; empty without FinalBlockId */
+	uint32_t freshness_ms; /* saturates */
+};
+
+/* `wire` is exactly one element. */
+enum parse_status interest_parse(struct span wire, struct interest *interest);
+enum parse_status data_parse(struct span wire, struct data *data);
+
+/* Takes the next name off the `hint` of a parsed Interest, in either form of the hint. */
+bool hint_next(struct span *rest, struct span *name);
+
+/* The last segment's number, if the Data names a segment as its final block. */
+bool data_final_segment(const struct data *data, uint64_t *segment);
+
+/* Whether a name that ends in an implicit digest has the digest of this encoded Data. */
+bool digest_matches(const struct name *name, struct span data_wire);
+
+void sha256(struct span input, uint8_t digest[DIGEST_SIZE]);
+
+struct interest_spec {
+	struct span name;
+	struct span hint;
+	uint32_t nonce;
+	uint32_t lifetime_ms; /* 0 leaves it out */
+	uint8_t hop_limit; /* 0 leaves it out */
+	bool can_be_prefix, must_be_fresh;
+};
+
+struct data_spec {
+	struct span name;
+	struct span content;
+	struct span final_block;
+	uint32_t freshness_ms; /* 0 leaves it out */
+	bool skip_signature; /* an empty SignatureValue, for simulations */
+};
+
+void interest_encode(struct tlv_writer *writer, const struct interest_spec *spec);
+/* Signs with DigestSha256. */
+void data_encode(struct tlv_writer *writer, const struct data_spec *spec);
+
+/* A copy with this Nonce and lifetime, each added if it was missing. */
+void interest_rewrite(struct tlv_writer *writer, const struct interest *interest, uint32_t nonce,
+                      uint32_t lifetime_ms);
