@@ -1,0 +1,17 @@
+/* The `cache:` and `prefetch:` sections, which the configuration and scenarios share. */
+#pragma once
+
+#include "config/schema.h"
+#include "policy/params.h"
+
+struct cache_settings {
+	uint64_t size; /* bytes, bookkeeping included */
+	uint64_t lac_window; /* LAC's reference latency averages over about this long */
+	struct policy_params params;
+};
+
+void cache_settings_defaults(struct cache_settings *settings);
+
+/* Both describe a struct cache_settings, so give the two sections the same offset. */
+extern const struct field cache_fields[];
+extern const struct field prefetch_fields[];

@@ -1,0 +1,91 @@
+/* Brink's configuration, parsed and checked. docs/configuration.md describes each key. */
+#pragma once
+
+#include "config/cache_settings.h"
+
+#define CONFIG_SYSTEM_FILE "/etc/brink/brink.yaml"
+
+/* Where a choice is a uint32_t below, these give its words. The data plane takes the same ones. */
+enum poll_mode { POLL_MODE_ADAPTIVE, POLL_MODE_BUSY, POLL_MODE_COUNT };
+enum hugepage_use { HUGEPAGE_USE_AUTO, HUGEPAGE_USE_ON, HUGEPAGE_USE_OFF, HUGEPAGE_USE_COUNT };
+enum memif_role { MEMIF_ROLE_SERVER, MEMIF_ROLE_CLIENT, MEMIF_ROLE_COUNT };
+
+extern const char *const poll_mode_names[POLL_MODE_COUNT];
+extern const char *const hugepage_use_names[HUGEPAGE_USE_COUNT];
+extern const char *const memif_role_names[MEMIF_ROLE_COUNT];
+
+typedef LIST_OF(const char *) text_list;
+
+/* Throughout, a text that the file leaves out is NULL. URIs and names are known to parse. */
+struct port_config {
+	const char *name, *device;
+	uint32_t mtu; /* 0: the device's own */
+	uint32_t role; /* enum memif_role */
+	text_list addresses; /* with prefix lengths */
+	text_list gateways;
+};
+
+/* Configured faces are permanent. At least one of `port` and `remote` is set. */
+struct face_config {
+	const char *name, *port, *remote;
+	uint64_t capacity; /* bit/s; 0 when unknown */
+	uint32_t mtu; /* 0: the transport's own */
+	bool peer, costly;
+	bool congestion_marking;
+	uint64_t marking_interval, marking_threshold; /* 0: the data plane's default */
+};
+
+struct route_config {
+	const char *prefix;
+	const char *via; /* the name of a face in `faces` */
+	uint32_t cost;
+};
+
+struct strategy_config {
+	const char *prefix;
+	uint32_t strategy; /* enum strategy_id */
+};
+
+struct limits_config {
+	uint32_t pit_entries; /* for each worker */
+	uint32_t routes;
+	uint32_t faces; /* a power of two: the data plane's face_slots */
+	uint64_t idle_timeout; /* of on-demand faces */
+};
+
+struct config {
+	const char *run_dir; /* never NULL */
+	uint32_t workers;
+	LIST_OF(uint32_t) cores; /* empty, or one for each worker */
+	uint32_t poll; /* enum poll_mode */
+	uint32_t hugepages; /* enum hugepage_use */
+	text_list listen;
+	const char *http; /* "HOST:PORT"; NULL when off */
+	const char *admin_group; /* a name or a number; see config_admin_gid */
+	text_list regions;
+	const char *sibling; /* this cache's URI, as its siblings under `hash` write it */
+	struct limits_config limits;
+	LIST_OF(struct port_config) ports;
+	LIST_OF(struct face_config) faces;
+	LIST_OF(struct route_config) routes;
+	LIST_OF(struct strategy_config) strategies;
+	/* Its params are ready to push, but for sibling_identity, which needs the resolver. */
+	struct cache_settings cache;
+
+	struct document *document; /* for document_fail; owns the texts and lists */
+	char default_socket[128];
+	const char *default_listen[3];
+};
+
+/*
+ * A NULL `path` gives the defaults. `run_dir`, unless NULL, overrides the file's and must outlive
+ * the result. NULL on failure.
+ */
+struct config *config_load(const char *path, const char *run_dir, struct error *error);
+void config_free(struct config *config);
+
+/* $BRINK_RUN_DIR; else /run/brink for root, and a directory of the user's own for anyone else. */
+const char *config_default_run_dir(void);
+
+/* Looks `admin_group` up on this host. *gid is -1 when none is configured. */
+bool config_admin_gid(const struct config *config, int64_t *gid, struct error *error);
