@@ -1,0 +1,68 @@
+/*
+ * Turns the workers' counters into the measured part of the policy parameters. It does no I/O and
+ * reads no clock, so the simulator runs it just as brink-control does.
+ */
+#pragma once
+
+#include "forward/counters.h"
+#include "policy/params.h"
+
+#define ESTIMATOR_INTERVAL (100 * MILLISECOND)
+#define ESTIMATOR_LAC_WINDOW (10 * SECOND)
+
+struct estimator;
+
+struct estimator_settings {
+	/* LAC's reference is the mean over this long; 0 selects the paper's all-time mean. */
+	uint64_t lac_window;
+};
+
+/* Totals since the data plane started, summed over its workers. */
+struct measurements {
+	const struct forwarder_counters *forwarder;
+	const struct face_counters *faces; /* those that exist, in rising order of id */
+	size_t face_count;
+};
+
+enum lac_basis {
+	LAC_BASIS_NONE, /* nothing has been timed yet, so everything is admitted */
+	LAC_BASIS_ADMITTED, /* the mean latency of admitted Data */
+	LAC_BASIS_FETCHED, /* of all Data, since none is being admitted */
+	LAC_BASIS_HELD, /* the last value, since nothing is being fetched */
+	LAC_BASIS_COUNT,
+};
+
+extern const char *const lac_basis_names[LAC_BASIS_COUNT];
+
+struct latency_mean {
+	uint64_t samples;
+	uint64_t mean; /* 0 without a sample */
+};
+
+struct lac_estimate {
+	uint64_t reference;
+	enum lac_basis basis;
+	struct latency_mean admitted, fetched; /* over the window */
+};
+
+struct face_estimate {
+	uint32_t face;
+	uint64_t rtt; /* smoothed; 0 without a sample */
+	uint64_t rtt_samples;
+};
+
+/* NULL without memory. */
+struct estimator *estimator_create(const struct estimator_settings *settings);
+void estimator_destroy(struct estimator *estimator);
+
+/*
+ * Call about every ESTIMATOR_INTERVAL. Writes the measured fields of `params` and leaves the
+ * others alone. The first call only takes its bearings, and keeps the reference that `params` has.
+ */
+void estimator_update(struct estimator *estimator, const struct measurements *measurements,
+                      uint64_t now, struct policy_params *params);
+
+/* The measurements behind the last update, valid until the next. */
+const struct lac_estimate *estimator_lac(const struct estimator *estimator);
+/* NULL for a face that the last update did not have. */
+const struct face_estimate *estimator_face(const struct estimator *estimator, uint32_t face);

@@ -1,0 +1,58 @@
+/*
+ * What `brink` asks of brink-control on DIR/control.sock, a Unix stream socket.
+ *
+ * The client sends one JSON object, ended by a newline, and reads until the end of the stream:
+ *     {"ok": true, "result": RESULT}  or  {"ok": false, "error": "cause and fix", "status": 404}
+ * RESULT is what `--json` prints, so its fields are a public interface: add, never rename. Names
+ * are URIs in printable ASCII. A field that ends in _ns is in nanoseconds and one in _bps in bits a
+ * second. `status` is as NFD would answer; 503 means that the cache is not serving yet.
+ *
+ * Anyone may show. Changes, and listing the cache, need root, the daemon's user or the admin group.
+ *
+ * {"op": "show status"}  ->  {version, dataplane_pid, control_pid, uptime_ns, workers, hugepages,
+ *         memory_bytes, buffers_in_use, faces, routes, channels: [uri],
+ *         ports: [{name, device, mac, mtu, link_up, face}], unresolved_faces: [name],
+ *         counters: {NAME: n}}
+ *     Fails until the cache is serving, with management and the configured faces and routes.
+ * "show cache"  ->  {capacity_bytes, hits, misses, hit_bytes, hit_ratio, and every one of
+ *         CACHE_COUNTERS and CACHE_GAUGES}
+ * "show faces"  ->  {faces: [FACE, with counters: {FACE_COUNTERS, pending}]}
+ * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
+ * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included
+ * "show policy"  ->  {admission, eviction, admit_while_room, probability, store_admits,
+ *         store_serves, entry_limit?, prefetch_window, interval_ns,
+ *         lac: {reference_ns, basis: "none"|"admitted"|"fetched"|"held", mean: "window"|"all-time",
+ *               window_ns, beta, gamma, scale, admitted_samples, admitted_latency_ns,
+ *               fetched_samples, fetched_latency_ns},
+ *         faces: [{id, name?, remote, rtt_ns, rtt_samples}]}
+ * "show strategies"  ->  {strategies: [{prefix, strategy}], available: [name]}
+ *
+ * "face add" {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
+ * "face set" {face, SETTINGS}  ->  {face: FACE}
+ * "face remove" {face}  ->  {face: FACE}
+ * "route add" {prefix, via, cost?, origin?, child_inherit?, capture?, expires_in_ns?}
+ *     ->  {route: ROUTE}
+ * "route remove" {prefix, via?, origin?}  ->  {removed}
+ *     Without `via`, through every face; without `origin`, of every origin. 404 if there is none.
+ * "strategy set" {prefix, strategy}  ->  {prefix, strategy}
+ * "strategy unset" {prefix}  ->  {prefix, strategy}, the one that it now inherits
+ * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
+ * "cache erase" {prefix, limit?}  ->  {erased, more}
+ *
+ * `face` and `via` are strings: a face's name, its id or its remote URI. "route add" makes the face
+ * if `via` is a URI that has none.
+ * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
+ *     costly, congestion_marking, capacity_bps
+ * FACE: id, name?, remote, local, port?, persistency, mtu, up, is_local, multi_access, peer,
+ *     costly, local_fields, congestion_marking, capacity_bps?, expires_in_ns?, uid?, pid?
+ * ROUTE: prefix, face (its id), face_name?, remote, cost, origin (NFD's number: 0 application,
+ *     128 NLSR, 255 static, which is the default), child_inherit, capture, strategy, expires_in_ns?
+ */
+#pragma once
+
+#define CONTROL_SOCKET "control.sock"
+
+enum { REQUEST_MAX = 64 * 1024 };
+
+/* brink-control's exit status when a restart would not help, as with a wrong configuration. */
+enum { EXIT_CANNOT_START = 3 };
