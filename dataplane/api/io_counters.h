@@ -4,12 +4,28 @@
 #include "forward/counters.h"
 
 /* Frames lost before the forwarder saw them. */
-#define IO_RECEIVE_DROPS(X) X(not_ndn, "The frame is not NDN traffic for this port")
+#define IO_RECEIVE_DROPS(X)                                                            \
+	X(not_ndn, "The frame is not NDN traffic for this port")                       \
+	X(frame_too_large, "The frame is larger than any NDN packet with its headers") \
+	X(broken_stream, "A stream ended inside a frame, or held something else")      \
+	X(face_table_full, "The frame is from a new sender and no more faces fit")     \
+	X(receive_queue_full, "The worker for the datagram is too far behind")         \
+	X(socket_overflow, "The kernel's buffer for a UDP socket was full")            \
+	X(port_overflow, "The device had no room or no buffer for the frame")
 
 /* Packets that the forwarder sent and that never left. */
-#define IO_SEND_DROPS(X) X(send_queue_full, "The face's send queue is full")
+#define IO_SEND_DROPS(X)                                                          \
+	X(send_queue_full, "The face's send queue is full")                       \
+	X(send_no_buffer, "No packet buffer was free")                            \
+	X(send_face_down, "The face closed or went down while its packet waited") \
+	X(send_failed, "The kernel refused the datagram")
 
-#define IO_COUNTERS(X) X(sleeps, "Times that the thread went to sleep for lack of work")
+#define IO_COUNTERS(X)                                                                         \
+	X(sleeps, "Times that the thread went to sleep for lack of work")                      \
+	X(marks_set, "Packets given a congestion mark because their send queue is long")       \
+	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
+	X(headers_omitted, "Packets sent without headers that would have made them too large") \
+	X(connections_refused, "Connections turned away for lack of a descriptor or a face")
 
 struct io_counters {
 	IO_RECEIVE_DROPS(COUNTER_FIELD)
