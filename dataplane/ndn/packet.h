@@ -59,6 +59,6 @@ void interest_encode(struct tlv_writer *writer, const struct interest_spec *spec
 /* Signs with DigestSha256. */
 void data_encode(struct tlv_writer *writer, const struct data_spec *spec);
 
-/* A copy with this Nonce and lifetime, each added if it was missing. */
+/* A copy with this Nonce and lifetime, and without its hint if `interest->hint` is empty. */
 void interest_rewrite(struct tlv_writer *writer, const struct interest *interest, uint32_t nonce,
                       uint32_t lifetime_ms);

@@ -1,0 +1,16 @@
+/* The parts of the core's interface that control uses too. */
+#define XXH_INLINE_ALL
+#include <string.h>
+#include <xxhash.h>
+
+#include "forward/face.h"
+#include "forward/strategies.h"
+
+#define X(id, name, table) name,
+const char *const strategy_names[STRATEGY_COUNT] = {STRATEGIES(X)};
+#undef X
+
+uint64_t face_identity(const char *uri)
+{
+	return XXH3_64bits(uri, strlen(uri)) | 1;
+}

@@ -1,0 +1,77 @@
+#include "ndn/name.h"
+
+enum parse_status name_parse(struct span components, struct name *name)
+{
+	struct span rest = components;
+	struct tlv last = {0};
+	size_t last_at = 0;
+	size_t base_length = components.length;
+	unsigned depth = 0;
+
+	if (UNLIKELY(components.length > UINT16_MAX))
+		return PARSE_TOO_LARGE;
+	while (rest.length > 0) {
+		size_t at = components.length - rest.length;
+		struct tlv component;
+
+		if (UNLIKELY(!tlv_next(&rest, &component) || component.type > UINT16_MAX))
+			return PARSE_MALFORMED;
+		if (UNLIKELY(component.type <= TLV_PARAMETERS_DIGEST)) {
+			if (component.value.length != DIGEST_SIZE)
+				return PARSE_MALFORMED;
+			if (component.type == TLV_IMPLICIT_DIGEST && rest.length == 0) {
+				base_length = at;
+				break;
+			}
+		}
+		last = component;
+		last_at = at;
+		depth++;
+	}
+	if (UNLIKELY(depth > NAME_MAX_DEPTH))
+		return PARSE_NAME_TOO_DEEP;
+
+	name->bytes = components.bytes;
+	name->length = (uint16_t)components.length;
+	name->base_length = (uint16_t)base_length;
+	name->depth = (uint8_t)depth;
+	name->segment = 0;
+	name->segment_style = component_segment(last, &name->segment);
+	name->object_length =
+		(uint16_t)(name->segment_style != SEGMENT_NONE ? last_at : base_length);
+	return PARSE_OK;
+}
+
+unsigned name_prefix_lengths(struct span name, uint16_t *ends, unsigned limit)
+{
+	struct span rest = name;
+	struct tlv component;
+	unsigned depth = 0;
+
+	ends[0] = 0;
+	while (depth < limit && tlv_next(&rest, &component))
+		ends[++depth] = (uint16_t)(name.length - rest.length);
+	return depth;
+}
+
+int name_compare(struct span a, struct span b)
+{
+	size_t common = LESSER(a.length, b.length);
+	int order = common > 0 ? memcmp(a.bytes, b.bytes, common) : 0;
+
+	return order != 0 ? order : (a.length > b.length) - (a.length < b.length);
+}
+
+void name_put_segment(struct tlv_writer *writer, enum segment_style style, uint64_t segment)
+{
+	if (style != SEGMENT_MARKER) {
+		tlv_put_number(writer, style == SEGMENT_REV2 ? TLV_SEGMENT_REV2 : TLV_SEGMENT,
+		               segment);
+		return;
+	}
+	const uint8_t marker = 0;
+	size_t component = tlv_open(writer, TLV_GENERIC_COMPONENT);
+	tlv_put_raw(writer, &marker, sizeof(marker));
+	tlv_put_bare_number(writer, segment);
+	tlv_close(writer, component);
+}

@@ -1,0 +1,252 @@
+#include "ndn/packet.h"
+
+/* The EVP calls that replace SHA256_Init allocate memory, which a worker must not do. */
+#define OPENSSL_SUPPRESS_DEPRECATED
+#include <openssl/sha.h>
+
+/* Each known element's place in its parent, from 1. */
+static const uint8_t interest_order[64] = {
+	[TLV_CAN_BE_PREFIX] = 1,
+	[TLV_MUST_BE_FRESH] = 2,
+	[TLV_FORWARDING_HINT] = 3,
+	[TLV_NONCE] = 4,
+	[TLV_INTEREST_LIFETIME] = 5,
+	[TLV_HOP_LIMIT] = 6,
+	[TLV_APPLICATION_PARAMETERS] = 7,
+	[TLV_INTEREST_SIGNATURE_INFO] = 8,
+	[TLV_INTEREST_SIGNATURE_VALUE] = 9,
+};
+static const uint8_t data_order[64] = {
+	[TLV_META_INFO] = 1,
+	[TLV_CONTENT] = 2,
+	[TLV_SIGNATURE_INFO] = 3,
+	[TLV_SIGNATURE_VALUE] = 4,
+};
+static const uint8_t meta_info_order[64] = {
+	[TLV_CONTENT_TYPE] = 1,
+	[TLV_FRESHNESS_PERIOD] = 2,
+	[TLV_FINAL_BLOCK_ID] = 3,
+};
+
+ALWAYS_INLINE bool in_place(const uint8_t order[64], uint32_t type, unsigned *reached)
+{
+	if (UNLIKELY(type >= 64 || order[type] <= *reached))
+		return false;
+	*reached = order[type];
+	return true;
+}
+
+ALWAYS_INLINE bool read_milliseconds(struct span value, uint32_t *milliseconds)
+{
+	uint64_t number;
+
+	if (!tlv_number(value, &number))
+		return false;
+	*milliseconds = (uint32_t)LESSER(number, UINT32_MAX);
+	return true;
+}
+
+/* Checks the outer element and the Name that must come first, and leaves the rest in `body`. */
+ALWAYS_INLINE enum parse_status open_packet(struct span wire, uint32_t type, struct name *name,
+                                            struct span *body)
+{
+	struct tlv element;
+
+	if (UNLIKELY(wire.length > NDN_PACKET_MAX))
+		return PARSE_TOO_LARGE;
+	if (UNLIKELY(!tlv_next(&wire, &element) || element.type != type || wire.length > 0))
+		return PARSE_MALFORMED;
+	*body = element.value;
+	if (UNLIKELY(!tlv_next(body, &element) || element.type != TLV_NAME))
+		return PARSE_MALFORMED;
+	return name_parse(element.value, name);
+}
+
+bool hint_next(struct span *rest, struct span *name)
+{
+	struct tlv element;
+
+	while (tlv_next(rest, &element)) {
+		*name = element.value;
+		if (element.type == TLV_NAME ||
+		    (element.type == TLV_DELEGATION && tlv_find(element.value, TLV_NAME, name)))
+			return true;
+	}
+	return false;
+}
+
+static bool hint_is_valid(struct span hint)
+{
+	unsigned names = 0;
+
+	while (hint.length > 0) {
+		struct tlv element;
+		struct name name;
+
+		if (!tlv_next(&hint, &element))
+			return false;
+		if (element.type == TLV_DELEGATION) {
+			if (!tlv_find(element.value, TLV_NAME, &element.value))
+				return false;
+		} else if (element.type != TLV_NAME) {
+			if (tlv_is_critical(element.type))
+				return false;
+			continue;
+		}
+		if (name_parse(element.value, &name) != PARSE_OK)
+			return false;
+		names++;
+	}
+	return names > 0;
+}
+
+ALWAYS_INLINE bool read_interest_field(struct interest *interest, struct tlv field)
+{
+	uint16_t offset = (uint16_t)(field.value.bytes - interest->wire.bytes);
+
+	if (field.type == TLV_NONCE) {
+		if (field.value.length != sizeof(interest->nonce))
+			return false;
+		memcpy(&interest->nonce, field.value.bytes, sizeof(interest->nonce));
+		interest->nonce_at = offset;
+		return true;
+	}
+	if (field.type == TLV_INTEREST_LIFETIME)
+		return read_milliseconds(field.value, &interest->lifetime_ms);
+	switch (field.type) {
+	case TLV_CAN_BE_PREFIX:
+		interest->can_be_prefix = true;
+		return field.value.length == 0;
+	case TLV_MUST_BE_FRESH:
+		interest->must_be_fresh = true;
+		return field.value.length == 0;
+	case TLV_FORWARDING_HINT:
+		interest->hint = field.value;
+		return hint_is_valid(field.value);
+	case TLV_HOP_LIMIT:
+		interest->hop_limit_at = offset;
+		return field.value.length == 1;
+	default:
+		return true;
+	}
+}
+
+enum parse_status interest_parse(struct span wire, struct interest *interest)
+{
+	struct span body;
+	enum parse_status status = open_packet(wire, TLV_INTEREST, &interest->name, &body);
+
+	if (UNLIKELY(status != PARSE_OK))
+		return status;
+	if (UNLIKELY(interest->name.length == 0))
+		return PARSE_MALFORMED;
+	interest->wire = wire;
+	interest->hint = (struct span){0};
+	interest->nonce = 0;
+	interest->lifetime_ms = INTEREST_DEFAULT_LIFETIME_MS;
+	interest->nonce_at = interest->hop_limit_at = 0;
+	interest->can_be_prefix = interest->must_be_fresh = false;
+
+	for (unsigned reached = 0; body.length > 0;) {
+		struct tlv field;
+
+		if (UNLIKELY(!tlv_next(&body, &field)))
+			return PARSE_MALFORMED;
+		if (in_place(interest_order, field.type, &reached)
+		            ? !read_interest_field(interest, field)
+		            : tlv_is_critical(field.type))
+			return PARSE_MALFORMED;
+	}
+	return PARSE_OK;
+}
+
+static bool read_meta_field(struct data *data, struct tlv field)
+{
+	struct tlv component;
+	uint64_t content_type;
+
+	if (field.type == TLV_FRESHNESS_PERIOD)
+		return read_milliseconds(field.value, &data->freshness_ms);
+	if (field.type == TLV_CONTENT_TYPE)
+		return tlv_number(field.value, &content_type);
+	data->final_block = field.value;
+	return tlv_next(&field.value, &component) && field.value.length == 0;
+}
+
+static bool read_meta_info(struct data *data, struct span body)
+{
+	for (unsigned reached = 0; body.length > 0;) {
+		struct tlv field;
+
+		if (!tlv_next(&body, &field))
+			return false;
+		if (in_place(meta_info_order, field.type, &reached)) {
+			if (!read_meta_field(data, field))
+				return false;
+		} else if (field.type < 128 && tlv_is_critical(field.type)) {
+			/* Types from 128 on belong to applications, odd ones too. */
+			return false;
+		}
+	}
+	return true;
+}
+
+enum parse_status data_parse(struct span wire, struct data *data)
+{
+	struct span body;
+	enum parse_status status = open_packet(wire, TLV_DATA, &data->name, &body);
+	unsigned signature_parts = 0;
+
+	if (UNLIKELY(status != PARSE_OK))
+		return status;
+	/* The digest is computed from the packet, so the packet cannot hold it. */
+	if (UNLIKELY(name_has_digest(&data->name)))
+		return PARSE_MALFORMED;
+	data->wire = wire;
+	data->content = data->final_block = (struct span){0};
+	data->freshness_ms = 0;
+
+	for (unsigned reached = 0; body.length > 0;) {
+		struct tlv field;
+
+		if (UNLIKELY(!tlv_next(&body, &field)))
+			return PARSE_MALFORMED;
+		if (!in_place(data_order, field.type, &reached)) {
+			if (tlv_is_critical(field.type))
+				return PARSE_MALFORMED;
+		} else if (field.type == TLV_META_INFO) {
+			if (!read_meta_info(data, field.value))
+				return PARSE_MALFORMED;
+		} else if (field.type == TLV_CONTENT) {
+			data->content = field.value;
+		} else {
+			signature_parts++;
+		}
+	}
+	return signature_parts == 2 ? PARSE_OK : PARSE_MALFORMED;
+}
+
+bool data_final_segment(const struct data *data, uint64_t *segment)
+{
+	struct span rest = data->final_block;
+	struct tlv component;
+
+	return tlv_next(&rest, &component) && component_segment(component, segment) != SEGMENT_NONE;
+}
+
+void sha256(struct span input, uint8_t digest[DIGEST_SIZE])
+{
+	SHA256_CTX context;
+
+	SHA256_Init(&context);
+	SHA256_Update(&context, input.bytes, input.length);
+	SHA256_Final(digest, &context);
+}
+
+bool digest_matches(const struct name *name, struct span data_wire)
+{
+	uint8_t digest[DIGEST_SIZE];
+
+	sha256(data_wire, digest);
+	return memcmp(digest, name->bytes + name->length - DIGEST_SIZE, DIGEST_SIZE) == 0;
+}

@@ -1,0 +1,27 @@
+#include "policy/params.h"
+
+#define X(id, name, implementation) name,
+const char *const admission_names[ADMISSION_COUNT] = {ADMISSION_POLICIES(X)};
+const char *const eviction_names[EVICTION_COUNT] = {EVICTION_POLICIES(X)};
+#undef X
+
+void policy_params_defaults(struct policy_params *params)
+{
+	*params = (struct policy_params){
+		.admission = ADMISSION_LAC,
+		.eviction = EVICTION_LRU,
+		.admit_while_room = true,
+		.store_admits = true,
+		.store_serves = true,
+		.entry_limit = UINT64_MAX,
+		.probability = 0.1,
+		.lac_beta = 5,
+		.lac_gamma = 5,
+		.lac_scale = 1,
+		.prefetch_window = 2,
+		.probation_share = 0.125,
+		.probation_time = 10 * SECOND,
+		.suppression = 10 * MILLISECOND,
+		.min_timeout = 200 * MILLISECOND,
+	};
+}
