@@ -28,6 +28,7 @@ struct endpoint {
 };
 
 bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *error);
+bool mac_parse(const char *text, uint8_t mac[6], struct error *error);
 
 /* For Unix, TCP and UDP. Blocks on the resolver when the host is a name. */
 bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *address,

@@ -9,5 +9,5 @@ struct error {
 
 /* Both return false, so that a failing function can end with `return fail(error, ...)`. */
 bool fail(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Puts context, such as a file and line, in front of the text already there. */
+/* Puts context, such as a file and line, and ": " in front of the text already there. */
 bool fail_within(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -15,6 +15,12 @@ enum option_kind {
 	OPTION_SIZE, /* uint64_t */
 	OPTION_DURATION, /* uint64_t */
 	OPTION_BIT_RATE, /* uint64_t */
+	OPTION_TEXT_LIST, /* struct text_list: an option that may be repeated */
+};
+
+struct text_list {
+	const char *items[64];
+	size_t count;
 };
 
 struct option_spec {

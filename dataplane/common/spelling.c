@@ -1,0 +1,48 @@
+#include "common/spelling.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "common/basics.h"
+
+enum { COMPARED_MAX = 64 };
+
+static bool same_letter(char a, char b)
+{
+	return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
+
+/* Insertions, deletions, substitutions and swaps of neighbours each cost one. */
+static size_t edit_distance(const char *a, const char *b)
+{
+	size_t rows = strnlen(a, COMPARED_MAX), columns = strnlen(b, COMPARED_MAX);
+	uint8_t cost[COMPARED_MAX + 1][COMPARED_MAX + 1] = {0};
+	for (size_t i = 0; i <= COMPARED_MAX; i++)
+		cost[i][0] = cost[0][i] = (uint8_t)i;
+
+	for (size_t i = 1; i <= rows; i++) {
+		for (size_t j = 1; j <= columns; j++) {
+			int best = cost[i - 1][j - 1] + !same_letter(a[i - 1], b[j - 1]);
+			best = LESSER(best, LESSER(cost[i - 1][j], cost[i][j - 1]) + 1);
+			if (i > 1 && j > 1 && same_letter(a[i - 1], b[j - 2]) &&
+			    same_letter(a[i - 2], b[j - 1]))
+				best = LESSER(best, cost[i - 2][j - 2] + 1);
+			cost[i][j] = (uint8_t)best;
+		}
+	}
+	return cost[rows][columns];
+}
+
+const char *nearest_spelling(const char *typed, const char *const *words, size_t count)
+{
+	const char *nearest = NULL;
+	size_t least = SIZE_MAX;
+	for (size_t i = 0; i < count; i++) {
+		size_t distance = edit_distance(typed, words[i]);
+		if (distance < least) {
+			least = distance;
+			nearest = words[i];
+		}
+	}
+	return nearest;
+}
