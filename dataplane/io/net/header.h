@@ -1,0 +1,57 @@
+/* Ethernet, IP and UDP headers for sending: built once for a face, finished for each frame. */
+#pragma once
+
+#include "io/net/address.h"
+#include "io/net/wire.h"
+#include "ndn/tlv.h"
+
+enum { NET_HEADER_MAX = ETHERNET_SIZE + VLAN_SIZE + IP6_SIZE + UDP_SIZE };
+
+struct net_header {
+	uint8_t bytes[NET_HEADER_MAX];
+	uint8_t length; /* the payload starts here */
+	uint8_t link_length; /* Ethernet and its tag; the rest of the frame counts against the MTU
+	                      */
+	uint8_t kind;
+	uint16_t ip_sum, pseudo_sum, port_sum; /* of the fields that never change */
+};
+
+/* Checksums that the device will finish. */
+enum net_offload { NET_OFFLOAD_IP4 = 1 << 0, NET_OFFLOAD_UDP = 1 << 1 };
+
+void net_header_build(struct net_header *header, const struct net_path *path);
+
+/* The most payload in one frame on a link of this MTU. */
+static inline size_t net_header_room(const struct net_header *header, size_t mtu)
+{
+	return mtu - (size_t)(header->length - header->link_length);
+}
+
+/*
+ * Writes the headers in front of a payload that is already at frame + header->length, pads the
+ * frame to 60 bytes and returns its length.
+ */
+size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
+                         unsigned offload);
+
+/* Cuts a UDP datagram that exceeds the MTU into `count` IP fragments. */
+struct ip_fragmenter {
+	const struct net_header *header;
+	struct span payload;
+	uint8_t udp[UDP_SIZE];
+	size_t offset, step;
+	uint32_t id;
+	unsigned count;
+};
+
+/* `id` must not repeat soon between the two addresses; IPv4 uses its low 16 bits. */
+void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_header *header,
+                        struct span payload, size_t mtu, uint32_t id);
+/* Writes the next whole frame and returns its length; 0 after the last. */
+size_t ip_fragmenter_next(struct ip_fragmenter *fragmenter, uint8_t *frame);
+
+/* For protocols other than UDP. Each writes from local to remote and returns the size written. */
+size_t net_put_ethernet(uint8_t *frame, const struct net_path *path, uint16_t type);
+/* Ethernet and IP. */
+size_t net_put_ip(uint8_t *frame, const struct net_path *path, uint8_t protocol, uint8_t hop_limit,
+                  size_t payload_length);
