@@ -1,6 +1,6 @@
 common_library = static_library('common',
-  files('endpoint.c', 'error.c', 'histogram.c', 'log.c', 'options.c', 'spelling.c', 'text_file.c',
-    'units.c', 'zipf.c'),
+  files('endpoint.c', 'error.c', 'histogram.c', 'log.c', 'options.c', 'spelling.c', 'svg_plot.c',
+    'text_file.c', 'units.c', 'zipf.c'),
   include_directories: includes, dependencies: libm)
 common = declare_dependency(link_with: common_library, include_directories: includes,
   dependencies: libm)
