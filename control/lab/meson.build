@@ -1,0 +1,7 @@
+# In dependency order. A directory with a command adds its dependency to lab_commands.
+lab_commands = []
+
+subdir('workload')
+
+programs += {'name': 'brink-lab', 'sources': files('main.c'),
+  'dependencies': [common, lab_commands]}

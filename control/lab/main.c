@@ -1,0 +1,12 @@
+/* brink-lab: the commands that need no running cache. `brink` passes them on to here. */
+#include "common/options.h"
+
+static const struct subcommand commands[] = {
+	{0},
+};
+
+int main(int argc, char **argv)
+{
+	return subcommand_run("brink", "brink sim docs/scenarios/lac-line.yaml", commands, argc,
+	                      argv);
+}
