@@ -1,6 +1,9 @@
 # In dependency order. A directory with a command adds its dependency to lab_commands.
 lab_commands = []
 
+subdir('support')
+subdir('topology')
+subdir('trace')
 subdir('workload')
 
 programs += {'name': 'brink-lab', 'sources': files('main.c'),

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "common/error.h"
+#include "config/schema.h"
 
 #define TOPOLOGY_NONE UINT32_MAX
 enum { TOPOLOGY_NODES_MAX = 100000, TOPOLOGY_LINKS_MAX = 1000000 };
@@ -32,25 +32,24 @@ struct link_spec {
 };
 
 struct topology_spec {
-	unsigned kind;
+	uint32_t kind;
 	uint64_t nodes, degree, depth, rows, columns, link_count;
 	double mean_degree;
 	const char *file, *latency_file;
+	const char *relative_to; /* if not NULL, a file beside which those two are looked for */
 
 	/* For every link of which nothing more is known. */
 	uint64_t capacity; /* bit/s in each direction; 0 is unlimited */
 	uint64_t delay; /* one way */
 
 	/*
-	 * If not 0. Grid: of the links between the upper and lower half. Rocketfuel: of the heaviest
-	 * link, the others rising with 1/weight to `capacity`.
+	 * If not 0. Grid: of the links between the upper and lower half. Rocketfuel: of the
+	 * heaviest link, the others rising with 1/weight to `capacity`.
 	 */
 	uint64_t low_capacity;
 	/* Entry i is for the links from nodes i hops from node 0 to those i + 1 hops from it. */
-	const uint64_t *level_capacities;
-	size_t level_count;
-	const struct link_spec *links;
-	size_t links_given;
+	LIST_OF(uint64_t) level_capacities;
+	LIST_OF(struct link_spec) links;
 };
 
 struct topology_link {
@@ -77,8 +76,18 @@ struct topology {
 	uint32_t nodes_left_out; /* of a file: those outside its largest connected part */
 };
 
-/* A line of 2 nodes, with unlimited links of 1 ms. */
+/* A line with no size yet, and unlimited links of 1 ms. */
 void topology_spec_defaults(struct topology_spec *spec);
+
+/* The `topology:` block of a scenario: a FIELD_SECTION over a struct topology_spec. */
+extern const struct field topology_fields[];
+
+/*
+ * Call after reading a scenario. It refuses keys that mean nothing to the chosen kind, and makes
+ * file names relative to the directory of `scenario_path`.
+ */
+bool topology_spec_finish(struct topology_spec *spec, const struct document *document,
+                          const char *scenario_path, struct error *error);
 
 /* The same spec and seed give the same network. NULL on failure. */
 struct topology *topology_build(const struct topology_spec *spec, uint64_t seed,

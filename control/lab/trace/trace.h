@@ -5,7 +5,8 @@
 
 /* A column is a name in the header row, in any letter case, or a number from 1. NULL is absent. */
 struct trace_format {
-	const char *id_column; /* absent: the only column, or the one with a name such as id or url */
+	const char
+		*id_column; /* absent: the only column, or the one with a name such as id or url */
 	const char *time_column; /* seconds, or ISO 8601 */
 	const char *size_column; /* bytes, or with a unit */
 	const char *client_column;
@@ -25,6 +26,7 @@ struct trace {
 	uint64_t *sizes;
 	uint32_t *clients;
 
+	size_t header_line; /* 0 when there is none */
 	char *text; /* holds the names */
 };
 
