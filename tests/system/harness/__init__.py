@@ -1,0 +1,1 @@
+"""Runs Brink's real processes for the system and interoperability tests. See docs/testing.md."""
