@@ -6,7 +6,7 @@
 
 struct cache_settings {
 	uint64_t size; /* bytes, bookkeeping included */
-	uint64_t lac_window; /* LAC's reference latency averages over about this long */
+	uint64_t lac_window; /* how long LAC's reference latency remembers; 0: for ever */
 	struct policy_params params;
 };
 

@@ -3,7 +3,7 @@
 
 #include "config/cache_settings.h"
 
-#define CONFIG_SYSTEM_FILE "/etc/brink/brink.yaml"
+#define CONFIG_SYSTEM_RUN_DIR "/run/brink"
 
 /* Where a choice is a uint32_t below, these give its words. The data plane takes the same ones. */
 enum poll_mode { POLL_MODE_ADAPTIVE, POLL_MODE_BUSY, POLL_MODE_COUNT };
@@ -73,6 +73,8 @@ struct config {
 	struct cache_settings cache;
 
 	struct document *document; /* for document_fail; owns the texts and lists */
+	bool socket_moved; /* the default socket is in run_dir, since NFD's place is not ours to
+	                      write */
 	char default_socket[128];
 	const char *default_listen[3];
 };

@@ -1,3 +1,13 @@
-schema = declare_dependency(dependencies: [common, libyaml])
-cache_settings = declare_dependency(dependencies: schema)
-config = declare_dependency(dependencies: cache_settings)
+schema = declare_dependency(
+  link_with: static_library('schema', 'document.c', 'field.c', 'schema.c',
+    dependencies: [common, libyaml]),
+  dependencies: [common, libyaml])
+
+cache_settings = declare_dependency(
+  link_with: static_library('cache_settings', 'cache_settings.c', dependencies: [schema, core]),
+  dependencies: [schema, core])
+
+config = declare_dependency(
+  link_with: static_library('config', 'config.c', 'consistency.c', 'values.c',
+    dependencies: cache_settings),
+  dependencies: cache_settings)

@@ -8,8 +8,8 @@
  *		{0},
  *	};
  *	static const struct field scenario_fields[] = {
- *		{"links", FIELD_LIST, offsetof(struct scenario, links), ITEMS(struct link, link_fields)},
- *		{0},
+ *		{"links", FIELD_LIST, offsetof(struct scenario, links), ITEMS(struct link,
+ *link_fields)}, {0},
  *	};
  */
 #pragma once
@@ -58,7 +58,11 @@ struct field {
 
 #define CHOICES(names) .choices = (names), .choice_count = COUNT_OF(names)
 #define ITEMS(type, table) .item_size = sizeof(type), .fields = (table)
-#define VALUES(type, ...) .item_size = sizeof(type), .item = &(const struct field){"", __VA_ARGS__}
+#define VALUES(type, ...)                                        \
+	.item_size = sizeof(type), .item = &(const struct field) \
+	{                                                        \
+		"", __VA_ARGS__                                  \
+	}
 
 /* Owns the texts and lists that were read, and remembers where each value stood. */
 struct document;
@@ -70,6 +74,9 @@ struct document *document_read(const char *path, const struct field *fields, voi
 struct document *document_parse(const char *name, const char *text, const struct field *fields,
                                 void *target, struct error *error);
 void document_free(struct document *document);
+
+/* The file as it was read, in UTF-8. */
+const char *document_text(const struct document *document);
 
 /*
  * Reads a FIELD_SECTION's or list item's keys again, into another struct. This lets an item

@@ -1,0 +1,49 @@
+#include "config/cache_settings.h"
+
+#include <strings.h>
+
+#include "daemon/estimator.h"
+#include "forward/forwarder.h"
+
+#define SETTING(member) offsetof(struct cache_settings, member)
+
+void cache_settings_defaults(struct cache_settings *settings)
+{
+	*settings = (struct cache_settings){.size = 256 * MIB, .lac_window = ESTIMATOR_LAC_WINDOW};
+	policy_params_defaults(&settings->params);
+}
+
+static bool parse_lac_window(const char *text, void *member, struct error *error)
+{
+	static const struct field duration = {"window", FIELD_DURATION, .min = MILLISECOND};
+	if (strcasecmp(text, "all-time") != 0)
+		return field_parse(&duration, text, member, error);
+	*(uint64_t *)member = 0;
+	return true;
+}
+
+static const struct field lac_fields[] = {
+	{"beta", FIELD_REAL, SETTING(params.lac_beta), .max = 64},
+	{"gamma", FIELD_REAL, SETTING(params.lac_gamma), .max = 64},
+	{"scale", FIELD_REAL, SETTING(params.lac_scale)},
+	{"window", FIELD_CUSTOM, SETTING(lac_window), .parse = parse_lac_window},
+	{0},
+};
+
+const struct field cache_fields[] = {
+	{"size", FIELD_SIZE, SETTING(size), .min = CACHE_BYTES_MIN, .max = 16384.0 * GIB},
+	{"max_entries", FIELD_COUNT, SETTING(params.entry_limit)},
+	{"admission", FIELD_CHOICE, SETTING(params.admission), CHOICES(admission_names)},
+	{"eviction", FIELD_CHOICE, SETTING(params.eviction), CHOICES(eviction_names)},
+	{"admit_while_room", FIELD_FLAG, SETTING(params.admit_while_room)},
+	{"probability", FIELD_REAL, SETTING(params.probability), .max = 1},
+	{"lac", FIELD_SECTION, 0, .fields = lac_fields},
+	{0},
+};
+
+const struct field prefetch_fields[] = {
+	{"window", FIELD_COUNT32, SETTING(params.prefetch_window), .max = PREFETCH_WINDOW_MAX},
+	{"probation_share", FIELD_REAL, SETTING(params.probation_share), .max = 1},
+	{"probation_time", FIELD_DURATION, SETTING(params.probation_time), .min = MILLISECOND},
+	{0},
+};

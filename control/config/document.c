@@ -1,0 +1,195 @@
+#include "config/document.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/log.h"
+
+/* libyaml's scanner takes time in the square of the depth. */
+enum { NESTING_MAX = 64 };
+
+struct allocation {
+	struct allocation *earlier;
+	max_align_t bytes[];
+};
+
+static void *allocate(size_t size)
+{
+	void *memory = calloc(1, size);
+	if (!memory) {
+		log_error("out of memory while reading a YAML file");
+		exit(EXIT_FAILURE);
+	}
+	return memory;
+}
+
+void *document_allocate(struct document *document, size_t size)
+{
+	struct allocation *allocation = allocate(sizeof(*allocation) + size);
+	allocation->earlier = document->allocations;
+	document->allocations = allocation;
+	return allocation->bytes;
+}
+
+const char *document_format(struct document *document, const char *format, ...)
+{
+	va_list arguments;
+	va_start(arguments, format);
+	size_t size = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+	va_end(arguments);
+
+	char *text = document_allocate(document, size);
+	va_start(arguments, format);
+	vsnprintf(text, size, format, arguments);
+	va_end(arguments);
+	return text;
+}
+
+void document_free(struct document *document)
+{
+	if (!document)
+		return;
+	yaml_document_delete(&document->tree);
+	while (document->allocations) {
+		struct allocation *earlier = document->allocations->earlier;
+		free(document->allocations);
+		document->allocations = earlier;
+	}
+	free(document);
+}
+
+static const char *line_start(const char *text, size_t line)
+{
+	for (const char *end; line > 0 && (end = strchr(text, '\n')); line--)
+		text = end + 1;
+	return text;
+}
+
+static const char *syntax_advice(const char *line)
+{
+	size_t length = strcspn(line, "\n");
+	if (memchr(line, '\t', strspn(line, " \t")))
+		return "indent with spaces, not tabs";
+	if (memmem(line, length, "://[", 4))
+		return "put quotes around a URI that has brackets in it";
+	return "check the indentation, the quotes and the space after each colon";
+}
+
+static bool fail_syntax(const char *name, const char *text, const yaml_parser_t *parser,
+                        struct error *error)
+{
+	size_t line = parser->problem_mark.line;
+	if (parser->error == YAML_READER_ERROR) {
+		for (size_t i = 0; i < parser->problem_offset && text[i]; i++)
+			line += text[i] == '\n';
+		return fail(error, "%s:%zu: %s; save the file as plain UTF-8 text", name, line + 1,
+		            parser->problem);
+	}
+	char context[128] = "";
+	if (parser->context)
+		snprintf(context, sizeof(context), " %s from line %zu", parser->context,
+		         parser->context_mark.line + 1);
+	return fail(error, "%s:%zu: not valid YAML: %s%s; %s", name, line + 1,
+	            parser->problem ? parser->problem : "out of memory", context,
+	            syntax_advice(line_start(text, line)));
+}
+
+static void start_parser(yaml_parser_t *parser, const char *text)
+{
+	yaml_parser_initialize(parser);
+	yaml_parser_set_input_string(parser, (const unsigned char *)text, strlen(text));
+}
+
+/* A first pass, for what the loader would take silently or slowly. */
+static bool check_outline(const char *name, const char *text, struct error *error)
+{
+	yaml_parser_t parser;
+	start_parser(&parser, text);
+	bool ok = true;
+	int depth = 0, documents = 0;
+	for (yaml_event_type_t type = YAML_NO_EVENT; ok && type != YAML_STREAM_END_EVENT;) {
+		yaml_event_t event;
+		if (!yaml_parser_parse(&parser, &event)) {
+			ok = fail_syntax(name, text, &parser, error);
+			break;
+		}
+		type = event.type;
+		size_t line = event.start_mark.line + 1;
+		bool opens = type == YAML_SEQUENCE_START_EVENT || type == YAML_MAPPING_START_EVENT;
+		bool content = opens || (type == YAML_SCALAR_EVENT && event.data.scalar.length > 0);
+		yaml_event_delete(&event);
+
+		documents += type == YAML_DOCUMENT_START_EVENT;
+		depth +=
+			opens - (type == YAML_SEQUENCE_END_EVENT || type == YAML_MAPPING_END_EVENT);
+		if (documents > 1 && content)
+			ok = fail(error,
+			          "%s:%zu: this is in a second YAML document; remove the '---'",
+			          name, line);
+		else if (depth > NESTING_MAX)
+			ok = fail(error, "%s:%zu: nested more than %d deep", name, line,
+			          NESTING_MAX);
+	}
+	yaml_parser_delete(&parser);
+	return ok;
+}
+
+struct document *document_open(const char *name, const char *text, struct error *error)
+{
+	if (!check_outline(name, text, error))
+		return NULL;
+	struct document *document = allocate(sizeof(*document));
+	document->name = document_format(document, "%s", name);
+	document->text = document_format(document, "%s", text);
+
+	yaml_parser_t parser;
+	start_parser(&parser, text);
+	if (!yaml_parser_load(&parser, &document->tree)) {
+		fail_syntax(name, text, &parser, error);
+		document_free(document);
+		document = NULL;
+	}
+	yaml_parser_delete(&parser);
+	return document;
+}
+
+/* A struct shares its address with its first member, whose place is the later and so wins. */
+static const struct place *place_of(const struct document *document, const void *member)
+{
+	const struct place *place = document->places;
+	while (place && place->member != member)
+		place = place->earlier;
+	return place;
+}
+
+const char *document_text(const struct document *document)
+{
+	return document->text;
+}
+
+unsigned document_line(const struct document *document, const void *member)
+{
+	const struct place *place = place_of(document, member);
+	return place ? place->line : 0;
+}
+
+bool fail_at(const struct document *document, const struct place *place, struct error *error)
+{
+	if (!place)
+		return fail_within(error, "%s", document->name);
+	return fail_within(error, "%s:%u: %s", document->name, place->line, place->key);
+}
+
+bool document_fail(const struct document *document, const void *member, struct error *error,
+                   const char *format, ...)
+{
+	struct error cause;
+	va_list arguments;
+	va_start(arguments, format);
+	vsnprintf(cause.text, sizeof(cause.text), format, arguments);
+	va_end(arguments);
+	*error = cause;
+	return fail_at(document, place_of(document, member), error);
+}

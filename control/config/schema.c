@@ -1,0 +1,274 @@
+/* Walks the YAML tree and the table of fields together. Tables bound the depth of recursion. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/spelling.h"
+#include "common/text_file.h"
+#include "config/document.h"
+
+/* NOLINTBEGIN(misc-no-recursion) */
+
+enum { SECTION_KEYS_MAX = 64, SEARCH_DEPTH = 4 };
+
+/* The keys of one mapping, with those of joined sections among them. */
+struct keys {
+	size_t count;
+	const char *names[SECTION_KEYS_MAX];
+	const struct field *fields[SECTION_KEYS_MAX];
+	size_t offsets[SECTION_KEYS_MAX];
+	unsigned lines[SECTION_KEYS_MAX]; /* 0 until seen */
+	bool given[SECTION_KEYS_MAX];
+};
+
+static bool read_field(struct document *document, const struct field *field, struct place at,
+                       void *member, struct error *error);
+
+static void gather_keys(struct keys *keys, const struct field *fields, size_t base)
+{
+	for (const struct field *field = fields; field->key; field++) {
+		if (!*field->key) {
+			gather_keys(keys, field->fields, base + field->offset);
+			continue;
+		}
+		if (keys->count == SECTION_KEYS_MAX)
+			abort();
+		keys->names[keys->count] = field->key;
+		keys->fields[keys->count] = field;
+		keys->offsets[keys->count++] = base + field->offset;
+	}
+}
+
+static const char *text_of(const yaml_node_t *node)
+{
+	return (const char *)node->data.scalar.value;
+}
+
+static unsigned line_of(const yaml_node_t *node)
+{
+	return (unsigned)node->start_mark.line + 1;
+}
+
+static bool is_null(const yaml_node_t *node)
+{
+	static const char *const words[] = {"", "~", "null", "Null", "NULL"};
+	if (node->type != YAML_SCALAR_NODE || node->data.scalar.style != YAML_PLAIN_SCALAR_STYLE)
+		return false;
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (strcmp(text_of(node), words[i]) == 0)
+			return true;
+	return false;
+}
+
+static const char *join_path(struct document *document, const char *section, const char *key)
+{
+	return document_format(document, "%s%s%.100s", section, *section && *key ? "." : "", key);
+}
+
+/* The section that has this key, as a path; NULL if none does. */
+static const char *find_home(struct document *document, const struct field *fields,
+                             const char *path, const char *key, unsigned depth)
+{
+	for (const struct field *field = fields; field->key; field++)
+		if (strcmp(field->key, key) == 0)
+			return path;
+	for (const struct field *field = fields; depth > 0 && field->key; field++) {
+		if (!field->fields)
+			continue;
+		const char *home = find_home(document, field->fields,
+		                             join_path(document, path, field->key), key, depth - 1);
+		if (home)
+			return home;
+	}
+	return NULL;
+}
+
+static void explain_unknown_key(struct document *document, const struct keys *keys, const char *key,
+                                struct error *error)
+{
+	const char *nearest = nearest_spelling(key, keys->names, keys->count);
+	const char *home =
+		*key ? find_home(document, document->root_fields, "", key, SEARCH_DEPTH) : NULL;
+	char names[640];
+	join_words(keys->names, keys->count, " and ", names, sizeof(names));
+	if (strchr(key, ':'))
+		fail(error, "unknown key; did you mean '%s'? Put a space after the colon", nearest);
+	else if (home && *home)
+		fail(error, "unknown key here; move it under '%s:', or did you mean '%s'?", home,
+		     nearest);
+	else if (home)
+		fail(error, "unknown key here; move it to the top level, or did you mean '%s'?",
+		     nearest);
+	else
+		fail(error, "unknown key; did you mean '%s'? The keys here are %s", nearest, names);
+}
+
+static bool read_pair(struct document *document, struct keys *keys, const char *section,
+                      const yaml_node_pair_t *pair, char *target, struct error *error)
+{
+	const yaml_node_t *key = yaml_document_get_node(&document->tree, pair->key);
+	struct place at = {.node = yaml_document_get_node(&document->tree, pair->value),
+	                   .key = section,
+	                   .line = line_of(key)};
+	if (key->type != YAML_SCALAR_NODE) {
+		fail(error, "a key must be a plain word");
+		return fail_at(document, &at, error);
+	}
+	at.key = join_path(document, section, text_of(key));
+
+	size_t i = 0;
+	while (i < keys->count && strcmp(keys->names[i], text_of(key)) != 0)
+		i++;
+	if (i == keys->count) {
+		explain_unknown_key(document, keys, text_of(key), error);
+		return fail_at(document, &at, error);
+	}
+	if (keys->lines[i]) {
+		fail(error, "already set on line %u; keep one of the two", keys->lines[i]);
+		return fail_at(document, &at, error);
+	}
+	keys->lines[i] = at.line;
+	keys->given[i] = !is_null(at.node);
+	return !keys->given[i] ||
+	       read_field(document, keys->fields[i], at, target + keys->offsets[i], error);
+}
+
+static bool check_required(const struct document *document, const struct keys *keys,
+                           const struct place *at, struct error *error)
+{
+	for (size_t i = 0; i < keys->count; i++) {
+		if (keys->fields[i]->required && !keys->given[i]) {
+			fail(error, "'%s' is missing", keys->names[i]);
+			return fail_at(document, at, error);
+		}
+	}
+	return true;
+}
+
+static bool read_section(struct document *document, const struct field *fields,
+                         const struct place *at, void *target, struct error *error)
+{
+	struct keys keys = {0};
+	gather_keys(&keys, fields, 0);
+	const yaml_node_t *node = at->node;
+	if (!node || is_null(node))
+		return check_required(document, &keys, at, error);
+	if (node->type != YAML_MAPPING_NODE) {
+		fail(error,
+		     "expected keys such as '%s: ...', with a space after the colon, but found %s",
+		     keys.names[0],
+		     node->type == YAML_SCALAR_NODE
+		             ? document_format(document, "'%.100s'", text_of(node))
+		             : "a list");
+		return fail_at(document, at, error);
+	}
+	for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
+	     pair < node->data.mapping.pairs.top; pair++)
+		if (!read_pair(document, &keys, at->key, pair, target, error))
+			return false;
+	return check_required(document, &keys, at, error);
+}
+
+static bool read_list(struct document *document, const struct field *field, const struct place *at,
+                      void *member, struct error *error)
+{
+	bool lone = at->node->type != YAML_SEQUENCE_NODE;
+	const yaml_node_item_t *nodes = lone ? NULL : at->node->data.sequence.items.start;
+	size_t count = lone ? 1 : (size_t)(at->node->data.sequence.items.top - nodes);
+	if (field->max != 0 && (double)count > field->max) {
+		fail(error, "%zu entries are too many; the most is %.0f", count, field->max);
+		return fail_at(document, at, error);
+	}
+	LIST_OF(char) list = {document_allocate(document, count * field->item_size), count};
+	memcpy(member, &list, sizeof(list));
+
+	const struct field section = {"", FIELD_SECTION, .fields = field->fields};
+	for (size_t i = 0; i < count; i++) {
+		char *item = list.items + i * field->item_size;
+		if (field->item_defaults)
+			memcpy(item, field->item_defaults, field->item_size);
+		struct place item_at = {
+			.node = lone ? at->node : yaml_document_get_node(&document->tree, nodes[i]),
+			.key = at->key};
+		item_at.line = line_of(item_at.node);
+		if (is_null(item_at.node)) {
+			fail(error, "this entry is empty; fill it in or remove it");
+			return fail_at(document, &item_at, error);
+		}
+		if (!read_field(document, field->item ? field->item : &section, item_at, item,
+		                error))
+			return false;
+	}
+	return true;
+}
+
+static bool read_plain(const struct field *field, const yaml_node_t *node, void *member,
+                       struct error *error)
+{
+	if (node->type != YAML_SCALAR_NODE)
+		return fail(error, "expected one value, but found %s",
+		            node->type == YAML_SEQUENCE_NODE ? "a list" : "keys");
+	if (strlen(text_of(node)) != node->data.scalar.length)
+		return fail(error, "the value has a NUL character in it");
+	return field_parse(field, text_of(node), member, error);
+}
+
+static bool read_field(struct document *document, const struct field *field, struct place at,
+                       void *member, struct error *error)
+{
+	struct place *place = document_allocate(document, sizeof(*place));
+	*place = at;
+	place->member = member;
+	place->fields = field->kind == FIELD_SECTION ? field->fields : NULL;
+	place->earlier = document->places;
+	document->places = place;
+
+	if (field->kind == FIELD_SECTION)
+		return read_section(document, field->fields, place, member, error);
+	if (field->kind == FIELD_LIST)
+		return read_list(document, field, place, member, error);
+	return read_plain(field, at.node, member, error) || fail_at(document, place, error);
+}
+
+/* NOLINTEND(misc-no-recursion) */
+
+struct document *document_parse(const char *name, const char *text, const struct field *fields,
+                                void *target, struct error *error)
+{
+	struct document *document = document_open(name, text, error);
+	if (!document)
+		return NULL;
+	document->root_fields = fields;
+	struct place top = {.node = yaml_document_get_root_node(&document->tree), .key = ""};
+	top.line = top.node ? line_of(top.node) : 1;
+	if (read_section(document, fields, &top, target, error))
+		return document;
+	document_free(document);
+	return NULL;
+}
+
+struct document *document_read(const char *path, const struct field *fields, void *target,
+                               struct error *error)
+{
+	size_t length = 0;
+	char *text = text_file_read(path, &length, error);
+	if (!text)
+		return NULL;
+	struct document *document = NULL;
+	if (strlen(text) == length)
+		document = document_parse(path, text, fields, target, error);
+	else
+		fail(error, "%s has a NUL character in it; save it as plain UTF-8 text", path);
+	free(text);
+	return document;
+}
+
+bool document_overlay(struct document *document, const void *member, const struct field *fields,
+                      void *target, struct error *error)
+{
+	const struct field section = {"", FIELD_SECTION, .fields = fields};
+	for (const struct place *place = document->places; place; place = place->earlier)
+		if (place->member == member && place->fields == fields)
+			return read_field(document, &section, *place, target, error);
+	return true;
+}

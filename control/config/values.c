@@ -1,0 +1,201 @@
+#include "config/values.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <strings.h>
+#include <sys/un.h>
+
+#include "common/endpoint.h"
+#include "common/spelling.h"
+#include "config/document.h"
+#include "ndn/uri.h"
+#include "table/route.h"
+
+#define SOCKET_PATH_MAX (sizeof(((struct sockaddr_un *)0)->sun_path) - 1)
+
+/* RUN_DIR_ROOM is for the longest name of a socket in the run directory. */
+enum { LABEL_MAX = 31, PREFIX_BYTES_MAX = 8800, RUN_DIR_ROOM = sizeof("/dataplane.sock") - 1 };
+
+bool check_label(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	size_t length = strlen(text);
+	bool plain = length > 0 && length <= LABEL_MAX && strspn(text, "0123456789") < length;
+	for (size_t i = 0; plain && i < length; i++)
+		plain = isalnum((unsigned char)text[i]) || strchr("-_.", text[i]);
+	return plain ||
+	       fail(error,
+	            "'%.100s' cannot be a name; use up to %d letters, digits, '-', '_' and "
+	            "'.', and not digits alone",
+	            text, LABEL_MAX);
+}
+
+static bool encode_prefix(const char *text, uint8_t bytes[PREFIX_BYTES_MAX], struct name *name,
+                          struct error *error)
+{
+	struct tlv_writer writer = tlv_writer_on(bytes, PREFIX_BYTES_MAX);
+	const char *problem = name_from_uri(&writer, text);
+	if (problem)
+		return fail(error, "'%.100s' is not an NDN name such as /video: %s", text, problem);
+	if (name_parse(tlv_written(&writer), name) != PARSE_OK || name->depth > ROUTE_MAX_DEPTH)
+		return fail(error, "'%.100s' has more than %d components", text, ROUTE_MAX_DEPTH);
+	return true;
+}
+
+bool check_prefix(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	uint8_t bytes[PREFIX_BYTES_MAX];
+	struct name name;
+	return encode_prefix(text, bytes, &name, error);
+}
+
+char *canonical_prefix(const char *text)
+{
+	uint8_t bytes[PREFIX_BYTES_MAX];
+	char uri[4 * PREFIX_BYTES_MAX];
+	struct name name = {0};
+	struct error ignored;
+	if (!encode_prefix(text, bytes, &name, &ignored))
+		return NULL;
+	return strdup(name_to_uri(name_span(&name), uri, sizeof(uri)));
+}
+
+bool same_prefix(const char *a, const char *b)
+{
+	char *first = canonical_prefix(a), *second = canonical_prefix(b);
+	bool same = first && second && strcmp(first, second) == 0;
+	free(first);
+	free(second);
+	return same;
+}
+
+bool check_run_dir(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	if (!*text || *text == '~')
+		return fail(error, "'%s' is not a directory; write its path in full", text);
+	if (strlen(text) + RUN_DIR_ROOM > SOCKET_PATH_MAX)
+		return fail(
+			error,
+			"the run directory's path has %zu bytes, too long for the sockets in it; "
+			"choose one of at most %zu",
+			strlen(text), SOCKET_PATH_MAX - RUN_DIR_ROOM);
+	return true;
+}
+
+/* The family that a scheme may end with is not part of its name here. */
+static bool check_scheme(const char *text, const char *const *schemes, size_t count,
+                         struct error *error)
+{
+	const char *end = strstr(text, "://");
+	char scheme[32] = "", choices[128];
+	join_words(schemes, count, " or ", choices, sizeof(choices));
+	if (!end)
+		return fail(error, "'%.100s' is not a URI; it must start with %s", text, choices);
+	int length = (int)LESSER(end - text, 20);
+	if (length > 0 && (end[-1] == '4' || end[-1] == '6'))
+		length--;
+	snprintf(scheme, sizeof(scheme), "%.*s://", length, text);
+	for (size_t i = 0; i < count; i++)
+		if (strcasecmp(scheme, schemes[i]) == 0)
+			return true;
+	return fail(error,
+	            "'%.100s' has a scheme that is not for here; did you mean '%s'? It can be %s",
+	            text, nearest_spelling(scheme, schemes, count), choices);
+}
+
+static bool check_endpoint(const char *text, const char *const *schemes, size_t count,
+                           struct error *error)
+{
+	struct endpoint endpoint;
+	return check_scheme(text, schemes, count, error) && endpoint_parse(text, &endpoint, error);
+}
+
+bool check_listener(const char *text, void *member, struct error *error)
+{
+	static const char *const schemes[] = {"unix://", "udp://", "tcp://"};
+	(void)member;
+	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+}
+
+bool check_device(const char *text, void *member, struct error *error)
+{
+	static const char *const schemes[] = {"pci://", "xdp://", "packet://", "memif://"};
+	(void)member;
+	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+}
+
+bool check_remote(const char *text, void *member, struct error *error)
+{
+	static const char *const schemes[] = {"udp://", "tcp://", "ether://"};
+	(void)member;
+	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+}
+
+bool same_endpoint(const char *a, const char *b)
+{
+	struct endpoint first, second;
+	struct error ignored;
+	if (!endpoint_parse(a, &first, &ignored) || !endpoint_parse(b, &second, &ignored))
+		return false;
+	char first_text[ENDPOINT_TEXT_MAX], second_text[ENDPOINT_TEXT_MAX];
+	endpoint_format(&first, first_text);
+	endpoint_format(&second, second_text);
+	return strcmp(first_text, second_text) == 0;
+}
+
+int address_family(const char *text)
+{
+	char host[INET6_ADDRSTRLEN + 1];
+	struct in6_addr address;
+	snprintf(host, sizeof(host), "%.*s", (int)LESSER(strcspn(text, "/"), INET6_ADDRSTRLEN),
+	         text);
+	if (inet_pton(AF_INET, host, &address) == 1)
+		return AF_INET;
+	return inet_pton(AF_INET6, host, &address) == 1 ? AF_INET6 : AF_UNSPEC;
+}
+
+bool check_address(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	int family = address_family(text);
+	const char *slash = strchr(text, '/');
+	char *end = NULL;
+	if (family != AF_UNSPEC && slash && isdigit((unsigned char)slash[1]) &&
+	    strtoul(slash + 1, &end, 10) <= (family == AF_INET ? 32 : 128) && !*end)
+		return true;
+	return fail(error,
+	            "'%.100s' is not an IP address with a prefix length, such as 192.0.2.1/24",
+	            text);
+}
+
+bool check_gateway(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	return (address_family(text) != AF_UNSPEC && !strchr(text, '/')) ||
+	       fail(error, "'%.100s' is not an IP address such as 192.0.2.1", text);
+}
+
+bool parse_http(const char *text, void *member, struct error *error)
+{
+	static const struct field flag = {"http", FIELD_FLAG};
+	bool on = true;
+	if (field_parse(&flag, text, &on, error) && !on) {
+		*(const char **)member = NULL;
+		return true;
+	}
+	char uri[ENDPOINT_TEXT_MAX];
+	struct endpoint endpoint;
+	const char *colon = strrchr(text, ':');
+	if (!colon || strchr(colon, ']') || strchr(text, '/') ||
+	    snprintf(uri, sizeof(uri), "tcp://%s", text) >= (int)sizeof(uri) ||
+	    !endpoint_parse(uri, &endpoint, error))
+		return fail(error,
+		            "'%.100s' is neither HOST:PORT, such as 127.0.0.1:9363, nor 'off'",
+		            text);
+	*(const char **)member = text;
+	return true;
+}

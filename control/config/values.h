@@ -1,0 +1,26 @@
+/* Checks of the texts that a configuration holds, in the form that struct field's `parse` takes. */
+#pragma once
+
+#include "common/error.h"
+
+bool check_label(const char *text, void *member, struct error *error); /* of a port or a face */
+bool check_prefix(const char *text, void *member, struct error *error);
+bool check_run_dir(const char *text, void *member, struct error *error);
+bool check_listener(const char *text, void *member, struct error *error);
+bool check_device(const char *text, void *member, struct error *error);
+bool check_remote(const char *text, void *member, struct error *error);
+bool check_address(const char *text, void *member, struct error *error); /* 192.0.2.1/24 */
+bool check_gateway(const char *text, void *member, struct error *error);
+
+/* Sets a const char *, to NULL for "off". */
+bool parse_http(const char *text, void *member, struct error *error);
+
+/* AF_INET or AF_INET6 for an address, with or without a prefix length; else AF_UNSPEC. */
+int address_family(const char *text);
+
+/* The one spelling of a checked prefix, which the caller frees; NULL without memory. */
+char *canonical_prefix(const char *text);
+
+/* Whether two checked texts mean the same, however each is spelled. */
+bool same_prefix(const char *a, const char *b);
+bool same_endpoint(const char *a, const char *b);
