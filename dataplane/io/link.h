@@ -1,0 +1,74 @@
+/* NDNLPv2 frames in and out of a port's mbufs: link headers, padding and fragmentation. */
+#pragma once
+
+#include "io/net/classify.h"
+#include "io/net/header.h"
+#include "io/port.h"
+#include "ndn/lp.h"
+
+enum { LINK_FRAME_MAX = PORT_MTU_MAX + NET_HEADER_MAX };
+
+/* The way to one neighbour, or to the multicast group. */
+struct link {
+	struct net_header header; /* empty on a port without Ethernet */
+	uint16_t room; /* the largest NDNLPv2 frame */
+};
+
+/* From the port's own address to `mac`, or with NULL to NDN's group. */
+struct net_path link_ethernet_path(const struct port *port, const uint8_t *mac);
+
+/* `mtu` bounds the NDNLPv2 frame; 0 leaves that to the port. */
+void link_init(struct link *link, const struct port *port, const struct net_path *path,
+               unsigned mtu);
+
+/* What link_unwrap does for all but a whole frame on a port without Ethernet. */
+enum net_class link_classify(const struct port *port, const struct rte_mbuf *frame,
+                             uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet);
+
+/*
+ * Says what a received frame holds; one for another host is NET_FOREIGN. The payload lies in the
+ * mbuf, or in `scratch` if it came in pieces. The path is set only on a port with Ethernet.
+ */
+static inline enum net_class link_unwrap(const struct port *port, const struct rte_mbuf *frame,
+                                         uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet)
+{
+	if (port->driver->has_ethernet || UNLIKELY(frame->nb_segs > 1))
+		return link_classify(port, frame, scratch, packet);
+	packet->payload = (struct span){rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len};
+	return NET_NDN;
+}
+
+/* One thread's frames for one port, in order, until the device takes them. */
+struct link_writer {
+	struct port *port;
+	struct rte_mempool *pool;
+	unsigned queue;
+	unsigned count, spare_count;
+	uint64_t sequence;
+	struct rte_mbuf *spares[PORT_BURST];
+	struct rte_mbuf *frames[PORT_BACKLOG];
+};
+
+enum link_result { LINK_WRITTEN, LINK_FRAGMENTED, LINK_BACKLOG_FULL, LINK_NO_BUFFER };
+
+void link_writer_init(struct link_writer *writer, struct port *port, unsigned queue);
+
+/*
+ * Adds all the frames of a packet, or none. `spent` may be NULL, or point to a received mbuf that
+ * is no longer needed and may hold `packet`. If that is used, *spent becomes NULL.
+ */
+enum link_result link_write(struct link_writer *writer, const struct link *link,
+                            const struct lp_headers *headers, struct span packet,
+                            struct rte_mbuf **spent);
+
+/* Offers the frames to the writer's queue and returns how many went. The rest wait. */
+unsigned link_flush(struct link_writer *writer);
+
+/* Forgets the first `count` frames, which now belong to someone else. */
+void link_writer_shift(struct link_writer *writer, unsigned count);
+
+/* Frees the waiting frames and returns their number. */
+unsigned link_writer_discard(struct link_writer *writer);
+
+/* Gives spare buffers back to the pool, for when there is nothing to do. */
+void link_writer_rest(struct link_writer *writer);

@@ -1,0 +1,18 @@
+/* Large allocations: in hugepages when there are some, and never more than the host can give. */
+#pragma once
+
+#include "common/error.h"
+
+enum hugepage_use { HUGEPAGES_AUTO, HUGEPAGES_ON, HUGEPAGES_OFF };
+
+/* Whether hugepages of the default size could be had for this much right now. */
+bool hugepages_suffice(size_t bytes);
+
+/* The failure for HUGEPAGES_ON: what is needed, what was found, and the command that helps. */
+bool fail_for_hugepages(struct error *error, size_t bytes);
+
+/* Holds `bytes` of ordinary memory against the host's, the cgroup's and the process's limits. */
+bool memory_check(size_t bytes, struct error *error);
+
+/* Zeroed memory, or NULL. Ordinary memory is resident only once it is touched. */
+void *memory_map(size_t bytes, bool hugepages);

@@ -1,0 +1,121 @@
+#include "io/port.h"
+
+#include <rte_errno.h>
+
+#include "io/dpdk.h"
+#include "io/net/header.h"
+#include "ndn/lp.h"
+
+enum {
+	POOL_CACHE = 256,
+	/* For each thread: its backlog and mailbox, its pool cache at the fullest, and bursts. */
+	THREAD_BUFFERS = 2 * PORT_BACKLOG + 2 * POOL_CACHE + 4 * PORT_BURST,
+};
+
+static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver};
+
+static const struct port_driver *find_driver(enum endpoint_kind kind)
+{
+	for (size_t i = 0; i < COUNT_OF(drivers); i++)
+		if (drivers[i]->kind == kind)
+			return drivers[i];
+	return NULL;
+}
+
+static bool fail_on_port(const struct port *port, struct error *error)
+{
+	char uri[ENDPOINT_TEXT_MAX];
+
+	endpoint_format(&port->config.device, uri);
+	return fail_within(error, "%s", uri);
+}
+
+bool port_prepare(struct port *port, const struct port_config *config, struct error *error)
+{
+	*port = (struct port){
+		.driver = find_driver(config->device.kind), .queue_count = 1, .config = *config};
+	port->config.threads = GREATER(config->threads, 1);
+	for (unsigned queue = 0; queue < PORT_QUEUES_MAX; queue++)
+		port->queues[queue].descriptor = -1;
+	if (!port->driver) {
+		fail(error, "this is not a kind of device that a port can use");
+		return fail_on_port(port, error);
+	}
+	if (!port->driver->prepare(port, error))
+		return fail_on_port(port, error);
+	if (port->mtu < LP_MTU_MIN || port->mtu > PORT_MTU_MAX) {
+		fail(error, "the MTU is %u; set one from %d to %d", port->mtu, LP_MTU_MIN,
+		     PORT_MTU_MAX);
+		return fail_on_port(port, error);
+	}
+	port->buffer_room = GREATER(port->buffer_room, port->mtu + NET_HEADER_MAX);
+	return true;
+}
+
+unsigned port_pool_size(const struct port *port)
+{
+	unsigned sharers = (port->config.threads + port->queue_count - 1) / port->queue_count;
+
+	return port->device_buffers + sharers * THREAD_BUFFERS;
+}
+
+size_t port_memory(const struct port *port)
+{
+	size_t buffer = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + port->buffer_room;
+	/* The pool pads each object, and has a cache for every possible lcore. */
+	size_t pool = port_pool_size(port) * (buffer + 4 * (size_t)CACHE_LINE) + 2 * MIB;
+
+	return port->queue_count * pool;
+}
+
+/*
+ * DPDK keeps a buffer within one page unless told not to, which on 4 KiB pages wastes up to half of
+ * the memory and rules out jumbo frames. No device does DMA to those pages.
+ */
+static struct rte_mempool *create_pool(const struct port *port, int numa_node)
+{
+	static unsigned pools;
+	char name[RTE_MEMPOOL_NAMESIZE];
+	struct rte_pktmbuf_pool_private layout = {
+		.mbuf_data_room_size = (uint16_t)(RTE_PKTMBUF_HEADROOM + port->buffer_room)};
+
+	snprintf(name, sizeof(name), "frames%u", pools++);
+	return rte_mempool_create(
+		name, port_pool_size(port), sizeof(struct rte_mbuf) + layout.mbuf_data_room_size,
+		POOL_CACHE, sizeof(layout), rte_pktmbuf_pool_init, &layout, rte_pktmbuf_init, NULL,
+		numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+}
+
+bool port_create_pools(struct port *port, int numa_node, struct error *error)
+{
+	for (unsigned queue = 0; queue < port->queue_count; queue++) {
+		port->queues[queue].pool = create_pool(port, numa_node);
+		if (!port->queues[queue].pool)
+			return dpdk_fail(error, rte_errno, "allocate packet buffers");
+	}
+	return true;
+}
+
+unsigned port_buffers_in_use(const struct port *port)
+{
+	unsigned total = 0;
+
+	for (unsigned queue = 0; queue < port->queue_count; queue++) {
+		unsigned taken = rte_mempool_in_use_count(port->queues[queue].pool);
+
+		total += taken - LESSER(taken, port->device_buffers);
+	}
+	return total;
+}
+
+bool port_open(struct port *port, struct error *error)
+{
+	return port->driver->open(port, error) || fail_on_port(port, error);
+}
+
+void port_close(struct port *port)
+{
+	if (port->driver)
+		port->driver->close(port);
+	port->driver = NULL;
+}

@@ -1,0 +1,104 @@
+/*
+ * A device that moves bursts of mbufs. Each kind of device is a driver, and a row in port.c.
+ *
+ * The order of calls is port_prepare for every port, dpdk_start, then port_open. One thread at a
+ * time may receive on a queue, and one may send on it.
+ */
+#pragma once
+
+#include <rte_mbuf.h>
+
+#include "common/endpoint.h"
+#include "io/net/address.h"
+
+enum {
+	PORT_QUEUES_MAX = 64,
+	PORT_MTU_MAX = 9216,
+	PORT_BURST = 32,
+	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
+};
+
+struct port_config {
+	struct endpoint device;
+	unsigned mtu; /* without the Ethernet header; 0 for the device's own */
+	bool client; /* memif: connect instead of listening */
+	unsigned threads; /* that will use the port, and the most queues that it gets */
+	/* Optional. Called on any thread when port_link_up has news; it must still be polled. */
+	void (*link_changed)(void *context);
+	void *context;
+};
+
+struct port_queue {
+	struct rte_mempool *pool; /* any thread may allocate from it */
+	int descriptor; /* readable when frames wait; -1 if the queue must be polled */
+};
+
+struct port {
+	const struct port_driver *driver;
+	void *state; /* the driver's */
+	uint16_t ethdev;
+	uint8_t mac[MAC_SIZE];
+	unsigned mtu;
+	unsigned queue_count;
+	unsigned buffer_room; /* bytes of frame in an mbuf */
+	unsigned device_buffers; /* mbufs that the device keeps for each queue */
+	unsigned offload; /* enum net_offload */
+	struct port_queue queues[PORT_QUEUES_MAX];
+	struct port_config config;
+};
+
+struct port_driver {
+	enum endpoint_kind kind;
+	bool has_ethernet; /* otherwise a frame is bare NDNLPv2, to the only peer */
+	unsigned receive_hints; /* enum net_hint */
+
+	/* Before the EAL starts: checks the device, and sets `mtu` and whatever sizes differ. */
+	bool (*prepare)(struct port *port, struct error *error);
+	bool (*open)(struct port *port, struct error *error);
+	/* Follows any call of `prepare`, even if that or `open` failed. */
+	void (*close)(struct port *port);
+
+	unsigned (*receive)(struct port *port, unsigned queue, struct rte_mbuf **frames,
+	                    unsigned count);
+	unsigned (*send)(struct port *port, unsigned queue, struct rte_mbuf **frames,
+	                 unsigned count);
+	bool (*link_up)(struct port *port);
+	/* Frames lost so far for lack of room. Optional. */
+	uint64_t (*overflows)(struct port *port);
+};
+
+extern const struct port_driver memif_driver, af_packet_driver;
+
+/* `port` must stay where it is until port_close. */
+bool port_prepare(struct port *port, const struct port_config *config, struct error *error);
+size_t port_memory(const struct port *port);
+/* A memif client opens without its server, and connects whenever there is one. */
+bool port_open(struct port *port, struct error *error);
+/* Once no thread uses the port, and shortly before the process ends. */
+void port_close(struct port *port);
+
+/* For drivers: gives each queue a pool on that NUMA node, or on SOCKET_ID_ANY. */
+bool port_create_pools(struct port *port, int numa_node, struct error *error);
+unsigned port_pool_size(const struct port *port);
+
+/* Buffers that are neither free nor kept by the device. */
+unsigned port_buffers_in_use(const struct port *port);
+
+static inline unsigned port_receive(struct port *port, unsigned queue, struct rte_mbuf **frames,
+                                    unsigned count)
+{
+	return port->driver->receive(port, queue, frames, count);
+}
+
+/* Returns how many it took. The rest are still the caller's. */
+static inline unsigned port_send(struct port *port, unsigned queue, struct rte_mbuf **frames,
+                                 unsigned count)
+{
+	return port->driver->send(port, queue, frames, count);
+}
+
+/* May make a system call, so not for every burst. */
+static inline bool port_link_up(struct port *port)
+{
+	return port->driver->link_up(port);
+}
