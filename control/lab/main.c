@@ -1,7 +1,9 @@
 /* brink-lab: the commands that need no running cache. `brink` passes them on to here. */
 #include "common/options.h"
+#include "lab/plan/command.h"
 
 static const struct subcommand commands[] = {
+	{"plan", "where to put a cache budget, and what prefetching saves", plan_command},
 	{0},
 };
 

@@ -5,6 +5,7 @@ subdir('support')
 subdir('topology')
 subdir('trace')
 subdir('workload')
+subdir('plan')
 
 programs += {'name': 'brink-lab', 'sources': files('main.c'),
   'dependencies': [common, lab_commands]}

@@ -1,4 +1,5 @@
+support_needs = [common, xxhash, jansson, libm]
 lab_support = declare_dependency(
-  link_with: static_library('lab_support', 'allocate.c', 'numbering.c',
-    dependencies: [common, xxhash], include_directories: includes),
-  dependencies: [common, xxhash, libm])
+  link_with: static_library('lab_support', 'allocate.c', 'numbering.c', 'output.c',
+    dependencies: support_needs, include_directories: includes),
+  dependencies: support_needs)
