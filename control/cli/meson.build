@@ -1,0 +1,12 @@
+configure_file(output: 'install_paths.h', configuration: {
+  'HELPERS_FROM_BIN': '"@0@"'.format(run_command('realpath', '-ms',
+    '--relative-to', get_option('prefix') / get_option('bindir'),
+    get_option('prefix') / helper_dir, check: true).stdout().strip())})
+
+programs += {
+  'name': 'brink',
+  'sources': files('main.c', 'cache.c', 'check.c', 'child.c', 'client.c', 'face.c', 'helper.c',
+    'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
+    'host/inspection.c', 'host/nics.c', 'host/resources.c', 'host/sockets.c'),
+  'dependencies': [config, host_io, jansson, dependency('libsystemd')],
+}

@@ -13,7 +13,8 @@
 #define NFD_DIRECTORY "/run/nfd"
 
 const char *const poll_mode_names[POLL_MODE_COUNT] = {"adaptive", "busy"};
-const char *const hugepage_use_names[HUGEPAGE_USE_COUNT] = {"auto", "on", "off"};
+const char *const hugepage_use_names[] = {
+	[HUGEPAGES_AUTO] = "auto", [HUGEPAGES_ON] = "on", [HUGEPAGES_OFF] = "off"};
 const char *const memif_role_names[MEMIF_ROLE_COUNT] = {"server", "client"};
 
 enum { PORTS_MAX = 32, LISTENERS_MAX = 32, PORT_ADDRESSES_MAX = 4, CORE_MAX = 1023 };
@@ -37,7 +38,7 @@ static const struct field face_fields[] = {
 	{"port", FIELD_TEXT, FACE(port)},
 	{"remote", FIELD_TEXT, FACE(remote), .parse = check_remote},
 	{"capacity", FIELD_BIT_RATE, FACE(capacity), .min = 1000},
-	{"mtu", FIELD_COUNT32, FACE(mtu), .min = 64, .max = UINT16_MAX},
+	{"mtu", FIELD_COUNT32, FACE(mtu), .min = FACE_MTU_MIN, .max = UINT16_MAX},
 	{"peer", FIELD_FLAG, FACE(peer)},
 	{"congestion_marking", FIELD_FLAG, FACE(congestion_marking)},
 	{"marking_interval", FIELD_DURATION, FACE(marking_interval), .min = MILLISECOND},

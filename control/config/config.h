@@ -2,16 +2,16 @@
 #pragma once
 
 #include "config/cache_settings.h"
+#include "io/memory.h"
 
 #define CONFIG_SYSTEM_RUN_DIR "/run/brink"
 
 /* Where a choice is a uint32_t below, these give its words. The data plane takes the same ones. */
 enum poll_mode { POLL_MODE_ADAPTIVE, POLL_MODE_BUSY, POLL_MODE_COUNT };
-enum hugepage_use { HUGEPAGE_USE_AUTO, HUGEPAGE_USE_ON, HUGEPAGE_USE_OFF, HUGEPAGE_USE_COUNT };
 enum memif_role { MEMIF_ROLE_SERVER, MEMIF_ROLE_CLIENT, MEMIF_ROLE_COUNT };
 
 extern const char *const poll_mode_names[POLL_MODE_COUNT];
-extern const char *const hugepage_use_names[HUGEPAGE_USE_COUNT];
+extern const char *const hugepage_use_names[HUGEPAGES_OFF + 1];
 extern const char *const memif_role_names[MEMIF_ROLE_COUNT];
 
 typedef LIST_OF(const char *) text_list;

@@ -39,17 +39,27 @@ static bool encode_prefix(const char *text, uint8_t bytes[PREFIX_BYTES_MAX], str
 	const char *problem = name_from_uri(&writer, text);
 	if (problem)
 		return fail(error, "'%.100s' is not an NDN name such as /video: %s", text, problem);
-	if (name_parse(tlv_written(&writer), name) != PARSE_OK || name->depth > ROUTE_MAX_DEPTH)
-		return fail(error, "'%.100s' has more than %d components", text, ROUTE_MAX_DEPTH);
+	if (name_parse(tlv_written(&writer), name) != PARSE_OK)
+		return fail(error, "'%.100s' has more than %d components", text, NAME_MAX_DEPTH);
 	return true;
+}
+
+bool check_name(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	uint8_t bytes[PREFIX_BYTES_MAX];
+	struct name name;
+	return encode_prefix(text, bytes, &name, error);
 }
 
 bool check_prefix(const char *text, void *member, struct error *error)
 {
 	(void)member;
 	uint8_t bytes[PREFIX_BYTES_MAX];
-	struct name name;
-	return encode_prefix(text, bytes, &name, error);
+	struct name name = {0};
+	return encode_prefix(text, bytes, &name, error) &&
+	       (name.depth <= ROUTE_MAX_DEPTH ||
+	        fail(error, "'%.100s' has more than %d components", text, ROUTE_MAX_DEPTH));
 }
 
 char *canonical_prefix(const char *text)

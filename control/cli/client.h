@@ -1,0 +1,30 @@
+/* Talking to brink-control, as daemon/requests.h describes. */
+#pragma once
+
+#include <jansson.h>
+
+#include "common/error.h"
+#include "common/options.h"
+
+/* Returns the result, or NULL. Takes over `request`. */
+json_t *control_ask(const char *run_dir, json_t *request, uint64_t patience, struct error *error);
+
+/* The result of "show status" if a cache is serving in `run_dir`, else NULL. */
+json_t *control_status(const char *run_dir);
+
+/* What every command that talks to a running cache takes. */
+struct call {
+	const char *run_dir;
+	bool json;
+};
+
+#define JSON_OPTION(flag)                                       \
+	{                                                       \
+		"json", OPTION_FLAG, (flag), NULL, "print JSON" \
+	}
+#define CALL_OPTIONS(call)                                                                   \
+	{"run-dir", OPTION_TEXT, &(call)->run_dir, "DIR", "the run directory of the cache"}, \
+		JSON_OPTION(&(call)->json)
+
+/* Asks, prints the result as JSON or through `print`, and returns the exit status. */
+int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result));

@@ -1,0 +1,140 @@
+/* Memory, hugepages and cores. */
+#include <inttypes.h>
+#include <string.h>
+#include <strings.h>
+
+#include "cli/host/inspection.h"
+#include "cli/report.h"
+#include "common/units.h"
+
+static uint64_t memory_needed(const struct config *config)
+{
+	return config->cache.size + 64 * MIB * config->workers;
+}
+
+static uint64_t meminfo(const struct inspection *inspection, const char *key)
+{
+	int64_t number = host_number(host_path(inspection, "/proc/meminfo"), key);
+	return number > 0 ? (uint64_t)number : 0;
+}
+
+/* What the running cache holds, a restart would give back. */
+static uint64_t held_now(const struct inspection *inspection, bool in_hugepages)
+{
+	if (json_is_true(value_at(inspection->running, "hugepages")) != in_hugepages)
+		return 0;
+	return (uint64_t)number_at(inspection->running, "memory_bytes");
+}
+
+static bool has_pci_port(const struct config *config)
+{
+	for (size_t i = 0; i < config->ports.count; i++)
+		if (strncasecmp(config->ports.items[i].device, "pci:", 4) == 0)
+			return true;
+	return false;
+}
+
+/* True if the cache will be in hugepages, or cannot run without. */
+static bool inspect_hugepages(struct inspection *inspection, uint64_t needed)
+{
+	const struct config *config = inspection->config;
+	inspection->subject = "hugepages";
+	if (config->hugepages == HUGEPAGES_OFF) {
+		if (has_pci_port(config))
+			find(inspection, LEVEL_PROBLEM,
+			     "a pci:// port needs them; remove 'hugepages: off'");
+		return false;
+	}
+	uint64_t page = meminfo(inspection, "Hugepagesize:") * KIB;
+	uint64_t unused = meminfo(inspection, "HugePages_Free:");
+	uint64_t promised = meminfo(inspection, "HugePages_Rsvd:");
+	uint64_t found = (unused - LESSER(promised, unused)) * page + held_now(inspection, true);
+	if (found >= needed) {
+		find(inspection, LEVEL_OK, "%s needed, %s free", format_size(needed).text,
+		     format_size(found).text);
+		return true;
+	}
+	bool required = config->hugepages == HUGEPAGES_ON || has_pci_port(config);
+	find(inspection, required ? LEVEL_PROBLEM : LEVEL_WARNING, "%s needed, %s free; %s",
+	     format_size(needed).text, format_size(found).text,
+	     required ? "this configuration cannot run without them"
+	              : "without more, the cache uses ordinary memory, which is slower");
+	uint64_t available = meminfo(inspection, "MemAvailable:") * KIB;
+	if (page == 0 || needed - found > available)
+		return false;
+	suggest_setup(inspection, "hugepages %" PRIu64,
+	              meminfo(inspection, "HugePages_Total:") + (needed - found + page - 1) / page);
+	return required;
+}
+
+void inspect_memory(struct inspection *inspection)
+{
+	uint64_t needed = memory_needed(inspection->config);
+	if (inspect_hugepages(inspection, needed))
+		return;
+	inspection->subject = "memory";
+	struct error error;
+	if (memory_check(needed - LESSER(needed, held_now(inspection, false)), &error))
+		find(inspection, LEVEL_OK, "the %s needed is available", format_size(needed).text);
+	else
+		find(inspection, LEVEL_PROBLEM, "%s", error.text);
+}
+
+void inspect_cores(struct inspection *inspection)
+{
+	const struct config *config = inspection->config;
+	inspection->subject = "cores";
+	struct host_text online_path = host_path(inspection, "/sys/devices/system/cpu/online");
+	cpu_set_t online = host_cpus(online_path, "");
+	cpu_set_t usable =
+		host_cpus(host_path(inspection, "/proc/self/status"), "Cpus_allowed_list:");
+	CPU_AND(&usable, &usable, &online);
+	if (CPU_COUNT(&online) == 0) {
+		find(inspection, LEVEL_WARNING, "%s cannot be read", online_path.text);
+		return;
+	}
+	/* A listed core may be outside our own affinity, as one kept by isolcpus is. */
+	for (size_t i = 0; i < config->cores.count; i++) {
+		if (!CPU_ISSET(config->cores.items[i], &online)) {
+			find(inspection, LEVEL_PROBLEM,
+			     "core %u is not online; choose 'cores' from %s",
+			     config->cores.items[i], host_line(online_path, "").text);
+			return;
+		}
+	}
+	unsigned count = (unsigned)CPU_COUNT(config->cores.count ? &online : &usable);
+	if (config->workers > count)
+		find(inspection, LEVEL_WARNING,
+		     "%u workers would take turns on %u; set 'workers: %u'", config->workers, count,
+		     count);
+	else if (config->poll == POLL_MODE_BUSY && config->workers == count)
+		find(inspection, LEVEL_WARNING,
+		     "busy workers would fill all %u, leaving none for sockets and control; use "
+		     "fewer "
+		     "workers, or 'poll: adaptive'",
+		     count);
+	else
+		find(inspection, LEVEL_OK, "%u needed, %u available", config->workers, count);
+}
+
+void inspect_numa(struct inspection *inspection, const char *device)
+{
+	const struct config *config = inspection->config;
+	int64_t node = host_number(host_path(inspection, "%s/numa_node", device), "");
+	if (node < 0 || !host_has(host_path(inspection, "/sys/devices/system/node/node1")))
+		return;
+	struct host_text list =
+		host_path(inspection, "/sys/devices/system/node/node%" PRId64 "/cpulist", node);
+	cpu_set_t near = host_cpus(list, "");
+	bool all_near = config->cores.count > 0;
+	for (size_t i = 0; i < config->cores.count; i++)
+		all_near &= CPU_ISSET(config->cores.items[i], &near) != 0;
+	if (all_near)
+		find(inspection, LEVEL_OK, "the NIC and the workers are on NUMA node %" PRId64,
+		     node);
+	else
+		find(inspection, LEVEL_WARNING,
+		     "the NIC is on NUMA node %" PRId64 ", and workers may run on another; choose "
+		     "'cores' from %s",
+		     node, host_line(list, "").text);
+}

@@ -1,0 +1,195 @@
+/* brink run: starts the data plane and the control process, and keeps both running. */
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <systemd/sd-daemon.h>
+
+#include "cli/child.h"
+#include "cli/client.h"
+#include "cli/commands.h"
+#include "cli/helper.h"
+#include "cli/run_dir.h"
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/units.h"
+#include "daemon/requests.h"
+
+#define START_PATIENCE (120 * SECOND)
+#define START_POLL (10 * MILLISECOND)
+/* The first restart is immediate. The wait then doubles, until a child lasts for STEADY_LIFE. */
+#define RESTART_DELAY_MIN (50 * MILLISECOND)
+#define RESTART_DELAY_MAX SECOND
+#define STEADY_LIFE (10 * SECOND)
+
+/* In the order of stopping: control goes first, so that it does not mourn the data plane. */
+enum { CONTROL, DATAPLANE, CHILDREN };
+
+struct supervisor {
+	const struct config *config;
+	struct child children[CHILDREN];
+	sigset_t signals;
+	bool stopping;
+};
+
+static void catch_signals(struct supervisor *supervisor)
+{
+	static const int caught[] = {SIGINT, SIGTERM, SIGHUP, SIGCHLD};
+	sigemptyset(&supervisor->signals);
+	for (size_t i = 0; i < COUNT_OF(caught); i++)
+		sigaddset(&supervisor->signals, caught[i]);
+	sigprocmask(SIG_BLOCK, &supervisor->signals, NULL);
+	signal(SIGCHLD, SIG_DFL);
+	/* A log reader that goes away must not take the cache with it. */
+	signal(SIGPIPE, SIG_IGN);
+}
+
+static void wait_for_signal(struct supervisor *supervisor, uint64_t deadline)
+{
+	uint64_t now = clock_now(), wait = deadline > now ? deadline - now : 0;
+	struct timespec limit = {(time_t)(wait / SECOND), (long)(wait % SECOND)};
+	int caught = sigtimedwait(&supervisor->signals, NULL, deadline == NEVER ? NULL : &limit);
+	if (caught == SIGINT || caught == SIGTERM)
+		supervisor->stopping = true;
+	else if (caught == SIGHUP)
+		log_warning("ignoring SIGHUP; restart to apply a changed configuration");
+}
+
+static bool fail_start(struct supervisor *supervisor, const struct child *child,
+                       struct error *error)
+{
+	/* When the data plane refuses to start, it is control that says why. */
+	child_await(&supervisor->children[CONTROL], SECOND);
+	if (WIFEXITED(child->status))
+		return fail(error, "the cache could not start, for the reason above");
+	return fail(error, "the cache could not start: %s %s", child->name, child_fate(child));
+}
+
+static bool await_serving(struct supervisor *supervisor, struct error *error)
+{
+	uint64_t deadline = clock_now() + START_PATIENCE;
+	while (clock_now() < deadline) {
+		wait_for_signal(supervisor, clock_now() + START_POLL);
+		if (supervisor->stopping)
+			return true;
+		json_t *status = control_status(supervisor->config->run_dir);
+		json_decref(status);
+		if (status)
+			return true;
+		for (int i = 0; i < CHILDREN; i++)
+			if (child_reap(&supervisor->children[i]))
+				return fail_start(supervisor, &supervisor->children[i], error);
+	}
+	return fail(error, "the cache was still not serving after %s; `brink check` may say why",
+	            format_duration(START_PATIENCE).text);
+}
+
+static void announce(const struct config *config)
+{
+	log_info("ready; the run directory is %s", config->run_dir);
+	if (config->socket_moved)
+		log_info(
+			"only root can make NFD's usual socket, so point applications at this one: "
+			"export NDN_CLIENT_TRANSPORT=%s",
+			config->default_socket);
+	sd_notify(true, "READY=1");
+}
+
+static void plan_restart(struct child *child, uint64_t now)
+{
+	if (now - child->started >= STEADY_LIFE)
+		child->restart_delay = 0;
+	child->restart_at = now + child->restart_delay;
+	child->restart_delay =
+		LESSER(GREATER(2 * child->restart_delay, RESTART_DELAY_MIN), RESTART_DELAY_MAX);
+}
+
+static bool tend(struct child *child, struct error *error)
+{
+	uint64_t now = clock_now();
+	if (child_reap(child)) {
+		if (WIFEXITED(child->status) && WEXITSTATUS(child->status) == EXIT_CANNOT_START)
+			return fail(error, "the cache could not start again, for the reason above");
+		log_warning("%s %s; starting it again", child->name, child_fate(child));
+		plan_restart(child, now);
+	}
+	if (!child->pid && now >= child->restart_at && !child_start(child, error)) {
+		log_warning("%s", error->text);
+		child->restart_at = now + RESTART_DELAY_MAX;
+	}
+	return true;
+}
+
+static bool keep_running(struct supervisor *supervisor, struct error *error)
+{
+	while (!supervisor->stopping) {
+		uint64_t deadline = NEVER;
+		for (int i = 0; i < CHILDREN; i++) {
+			struct child *child = &supervisor->children[i];
+			if (!tend(child, error))
+				return false;
+			if (!child->pid)
+				deadline = LESSER(deadline, child->restart_at);
+		}
+		wait_for_signal(supervisor, deadline);
+	}
+	return true;
+}
+
+static bool serve(struct supervisor *supervisor, struct error *error)
+{
+	struct child *children = supervisor->children;
+	for (int i = 0; i < CHILDREN; i++)
+		if (!helper_find(children[i].name, children[i].path, error))
+			return false;
+	if (!child_start(&children[DATAPLANE], error) || !child_start(&children[CONTROL], error) ||
+	    !await_serving(supervisor, error))
+		return false;
+	if (!supervisor->stopping)
+		announce(supervisor->config);
+	return keep_running(supervisor, error);
+}
+
+static bool supervise(const struct config *config, struct error *error)
+{
+	struct run_dir dir;
+	struct supervisor supervisor = {
+		config,
+		{[CONTROL] = {"brink-control", .arguments = {"--run-dir", config->run_dir,
+	                                                     "--config", dir.config_copy}},
+	         [DATAPLANE] = {"brink-dataplane", .arguments = {"--run-dir", config->run_dir}}},
+	};
+	int64_t gid = 0;
+	if (!config_admin_gid(config, &gid, error) || !run_dir_claim(&dir, config, error))
+		return false;
+	catch_signals(&supervisor);
+
+	bool served = serve(&supervisor, error), clean = true;
+	for (int i = 0; i < CHILDREN; i++)
+		clean &= child_stop(&supervisor.children[i]);
+	run_dir_release(&dir);
+	return served && (clean || fail(error, "the cache did not stop cleanly"));
+}
+
+int command_run(int argc, char **argv)
+{
+	const char *path = NULL, *run_dir = NULL;
+	const struct option_spec options[] = {
+		CONFIG_OPTIONS(&path, &run_dir),
+		{0},
+	};
+	const struct command_spec command = {
+		"brink run [-c FILE] [OPTIONS]",
+		"Runs the cache in the foreground until SIGINT or SIGTERM. With no file, it "
+	        "listens on\n"
+		"NFD's usual socket and on loopback, and touches no network interface.",
+		"brink run -c /etc/brink/brink.yaml", options};
+	options_parse(&command, argc, argv);
+
+	struct error error;
+	struct config *config = config_load(path, run_dir, &error);
+	bool ok = config && supervise(config, &error);
+	if (!ok)
+		log_error("%s", error.text);
+	config_free(config);
+	return ok ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,260 @@
+/* brink show: each report is one request and a table of how to print its result. */
+#include <stdio.h>
+#include <string.h>
+
+#include "cli/client.h"
+#include "cli/commands.h"
+#include "cli/report.h"
+
+static void print_status(const json_t *status)
+{
+	static const struct item items[] = {
+		{"version", "version"},
+		{"uptime", "uptime_ns", AS_DURATION},
+		{"data plane pid", "dataplane_pid"},
+		{"control pid", "control_pid"},
+		{"workers", "workers"},
+		{"memory", "memory_bytes", AS_SIZE},
+		{"in hugepages", "hugepages"},
+		{"listening on", "channels"},
+		{"faces", "faces"},
+		{"faces not yet resolved", "unresolved_faces"},
+		{"routes", "routes"},
+		{"Interests in", "counters.in_interests"},
+		{"Interests out", "counters.out_interests"},
+		{"Data in", "counters.in_data"},
+		{"Data out", "counters.out_data"},
+		{"Nacks in", "counters.in_nacks"},
+		{"Nacks out", "counters.out_nacks"},
+		{0},
+	};
+	static const struct item ports[] = {
+		{"PORT", "name"},
+		{"DEVICE", "device"},
+		{"MAC", "mac"},
+		{"MTU", "mtu", AS_NUMBER},
+		{"LINK UP", "link_up"},
+		{"FACE", "face", AS_NUMBER},
+		{0},
+	};
+	print_record(status, items);
+	if (json_array_size(value_at(status, "ports")) > 0) {
+		putchar('\n');
+		print_table(value_at(status, "ports"), ports, "");
+	}
+}
+
+static void print_cache(const json_t *cache)
+{
+	static const struct item items[] = {
+		{"capacity", "capacity_bytes", AS_SIZE},
+		{"held", "bytes", AS_SIZE},
+		{"entries", "entries"},
+		{"hits", "hits"},
+		{"misses", "misses"},
+		{"hit ratio", "hit_ratio", AS_PERCENT},
+		{"served from the cache", "hit_bytes", AS_SIZE},
+		{"admitted", "admitted"},
+		{"turned away", "rejected"},
+		{"evicted", "evicted"},
+		{"not stored for lack of room", "store_failures"},
+		{"prefetched", "prefetched"},
+		{"  used", "prefetch_used"},
+		{"  wasted", "prefetch_wasted"},
+		{"  waiting to be asked for", "probation_entries"},
+		{0},
+	};
+	print_record(cache, items);
+}
+
+/* Gives each face one cell for its many flags. */
+static void add_flags(json_t *face)
+{
+	static const char *const keys[][2] = {
+		{"is_local", "local"},
+		{"multi_access", "multi-access"},
+		{"peer", "peer"},
+		{"costly", "costly"},
+	};
+	json_t *flags = json_array();
+	if (!json_is_true(value_at(face, "up")))
+		json_array_append_new(flags, json_string("DOWN"));
+	json_array_append_new(flags, json_string(text_at(face, "persistency")));
+	for (size_t i = 0; i < COUNT_OF(keys); i++)
+		if (json_is_true(value_at(face, keys[i][0])))
+			json_array_append_new(flags, json_string(keys[i][1]));
+	json_object_set_new(face, "flags", flags);
+}
+
+static void print_faces(const json_t *result)
+{
+	static const struct item columns[] = {
+		{"ID", "id", AS_NUMBER},
+		{"NAME", "name"},
+		{"REMOTE", "remote"},
+		{"PORT", "port"},
+		{"INT IN", "counters.in_interests", AS_NUMBER},
+		{"INT OUT", "counters.out_interests", AS_NUMBER},
+		{"DATA IN", "counters.in_data", AS_NUMBER},
+		{"DATA OUT", "counters.out_data", AS_NUMBER},
+		{"CAPACITY", "capacity_bps", AS_BIT_RATE},
+		{"FLAGS", "flags"},
+		{0},
+	};
+	const json_t *faces = value_at(result, "faces");
+	for (size_t i = 0; i < json_array_size(faces); i++)
+		add_flags(json_array_get(faces, i));
+	print_table(faces, columns, "No faces.");
+}
+
+static void name_origin(json_t *route)
+{
+	static const struct {
+		long long number;
+		const char *name;
+	} origins[] = {{0, "app"},    {64, "autoreg"},    {65, "client"}, {66, "autoconf"},
+	               {128, "nlsr"}, {129, "prefixann"}, {255, "static"}};
+	for (size_t i = 0; i < COUNT_OF(origins); i++) {
+		if (number_at(route, "origin") == origins[i].number) {
+			json_object_set_new(route, "origin", json_string(origins[i].name));
+			return;
+		}
+	}
+}
+
+static void print_routes(const json_t *result)
+{
+	static const struct item columns[] = {
+		{"PREFIX", "prefix"},
+		{"FACE", "face", AS_NUMBER},
+		{"NAME", "face_name"},
+		{"REMOTE", "remote"},
+		{"COST", "cost", AS_NUMBER},
+		{"ORIGIN", "origin"},
+		{"STRATEGY", "strategy"},
+		{"EXPIRES", "expires_in_ns", AS_DURATION},
+		{0},
+	};
+	const json_t *routes = value_at(result, "routes");
+	for (size_t i = 0; i < json_array_size(routes); i++)
+		name_origin(json_array_get(routes, i));
+	print_table(routes, columns, "No routes.");
+}
+
+static void print_drops(const json_t *result)
+{
+	static const struct item columns[] = {
+		{"COUNT", "count", AS_NUMBER}, {"REASON", "reason"}, {"MEANING", "meaning"}, {0}};
+	const json_t *drops = value_at(result, "drops");
+	json_t *seen = json_array();
+	for (size_t i = 0; i < json_array_size(drops); i++)
+		if (number_at(json_array_get(drops, i), "count") > 0)
+			json_array_append(seen, json_array_get(drops, i));
+	print_table(seen, columns, "Nothing has been dropped.");
+	json_decref(seen);
+}
+
+static void print_policy(const json_t *policy)
+{
+	static const struct item items[] = {
+		{"admission", "admission"},
+		{"  all while there is room", "admit_while_room"},
+		{"  probability", "probability"},
+		{"eviction", "eviction"},
+		{"entry limit", "entry_limit"},
+		{"store admits", "store_admits"},
+		{"store serves", "store_serves"},
+		{"prefetch window", "prefetch_window"},
+		{"LAC reference latency", "lac.reference_ns", AS_DURATION},
+		{"  basis", "lac.basis"},
+		{"  mean", "lac.mean"},
+		{"  window", "lac.window_ns", AS_DURATION},
+		{"  admitted Data timed", "lac.admitted_samples"},
+		{"  their mean latency", "lac.admitted_latency_ns", AS_DURATION},
+		{"  all Data timed", "lac.fetched_samples"},
+		{"  their mean latency", "lac.fetched_latency_ns", AS_DURATION},
+		{"  beta", "lac.beta"},
+		{"  gamma", "lac.gamma"},
+		{"  scale", "lac.scale"},
+		{0},
+	};
+	static const struct item faces[] = {
+		{"FACE", "id", AS_NUMBER},
+		{"NAME", "name"},
+		{"REMOTE", "remote"},
+		{"ROUND TRIP", "rtt_ns", AS_DURATION},
+		{"SAMPLES", "rtt_samples", AS_NUMBER},
+		{0},
+	};
+	print_record(policy, items);
+	putchar('\n');
+	print_table(value_at(policy, "faces"), faces, "No face has been timed yet.");
+}
+
+static void print_strategies(const json_t *result)
+{
+	static const struct item columns[] = {{"PREFIX", "prefix"}, {"STRATEGY", "strategy"}, {0}};
+	static const struct item available[] = {{"Available:", "available"}, {0}};
+	print_table(value_at(result, "strategies"), columns, "No strategies.");
+	putchar('\n');
+	print_record(result, available);
+}
+
+static const struct report {
+	const char *name, *summary;
+	void (*print)(const json_t *result);
+} reports[] = {
+	{"status", "processes, listeners and ports; fails until the cache is serving",
+         print_status},
+	{"cache", "size, hits, admission and prefetching", print_cache},
+	{"faces", "every face, with its traffic", print_faces},
+	{"routes", "every route, with its origin and strategy", print_routes},
+	{"drops", "dropped packets, by reason", print_drops},
+	{"policy", "the values that steer caching, and the measurements behind them", print_policy},
+	{"strategies", "the forwarding strategy of each prefix", print_strategies},
+};
+
+static int show(const char *name, int argc, char **argv)
+{
+	const struct report *report = reports;
+	while (strcmp(report->name, name) != 0)
+		report++;
+	char op[32], usage[64], summary[128], example[96];
+	snprintf(op, sizeof(op), "show %s", name);
+	snprintf(usage, sizeof(usage), "brink %s [OPTIONS]", op);
+	snprintf(summary, sizeof(summary), "Shows %s.", report->summary);
+	snprintf(example, sizeof(example), "brink %s --run-dir /run/brink --json", op);
+
+	struct call call = {0};
+	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
+	options_parse(&(struct command_spec){usage, summary, example, options}, argc, argv);
+	return call_control(&call, json_pack("{ss}", "op", op), report->print);
+}
+
+static int show_named(int argc, char **argv)
+{
+	return show(argv[0], argc, argv);
+}
+
+int show_faces(int argc, char **argv)
+{
+	return show("faces", argc, argv);
+}
+
+int show_routes(int argc, char **argv)
+{
+	return show("routes", argc, argv);
+}
+
+int show_strategies(int argc, char **argv)
+{
+	return show("strategies", argc, argv);
+}
+
+int command_show(int argc, char **argv)
+{
+	struct subcommand table[COUNT_OF(reports) + 1] = {0};
+	for (size_t i = 0; i < COUNT_OF(reports); i++)
+		table[i] = (struct subcommand){reports[i].name, reports[i].summary, show_named};
+	return subcommand_run("brink show", "brink show cache --json", table, argc, argv);
+}
