@@ -38,4 +38,8 @@ foreach program : programs
     install_dir: program['name'] == 'brink' ? get_option('bindir') : helper_dir)}
 endforeach
 
+configure_file(input: 'scripts/setup-host', output: 'brink-setup-host', copy: true,
+  install_dir: helper_dir, install_mode: 'rwxr-xr-x')
+
+subdir('scripts')
 subdir('tests')

@@ -1,0 +1,3 @@
+install_man('packaging/brink.1')
+install_data('packaging/completion.bash', rename: 'brink',
+  install_dir: get_option('datadir') / 'bash-completion/completions')
