@@ -1,0 +1,21 @@
+# Names, requests and checked replies, for anything that needs traffic.
+traffic_needs = [common, ndn, xxhash]
+traffic = declare_dependency(
+  link_with: static_library('traffic', 'traffic.c', 'workload.c', dependencies: traffic_needs),
+  dependencies: traffic_needs)
+
+# Producer and consumer, on a channel of any kind.
+generator_needs = [traffic, dpdk_io]
+generator = declare_dependency(
+  link_with: static_library('generator',
+    'channel.c', 'channel_socket.c', 'consumer.c', 'datagram_channel.c', 'echo.c', 'pending.c',
+    'port_channel.c', 'producer.c', 'registration.c', 'search.c', 'stop.c', 'stream_channel.c',
+    dependencies: generator_needs),
+  dependencies: generator_needs)
+
+programs += {
+  'name': 'brink-gen',
+  'sources': files('command_consume.c', 'command_pcap.c', 'command_preload.c', 'command_produce.c',
+    'command_search.c', 'commands.c', 'main.c', 'preload.c', 'report.c'),
+  'dependencies': [generator, jansson],
+}
