@@ -6,6 +6,8 @@ subdir('topology')
 subdir('trace')
 subdir('workload')
 subdir('plan')
+subdir('report')
+subdir('sim')
 
 programs += {'name': 'brink-lab', 'sources': files('main.c'),
   'dependencies': [common, lab_commands]}

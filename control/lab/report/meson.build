@@ -1,0 +1,1 @@
+report_sources = files('data.c', 'html.c', 'plots.c', 'report.c', 'tables.c')

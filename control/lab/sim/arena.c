@@ -1,0 +1,57 @@
+#include "lab/sim/arena.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/units.h"
+
+#define BLOCK_SIZE MIB
+
+struct arena_block {
+	struct arena_block *next;
+	size_t size;
+} CACHE_ALIGNED;
+
+/* Mapped without reserve, since a node touches only what its tables come to use. */
+static char *add_block(struct arena *arena, size_t room)
+{
+	size_t size = sizeof(struct arena_block) + room;
+	struct arena_block *block = mmap(NULL, size, PROT_READ | PROT_WRITE,
+	                                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+	if (block == MAP_FAILED) {
+		log_error("no memory for %s more; use smaller caches, fewer nodes or fewer --jobs",
+		          format_size(size).text);
+		_exit(EXIT_FAILURE);
+	}
+	*block = (struct arena_block){arena->blocks, size};
+	arena->blocks = block;
+	return (char *)(block + 1);
+}
+
+void *arena_take(struct arena *arena, size_t size)
+{
+	size = (GREATER(size, 1) + CACHE_LINE - 1) & ~(size_t)(CACHE_LINE - 1);
+	if (size > BLOCK_SIZE / 4)
+		return add_block(arena, size);
+	if (size > arena->room) {
+		arena->free = add_block(arena, BLOCK_SIZE);
+		arena->room = BLOCK_SIZE;
+	}
+	arena->free += size;
+	arena->room -= size;
+	return arena->free - size;
+}
+
+void arena_free(struct arena *arena)
+{
+	while (arena->blocks) {
+		struct arena_block *block = arena->blocks;
+
+		arena->blocks = block->next;
+		munmap(block, block->size);
+	}
+	*arena = (struct arena){0};
+}

@@ -1,0 +1,4 @@
+/* `brink sim`. */
+#pragma once
+
+int sim_command(int argc, char **argv);

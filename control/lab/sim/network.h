@@ -1,0 +1,168 @@
+/*
+ * The inside of one run. Stations are routers, consumers and origins. The topology's nodes come
+ * first; an application that shares a router's node is a further station on an ideal link.
+ */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "common/histogram.h"
+#include "daemon/estimator.h"
+#include "lab/sim/events.h"
+#include "lab/sim/packets.h"
+#include "lab/sim/run.h"
+
+enum { IN_FLIGHT_MAX = 4000000 };
+
+/* In the order in which they happen at one instant: Data that is just in time is a hit. */
+enum event_kind {
+	EVENT_DATA,
+	EVENT_PACKET,
+	EVENT_ROUTER_TIMER,
+	EVENT_CONSUMER_TIMER,
+	EVENT_REQUEST,
+	EVENT_MOVE,
+};
+
+/* What the simulator knows about a packet, and no forwarder sees. */
+struct journey {
+	struct fetch *fetch; /* on a consumer's own link */
+	uint32_t attempt;
+	uint16_t hops; /* that Data has crossed */
+	uint16_t source_level; /* of the cache that it came from; 0 for an origin */
+};
+
+struct packet {
+	struct packet *next;
+	uint64_t arrival;
+	struct journey journey;
+	uint16_t length;
+	uint8_t kind;
+	bool large;
+	uint8_t bytes[];
+};
+
+/* One direction of a link. Packets arrive in order, so only the first has an event. */
+struct channel {
+	struct packet *first, *last;
+	struct station *to;
+	uint32_t to_port;
+	uint32_t link; /* in the topology; TOPOLOGY_NONE for an ideal link, which is no hop */
+	uint64_t capacity, delay, busy_until;
+	double byte_time;
+	uint64_t bytes; /* since measuring began */
+	bool costly, down;
+};
+
+enum role { ROLE_ROUTER, ROLE_CONSUMER, ROLE_ORIGIN };
+
+struct station {
+	enum role role;
+	uint32_t number; /* among those of its role */
+	uint32_t node; /* where in the topology it stands */
+	uint32_t level; /* links to the nearest consumer */
+	uint32_t port_count;
+	struct channel **ports; /* outgoing; port 0 of an attached station leads to its node */
+	struct router *router;
+
+	uint64_t entry_limit; /* 0 without a cache */
+};
+
+struct network {
+	const struct setup *setup;
+	uint64_t seed, now;
+	struct arena arena;
+	struct events events;
+	struct pool small_packets, large_packets;
+
+	struct topology *topology;
+	struct mobility *mobility;
+	struct path_step *steps; /* room to work out routes in */
+	double *betweenness; /* of each topology node; NULL where nothing needs it */
+	struct station *stations;
+	struct station **consumers, **origins;
+	struct channel *channels; /* in pairs: the two directions of a link */
+	uint32_t station_count, consumer_count, origin_count, channel_count;
+	struct downloads *downloads;
+
+	uint64_t finished; /* downloads, failed ones too */
+	uint64_t in_flight; /* packets on links, and Interests that consumers wait on */
+	uint64_t measured_from;
+	uint64_t packets, queue_drops;
+	struct result *result;
+};
+
+static inline void schedule(struct network *network, uint64_t time, enum event_kind kind,
+                            uint32_t index)
+{
+	events_push(&network->events, &network->arena,
+	            (struct event){time, (uint64_t)kind << 32 | index});
+}
+
+static inline struct station *channel_sender(const struct network *network,
+                                             const struct channel *channel)
+{
+	return network->channels[(channel - network->channels) ^ 1].to;
+}
+
+/* layout.c: stations, channels, levels and the capacity of each cache. */
+bool layout_build(struct network *network, struct error *error);
+
+/* mobility.c: clusters that drift in and out of each other's range, under a base station. */
+enum { BASE_STATION = 0 };
+struct topology *mobility_build(struct network *network, struct error *error);
+void mobility_start(struct network *network);
+void mobility_step(struct network *network);
+
+/* links.c */
+void link_send(struct network *network, struct channel *channel, const struct send *send,
+               struct journey journey);
+/* As link_send, but a reply to a consumer goes to each download that waits for it. */
+void station_send(struct network *network, const struct station *station, uint32_t port,
+                  const struct send *send, struct journey journey);
+/* Hands the channel's first packet to its station. */
+void link_deliver(struct network *network, struct channel *channel);
+
+/* origin.c */
+uint32_t origin_of(const struct network *network, uint64_t object);
+uint32_t object_segments(const struct network *network, uint64_t object);
+uint64_t object_segment_size(const struct network *network, uint64_t object);
+void origin_put_data(const struct network *network, struct tlv_writer *writer,
+                     const struct name *name, uint64_t object);
+void origin_receive(struct network *network, struct station *origin, const struct packet *packet);
+
+/* router.c: the real forwarder and estimator. */
+bool routers_start(struct network *network, struct error *error);
+void routers_stop(struct network *network);
+/* Brings faces and routes into line with the links that are up. */
+void routers_follow_links(struct network *network);
+void router_receive(struct station *station, uint32_t port, const struct packet *packet);
+void router_wake(struct station *station);
+void router_begin_measuring(struct station *station);
+/* What the forwarder has counted since then. */
+struct forwarder_counters router_counters(const struct station *station);
+
+/* consumer.c */
+struct download_totals {
+	struct histogram delays;
+	uint64_t failed, retransmissions;
+	uint64_t segments, hops;
+	double segment_delay;
+	uint64_t served[LEVELS_MAX + 1]; /* by journey.source_level */
+};
+
+bool consumers_start(struct network *network, struct error *error);
+void consumers_stop(struct network *network);
+void consumers_request(struct network *network);
+void consumers_wake(struct network *network);
+const struct download_totals *consumers_totals(const struct network *network);
+/* A consumer's Interest has reached the far end of its link. */
+void consumer_interest_arrived(struct network *network, struct journey journey);
+/* Sends a reply down a consumer's link, once for each download that waits for it. */
+void consumer_send_replies(struct network *network, struct channel *channel,
+                           const struct send *send, struct journey journey);
+void consumer_receive(struct network *network, const struct packet *packet);
+
+/* measure.c */
+void measure_begin(struct network *network);
+void measure_end(struct network *network);

@@ -1,0 +1,365 @@
+/* A router is the real core with one worker, steered by the real estimator. */
+#include "common/random.h"
+#include "lab/sim/network.h"
+
+enum {
+	ENTRY_BYTES_MAX = 512, /* ample for an empty Data packet and its bookkeeping */
+	PIT_ENTRIES_IN_ALL = 1 << 18,
+	PIT_ENTRIES_MIN = 1 << 11,
+	PIT_ENTRIES_MAX = 1 << 16,
+};
+
+struct router {
+	struct forwarder_counters counters, at_start;
+	struct network *network;
+	struct station *station;
+	struct node *node;
+	struct forwarder *forwarder;
+	struct face_counters *face_counters; /* in the order of the ports */
+	struct estimator *estimator;
+	uint32_t first_face;
+	uint64_t timer, next_estimate;
+	struct journey journey; /* for the Data that the packet in hand releases */
+	bool preloading;
+	uint32_t preload_face;
+	struct policy_params params;
+};
+
+static void transmit(void *context, struct send *sends, unsigned count)
+{
+	struct router *router = context;
+
+	for (const struct send *send = sends; send < sends + count; send++) {
+		if (UNLIKELY(router->preloading))
+			router->preload_face = send->face;
+		else
+			station_send(router->network, router->station,
+			             send->face - router->first_face, send, router->journey);
+	}
+}
+
+static void estimate(struct router *router, uint64_t time)
+{
+	struct measurements measurements = {
+		.forwarder = &router->counters,
+		.faces = router->face_counters,
+		.face_count = router->station->port_count,
+	};
+
+	estimator_update(router->estimator, &measurements, time, &router->params);
+}
+
+/*
+ * Counters change and parameters matter only while the router works, so the estimator's ticks can
+ * wait until then. Of a run of idle ticks, only the last is made.
+ */
+static void catch_up(struct router *router, uint64_t now)
+{
+	if (LIKELY(now < router->next_estimate))
+		return;
+
+	uint64_t last = now - now % ESTIMATOR_INTERVAL;
+
+	estimate(router, router->next_estimate);
+	if (last > router->next_estimate)
+		estimate(router, last);
+	router->next_estimate = last + ESTIMATOR_INTERVAL;
+	forwarder_set_params(router->forwarder, &router->params);
+}
+
+/* An event for a later time stays in the queue, and is ignored when it comes. */
+static void set_timer(struct router *router)
+{
+	struct network *network = router->network;
+	uint64_t deadline = forwarder_deadline(router->forwarder);
+
+	if (deadline >= router->timer)
+		return;
+	router->timer = GREATER(deadline, network->now);
+	schedule(network, router->timer, EVENT_ROUTER_TIMER,
+	         (uint32_t)(router->station - network->stations));
+}
+
+static struct journey journey_from_cache(const struct station *station)
+{
+	return (struct journey){.source_level = (uint16_t)LESSER(station->level, LEVELS_MAX)};
+}
+
+void router_receive(struct station *station, uint32_t port, const struct packet *packet)
+{
+	struct router *router = station->router;
+	struct frame frame = {packet->bytes, packet->length, router->first_face + port};
+
+	catch_up(router, router->network->now);
+	router->journey =
+		packet->kind == PACKET_DATA ? packet->journey : journey_from_cache(station);
+	forwarder_receive(router->forwarder, &frame, 1, router->network->now);
+	set_timer(router);
+}
+
+static void poll_router(struct router *router)
+{
+	catch_up(router, router->network->now);
+	router->journey = journey_from_cache(router->station);
+	forwarder_poll(router->forwarder, router->network->now);
+	set_timer(router);
+}
+
+void router_wake(struct station *station)
+{
+	struct router *router = station->router;
+
+	if (router->timer != router->network->now)
+		return;
+	router->timer = NEVER;
+	if (forwarder_deadline(router->forwarder) <= router->network->now)
+		poll_router(router);
+	else
+		set_timer(router);
+}
+
+static void set_faces(struct router *router)
+{
+	for (uint32_t port = 0; port < router->station->port_count; port++) {
+		const struct channel *channel = router->station->ports[port];
+		uint32_t face = router->first_face + port;
+		unsigned flags = channel->down ? FACE_DOWN : 0;
+
+		if (channel->to->role == ROLE_ROUTER)
+			flags |= FACE_PEER | (channel->costly ? FACE_COSTLY : 0);
+		else if (channel->link == TOPOLOGY_NONE)
+			flags |= FACE_LOCAL |
+			         (channel->to->role == ROLE_ORIGIN ? FACE_LOCAL_FIELDS : 0);
+		node_set_face(router->node, face, flags,
+		              mix64((uint64_t)(channel->to - router->network->stations)));
+	}
+}
+
+static uint32_t port_toward(const struct network *network, const struct station *station,
+                            const struct station *origin, const struct path_step *steps)
+{
+	if (station != &network->stations[station->node])
+		return 0;
+	if (station->node == origin->node)
+		return origin->ports[0]->to_port;
+
+	const struct channel *pair = &network->channels[2 * (size_t)steps[station->node].link];
+
+	return pair[pair[0].to != station].to_port;
+}
+
+static void set_routes(struct network *network)
+{
+	for (uint32_t i = 0; i < network->origin_count; i++) {
+		const struct station *origin = network->origins[i];
+		uint8_t bytes[ORIGIN_PREFIX_SIZE];
+		struct tlv_writer prefix = tlv_writer_on(bytes, sizeof(bytes));
+
+		put_origin_prefix(&prefix, i);
+		topology_paths_to(network->topology, origin->node, network->setup->routing,
+		                  network->steps);
+		for (uint32_t k = 0; k < network->station_count; k++) {
+			const struct station *station = &network->stations[k];
+			struct router *router = station->router;
+
+			if (!router)
+				continue;
+
+			struct next_hop hop = {router->first_face + port_toward(network, station,
+			                                                        origin,
+			                                                        network->steps)};
+
+			forwarder_set_route(router->forwarder, tlv_written(&prefix),
+			                    STRATEGY_BEST_ROUTE, &hop, 1, network->now);
+		}
+	}
+}
+
+void routers_follow_links(struct network *network)
+{
+	for (uint32_t i = 0; i < network->station_count; i++)
+		if (network->stations[i].router)
+			set_faces(network->stations[i].router);
+	set_routes(network);
+	for (uint32_t i = 0; i < network->station_count; i++)
+		if (network->stations[i].router)
+			poll_router(network->stations[i].router);
+}
+
+static void configure_node(const struct network *network, const struct station *station,
+                           struct node_config *config)
+{
+	uint32_t pit_entries = PIT_ENTRIES_IN_ALL / network->station_count;
+
+	node_config_defaults(config);
+	config->workers = 1;
+	if (station->entry_limit && setup_has_payloads(network->setup))
+		config->cache_bytes = network->setup->cache.settings.size;
+	else
+		config->cache_bytes = 4 * CACHE_BYTES_MIN + station->entry_limit * ENTRY_BYTES_MAX;
+	config->pit_entries = LESSER(GREATER(pit_entries, PIT_ENTRIES_MIN), PIT_ENTRIES_MAX);
+	config->routes = network->origin_count;
+	config->reassembly_slots = 0;
+	config->seed = mix64(network->seed ^ mix64((uint64_t)(station - network->stations)));
+	for (config->face_slots = 2; config->face_slots < station->port_count;)
+		config->face_slots *= 2;
+}
+
+static void choose_params(struct router *router)
+{
+	const struct setup *setup = router->network->setup;
+	struct policy_params *params = &router->params;
+
+	*params = setup->cache.settings.params;
+	params->entry_limit = router->station->entry_limit;
+	if (params->entry_limit == 0) {
+		params->store_admits = false;
+		params->store_serves = false;
+		params->prefetch_window = 0;
+	}
+	/* Users behind one face ask for the same name; only a timeout is a retransmission. */
+	params->suppression = setup->consumer.lifetime / 2;
+	params->min_timeout = setup->consumer.lifetime;
+}
+
+static bool start_router(struct network *network, struct station *station)
+{
+	struct router *router = arena_take(&network->arena, sizeof(*router));
+	struct node_config config;
+
+	station->router = router;
+	router->network = network;
+	router->station = station;
+	router->timer = NEVER;
+	router->next_estimate = station->entry_limit ? 0 : NEVER;
+	configure_node(network, station, &config);
+	router->first_face = GREATER(config.face_slots, FACE_FIRST); /* so that slot = port */
+	router->face_counters =
+		arena_take(&network->arena, config.face_slots * sizeof(struct face_counters));
+	for (uint32_t port = 0; port < station->port_count; port++)
+		router->face_counters[port].face = router->first_face + port;
+	router->node = node_init(arena_take(&network->arena, node_memory(&config)), &config);
+	router->forwarder = node_attach(router->node, 0,
+	                                &(struct forwarder_hooks){
+						.transmit = transmit,
+						.context = router,
+						.counters = &router->counters,
+						.face_counters = router->face_counters,
+					});
+	choose_params(router);
+	forwarder_set_params(router->forwarder, &router->params);
+	set_faces(router);
+	router->estimator = estimator_create(&(struct estimator_settings){
+		.lac_window = network->setup->cache.settings.lac_window});
+	return router->estimator != NULL;
+}
+
+/* Fetches one segment through the forwarder, playing both of its neighbors. */
+static void preload_segment(struct router *router, uint32_t port, struct segment_id id)
+{
+	uint8_t asked[EMPTY_PACKET_MAX];
+	uint8_t answer[NDN_PACKET_MAX];
+	struct tlv_writer writer = tlv_writer_on(asked, sizeof(asked));
+	struct interest interest;
+
+	put_interest(&writer, origin_of(router->network, id.object), id, 0, SECOND);
+	interest_parse(tlv_written(&writer), &interest);
+	forwarder_receive(
+		router->forwarder,
+		&(struct frame){asked, (uint32_t)writer.length, router->first_face + port}, 1, 0);
+	writer = tlv_writer_on(answer, sizeof(answer));
+	origin_put_data(router->network, &writer, &interest.name, id.object);
+	forwarder_receive(router->forwarder,
+	                  &(struct frame){answer, (uint32_t)writer.length, router->preload_face}, 1,
+	                  0);
+}
+
+/* Fills the cache with whole objects from `object` on, and returns the first that is left out. */
+static uint64_t preload(struct router *router, uint64_t object)
+{
+	const struct station *station = router->station;
+	struct policy_params params = router->params;
+	uint32_t port = 0;
+
+	while (port + 1 < station->port_count && station->ports[port]->to->level >= station->level)
+		port++;
+	params.admission = ADMISSION_ALWAYS;
+	params.prefetch_window = 0;
+	forwarder_set_params(router->forwarder, &params);
+	router->preloading = true;
+	for (uint64_t room = station->entry_limit;; object++) {
+		uint32_t segments = object_segments(router->network, object);
+
+		if (segments > room)
+			break;
+		room -= segments;
+		for (uint32_t i = 0; i < segments; i++)
+			preload_segment(router, port, (struct segment_id){object, i});
+	}
+	router->preloading = false;
+	forwarder_set_params(router->forwarder, &router->params);
+	return object;
+}
+
+/* Each level starts where the one nearer to the consumers stopped. */
+static void preload_levels(struct network *network)
+{
+	uint64_t first = network->setup->cache.preload;
+
+	for (uint32_t level = 1; level < network->station_count; level++) {
+		uint64_t next = first;
+
+		for (uint32_t i = 0; i < network->station_count; i++) {
+			const struct station *station = &network->stations[i];
+
+			if (station->level == level && station->entry_limit) {
+				uint64_t end = preload(station->router, first);
+
+				next = GREATER(next, end);
+			}
+		}
+		first = next;
+	}
+}
+
+bool routers_start(struct network *network, struct error *error)
+{
+	for (uint32_t i = 0; i < network->station_count; i++)
+		if (network->stations[i].role == ROLE_ROUTER &&
+		    !start_router(network, &network->stations[i]))
+			return fail(error, "no memory for the routers; use fewer nodes or --jobs");
+	network->steps = arena_take(&network->arena,
+	                            network->topology->node_count * sizeof(*network->steps));
+	set_routes(network);
+	if (network->setup->cache.preload != NEVER)
+		preload_levels(network);
+	return true;
+}
+
+void routers_stop(struct network *network)
+{
+	for (uint32_t i = 0; i < network->station_count; i++)
+		if (network->stations[i].router)
+			estimator_destroy(network->stations[i].router->estimator);
+}
+
+void router_begin_measuring(struct station *station)
+{
+	station->router->at_start = station->router->counters;
+}
+
+struct forwarder_counters router_counters(const struct station *station)
+{
+	const struct forwarder_counters *start = &station->router->at_start;
+	struct forwarder_counters since = station->router->counters;
+
+	for (size_t i = 0; i < OUTCOME_COUNT; i++)
+		since.outcomes[i] -= start->outcomes[i];
+#define X(name, meaning) since.name -= start->name;
+	EVENT_COUNTERS(X)
+#undef X
+#define X(name, meaning) since.cache.name -= start->cache.name;
+	CACHE_COUNTERS(X)
+#undef X
+	return since;
+}

@@ -1,0 +1,77 @@
+/* Everything that one simulated network needs: a scenario under one policy at one sweep point. */
+#pragma once
+
+#include "config/cache_settings.h"
+#include "lab/trace/trace.h"
+#include "lab/workload/roles.h"
+#include "lab/workload/workload.h"
+
+enum placement {
+	PLACEMENT_ALL,
+	PLACEMENT_EDGE,
+	PLACEMENT_BETWEENNESS,
+	PLACEMENT_NONE,
+	PLACEMENT_COUNT,
+};
+
+struct mobility_setup {
+	uint32_t clusters; /* 0: the topology section gives the network */
+	uint32_t cluster_size, mobile_clusters;
+	double range, speed; /* in sides of the square, and those a second */
+	uint64_t capacity, base_capacity, delay;
+};
+
+struct traffic_setup {
+	struct workload_spec spec;
+	uint64_t requests, warmup;
+	uint32_t parallel; /* downloads that each consumer keeps going; 0 is Poisson arrivals */
+	uint32_t segments, segments_max;
+	uint64_t segment_size, segment_size_max;
+	const char *weights; /* "10:90" */
+	const char *file;
+	struct trace_format format;
+};
+
+struct consumer_setup {
+	uint32_t window, retries;
+	uint64_t lifetime;
+	double give_up;
+	bool random_access;
+};
+
+/* A number that is NEVER was not given. */
+struct cache_setup {
+	struct cache_settings settings; /* a size of 0 was not given */
+	uint64_t objects, budget, preload;
+	uint32_t placement;
+};
+
+struct setup {
+	struct topology_spec topology;
+	struct mobility_setup mobility;
+	uint32_t routing; /* enum path_metric */
+	uint64_t queue; /* bytes that may wait for each link; 0 is no limit */
+	node_list origins, consumers;
+	struct traffic_setup traffic;
+	struct consumer_setup consumer;
+	struct cache_setup cache;
+};
+
+extern const struct field setup_fields[];
+
+void setup_defaults(struct setup *setup);
+
+/*
+ * Sets a key, such as "cache.objects", to `value`, which must outlive the setup. *number becomes
+ * the value in milliseconds, Mbit/s or plain units, or NAN if the key does not take a number.
+ */
+bool setup_set(struct setup *setup, const char *key, const char *value, double *number,
+               struct error *error);
+
+bool setup_check(const struct setup *setup, struct error *error);
+
+/* Caches that are sized in bytes must see Data of its true size; the others get it empty. */
+static inline bool setup_has_payloads(const struct setup *setup)
+{
+	return setup->cache.settings.size != 0;
+}
