@@ -124,6 +124,19 @@ size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t
 	return ethernet_pad(frame, header->length + payload_length);
 }
 
+void net_header_allow_fragments(const struct net_header *header, uint8_t *frame, uint16_t id,
+                                unsigned offload)
+{
+	uint8_t *ip = frame + header->link_length;
+	uint32_t sum =
+		header->ip_sum + load_be16(ip + IP4_LENGTH_AT) + (uint16_t)~IP4_DONT_FRAGMENT + id;
+
+	store_be16(ip + IP4_ID_AT, id);
+	store_be16(ip + IP4_FRAGMENT_AT, 0);
+	if (!(offload & NET_OFFLOAD_IP4))
+		store_be16(ip + IP4_CHECKSUM_AT, checksum_field(sum));
+}
+
 void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_header *header,
                         struct span payload, size_t mtu, uint32_t id)
 {

@@ -34,6 +34,13 @@ static inline size_t net_header_room(const struct net_header *header, size_t mtu
 size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
                          unsigned offload);
 
+/*
+ * Lets routers fragment a finished IPv4 frame, as NFD does, so that a narrow link further on loses
+ * nothing. `id` must not repeat soon.
+ */
+void net_header_allow_fragments(const struct net_header *header, uint8_t *frame, uint16_t id,
+                                unsigned offload);
+
 /* Cuts a UDP datagram that exceeds the MTU into `count` IP fragments. */
 struct ip_fragmenter {
 	const struct net_header *header;

@@ -1,4 +1,6 @@
 net = declare_dependency(
-  link_with: static_library('net', 'address.c', 'checksum.c', 'classify.c', 'header.c',
+  link_with: static_library('net',
+    'address.c', 'checksum.c', 'classify.c', 'discovery.c', 'header.c', 'host.c',
+    'interest_limit.c', 'ip_reassembly.c', 'neighbours.c',
     dependencies: common),
   dependencies: common)
