@@ -4,13 +4,19 @@
 #include "forward/counters.h"
 
 /* Frames lost before the forwarder saw them. */
-#define IO_RECEIVE_DROPS(X)                                                            \
-	X(not_ndn, "The frame is not NDN traffic for this port")                       \
-	X(frame_too_large, "The frame is larger than any NDN packet with its headers") \
-	X(broken_stream, "A stream ended inside a frame, or held something else")      \
-	X(face_table_full, "The frame is from a new sender and no more faces fit")     \
-	X(receive_queue_full, "The worker for the datagram is too far behind")         \
-	X(socket_overflow, "The kernel's buffer for a UDP socket was full")            \
+#define IO_RECEIVE_DROPS(X)                                                                       \
+	X(not_ndn, "The frame is not NDN traffic for this port")                                  \
+	X(malformed_ip, "The Ethernet, IP or UDP header contradicts the frame's length")          \
+	X(bad_checksum, "The IP, UDP or ICMP checksum is wrong")                                  \
+	X(ip_fragment_lost, "The rest of an IP fragment's datagram never came, or overlapped it") \
+	X(xdp_malformed, "The XDP program found no NDN packet in a frame addressed to Brink")     \
+	X(xdp_rate_limited, "The XDP program held the Interest's source to its limit")            \
+	X(xdp_no_socket, "The frame came on a queue that was added after the port opened")        \
+	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
+	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
+	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
+	X(receive_queue_full, "The worker for the datagram is too far behind")                    \
+	X(socket_overflow, "The kernel's buffer for a UDP socket was full")                       \
 	X(port_overflow, "The device had no room or no buffer for the frame")
 
 /* Packets that the forwarder sent and that never left. */
@@ -22,6 +28,9 @@
 
 #define IO_COUNTERS(X)                                                                         \
 	X(sleeps, "Times that the thread went to sleep for lack of work")                      \
+	X(discovery_frames, "ARP, neighbour discovery and ping frames that a port handled")    \
+	X(xdp_to_workers, "Frames that the XDP program steered to a worker")                   \
+	X(xdp_to_kernel, "Frames that the XDP program left to the kernel")                     \
 	X(marks_set, "Packets given a congestion mark because their send queue is long")       \
 	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
 	X(headers_omitted, "Packets sent without headers that would have made them too large") \

@@ -1,11 +1,8 @@
 /* packet://IFACE: a kernel interface, shared with the kernel, through DPDK's af_packet driver. */
-#include <errno.h>
-#include <linux/if_packet.h>
-#include <net/if.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "io/ethdev.h"
+#include "io/interface.h"
 #include "io/net/classify.h"
 #include "io/net/wire.h"
 
@@ -14,71 +11,50 @@ enum {
 	RING_FRAME_OVERHEAD = 128, /* the kernel's header, then Ethernet with a tag */
 };
 
-struct interface {
-	int socket; /* receives nothing; holds the multicast membership, and answers ioctls */
+struct af_packet {
+	struct interface interface;
+	int membership;
 };
 
-static bool ask_interface(const struct port *port, unsigned long question, struct ifreq *answer)
+/* The kernel sees every frame too, and would answer that nothing listens there. */
+static bool check_addresses(const struct port *port, struct error *error)
 {
-	const struct interface *interface = port->state;
-	const char *name = port->config.device.location;
+	for (unsigned i = 0; i < port->config.address_count; i++) {
+		struct ip_prefix prefix;
 
-	memset(answer, 0, sizeof(*answer));
-	memcpy(answer->ifr_name, name, strnlen(name, IFNAMSIZ - 1));
-	return ioctl(interface->socket, question, answer) == 0;
-}
-
-static bool join_ndn_group(const struct port *port, unsigned index, struct error *error)
-{
-	const struct interface *interface = port->state;
-	struct packet_mreq request = {
-		.mr_ifindex = (int)index, .mr_type = PACKET_MR_MULTICAST, .mr_alen = MAC_SIZE};
-
-	memcpy(request.mr_address, ndn_multicast_mac, MAC_SIZE);
-	if (setsockopt(interface->socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request,
-	               sizeof(request)) < 0)
-		return fail(error, "cannot join NDN's multicast group: %s", strerror(errno));
-	return true;
-}
-
-static bool settle_mtu(struct port *port, struct error *error)
-{
-	const char *name = port->config.device.location;
-	struct ifreq answer;
-
-	if (!ask_interface(port, SIOCGIFMTU, &answer))
-		return fail(error, "cannot read the MTU of %s: %s", name, strerror(errno));
-
-	unsigned own = LESSER((unsigned)answer.ifr_mtu, PORT_MTU_MAX);
-
-	if (port->config.mtu > (unsigned)answer.ifr_mtu)
-		return fail(error, "the MTU of %s is %d, not %u; run `ip link set %s mtu %u`", name,
-		            answer.ifr_mtu, port->config.mtu, name, port->config.mtu);
-	port->mtu = port->config.mtu ? port->config.mtu : own;
-	/* The driver copies a whole ring frame to an mbuf without looking at its size. */
-	port->buffer_room = rte_align32pow2(own + RING_FRAME_OVERHEAD);
+		if (!ip_prefix_parse(port->config.addresses[i], &prefix, error))
+			return false;
+		if (interface_host_has(&prefix.address))
+			return fail(error,
+			            "%s is the kernel's address; give the port an unused one, or "
+			            "share the kernel's with xdp://%s",
+			            port->config.addresses[i], port->config.device.location);
+	}
 	return true;
 }
 
 static bool af_packet_prepare(struct port *port, struct error *error)
 {
-	const char *name = port->config.device.location;
-	unsigned index = if_nametoindex(name);
+	struct af_packet *state = malloc(sizeof(*state));
 
-	if (index == 0)
-		return fail(error, "there is no interface %s; `ip link` lists them", name);
-
-	struct interface *interface = malloc(sizeof(*interface));
-
-	if (!interface)
+	if (!state)
 		return fail(error, "out of memory");
-	port->state = interface;
-	interface->socket = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
-	if (interface->socket < 0)
-		return fail(error,
-		            "cannot open a packet socket: %s; run as root or with CAP_NET_RAW",
-		            strerror(errno));
-	return settle_mtu(port, error) && join_ndn_group(port, index, error);
+	state->membership = -1;
+	port->state = state;
+	if (!interface_read(port->config.device.location, &state->interface, error) ||
+	    !interface_check_mtu(&state->interface, port->config.mtu, error) ||
+	    !check_addresses(port, error))
+		return false;
+
+	unsigned own = LESSER(state->interface.mtu, PORT_MTU_MAX);
+
+	port->mtu = port->config.mtu ? port->config.mtu : own;
+	/* The driver copies a whole ring frame to an mbuf without looking at its size. */
+	port->buffer_room = rte_align32pow2(own + RING_FRAME_OVERHEAD);
+	/* Neighbour discovery uses a group for each address. */
+	state->membership = interface_join(
+		&state->interface, port->config.address_count ? NULL : ndn_multicast_mac, error);
+	return state->membership >= 0;
 }
 
 static bool af_packet_open(struct port *port, struct error *error)
@@ -95,19 +71,19 @@ static bool af_packet_open(struct port *port, struct error *error)
 
 static void af_packet_close(struct port *port)
 {
-	struct interface *interface = port->state;
+	struct af_packet *state = port->state;
 
-	if (interface && interface->socket >= 0)
-		close(interface->socket);
-	free(interface);
+	if (state && state->membership >= 0)
+		close(state->membership);
+	free(state);
 }
 
 /* The driver reports its link as up whatever happens. */
 static bool af_packet_link_up(struct port *port)
 {
-	struct ifreq answer;
+	const struct af_packet *state = port->state;
 
-	return ask_interface(port, SIOCGIFFLAGS, &answer) && (answer.ifr_flags & IFF_RUNNING);
+	return interface_is_running(&state->interface);
 }
 
 const struct port_driver af_packet_driver = {

@@ -16,6 +16,9 @@
 
 static _Thread_local char last_complaint[256];
 
+static char pci_options[RTE_MAX_ETHPORTS][32];
+static unsigned pci_count;
+
 static ssize_t keep_log_line(void *level, const char *text, size_t length)
 {
 	int shown = (int)(length > 0 && text[length - 1] == '\n' ? length - 1 : length);
@@ -30,6 +33,14 @@ bool dpdk_fail(struct error *error, int code, const char *action)
 {
 	return fail(error, "cannot %s: %s (DPDK says: %s)", action, rte_strerror(abs(code)),
 	            last_complaint[0] ? last_complaint : "nothing more");
+}
+
+bool dpdk_allow_pci(const char *address, struct error *error)
+{
+	if (pci_count == RTE_MAX_ETHPORTS)
+		return fail(error, "DPDK takes at most %d devices", RTE_MAX_ETHPORTS);
+	snprintf(pci_options[pci_count++], sizeof(*pci_options), "--allow=%s", address);
+	return true;
 }
 
 /* With hugepages the EAL reserves many gigabytes of addresses, however few it will use. */
@@ -50,20 +61,27 @@ static int start_eal(size_t bytes, bool hugepages, const char *log_level)
 	snprintf(memory, sizeof(memory), "-m%zu", (size_t)((bytes + MIB - 1) / MIB));
 	snprintf(level, sizeof(level), "--log-level=*:%s", log_level ? log_level : "error");
 
-	char *arguments[] = {"brink",
-	                     cores,
-	                     memory,
-	                     level,
-	                     hugepages ? "--in-memory" : "--no-huge",
-	                     "--no-shconf",
-	                     "--no-telemetry",
-	                     "--no-pci",
-	                     "--iova-mode=va",
-	                     NULL};
+	char *arguments[16 + RTE_MAX_ETHPORTS] = {"brink",
+	                                          cores,
+	                                          memory,
+	                                          level,
+	                                          hugepages ? "--in-memory" : "--no-huge",
+	                                          "--no-shconf",
+	                                          "--no-telemetry"};
+	int count = 0;
 
+	while (arguments[count])
+		count++;
+	for (unsigned i = 0; i < pci_count; i++)
+		arguments[count++] = pci_options[i];
+	/* A NIC without an IOMMU needs physical addresses, which the EAL finds out for itself. */
+	if (pci_count == 0) {
+		arguments[count++] = "--no-pci";
+		arguments[count++] = "--iova-mode=va";
+	}
 	/* Even with nothing to keep there, the EAL makes a directory if it can. */
 	setenv("RUNTIME_DIRECTORY", "/dev/null", 1);
-	return rte_eal_init((int)COUNT_OF(arguments) - 1, arguments);
+	return rte_eal_init(count, arguments);
 }
 
 bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *error)
@@ -73,7 +91,10 @@ bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *er
 	char *log_level = getenv("BRINK_DPDK_LOG");
 	cpu_set_t affinity;
 
-	if (hugepages == HUGEPAGES_ON && !huge)
+	if (pci_count > 0 && (hugepages == HUGEPAGES_OFF || has_address_limit()))
+		return fail(error, "a pci:// port needs hugepages; remove `hugepages: off` and any "
+		                   "`ulimit -v`");
+	if ((hugepages == HUGEPAGES_ON || pci_count > 0) && !huge)
 		return fail_for_hugepages(error, bytes);
 	if (!huge && !memory_check(bytes, error))
 		return false;

@@ -6,6 +6,9 @@
 /* What the EAL needs for itself, beside the ports' memory. */
 #define DPDK_BASE_MEMORY (12 * MIB)
 
+/* Before dpdk_start, which then needs hugepages. No other PCI device is touched. */
+bool dpdk_allow_pci(const char *address, struct error *error);
+
 /*
  * Once in a process, with the sum of port_memory() over its ports. The caller keeps its CPU
  * affinity and may use ports; SIGPIPE is ignored from then on.

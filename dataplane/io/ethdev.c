@@ -4,8 +4,6 @@
 
 #include "io/dpdk.h"
 
-enum { DESCRIPTORS = 1024 };
-
 bool ethdev_add_virtual(struct port *port, const char *driver, const char *arguments,
                         struct error *error)
 {
@@ -24,8 +22,8 @@ bool ethdev_add_virtual(struct port *port, const char *driver, const char *argum
 static int set_up_queues(const struct port *port)
 {
 	unsigned numa_node = (unsigned)rte_eth_dev_socket_id(port->ethdev);
-	uint16_t receive_size = DESCRIPTORS;
-	uint16_t send_size = DESCRIPTORS;
+	uint16_t receive_size = ETHDEV_DESCRIPTORS;
+	uint16_t send_size = ETHDEV_DESCRIPTORS;
 	int result = rte_eth_dev_adjust_nb_rx_tx_desc(port->ethdev, &receive_size, &send_size);
 
 	for (uint16_t queue = 0; result == 0 && queue < port->queue_count; queue++) {

@@ -5,6 +5,8 @@
 
 #include "io/port.h"
 
+enum { ETHDEV_DESCRIPTORS = 1024 /* in each ring */ };
+
 /* Adds a virtual device, such as "net_memif", and sets port->ethdev. */
 bool ethdev_add_virtual(struct port *port, const char *driver, const char *arguments,
                         struct error *error);

@@ -1,8 +1,10 @@
 /* NDNLPv2 frames in and out of a port's mbufs: link headers, padding and fragmentation. */
 #pragma once
 
+#include "api/io_counters.h"
 #include "io/net/classify.h"
 #include "io/net/header.h"
+#include "io/net/ip_reassembly.h"
 #include "io/port.h"
 #include "ndn/lp.h"
 
@@ -11,13 +13,17 @@ enum { LINK_FRAME_MAX = PORT_MTU_MAX + NET_HEADER_MAX };
 /* The way to one neighbour, or to the multicast group. */
 struct link {
 	struct net_header header; /* empty on a port without Ethernet */
-	uint16_t room; /* the largest NDNLPv2 frame */
+	uint16_t room; /* the largest NDNLPv2 frame in one Ethernet frame */
+	uint16_t datagram_room; /* and in IP fragments; 0 without IP */
 };
 
 /* From the port's own address to `mac`, or with NULL to NDN's group. */
 struct net_path link_ethernet_path(const struct port *port, const uint8_t *mac);
 
-/* `mtu` bounds the NDNLPv2 frame; 0 leaves that to the port. */
+/*
+ * `mtu` bounds the NDNLPv2 frame; 0 leaves that to the port. Over UDP it may exceed the port's, and
+ * by default does, as in NFD: every host reassembles IP, but few applications reassemble NDNLPv2.
+ */
 void link_init(struct link *link, const struct port *port, const struct net_path *path,
                unsigned mtu);
 
@@ -45,6 +51,7 @@ struct link_writer {
 	unsigned queue;
 	unsigned count, spare_count;
 	uint64_t sequence;
+	uint32_t datagram; /* the next IP identification */
 	struct rte_mbuf *spares[PORT_BURST];
 	struct rte_mbuf *frames[PORT_BACKLOG];
 };
@@ -60,6 +67,17 @@ void link_writer_init(struct link_writer *writer, struct port *port, unsigned qu
 enum link_result link_write(struct link_writer *writer, const struct link *link,
                             const struct lp_headers *headers, struct span packet,
                             struct rte_mbuf **spent);
+
+/*
+ * Deals with whatever link_unwrap did not find to be NET_NDN: answers ARP, neighbour discovery and
+ * ping through the writer, collects IP fragments, and counts the rest. True when a fragment has
+ * completed an NDN packet, whose payload then lasts for a burst.
+ */
+bool link_attend(struct link_writer *writer, struct ip_reassembly *reassembly, enum net_class class,
+                 struct net_packet *packet, uint64_t now, struct io_counters *counters);
+
+/* Adds the solicitations and announcements that are due. Call it after port_resolve. */
+void link_solicit(struct link_writer *writer, uint64_t now);
 
 /* Offers the frames to the writer's queue and returns how many went. The rest wait. */
 unsigned link_flush(struct link_writer *writer);

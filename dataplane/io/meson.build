@@ -4,9 +4,16 @@ host_io = declare_dependency(
   link_with: static_library('host_io', 'memory.c', 'socket_file.c', dependencies: common),
   dependencies: common)
 
-dpdk_io_needs = [host_io, ndn, net, dpdk, threads]
+kernel_net_needs = [libbpf, dependency('libmnl', include_type: 'system'), net]
+kernel_net = declare_dependency(
+  link_with: static_library('kernel_net', 'interface.c', 'steering.c',
+    dependencies: kernel_net_needs),
+  dependencies: kernel_net_needs)
+
+dpdk_io_needs = [host_io, kernel_net, dependency('libxdp', include_type: 'system'), ndn, net, dpdk, threads]
 dpdk_io = declare_dependency(
   link_with: static_library('dpdk_io',
     'af_packet.c', 'dpdk.c', 'ethdev.c', 'link.c', 'memif.c', 'memif_relay.c', 'port.c',
+    'pci.c', 'port_ip.c', 'xdp.c', 'xsk.c',
     dependencies: dpdk_io_needs),
   dependencies: dpdk_io_needs)

@@ -2,17 +2,20 @@
 
 #include <rte_errno.h>
 
+#include "common/log.h"
 #include "io/dpdk.h"
 #include "io/net/header.h"
+#include "io/port_ip.h"
 #include "ndn/lp.h"
 
 enum {
-	POOL_CACHE = 256,
+
 	/* For each thread: its backlog and mailbox, its pool cache at the fullest, and bursts. */
-	THREAD_BUFFERS = 2 * PORT_BACKLOG + 2 * POOL_CACHE + 4 * PORT_BURST,
+	THREAD_BUFFERS = 2 * PORT_BACKLOG + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
 };
 
-static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver};
+static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver, &xdp_driver,
+                                                    &pci_driver};
 
 static const struct port_driver *find_driver(enum endpoint_kind kind)
 {
@@ -32,8 +35,10 @@ static bool fail_on_port(const struct port *port, struct error *error)
 
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error)
 {
-	*port = (struct port){
-		.driver = find_driver(config->device.kind), .queue_count = 1, .config = *config};
+	*port = (struct port){.driver = find_driver(config->device.kind),
+	                      .queue_count = 1,
+	                      .numa_node = SOCKET_ID_ANY,
+	                      .config = *config};
 	port->config.threads = GREATER(config->threads, 1);
 	for (unsigned queue = 0; queue < PORT_QUEUES_MAX; queue++)
 		port->queues[queue].descriptor = -1;
@@ -82,15 +87,24 @@ static struct rte_mempool *create_pool(const struct port *port, int numa_node)
 	snprintf(name, sizeof(name), "frames%u", pools++);
 	return rte_mempool_create(
 		name, port_pool_size(port), sizeof(struct rte_mbuf) + layout.mbuf_data_room_size,
-		POOL_CACHE, sizeof(layout), rte_pktmbuf_pool_init, &layout, rte_pktmbuf_init, NULL,
-		numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+		PORT_POOL_CACHE, sizeof(layout), rte_pktmbuf_pool_init, &layout, rte_pktmbuf_init,
+		NULL, numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
 }
 
 bool port_create_pools(struct port *port, int numa_node, struct error *error)
 {
 	for (unsigned queue = 0; queue < port->queue_count; queue++) {
-		port->queues[queue].pool = create_pool(port, numa_node);
-		if (!port->queues[queue].pool)
+		struct rte_mempool **pool = &port->queues[queue].pool;
+
+		*pool = create_pool(port, numa_node);
+		if (!*pool && numa_node != SOCKET_ID_ANY) {
+			log_warning("NUMA node %d has too few hugepages, so a port's buffers are "
+			            "on another",
+			            numa_node);
+			numa_node = SOCKET_ID_ANY;
+			*pool = create_pool(port, numa_node);
+		}
+		if (!*pool)
 			return dpdk_fail(error, rte_errno, "allocate packet buffers");
 	}
 	return true;
@@ -110,7 +124,8 @@ unsigned port_buffers_in_use(const struct port *port)
 
 bool port_open(struct port *port, struct error *error)
 {
-	return port->driver->open(port, error) || fail_on_port(port, error);
+	return (port->driver->open(port, error) && port_ip_open(port, error)) ||
+	       fail_on_port(port, error);
 }
 
 void port_close(struct port *port)
@@ -118,4 +133,6 @@ void port_close(struct port *port)
 	if (port->driver)
 		port->driver->close(port);
 	port->driver = NULL;
+	free(port->ip);
+	port->ip = NULL;
 }

@@ -9,12 +9,13 @@
 #include <rte_mbuf.h>
 
 #include "common/endpoint.h"
-#include "io/net/address.h"
+#include "io/net/host.h"
 
 enum {
 	PORT_QUEUES_MAX = 64,
 	PORT_MTU_MAX = 9216,
 	PORT_BURST = 32,
+	PORT_POOL_CACHE = 256,
 	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
 };
 
@@ -23,7 +24,12 @@ struct port_config {
 	unsigned mtu; /* without the Ethernet header; 0 for the device's own */
 	bool client; /* memif: connect instead of listening */
 	unsigned threads; /* that will use the port, and the most queues that it gets */
-	/* Optional. Called on any thread when port_link_up has news; it must still be polled. */
+	/* Prefixes such as 192.0.2.1/24, and routers. The text must last until port_open returns.
+	 */
+	unsigned address_count, gateway_count;
+	const char *addresses[NET_ADDRESSES_MAX], *gateways[2];
+	/* Optional. Called on any thread when port_link_up or port_resolve has news; still poll
+	 * them. */
 	void (*link_changed)(void *context);
 	void *context;
 };
@@ -43,9 +49,13 @@ struct port {
 	unsigned buffer_room; /* bytes of frame in an mbuf */
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
 	unsigned offload; /* enum net_offload */
+	int numa_node; /* of the device, or SOCKET_ID_ANY */
+	struct port_ip *ip; /* NULL unless the port has addresses of its own */
 	struct port_queue queues[PORT_QUEUES_MAX];
 	struct port_config config;
 };
+
+enum resolution { RESOLVED, RESOLVING, UNREACHABLE };
 
 struct port_driver {
 	enum endpoint_kind kind;
@@ -65,9 +75,13 @@ struct port_driver {
 	bool (*link_up)(struct port *port);
 	/* Frames lost so far for lack of room. Optional. */
 	uint64_t (*overflows)(struct port *port);
+	/* Optional. See port_maintain. */
+	void (*maintain)(struct port *port);
+	/* Only where the kernel owns the addresses. See port_resolve. */
+	enum resolution (*resolve)(struct port *port, struct net_path *path, struct error *error);
 };
 
-extern const struct port_driver memif_driver, af_packet_driver;
+extern const struct port_driver memif_driver, af_packet_driver, xdp_driver, pci_driver;
 
 /* `port` must stay where it is until port_close. */
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error);
@@ -95,6 +109,13 @@ static inline unsigned port_send(struct port *port, unsigned queue, struct rte_m
                                  unsigned count)
 {
 	return port->driver->send(port, queue, frames, count);
+}
+
+/* Housekeeping that may make system calls: from one thread, several times a second. */
+static inline void port_maintain(struct port *port)
+{
+	if (port->driver->maintain)
+		port->driver->maintain(port);
 }
 
 /* May make a system call, so not for every burst. */

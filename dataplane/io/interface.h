@@ -1,0 +1,43 @@
+/* What the kernel knows of a network interface that it owns: link, addresses, routes, neighbours.
+ */
+#pragma once
+
+#include <net/if.h>
+
+#include "io/net/host.h"
+
+struct interface {
+	char name[IF_NAMESIZE];
+	int index;
+	uint8_t mac[MAC_SIZE];
+	unsigned mtu, queues;
+};
+
+bool interface_read(const char *name, struct interface *interface, struct error *error);
+
+/* Up, and with a carrier, at this moment. */
+bool interface_is_running(const struct interface *interface);
+/* -1 where there is none. */
+int interface_numa_node(const struct interface *interface);
+/* Fails when a port asks for a larger MTU than its interface has. */
+bool interface_check_mtu(const struct interface *interface, unsigned mtu, struct error *error);
+
+/* Receives a multicast group (NULL for all) while the returned descriptor is open; or is -1. */
+int interface_join(const struct interface *interface, const uint8_t *group, struct error *error);
+
+/* A descriptor that interface_changed reads. -1 on failure. */
+int interface_watch(struct error *error);
+/* Whether any link or address of this host has changed since the last call. It does not block. */
+bool interface_changed(int watch);
+
+/* The unicast addresses of every interface. Returns how many, at most `room`, or -1. */
+int interface_host_addresses(struct ip_address *addresses, unsigned room, struct error *error);
+
+bool interface_host_has(const struct ip_address *address);
+
+/* The way to `remote` must lead through this interface or a VLAN on it, whose index is *through. */
+bool interface_route(const struct interface *interface, const struct ip_address *remote,
+                     struct net_route *route, int *through, struct error *error);
+
+/* False while the address is unknown. Either way, the kernel is asked to find or confirm it. */
+bool interface_neighbour(int index, const struct ip_address *ip, uint8_t mac[MAC_SIZE]);

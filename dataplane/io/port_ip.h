@@ -1,0 +1,31 @@
+/*
+ * IP on a port. On xdp:// the kernel owns the addresses and finds neighbours; on pci:// and
+ * packet:// the port has addresses of its own, and answers and asks for itself.
+ */
+#pragma once
+
+#include "io/net/neighbours.h"
+#include "io/port.h"
+
+/* For port.c, once the port has its MAC address. */
+bool port_ip_open(struct port *port, struct error *error);
+
+/*
+ * Completes a path that has its remote IP address and UDP port. Repeat it about once a second while
+ * the path is in use, since the way may change. All but the remote MAC is set while RESOLVING, and
+ * `error` only when UNREACHABLE. It may make system calls.
+ */
+enum resolution port_resolve(struct port *port, struct net_path *path, uint64_t now,
+                             struct error *error);
+
+bool port_ip_owns(const struct port *port, const struct ip_address *ip);
+
+/* Like discovery_answer, from any thread. It calls link_changed when a next hop has news. */
+size_t port_ip_answer(struct port *port, enum net_class class, const struct net_packet *packet,
+                      uint64_t now, uint8_t *reply);
+
+/* Has the port's addresses announced, for when its link has come up. */
+void port_ip_announce(struct port *port);
+
+/* Writes the next solicitation or announcement that is due, and returns its length or 0. */
+size_t port_ip_next_frame(struct port *port, uint64_t now, uint8_t frame[DISCOVERY_FRAME_MAX]);

@@ -1,0 +1,228 @@
+/* xdp://IFACE: a kernel interface, whose NDN frames alone are taken from the kernel. */
+#include "io/xdp.h"
+
+#include <unistd.h>
+
+#include "common/log.h"
+#include "io/net/classify.h"
+#include "io/xsk.h"
+
+struct xdp {
+	struct interface interface;
+	struct steering *steering;
+	int membership, watch;
+	bool stale; /* the last attempt to follow the kernel failed */
+	struct xsk_group *groups[PORT_QUEUES_MAX];
+};
+
+static bool check_addresses(const struct port *port, struct error *error)
+{
+	const char *name = port->config.device.location;
+
+	if (port->config.gateway_count > 0)
+		return fail(error,
+		            "an xdp:// port follows the kernel's routes; remove `gateway`, and if "
+		            "need be "
+		            "run `ip route add default via %s dev %s`",
+		            port->config.gateways[0], name);
+	for (unsigned i = 0; i < port->config.address_count; i++) {
+		const char *text = port->config.addresses[i];
+		struct ip_prefix prefix;
+
+		if (!ip_prefix_parse(text, &prefix, error))
+			return false;
+		if (!interface_host_has(&prefix.address))
+			return fail(error,
+			            "an xdp:// port uses the kernel's addresses; run `ip addr add "
+			            "%s dev "
+			            "%s`, after which `address` can go",
+			            text, name);
+	}
+	return true;
+}
+
+static bool xdp_prepare(struct port *port, struct error *error)
+{
+	const char *name = port->config.device.location;
+	struct xdp *xdp = malloc(sizeof(*xdp));
+
+	if (!xdp)
+		return fail(error, "out of memory");
+	*xdp = (struct xdp){.membership = -1, .watch = -1};
+	port->state = xdp;
+
+	struct interface *interface = &xdp->interface;
+
+	if (!interface_read(name, interface, error) ||
+	    !interface_check_mtu(interface, port->config.mtu, error) ||
+	    !check_addresses(port, error))
+		return false;
+	if (interface->queues > STEER_QUEUES_MAX)
+		return fail(error, "%s has %u queues; run `ethtool -L %s combined %d`", name,
+		            interface->queues, name, STEER_QUEUES_MAX);
+	port->buffer_room = xsk_buffer_room(interface->mtu);
+	if (!port->buffer_room)
+		return fail(
+			error,
+			"the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set dev %s "
+		        "mtu "
+			"3000` (larger packets travel in fragments), or use packet://%s or pci://",
+			name, interface->mtu, xsk_mtu_max(), name, name);
+	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;
+	port->numa_node = interface_numa_node(interface);
+	port->queue_count =
+		LESSER(LESSER(interface->queues, port->config.threads), PORT_QUEUES_MAX);
+
+	unsigned sockets = (interface->queues + port->queue_count - 1) / port->queue_count;
+
+	port->device_buffers = xsk_buffers_kept(sockets);
+	memcpy(port->mac, interface->mac, MAC_SIZE);
+	xdp->steering = steering_load(NULL, NDN_PORT, error);
+	return xdp->steering;
+}
+
+static bool follow_addresses(struct xdp *xdp, struct error *error)
+{
+	struct ip_address addresses[STEER_ADDRESSES_MAX];
+	int count = interface_host_addresses(addresses, STEER_ADDRESSES_MAX, error);
+
+	return count >= 0 &&
+	       steering_set_addresses(xdp->steering, addresses, (unsigned)count, error);
+}
+
+static bool open_queues(struct port *port, struct error *error)
+{
+	struct xdp *xdp = port->state;
+	unsigned groups = port->queue_count;
+
+	for (unsigned queue = 0; queue < xdp->interface.queues; queue++) {
+		struct xsk_group **group = &xdp->groups[queue % groups];
+
+		if (!*group)
+			*group = xsk_group_open(port, queue, &xdp->interface, error);
+		if (!*group ||
+		    !steering_set_socket(xdp->steering, queue,
+		                         xsk_group_socket(*group, queue / groups), error))
+			return false;
+	}
+	return true;
+}
+
+static bool xdp_open(struct port *port, struct error *error)
+{
+	struct xdp *xdp = port->state;
+
+	xdp->watch = interface_watch(error);
+	if (xdp->watch < 0 || !follow_addresses(xdp, error))
+		return false;
+	xdp->membership = interface_join(&xdp->interface, ndn_multicast_mac, error);
+	/* The program goes first: some drivers offer zero-copy only while there is one. */
+	if (xdp->membership < 0 || !steering_attach(xdp->steering, &xdp->interface, error) ||
+	    !open_queues(port, error))
+		return false;
+	log_info("xdp://%s: %u receive queue%s, %s", xdp->interface.name, xdp->interface.queues,
+	         xdp->interface.queues == 1 ? "" : "s",
+	         xsk_group_is_zero_copy(xdp->groups[0]) ? "zero-copy" : "copied by the kernel");
+	return true;
+}
+
+static void xdp_close(struct port *port)
+{
+	struct xdp *xdp = port->state;
+
+	if (!xdp)
+		return;
+	steering_close(xdp->steering);
+	for (unsigned queue = 0; queue < port->queue_count; queue++)
+		xsk_group_close(xdp->groups[queue]);
+	if (xdp->membership >= 0)
+		close(xdp->membership);
+	if (xdp->watch >= 0)
+		close(xdp->watch);
+	free(xdp);
+}
+
+static unsigned xdp_receive(struct port *port, unsigned queue, struct rte_mbuf **frames,
+                            unsigned count)
+{
+	const struct xdp *xdp = port->state;
+
+	return xsk_group_receive(xdp->groups[queue], frames, count);
+}
+
+static unsigned xdp_send(struct port *port, unsigned queue, struct rte_mbuf **frames,
+                         unsigned count)
+{
+	const struct xdp *xdp = port->state;
+
+	return xsk_group_send(xdp->groups[queue], frames, count);
+}
+
+static bool xdp_link_up(struct port *port)
+{
+	const struct xdp *xdp = port->state;
+
+	return interface_is_running(&xdp->interface);
+}
+
+static void xdp_maintain(struct port *port)
+{
+	struct xdp *xdp = port->state;
+	struct error error;
+
+	if (interface_changed(xdp->watch) || xdp->stale) {
+		bool followed = follow_addresses(xdp, &error);
+
+		if (!followed && !xdp->stale)
+			log_warning("xdp://%s: %s", xdp->interface.name, error.text);
+		xdp->stale = !followed;
+	}
+	for (unsigned queue = 0; queue < port->queue_count; queue++)
+		xsk_group_kick(xdp->groups[queue]);
+}
+
+static enum resolution xdp_resolve(struct port *port, struct net_path *path, struct error *error)
+{
+	const struct xdp *xdp = port->state;
+	struct net_route route;
+	int through;
+
+	if (!interface_route(&xdp->interface, &path->remote.ip, &route, &through, error))
+		return UNREACHABLE;
+	path->local.ip = route.source;
+	path->vlan = route.vlan;
+	return interface_neighbour(through, &route.next_hop, path->remote.mac) ? RESOLVED
+	                                                                       : RESOLVING;
+}
+
+static uint64_t xdp_overflows(struct port *port)
+{
+	const struct xdp *xdp = port->state;
+	uint64_t total = 0;
+
+	for (unsigned queue = 0; queue < port->queue_count; queue++)
+		total += xsk_group_overflows(xdp->groups[queue]);
+	return total;
+}
+
+struct steering *xdp_steering(const struct port *port)
+{
+	const struct xdp *xdp = port->state;
+
+	return port->driver == &xdp_driver ? xdp->steering : NULL;
+}
+
+const struct port_driver xdp_driver = {
+	.kind = ENDPOINT_XDP,
+	.has_ethernet = true,
+	.receive_hints = NET_MAY_BE_UNFINISHED,
+	.prepare = xdp_prepare,
+	.open = xdp_open,
+	.close = xdp_close,
+	.receive = xdp_receive,
+	.send = xdp_send,
+	.link_up = xdp_link_up,
+	.overflows = xdp_overflows,
+	.maintain = xdp_maintain,
+	.resolve = xdp_resolve,
+};
