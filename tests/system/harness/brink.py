@@ -5,6 +5,7 @@ import json
 import os
 import re
 import signal
+import sys
 from pathlib import Path
 
 from harness.client import echo_name
@@ -14,6 +15,8 @@ from harness.wait import wait_for_value, wait_until
 SOURCE_DIR = Path(__file__).resolve().parents[3]
 BUILD_DIR = Path(os.environ.get("BRINK_BUILD", SOURCE_DIR / "build")).resolve()
 BRINK = BUILD_DIR / "brink"
+# Put before a command.
+WITHOUT_HUGEPAGES = (sys.executable, Path(__file__).with_name("without_hugepages.py"))
 
 
 def flags(**options):
