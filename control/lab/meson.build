@@ -8,6 +8,7 @@ subdir('workload')
 subdir('plan')
 subdir('report')
 subdir('sim')
+subdir('oracle')
 
 programs += {'name': 'brink-lab', 'sources': files('main.c'),
   'dependencies': [common, lab_commands]}

@@ -14,7 +14,7 @@ static double band_weight(double first, double count, double exponent)
 	return power == 0 ? span : pow(start, power) * expm1(power * span) / power;
 }
 
-void catalog_init(struct catalog *catalog, uint64_t objects, double exponent)
+void zipf_bands_init(struct zipf_bands *catalog, uint64_t objects, double exponent)
 {
 	double total = 0;
 	size_t band = 0;
@@ -32,7 +32,7 @@ void catalog_init(struct catalog *catalog, uint64_t objects, double exponent)
 		catalog->popularity[band] /= total;
 }
 
-double catalog_top_share(const struct catalog *catalog, double count)
+double zipf_bands_top_share(const struct zipf_bands *catalog, double count)
 {
 	double share = 0;
 	for (size_t band = 0; band < catalog->band_count && count > 0; band++) {
@@ -47,7 +47,7 @@ double che_miss(double rate, double time)
 	return isinf(time) ? 0 : exp(-rate * time);
 }
 
-double che_time(const struct catalog *catalog, const double *rates, double capacity)
+double che_time(const struct zipf_bands *catalog, const double *rates, double capacity)
 {
 	double asked_for = 0;
 	for (size_t band = 0; band < catalog->band_count; band++)
@@ -73,7 +73,7 @@ double che_time(const struct catalog *catalog, const double *rates, double capac
 	return time;
 }
 
-double che_hit_ratio(const struct catalog *catalog, double capacity)
+double che_hit_ratio(const struct zipf_bands *catalog, double capacity)
 {
 	double time = che_time(catalog, catalog->popularity, capacity), misses = 0;
 	for (size_t band = 0; band < catalog->band_count; band++)

@@ -21,8 +21,8 @@ struct plan {
 
 static void check_call(const struct command_spec *command, const struct plan_call *call)
 {
-	if (call->levels < 1 || call->levels > LEVELS_MAX)
-		usage_error(command, "--levels must be from 1 to %d", LEVELS_MAX);
+	if (call->levels < 1 || call->levels > PLAN_LEVELS_MAX)
+		usage_error(command, "--levels must be from 1 to %d", PLAN_LEVELS_MAX);
 	if (call->degree < 1 || pow((double)call->degree, (double)call->levels - 1) > 1e9)
 		usage_error(command,
 		            "--degree must be at least 1, and give at most 1e9 edge caches");
@@ -40,7 +40,7 @@ static void check_call(const struct command_spec *command, const struct plan_cal
 		usage_error(command, "--spread must be from 0 to 1");
 }
 
-static struct plan make_plan(const struct plan_call *call, const struct catalog *catalog,
+static struct plan make_plan(const struct plan_call *call, const struct zipf_bands *catalog,
                              double locality)
 {
 	struct plan plan = {{catalog,
@@ -79,7 +79,7 @@ static json_t *plan_json(const struct plan *plan, uint64_t budget)
 	                 "optimal_hit_ratio", 1 - plan->optimal.origin_share, "edge_objects",
 	                 (json_int_t)edge->capacity[0], "edge_hit_ratio", edge->served[0],
 	                 "edge_top_share",
-	                 catalog_top_share(plan->hierarchy.catalog, edge->capacity[0]));
+	                 zipf_bands_top_share(plan->hierarchy.catalog, edge->capacity[0]));
 }
 
 static void print_plan(const struct plan *plan, uint64_t budget)
@@ -98,8 +98,8 @@ static void print_plan(const struct plan *plan, uint64_t budget)
 
 static void report(const struct plan_call *call)
 {
-	struct catalog catalog;
-	catalog_init(&catalog, call->catalog, call->zipf);
+	struct zipf_bands catalog;
+	zipf_bands_init(&catalog, call->catalog, call->zipf);
 	struct plan plan = make_plan(call, &catalog, call->locality);
 	struct plan independent = call->locality > 0 ? make_plan(call, &catalog, 0) : plan;
 	if (call->json) {
@@ -147,7 +147,7 @@ int plan_command(int argc, char **argv)
 	const struct command_spec command = {
 		"brink plan --levels L --degree K --budget C --catalog N --zipf A [OPTIONS]",
 		"Splits a cache budget over a tree of LRU caches, and compares that with the edge "
-	        "alone.\n"
+		"alone.\n"
 		"`brink plan prefetch` estimates the delay that prefetching saves.",
 		"brink plan --levels 4 --degree 3 --budget 100k --catalog 1M --zipf 1",
 		options,

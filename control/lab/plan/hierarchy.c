@@ -32,8 +32,8 @@ static double same_cache(const struct hierarchy *hierarchy, unsigned level)
 struct repeats {
 	double memory;
 	unsigned count;
-	double share[LEVELS_MAX]; /* of all requests */
-	double absorbed_within[LEVELS_MAX]; /* those closer to their parent have hit already */
+	double share[PLAN_LEVELS_MAX]; /* of all requests */
+	double absorbed_within[PLAN_LEVELS_MAX]; /* those closer to their parent have hit already */
 };
 
 /* The share of all requests not absorbed as repeats, if this level holds objects for `time`. */
@@ -72,7 +72,7 @@ static double absorb_repeats(struct repeats *repeats, double effective_time)
 
 void hierarchy_evaluate(const struct hierarchy *hierarchy, struct split *split)
 {
-	const struct catalog *catalog = hierarchy->catalog;
+	const struct zipf_bands *catalog = hierarchy->catalog;
 	struct repeats repeats = {.memory = hierarchy->locality.memory};
 	double rates[BANDS_MAX]; /* over the whole level; time counts requests at the edge */
 	memcpy(rates, catalog->popularity, catalog->band_count * sizeof(*rates));

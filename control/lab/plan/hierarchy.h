@@ -6,7 +6,7 @@
 
 #include "lab/plan/che.h"
 
-enum { LEVELS_MAX = 12 };
+enum { PLAN_LEVELS_MAX = 12 };
 
 /* As in the simulator's hawkes workload, with the edge caches evenly along a line. */
 struct locality {
@@ -16,15 +16,15 @@ struct locality {
 };
 
 struct hierarchy {
-	const struct catalog *catalog;
+	const struct zipf_bands *catalog;
 	unsigned levels;
 	uint64_t degree;
 	struct locality locality;
 };
 
 struct split {
-	double capacity[LEVELS_MAX]; /* of each cache, in objects */
-	double served[LEVELS_MAX]; /* share of all requests */
+	double capacity[PLAN_LEVELS_MAX]; /* of each cache, in objects */
+	double served[PLAN_LEVELS_MAX]; /* share of all requests */
 	double origin_share;
 	double hops; /* mean, from the consumer: 1 to the edge, levels + 1 to the origin */
 };

@@ -15,8 +15,8 @@ struct prefetch_call {
 
 static void report(const struct prefetch_call *call)
 {
-	struct catalog catalog;
-	catalog_init(&catalog, call->catalog, call->zipf);
+	struct zipf_bands catalog;
+	zipf_bands_init(&catalog, call->catalog, call->zipf);
 	double round_trip = 2.0 * (double)call->hop_delay / MILLISECOND;
 	json_t *results = json_array();
 	if (!call->json)
@@ -70,14 +70,14 @@ int plan_prefetch_command(int argc, char **argv)
 	const struct command_spec command = {
 		"brink plan prefetch --objects N[,N...] [OPTIONS]",
 		"Estimates a stop-and-wait reader's delay, with and without a prefetch window of "
-	        "1.",
+		"1.",
 		"brink plan prefetch --objects 100,500,1000 --levels 3 --delay 10ms",
 		options,
 	};
 	options_parse(&command, argc, argv);
 	choices_parse(&command, "objects", sizes, parse_capacity, &call.sizes);
-	if (call.levels < 1 || call.levels > LEVELS_MAX)
-		usage_error(&command, "--levels must be from 1 to %d", LEVELS_MAX);
+	if (call.levels < 1 || call.levels > PLAN_LEVELS_MAX)
+		usage_error(&command, "--levels must be from 1 to %d", PLAN_LEVELS_MAX);
 	if (call.catalog < 1 || call.catalog > CATALOG_MAX)
 		usage_error(&command, "--catalog must be from 1 to 1e12");
 	if (!(call.zipf >= 0 && call.zipf <= 10))

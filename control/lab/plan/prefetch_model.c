@@ -4,7 +4,7 @@
 #include <string.h>
 
 /* Router 1 is next to the reader, and router `routers + 1` is the origin. */
-enum { PLACES = LEVELS_MAX + 2 };
+enum { PLACES = PLAN_LEVELS_MAX + 2 };
 
 /* One segment of one object. */
 struct segment_state {
@@ -77,7 +77,7 @@ static void add_segment(const struct segment_state *state, double weight,
 
 struct prefetch_delays prefetch_model(const struct prefetch_line *line)
 {
-	const struct catalog *catalog = line->catalog;
+	const struct zipf_bands *catalog = line->catalog;
 	double time = che_time(catalog, catalog->popularity, line->capacity);
 	struct prefetch_delays delays = {0}, first_segments = {0};
 	for (size_t band = 0; band < catalog->band_count; band++) {

@@ -7,8 +7,8 @@
 #include "lab/plan/hierarchy.h"
 
 struct prefetch_line {
-	const struct catalog *catalog;
-	unsigned routers; /* at most LEVELS_MAX */
+	const struct zipf_bands *catalog;
+	unsigned routers; /* at most PLAN_LEVELS_MAX */
 	uint64_t segments; /* of each object */
 	double capacity; /* of each router, in objects */
 };

@@ -1,0 +1,3 @@
+#pragma once
+
+int oracle_command(int argc, char **argv);

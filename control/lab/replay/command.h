@@ -1,0 +1,3 @@
+#pragma once
+
+int replay_command(int argc, char **argv);

@@ -1,0 +1,20 @@
+/* One cache on a request log. */
+#pragma once
+
+#include "lab/trace/trace.h"
+#include "policy/params.h"
+
+struct replay_result {
+	uint64_t hits;
+	uint64_t hit_bytes; /* by the log's sizes, if it has them */
+};
+
+/*
+ * Drives the core, with room for params->entry_limit objects, between one consumer and one origin.
+ * Requests do not overlap, and every fetch takes the same time.
+ */
+bool replay_run(const struct trace *trace, const struct policy_params *params, uint64_t seed,
+                struct replay_result *result, struct error *error);
+
+/* The most hits that any policy could have, even one that turns objects away, short of prefetch. */
+uint64_t belady_hits(const struct trace *trace, uint64_t capacity);

@@ -1,0 +1,39 @@
+/* cmocka, and files that vanish with the test. */
+#pragma once
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+#undef fail
+
+struct scratch {
+	char path[32];
+};
+
+static inline struct scratch scratch_bytes(const char *bytes, size_t length)
+{
+	struct scratch scratch;
+	int file = memfd_create("scratch", MFD_CLOEXEC);
+	assert_int_equal(write(file, bytes, length), length);
+	snprintf(scratch.path, sizeof(scratch.path), "/proc/self/fd/%d", file);
+	return scratch;
+}
+
+static inline struct scratch scratch_file(const char *text)
+{
+	return scratch_bytes(text, strlen(text));
+}
+
+static inline void assert_mentions(const char *text, const char *part)
+{
+	if (!strstr(text, part))
+		assert_string_equal(text, part);
+}
