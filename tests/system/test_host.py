@@ -1,0 +1,201 @@
+"""`brink check` and `brink setup-host`. Devices and hugepages are always those of a mock."""
+
+import shlex
+
+import pytest
+from harness.brink import BRINK
+from harness.mock_host import MockHost
+
+NIC, TWIN = "0000:d8:00.0", "0000:d8:00.1"
+PCI_PORT = {"ports": [{"name": "wan", "device": f"pci://{NIC}"}], "hugepages": "auto"}
+
+
+@pytest.fixture
+def host(bed):
+    return MockHost(bed.new_directory("host"))
+
+
+def findings(cache, host, status):
+    command = "check", "-c", cache.config_path, "--json"
+    report = cache.bed.brink(*command, env=host.env, status=status).json()
+    assert report["ok"] == (status == 0)
+    return [finding for finding in report["findings"] if finding["level"] != "ok"]
+
+
+def fixes(found):
+    return [command.removeprefix("sudo ") for finding in found for command in finding["fix"]]
+
+
+def setup(bed, host, *words, **options):
+    return bed.brink("setup-host", *words, env=host.env, **options)
+
+
+def test_the_printed_fixes_make_a_pci_port_pass(bed, host):
+    host.add_nic(NIC, "mock0")
+    host.add_nic(TWIN, "mock1")
+    cache = bed.prepare(cores=[1], **PCI_PORT)
+    commands = fixes(findings(cache, host, 1))
+    assert commands[0].startswith(f"{BRINK} setup-host hugepages ")
+    assert commands[1:] == [f"{BRINK} setup-host bind {address}" for address in (TWIN, NIC)]
+    text = bed.brink("check", "-c", cache.config_path, env=host.env, status=1).stdout
+    assert all(command in text for command in commands)
+    for command in commands:
+        bed.run(*shlex.split(command), env=host.env)
+    assert findings(cache, host, 0) == []
+
+
+def test_missing_hugepages_are_a_warning_unless_required(bed, host):
+    host.set_hugepages(100, free=0)
+    (warning,) = findings(bed.prepare(hugepages="auto"), host, 0)
+    assert "ordinary memory" in warning["message"]
+    assert int(warning["fix"][0].split()[-1]) > 100 + 16 // 2
+    (problem,) = findings(bed.prepare(hugepages="on"), host, 1)
+    assert problem["subject"] == "hugepages"
+
+
+def test_too_little_memory_names_what_is_needed_and_found(bed, host):
+    (problem,) = findings(bed.prepare(cache={"size": "15000GiB"}), host, 1)
+    assert "TiB of memory are needed and" in problem["message"]
+
+
+def test_cores_and_numa(bed, host):
+    host.set_hugepages(512)
+    host.add_nic(NIC, driver="vfio-pci", node=1)
+    assert "from 0-7" in findings(bed.prepare(cores=[8]), host, 1)[0]["message"]
+    assert "'workers: 8'" in findings(bed.prepare(workers=9), host, 0)[0]["message"]
+    assert "from 4-7" in findings(bed.prepare(cores=[1], **PCI_PORT), host, 0)[0]["message"]
+    assert findings(bed.prepare(cores=[5], **PCI_PORT), host, 0) == []
+
+
+def test_a_missing_iommu_or_device(bed, host):
+    host.set_hugepages(512)
+    cache = bed.prepare(cores=[1], **PCI_PORT)
+    assert "not on the PCI bus" in findings(cache, host, 1)[0]["message"]
+    host.add_nic(NIC, group=None)
+    assert "intel_iommu=on" in fixes(findings(cache, host, 1))[0]
+
+
+def test_an_interface_gets_its_link_mtu_and_queues_fixed(bed, host):
+    host.add_nic(NIC, "mock0", mtu=9000, queues=8, up=False)
+    cache = bed.prepare(cores=[1, 2], ports=[{"name": "lan", "device": "xdp://mock0"}])
+    assert fixes(findings(cache, host, 1)) == [
+        "ip link set mock0 up",
+        "ip link set mock0 mtu 1500",
+        "ethtool -L mock0 combined 2",
+    ]
+    cache.configure(ports=[{"name": "lan", "device": "packet://mock0", "mtu": 9100}])
+    assert "ip link set mock0 mtu 9100" in fixes(findings(cache, host, 1))
+    cache.configure(ports=[{"name": "lan", "device": "packet://mokc0"}])
+    host.write("proc/self/status", "CapEff:\t0\nCpus_allowed_list:\t0-7")
+    privileges, spelling = findings(cache, host, 1)
+    assert "CAP_NET_RAW" in privileges["message"]
+    assert "did you mean mock0?" in spelling["message"]
+
+
+def test_listeners_in_use_are_problems(bed, host):
+    cache = bed.prepare()
+    assert findings(cache, host, 0) == []
+    bed.listen(cache.unix)
+    bed.listen(cache.tcp)
+    assert fixes(findings(cache, host, 1)) == [
+        f"ss -xlp src '{cache.socket_path}'",
+        f"ss -tlnp sport = :{cache.port}",
+    ]
+    cache = bed.prepare()
+    cache.socket_path.write_text("precious")
+    assert "is not a socket" in findings(cache, host, 1)[0]["message"]
+
+
+def test_a_running_cache_does_not_stand_in_its_own_way(brink, host):
+    assert findings(brink, host, 0) == []
+
+
+def test_hugepages_are_reserved_mounted_and_given_back(bed, host):
+    host.set_hugepages(10)
+    before = host.read("proc/meminfo"), host.read("proc/mounts")
+    assert "hugeadm --pool-pages-min" in setup(bed, host, "hugepages", "64", "--dry-run").stdout
+    assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
+    for asked, held in (64, 64), (128, 128), (32, 128):
+        setup(bed, host, "hugepages", asked)
+        assert f"HugePages_Total: {held}\n" in host.read("proc/meminfo")
+    assert host.read("proc/mounts").count("hugetlbfs rw") == 1
+    setup(bed, host, "undo")
+    assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
+
+
+def test_hugepages_that_cannot_be_had_are_reported(bed, host):
+    assert "only 16384 MiB is available" in setup(bed, host, "hugepages", 9000, status=1).stderr
+    host.write("proc/fragmented", "")
+    assert "got only 0 of 64" in setup(bed, host, "hugepages", 64, status=1).stderr
+    setup(bed, host, "hugepages", "lots", status=2)
+
+
+def test_a_nic_is_bound_and_given_back(bed, host):
+    host.add_nic(NIC, "mock0")
+    setup(bed, host, "bind", "mock0", "--dry-run")
+    assert host.driver(NIC) == "ixgbe"
+    setup(bed, host, "bind", "mock0")
+    setup(bed, host, "bind", "D8:00.0")
+    assert f"pci://{NIC}  vfio-pci" in setup(bed, host, "status").stdout
+
+    (host.root / "proc/42/fd").mkdir(parents=True)
+    (host.root / "proc/42/fd/9").symlink_to("/dev/vfio/7")
+    assert "process 42 is using" in setup(bed, host, "undo", status=1).stderr
+    (host.root / "proc/42/fd/9").unlink()
+    setup(bed, host, "undo", NIC)
+    assert host.driver(NIC) == "ixgbe"
+    assert host.read(f"sys/bus/pci/devices/{NIC}/driver_override") == ""
+
+
+def test_a_failed_bind_leaves_the_nic_with_its_driver(bed, host):
+    host.add_nic(NIC, "mock0")
+    host.write(f"sys/bus/pci/devices/{NIC}/refuses-vfio-pci", "")
+    assert "would not take" in setup(bed, host, "bind", NIC, status=1).stderr
+    assert host.driver(NIC) == "ixgbe"
+
+
+def test_binding_without_an_iommu_must_be_asked_for(bed, host):
+    unsafe = "sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
+    host.add_nic(NIC, group=None)
+    assert "--no-iommu" in setup(bed, host, "bind", NIC, status=1).stderr
+    setup(bed, host, "bind", NIC, "--no-iommu")
+    assert (host.driver(NIC), host.read(unsafe)) == ("vfio-pci", "Y")
+    setup(bed, host, "undo")
+    assert (host.driver(NIC), host.read(unsafe)) == ("ixgbe", "N")
+
+
+def test_the_default_route_is_guarded_through_a_bond_and_when_unreadable(bed, host):
+    host.add_nic(NIC, "mock0")
+    host.add_nic(TWIN, "mock1")
+    host.link("sys/class/net/mock0/upper_bond0", "sys/class/net/bond0")
+    host.link("sys/class/net/bond0/upper_bond0.5", "sys/class/net/bond0.5")
+    host.write("routes", "default via 192.0.2.1 dev bond0.5 proto static")
+    assert "default route" in setup(bed, host, "bind", TWIN, NIC, status=1).stderr
+    (host.root / "routes").unlink()
+    assert "cannot read the routes" in setup(bed, host, "bind", TWIN, status=1).stderr
+    assert (host.driver(NIC), host.driver(TWIN)) == ("ixgbe", "ixgbe")
+
+
+@pytest.mark.root
+@pytest.mark.parametrize(
+    "route",
+    [
+        "-4 route add default via 198.18.1.2",
+        "-6 route add default via fd00:1::2",
+        "-4 route add default table 9 nexthop via 198.18.2.2 nexthop via 198.18.1.2",
+    ],
+)
+def test_a_real_default_route_is_guarded_unless_forced(bed, host, route):
+    here, there = bed.namespace(), bed.namespace()
+    uplink, _ = bed.veth(here, there)
+    bed.veth(here, there)
+    here.ip(*route.split())
+    host.add_nic(NIC, uplink.name)
+    host.add_nic(TWIN, "mock1")
+    (host.root / "tools/ip").unlink()
+
+    assert "default route" in setup(bed, host, "bind", NIC, namespace=here, status=1).stderr
+    assert host.driver(NIC) == "ixgbe"
+    setup(bed, host, "bind", TWIN, namespace=here)
+    setup(bed, host, "bind", NIC, "--force", namespace=here)
+    assert (host.driver(NIC), host.driver(TWIN)) == ("vfio-pci", "vfio-pci")
