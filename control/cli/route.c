@@ -43,7 +43,7 @@ static int route_add(int argc, char **argv)
 	const struct command_spec command = {
 		"brink route add PREFIX FACE [OPTIONS]",
 		"Adds or updates a route. FACE is a face's name, its id or a remote address; an "
-	        "address\n"
+		"address\n"
 		"that has no face gets one.",
 		"brink route add /video udp://192.0.2.1:6363 --cost 10",
 		options,

@@ -180,7 +180,7 @@ int command_run(int argc, char **argv)
 	const struct command_spec command = {
 		"brink run [-c FILE] [OPTIONS]",
 		"Runs the cache in the foreground until SIGINT or SIGTERM. With no file, it "
-	        "listens on\n"
+		"listens on\n"
 		"NFD's usual socket and on loopback, and touches no network interface.",
 		"brink run -c /etc/brink/brink.yaml", options};
 	options_parse(&command, argc, argv);

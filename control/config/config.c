@@ -17,7 +17,7 @@ const char *const hugepage_use_names[] = {
 	[HUGEPAGES_AUTO] = "auto", [HUGEPAGES_ON] = "on", [HUGEPAGES_OFF] = "off"};
 const char *const memif_role_names[MEMIF_ROLE_COUNT] = {"server", "client"};
 
-enum { PORTS_MAX = 32, LISTENERS_MAX = 32, PORT_ADDRESSES_MAX = 4, CORE_MAX = 1023 };
+enum { PORTS_MAX = 32, LISTENERS_MAX = 32, PORT_ADDRESSES_MAX = 8, CORE_MAX = 1023 };
 
 #define PORT(member) offsetof(struct port_config, member)
 static const struct field port_fields[] = {

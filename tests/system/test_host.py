@@ -26,7 +26,7 @@ def fixes(found):
     return [command.removeprefix("sudo ") for finding in found for command in finding["fix"]]
 
 
-def setup(bed, host, *words, **options):
+def setup_host(bed, host, *words, **options):
     return bed.brink("setup-host", *words, env=host.env, **options)
 
 
@@ -113,36 +113,36 @@ def test_a_running_cache_does_not_stand_in_its_own_way(brink, host):
 def test_hugepages_are_reserved_mounted_and_given_back(bed, host):
     host.set_hugepages(10)
     before = host.read("proc/meminfo"), host.read("proc/mounts")
-    assert "hugeadm --pool-pages-min" in setup(bed, host, "hugepages", "64", "--dry-run").stdout
+    assert "hugeadm --pool-pages-min" in setup_host(bed, host, "hugepages", "64", "--dry-run").stdout
     assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
     for asked, held in (64, 64), (128, 128), (32, 128):
-        setup(bed, host, "hugepages", asked)
+        setup_host(bed, host, "hugepages", asked)
         assert f"HugePages_Total: {held}\n" in host.read("proc/meminfo")
     assert host.read("proc/mounts").count("hugetlbfs rw") == 1
-    setup(bed, host, "undo")
+    setup_host(bed, host, "undo")
     assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
 
 
 def test_hugepages_that_cannot_be_had_are_reported(bed, host):
-    assert "only 16384 MiB is available" in setup(bed, host, "hugepages", 9000, status=1).stderr
+    assert "only 16384 MiB is available" in setup_host(bed, host, "hugepages", 9000, status=1).stderr
     host.write("proc/fragmented", "")
-    assert "got only 0 of 64" in setup(bed, host, "hugepages", 64, status=1).stderr
-    setup(bed, host, "hugepages", "lots", status=2)
+    assert "got only 0 of 64" in setup_host(bed, host, "hugepages", 64, status=1).stderr
+    setup_host(bed, host, "hugepages", "lots", status=2)
 
 
 def test_a_nic_is_bound_and_given_back(bed, host):
     host.add_nic(NIC, "mock0")
-    setup(bed, host, "bind", "mock0", "--dry-run")
+    setup_host(bed, host, "bind", "mock0", "--dry-run")
     assert host.driver(NIC) == "ixgbe"
-    setup(bed, host, "bind", "mock0")
-    setup(bed, host, "bind", "D8:00.0")
-    assert f"pci://{NIC}  vfio-pci" in setup(bed, host, "status").stdout
+    setup_host(bed, host, "bind", "mock0")
+    setup_host(bed, host, "bind", "D8:00.0")
+    assert f"pci://{NIC}  vfio-pci" in setup_host(bed, host, "status").stdout
 
     (host.root / "proc/42/fd").mkdir(parents=True)
     (host.root / "proc/42/fd/9").symlink_to("/dev/vfio/7")
-    assert "process 42 is using" in setup(bed, host, "undo", status=1).stderr
+    assert "process 42 is using" in setup_host(bed, host, "undo", status=1).stderr
     (host.root / "proc/42/fd/9").unlink()
-    setup(bed, host, "undo", NIC)
+    setup_host(bed, host, "undo", NIC)
     assert host.driver(NIC) == "ixgbe"
     assert host.read(f"sys/bus/pci/devices/{NIC}/driver_override") == ""
 
@@ -150,17 +150,17 @@ def test_a_nic_is_bound_and_given_back(bed, host):
 def test_a_failed_bind_leaves_the_nic_with_its_driver(bed, host):
     host.add_nic(NIC, "mock0")
     host.write(f"sys/bus/pci/devices/{NIC}/refuses-vfio-pci", "")
-    assert "would not take" in setup(bed, host, "bind", NIC, status=1).stderr
+    assert "would not take" in setup_host(bed, host, "bind", NIC, status=1).stderr
     assert host.driver(NIC) == "ixgbe"
 
 
 def test_binding_without_an_iommu_must_be_asked_for(bed, host):
     unsafe = "sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
     host.add_nic(NIC, group=None)
-    assert "--no-iommu" in setup(bed, host, "bind", NIC, status=1).stderr
-    setup(bed, host, "bind", NIC, "--no-iommu")
+    assert "--no-iommu" in setup_host(bed, host, "bind", NIC, status=1).stderr
+    setup_host(bed, host, "bind", NIC, "--no-iommu")
     assert (host.driver(NIC), host.read(unsafe)) == ("vfio-pci", "Y")
-    setup(bed, host, "undo")
+    setup_host(bed, host, "undo")
     assert (host.driver(NIC), host.read(unsafe)) == ("ixgbe", "N")
 
 
@@ -170,9 +170,9 @@ def test_the_default_route_is_guarded_through_a_bond_and_when_unreadable(bed, ho
     host.link("sys/class/net/mock0/upper_bond0", "sys/class/net/bond0")
     host.link("sys/class/net/bond0/upper_bond0.5", "sys/class/net/bond0.5")
     host.write("routes", "default via 192.0.2.1 dev bond0.5 proto static")
-    assert "default route" in setup(bed, host, "bind", TWIN, NIC, status=1).stderr
+    assert "default route" in setup_host(bed, host, "bind", TWIN, NIC, status=1).stderr
     (host.root / "routes").unlink()
-    assert "cannot read the routes" in setup(bed, host, "bind", TWIN, status=1).stderr
+    assert "cannot read the routes" in setup_host(bed, host, "bind", TWIN, status=1).stderr
     assert (host.driver(NIC), host.driver(TWIN)) == ("ixgbe", "ixgbe")
 
 
@@ -194,8 +194,8 @@ def test_a_real_default_route_is_guarded_unless_forced(bed, host, route):
     host.add_nic(TWIN, "mock1")
     (host.root / "tools/ip").unlink()
 
-    assert "default route" in setup(bed, host, "bind", NIC, namespace=here, status=1).stderr
+    assert "default route" in setup_host(bed, host, "bind", NIC, namespace=here, status=1).stderr
     assert host.driver(NIC) == "ixgbe"
-    setup(bed, host, "bind", TWIN, namespace=here)
-    setup(bed, host, "bind", NIC, "--force", namespace=here)
+    setup_host(bed, host, "bind", TWIN, namespace=here)
+    setup_host(bed, host, "bind", NIC, "--force", namespace=here)
     assert (host.driver(NIC), host.driver(TWIN)) == ("vfio-pci", "vfio-pci")

@@ -11,7 +11,7 @@
 #include "common/spelling.h"
 
 /* A frame and its headroom must fit in one page. */
-enum { XDP_MTU_MAX = 3498 };
+enum { XDP_MTU_MAX = 3582 };
 enum { PCI_CLASS_NETWORK = 0x02, PCI_CLASS_BRIDGE = 0x06 };
 
 /* Names, without their directory. */

@@ -7,11 +7,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <cmocka.h>
-#undef fail /* common/error.h has a function of this name */
-
 #include "config/config.h"
 #include "forward/strategies.h"
+
+/* Last, since its macro fail() has the name of a function of ours. */
+#include <cmocka.h>
 
 static struct config *load(const char *text, struct error *error)
 {
@@ -57,7 +57,8 @@ static void reads_a_server(void **state)
 		"  - {name: lan, device: \"xdp://eth1\"}\n"
 		"  - {name: wan, device: \"pci://0000:04:00.0\", address: 198.51.100.2/24}\n"
 		"faces:\n"
-		"  - {name: origin, port: wan, remote: \"udp://198.51.100.1:6363\", capacity: 1Gbps}\n"
+		"  - {name: origin, port: wan, remote: \"udp://198.51.100.1:6363\", capacity: "
+	        "1Gbps}\n"
 		"routes:\n"
 		"  - {prefix: /video, via: origin, cost: 10}\n"
 		"strategies: [{prefix: /sync, strategy: multicast}]\n");
@@ -96,8 +97,8 @@ static void reads_the_policies(void **state)
 static void fills_in_what_follows(void **state)
 {
 	(void)state;
-	struct config *config =
-		load_valid("cores: [3, 5]\nlimits: {faces: 100}\nlisten: []\nhttp: off\nrun_dir: here");
+	struct config *config = load_valid(
+		"cores: [3, 5]\nlimits: {faces: 100}\nlisten: []\nhttp: off\nrun_dir: here");
 	assert_int_equal(config->workers, 2);
 	assert_int_equal(config->limits.faces, 128);
 	assert_int_equal(config->listen.count, 0);
@@ -120,46 +121,52 @@ static void names_each_mistake(void **state)
 		{"cache:\n  admision: lac", ":2: cache.admision: ", "did you mean 'admission'?"},
 		{"cache: {eviction: lur}", ":1: cache.eviction: ", "did you mean 'lru'?"},
 		{"cache: {size: 1KiB}", ":1: cache.size: ", "too small"},
-		{"workers: 4\ncache: {size: 128KiB}", ":2: cache.size: ", "too small for 4 workers"},
+		{"workers: 4\ncache: {size: 128KiB}",
+	         ":2: cache.size: ", "too small for 4 workers"},
 		{"workers: 0", ":1: workers: ", "the least is 1"},
 		{"workers: 2\ncores: [1]", ":2: cores: ", "one core for each worker"},
 		{"cores:\n- 1\n- 1", ":3: cores: ", "listed twice"},
 		{"run_dir: /" HUNDRED, ":1: run_dir: ", "too long"},
 		{"listen: unix:///" HUNDRED TEN, ":1: listen: ", "longer than 107"},
 		{"listen: upd://127.0.0.1", ":1: listen: ", "did you mean 'udp://'?"},
-		{"listen:\n- udp://127.0.0.1\n- udp4://127.0.0.1:6363", ":3: listen: ", "on line 2"},
+		{"listen:\n- udp://127.0.0.1\n- udp4://127.0.0.1:6363",
+	         ":3: listen: ", "on line 2"},
 		{"listen: [udp://[::1]:6363]", ":1: ", "put quotes around"},
 		{"http: 9363", ":1: http: ", "HOST:PORT"},
 		{"http: on", ":1: http: ", "HOST:PORT"},
-		{ORIGIN "routes: [{prefix: /a, via: orign}]", ":2: routes.via: ", "did you mean 'origin'?"},
+		{ORIGIN "routes: [{prefix: /a, via: orign}]",
+	         ":2: routes.via: ", "did you mean 'origin'?"},
 		{"routes: [{prefix: /a, via: x}]", ":1: routes.via: ", "declare it there"},
-		{ORIGIN "routes: [{prefix: /%zz, via: origin}]", ":2: routes.prefix: ", "not an NDN name"},
+		{ORIGIN "routes: [{prefix: /%zz, via: origin}]",
+	         ":2: routes.prefix: ", "not an NDN name"},
 		{ORIGIN "routes:\n- {prefix: /a, via: origin}\n- {prefix: /%61/, via: origin}",
 	         ":4: routes.prefix: ", "already on line 3"},
 		{"strategies:\n- {prefix: /a, strategy: hash}\n- {prefix: /a, strategy: multicast}",
 	         ":3: strategies.prefix: ", "already on line 2"},
-		{"strategies: [{prefix: /, strategy: bestroute}]", ":1: strategies.strategy: ",
-	         "did you mean 'best-route'?"},
+		{"strategies: [{prefix: /, strategy: bestroute}]",
+	         ":1: strategies.strategy: ", "did you mean 'best-route'?"},
 		{"faces:\n- {name: a, remote: 'tcp://h'}\n- {name: a, remote: 'tcp://i'}",
 	         ":3: faces.name: ", "already on line 2"},
 		{"faces:\n- {name: a, remote: 'tcp://h'}\n- {name: b, remote: 'tcp://h:6363'}",
 	         ":3: faces.name: ", "the same face as 'a'"},
 		{"faces: [{name: a}]", ":1: faces.name: ", "leads nowhere"},
 		{"faces: [{name: 12, remote: 'tcp://h'}]", ":1: faces.name: ", "not digits alone"},
-		{"faces: [{name: a, remote: 'ether://02:00:00:00:00:01'}]", ":1: faces.remote: ",
-	         "needs a 'port'"},
-		{PORT("xdp://e") "faces: [{name: a, port: q}]", ":2: faces.port: ", "did you mean 'p'?"},
-		{PORT("xdp://e") "faces: [{name: a, port: p, remote: 'tcp://h'}]", ":2: faces.port: ",
-	         "remove 'port'"},
+		{"faces: [{name: a, remote: 'ether://02:00:00:00:00:01'}]",
+	         ":1: faces.remote: ", "needs a 'port'"},
+		{PORT("xdp://e") "faces: [{name: a, port: q}]",
+	         ":2: faces.port: ", "did you mean 'p'?"},
+		{PORT("xdp://e") "faces: [{name: a, port: p, remote: 'tcp://h'}]",
+	         ":2: faces.port: ", "remove 'port'"},
 		{PORT("memif:///m") "faces: [{name: a, port: p, remote: 'udp://h'}]",
 	         ":2: faces.remote: ", "remove 'remote'"},
 		{PORT("pci://04:00.0") "faces: [{name: a, port: p, remote: 'udp://h'}]",
 	         ":2: faces.remote: ", "add 'address'"},
 		{"ports:\n- {name: a, device: 'xdp://e'}\n- {name: b, device: 'packet://e'}",
 	         ":3: ports.device: ", "already on line 2"},
-		{"ports: [{name: a, device: 'xdp://e', role: client}]", ":1: ports.role: ", "memif"},
-		{"ports: [{name: a, device: 'xdp://e', address: 192.0.2.1}]", ":1: ports.address: ",
-	         "prefix length"},
+		{"ports: [{name: a, device: 'xdp://e', role: client}]",
+	         ":1: ports.role: ", "memif"},
+		{"ports: [{name: a, device: 'xdp://e', address: 192.0.2.1}]",
+	         ":1: ports.address: ", "prefix length"},
 		{"ports: [{name: a, device: 'pci://04:00.0', gateway: 192.0.2.1}]",
 	         ":1: ports.gateway: ", "needs an 'address'"},
 	};

@@ -4,11 +4,11 @@
 #include <stdint.h>
 #include <string.h>
 
-#include <cmocka.h>
-#undef fail /* common/error.h has a function of this name */
-
 #include "common/random.h"
 #include "config/schema.h"
+
+/* Last, since its macro fail() has the name of a function of ours. */
+#include <cmocka.h>
 
 struct style {
 	uint32_t colour;
@@ -102,7 +102,7 @@ static void reads_every_kind(void **state)
 static void nothing_keeps_the_defaults(void **state)
 {
 	(void)state;
-	static const char *const texts[] = {"",   "# only a comment\n",  "---\n",
+	static const char *const texts[] = {"",   "# only a comment\n", "---\n",
 	                                    "{}", "small:\nstyle: ~\n", "flag: no\n---\n"};
 	for (size_t i = 0; i < COUNT_OF(texts); i++) {
 		struct sample sample = {.small = 9};
@@ -155,8 +155,10 @@ static void names_each_mistake(void **state)
 		{"\nsmal: 3", "f:2: smal: unknown key; did you mean 'small'?"},
 		{"style:\n  color: red", "f:2: style.color: unknown key; did you mean 'colour'?"},
 		{"weight: 1", "f:1: weight: unknown key here; move it under 'style:'"},
-		{"style:\n  size: 1", "f:2: style.size: unknown key here; move it to the top level"},
-		{"style: {colour: gren}", "f:1: style.colour: unknown value 'gren'; did you mean 'green'?"},
+		{"style:\n  size: 1",
+	         "f:2: style.size: unknown key here; move it to the top level"},
+		{"style: {colour: gren}",
+	         "f:1: style.colour: unknown value 'gren'; did you mean 'green'?"},
 		{"flag: ture", "f:1: flag: unknown value 'ture'; did you mean 'true'?"},
 		{"small: 2\nsmall: 3", "f:2: small: already set on line 1"},
 		{"small: 1", "f:1: small: 1 is too small; the least is 2"},
@@ -210,7 +212,8 @@ static void any_damage_is_read_or_located(void **state)
 				marks[random_below(&random, sizeof(marks) - 1)];
 		struct sample sample = {0};
 		struct error error;
-		struct document *document = document_parse("f", text, sample_fields, &sample, &error);
+		struct document *document =
+			document_parse("f", text, sample_fields, &sample, &error);
 		if (!document && !(error.text[1] == ':' && strchr("123456789", error.text[2])))
 			fail_msg("no line in \"%s\"", error.text);
 		document_free(document);
