@@ -67,9 +67,17 @@ static const char *line_start(const char *text, size_t line)
 	return text;
 }
 
-static const char *syntax_advice(const char *line)
+static const char *syntax_advice(const char *text, size_t number)
 {
+	const char *line = line_start(text, number);
 	size_t length = strcspn(line, "\n");
+	/* The parser may notice a bad separator only on the line after it. */
+	const char *above = line_start(text, number - (number > 0));
+	if (memmem(above, (size_t)(line - above) + length, "\u00a0", 2))
+		return "replace the no-break space on this line, or the one above, with a plain "
+		       "one";
+	if (strncmp(line, "```", 3) == 0)
+		return "remove the ``` lines that came with a copy from Markdown";
 	if (memchr(line, '\t', strspn(line, " \t")))
 		return "indent with spaces, not tabs";
 	if (memmem(line, length, "://[", 4))
@@ -93,7 +101,7 @@ static bool fail_syntax(const char *name, const char *text, const yaml_parser_t 
 		         parser->context_mark.line + 1);
 	return fail(error, "%s:%zu: not valid YAML: %s%s; %s", name, line + 1,
 	            parser->problem ? parser->problem : "out of memory", context,
-	            syntax_advice(line_start(text, line)));
+	            syntax_advice(text, line));
 }
 
 static void start_parser(yaml_parser_t *parser, const char *text)

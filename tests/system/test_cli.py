@@ -7,6 +7,7 @@ import signal
 import socket
 
 import pytest
+
 from harness.brink import BRINK, BUILD_DIR, SOURCE_DIR
 from harness.process import is_alive
 from harness.wait import DEADLINE, wait_until

@@ -3,6 +3,7 @@
 import shlex
 
 import pytest
+
 from harness.brink import BRINK
 from harness.mock_host import MockHost
 
@@ -113,7 +114,9 @@ def test_a_running_cache_does_not_stand_in_its_own_way(brink, host):
 def test_hugepages_are_reserved_mounted_and_given_back(bed, host):
     host.set_hugepages(10)
     before = host.read("proc/meminfo"), host.read("proc/mounts")
-    assert "hugeadm --pool-pages-min" in setup_host(bed, host, "hugepages", "64", "--dry-run").stdout
+    assert (
+        "hugeadm --pool-pages-min" in setup_host(bed, host, "hugepages", "64", "--dry-run").stdout
+    )
     assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
     for asked, held in (64, 64), (128, 128), (32, 128):
         setup_host(bed, host, "hugepages", asked)
@@ -124,7 +127,9 @@ def test_hugepages_are_reserved_mounted_and_given_back(bed, host):
 
 
 def test_hugepages_that_cannot_be_had_are_reported(bed, host):
-    assert "only 16384 MiB is available" in setup_host(bed, host, "hugepages", 9000, status=1).stderr
+    assert (
+        "only 16384 MiB is available" in setup_host(bed, host, "hugepages", 9000, status=1).stderr
+    )
     host.write("proc/fragmented", "")
     assert "got only 0 of 64" in setup_host(bed, host, "hugepages", 64, status=1).stderr
     setup_host(bed, host, "hugepages", "lots", status=2)

@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+
 from harness.brink import BUILD_DIR, SOURCE_DIR
 
 pytestmark = pytest.mark.skipif(

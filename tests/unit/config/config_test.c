@@ -58,7 +58,7 @@ static void reads_a_server(void **state)
 		"  - {name: wan, device: \"pci://0000:04:00.0\", address: 198.51.100.2/24}\n"
 		"faces:\n"
 		"  - {name: origin, port: wan, remote: \"udp://198.51.100.1:6363\", capacity: "
-	        "1Gbps}\n"
+		"1Gbps}\n"
 		"routes:\n"
 		"  - {prefix: /video, via: origin, cost: 10}\n"
 		"strategies: [{prefix: /sync, strategy: multicast}]\n");
@@ -132,6 +132,9 @@ static void names_each_mistake(void **state)
 		{"listen:\n- udp://127.0.0.1\n- udp4://127.0.0.1:6363",
 	         ":3: listen: ", "on line 2"},
 		{"listen: [udp://[::1]:6363]", ":1: ", "put quotes around"},
+		{"poll:\u00a0busy\nworkers: 1", ":2: ", "no-break space"},
+		{"```yaml\nworkers: 1\n```", ":1: ", "Markdown"},
+		{"cache:\n\tsize: 1GiB", ":2: ", "not tabs"},
 		{"http: 9363", ":1: http: ", "HOST:PORT"},
 		{"http: on", ":1: http: ", "HOST:PORT"},
 		{ORIGIN "routes: [{prefix: /a, via: orign}]",
