@@ -108,7 +108,11 @@ static bool has_address(const struct port_config *port, int family)
 static bool check_port(const struct document *document, const struct port_config *port,
                        struct error *error)
 {
-	bool memif = parsed(port->device).kind == ENDPOINT_MEMIF;
+	enum endpoint_kind kind = parsed(port->device).kind;
+	bool memif = kind == ENDPOINT_MEMIF;
+	if (kind == ENDPOINT_XDP && port->gateways.count)
+		return document_fail(document, &port->gateways, error,
+		                     "an xdp:// port follows the kernel's routes; remove it");
 	if (!memif && document_line(document, &port->role))
 		return document_fail(document, &port->role, error,
 		                     "only a memif:// port has a role; remove it");
@@ -226,13 +230,11 @@ static bool check_sorted_routes(const struct config *config, const struct sorted
                                 struct error *error)
 {
 	const struct document *document = config->document;
-	size_t first = 0, prefixes = 1;
+	size_t first = 0;
 	for (size_t i = 1; i < config->routes.count; i++) {
 		const struct route_config *route = sorted[i].route;
-		if (strcmp(sorted[i].prefix, sorted[first].prefix) != 0) {
+		if (strcmp(sorted[i].prefix, sorted[first].prefix) != 0)
 			first = i;
-			prefixes++;
-		}
 		if (i - first == ROUTE_MAX_HOPS)
 			return document_fail(document, &route->prefix, error,
 			                     "a prefix can have at most %d routes", ROUTE_MAX_HOPS);
@@ -244,17 +246,18 @@ static bool check_sorted_routes(const struct config *config, const struct sorted
 					route->via,
 					document_line(document, &sorted[j].route->prefix));
 	}
-	/* Management's own prefix takes one. */
-	if (prefixes >= config->limits.routes)
-		return document_fail(document, &config->routes, error,
-		                     "%zu prefixes do not fit; raise 'limits.routes' above that",
-		                     prefixes);
 	return true;
 }
 
 static bool check_routes(const struct config *config, struct error *error)
 {
 	size_t count = config->routes.count, row = 0;
+	if (count + config->strategies.count > config->limits.routes)
+		return document_fail(
+			config->document,
+			count ? (const void *)&config->routes : &config->strategies, error,
+			"%zu routes and %zu strategies do not fit in %u; raise 'limits.routes'",
+			count, config->strategies.count, config->limits.routes);
 	for (size_t i = 0; i < count; i++)
 		if (!look_up(config->document, &config->routes.items[i].via,
 		             COLUMN(config->faces, struct face_config, name), "faces", &row, error))

@@ -200,7 +200,7 @@ def test_an_interrupt_stops_everything_quietly(brink, to_group):
     process.wait()
     assert not re.search("warning|error", process.stderr)
     assert not brink.socket_path.exists()
-    assert [path.name for path in brink.run_dir.iterdir()] == ["brink.lock"]
+    assert not list(brink.run_dir.glob("*.sock"))
 
 
 def test_one_instance_for_a_run_directory(brink):

@@ -135,6 +135,8 @@ static void names_each_mistake(void **state)
 		{"poll:\u00a0busy\nworkers: 1", ":2: ", "no-break space"},
 		{"```yaml\nworkers: 1\n```", ":1: ", "Markdown"},
 		{"cache:\n\tsize: 1GiB", ":2: ", "not tabs"},
+		{"ports: [{name: a, device: 'xdp://e', gateway: 192.0.2.1}]",
+	         ":1: ports.gateway: ", "kernel's routes"},
 		{"http: 9363", ":1: http: ", "HOST:PORT"},
 		{"http: on", ":1: http: ", "HOST:PORT"},
 		{ORIGIN "routes: [{prefix: /a, via: orign}]",
