@@ -1,3 +1,24 @@
 estimator = declare_dependency(
   link_with: static_library('estimator', 'estimator.c', include_directories: includes),
   include_directories: includes)
+
+# The parts that need no running data plane, so that unit tests can link them.
+daemon_parts = declare_dependency(
+  link_with: static_library('daemon_parts',
+    'journal.c', 'json.c', 'rib.c', 'management/parameters.c',
+    dependencies: [common, ndn, jansson], include_directories: includes),
+  dependencies: [common, ndn, jansson], include_directories: includes)
+
+programs += {
+  'name': 'brink-control',
+  'sources': files(
+    'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
+    'main.c', 'policy.c', 'resolver.c', 'routes.c', 'session.c', 'startup.c', 'state.c',
+    'management/channel.c', 'management/commands.c', 'management/content_store.c',
+    'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',
+    'management/face_fields.c', 'management/general_status.c', 'management/management.c',
+    'management/notifications.c', 'management/routing.c', 'management/strategy_choice.c',
+    'socket/cache_requests.c', 'socket/face_requests.c', 'socket/operations.c',
+    'socket/route_requests.c', 'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c'),
+  'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads],
+}

@@ -40,7 +40,8 @@
  * "cache erase" {prefix, limit?}  ->  {erased, more}
  *
  * `face` and `via` are strings: a face's name, its id or its remote URI. "route add" makes the face
- * if `via` is a URI that has none.
+ * if `via` is a URI that has none. A face is permanent unless the request says otherwise, and
+ * "face add" gives its settings to one that exists.
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
  *     costly, congestion_marking, capacity_bps
  * FACE: id, name?, remote, local, port?, persistency, mtu, up, is_local, multi_access, peer,

@@ -1,0 +1,6 @@
+unit_tests += {
+  'control_parameters': [daemon_parts],
+  'estimator': [estimator, core],
+  'journal': [daemon_parts],
+  'rib': [daemon_parts],
+}

@@ -1,0 +1,13 @@
+/* Who may change what. The kernel vouches for the other end of a Unix socket; nobody else counts.
+ */
+#pragma once
+
+#include "daemon/daemon.h"
+
+/* Root, the daemon's own user, or a member of the admin group (-1 for none). */
+bool access_is_admin(const json_t *credentials, int64_t admin_gid);
+
+/* The uid, gid and groups of a socket's peer, in the form that a face has them. */
+json_t *access_credentials(int connection);
+
+enum status access_refuse(const char *what, struct error *error);

@@ -1,0 +1,219 @@
+#include "daemon/configured.h"
+
+#include "daemon/face_setup.h"
+#include "daemon/link.h"
+#include "daemon/memory.h"
+#include "daemon/policy.h"
+#include "daemon/resolver.h"
+#include "daemon/routes.h"
+#include "daemon/state.h"
+#include "forward/face.h"
+
+#define FIRST_TRY_PATIENCE (3 * SECOND)
+#define RETRY_FIRST SECOND
+#define RETRY_LONGEST (30 * SECOND)
+
+/* A configured face, or, without `config`, this cache's own name among its siblings. */
+struct task {
+	struct daemon *daemon;
+	const struct face_config *config;
+	struct event *timer;
+	uint64_t retry_delay; /* 0 until it has failed */
+	bool is_done;
+};
+
+struct configured {
+	struct event *patience;
+	struct lookup *sibling_lookup;
+	size_t count;
+	struct task tasks[]; /* the faces, and then the sibling name */
+};
+
+static void begin_serving(struct daemon *daemon)
+{
+	event_del(daemon->configured->patience);
+	if (daemon->exit_status != EXIT_SUCCESS || link_is_broken(daemon->link))
+		return;
+	daemon->is_serving = true;
+	daemon->has_served = true;
+}
+
+static void on_patience_over(evutil_socket_t socket UNUSED, short what UNUSED, void *daemon)
+{
+	begin_serving(daemon);
+}
+
+static void serve_if_all_tried(struct daemon *daemon)
+{
+	const struct configured *configured = daemon->configured;
+
+	for (size_t i = 0; i < configured->count; i++)
+		if (!configured->tasks[i].is_done && configured->tasks[i].retry_delay == 0)
+			return;
+	begin_serving(daemon);
+}
+
+static void retry_later(struct task *task, const struct error *error)
+{
+	if (task->retry_delay == 0)
+		log_warning("%s; Brink runs without it and keeps trying", error->text);
+	task->retry_delay = LESSER(GREATER(2 * task->retry_delay, RETRY_FIRST), RETRY_LONGEST);
+	timer_start(task->timer, task->retry_delay);
+	serve_if_all_tried(task->daemon);
+}
+
+static enum status install_routes(struct daemon *daemon, const char *face_name, uint32_t face,
+                                  struct error *error)
+{
+	const struct config *config = daemon->config;
+	struct name_buffer prefix;
+
+	for (size_t i = 0; i < config->routes.count; i++) {
+		const struct route_config *wanted = &config->routes.items[i];
+		const struct route route = {face, wanted->cost, ORIGIN_STATIC, ROUTE_CHILD_INHERIT,
+		                            NEVER};
+
+		if (strcmp(wanted->via, face_name) != 0)
+			continue;
+		if (!name_buffer_parse(&prefix, wanted->prefix, error) ||
+		    route_stage(daemon, prefix.name, &route, error) != STATUS_OK) {
+			fail_within(error, "route %.200s", wanted->prefix);
+			return STATUS_MALFORMED;
+		}
+	}
+	return routes_flush(daemon, error);
+}
+
+static void on_face_reached(void *context, struct face_outcome *outcome)
+{
+	struct task *task = context;
+	struct daemon *daemon = task->daemon;
+	const char *name = task->config->name;
+	enum status status = outcome->status;
+
+	if (status == STATUS_OK)
+		status = install_routes(daemon, name, (uint32_t)get_number(outcome->face, "id"),
+		                        &outcome->error);
+	if (status == STATUS_OK) {
+		if (task->retry_delay > 0)
+			log_info("face %s now leads to %s", name,
+			         get_text(outcome->face, "remote"));
+		task->is_done = true;
+		state_note_installed(daemon, name);
+		serve_if_all_tried(daemon);
+	} else if (status != STATUS_NOT_SERVING) {
+		fail_within(&outcome->error, "face %s", name);
+		/* The network may come right; a wrong setting will not. */
+		if (status < STATUS_FAILED && !daemon->has_served)
+			daemon_give_up(daemon, &outcome->error);
+		else
+			retry_later(task, &outcome->error);
+	}
+}
+
+static json_t *face_settings(const struct face_config *face)
+{
+	json_t *settings =
+		json_pack("{ss ss* ss* ss sb sb sb}", "name", face->name, "port", face->port,
+	                  "remote", face->remote, "persistency", "permanent", "peer", face->peer,
+	                  "costly", face->costly, "congestion_marking", face->congestion_marking);
+
+	if (face->mtu)
+		set_number(settings, "mtu", face->mtu);
+	if (face->capacity)
+		set_number(settings, "capacity_bps", face->capacity);
+	if (face->marking_interval)
+		set_number(settings, "marking_interval", face->marking_interval);
+	if (face->marking_threshold)
+		set_number(settings, "marking_threshold", face->marking_threshold);
+	return settings;
+}
+
+static void on_sibling_resolved(void *context, const char *uri, const struct error *error)
+{
+	struct task *task = context;
+	struct daemon *daemon = task->daemon;
+
+	daemon->configured->sibling_lookup = NULL;
+	if (!uri) {
+		struct error reason = *error;
+
+		fail_within(&reason, "sibling");
+		retry_later(task, &reason);
+		return;
+	}
+	policy_params(daemon)->sibling_identity = face_identity(uri);
+	policy_push(daemon);
+	task->is_done = true;
+	serve_if_all_tried(daemon);
+}
+
+static void on_turn(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct task *task = context;
+	struct daemon *daemon = task->daemon;
+
+	if (task->config)
+		face_setup_start(daemon, SETUP_ADOPT, face_settings(task->config), on_face_reached,
+		                 task);
+	else
+		daemon->configured->sibling_lookup = lookup_start(
+			daemon->resolver, daemon->config->sibling, on_sibling_resolved, task);
+}
+
+void configured_create(struct daemon *daemon)
+{
+	const struct config *config = daemon->config;
+	size_t count = config->faces.count + (config->sibling != NULL);
+	struct configured *configured =
+		allocate_zeroed(sizeof(*configured) + count * sizeof(struct task));
+
+	configured->count = count;
+	configured->patience = must_have(evtimer_new(daemon->base, on_patience_over, daemon));
+	for (size_t i = 0; i < count; i++) {
+		struct task *task = &configured->tasks[i];
+
+		task->daemon = daemon;
+		task->config = i < config->faces.count ? &config->faces.items[i] : NULL;
+		task->timer = must_have(evtimer_new(daemon->base, on_turn, task));
+	}
+	daemon->configured = configured;
+}
+
+void configured_destroy(struct daemon *daemon)
+{
+	struct configured *configured = daemon->configured;
+
+	if (!configured)
+		return;
+	lookup_cancel(configured->sibling_lookup);
+	event_free(configured->patience);
+	for (size_t i = 0; i < configured->count; i++)
+		event_free(configured->tasks[i].timer);
+	free(configured);
+	daemon->configured = NULL;
+}
+
+void configured_skip(struct daemon *daemon, const char *face_name)
+{
+	for (size_t i = 0; i < daemon->config->faces.count; i++)
+		if (strcmp(daemon->config->faces.items[i].name, face_name) == 0)
+			daemon->configured->tasks[i].is_done = true;
+}
+
+void configured_start(struct daemon *daemon)
+{
+	struct configured *configured = daemon->configured;
+
+	for (size_t i = 0; i < configured->count; i++)
+		if (!configured->tasks[i].is_done)
+			event_active(configured->tasks[i].timer, EV_TIMEOUT, 0);
+	event_base_update_cache_time(daemon->base); /* starting the data plane took a while */
+	timer_start(configured->patience, FIRST_TRY_PATIENCE);
+	serve_if_all_tried(daemon);
+}
+
+bool configured_is_installed(const struct daemon *daemon, size_t face)
+{
+	return daemon->configured->tasks[face].is_done;
+}

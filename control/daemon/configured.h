@@ -1,0 +1,17 @@
+/* Installs the configured faces with their routes, and keeps trying those that must wait. */
+#pragma once
+
+#include "daemon/daemon.h"
+
+void configured_create(struct daemon *daemon);
+/* Abort the face set-ups first. */
+void configured_destroy(struct daemon *daemon);
+
+/* Before the start: an earlier brink-control has installed this face. */
+void configured_skip(struct daemon *daemon, const char *face_name);
+
+/* Sets is_serving once each face has had a first try, or a slow resolver has had its time. */
+void configured_start(struct daemon *daemon);
+
+/* By its index in the configuration. */
+bool configured_is_installed(const struct daemon *daemon, size_t face);

@@ -1,0 +1,42 @@
+/* The state of brink-control. One thread owns it; only the resolver has others. */
+#pragma once
+
+#include <limits.h>
+#include <sys/queue.h>
+
+#include "config/config.h"
+#include "daemon/json.h"
+#include "daemon/loop.h"
+#include "daemon/status.h"
+
+struct daemon {
+	struct event_base *base;
+	struct config *config;
+	int64_t admin_gid;
+	struct resolver *resolver;
+	struct session *session;
+	bool is_serving, has_served;
+	int exit_status;
+
+	/* These last as long as one connection to the data plane. */
+	struct link *link;
+	struct page *page;
+	uint64_t dataplane_pid;
+	uint64_t started; /* Unix time at which the data plane was configured */
+	struct journal *journal;
+	struct rib *rib;
+	struct face_table *faces;
+	LIST_HEAD(, face_setup) face_setups;
+	struct configured *configured;
+	struct policy *policy;
+	struct management *management;
+};
+
+struct path {
+	char text[PATH_MAX];
+};
+
+struct path run_dir_path(const struct daemon *daemon, const char *file);
+
+/* Logs the error and ends the process, with a status that asks not to be restarted. */
+void daemon_give_up(struct daemon *daemon, const struct error *error);

@@ -1,0 +1,454 @@
+#include "daemon/faces.h"
+
+#include <errno.h>
+
+#include "api/page.h"
+#include "api/protocol.h"
+#include "common/spelling.h"
+#include "daemon/face_setup.h"
+#include "daemon/link.h"
+#include "daemon/management/management.h"
+#include "daemon/memory.h"
+#include "daemon/routes.h"
+#include "daemon/state.h"
+#include "forward/face.h"
+
+enum { EVENTS_AT_ONCE = 256 };
+
+struct face_table {
+	struct face_record *records;
+	size_t count, capacity;
+	struct link *subscription;
+	struct event *readable;
+	struct {
+		FACE_COUNTERS(COUNTER_FIELD)
+	} closed;
+};
+
+/* Where the face is, or would go. */
+static size_t position_of(const struct face_table *table, uint64_t id)
+{
+	size_t low = 0;
+
+	for (size_t high = table->count; low < high;) {
+		size_t middle = (low + high) / 2;
+
+		if (table->records[middle].id < id)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+struct face_record *faces_records(const struct daemon *daemon, size_t *count)
+{
+	*count = daemon->faces->count;
+	return daemon->faces->records;
+}
+
+struct face_record *faces_record(const struct daemon *daemon, uint64_t id)
+{
+	struct face_table *table = daemon->faces;
+	size_t at = position_of(table, id);
+
+	return at < table->count && table->records[at].id == id ? &table->records[at] : NULL;
+}
+
+static struct face_record *add_record(struct face_table *table, uint32_t id)
+{
+	size_t at = position_of(table, id);
+
+	if (table->count == table->capacity) {
+		table->capacity = GREATER(2 * table->capacity, 64);
+		table->records = must_have(
+			reallocarray(table->records, table->capacity, sizeof(*table->records)));
+	}
+	memmove(&table->records[at + 1], &table->records[at],
+	        (table->count++ - at) * sizeof(*table->records));
+	table->records[at] = (struct face_record){.id = id};
+	return &table->records[at];
+}
+
+static void add_capacity(const struct daemon *daemon, json_t *face)
+{
+	const struct face_record *record = faces_record(daemon, get_number(face, "id"));
+
+	if (record && record->capacity > 0)
+		set_number(face, "capacity_bps", record->capacity);
+}
+
+static struct face_record *remember(struct daemon *daemon, json_t *face)
+{
+	uint32_t id = (uint32_t)get_number(face, "id");
+	struct face_record *record = faces_record(daemon, id);
+
+	if (!record)
+		record = add_record(daemon->faces, id);
+	json_incref(face);
+	json_decref(record->face);
+	record->face = face;
+	return record;
+}
+
+void faces_sum_counters(const struct daemon *daemon, struct face_counters *total)
+{
+	const struct face_table *table = daemon->faces;
+	struct face_counters face;
+
+#define START_TOTAL(name, meaning) .name = table->closed.name,
+#define ADD_TO_TOTAL(name, meaning) total->name += face.name;
+	*total = (struct face_counters){FACE_COUNTERS(START_TOTAL)};
+	for (size_t i = 0; i < table->count; i++) {
+		page_sum_face(daemon->page, table->records[i].id, &face);
+		FACE_COUNTERS(ADD_TO_TOTAL)
+	}
+}
+
+static void forget(struct daemon *daemon, uint64_t id)
+{
+	struct face_table *table = daemon->faces;
+	struct face_record *record = faces_record(daemon, id);
+	struct face_counters face;
+
+	rib_remove_face(daemon->rib, (uint32_t)id);
+	if (!record)
+		return;
+	page_sum_face(daemon->page, record->id, &face);
+#define ADD_TO_CLOSED(name, meaning) table->closed.name += face.name;
+	FACE_COUNTERS(ADD_TO_CLOSED)
+	json_decref(record->face);
+	table->count--;
+	memmove(record, record + 1,
+	        (size_t)(table->records + table->count - record) * sizeof(*record));
+}
+
+static void handle_event(struct daemon *daemon, enum face_event event, json_t *face)
+{
+	json_incref(face); /* it may be the record's own */
+	if (event == FACE_EVENT_DESTROYED)
+		forget(daemon, get_number(face, "id"));
+	else
+		remember(daemon, face);
+	if (daemon->management)
+		management_announce(daemon->management, event, face);
+	face_setups_notice(daemon, event, face);
+	json_decref(face);
+}
+
+static void handle_message(struct daemon *daemon, const json_t *message)
+{
+	static const char *const names[] = {"created", "destroyed", "up", "down"};
+
+	for (unsigned i = 0; i < COUNT_OF(names); i++)
+		if (strcmp(get_text(message, "event"), names[i]) == 0)
+			handle_event(daemon, FACE_EVENT_CREATED + i,
+			             json_object_get(message, "face"));
+}
+
+/* Makes up the events that were missed while there was no subscription. */
+static void catch_up(struct daemon *daemon, const json_t *faces)
+{
+	struct face_table *table = daemon->faces;
+	json_t *alive = json_object();
+	size_t index;
+	json_t *face;
+
+	json_array_foreach(faces, index, face) {
+		const struct face_record *record = faces_record(daemon, get_number(face, "id"));
+		bool is_up = get_flag(face, "up");
+
+		json_object_set_new(alive, face_key(get_number(face, "id")).text, json_true());
+		if (!record)
+			handle_event(daemon, FACE_EVENT_CREATED, face);
+		else if (get_flag(record->face, "up") != is_up)
+			handle_event(daemon, is_up ? FACE_EVENT_UP : FACE_EVENT_DOWN, face);
+	}
+	for (size_t i = table->count; i-- > 0;)
+		if (!has_member(alive, face_key(table->records[i].id).text))
+			handle_event(daemon, FACE_EVENT_DESTROYED, table->records[i].face);
+	json_decref(alive);
+}
+
+static void unsubscribe(struct face_table *table)
+{
+	event_discard(table->readable);
+	link_close(table->subscription);
+	table->readable = NULL;
+	table->subscription = NULL;
+}
+
+static void on_readable(evutil_socket_t socket, short what UNUSED, void *context);
+
+static enum status subscribe(struct daemon *daemon, struct error *error)
+{
+	struct face_table *table = daemon->faces;
+	json_t *faces;
+
+	unsubscribe(table);
+	table->subscription = link_open(run_dir_path(daemon, DATAPLANE_SOCKET).text, NULL, NULL);
+	if (!table->subscription ||
+	    link_call(table->subscription, "subscribe", NULL, NULL, error) != STATUS_OK ||
+	    faces_list(daemon, &faces, error) != STATUS_OK) {
+		link_break(daemon->link);
+		return REFUSE(STATUS_NOT_SERVING, error, "cannot follow the data plane's faces");
+	}
+	table->readable = must_have(event_new(daemon->base, link_socket(table->subscription),
+	                                      EV_READ | EV_PERSIST, on_readable, daemon));
+	event_add(table->readable, NULL);
+	catch_up(daemon, faces);
+	json_decref(faces);
+	return STATUS_OK;
+}
+
+static void on_readable(evutil_socket_t socket, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	struct error error;
+
+	for (unsigned i = 0; i < EVENTS_AT_ONCE; i++) {
+		json_t *message = message_receive(socket, NULL, &error);
+
+		if (!message) {
+			if (errno != EAGAIN) /* we fell behind, or the data plane has gone */
+				subscribe(daemon, &error);
+			break;
+		}
+		handle_message(daemon, message);
+		json_decref(message);
+	}
+	routes_flush(daemon, &error);
+}
+
+enum status faces_start(struct daemon *daemon, struct error *error)
+{
+	daemon->faces = allocate_zeroed(sizeof(*daemon->faces));
+	return subscribe(daemon, error);
+}
+
+void faces_stop(struct daemon *daemon)
+{
+	struct face_table *table = daemon->faces;
+
+	if (!table)
+		return;
+	unsubscribe(table);
+	for (size_t i = 0; i < table->count; i++)
+		json_decref(table->records[i].face);
+	free(table->records);
+	free(table);
+	daemon->faces = NULL;
+}
+
+enum status faces_list(struct daemon *daemon, json_t **faces, struct error *error)
+{
+	json_t *all = json_array();
+	uint64_t last = FACE_NONE;
+
+	*faces = NULL;
+	for (bool more = true; more;) {
+		json_t *reply;
+		json_t *face;
+		size_t index;
+		enum status status =
+			link_call(daemon->link, "face_list",
+		                  json_pack("{sI}", "after", (json_int_t)last), &reply, error);
+
+		if (status != STATUS_OK) {
+			json_decref(all);
+			return status;
+		}
+		json_array_foreach(json_object_get(reply, "faces"), index, face) {
+			add_capacity(daemon, face);
+			json_array_append(all, face);
+			last = get_number(face, "id");
+		}
+		more = get_flag(reply, "more");
+		json_decref(reply);
+	}
+	*faces = all;
+	return STATUS_OK;
+}
+
+static enum status no_such_face(uint64_t id, struct error *error)
+{
+	return REFUSE(STATUS_NOT_FOUND, error,
+	              "there is no face %" PRIu64 "; `brink show faces` lists them", id);
+}
+
+/* Frees the reply, and returns its face with the capacity that `settings`, if any, gives it. */
+static json_t *take_face(struct daemon *daemon, json_t *reply, const json_t *settings)
+{
+	json_t *face = json_incref(json_object_get(reply, "face"));
+
+	json_decref(reply);
+	if (has_member(settings, "capacity_bps")) {
+		struct face_record *record = remember(daemon, face);
+
+		record->capacity = get_number(settings, "capacity_bps");
+		state_note_capacity(daemon, record->id, record->capacity);
+	}
+	add_capacity(daemon, face);
+	return face;
+}
+
+enum status face_get(struct daemon *daemon, uint64_t id, json_t **face, struct error *error)
+{
+	json_t *reply = NULL;
+	enum status status = STATUS_NOT_FOUND;
+
+	if (id <= UINT32_MAX)
+		status = link_call(daemon->link, "face_get",
+		                   json_pack("{sI}", "id", (json_int_t)id), &reply, error);
+	*face = take_face(daemon, reply, NULL);
+	return status == STATUS_OK || status == STATUS_NOT_SERVING ? status
+	                                                           : no_such_face(id, error);
+}
+
+static enum status no_face_called(const char *reference, const json_t *faces, struct error *error)
+{
+	const char **names = allocate_zeroed((json_array_size(faces) + 1) * sizeof(*names));
+	size_t count = 0;
+	size_t index;
+	json_t *face;
+
+	json_array_foreach(faces, index, face)
+		if (*get_text(face, "name") && !strstr(reference, "://"))
+			names[count++] = get_text(face, "name");
+	if (count > 0)
+		fail(error, "there is no face \"%.300s\"; did you mean \"%s\"?", reference,
+		     nearest_spelling(reference, names, count));
+	else
+		fail(error, "there is no face \"%.300s\"; `brink show faces` lists them",
+		     reference);
+	free((void *)names);
+	return STATUS_NOT_FOUND;
+}
+
+enum status face_find(struct daemon *daemon, const char *reference, json_t **face,
+                      struct error *error)
+{
+	const char *key = strstr(reference, "://") ? "remote" : "name";
+	json_t *faces;
+	json_t *candidate;
+	size_t index;
+	size_t matches = 0;
+	enum status status = faces_list(daemon, &faces, error);
+
+	*face = NULL;
+	json_array_foreach(faces, index, candidate) {
+		if (!*reference ||
+		    (strcmp(get_text(candidate, key), reference) != 0 &&
+		     strcmp(face_key(get_number(candidate, "id")).text, reference) != 0))
+			continue;
+		*face = candidate;
+		matches++;
+	}
+	if (status == STATUS_OK && matches == 0)
+		status = no_face_called(reference, faces, error);
+	else if (matches > 1)
+		status = REFUSE(STATUS_CONFLICT, error,
+		                "%zu faces match \"%.300s\"; give an id from `brink show faces`",
+		                matches, reference);
+	*face = status == STATUS_OK ? json_incref(*face) : NULL;
+	json_decref(faces);
+	return status;
+}
+
+/* The name is free, or belongs to the face with this id or, for a new one, these addresses. */
+static enum status check_name(struct daemon *daemon, uint64_t id, const json_t *settings,
+                              struct error *error)
+{
+	json_t *holder;
+
+	if (!has_member(settings, "name") ||
+	    face_find(daemon, get_text(settings, "name"), &holder, error) != STATUS_OK)
+		return STATUS_OK;
+	const char *key = has_member(settings, "remote") ? "remote" : "port";
+	uint64_t holder_id = get_number(holder, "id");
+	bool is_same = id != FACE_NONE
+	                       ? holder_id == id
+	                       : strcmp(get_text(holder, key), get_text(settings, key)) == 0;
+
+	json_decref(holder);
+	if (is_same)
+		return STATUS_OK;
+	return REFUSE(STATUS_CONFLICT, error,
+	              "face %" PRIu64 " is already called \"%s\"; choose another name", holder_id,
+	              get_text(settings, "name"));
+}
+
+static json_t *dataplane_settings(const json_t *settings)
+{
+	static const char *const keys[] = {"name",
+	                                   "persistency",
+	                                   "mtu",
+	                                   "peer",
+	                                   "costly",
+	                                   "local_fields",
+	                                   "congestion_marking",
+	                                   "marking_interval",
+	                                   "marking_threshold",
+	                                   NULL};
+	json_t *arguments = json_object();
+
+	copy_members(arguments, settings, keys);
+	return arguments;
+}
+
+enum status face_create(struct daemon *daemon, const json_t *settings, json_t **face, bool *existed,
+                        struct error *error)
+{
+	json_t *reply = NULL;
+	enum status status = check_name(daemon, FACE_NONE, settings, error);
+
+	if (status == STATUS_OK) {
+		json_t *arguments = dataplane_settings(settings);
+
+		copy_members(arguments, settings, (const char *const[]){"remote", "port", NULL});
+		status = link_call(daemon->link, "face_create", arguments, &reply, error);
+	}
+	*existed = get_flag(reply, "existed");
+	*face = take_face(daemon, reply, reply && !*existed ? settings : NULL);
+	return status;
+}
+
+static enum status check_changeable(uint64_t id, struct error *error)
+{
+	if (id < FACE_FIRST)
+		return id == FACE_MANAGEMENT ? REFUSE(STATUS_FORBIDDEN, error,
+		                                      "the management face cannot be changed")
+		                             : no_such_face(id, error);
+	return id <= UINT32_MAX ? STATUS_OK : no_such_face(id, error);
+}
+
+enum status face_update(struct daemon *daemon, uint64_t id, const json_t *settings, json_t **face,
+                        struct error *error)
+{
+	json_t *reply = NULL;
+	enum status status = check_changeable(id, error);
+
+	if (status == STATUS_OK)
+		status = check_name(daemon, id, settings, error);
+	if (status == STATUS_OK) {
+		json_t *arguments = dataplane_settings(settings);
+
+		set_number(arguments, "id", id);
+		status = link_call(daemon->link, "face_update", arguments, &reply, error);
+	}
+	*face = take_face(daemon, reply, reply ? settings : NULL);
+	return status;
+}
+
+enum status face_destroy(struct daemon *daemon, uint64_t id, struct error *error)
+{
+	enum status status = check_changeable(id, error);
+
+	if (status == STATUS_OK)
+		status = link_call(daemon->link, "face_destroy",
+		                   json_pack("{sI}", "id", (json_int_t)id), NULL, error);
+	if (status != STATUS_OK)
+		return status;
+	rib_remove_face(daemon->rib, (uint32_t)id);
+	return routes_flush(daemon, error);
+}

@@ -1,0 +1,58 @@
+/*
+ * The data plane's faces, followed through its events, and changes to them from any source.
+ * A face is the JSON object that api/protocol.h calls FACE, with capacity_bps added.
+ */
+#pragma once
+
+#include <inttypes.h>
+
+#include "daemon/daemon.h"
+#include "forward/counters.h"
+
+/* In the order of NFD's FaceEventKind. */
+enum face_event { FACE_EVENT_CREATED = 1, FACE_EVENT_DESTROYED, FACE_EVENT_UP, FACE_EVENT_DOWN };
+
+struct face_record {
+	uint32_t id;
+	uint64_t capacity; /* bit/s; 0 when unknown */
+	json_t *face; /* as last seen, for announcing its end if that event is missed */
+};
+
+/* An id as text, which is what JSON objects are keyed by. */
+struct face_key {
+	char text[24];
+};
+
+static inline struct face_key face_key(uint64_t id)
+{
+	struct face_key key;
+
+	snprintf(key.text, sizeof(key.text), "%" PRIu64, id);
+	return key;
+}
+
+/* Subscribes to the events, and learns the faces that exist. */
+enum status faces_start(struct daemon *daemon, struct error *error);
+void faces_stop(struct daemon *daemon);
+
+/* In rising order of id, and valid until the next call that is not one of these two. */
+struct face_record *faces_records(const struct daemon *daemon, size_t *count);
+struct face_record *faces_record(const struct daemon *daemon, uint64_t id);
+
+/* Over the faces that exist, and those that have closed since this process took over. */
+void faces_sum_counters(const struct daemon *daemon, struct face_counters *total);
+
+/* These ask the data plane. After STATUS_OK the caller owns the result; otherwise it is NULL. */
+enum status faces_list(struct daemon *daemon, json_t **faces, struct error *error);
+enum status face_get(struct daemon *daemon, uint64_t id, json_t **face, struct error *error);
+/* By name, id or canonical remote URI. */
+enum status face_find(struct daemon *daemon, const char *reference, json_t **face,
+                      struct error *error);
+
+/* `settings` has the data plane's SETTINGS and capacity_bps, and for a new face remote and port. */
+enum status face_create(struct daemon *daemon, const json_t *settings, json_t **face, bool *existed,
+                        struct error *error);
+enum status face_update(struct daemon *daemon, uint64_t id, const json_t *settings, json_t **face,
+                        struct error *error);
+/* Its routes are gone when this returns. */
+enum status face_destroy(struct daemon *daemon, uint64_t id, struct error *error);

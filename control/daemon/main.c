@@ -1,0 +1,79 @@
+/* brink-control: owns the configuration, routes, management and the policy loop. */
+#include <signal.h>
+#include <sys/stat.h>
+
+#include "common/options.h"
+#include "daemon/memory.h"
+#include "daemon/resolver.h"
+#include "daemon/session.h"
+#include "daemon/socket/server.h"
+
+static void *allocate_for_json(size_t size)
+{
+	return must_have(malloc(size));
+}
+
+static void on_stop_signal(evutil_socket_t signal_number UNUSED, short what UNUSED, void *base)
+{
+	event_base_loopbreak(base);
+}
+
+static void run(struct daemon *daemon)
+{
+	struct event_base *base = daemon->base;
+	struct event *interrupt = must_have(evsignal_new(base, SIGINT, on_stop_signal, base));
+	struct event *terminate = must_have(evsignal_new(base, SIGTERM, on_stop_signal, base));
+
+	event_add(interrupt, NULL);
+	event_add(terminate, NULL);
+	session_start(daemon);
+	event_base_dispatch(base);
+	session_stop(daemon);
+	event_free(interrupt);
+	event_free(terminate);
+}
+
+int main(int argc, char **argv)
+{
+	struct daemon daemon = {0};
+	const char *run_dir = NULL;
+	const char *config_path = NULL;
+	const struct option_spec options[] = {
+		{"run-dir", OPTION_TEXT, (void *)&run_dir, "DIR",
+	         "the directory that it shares with brink-dataplane", .required = true},
+		{"config", OPTION_TEXT, (void *)&config_path, "FILE", "the configuration file",
+	         'c'},
+		{0},
+	};
+	const struct command_spec command = {
+		.usage = "brink-control --run-dir DIR [-c FILE]",
+		.summary = "Configures and steers brink-dataplane. `brink run` starts both.",
+		.example = "brink-control --run-dir /run/brink -c /etc/brink/brink.yaml",
+		.options = options,
+	};
+	struct server *server = NULL;
+	struct error error;
+
+	options_parse(&command, argc, argv);
+	umask(S_IRWXG | S_IRWXO);
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGHUP, SIG_IGN);
+	json_set_alloc_funcs(allocate_for_json, free);
+	daemon.base = must_have(event_base_new());
+	daemon.config = config_load(config_path, run_dir, &error);
+	if (daemon.config && config_admin_gid(daemon.config, &daemon.admin_gid, &error))
+		daemon.resolver = resolver_create(daemon.base, &error);
+	if (daemon.resolver)
+		server = server_start(&daemon, &error);
+	if (server)
+		run(&daemon);
+	else
+		daemon_give_up(&daemon, &error);
+
+	server_stop(server);
+	resolver_destroy(daemon.resolver);
+	if (daemon.config)
+		config_free(daemon.config);
+	event_base_free(daemon.base);
+	return daemon.exit_status;
+}

@@ -1,0 +1,277 @@
+#include "daemon/routes.h"
+
+#include "api/protocol.h"
+#include "common/clock.h"
+#include "daemon/link.h"
+#include "daemon/state.h"
+#include "forward/face.h"
+
+/* JSON for one entry, beside its prefix and for each hop; and what leaves room for the largest. */
+enum { ENTRY_TEXT = 64, HOP_TEXT = 26, BATCH_TEXT = MESSAGE_MAX / 2 };
+
+static const uint8_t management_bytes[] = "\x08\x09localhost\x08\x03nfd";
+const struct span management_prefix = {management_bytes, sizeof(management_bytes) - 1};
+
+enum status prefix_check(struct span prefix, struct error *error)
+{
+	uint16_t ends[ROUTE_MAX_DEPTH + 2];
+
+	if (prefix.length > PREFIX_MAX_BYTES ||
+	    name_prefix_lengths(prefix, ends, ROUTE_MAX_DEPTH + 1) > ROUTE_MAX_DEPTH)
+		return REFUSE(STATUS_TOO_LONG, error,
+		              "a prefix may have at most %d components and %d bytes",
+		              ROUTE_MAX_DEPTH, PREFIX_MAX_BYTES);
+	return STATUS_OK;
+}
+
+enum strategy_id strategy_named(const char *name)
+{
+	enum strategy_id strategy = 0;
+
+	while (strategy < STRATEGY_COUNT && strcmp(strategy_names[strategy], name) != 0)
+		strategy++;
+	return strategy;
+}
+
+uint64_t route_expiry(uint64_t lifetime, uint64_t unit)
+{
+	return lifetime > INT64_MAX / 2 / unit ? NEVER : clock_now() + lifetime * unit;
+}
+
+uint64_t route_time_left(const struct route *route)
+{
+	uint64_t now = clock_now();
+
+	return route->expires - LESSER(route->expires, now);
+}
+
+struct delivery {
+	struct link *link;
+	json_t *batch, *refused;
+	size_t batch_text;
+	enum status status;
+	struct error *error;
+};
+
+static void send_batch(struct delivery *delivery)
+{
+	if (json_array_size(delivery->batch) == 0)
+		return;
+	enum status status =
+		link_call(delivery->link, "routes_set",
+	                  json_pack("{sO}", "routes", delivery->batch), NULL, delivery->error);
+
+	if (status != STATUS_OK) {
+		delivery->status = status;
+		json_array_extend(delivery->refused, delivery->batch);
+	}
+	json_array_clear(delivery->batch);
+	delivery->batch_text = 0;
+}
+
+static void add_to_batch(void *context, const struct fib_entry *entry)
+{
+	struct delivery *delivery = context;
+	json_t *hops = json_array();
+	json_t *item =
+		json_pack("{ss so}", "strategy", strategy_names[entry->strategy], "hops", hops);
+
+	set_name(item, "prefix", entry->prefix);
+	for (unsigned i = 0; i < entry->hop_count; i++)
+		json_array_append_new(hops, json_pack("[II]", (json_int_t)entry->hops[i].face,
+		                                      (json_int_t)entry->hops[i].cost));
+	delivery->batch_text +=
+		ENTRY_TEXT + strlen(get_text(item, "prefix")) + (size_t)HOP_TEXT * entry->hop_count;
+	json_array_append_new(delivery->batch, item);
+	if (delivery->batch_text > BATCH_TEXT)
+		send_batch(delivery);
+}
+
+enum status routes_flush(struct daemon *daemon, struct error *error)
+{
+	struct delivery delivery = {daemon->link, json_array(), json_array(), 0, STATUS_OK, error};
+	struct name_buffer prefix;
+	size_t index;
+	json_t *item;
+
+	rib_flush(daemon->rib, add_to_batch, &delivery);
+	send_batch(&delivery);
+	json_array_foreach(delivery.refused, index, item)
+		if (name_buffer_parse(&prefix, get_text(item, "prefix"), error))
+			rib_doubt(daemon->rib, prefix.name);
+	json_decref(delivery.batch);
+	json_decref(delivery.refused);
+	return delivery.status;
+}
+
+static enum status check_room(const struct daemon *daemon, struct span prefix, struct error *error)
+{
+	const struct rib_entry *entry = rib_find(daemon->rib, prefix);
+	size_t routes = 0;
+
+	if (rib_size(daemon->rib) >= daemon->config->limits.routes + ROUTES_BUILT_IN)
+		return REFUSE(STATUS_FULL, error,
+		              "the table holds its %u routes and strategy choices; remove some or "
+		              "raise limits.routes",
+		              daemon->config->limits.routes);
+	if (entry)
+		RIB_FOREACH_ROUTE(route, entry)
+	routes++;
+	if (routes >= PREFIX_MAX_ROUTES)
+		return REFUSE(STATUS_FULL, error, "a prefix may have at most %d routes",
+		              PREFIX_MAX_ROUTES);
+	return STATUS_OK;
+}
+
+static enum status check_changeable(struct span prefix, struct error *error)
+{
+	if (name_starts_with(prefix, management_prefix))
+		return REFUSE(STATUS_FORBIDDEN, error, "/localhost/nfd belongs to management");
+	return prefix_check(prefix, error);
+}
+
+static void put_route(struct daemon *daemon, struct span prefix, const struct route *route)
+{
+	state_note_route(daemon, prefix, route);
+	rib_add(daemon->rib, prefix, route);
+}
+
+static void take_route(struct daemon *daemon, struct span prefix, const struct route *route)
+{
+	state_note_removal(daemon, prefix, route);
+	rib_remove(daemon->rib, prefix, route->face, route->origin);
+}
+
+static void put_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy)
+{
+	state_note_choice(daemon, prefix, strategy);
+	rib_choose(daemon->rib, prefix, strategy);
+}
+
+enum status route_stage(struct daemon *daemon, struct span prefix, const struct route *route,
+                        struct error *error)
+{
+	enum status status = check_changeable(prefix, error);
+
+	if (status == STATUS_OK && route->face < FACE_FIRST)
+		status = REFUSE(STATUS_FORBIDDEN, error, "face %u is internal and takes no routes",
+		                route->face);
+	if (status == STATUS_OK && !rib_find_route(daemon->rib, prefix, route->face, route->origin))
+		status = check_room(daemon, prefix, error);
+	if (status == STATUS_OK)
+		put_route(daemon, prefix, route);
+	return status;
+}
+
+enum status route_add(struct daemon *daemon, struct span prefix, const struct route *route,
+                      struct error *error)
+{
+	const struct route *existing =
+		rib_find_route(daemon->rib, prefix, route->face, route->origin);
+	const struct route before = existing ? *existing : (struct route){.face = FACE_NONE};
+	enum status status = route_stage(daemon, prefix, route, error);
+
+	if (status != STATUS_OK)
+		return status;
+	status = routes_flush(daemon, error);
+	if (status != STATUS_OK && before.face != FACE_NONE)
+		put_route(daemon, prefix, &before);
+	else if (status != STATUS_OK)
+		take_route(daemon, prefix, route);
+	return status;
+}
+
+enum status route_remove(struct daemon *daemon, struct span prefix, uint64_t face, uint64_t origin,
+                         size_t *removed, struct error *error)
+{
+	const struct rib_entry *entry = rib_find(daemon->rib, prefix);
+
+	*removed = 0;
+	if (name_starts_with(prefix, management_prefix))
+		return check_changeable(prefix, error);
+	for (const struct route *route = entry ? rib_first_route(entry) : NULL, *next; route;
+	     route = next) {
+		next = rib_next_route(route);
+		if ((face == ROUTE_ANY || face == route->face) &&
+		    (origin == ROUTE_ANY || origin == route->origin)) {
+			take_route(daemon, prefix, route);
+			++*removed;
+		}
+	}
+	return routes_flush(daemon, error);
+}
+
+static enum strategy_id choice_at(const struct daemon *daemon, struct span prefix)
+{
+	const struct rib_entry *entry = rib_find(daemon->rib, prefix);
+
+	return entry ? rib_choice(entry) : NO_STRATEGY;
+}
+
+static enum status stage_choice(struct daemon *daemon, struct span prefix,
+                                enum strategy_id strategy, struct error *error)
+{
+	enum status status = prefix_check(prefix, error);
+
+	if (strategy == NO_STRATEGY && prefix.length == 0)
+		return REFUSE(STATUS_MALFORMED, error,
+		              "/ must have a strategy; set another instead");
+	if (status == STATUS_OK && strategy != NO_STRATEGY &&
+	    choice_at(daemon, prefix) == NO_STRATEGY)
+		status = check_room(daemon, prefix, error);
+	if (status == STATUS_OK)
+		put_choice(daemon, prefix, strategy);
+	return status;
+}
+
+enum status strategy_choose(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
+                            struct error *error)
+{
+	enum strategy_id before = choice_at(daemon, prefix);
+	enum status status = stage_choice(daemon, prefix, strategy, error);
+
+	if (status != STATUS_OK)
+		return status;
+	status = routes_flush(daemon, error);
+	if (status != STATUS_OK)
+		put_choice(daemon, prefix, before);
+	return status;
+}
+
+static enum status stage_choices(struct daemon *daemon, const struct strategy_config *choices,
+                                 size_t count, struct error *error)
+{
+	struct name_buffer prefix;
+	enum status status = STATUS_OK;
+
+	for (size_t i = 0; i < count && status == STATUS_OK; i++)
+		status = name_buffer_parse(&prefix, choices[i].prefix, error)
+		                 ? stage_choice(daemon, prefix.name, choices[i].strategy, error)
+		                 : STATUS_MALFORMED;
+	return status;
+}
+
+enum status routes_stage_strategies(struct daemon *daemon, struct error *error)
+{
+	static const struct strategy_config defaults[] = {
+		{"/", STRATEGY_BEST_ROUTE},
+		{"/localhost", STRATEGY_MULTICAST},
+		{"/localhost/nfd", STRATEGY_BEST_ROUTE},
+		{"/ndn/broadcast", STRATEGY_MULTICAST},
+	};
+	const struct config *config = daemon->config;
+	enum status status = stage_choices(daemon, defaults, COUNT_OF(defaults), error);
+
+	_Static_assert(COUNT_OF(defaults) + 1 == ROUTES_BUILT_IN, "these and management's route");
+	if (status != STATUS_OK)
+		return status;
+	return stage_choices(daemon, config->strategies.items, config->strategies.count, error);
+}
+
+void routes_stage_management(struct daemon *daemon)
+{
+	const struct route route = {
+		.face = FACE_MANAGEMENT, .origin = ORIGIN_FIB, .expires = NEVER};
+
+	rib_add(daemon->rib, management_prefix, &route);
+}

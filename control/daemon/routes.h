@@ -1,0 +1,45 @@
+/* Changes to routes and strategies, from any source. Each is in the workers when it returns. */
+#pragma once
+
+#include "daemon/daemon.h"
+#include "daemon/rib.h"
+
+enum {
+	PREFIX_MAX_BYTES = 2048,
+	PREFIX_MAX_ROUTES = 1024,
+	ROUTES_BUILT_IN = 5, /* entries that do not count against limits.routes */
+};
+
+/* /localhost/nfd */
+extern const struct span management_prefix;
+
+enum status prefix_check(struct span prefix, struct error *error);
+/* NO_STRATEGY for an unknown name. */
+enum strategy_id strategy_named(const char *name);
+/* The time at which a route ends, or NEVER if that is absurdly far off. */
+uint64_t route_expiry(uint64_t lifetime, uint64_t unit);
+uint64_t route_time_left(const struct route *route);
+
+/* The caller has seen that the route's face exists. */
+enum status route_add(struct daemon *daemon, struct span prefix, const struct route *route,
+                      struct error *error);
+/* The same, but it reaches the workers only with the next routes_flush. */
+enum status route_stage(struct daemon *daemon, struct span prefix, const struct route *route,
+                        struct error *error);
+
+#define ROUTE_ANY UINT64_MAX
+
+/* `face` and `origin` may be ROUTE_ANY. To find nothing is no failure. */
+enum status route_remove(struct daemon *daemon, struct span prefix, uint64_t face, uint64_t origin,
+                         size_t *removed, struct error *error);
+
+/* NO_STRATEGY withdraws the prefix's choice. */
+enum status strategy_choose(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
+                            struct error *error);
+
+/* Stages NFD's default strategies and then the configured ones. */
+enum status routes_stage_strategies(struct daemon *daemon, struct error *error);
+void routes_stage_management(struct daemon *daemon);
+
+/* What the workers refuse is offered again by the next flush. */
+enum status routes_flush(struct daemon *daemon, struct error *error);

@@ -1,0 +1,208 @@
+#include "daemon/session.h"
+
+#include <unistd.h>
+
+#include "api/page.h"
+#include "api/protocol.h"
+#include "common/clock.h"
+#include "daemon/configured.h"
+#include "daemon/face_setup.h"
+#include "daemon/journal.h"
+#include "daemon/link.h"
+#include "daemon/management/management.h"
+#include "daemon/memory.h"
+#include "daemon/policy.h"
+#include "daemon/routes.h"
+#include "daemon/startup.h"
+#include "daemon/state.h"
+
+#define KNOCK_FIRST (2 * MILLISECOND)
+#define KNOCK_LONGEST (50 * MILLISECOND)
+#define PAUSE_AFTER_REFUSAL SECOND
+
+struct session {
+	struct event *knock, *tick;
+	uint64_t knock_delay;
+	bool routes_are_refused;
+};
+
+static void detach(struct daemon *daemon)
+{
+	daemon->is_serving = false;
+	event_del(daemon->session->tick);
+	face_setups_abort(daemon);
+	management_stop(daemon);
+	configured_destroy(daemon);
+	policy_stop(daemon);
+	faces_stop(daemon);
+	rib_destroy(daemon->rib);
+	journal_destroy(daemon->journal);
+	if (daemon->page)
+		page_close(daemon->page);
+	link_close(daemon->link);
+	daemon->rib = NULL;
+	daemon->journal = NULL;
+	daemon->page = NULL;
+	daemon->link = NULL;
+}
+
+/* Whoever found the break is still using the session, so it is taken down from the loop. */
+static void on_break(void *context)
+{
+	struct daemon *daemon = context;
+
+	daemon->is_serving = false;
+	daemon->session->knock_delay = KNOCK_FIRST;
+	timer_start(daemon->session->knock, KNOCK_FIRST);
+}
+
+/* Greets the data plane, starts it if need be, and leaves the shared page in *descriptor. */
+static enum status greet(struct daemon *daemon, bool *was_running, int *descriptor,
+                         struct error *error)
+{
+	json_t *hello;
+	enum status status = link_exchange(daemon->link, "hello", NULL, &hello, descriptor, error);
+
+	if (status != STATUS_OK)
+		return status;
+	uint64_t protocol = get_number(hello, "protocol");
+
+	*was_running = get_flag(hello, "started");
+	daemon->dataplane_pid = get_number(hello, "pid");
+	daemon->started = clock_unix();
+	daemon->journal =
+		journal_create(run_dir_path(daemon, STATE_FILE).text, get_text(hello, "instance"));
+	json_decref(hello);
+	if (protocol != PROTOCOL_VERSION)
+		return REFUSE(
+			STATUS_UNSUPPORTED, error,
+			"brink-dataplane is from another version of Brink; restart `brink run`");
+	if (*was_running)
+		return STATUS_OK;
+	return link_exchange(daemon->link, "start", startup_arguments(daemon->config), NULL,
+	                     descriptor, error);
+}
+
+static enum status install_defaults(struct daemon *daemon, bool was_running, struct error *error)
+{
+	enum status status = STATUS_OK;
+
+	if (was_running) {
+		log_warning("%s is missing or of another run, so routes and strategies start again "
+		            "from the configuration",
+		            run_dir_path(daemon, STATE_FILE).text);
+		status = link_call(daemon->link, "routes_set",
+		                   json_pack("{s[] sb}", "routes", "replace", true), NULL, error);
+	}
+	return status == STATUS_OK ? routes_stage_strategies(daemon, error) : status;
+}
+
+static enum status take_up_state(struct daemon *daemon, bool was_running, struct error *error)
+{
+	daemon->rib = rib_create();
+	configured_create(daemon);
+	enum status status = faces_start(daemon, error);
+
+	if (status != STATUS_OK)
+		return status;
+	bool is_resumed = was_running && state_restore(daemon);
+
+	policy_start(daemon, is_resumed);
+	if (!is_resumed)
+		status = install_defaults(daemon, was_running, error);
+	if (status == STATUS_OK)
+		status = management_start(daemon, error);
+	if (status != STATUS_OK)
+		return status;
+	routes_stage_management(daemon);
+	rib_expire(daemon->rib, clock_now());
+	status = routes_flush(daemon, error);
+	if (status == STATUS_OK)
+		state_save(daemon);
+	return status;
+}
+
+static enum status attach(struct daemon *daemon, struct error *error)
+{
+	bool was_running = false;
+	int descriptor = -1;
+	enum status status = greet(daemon, &was_running, &descriptor, error);
+
+	if (status == STATUS_OK) {
+		daemon->page = page_open(descriptor, error);
+		status = daemon->page ? STATUS_OK : STATUS_FAILED;
+	}
+	if (descriptor >= 0)
+		close(descriptor);
+	if (status == STATUS_OK)
+		status = take_up_state(daemon, was_running, error);
+	if (status != STATUS_OK)
+		return status;
+	daemon->has_served |= was_running;
+	configured_start(daemon);
+	timer_start(daemon->session->tick, ESTIMATOR_INTERVAL);
+	return STATUS_OK;
+}
+
+static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	struct session *session = daemon->session;
+	struct error error;
+
+	detach(daemon);
+	daemon->link = link_open(run_dir_path(daemon, DATAPLANE_SOCKET).text, on_break, daemon);
+	if (!daemon->link) {
+		timer_start(session->knock, session->knock_delay);
+		session->knock_delay = LESSER(session->knock_delay + KNOCK_FIRST, KNOCK_LONGEST);
+		return;
+	}
+	if (attach(daemon, &error) == STATUS_OK || link_is_broken(daemon->link))
+		return;
+	detach(daemon);
+	if (!daemon->has_served) {
+		daemon_give_up(daemon, &error);
+		return;
+	}
+	/* This configuration has worked, so what is in its way now may pass. */
+	log_error("%s", error.text);
+	timer_start(session->knock, PAUSE_AFTER_REFUSAL);
+}
+
+static void on_tick(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	struct session *session = daemon->session;
+	uint64_t now = clock_now();
+	struct error error;
+
+	policy_update(daemon, now);
+	rib_expire(daemon->rib, now);
+	enum status status = routes_flush(daemon, &error);
+
+	if (status != STATUS_OK && status != STATUS_NOT_SERVING && !session->routes_are_refused)
+		log_warning("the data plane refuses a route: %s", error.text);
+	session->routes_are_refused = status != STATUS_OK;
+	if (status == STATUS_OK && journal_wants_rewrite(daemon->journal, now))
+		state_save(daemon);
+}
+
+void session_start(struct daemon *daemon)
+{
+	struct session *session = allocate_zeroed(sizeof(*session));
+
+	session->knock = must_have(evtimer_new(daemon->base, on_knock, daemon));
+	session->tick = must_have(event_new(daemon->base, -1, EV_PERSIST, on_tick, daemon));
+	session->knock_delay = KNOCK_FIRST;
+	daemon->session = session;
+	timer_start(session->knock, 0);
+}
+
+void session_stop(struct daemon *daemon)
+{
+	detach(daemon);
+	event_free(daemon->session->knock);
+	event_free(daemon->session->tick);
+	free(daemon->session);
+	daemon->session = NULL;
+}

@@ -1,0 +1,22 @@
+/* Serves requests.h on DIR/control.sock. */
+#pragma once
+
+#include "daemon/daemon.h"
+
+struct server;
+struct request;
+
+struct server *server_start(struct daemon *daemon, struct error *error);
+/* No request may be waiting for its answer. Accepts NULL. */
+void server_stop(struct server *server);
+
+/* What a handler is given. It ends with exactly one request_finish, at once or later. */
+struct request {
+	struct daemon *daemon;
+	json_t *arguments;
+	bool is_admin;
+	json_t *result; /* an object, empty at first */
+	struct error error;
+};
+
+void request_finish(struct request *request, enum status status);

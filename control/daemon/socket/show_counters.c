@@ -1,0 +1,162 @@
+/* The reports that come from the shared page. */
+#include <unistd.h>
+
+#include "api/page.h"
+#include "common/clock.h"
+#include "daemon/configured.h"
+#include "daemon/faces.h"
+#include "daemon/link.h"
+#include "daemon/socket/operations.h"
+#include "forward/face.h"
+
+/* Each sets a member of `object` from the struct that `source` points to. */
+#define SET_COUNTER(name, meaning) set_number(object, #name, source->name);
+#define SET_OUTCOME(name, meaning) set_number(object, #name, source->outcomes[OUTCOME_##name]);
+
+static void set_forwarder_counters(json_t *object, const struct forwarder_counters *source)
+{
+	HANDLED_OUTCOMES(SET_OUTCOME)
+	EVENT_COUNTERS(SET_COUNTER)
+	FORWARDER_GAUGES(SET_COUNTER)
+}
+
+static void set_io_counters(json_t *object, const struct io_counters *source)
+{
+	IO_COUNTERS(SET_COUNTER)
+}
+
+static void set_cache_counters(json_t *object, const struct cache_counters *source)
+{
+	CACHE_COUNTERS(SET_COUNTER)
+	CACHE_GAUGES(SET_COUNTER)
+}
+
+static void set_face_counters(json_t *object, const struct face_counters *source)
+{
+	FACE_COUNTERS(SET_COUNTER)
+	SET_COUNTER(pending, )
+}
+
+static json_t *all_counters(const struct page *page)
+{
+	json_t *counters = json_object();
+	struct forwarder_counters forwarder;
+	struct io_counters io;
+
+	page_sum_forwarders(page, &forwarder);
+	page_sum_io(page, &io);
+	set_forwarder_counters(counters, &forwarder);
+	set_io_counters(counters, &io);
+	return counters;
+}
+
+static json_t *unresolved_faces(const struct daemon *daemon)
+{
+	json_t *names = json_array();
+
+	for (size_t i = 0; i < daemon->config->faces.count; i++)
+		if (!configured_is_installed(daemon, i))
+			json_array_append_new(names,
+			                      json_string(daemon->config->faces.items[i].name));
+	return names;
+}
+
+enum status show_status(struct request *request)
+{
+	const struct daemon *daemon = request->daemon;
+	json_t *result = request->result;
+	json_t *dataplane;
+	size_t faces;
+	uint64_t now = clock_unix();
+	enum status status = link_call(daemon->link, "status", NULL, &dataplane, &request->error);
+
+	if (status != STATUS_OK)
+		return status;
+	faces_records(daemon, &faces);
+	set_text(result, "version", BRINK_VERSION);
+	set_number(result, "dataplane_pid", daemon->dataplane_pid);
+	set_number(result, "control_pid", (uint64_t)getpid());
+	set_number(result, "uptime_ns", now - LESSER(daemon->started, now));
+	set_number(result, "workers", daemon->config->workers);
+	set_number(result, "faces", faces - (faces_record(daemon, FACE_MANAGEMENT) != NULL));
+	set_number(result, "routes", rib_route_count(daemon->rib) - 1); /* less management's */
+	copy_members(result, dataplane,
+	             (const char *const[]){"hugepages", "memory_bytes", "buffers_in_use",
+	                                   "channels", "ports", NULL});
+	json_object_set_new(result, "unresolved_faces", unresolved_faces(daemon));
+	json_object_set_new(result, "counters", all_counters(daemon->page));
+	json_decref(dataplane);
+	return STATUS_OK;
+}
+
+enum status show_cache(struct request *request)
+{
+	json_t *result = request->result;
+	struct forwarder_counters counters;
+
+	page_sum_forwarders(request->daemon->page, &counters);
+	uint64_t lookups = counters.hits + counters.misses;
+
+	set_number(result, "capacity_bytes", request->daemon->config->cache.size);
+	set_number(result, "hits", counters.hits);
+	set_number(result, "misses", counters.misses);
+	set_number(result, "hit_bytes", counters.hit_bytes);
+	json_object_set_new(result, "hit_ratio",
+	                    json_real(lookups ? (double)counters.hits / (double)lookups : 0));
+	set_cache_counters(result, &counters.cache);
+	return STATUS_OK;
+}
+
+enum status show_faces(struct request *request)
+{
+	json_t *described = json_array();
+	json_t *faces;
+	json_t *face;
+	size_t index;
+	enum status status = faces_list(request->daemon, &faces, &request->error);
+
+	json_array_foreach(faces, index, face) {
+		uint32_t id = (uint32_t)get_number(face, "id");
+		struct face_counters totals;
+
+		if (id == FACE_MANAGEMENT)
+			continue;
+		json_t *item = describe_face(face);
+		json_t *counters = json_object();
+
+		page_sum_face(request->daemon->page, id, &totals);
+		set_face_counters(counters, &totals);
+		json_object_set_new(item, "counters", counters);
+		json_array_append_new(described, item);
+	}
+	json_object_set_new(request->result, "faces", described);
+	json_decref(faces);
+	return status;
+}
+
+static uint64_t add_drop(json_t *drops, const char *reason, uint64_t count, const char *meaning)
+{
+	json_array_append_new(drops, json_pack("{ss sI ss}", "reason", reason, "count",
+	                                       (json_int_t)count, "meaning", meaning));
+	return count;
+}
+
+enum status show_drops(struct request *request)
+{
+	json_t *drops = json_array();
+	uint64_t total = 0;
+	struct forwarder_counters forwarder;
+	struct io_counters io;
+
+	page_sum_forwarders(request->daemon->page, &forwarder);
+	page_sum_io(request->daemon->page, &io);
+#define IO_DROP(name, meaning) total += add_drop(drops, #name, io.name, meaning);
+#define CORE_DROP(name, meaning) \
+	total += add_drop(drops, #name, forwarder.outcomes[OUTCOME_##name], meaning);
+	IO_RECEIVE_DROPS(IO_DROP)
+	DROP_OUTCOMES(CORE_DROP)
+	IO_SEND_DROPS(IO_DROP)
+	set_number(request->result, "total", total);
+	json_object_set_new(request->result, "drops", drops);
+	return STATUS_OK;
+}

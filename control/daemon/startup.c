@@ -1,0 +1,52 @@
+#include "daemon/startup.h"
+
+#include "daemon/routes.h"
+
+static json_t *text_array(text_list texts)
+{
+	json_t *array = json_array();
+
+	for (size_t i = 0; i < texts.count; i++)
+		json_array_append_new(array, json_string(texts.items[i]));
+	return array;
+}
+
+static json_t *port_arguments(const struct port_config *port)
+{
+	json_t *arguments = json_pack("{ss ss ss}", "name", port->name, "device", port->device,
+	                              "role", memif_role_names[port->role]);
+
+	if (port->mtu)
+		set_number(arguments, "mtu", port->mtu);
+	if (port->addresses.count)
+		json_object_set_new(arguments, "address", text_array(port->addresses));
+	if (port->gateways.count)
+		json_object_set_new(arguments, "gateway", text_array(port->gateways));
+	return arguments;
+}
+
+json_t *startup_arguments(const struct config *config)
+{
+	json_t *ports = json_array();
+	json_t *cores = json_array();
+	json_t *arguments =
+		json_pack("{so so so}", "ports", ports, "listen", text_array(config->listen),
+	                  "regions", text_array(config->regions));
+
+	for (size_t i = 0; i < config->ports.count; i++)
+		json_array_append_new(ports, port_arguments(&config->ports.items[i]));
+	for (size_t i = 0; i < config->cores.count; i++)
+		json_array_append_new(cores, json_integer(config->cores.items[i]));
+	if (config->cores.count)
+		json_object_set(arguments, "cores", cores);
+	json_decref(cores);
+	set_number(arguments, "workers", config->workers);
+	set_flag(arguments, "busy_poll", config->poll == POLL_MODE_BUSY);
+	set_text(arguments, "hugepages", hugepage_use_names[config->hugepages]);
+	set_number(arguments, "cache_bytes", config->cache.size);
+	set_number(arguments, "pit_entries", config->limits.pit_entries);
+	set_number(arguments, "routes", config->limits.routes + ROUTES_BUILT_IN);
+	set_number(arguments, "face_slots", config->limits.faces);
+	set_number(arguments, "idle_timeout", config->limits.idle_timeout);
+	return arguments;
+}

@@ -1,0 +1,6 @@
+/* The configuration, as the arguments of the data plane's `start`. */
+#pragma once
+
+#include "daemon/daemon.h"
+
+json_t *startup_arguments(const struct config *config);

@@ -1,0 +1,290 @@
+/* The RIB against a model that works every answer out afresh from a plain array. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+#include <stdlib.h>
+
+#include "common/random.h"
+#include "daemon/rib.h"
+
+/* Prefixes form a binary tree, numbered as in a heap: 1 is the root, and n's parent is n / 2. */
+enum { DEPTH = 4, PREFIXES = 2 << DEPTH, FACES = ROUTE_MAX_HOPS + 8, ORIGINS = 3 };
+static const uint16_t origins[ORIGINS] = {ORIGIN_APPLICATION, ORIGIN_STATIC, ORIGIN_FIB};
+
+struct model {
+	struct route routes[PREFIXES][FACES][ORIGINS]; /* absent while `expires` is 0 */
+	enum strategy_id choices[PREFIXES];
+	struct fib_entry reported[PREFIXES];
+};
+
+static uint8_t name_bytes[PREFIXES][3 * DEPTH];
+
+static struct span prefix_of(unsigned number)
+{
+	unsigned depth = 31 - __builtin_clz(number);
+
+	for (unsigned i = 0; i < depth; i++) {
+		const uint8_t component[] = {8, 1, number >> (depth - 1 - i) & 1};
+
+		memcpy(&name_bytes[number][3 * i], component, sizeof(component));
+	}
+	return (struct span){name_bytes[number], 3 * depth};
+}
+
+static bool same_entry(const struct fib_entry *a, const struct fib_entry *b)
+{
+	return a->hop_count == b->hop_count && (a->hop_count == 0 || a->strategy == b->strategy) &&
+	       memcmp(a->hops, b->hops, a->hop_count * sizeof(a->hops[0])) == 0;
+}
+
+static void install(void *context, const struct fib_entry *entry)
+{
+	struct model *model = context;
+	unsigned number = 1;
+
+	for (size_t at = 2; at < entry->prefix.length; at += 3)
+		number = 2 * number + entry->prefix.bytes[at];
+	assert_false(same_entry(&model->reported[number], entry));
+	model->reported[number] = *entry;
+}
+
+/* Routes of the first `origin_count` origins that have all these flags. */
+static unsigned count_routes(const struct model *model, unsigned prefix, unsigned origin_count,
+                             unsigned flags)
+{
+	unsigned count = 0;
+
+	for (unsigned face = 0; face < FACES; face++) {
+		for (unsigned origin = 0; origin < origin_count; origin++) {
+			const struct route *route = &model->routes[prefix][face][origin];
+
+			count += route->expires && (route->flags & flags) == flags;
+		}
+	}
+	return count;
+}
+
+static uint64_t cost_of(const struct model *model, unsigned prefix, unsigned face)
+{
+	bool inherits = count_routes(model, prefix, ORIGINS - 1, 0) > 0;
+	uint64_t cost = NEVER;
+
+	for (unsigned at = prefix; at > 0 && cost == NEVER; at /= 2) {
+		for (unsigned origin = 0; origin < ORIGINS; origin++) {
+			const struct route *route = &model->routes[at][face][origin];
+
+			if (route->expires && (at == prefix || route->flags & ROUTE_CHILD_INHERIT))
+				cost = LESSER(cost, route->cost);
+		}
+		if (!inherits || count_routes(model, at, ORIGINS, ROUTE_CAPTURE))
+			break;
+	}
+	return cost;
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+	return (*(const uint64_t *)a > *(const uint64_t *)b) -
+	       (*(const uint64_t *)a < *(const uint64_t *)b);
+}
+
+static struct fib_entry expected_for(const struct model *model, unsigned name)
+{
+	struct fib_entry entry = {.strategy = STRATEGY_BEST_ROUTE};
+	uint64_t keys[FACES];
+	unsigned count = 0;
+	unsigned chosen = name;
+	unsigned routed = name;
+
+	while (chosen > 0 && model->choices[chosen] == NO_STRATEGY)
+		chosen /= 2;
+	if (chosen > 0)
+		entry.strategy = model->choices[chosen];
+	while (routed > 0 && count_routes(model, routed, ORIGINS, 0) == 0)
+		routed /= 2;
+	for (unsigned face = 0; routed > 0 && face < FACES; face++)
+		if (cost_of(model, routed, face) != NEVER)
+			keys[count++] = cost_of(model, routed, face) << 32 | face;
+	qsort(keys, count, sizeof(keys[0]), compare_keys);
+	entry.hop_count = LESSER(count, ROUTE_MAX_HOPS);
+	for (unsigned i = 0; i < entry.hop_count; i++)
+		entry.hops[i] = (struct next_hop){(uint32_t)keys[i], (uint32_t)(keys[i] >> 32)};
+	return entry;
+}
+
+/* For every name, the longest match among the reported entries is what the model expects. */
+static void check(struct rib *rib, struct model *model)
+{
+	size_t routes = 0;
+
+	rib_flush(rib, install, model);
+	for (unsigned name = 1; name < PREFIXES; name++) {
+		struct fib_entry expected = expected_for(model, name);
+		unsigned match = name;
+
+		while (match > 0 && model->reported[match].hop_count == 0)
+			match /= 2;
+		assert_true(same_entry(&model->reported[match], &expected));
+		assert_int_equal(rib_strategy_at(rib, prefix_of(name)), expected.strategy);
+		routes += count_routes(model, name, ORIGINS, 0);
+	}
+	assert_int_equal(rib_route_count(rib), routes);
+}
+
+static size_t model_remove(struct model *model, uint32_t face, uint64_t expired_by)
+{
+	size_t removed = 0;
+
+	for (unsigned i = 0; i < PREFIXES * FACES * ORIGINS; i++) {
+		struct route *route =
+			&model->routes[i / ORIGINS / FACES][i / ORIGINS % FACES][i % ORIGINS];
+
+		if (route->expires && (route->face == face || route->expires <= expired_by)) {
+			route->expires = 0;
+			removed++;
+		}
+	}
+	return removed;
+}
+
+static void change_at_random(struct rib *rib, struct model *model, uint64_t *random, unsigned faces,
+                             unsigned prefixes, uint64_t now)
+{
+	unsigned prefix = 1 + random_below(random, prefixes - 1);
+	unsigned face = random_below(random, faces);
+	unsigned origin = random_below(random, ORIGINS);
+	struct route *route = &model->routes[prefix][face][origin];
+	unsigned action = random_below(random, 100);
+
+	if (action < 50) {
+		unsigned flags = random_below(random, 2) |
+		                 (random_below(random, 4 * faces) ? 0 : ROUTE_CAPTURE);
+
+		*route = (struct route){
+			face, random_below(random, 5), origins[origin],
+			origins[origin] == ORIGIN_FIB ? 0 : flags,
+			random_below(random, 3) ? NEVER : now + 1 + random_below(random, 99)};
+		rib_add(rib, prefix_of(prefix), route);
+	} else if (action < 75) {
+		assert_int_equal(rib_remove(rib, prefix_of(prefix), face, origins[origin]),
+		                 route->expires != 0);
+		route->expires = 0;
+	} else if (action < 88) {
+		model->choices[prefix] = random_below(random, 2)
+		                                 ? NO_STRATEGY
+		                                 : random_below(random, STRATEGY_COUNT);
+		rib_choose(rib, prefix_of(prefix), model->choices[prefix]);
+	} else if (action < 92) {
+		assert_int_equal(rib_remove_face(rib, face), model_remove(model, face, 0));
+	} else {
+		assert_int_equal(rib_expire(rib, now), model_remove(model, UINT32_MAX, now));
+	}
+}
+
+/* Returns the most hops that an entry had. */
+static unsigned run_against_model(uint64_t random, unsigned faces, unsigned prefixes,
+                                  unsigned steps)
+{
+	struct model *model = test_calloc(1, sizeof(*model));
+	struct rib *rib = rib_create();
+	unsigned most_hops = 0;
+
+	for (unsigned i = 0; i < PREFIXES; i++)
+		model->choices[i] = NO_STRATEGY;
+	for (uint64_t now = 1; now <= steps; now++) {
+		change_at_random(rib, model, &random, faces, prefixes, now);
+		if (random_below(&random, 8) == 0)
+			check(rib, model);
+		most_hops = GREATER(most_hops, model->reported[prefixes - 1].hop_count);
+	}
+	for (unsigned face = 0; face < faces; face++)
+		assert_int_equal(rib_remove_face(rib, face), model_remove(model, face, 0));
+	for (unsigned i = 1; i < PREFIXES; i++)
+		rib_choose(rib, prefix_of(i), model->choices[i] = NO_STRATEGY);
+	check(rib, model);
+	assert_int_equal(rib_size(rib), 0);
+	for (unsigned i = 2; i < PREFIXES; i++)
+		assert_null(rib_find(rib, prefix_of(i)));
+	rib_destroy(rib);
+	test_free(model);
+	return most_hops;
+}
+
+static void agrees_with_the_model(void **state)
+{
+	(void)state;
+	run_against_model(1, 1, PREFIXES, 1000);
+	run_against_model(2, 4, PREFIXES, 1500);
+}
+
+static void keeps_the_cheapest_of_too_many_hops(void **state)
+{
+	(void)state;
+	assert_int_equal(run_against_model(3, FACES, 3, 1500), ROUTE_MAX_HOPS);
+}
+
+static void count_report(void *reports, const struct fib_entry *entry)
+{
+	(void)entry;
+	++*(size_t *)reports;
+}
+
+static size_t flush(struct rib *rib)
+{
+	size_t reports = 0;
+
+	rib_flush(rib, count_report, &reports);
+	return reports;
+}
+
+/* Quadratic work would run into the test's time limit. */
+static void reports_only_what_changed_among_many_routes(void **state)
+{
+	enum { ROUTES = 100000 };
+	struct rib *rib = rib_create();
+	const struct span root = {0};
+
+	(void)state;
+	for (uint32_t i = 0; i < ROUTES; i++) {
+		uint8_t name[9] = {8, 1, 'a', 8, 4};
+
+		memcpy(name + 5, &i, sizeof(i));
+		rib_add(rib, (struct span){name, sizeof(name)},
+		        &(struct route){300, .expires = NEVER});
+		assert_int_equal(flush(rib), 1);
+	}
+	rib_add(rib, root, &(struct route){301, .expires = NEVER});
+	assert_int_equal(flush(rib), 1);
+	rib_add(rib, root, &(struct route){301, .flags = ROUTE_CHILD_INHERIT, .expires = NEVER});
+	assert_int_equal(flush(rib), ROUTES);
+	assert_int_equal(rib_remove_face(rib, 300), ROUTES);
+	assert_int_equal(flush(rib), ROUTES);
+	rib_destroy(rib);
+}
+
+static void reports_a_doubted_prefix_even_if_empty(void **state)
+{
+	struct rib *rib = rib_create();
+
+	(void)state;
+	rib_doubt(rib, prefix_of(9));
+	assert_int_equal(flush(rib), 1);
+	assert_int_equal(flush(rib), 0);
+	assert_null(rib_find(rib, prefix_of(9)));
+	rib_destroy(rib);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(agrees_with_the_model),
+		cmocka_unit_test(keeps_the_cheapest_of_too_many_hops),
+		cmocka_unit_test(reports_only_what_changed_among_many_routes),
+		cmocka_unit_test(reports_a_doubted_prefix_even_if_empty),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
