@@ -1,0 +1,3 @@
+foreach name : ['endpoint', 'options', 'statistics', 'svg_plot', 'text_file', 'units']
+  unit_tests += {name: [common]}
+endforeach

@@ -1,0 +1,1 @@
+unit_tests += {'traffic': [traffic], 'consumer': [generator], 'rate_search': [generator]}
