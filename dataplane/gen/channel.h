@@ -29,6 +29,7 @@ struct channel_spec {
 	uint64_t patience; /* how long to wait for the other end at the start */
 	uint64_t mtu; /* of a port; 0 for the device's own */
 	const char *remote; /* of a port with Ethernet; NULL is NDN's multicast group */
+	const char *address, *gateway; /* for UDP on a port that the kernel does not own */
 };
 
 struct channel;

@@ -45,8 +45,10 @@ void channel_from_uri(const struct command_spec *command, const char *uri,
 	if (kind == ENDPOINT_ETHER || kind == ENDPOINT_DEV)
 		usage_error(command, "for Ethernet, give a port and its peer: packet://IFACE "
 		                     "--remote ether://MAC");
-	if (spec->remote && (endpoint_is_socket(&spec->endpoint) || kind == ENDPOINT_MEMIF))
-		usage_error(command, "--remote is for packet://, xdp:// and pci:// ports");
+	if ((spec->remote || spec->address || spec->gateway) &&
+	    (endpoint_is_socket(&spec->endpoint) || kind == ENDPOINT_MEMIF))
+		usage_error(command, "--remote, --address and --gateway are for packet://, xdp:// "
+		                     "and pci:// ports");
 	if (spec->mtu && endpoint_is_socket(&spec->endpoint))
 		usage_error(command, "--mtu is for DPDK ports");
 }

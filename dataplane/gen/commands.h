@@ -26,7 +26,10 @@ int command_failed(const struct error *error);
 	{"wait", OPTION_DURATION, &(spec).patience, "TIME", \
 	 "how long to wait at the start for the other end to exist (2s)"}, \
 	{"remote", OPTION_TEXT, &(spec).remote, "URI", \
-	 "on an Ethernet port: the peer, as ether://MAC (NDN's multicast group)"}, \
+	 "on an Ethernet port: the peer, as ether://MAC or udp://HOST (NDN's multicast group)"}, \
+	{"address", OPTION_TEXT, &(spec).address, "IP/BITS", \
+	 "for UDP on a packet:// or pci:// port: its own address"}, \
+	{"gateway", OPTION_TEXT, &(spec).gateway, "IP", "with --address: the router to other subnets"}, \
 	{"mtu", OPTION_COUNT, &(spec).mtu, "BYTES", "of a DPDK port (the device's own)"}
 
 struct workload_options {

@@ -8,6 +8,7 @@
 #include "gen/traffic.h"
 #include "io/dpdk.h"
 #include "io/link.h"
+#include "io/port_ip.h"
 
 #define LINK_CHECK_INTERVAL (10 * MILLISECOND)
 /* Poll flat out for this long after the last frame, then nap; after a second, nap for longer. */
@@ -23,12 +24,15 @@ struct port_channel {
 	struct link_writer writer;
 	struct link remote, reply;
 	struct net_path reply_path; /* that `reply` was built for */
+	struct net_path remote_path; /* of a udp:// remote; otherwise zero */
 	const struct link *writing;
-	bool is_up;
-	uint64_t next_link_check, last_activity;
+	bool is_up, is_resolved;
+	uint64_t next_resolution, next_link_check, last_activity;
 	unsigned next_queue, held_count;
 	struct rte_mbuf *held[CHANNEL_BURST];
 	struct peer peers[CHANNEL_BURST];
+	struct io_counters counters;
+	struct ip_reassembly ip_reassembly;
 	uint8_t outgoing[LP_FRAME_MAX];
 	uint8_t scratch[CHANNEL_BURST][LINK_FRAME_MAX];
 };
@@ -38,25 +42,51 @@ static struct port_channel *port_of(struct channel *channel)
 	return (struct port_channel *)channel;
 }
 
+static enum resolution resolve_remote(struct port_channel *self, uint64_t now, struct error *error)
+{
+	enum resolution result = port_resolve(&self->port, &self->remote_path, now, error);
+	self->is_resolved = result == RESOLVED;
+	self->next_resolution = self->is_resolved ? now + SECOND : now;
+	link_init(&self->remote, &self->port, &self->remote_path, 0);
+	return result;
+}
+
 static void check_link(struct port_channel *self, uint64_t now)
 {
 	self->is_up = port_link_up(&self->port);
 	self->next_link_check = now + LINK_CHECK_INTERVAL;
-	if (!self->is_up)
+	port_maintain(&self->port);
+	if (!self->is_up) {
 		self->channel.unsent += link_writer_discard(&self->writer);
+		port_ip_announce(&self->port);
+		return;
+	}
+	if (self->remote_path.kind != NET_ETHER && now >= self->next_resolution)
+		resolve_remote(self, now, &(struct error){0});
+	link_solicit(&self->writer, now);
+	link_flush(&self->writer);
 }
 
-static bool unwrap_frame(struct port_channel *self, unsigned index, struct arrival *arrival)
+static bool unwrap_frame(struct port_channel *self, unsigned index, struct arrival *arrival,
+                         uint64_t now)
 {
 	struct peer *peer = &self->peers[index];
 	struct net_packet packet;
-	if (link_unwrap(&self->port, self->held[index], self->scratch[index], &packet) != NET_NDN)
-		return false;
+	enum net_class class =
+		link_unwrap(&self->port, self->held[index], self->scratch[index], &packet);
+	if (UNLIKELY(class != NET_NDN)) {
+		if (!link_attend(&self->writer, &self->ip_reassembly, class, &packet, now,
+		                 &self->counters))
+			return false;
+		/* Our bursts are longer than reassembly keeps a datagram for. */
+		packet.payload.bytes =
+			memcpy(self->scratch[index], packet.payload.bytes, packet.payload.length);
+	}
 	if (self->port.driver->has_ethernet) {
-		peer->path = link_ethernet_path(&self->port, packet.path.remote.mac);
-		peer->path.vlan = packet.path.vlan;
-		peer->id =
-			(uint32_t)traffic_name_hash((struct span){peer->path.remote.mac, MAC_SIZE});
+		peer->path = packet.path;
+		memcpy(peer->path.local.mac, self->port.mac, MAC_SIZE);
+		peer->id = (uint32_t)traffic_name_hash((struct span){
+			(const uint8_t *)&peer->path.remote, sizeof(peer->path.remote)});
 	}
 	*arrival = (struct arrival){packet.payload, peer};
 	return true;
@@ -77,7 +107,9 @@ static size_t port_channel_receive(struct channel *channel, struct arrival arriv
 
 	size_t count = 0;
 	for (unsigned i = 0; i < self->held_count; i++)
-		count += unwrap_frame(self, i, &arrivals[count]);
+		count += unwrap_frame(self, i, &arrivals[count], now);
+	if (UNLIKELY(count < self->held_count))
+		link_flush(&self->writer); /* replies to ARP and the like */
 	if (count > 0)
 		self->last_activity = 0;
 	return count;
@@ -114,8 +146,9 @@ static void port_channel_commit(struct channel *channel, size_t length)
 {
 	static const struct lp_headers none;
 	struct port_channel *self = port_of(channel);
-	channel->unsent += link_write(&self->writer, self->writing, &none,
-	                              (struct span){self->outgoing, length}, NULL) != LINK_WRITTEN;
+	channel->unsent +=
+		link_write(&self->writer, self->writing, &none,
+	                   (struct span){self->outgoing, length}, NULL) > LINK_FRAGMENTED;
 }
 
 static void port_channel_wait(struct channel *channel, uint64_t until)
@@ -161,15 +194,53 @@ static bool await_link(struct port_channel *self, const struct channel_spec *spe
 	            spec->endpoint.location);
 }
 
-static bool choose_remote(struct port_channel *self, const char *uri, struct error *error)
+static bool await_neighbour(struct port_channel *self, const struct channel_spec *spec,
+                            struct error *error)
 {
-	struct endpoint remote;
-	if (uri && !endpoint_parse(uri, &remote, error))
+	struct arrival ignored[CHANNEL_BURST];
+	uint64_t deadline = clock_now() + GREATER(spec->patience, SECOND);
+	if (resolve_remote(self, clock_now(), error) == UNREACHABLE)
 		return false;
-	if (uri && remote.kind != ENDPOINT_ETHER)
-		return fail(error, "--remote takes ether://MAC");
-	struct net_path path = link_ethernet_path(&self->port, uri ? remote.mac : NULL);
-	link_init(&self->remote, &self->port, &path, 0);
+	for (uint64_t now;
+	     !self->is_resolved && (now = clock_now()) < deadline && !stop_requested();) {
+		port_channel_receive(&self->channel, ignored, now);
+		channel_poll(NULL, 0, now + MILLISECOND);
+	}
+	return self->is_resolved ||
+	       fail(error,
+	            "the next hop to %s answers no ARP or neighbour solicitation; check the "
+	            "address, or allow longer with --wait",
+	            spec->remote);
+}
+
+static bool choose_udp_remote(struct port_channel *self, const struct channel_spec *spec,
+                              const struct endpoint *remote, struct error *error)
+{
+	struct sockaddr_storage address;
+	socklen_t length;
+	if (!self->port.ip && !self->port.driver->resolve)
+		return fail(error,
+		            "a udp:// remote needs the port's own --address, such as 192.0.2.2/24");
+	return endpoint_resolve(remote, &address, &length, error) &&
+	       net_end_from_socket(&self->remote_path.remote, (struct sockaddr *)&address) &&
+	       await_neighbour(self, spec, error);
+}
+
+static bool choose_remote(struct port_channel *self, const struct channel_spec *spec,
+                          struct error *error)
+{
+	struct endpoint remote = {.kind = ENDPOINT_ETHER};
+	if (spec->remote && !endpoint_parse(spec->remote, &remote, error))
+		return false;
+	if (remote.kind == ENDPOINT_ETHER) {
+		struct net_path path =
+			link_ethernet_path(&self->port, spec->remote ? remote.mac : NULL);
+		link_init(&self->remote, &self->port, &path, 0);
+	} else if (remote.kind != ENDPOINT_UDP) {
+		return fail(error, "--remote takes ether://MAC or udp://HOST");
+	} else if (!choose_udp_remote(self, spec, &remote, error)) {
+		return false;
+	}
 	self->channel.mtu = LESSER(self->remote.room, LP_FRAME_MAX);
 	return true;
 }
@@ -180,14 +251,17 @@ static bool start_port(struct port_channel *self, const struct channel_spec *spe
 	struct port_config config = {.device = spec->endpoint,
 	                             .mtu = (unsigned)LESSER(spec->mtu, UINT32_MAX),
 	                             .client = !spec->listen,
-	                             .threads = 1};
+	                             .threads = 1,
+	                             .address_count = spec->address != NULL,
+	                             .addresses = {spec->address},
+	                             .gateway_count = spec->gateway != NULL,
+	                             .gateways = {spec->gateway}};
 	if (!port_prepare(&self->port, &config, error) ||
 	    !dpdk_start(port_memory(&self->port), HUGEPAGES_AUTO, error) ||
 	    !port_open(&self->port, error))
 		return false;
 	link_writer_init(&self->writer, &self->port, 0);
-	return choose_remote(self, spec->remote, error) &&
-	       (spec->listen || await_link(self, spec, error));
+	return (spec->listen || await_link(self, spec, error)) && choose_remote(self, spec, error);
 }
 
 struct channel *port_channel_open(const struct channel_spec *spec, struct error *error)
