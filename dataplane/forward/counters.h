@@ -13,6 +13,7 @@
 	X(interest_forwarded, "Interests sent upstream")                          \
 	X(data_accepted, "Data that satisfied a pending Interest")                \
 	X(nack_accepted, "Nacks for a pending Interest")                          \
+	X(search_message, "Probes and replies of searches among peers")           \
 	X(fragment_held, "Fragments kept until the rest of their packet arrives") \
 	X(idle_frame, "Frames with no packet, sent to keep a link alive")
 
@@ -30,20 +31,24 @@
 	X(duplicate_nonce, "The Interest has looped")                                         \
 	X(no_route, "No usable next hop for the Interest")                                    \
 	X(pit_full, "The table of pending Interests is full")                                 \
+	X(pit_share, "The face holds more than its share of the table of pending Interests")  \
 	X(unsolicited_data, "No Interest for this Data went to its face")                     \
 	X(unsolicited_nack, "No Interest with this name and Nonce went to the Nack's face")   \
 	X(handoff_full, "The queue to the worker that owns the name is full")
 
-#define EVENT_COUNTERS(X)                                                                \
-	X(frames_received, "Frames given to the forwarder")                              \
-	X(handoffs, "Packets passed to another worker")                                  \
-	X(hits, "Interests that the cache answered")                                     \
-	X(hit_bytes, "Bytes of Data served from the cache")                              \
-	X(misses, "Interests that the cache could not answer")                           \
-	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")       \
-	X(satisfied, "Pending Interests that got their Data")                            \
-	X(unsatisfied, "Pending Interests that expired or were Nacked")                  \
-	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face") \
+#define EVENT_COUNTERS(X)                                                                     \
+	X(frames_received, "Frames given to the forwarder")                                   \
+	X(handoffs, "Packets passed to another worker")                                       \
+	X(hits, "Interests that the cache answered")                                          \
+	X(hit_bytes, "Bytes of Data served from the cache")                                   \
+	X(misses, "Interests that the cache could not answer")                                \
+	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")            \
+	X(deliveries_lost, "Data that a worker with a matching Interest was too busy to get") \
+	X(searches, "Searches among peers that this cache started")                           \
+	X(searches_found, "Of those, searches that found a source")                           \
+	X(satisfied, "Pending Interests that got their Data")                                 \
+	X(unsatisfied, "Pending Interests that expired or were Nacked")                       \
+	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face")      \
 	X(reassembly_abandoned, "Packets given up for lack of a fragment")
 
 /* Levels rather than totals. */
@@ -51,18 +56,21 @@
 	X(pit_entries, "Pending Interests") \
 	X(fib_entries, "Prefixes in this worker's copy of the FIB")
 
-#define FACE_COUNTERS(X)                                        \
-	X(in_interests, "Interests received")                   \
-	X(in_data, "Data received")                             \
-	X(in_nacks, "Nacks received")                           \
-	X(in_bytes, "Bytes of frames received")                 \
-	X(out_interests, "Interests sent")                      \
-	X(out_data, "Data sent")                                \
-	X(out_nacks, "Nacks sent")                              \
-	X(out_bytes, "Bytes of packets sent")                   \
-	X(in_marks, "Packets received with a congestion mark")  \
-	X(timeouts, "Interests sent that got no reply in time") \
-	X(rtt_samples, "Round trips measured")                  \
+#define FACE_COUNTERS(X)                                                                  \
+	X(in_interests, "Interests received")                                             \
+	X(in_data, "Data received")                                                       \
+	X(in_nacks, "Nacks received")                                                     \
+	X(in_bytes, "Bytes of frames received")                                           \
+	X(out_interests, "Interests sent")                                                \
+	X(out_data, "Data sent")                                                          \
+	X(out_nacks, "Nacks sent")                                                        \
+	X(out_bytes, "Bytes of packets sent")                                             \
+	X(in_congestion_nacks, "Nacks received that gave congestion as the reason")       \
+	X(in_marks, "Packets received with a congestion mark")                            \
+	X(timeouts, "Interests sent that got no reply in time")                           \
+	X(flow_time, "Objects with Interests in flight, summed over time in nanoseconds") \
+	X(busy_time, "Nanoseconds with an Interest in flight, summed over workers")       \
+	X(rtt_samples, "Round trips measured")                                            \
 	X(rtt_total, "Sum of those round trips, in nanoseconds")
 
 #include "policy/cache_counters.h"

@@ -15,7 +15,7 @@
 #include "policy/params.h"
 #include "table/route.h"
 
-enum { BURST_MAX = 32, WORKERS_MAX = 64, NODE_REGIONS_MAX = 8 };
+enum { BURST_MAX = 32, WORKERS_MAX = 64, NODE_REGIONS_MAX = 8, NODE_PEERS_MAX = 64 };
 
 struct node;
 struct forwarder;

@@ -234,6 +234,19 @@ bool data_final_segment(const struct data *data, uint64_t *segment)
 	return tlv_next(&rest, &component) && component_segment(component, segment) != SEGMENT_NONE;
 }
 
+uint16_t data_segments_after(const struct data *data)
+{
+	uint64_t final;
+
+	if (data->name.segment_style == SEGMENT_NONE)
+		return 0;
+	if (!data_final_segment(data, &final))
+		return SEGMENTS_UNKNOWN;
+	if (final <= data->name.segment)
+		return 0;
+	return (uint16_t)LESSER(final - data->name.segment, SEGMENTS_UNKNOWN);
+}
+
 void sha256(struct span input, uint8_t digest[DIGEST_SIZE])
 {
 	SHA256_CTX context;

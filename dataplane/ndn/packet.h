@@ -33,6 +33,11 @@ bool hint_next(struct span *rest, struct span *name);
 /* The last segment's number, if the Data names a segment as its final block. */
 bool data_final_segment(const struct data *data, uint64_t *segment);
 
+enum { SEGMENTS_UNKNOWN = UINT16_MAX };
+
+/* How many segments follow this one: 0 if it is no segment, and saturating at unknown. */
+uint16_t data_segments_after(const struct data *data);
+
 /* Whether a name that ends in an implicit digest has the digest of this encoded Data. */
 bool digest_matches(const struct name *name, struct span data_wire);
 

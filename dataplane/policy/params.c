@@ -4,6 +4,7 @@
 const char *const admission_names[ADMISSION_COUNT] = {ADMISSION_POLICIES(X)};
 const char *const eviction_names[EVICTION_COUNT] = {EVICTION_POLICIES(X)};
 #undef X
+const char *const search_names[SEARCH_MODE_COUNT] = {"off", "hops", "congestion"};
 
 void policy_params_defaults(struct policy_params *params)
 {
@@ -18,6 +19,10 @@ void policy_params_defaults(struct policy_params *params)
 		.lac_beta = 5,
 		.lac_gamma = 5,
 		.lac_scale = 1,
+		.ageing = 16,
+		.ageing_floor = 20000,
+		.search_scope = 2,
+		.search_wait = 20 * MILLISECOND,
 		.prefetch_window = 2,
 		.probation_share = 0.125,
 		.probation_time = 10 * SECOND,

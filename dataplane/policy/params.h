@@ -3,20 +3,25 @@
 
 #include "common/basics.h"
 
-/* X(ID, name, function or table): one row for each policy. */
-#define ADMISSION_POLICIES(X)                          \
-	X(ALWAYS, "always", admit_always)              \
-	X(NEVER, "never", admit_never)                 \
-	X(PROBABILITY, "probability", admit_by_chance) \
-	X(LAC, "lac", admit_by_latency)
+/* X(ID, name, table): a policy is one file and one row here. */
+#define ADMISSION_POLICIES(X)                                \
+	X(ALWAYS, "always", admission_always)                \
+	X(NEVER, "never", admission_never)                   \
+	X(PROBABILITY, "probability", admission_probability) \
+	X(LAC, "lac", admission_lac)                         \
+	X(CAC_UP, "cac-up", admission_cac_up)                \
+	X(CAC_E2E, "cac-e2e", admission_cac_e2e)             \
+	X(BETWEENNESS, "betweenness", admission_betweenness)
 
-#define EVICTION_POLICIES(X)           \
-	X(LRU, "lru", eviction_lru)    \
-	X(FIFO, "fifo", eviction_fifo) \
-	X(RANDOM, "random", eviction_random)
+#define EVICTION_POLICIES(X)                 \
+	X(LRU, "lru", eviction_lru)          \
+	X(FIFO, "fifo", eviction_fifo)       \
+	X(RANDOM, "random", eviction_random) \
+	X(LFU, "lfu", eviction_lfu)          \
+	X(UTILITY, "utility", eviction_utility)
 
 enum admission {
-#define X(id, name, function) ADMISSION_##id,
+#define X(id, name, table) ADMISSION_##id,
 	ADMISSION_POLICIES(X)
 #undef X
 		ADMISSION_COUNT
@@ -29,10 +34,13 @@ enum eviction {
 		EVICTION_COUNT
 };
 
+enum search_mode { SEARCH_OFF, SEARCH_BY_HOPS, SEARCH_BY_CONGESTION, SEARCH_MODE_COUNT };
+
+extern const char *const search_names[SEARCH_MODE_COUNT];
 extern const char *const admission_names[ADMISSION_COUNT];
 extern const char *const eviction_names[EVICTION_COUNT];
 
-enum { PREFETCH_WINDOW_MAX = 256, POLICY_FACES_MAX = 256 };
+enum { PREFETCH_WINDOW_MAX = 256, POLICY_FACES_MAX = 256, SEARCH_SCOPE_MAX = 15 };
 
 /* For one face. A face without a row has the global window and no known share. */
 struct face_params {
@@ -44,7 +52,7 @@ struct face_params {
 
 struct policy_params {
 	uint32_t admission, eviction;
-	bool admit_while_room; /* until the store first fills, whatever admission says */
+	bool admit_while_room; /* LAC lets everything in until the store fills */
 	bool store_admits, store_serves; /* NFD's two cache switches */
 	uint64_t entry_limit; /* over all workers, beside the limit in bytes; UINT64_MAX for none */
 	double probability;
@@ -52,6 +60,18 @@ struct policy_params {
 	/* LAC admits with probability scale * latency^beta / reference^gamma, in seconds. */
 	uint64_t lac_reference; /* 0 until there is one: admit everything */
 	double lac_beta, lac_gamma, lac_scale;
+
+	/*
+	 * Request counts halve after this many requests for each entry held, but no sooner than
+	 * after `ageing_floor` requests. Measured costs halve in twice that. 0 turns ageing off.
+	 */
+	double ageing;
+	uint64_t ageing_floor;
+	uint32_t centrality; /* this cache's betweenness, on any scale that its peers share */
+
+	uint32_t search;
+	uint32_t search_scope; /* hops that a probe travels */
+	uint64_t search_wait; /* the longest that an Interest waits for a search */
 
 	uint32_t prefetch_window; /* 0 is off */
 	double probation_share; /* of the store, for Data that nobody has asked for yet */

@@ -1,0 +1,348 @@
+/* The pipeline for Data: match it to pending Interests, offer it to the cache, pass it down. */
+#include "forward/pipeline.h"
+#include "forward/token.h"
+#include "policy/policy.h"
+
+/* Entries that one Data packet satisfies on one shard. Any beyond these are left to expire. */
+enum { MAX_MATCHES = 64 };
+
+struct matches {
+	unsigned count;
+	uint64_t other_shards; /* that may hold a match too */
+	struct pit_entry *entries[MAX_MATCHES];
+};
+
+static uint64_t prefix_depths_of(const struct forwarder *forwarder, unsigned shard)
+{
+	/* The Interest's round trip orders this after the store in pending.c. */
+	return atomic_load_explicit(&forwarder->node->shards[shard].prefix_depths,
+	                            memory_order_relaxed);
+}
+
+static void match_prefixes(struct forwarder *forwarder, const struct data *data, uint64_t depths,
+                           struct matches *matches)
+{
+	uint16_t ends[NAME_MAX_DEPTH + 1];
+	unsigned depth = name_prefix_lengths(name_span(&data->name), ends, NAME_MAX_DEPTH);
+
+	for (unsigned at = 1; at < depth; at++) {
+		if (!(depths & pit_depth_bit(at)))
+			continue;
+		struct name_key key =
+			prefix_key(&forwarder->node->hasher, data->name.bytes, ends, at);
+		unsigned shard = shard_of(key.object, forwarder->workers);
+
+		if (shard == forwarder->worker)
+			matches->count = pit_match(&forwarder->pit, key.name, data, ends[at],
+			                           matches->entries, matches->count, MAX_MATCHES);
+		else if (prefix_depths_of(forwarder, shard) & pit_depth_bit(at))
+			matches->other_shards |= UINT64_C(1) << shard;
+	}
+}
+
+static void find_matches(struct forwarder *forwarder, const struct packet *packet,
+                         struct matches *matches)
+{
+	const struct data *data = &packet->data;
+	uint64_t depths = 0;
+
+	matches->other_shards = 0;
+	matches->count = pit_match(&forwarder->pit, packet->key.name, data, data->name.length,
+	                           matches->entries, 0, MAX_MATCHES);
+	for (unsigned shard = 0; shard < forwarder->workers; shard++)
+		depths |= prefix_depths_of(forwarder, shard);
+	if (UNLIKELY(depths != 0))
+		match_prefixes(forwarder, data, depths, matches);
+}
+
+/* 0 where a retransmission leaves it unclear which Interest this answers. */
+static uint64_t round_trip(const struct forwarder *forwarder, const struct packet *packet,
+                           const struct pit_record *upstream)
+{
+	struct token token;
+
+	/* An upstream that merges Interests echoes the latest token, so only the first is proof. */
+	if (upstream->sends > 1 && !(token_read(&packet->link.headers, &token) && token.send == 1))
+		return 0;
+	return GREATER(forwarder->now - upstream->first_sent, 1);
+}
+
+/* What the matching entries know of the fetch. */
+struct fetch {
+	struct pit_entry
+		*asker; /* an entry that asked this face; NULL if the Data is unsolicited here */
+	uint64_t latency;
+	unsigned requests;
+	uint32_t down_share, centrality;
+	bool prefetch, from_sibling, by_prefix;
+};
+
+static struct fetch sum_up(const struct forwarder *forwarder, const struct packet *packet,
+                           const struct matches *matches)
+{
+	struct fetch fetch = {0};
+
+	for (unsigned i = 0; i < matches->count; i++) {
+		struct pit_entry *entry = matches->entries[i];
+		const struct pit_record *upstream =
+			pit_record_of(entry->upstreams, packet->face->id);
+
+		fetch.requests += entry->requests;
+		fetch.down_share = GREATER(fetch.down_share, entry->down_share);
+		fetch.centrality = GREATER(fetch.centrality, entry->centrality);
+		fetch.prefetch |= entry->prefetch;
+		fetch.by_prefix |= entry->can_be_prefix;
+		if (upstream && !fetch.asker) {
+			fetch.asker = entry;
+			fetch.latency = round_trip(forwarder, packet, upstream);
+			fetch.from_sibling = upstream->sibling;
+		}
+	}
+	return fetch;
+}
+
+/* So that a CanBePrefix Interest finds it. Of a segmented object, the first segment stands for all.
+ */
+static void note_prefixes(struct forwarder *forwarder, const struct data *data,
+                          const struct entry *entry)
+{
+	uint16_t ends[NAME_MAX_DEPTH + 1];
+	unsigned depth = name_prefix_lengths(name_span(&data->name), ends, NAME_MAX_DEPTH);
+
+	for (unsigned at = 1; at < depth; at++)
+		store_note_under(
+			&forwarder->cache.store,
+			prefix_key(&forwarder->node->hasher, data->name.bytes, ends, at).name,
+			entry);
+}
+
+/* Offers the Data to the cache, and returns the headers that it should carry downstream. */
+static struct lp_headers offer(struct forwarder *forwarder, const struct packet *packet,
+                               const struct fetch *fetch)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+	const struct data *data = &packet->data;
+	uint32_t own_centrality = forwarder->params.centrality;
+	uint32_t centrality = GREATER(fetch->centrality, own_centrality);
+	uint32_t share = face_share(packet->face);
+
+	if (headers->fields & LP_PATH_SHARE)
+		share = LESSER(share, headers->path_share);
+	if (headers->fields & LP_CENTRALITY)
+		centrality = GREATER(centrality, headers->centrality);
+
+	struct entry *entry = NULL;
+	if (!(headers->fields & LP_NO_CACHE) && !fetch->from_sibling)
+		entry = cache_offer(
+			&forwarder->cache,
+			&(struct arrival){
+				.data = data,
+				.hash = packet->key.name,
+				.latency = fetch->latency ? fetch->latency
+		                                          : packet->face->smoothed_rtt,
+				.up_share = share,
+				.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
+				.requests = fetch->requests,
+				.central = own_centrality == centrality,
+			});
+	if (entry && (fetch->by_prefix || data->name.segment == 0))
+		note_prefixes(forwarder, data, entry);
+
+	struct lp_headers onward = {.path_share = share, .centrality = centrality};
+	unsigned needs = forwarder->cache.admission->needs;
+	/* Once it is cached here, the path upstream no longer matters to caches below. */
+	if ((needs & NEEDS_SHARES) && !entry && share != SHARE_UNKNOWN)
+		onward.fields |= LP_PATH_SHARE;
+	if (needs & NEEDS_CENTRALITY)
+		onward.fields |= LP_CENTRALITY;
+	return onward;
+}
+
+static uint32_t source_hops(const struct packet *packet)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+
+	return headers->fields & LP_SOURCE_HOPS ? LESSER(headers->source_hops, UINT8_MAX) : 1;
+}
+
+static void send_down(struct forwarder *forwarder, const struct packet *packet,
+                      const struct pit_record *downstream, const struct lp_headers *onward)
+{
+	struct face *face = face_if_up(forwarder, downstream->face);
+
+	if (!face || face == packet->face || downstream->expiry < forwarder->now)
+		return;
+	struct send *send = outbox_add(forwarder, face, PACKET_DATA, packet->data.wire);
+	if (send_has_room_for_headers(send)) {
+		send->headers = *onward;
+		if (!face_takes_peer_fields(face))
+			send->headers.fields &= ~LP_PEER_FIELDS;
+	}
+	send_set_token(send, downstream->token, downstream->token_length);
+	send_set_incoming_face(send, face, packet->face->id);
+	forwarder->outbox.last_from_frame = send;
+}
+
+/* A face without tokens applies one Data packet to all its Interests, so it gets only one. */
+static bool was_sent_already(const struct forwarder *forwarder, const struct matches *matches,
+                             unsigned before, const struct pit_record *downstream)
+{
+	for (unsigned i = 0; i < before && downstream->token_length == 0; i++) {
+		const struct pit_record *earlier =
+			pit_record_of(matches->entries[i]->downstreams, downstream->face);
+
+		if (earlier && earlier->token_length == 0 && earlier->expiry >= forwarder->now)
+			return true;
+	}
+	return false;
+}
+
+static void deliver(struct forwarder *forwarder, const struct packet *packet,
+                    const struct matches *matches, const struct fetch *fetch,
+                    struct lp_headers *onward)
+{
+	onward->fields |= packet->link.headers.fields & LP_CONGESTION_MARK;
+	/* To a request that met our prefetch, this cache is as good as the source. */
+	if (!fetch->prefetch) {
+		onward->fields |= LP_SOURCE_HOPS;
+		onward->source_hops = source_hops(packet) + 1;
+	}
+	if (fetch->latency > 0 && fetch->asker)
+		face_add_rtt(packet->face, fetch->latency);
+	packet->face->timeouts_in_a_row = 0;
+
+	for (unsigned i = 0; i < matches->count; i++)
+		for (const struct pit_record *downstream = matches->entries[i]->downstreams;
+		     downstream; downstream = downstream->next)
+			if (!was_sent_already(forwarder, matches, i, downstream))
+				send_down(forwarder, packet, downstream, onward);
+}
+
+static void end_entries(struct forwarder *forwarder, const struct packet *packet,
+                        const struct matches *matches)
+{
+	bool soon_stale = packet->data.freshness_ms * MILLISECOND < DEAD_NONCE_LIFETIME;
+
+	for (unsigned i = 0; i < matches->count; i++) {
+		struct pit_entry *entry = matches->entries[i];
+
+		forwarder->hooks.counters->satisfied += entry->requests > 0;
+		/* A looping Interest that the store can answer does no harm. */
+		pending_end(forwarder, entry, entry->must_be_fresh && soon_stale);
+	}
+}
+
+static void count_prefetch(struct forwarder *forwarder, const struct data *data,
+                           const struct fetch *fetch)
+{
+	struct cache_counters *counters = forwarder->cache.counters;
+
+	counters->prefetched++;
+	counters->prefetched_bytes += data->wire.length;
+	counters->prefetch_used += fetch->requests > 0;
+	counters->prefetch_late += fetch->requests > 0;
+}
+
+/* The data-driven mode: the source is next door, so this cache is the one to run ahead. */
+static void prefetch_after_data(struct forwarder *forwarder, const struct packet *packet,
+                                const struct fetch *fetch)
+{
+	const struct data *data = &packet->data;
+	const struct pit_entry *asker = fetch->asker;
+	struct interest interest = {0};
+
+	if (!asker || fetch->prefetch || fetch->from_sibling || asker->can_be_prefix ||
+	    asker->guided || source_hops(packet) > 1 ||
+	    (packet->link.headers.fields & LP_NO_CACHE) ||
+	    (asker->must_be_fresh && data->freshness_ms == 0))
+		return;
+	uint16_t segments_after = data_segments_after(data);
+	if (segments_after == 0)
+		return;
+	if (asker->has_hint)
+		pit_interest(asker, &interest);
+	prefetch_after(forwarder, &(struct trigger){
+					  .name = &data->name,
+					  .object_hash = packet->key.object,
+					  .segments_after = segments_after,
+					  .must_be_fresh = asker->must_be_fresh,
+					  .hint = interest.hint,
+				  });
+}
+
+static void pass_on(struct forwarder *forwarder, struct packet *packet, enum data_stage stage,
+                    unsigned shard)
+{
+	packet->journey.stage = stage;
+	if (hand_off(forwarder, packet, shard))
+		return;
+	if (stage == DATA_DELIVERY)
+		forwarder->hooks.counters->deliveries_lost++;
+	else
+		settle(forwarder, OUTCOME_handoff_full);
+}
+
+static void ask_other_shards(struct forwarder *forwarder, struct packet *packet, uint64_t shards)
+{
+	struct token token;
+
+	if (shards == 0) {
+		settle(forwarder, OUTCOME_unsolicited_data);
+		return;
+	}
+	unsigned shard = (unsigned)__builtin_ctzll(shards);
+	if (token_read(&packet->link.headers, &token) && token.shard < WORKERS_MAX &&
+	    (shards >> token.shard & 1))
+		shard = token.shard;
+	packet->journey.shards_left = shards & ~(UINT64_C(1) << shard);
+	pass_on(forwarder, packet, DATA_UNCONFIRMED, shard);
+}
+
+static void accept_data(struct forwarder *forwarder, struct packet *packet,
+                        const struct matches *matches, struct fetch *fetch)
+{
+	if (fetch->prefetch)
+		count_prefetch(forwarder, &packet->data, fetch);
+	struct lp_headers onward = offer(forwarder, packet, fetch);
+
+	settle(forwarder, OUTCOME_data_accepted);
+	deliver(forwarder, packet, matches, fetch, &onward);
+	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
+		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));
+	if (forwarder->params.prefetch_window > 0)
+		prefetch_after_data(forwarder, packet, fetch);
+	end_entries(forwarder, packet, matches);
+}
+
+void handle_data(struct forwarder *forwarder, struct packet *packet)
+{
+	struct matches matches;
+
+	find_matches(forwarder, packet, &matches);
+	struct fetch fetch = sum_up(forwarder, packet, &matches);
+
+	switch (packet->journey.stage) {
+	case DATA_ARRIVED:
+		if (LIKELY(fetch.asker))
+			accept_data(forwarder, packet, &matches, &fetch);
+		else
+			ask_other_shards(forwarder, packet, matches.other_shards);
+		break;
+	case DATA_UNCONFIRMED:
+		packet->journey.latency = fetch.latency;
+		if (fetch.asker)
+			pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
+		else
+			ask_other_shards(forwarder, packet, packet->journey.shards_left);
+		break;
+	case DATA_CONFIRMED:
+		fetch.latency = packet->journey.latency;
+		fetch.requests++;
+		fetch.by_prefix = true;
+		accept_data(forwarder, packet, &matches, &fetch);
+		break;
+	default:
+		deliver(forwarder, packet, &matches, &fetch, &(struct lp_headers){0});
+		end_entries(forwarder, packet, &matches);
+	}
+}

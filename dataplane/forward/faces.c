@@ -1,0 +1,128 @@
+/* A worker's view of the faces: their flags, their parameters and how well they answer. */
+#include "forward/pipeline.h"
+
+enum { SUSPECT_AFTER_TIMEOUTS = 3 };
+
+#define SUSPECT_PROBE_INTERVAL SECOND
+#define UNMEASURED_TIMEOUT SECOND
+
+static void take_params(const struct forwarder *forwarder, struct face *face)
+{
+	const struct policy_params *params = &forwarder->params;
+
+	face->params = (struct face_params){
+		.prefetch_window = params->prefetch_window,
+		.prefetch_budget = UINT32_MAX,
+	};
+	for (uint32_t row = 0; row < params->face_count; row++)
+		if (params->faces[row].face == face->id)
+			face->params = params->faces[row];
+}
+
+static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
+{
+	struct face *face = &forwarder->faces[slot];
+
+	*face = (struct face){.id = id, .counters = &forwarder->hooks.face_counters[slot]};
+	*face->counters = (struct face_counters){.face = id};
+	take_params(forwarder, face);
+}
+
+bool faces_refresh(struct forwarder *forwarder)
+{
+	const struct node *node = forwarder->node;
+	bool lost = false;
+
+	forwarder->face_changes_seen =
+		atomic_load_explicit(&node->face_changes, memory_order_acquire);
+	forwarder->peer_count = 0;
+	forwarder->used_slots = 0;
+	for (uint32_t slot = 0; slot <= forwarder->face_mask; slot++) {
+		struct face *face = &forwarder->faces[slot];
+		uint64_t shared =
+			atomic_load_explicit(&node->faces[slot].id_and_flags, memory_order_acquire);
+		uint32_t id = (uint32_t)(shared >> 32);
+		uint32_t flags = (uint32_t)shared;
+
+		if (face->id != FACE_NONE && face->counters->pending > 0)
+			lost |= id != face->id || (flags & ~face->flags & FACE_DOWN) != 0;
+		if (id != face->id)
+			adopt(forwarder, slot, id);
+		if (id == FACE_NONE)
+			continue;
+		if (face->flags & ~flags & FACE_DOWN)
+			face->timeouts_in_a_row = 0;
+		face->flags = flags;
+		face->identity =
+			atomic_load_explicit(&node->faces[slot].identity, memory_order_relaxed);
+		forwarder->slots_in_use[forwarder->used_slots++] = slot;
+		if ((flags & (FACE_PEER | FACE_COSTLY | FACE_DOWN)) == FACE_PEER &&
+		    forwarder->peer_count < NODE_PEERS_MAX)
+			forwarder->peers[forwarder->peer_count++] = id;
+	}
+	return lost;
+}
+
+bool faces_apply_params(struct forwarder *forwarder)
+{
+	bool wider = false;
+
+	for (uint32_t i = 0; i < forwarder->used_slots; i++) {
+		struct face *face = &forwarder->faces[forwarder->slots_in_use[i]];
+		uint32_t window = face->params.prefetch_window;
+
+		take_params(forwarder, face);
+		face->counters->rtt_least = 0;
+		wider |= face->params.prefetch_window > window;
+	}
+	return wider;
+}
+
+/* The smoothing of RFC 6298. */
+void face_add_rtt(struct face *face, uint64_t rtt)
+{
+	struct face_counters *counters = face->counters;
+	uint64_t smoothed = face->smoothed_rtt;
+
+	counters->rtt_samples++;
+	counters->rtt_total += rtt;
+	if (counters->rtt_least == 0 || rtt < counters->rtt_least)
+		counters->rtt_least = rtt;
+	if (smoothed == 0) {
+		face->smoothed_rtt = rtt;
+		face->rtt_variation = rtt / 2;
+		return;
+	}
+	uint64_t error = rtt > smoothed ? rtt - smoothed : smoothed - rtt;
+	face->rtt_variation = (3 * face->rtt_variation + error) / 4;
+	face->smoothed_rtt = (7 * smoothed + rtt) / 8;
+}
+
+void face_add_timeout(const struct forwarder *forwarder, struct face *face)
+{
+	face->counters->timeouts++;
+	if (face->timeouts_in_a_row < SUSPECT_AFTER_TIMEOUTS &&
+	    ++face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS)
+		face->probe_at = forwarder->now + SUSPECT_PROBE_INTERVAL;
+}
+
+uint64_t face_timeout(const struct face *face, uint64_t least)
+{
+	/* Twice the mean, since an upstream cache answers some Interests far sooner than others. */
+	uint64_t timeout = face->smoothed_rtt ? 2 * face->smoothed_rtt + 4 * face->rtt_variation
+	                                      : UNMEASURED_TIMEOUT;
+
+	return GREATER(timeout, least);
+}
+
+bool face_is_suspect(const struct forwarder *forwarder, const struct face *face)
+{
+	return face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS && forwarder->now < face->probe_at;
+}
+
+void face_note_send(const struct forwarder *forwarder, struct face *face)
+{
+	if (UNLIKELY(face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS) &&
+	    forwarder->now >= face->probe_at)
+		face->probe_at = forwarder->now + SUSPECT_PROBE_INTERVAL;
+}

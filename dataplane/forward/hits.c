@@ -1,0 +1,286 @@
+/* Answers Interests from any shard of the store, and lets each entry's owner know. */
+#include "forward/pipeline.h"
+
+/* NFD's id for its content store, which applications see as IncomingFaceId. */
+enum { FACE_CONTENT_STORE = 254 };
+
+/* With several workers, an entry's owner hears of it about once a millisecond at most. */
+ALWAYS_INLINE uint32_t hearing_tick(const struct forwarder *forwarder)
+{
+	return (uint32_t)(forwarder->now >> 20) + 1;
+}
+
+ALWAYS_INLINE bool satisfies(const struct forwarder *forwarder, const struct entry *entry,
+                             const struct interest *interest)
+{
+	if (interest->must_be_fresh && forwarder->now >= entry->fresh_until)
+		return false;
+	return LIKELY(!name_has_digest(&interest->name)) ||
+	       digest_matches(&interest->name, entry_wire(entry));
+}
+
+/* Longer names hash to any shard. */
+static struct entry *find_longer(const struct forwarder *forwarder, const struct packet *packet,
+                                 unsigned *shard)
+{
+	const struct interest *interest = &packet->interest;
+
+	if (name_has_digest(&interest->name))
+		return NULL;
+	for (*shard = 0; *shard < forwarder->workers; ++*shard) {
+		struct entry *entry =
+			store_find_under(&forwarder->node->shards[*shard].store, packet->key.name,
+		                         name_span(&interest->name));
+		if (entry && satisfies(forwarder, entry, interest))
+			return entry;
+	}
+	return NULL;
+}
+
+/* `guess` is store_guess's. */
+ALWAYS_INLINE struct entry *find_answer(const struct forwarder *forwarder,
+                                        const struct packet *packet, struct entry *guess,
+                                        unsigned *shard)
+{
+	const struct interest *interest = &packet->interest;
+	struct span name = name_base(&interest->name);
+	struct entry *entry = guess;
+
+	*shard = packet->owner;
+	if (entry && UNLIKELY(!span_equal(entry_name(entry), name)))
+		entry = store_find(&forwarder->node->shards[*shard].store, packet->key.name, name);
+	if (LIKELY(entry && satisfies(forwarder, entry, interest)))
+		return entry;
+	return interest->can_be_prefix ? find_longer(forwarder, packet, shard) : NULL;
+}
+
+ALWAYS_INLINE struct entry *guess_answer(const struct forwarder *forwarder,
+                                         const struct packet *packet)
+{
+	return store_guess(&forwarder->node->shards[packet->owner].store, packet->key.name);
+}
+
+ALWAYS_INLINE void start_reading(const struct forwarder *forwarder)
+{
+	if (forwarder->workers > 1)
+		epoch_enter(&forwarder->node->epochs, forwarder->worker);
+}
+
+ALWAYS_INLINE void stop_reading(const struct forwarder *forwarder)
+{
+	if (forwarder->workers > 1)
+		epoch_leave(&forwarder->node->epochs, forwarder->worker);
+}
+
+bool store_could_answer(struct forwarder *forwarder, const struct packet *packet)
+{
+	unsigned shard;
+
+	start_reading(forwarder);
+	bool found =
+		find_answer(forwarder, packet, guess_answer(forwarder, packet), &shard) != NULL;
+	stop_reading(forwarder);
+	return found && forwarder->params.store_serves;
+}
+
+/* Hits on this worker's own shard. */
+struct own_hits {
+	unsigned count;
+	struct entry *entries[BURST_MAX];
+	struct reason {
+		bool may_prefetch, must_be_fresh;
+		const struct interest *hinted;
+	} reasons[BURST_MAX];
+};
+
+static void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
+                               struct reason reason)
+{
+	struct name name;
+
+	name_parse(entry_name(entry), &name);
+	prefetch_after(
+		forwarder,
+		&(struct trigger){
+			.name = &name,
+			.object_hash = hash_bytes(&forwarder->node->hasher, name_object(&name)),
+			.segments_after = entry->segments_after,
+			.must_be_fresh = reason.must_be_fresh,
+			.hint = reason.hinted ? reason.hinted->hint : (struct span){0},
+		});
+	entry->successors_seen = forwarder->cache.removals;
+}
+
+static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hits)
+{
+	cache_note_hits(&forwarder->cache, hits->entries, hits->count);
+	if (forwarder->params.prefetch_window == 0)
+		return;
+	for (unsigned i = 0; i < hits->count; i++) {
+		struct entry *entry = hits->entries[i];
+
+		/* While nothing has left the store, what follows this segment is as we last saw it.
+		 */
+		if (entry->segments_after > 0 &&
+		    entry->successors_seen != forwarder->cache.removals &&
+		    hits->reasons[i].may_prefetch)
+			prefetch_after_hit(forwarder, entry, hits->reasons[i]);
+	}
+}
+
+ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hits *hits,
+                               struct entry *entry, struct reason reason)
+{
+	if (forwarder->workers > 1)
+		atomic_store_explicit(&entry->heard_at, hearing_tick(forwarder),
+		                      memory_order_relaxed);
+	hits->entries[hits->count] = entry;
+	hits->reasons[hits->count++] = reason;
+}
+
+void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports, unsigned count)
+{
+	const struct store *store = &forwarder->cache.store;
+	struct own_hits hits;
+
+	hits.count = 0;
+	for (unsigned i = 0; i < count; i++) {
+		__builtin_prefetch(index_home(&store->view.index, reports[i].hash));
+		__builtin_prefetch(store_entry(&store->view, reports[i].block), 1);
+	}
+	for (unsigned i = 0; i < count; i++) {
+		struct entry *entry = store_entry(&store->view, reports[i].block);
+
+		if (store_still_holds(store, reports[i].hash, entry))
+			add_own_hit(
+				forwarder, &hits, entry,
+				(struct reason){reports[i].may_prefetch, reports[i].must_be_fresh});
+	}
+	note_own_hits(forwarder, &hits);
+}
+
+/* Hits on other workers' shards. */
+struct foreign_hits {
+	unsigned count;
+	uint8_t shards[BURST_MAX];
+	struct hit_report reports[BURST_MAX];
+};
+
+static void report_foreign_hits(struct forwarder *forwarder, struct foreign_hits *hits)
+{
+	while (hits->count > 0) {
+		struct hit_report batch[BURST_MAX];
+		unsigned shard = hits->shards[0];
+		unsigned batched = 0;
+		unsigned left = 0;
+
+		for (unsigned i = 0; i < hits->count; i++) {
+			if (hits->shards[i] == shard) {
+				batch[batched++] = hits->reports[i];
+			} else {
+				hits->shards[left] = hits->shards[i];
+				hits->reports[left++] = hits->reports[i];
+			}
+		}
+		hits->count = left;
+		report_hits(forwarder, shard, batch, batched);
+	}
+}
+
+ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *packet,
+                            const struct entry *entry)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
+
+	send_set_token(send, headers->token, headers->token_length);
+	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);
+	/* Prefetch reads a hint from the frame after the reply has left. */
+	send->spent_frame = LIKELY(packet->interest.hint.length == 0) ? packet->frame : -1;
+}
+
+ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct packet *packet,
+                              struct entry *entry, unsigned shard, struct own_hits *own,
+                              struct foreign_hits *foreign)
+{
+	const struct interest *interest = &packet->interest;
+	struct reason reason = {
+		.may_prefetch = !interest->can_be_prefix,
+		.must_be_fresh = interest->must_be_fresh,
+		.hinted = interest->hint.length > 0 ? interest : NULL,
+	};
+
+	if (forwarder->workers > 1 &&
+	    atomic_load_explicit(&entry->heard_at, memory_order_relaxed) == hearing_tick(forwarder))
+		return;
+	if (shard == forwarder->worker) {
+		add_own_hit(forwarder, own, entry, reason);
+		return;
+	}
+	const uint8_t *blocks = forwarder->node->shards[shard].store.blocks;
+	foreign->shards[foreign->count] = (uint8_t)shard;
+	foreign->reports[foreign->count++] = (struct hit_report){
+		.hash = entry->hash,
+		.block = (block_ref)((size_t)((const uint8_t *)entry - blocks) / HEAP_UNIT),
+		.may_prefetch = reason.may_prefetch,
+		.must_be_fresh = reason.must_be_fresh,
+	};
+}
+
+/* Only the owner prefetches, and a report has no room for the hint that it would need. */
+ALWAYS_INLINE bool is_for_owner_alone(const struct forwarder *forwarder,
+                                      const struct packet *packet)
+{
+	return UNLIKELY(packet->interest.hint.length > 0) && packet->owner != forwarder->worker &&
+	       packet->interest.name.segment_style != SEGMENT_NONE &&
+	       forwarder->params.prefetch_window > 0;
+}
+
+unsigned answer_from_store(struct forwarder *forwarder, struct packet **interests, unsigned count)
+{
+	struct own_hits own;
+	struct foreign_hits foreign;
+	unsigned misses = 0;
+	uint64_t bytes = 0;
+
+	if (UNLIKELY(!forwarder->params.store_serves))
+		return count;
+	own.count = foreign.count = 0;
+
+	start_reading(forwarder);
+	for (unsigned i = 0; i < count; i++) {
+		struct entry *guess = guess_answer(forwarder, interests[i]);
+
+		interests[i]->cached = guess;
+		if (guess) {
+			__builtin_prefetch(guess);
+			__builtin_prefetch(guess->wire);
+		}
+	}
+	for (unsigned i = 0; i < count; i++) {
+		struct packet *packet = interests[i];
+		unsigned shard;
+		struct entry *entry = find_answer(forwarder, packet, packet->cached, &shard);
+
+		if (UNLIKELY(!entry || is_for_owner_alone(forwarder, packet))) {
+			interests[misses++] = packet;
+			continue;
+		}
+		record_hit(forwarder, packet, entry, shard, &own, &foreign);
+		send_hit(forwarder, packet, entry);
+		bytes += entry->length;
+	}
+	/* Counted first, so that whoever has the reply also sees it in the counters. */
+	struct forwarder_counters *counters = forwarder->hooks.counters;
+	counters->outcomes[OUTCOME_interest_answered] += count - misses;
+	counters->hits += count - misses;
+	counters->hit_bytes += bytes;
+	if (misses < count)
+		outbox_flush(forwarder);
+	stop_reading(forwarder);
+
+	if (own.count > 0)
+		note_own_hits(forwarder, &own);
+	report_foreign_hits(forwarder, &foreign);
+	return misses;
+}

@@ -1,0 +1,236 @@
+/* The life of a PIT entry: its records, its timer and its end. */
+#include "forward/pipeline.h"
+
+/* Less time than this is not worth another Interest. */
+#define LEAST_USEFUL_LIFETIME (10 * MILLISECOND)
+
+static void publish_pit(struct forwarder *forwarder, bool can_be_prefix)
+{
+	forwarder->hooks.counters->pit_entries = forwarder->pit.entries;
+	if (UNLIKELY(can_be_prefix))
+		atomic_store_explicit(&forwarder->node->shards[forwarder->worker].prefix_depths,
+		                      forwarder->pit.prefix_depths, memory_order_relaxed);
+}
+
+struct pit_entry *pending_find_or_add(struct forwarder *forwarder, struct name_key key,
+                                      const struct interest *interest)
+{
+	struct pit_entry *entry = pit_find_or_add(&forwarder->pit, key, interest);
+
+	publish_pit(forwarder, interest->can_be_prefix);
+	return entry;
+}
+
+void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *entry,
+                               struct pit_record **link)
+{
+	struct face *face = face_by_id(forwarder, (*link)->face);
+
+	if (face)
+		face->pit_units -= entry->units;
+	pit_remove_record(&forwarder->pit, link);
+}
+
+/* A flow is an object with Interests in flight on a face. Flows that share a slot count as one. */
+static struct flow *flow_of(struct forwarder *forwarder, const struct pit_entry *entry,
+                            uint32_t face)
+{
+	return &forwarder->flows[(entry->key.object + face * UINT64_C(0x9e3779b9)) % FLOW_SLOTS];
+}
+
+static void count_flows(const struct forwarder *forwarder, struct face *face, int change)
+{
+	uint64_t elapsed = forwarder->now - face->flows_changed_at;
+
+	face->counters->flow_time += face->flows * elapsed;
+	face->counters->busy_time += face->flows > 0 ? elapsed : 0;
+	face->flows += (uint32_t)change;
+	face->flows_changed_at = forwarder->now;
+}
+
+struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
+                                        struct face *face)
+{
+	struct pit_record *record = pit_add_record(&forwarder->pit, &entry->upstreams, face->id);
+	struct flow *flow = flow_of(forwarder, entry, face->id);
+
+	if (!record)
+		return NULL;
+	record->first_sent = forwarder->now;
+	face->counters->pending++;
+	record->counted_prefetch = entry->requests == 0;
+	face->prefetches += record->counted_prefetch;
+	if (flow->interests == 0 || flow->face == face->id) {
+		record->counted_flow = true;
+		flow->face = face->id;
+		count_flows(forwarder, face, flow->interests++ == 0);
+	}
+	return record;
+}
+
+void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,
+                             struct pit_record **link)
+{
+	const struct pit_record *record = *link;
+	struct face *face = face_by_id(forwarder, record->face);
+	bool flow_ends =
+		record->counted_flow && --flow_of(forwarder, entry, record->face)->interests == 0;
+
+	if (face) {
+		face->counters->pending--;
+		face->prefetches -= record->counted_prefetch;
+		count_flows(forwarder, face, -(int)flow_ends);
+	}
+	pit_remove_record(&forwarder->pit, link);
+}
+
+struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
+                                         const struct pit_entry *entry, uint32_t except)
+{
+	for (struct pit_record *record = entry->upstreams; record; record = record->next)
+		if (record->face != except && upstream_is_live(forwarder, record))
+			return record;
+	return NULL;
+}
+
+void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
+                        struct pit_record *upstream)
+{
+	struct face *face = face_by_id(forwarder, upstream->face);
+
+	/* A prefetch may be for a segment that does not exist, which says nothing of the face. */
+	if (face && !upstream->given_up && upstream->nack_reason == 0 &&
+	    !(entry->prefetch && upstream->sends == 1))
+		face_add_timeout(forwarder, face);
+	upstream->given_up = true;
+}
+
+void pending_end(struct forwarder *forwarder, struct pit_entry *entry, bool remember_nonces)
+{
+	bool can_be_prefix = entry->can_be_prefix;
+
+	while (entry->downstreams)
+		pending_remove_downstream(forwarder, entry, &entry->downstreams);
+	while (entry->upstreams) {
+		if (remember_nonces)
+			dead_nonces_add(&forwarder->dead_nonces, entry->key.name,
+			                entry->upstreams->nonce, forwarder->now);
+		pending_remove_upstream(forwarder, entry, &entry->upstreams);
+	}
+	pit_erase(&forwarder->pit, entry);
+	publish_pit(forwarder, can_be_prefix);
+}
+
+static uint64_t latest_expiry(const struct pit_record *record)
+{
+	uint64_t latest = 0;
+
+	for (; record; record = record->next)
+		latest = GREATER(latest, record->expiry);
+	return latest;
+}
+
+static uint64_t wanted_until(const struct pit_entry *entry)
+{
+	return latest_expiry(entry->requests == 0 ? entry->upstreams : entry->downstreams);
+}
+
+void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	uint64_t deadline = wanted_until(entry);
+
+	if (UNLIKELY(deadline == 0)) {
+		pending_end(forwarder, entry, true);
+		return;
+	}
+	if (UNLIKELY(entry->searching))
+		return;
+
+	uint64_t asked_until = latest_expiry(entry->upstreams);
+	if (asked_until > forwarder->now)
+		deadline = LESSER(deadline, asked_until);
+	timer_set(&forwarder->pit.timers, &entry->timer, LESSER(deadline, entry->retry_at));
+}
+
+/* A trail that has gone quiet is dropped, so that the normal route may use the same face. */
+static void give_up_on_all(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	for (struct pit_record **link = &entry->upstreams; *link;) {
+		pending_give_up_on(forwarder, entry, *link);
+		if ((*link)->followed_search && !entry->guided) {
+			search_forget_source(forwarder, entry->key.object);
+			pending_remove_upstream(forwarder, entry, link);
+		} else {
+			link = &(*link)->next;
+		}
+	}
+}
+
+void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	uint64_t until = wanted_until(entry);
+
+	give_up_on_all(forwarder, entry);
+	if (until <= forwarder->now) {
+		forwarder->hooks.counters->unsatisfied += entry->requests > 0;
+		pending_end(forwarder, entry, true);
+		return;
+	}
+	for (struct pit_record **link = &entry->downstreams; *link;) {
+		if ((*link)->expiry <= forwarder->now)
+			pending_remove_downstream(forwarder, entry, link);
+		else
+			link = &(*link)->next;
+	}
+
+	/* Either the reply is overdue, or a merged Interest has outlived the one that went
+	 * upstream. */
+	const struct pit_record *live = pending_live_upstream(forwarder, entry, FACE_NONE);
+	entry->retry_at = NEVER;
+	if (until - forwarder->now >= LEAST_USEFUL_LIFETIME)
+		forward_again(forwarder, entry, !live || (entry->prefetch && live->sends == 1));
+	pending_schedule(forwarder, entry);
+}
+
+static void for_each_entry(struct forwarder *forwarder, struct span prefix,
+                           bool (*should_send)(struct forwarder *, struct pit_entry *))
+{
+	const struct pit *pit = &forwarder->pit;
+	uint32_t left = pit->entries;
+
+	for (uint64_t position = 0; left > 0; position++) {
+		block_ref block = index_at(&pit->index, position);
+		struct pit_entry *entry = heap_at(&pit->heap, block);
+
+		if (!block)
+			continue;
+		left--;
+		if (name_starts_with(pit_name(entry), prefix) && !entry->searching &&
+		    should_send(forwarder, entry) && forward_again(forwarder, entry, false))
+			pending_schedule(forwarder, entry);
+	}
+}
+
+static bool lost_its_upstreams(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	return entry->upstreams && !pending_live_upstream(forwarder, entry, FACE_NONE);
+}
+
+/* With no other way, an entry waits in silence, as in NFD: the producer may be back in time. */
+void pending_fail_over_lost_faces(struct forwarder *forwarder)
+{
+	for_each_entry(forwarder, (struct span){0}, lost_its_upstreams);
+}
+
+bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	struct request request;
+
+	return request_from_entry(forwarder, entry, &request) &&
+	       route_floods(request_route(forwarder, &request));
+}
+
+void pending_offer_new_route(struct forwarder *forwarder, struct span prefix)
+{
+	for_each_entry(forwarder, prefix, pending_is_flooded);
+}

@@ -1,0 +1,185 @@
+/* How the stages of forwarding call one another. Private to this directory. */
+#pragma once
+
+#include "forward/outbox.h"
+
+/* receive.c */
+
+/* Runs parsed packets through the three pipelines. */
+void process_packets(struct forwarder *forwarder, struct packet *packets, unsigned count);
+/* Parses and hashes `packet->link.payload`; otherwise settles the frame and returns false. */
+bool parse_packet(struct forwarder *forwarder, struct packet *packet);
+
+/* poll.c */
+
+/* Takes in the time and face changes, and serves timers. True if there was work. */
+bool catch_up(struct forwarder *forwarder, uint64_t now);
+/* Sends and posts what has gathered. */
+void finish_burst(struct forwarder *forwarder);
+bool hand_off(struct forwarder *forwarder, const struct packet *packet, unsigned worker);
+
+struct hit_report {
+	uint64_t hash;
+	block_ref block;
+	bool may_prefetch, must_be_fresh;
+};
+
+void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_report *reports,
+                 unsigned count);
+
+/* faces.c */
+
+/* True if a face with pending Interests went down or away. */
+bool faces_refresh(struct forwarder *forwarder);
+/* True if a prefetch window grew. */
+bool faces_apply_params(struct forwarder *forwarder);
+void face_add_rtt(struct face *face, uint64_t rtt);
+void face_add_timeout(const struct forwarder *forwarder, struct face *face);
+/* How long a reply may take before it is overdue, and no less than `least`. */
+uint64_t face_timeout(const struct face *face, uint64_t least);
+/* It has let several Interests in a row time out, so others go first. */
+bool face_is_suspect(const struct forwarder *forwarder, const struct face *face);
+/* Uses up a suspect face's occasional chance. */
+void face_note_send(const struct forwarder *forwarder, struct face *face);
+
+static inline uint32_t face_share(const struct face *face)
+{
+	return face->params.fair_share ? face->params.fair_share : SHARE_UNKNOWN;
+}
+
+/* Applications get none of our link headers, since some cannot take a larger frame. */
+static inline bool face_takes_peer_fields(const struct face *face)
+{
+	return (face->flags & (FACE_LOCAL | FACE_PEER)) != FACE_LOCAL;
+}
+
+/* hits.c */
+
+/* Answers what the store can, and leaves the rest in `interests`. Returns how many are left. */
+unsigned answer_from_store(struct forwarder *forwarder, struct packet **interests, unsigned count);
+void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports,
+                      unsigned count);
+/* For the owner of the name, without counting a hit. */
+bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
+
+/* interest.c, data.c and nack.c: each runs at the owner, and settles its packet. */
+
+void handle_miss(struct forwarder *forwarder, struct packet *packet);
+void handle_data(struct forwarder *forwarder, struct packet *packet);
+void handle_nack(struct forwarder *forwarder, struct packet *packet);
+/* Refuses an Interest that has no record in the PIT. */
+void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason);
+/* Nacks every downstream and ends the entry. */
+void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_reason reason);
+
+/* pending.c: the life of a PIT entry. */
+
+struct pit_entry *pending_find_or_add(struct forwarder *forwarder, struct name_key key,
+                                      const struct interest *interest);
+void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *entry,
+                               struct pit_record **link);
+struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
+                                        struct face *face);
+void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,
+                             struct pit_record **link);
+/* The latest upstream, other than `except`, that may yet answer. */
+struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
+                                         const struct pit_entry *entry, uint32_t except);
+void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
+                        struct pit_record *upstream);
+/* Sets the timer after any change. An entry that nobody waits for ends here. */
+void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry);
+void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry);
+void pending_end(struct forwarder *forwarder, struct pit_entry *entry, bool remember_nonces);
+void pending_fail_over_lost_faces(struct forwarder *forwarder);
+void pending_offer_new_route(struct forwarder *forwarder, struct span prefix);
+/* Its strategy sends to every next hop, and passes on no Nack. */
+bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry);
+
+static inline bool upstream_is_live(const struct forwarder *forwarder,
+                                    const struct pit_record *record)
+{
+	return record->nack_reason == 0 && record->expiry > forwarder->now &&
+	       face_if_up(forwarder, record->face);
+}
+
+/* upstream.c */
+
+/* An Interest on its way upstream. */
+struct request {
+	struct pit_entry *entry;
+	struct interest interest; /* with the Nonce and lifetime to send */
+	struct face *ingress; /* NULL for a prefetch */
+	uint32_t search; /* the link header that it should follow, or 0 */
+	bool needs_rewrite; /* `interest.wire` differs from those fields, or may not last */
+	bool marked;
+	bool may_repeat; /* an upstream that has had it may get it again */
+};
+
+enum forward_result { FORWARD_SENT, FORWARD_NO_HOP, FORWARD_HOP_LIMIT, FORWARD_PIT_FULL };
+
+/* The route for the Interest's hint, or else its name. Drops a hint that has reached its goal. */
+const struct route *request_route(struct forwarder *forwarder, struct request *request);
+bool route_floods(const struct route *route);
+/* The face that forward_by_route would pick for a new Interest; NULL if none, or a sibling. */
+struct face *preferred_face(struct forwarder *forwarder, const struct request *request,
+                            const struct route *route);
+enum forward_result forward_by_route(struct forwarder *forwarder, struct request *request,
+                                     const struct route *route);
+/* NULL when the PIT has no room for the record. */
+struct pit_record *forward_to_face(struct forwarder *forwarder, struct request *request,
+                                   struct face *face);
+bool may_cross(const struct request *request, const struct face *face);
+/* Sets the entry to try elsewhere if this face is slow to answer. */
+void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
+                          const struct face *face);
+
+/* The stored Interest, on behalf of the latest downstream. False when none has time left. */
+bool request_from_entry(struct forwarder *forwarder, struct pit_entry *entry,
+                        struct request *request);
+/* Sends the stored Interest by its route; false if there was nowhere to send it. */
+bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool may_repeat);
+
+/* prefetching.c */
+
+/* A downstream wanted this segment, so fetch those after it. */
+struct trigger {
+	const struct name *name;
+	uint64_t object_hash;
+	uint16_t segments_after;
+	bool must_be_fresh;
+	struct span hint;
+};
+
+void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+
+/* searching.c */
+
+/* Takes over a new request, to search first or follow a search's trail. False if it does neither.
+ */
+bool search_take_request(struct forwarder *forwarder, struct request *request);
+/* Our finished search that found a source for the object, if there is one. */
+struct search *search_with_source(struct forwarder *forwarder, uint64_t object);
+bool search_follow(struct forwarder *forwarder, struct request *request, struct search *search);
+/* The trail has failed, so later segments take the normal route. */
+void search_forget_source(struct forwarder *forwarder, uint64_t object);
+void handle_search_message(struct forwarder *forwarder, const struct packet *packet);
+void search_conclude(struct forwarder *forwarder, struct search *search);
+
+ALWAYS_INLINE bool name_has_scope(struct span name, const char *scope, size_t length)
+{
+	struct tlv first;
+
+	return tlv_next(&name, &first) && first.value.length == length &&
+	       first.type == TLV_GENERIC_COMPONENT && memcmp(first.value.bytes, scope, length) == 0;
+}
+
+ALWAYS_INLINE bool is_localhost(struct span name)
+{
+	return name_has_scope(name, "localhost", 9);
+}
+
+ALWAYS_INLINE bool is_localhop(struct span name)
+{
+	return name_has_scope(name, "localhop", 8);
+}

@@ -1,0 +1,111 @@
+/* Sends Interests for the segments after one that a downstream asked for. */
+#include "forward/pipeline.h"
+
+#define LEAST_PREFETCH_LIFETIME SECOND
+
+/* Where an object's prefetches go. */
+struct way {
+	struct face *face;
+	struct search *trail;
+};
+
+static struct way find_way(struct forwarder *forwarder, const struct trigger *trigger)
+{
+	struct request request = {.interest = {.name = *trigger->name, .hint = trigger->hint}};
+	struct search *trail = search_with_source(forwarder, trigger->object_hash);
+
+	if (trail)
+		return (struct way){face_if_up(forwarder, trail->best.face), trail};
+
+	const struct route *route = request_route(forwarder, &request);
+	return (struct way){route_floods(route) ? NULL
+	                                        : preferred_face(forwarder, &request, route)};
+}
+
+/* Demand comes first: prefetches take none of the PIT's second half. */
+static bool has_budget(const struct forwarder *forwarder, const struct face *face)
+{
+	return face->prefetches < face->params.prefetch_budget &&
+	       pit_room(&forwarder->pit) > forwarder->pit.max_entries / 2 * PIT_TYPICAL_UNITS;
+}
+
+static bool send_prefetch(struct forwarder *forwarder, const struct trigger *trigger,
+                          struct way way, struct span name, struct name_key key,
+                          uint16_t segments_after)
+{
+	uint8_t wire[NDN_PACKET_MAX];
+	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
+	struct request request = {0};
+	uint64_t lifetime = 2 * face_timeout(way.face, forwarder->params.min_timeout);
+
+	interest_encode(&writer,
+	                &(struct interest_spec){
+				.name = name,
+				.hint = trigger->hint,
+				.nonce = (uint32_t)random_next(&forwarder->random),
+				.lifetime_ms = (uint32_t)LESSER(
+					GREATER(lifetime, LEAST_PREFETCH_LIFETIME) / MILLISECOND,
+					UINT32_MAX),
+				.must_be_fresh = trigger->must_be_fresh,
+			});
+	if (writer.overflow || interest_parse(tlv_written(&writer), &request.interest) != PARSE_OK)
+		return false;
+	request.entry = pending_find_or_add(forwarder, key, &request.interest);
+	if (!request.entry)
+		return false;
+	request.entry->prefetch = true;
+	request.entry->segments_after = segments_after;
+	if (trigger->hint.length > 0)
+		request_route(forwarder, &request); /* for its removal of a hint that has arrived */
+
+	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
+	                      : forward_to_face(forwarder, &request, way.face) != NULL;
+	forwarder->cache.counters->prefetch_sent += sent;
+	pending_schedule(forwarder, request.entry);
+	return sent;
+}
+
+void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+{
+	const struct name *from = trigger->name;
+
+	if (forwarder->params.prefetch_window == 0 || !forwarder->params.store_admits ||
+	    trigger->segments_after == 0 || is_localhost(name_span(from)) ||
+	    is_localhop(name_span(from)))
+		return;
+	struct way way = find_way(forwarder, trigger);
+	if (!way.face)
+		return;
+
+	uint8_t bytes[NDN_PACKET_MAX];
+	unsigned window = LESSER(way.face->params.prefetch_window, PREFETCH_WINDOW_MAX);
+	uint16_t after = trigger->segments_after;
+	memcpy(bytes, from->bytes, from->object_length);
+
+	for (uint64_t segment = from->segment + 1; window > 0 && after > 0 && segment != 0;
+	     segment++, window--) {
+		struct tlv_writer name = tlv_writer_on(bytes, sizeof(bytes));
+		struct name_key key = {
+			trigger->object_hash,
+			hash_segment(&forwarder->node->hasher, trigger->object_hash,
+		                     from->segment_style, segment),
+		};
+
+		after -= after != SEGMENTS_UNKNOWN;
+		name.length = from->object_length;
+		name_put_segment(&name, from->segment_style, segment);
+		if (name.overflow)
+			return;
+
+		const struct entry *held =
+			store_find(&forwarder->cache.store.view, key.name, tlv_written(&name));
+		if (held)
+			after = LESSER(after, held->segments_after);
+		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until)) ||
+		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
+			continue;
+		if (!has_budget(forwarder, way.face) ||
+		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key, after))
+			return;
+	}
+}

@@ -1,0 +1,214 @@
+/* A burst, one stage at a time, so that each stage's memory is on its way during the one before. */
+#include "forward/pipeline.h"
+
+ALWAYS_INLINE bool refuse(struct forwarder *forwarder, enum outcome outcome)
+{
+	settle(forwarder, outcome);
+	return false;
+}
+
+static bool refuse_unparsed(struct forwarder *forwarder, enum parse_status status,
+                            enum outcome malformed)
+{
+	if (status == PARSE_TOO_LARGE)
+		return refuse(forwarder, OUTCOME_packet_too_large);
+	return refuse(forwarder, status == PARSE_NAME_TOO_DEEP ? OUTCOME_name_too_deep : malformed);
+}
+
+ALWAYS_INLINE bool parse(struct forwarder *forwarder, struct packet *packet)
+{
+	struct span payload = packet->link.payload;
+	bool is_nack = packet->link.headers.fields & LP_NACK;
+	const struct name *name;
+	enum parse_status status;
+
+	if (UNLIKELY(payload.length == 0))
+		return refuse(forwarder, OUTCOME_idle_frame);
+	if (payload.bytes[0] == TLV_INTEREST) {
+		packet->kind = is_nack ? PACKET_NACK : PACKET_INTEREST;
+		name = &packet->interest.name;
+		status = interest_parse(payload, &packet->interest);
+		if (UNLIKELY(status != PARSE_OK))
+			return refuse_unparsed(forwarder, status, OUTCOME_malformed_interest);
+	} else if (payload.bytes[0] == TLV_DATA && !is_nack) {
+		packet->kind = PACKET_DATA;
+		name = &packet->data.name;
+		status = data_parse(payload, &packet->data);
+		if (UNLIKELY(status != PARSE_OK))
+			return refuse_unparsed(forwarder, status, OUTCOME_malformed_data);
+	} else {
+		return refuse(forwarder, OUTCOME_malformed_frame);
+	}
+
+	const struct node *node = forwarder->node;
+	packet->key = name_key(&node->hasher, name);
+	packet->owner = (uint8_t)shard_of(packet->key.object, forwarder->workers);
+	__builtin_prefetch(index_home(&node->shards[packet->owner].store.index, packet->key.name));
+	return true;
+}
+
+bool parse_packet(struct forwarder *forwarder, struct packet *packet)
+{
+	return parse(forwarder, packet);
+}
+
+ALWAYS_INLINE bool is_search_message(const struct packet *packet)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+
+	return UNLIKELY(headers->fields & LP_SEARCH) && packet->kind != PACKET_DATA &&
+	       !(headers->search & SEARCH_FOLLOW);
+}
+
+static bool headers_are_allowed(struct forwarder *forwarder, struct packet *packet)
+{
+	struct lp_headers *headers = &packet->link.headers;
+	struct face *face = packet->face;
+
+	if (!(face->flags & FACE_PEER))
+		headers->fields &= ~LP_PEER_FIELDS;
+	if ((headers->fields & LP_NEXT_HOP_FACE) && !(face->flags & FACE_LOCAL_FIELDS))
+		return refuse(forwarder, OUTCOME_local_fields_off);
+	face->counters->in_marks += (headers->fields & LP_CONGESTION_MARK) != 0;
+	return true;
+}
+
+/* The checks that are made once, by the worker that a packet first reaches. */
+ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *packet)
+{
+	struct face *face = packet->face;
+
+	if (!parse(forwarder, packet) ||
+	    (UNLIKELY(packet->link.headers.fields != 0) && !headers_are_allowed(forwarder, packet)))
+		return false;
+
+	const struct name *name = &packet->interest.name;
+	if (packet->kind == PACKET_INTEREST) {
+		const struct interest *interest = &packet->interest;
+
+		face->counters->in_interests += !is_search_message(packet);
+		if (UNLIKELY(interest->hop_limit_at) &&
+		    interest->wire.bytes[interest->hop_limit_at] == 0)
+			return refuse(forwarder, OUTCOME_hop_limit);
+	} else if (packet->kind == PACKET_DATA) {
+		face->counters->in_data++;
+		name = &packet->data.name;
+		packet->journey.stage = DATA_ARRIVED;
+	} else {
+		face->counters->in_nacks += !is_search_message(packet);
+	}
+	if (!(face->flags & FACE_LOCAL) && UNLIKELY(is_localhost(name_span(name))))
+		return refuse(forwarder, OUTCOME_scope_violation);
+	return true;
+}
+
+/* False if the packet is ours to handle. */
+ALWAYS_INLINE bool went_to_owner(struct forwarder *forwarder, const struct packet *packet)
+{
+	if (LIKELY(packet->owner == forwarder->worker))
+		return false;
+	if (!hand_off(forwarder, packet, packet->owner))
+		settle(forwarder, OUTCOME_handoff_full);
+	return true;
+}
+
+/* Lets the last send of a forwarded packet take over the buffer that it came in. */
+static void handle_in_place(struct forwarder *forwarder, struct packet *packet,
+                            void (*handle)(struct forwarder *, struct packet *))
+{
+	forwarder->outbox.last_from_frame = NULL;
+	handle(forwarder, packet);
+	if (forwarder->outbox.last_from_frame)
+		forwarder->outbox.last_from_frame->spent_frame = packet->frame;
+}
+
+static void handle_other(struct forwarder *forwarder, struct packet *packet)
+{
+	bool visiting = packet->kind == PACKET_DATA && packet->journey.stage != DATA_ARRIVED;
+
+	if (!visiting && went_to_owner(forwarder, packet))
+		return;
+	if (packet->kind == PACKET_DATA)
+		handle_in_place(forwarder, packet, handle_data);
+	else if (is_search_message(packet))
+		handle_search_message(forwarder, packet);
+	else
+		handle_nack(forwarder, packet);
+}
+
+void process_packets(struct forwarder *forwarder, struct packet *packets, unsigned count)
+{
+	struct packet *interests[BURST_MAX];
+	unsigned interest_count = 0;
+
+	/* Data goes first, so that an Interest in the same burst finds it cached. */
+	for (unsigned i = 0; i < count; i++) {
+		struct packet *packet = &packets[i];
+
+		if (LIKELY(packet->kind == PACKET_INTEREST) && !is_search_message(packet))
+			interests[interest_count++] = packet;
+		else
+			handle_other(forwarder, packet);
+	}
+	if (interest_count == 0)
+		return;
+
+	unsigned misses = answer_from_store(forwarder, interests, interest_count);
+	for (unsigned i = 0; i < misses; i++)
+		__builtin_prefetch(index_home(&forwarder->pit.index, interests[i]->key.name), 1);
+	for (unsigned i = 0; i < misses; i++)
+		if (!went_to_owner(forwarder, interests[i]))
+			handle_in_place(forwarder, interests[i], handle_miss);
+}
+
+/* A completed packet lies in a buffer of this call's, so it goes through on its own. */
+static __attribute__((noinline)) void take_fragment(struct forwarder *forwarder,
+                                                    struct packet *packet)
+{
+	uint8_t whole[NDN_PACKET_MAX];
+	enum reassembly_result result = reassembly_add(forwarder->reassembly, packet->face->id,
+	                                               &packet->link, whole, forwarder->now);
+
+	forwarder->reassembly_due =
+		LESSER(forwarder->reassembly_due, forwarder->now + REASSEMBLY_TIMEOUT);
+	if (result != REASSEMBLY_COMPLETE) {
+		settle(forwarder,
+		       result == REASSEMBLY_HELD ? OUTCOME_fragment_held : OUTCOME_bad_fragment);
+		return;
+	}
+	packet->frame = -1;
+	if (accept_packet(forwarder, packet)) {
+		process_packets(forwarder, packet, 1);
+		outbox_flush(forwarder);
+	}
+}
+
+void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
+                       uint64_t now)
+{
+	struct packet packets[BURST_MAX];
+	unsigned parsed = 0;
+
+	catch_up(forwarder, now);
+	forwarder->hooks.counters->frames_received += count;
+	for (unsigned i = 0; i < count; i++) {
+		struct packet *packet = &packets[parsed];
+
+		packet->frame = (int8_t)i;
+		packet->face = face_by_id(forwarder, frames[i].face);
+		if (UNLIKELY(!packet->face)) {
+			settle(forwarder, OUTCOME_face_gone);
+			continue;
+		}
+		packet->face->counters->in_bytes += frames[i].length;
+		if (UNLIKELY(lp_parse((struct span){frames[i].bytes, frames[i].length},
+		                      &packet->link) != PARSE_OK))
+			settle(forwarder, OUTCOME_malformed_frame);
+		else if (UNLIKELY(packet->link.fragment_count > 1))
+			take_fragment(forwarder, packet);
+		else
+			parsed += accept_packet(forwarder, packet);
+	}
+	process_packets(forwarder, packets, parsed);
+	finish_burst(forwarder);
+}

@@ -1,0 +1,227 @@
+/* The messages of a search among peers, and the Interests that wait for one. See policy/search.h.
+ */
+#include "forward/pipeline.h"
+
+static struct send *send_message(struct forwarder *forwarder, struct face *face,
+                                 enum packet_kind kind, struct span interest, uint32_t header)
+{
+	struct send *send = outbox_add_uncounted(forwarder, face, kind, interest);
+
+	send->headers.fields = LP_SEARCH;
+	send->headers.search = header;
+	return send;
+}
+
+static void probe_peers(struct forwarder *forwarder, struct search *search, struct span interest,
+                        unsigned scope)
+{
+	unsigned flags = SEARCH_PROBE | (search->mode == SEARCH_BY_CONGESTION ? SEARCH_WIDEST : 0);
+
+	for (unsigned i = 0; i < forwarder->peer_count; i++) {
+		if (forwarder->peers[i] == search->parent)
+			continue;
+		send_message(forwarder, face_by_id(forwarder, forwarder->peers[i]), PACKET_INTEREST,
+		             interest, search_header(search->id, scope, flags));
+		search->branches++;
+	}
+}
+
+/* Replies are Nacks, so that a cache which does not trust the sender drops them. */
+static void reply(struct forwarder *forwarder, struct face *face, const struct packet *packet,
+                  const struct source *found, bool done)
+{
+	unsigned flags = (found ? SEARCH_FOUND : 0) | (done ? SEARCH_DONE : 0);
+
+	if (!face || flags == 0)
+		return;
+	struct send *send =
+		send_message(forwarder, face, PACKET_NACK, packet->interest.wire,
+	                     search_header(search_id(packet->link.headers.search), 0, flags));
+	send->headers.fields |= LP_NACK | (found ? LP_PATH_SHARE | LP_SOURCE_HOPS : 0);
+	send->headers.nack_reason = NACK_UNSPECIFIED;
+	if (found) {
+		send->headers.path_share = found->share;
+		send->headers.source_hops = found->hops + 1;
+	}
+}
+
+static void handle_probe(struct forwarder *forwarder, const struct packet *packet)
+{
+	uint32_t header = packet->link.headers.search;
+	uint32_t id = search_id(header);
+
+	if (search_find(&forwarder->searches, packet->key.object, id)) {
+		reply(forwarder, packet->face, packet, NULL, true);
+		return;
+	}
+	struct search *search = search_relayed_slot(&forwarder->searches, packet->key.object, id);
+	*search = (struct search){
+		.object = packet->key.object,
+		.id = id,
+		.parent = packet->face->id,
+		.mode = header & SEARCH_WIDEST ? SEARCH_BY_CONGESTION : SEARCH_BY_HOPS,
+	};
+	/* Nothing beyond this cache could be nearer, or on a wider path. */
+	if (store_could_answer(forwarder, packet)) {
+		reply(forwarder, packet->face, packet, &(struct source){.share = SHARE_UNKNOWN},
+		      true);
+		return;
+	}
+	if (search_scope(header) > 1)
+		probe_peers(forwarder, search, packet->interest.wire, search_scope(header) - 1);
+	reply(forwarder, packet->face, packet, NULL, search->branches == 0);
+}
+
+static void handle_reply(struct forwarder *forwarder, const struct packet *packet)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+	const unsigned path_fields = LP_PATH_SHARE | LP_SOURCE_HOPS;
+	struct search *search =
+		search_find(&forwarder->searches, packet->key.object, search_id(headers->search));
+	bool improved = false;
+
+	if (!search || search->branches == 0)
+		return;
+	if ((headers->search & SEARCH_FOUND) && (headers->fields & path_fields) == path_fields)
+		improved = search_consider(
+			search,
+			(struct source){
+				.face = packet->face->id,
+				.share = LESSER(headers->path_share, face_share(packet->face)),
+				.hops = LESSER(headers->source_hops, SEARCH_SCOPE_MAX),
+			});
+	search->branches -= (headers->search & SEARCH_DONE) != 0;
+
+	if (search->parent != FACE_NONE)
+		reply(forwarder, face_if_up(forwarder, search->parent), packet,
+		      improved ? &search->best : NULL, search->branches == 0);
+	else if (search->branches == 0 ||
+	         (improved && search->mode == SEARCH_BY_HOPS && search->best.hops == 1))
+		search_conclude(forwarder, search);
+}
+
+void handle_search_message(struct forwarder *forwarder, const struct packet *packet)
+{
+	settle(forwarder, OUTCOME_search_message);
+	if (packet->kind == PACKET_NACK)
+		handle_reply(forwarder, packet);
+	else
+		handle_probe(forwarder, packet);
+}
+
+bool search_follow(struct forwarder *forwarder, struct request *request, struct search *search)
+{
+	struct face *face = face_if_up(forwarder, search->best.face);
+	struct request following = *request;
+
+	if (!face || !may_cross(request, face))
+		return false;
+	/* The downstream's own Nonce stays unused, in case the normal route is needed after all. */
+	following.interest.nonce = (uint32_t)random_next(&forwarder->random);
+	following.needs_rewrite = true;
+	following.search = search_header(search->id, 0, SEARCH_FOLLOW);
+	if (!forward_to_face(forwarder, &following, face))
+		return false;
+	search->used_at = forwarder->now;
+	if (search->parent == FACE_NONE && request->ingress)
+		request_expect_reply(forwarder, request, face);
+	return true;
+}
+
+void search_conclude(struct forwarder *forwarder, struct search *search)
+{
+	struct timers *timers = &forwarder->pit.timers;
+
+	timer_cancel(timers, &search->timer);
+	search->branches = 0;
+	search->used_at = forwarder->now;
+	forwarder->hooks.counters->searches_found += search->best.face != FACE_NONE;
+
+	/* The list has the latest first; turn it round, so that segments leave in their order. */
+	struct timer *in_order = NULL;
+	while (search->waiting)
+		timer_park(timers, search->waiting, &in_order);
+	while (in_order) {
+		struct pit_entry *entry = (struct pit_entry *)in_order;
+		struct request request;
+
+		timer_cancel(timers, &entry->timer);
+		entry->searching = false;
+		if (!request_from_entry(forwarder, entry, &request) ||
+		    search_follow(forwarder, &request, search) ||
+		    forward_again(forwarder, entry, true) || pending_is_flooded(forwarder, entry))
+			pending_schedule(forwarder, entry);
+		else
+			nack_entry(forwarder, entry, NACK_NO_ROUTE);
+	}
+}
+
+/* Only the first cache on a consumer's path searches, and only for what a peer could hold. */
+static bool is_worth_a_search(const struct forwarder *forwarder, const struct request *request)
+{
+	const struct interest *interest = &request->interest;
+	struct span name = name_span(&interest->name);
+
+	return forwarder->peer_count > 0 && !(request->ingress->flags & FACE_PEER) &&
+	       !is_localhost(name) && !is_localhop(name) &&
+	       interest->wire.length <= NDN_PACKET_MAX / 2 &&
+	       (interest->hop_limit_at == 0 || interest->wire.bytes[interest->hop_limit_at] > 1);
+}
+
+static void start_search(struct forwarder *forwarder, const struct request *request,
+                         struct search *search)
+{
+	const struct policy_params *params = &forwarder->params;
+	unsigned scope = LESSER(params->search_scope, SEARCH_SCOPE_MAX);
+
+	*search = (struct search){
+		.object = request->entry->key.object,
+		.probed_name = request->entry->key.name,
+		.started_at = forwarder->now,
+		.id = 1 + (uint32_t)random_below(&forwarder->random, (1 << 24) - 1),
+		.mode = (uint8_t)params->search,
+	};
+	probe_peers(forwarder, search, request->interest.wire, GREATER(scope, 1));
+	timer_set(&forwarder->pit.timers, &search->timer, forwarder->now + params->search_wait);
+	forwarder->hooks.counters->searches++;
+}
+
+bool search_take_request(struct forwarder *forwarder, struct request *request)
+{
+	struct pit_entry *entry = request->entry;
+	struct search *search = search_own_slot(&forwarder->searches, entry->key.object);
+
+	if (!is_worth_a_search(forwarder, request))
+		return false;
+	if (!search_is_current(search, entry->key.object, entry->key.name, forwarder->now)) {
+		if (search->branches > 0)
+			return false;
+		start_search(forwarder, request, search);
+	}
+	if (search->branches == 0) {
+		search->used_at = forwarder->now;
+		return search_follow(forwarder, request, search);
+	}
+	entry->searching = true;
+	timer_park(&forwarder->pit.timers, &entry->timer, &search->waiting);
+	return true;
+}
+
+struct search *search_with_source(struct forwarder *forwarder, uint64_t object)
+{
+	if (LIKELY(forwarder->params.search == SEARCH_OFF))
+		return NULL;
+
+	struct search *search = search_own_slot(&forwarder->searches, object);
+	bool usable = search_is_current(search, object, ~search->probed_name, forwarder->now) &&
+	              search->branches == 0 && search->best.face != FACE_NONE;
+	return usable ? search : NULL;
+}
+
+void search_forget_source(struct forwarder *forwarder, uint64_t object)
+{
+	struct search *search = search_with_source(forwarder, object);
+
+	if (search)
+		search->best.face = FACE_NONE;
+}

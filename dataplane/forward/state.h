@@ -1,0 +1,151 @@
+/* What a node and its forwarders hold. Private to this directory. */
+#pragma once
+
+#include "forward/forwarder.h"
+#include "forward/mail.h"
+#include "ndn/reassembly.h"
+#include "policy/cache.h"
+#include "policy/search.h"
+#include "table/dead_nonces.h"
+#include "table/fib.h"
+#include "table/pit.h"
+
+enum { REGION_MAX_LENGTH = 256, FLOW_SLOTS = 4096 };
+
+struct shared_face {
+	_Atomic uint64_t id_and_flags;
+	_Atomic uint64_t identity;
+};
+
+/* What other workers may read of a shard. */
+struct shard {
+	struct store_view store;
+	struct forwarder *forwarder;
+	_Atomic uint64_t prefix_depths CACHE_ALIGNED; /* a copy of the PIT's */
+};
+
+struct node {
+	struct node_config config;
+	struct name_hasher hasher;
+	struct epochs epochs;
+	struct shared_face *faces;
+	struct shard *shards;
+	struct mailbox *mailboxes; /* [to * workers + from] */
+	unsigned region_count;
+	struct {
+		size_t length;
+		uint8_t bytes[REGION_MAX_LENGTH];
+	} regions[NODE_REGIONS_MAX];
+	_Atomic uint64_t face_changes CACHE_ALIGNED;
+};
+
+/* One worker's knowledge of a face. */
+struct face {
+	uint32_t id, flags;
+	struct face_counters *counters;
+	uint64_t identity;
+	uint64_t smoothed_rtt, rtt_variation; /* 0 until measured */
+	uint64_t probe_at; /* when a suspect face next gets a chance */
+	uint64_t flows_changed_at;
+	uint32_t timeouts_in_a_row;
+	uint32_t flows, prefetches;
+	uint32_t pit_units; /* held by its Interests */
+	struct face_params params; /* `face` is 0 when control has sent no row */
+};
+
+/* Sends gather here, so that the caller gets them in bursts. */
+struct outbox {
+	unsigned count;
+	size_t scratch_used;
+	struct send *last_from_frame; /* the latest send of the packet in hand, while it is here */
+	struct send sends[BURST_MAX];
+	uint8_t scratch[2 * LP_FRAME_MAX];
+};
+
+struct forwarder {
+	struct node *node;
+	unsigned worker, workers;
+	uint64_t now, random;
+	struct forwarder_hooks hooks;
+	struct face *faces;
+	uint32_t face_mask, used_slots;
+	uint32_t *slots_in_use;
+	uint64_t face_changes_seen;
+	uint64_t unposted; /* workers with letters that have yet to be posted */
+	struct outbox outbox;
+	struct cache cache;
+	struct fib fib;
+	struct pit pit;
+	struct dead_nonces dead_nonces;
+	struct searches searches;
+	struct reassembly *reassembly;
+	uint64_t reassembly_due;
+	unsigned peer_count;
+	uint32_t peers[NODE_PEERS_MAX]; /* that a search may probe */
+	struct flow {
+		uint32_t face, interests;
+	} flows[FLOW_SLOTS];
+	struct policy_params params;
+};
+
+/* Data may satisfy CanBePrefix Interests on other shards. It is cached before any of them has it.
+ */
+enum data_stage {
+	DATA_ARRIVED, /* at the owner of its name */
+	DATA_UNCONFIRMED, /* the owner did not ask for it: did this shard? */
+	DATA_CONFIRMED, /* back at the owner, since another shard did */
+	DATA_DELIVERY, /* the owner has dealt with it */
+};
+
+struct journey {
+	uint64_t shards_left;
+	uint64_t latency;
+	uint8_t stage;
+};
+
+/* A parsed packet on its way through a burst. */
+struct packet {
+	struct lp_frame link;
+	union {
+		struct interest interest; /* of a Nack too */
+		struct data data;
+	};
+	struct name_key key;
+	struct face *face;
+	struct entry *cached;
+	struct journey journey;
+	uint8_t kind;
+	uint8_t owner;
+	int8_t frame; /* its place in the caller's burst, or -1 */
+};
+
+ALWAYS_INLINE unsigned shard_of(uint64_t object_hash, unsigned workers)
+{
+	return hash_range(object_hash >> 32, workers);
+}
+
+ALWAYS_INLINE struct mailbox *mailbox_between(const struct node *node, unsigned from, unsigned to)
+{
+	return &node->mailboxes[to * node->config.workers + from];
+}
+
+/* NULL once the face is gone. */
+ALWAYS_INLINE struct face *face_by_id(const struct forwarder *forwarder, uint32_t id)
+{
+	struct face *face = &forwarder->faces[id & forwarder->face_mask];
+
+	return LIKELY(face->id == id && id != FACE_NONE) ? face : NULL;
+}
+
+ALWAYS_INLINE struct face *face_if_up(const struct forwarder *forwarder, uint32_t id)
+{
+	struct face *face = face_by_id(forwarder, id);
+
+	return face && !(face->flags & FACE_DOWN) ? face : NULL;
+}
+
+/* Every frame comes here exactly once. */
+ALWAYS_INLINE void settle(struct forwarder *forwarder, enum outcome outcome)
+{
+	forwarder->hooks.counters->outcomes[outcome]++;
+}

@@ -1,0 +1,49 @@
+/* Congestion-aware caching (Badov, Seetharam, Kurose, Firoiu and Nanda, 2014). */
+#include "policy/policy.h"
+
+/*
+ * A newcomer must win by about a rank. The segments of an object that does not quite fit have equal
+ * utility, and would otherwise push each other out just before they are read.
+ */
+#define MARGIN 1.09F
+
+static float seconds_per_byte(uint32_t share)
+{
+	return share == SHARE_UNKNOWN ? 0 : 8e-3F / (float)GREATER(share, 1);
+}
+
+/* Equation 2, for each byte. Until a share is known, the fetch itself is the measure. */
+static float upstream_cost(const struct arrival *arrival)
+{
+	if (arrival->up_share == SHARE_UNKNOWN)
+		return (float)arrival->latency * 1e-9F / (float)arrival->data->wire.length;
+	return seconds_per_byte(arrival->up_share);
+}
+
+/* Equation 1: nothing is saved where the bottleneck lies downstream. */
+static float end_to_end_cost(const struct arrival *arrival)
+{
+	float saved = upstream_cost(arrival) - seconds_per_byte(arrival->down_share);
+
+	return GREATER(saved, 0);
+}
+
+static bool above_lowest_utility(struct cache *cache, const struct candidate *candidate)
+{
+	const struct entry *victim = candidate->has_room ? NULL : cache->eviction->victim(cache);
+
+	return !victim ||
+	       candidate->cost * candidate->count > MARGIN * entry_utility(cache, victim);
+}
+
+const struct admission_policy admission_cac_up = {
+	.admit = above_lowest_utility,
+	.cost = upstream_cost,
+	.needs = NEEDS_HISTORY | NEEDS_SHARES,
+};
+
+const struct admission_policy admission_cac_e2e = {
+	.admit = above_lowest_utility,
+	.cost = end_to_end_cost,
+	.needs = NEEDS_HISTORY | NEEDS_SHARES,
+};

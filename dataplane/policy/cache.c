@@ -1,0 +1,373 @@
+#include "policy/cache.h"
+
+#include <math.h>
+
+#include "policy/policy.h"
+
+enum {
+	/* One part in this many of the cache's size remembers names that are not in it. */
+	HISTORY_DIVISOR = 80,
+	/* Further victims to try when free memory is in pieces, before moving entries. */
+	EXTRA_VICTIMS = 4,
+	UPKEEP_STEP = 256,
+	HALF_LIVES_PER_COST_HALF_LIFE = 2,
+};
+
+#define X(id, name, table) &(table),
+static const struct admission_policy *const admission_policies[] = {ADMISSION_POLICIES(X)};
+static const struct eviction_policy *const eviction_policies[] = {EVICTION_POLICIES(X)};
+#undef X
+
+void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
+{
+	*cache = (struct cache){0};
+	popularity_layout(&cache->popularity, arena, bytes / HISTORY_DIVISOR);
+	store_layout(&cache->store, arena, bytes - bytes / HISTORY_DIVISOR);
+}
+
+void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_counters *counters,
+                 uint64_t seed)
+{
+	store_start(&cache->store, epochs);
+	cache->counters = counters;
+	cache->random = seed;
+	cache->removals = 1;
+}
+
+static int64_t requests_per_ageing_step(const struct cache *cache)
+{
+	double half_life = cache->params->ageing * cache->store.entries;
+
+	if (cache->params->ageing <= 0)
+		return INT64_MAX;
+	half_life = GREATER(half_life, (double)cache->params->ageing_floor);
+	return (int64_t)LESSER(half_life / RANKS_PER_OCTAVE, 0x1p62) + 1;
+}
+
+void cache_set_params(struct cache *cache, const struct policy_params *params, uint64_t entry_limit)
+{
+	const struct eviction_policy *eviction =
+		eviction_policies[params->eviction < EVICTION_COUNT ? params->eviction : 0];
+
+	/* Ranks mean different things to different policies; a hit gives an entry its new one. */
+	if (cache->eviction && cache->eviction != eviction)
+		queues_flatten(&cache->store.queues);
+	cache->eviction = eviction;
+	cache->admission =
+		admission_policies[params->admission < ADMISSION_COUNT ? params->admission : 0];
+	cache->params = params;
+	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
+
+	int64_t step = requests_per_ageing_step(cache);
+	cache->requests_until_ageing = LESSER(cache->requests_until_ageing, step);
+}
+
+static void count_requests(struct cache *cache, unsigned requests)
+{
+	cache->requests_until_ageing -= requests;
+	if (LIKELY(cache->requests_until_ageing > 0))
+		return;
+	cache->requests_until_ageing = requests_per_ageing_step(cache);
+	popularity_step(&cache->popularity);
+	queues_age(&cache->store.queues);
+}
+
+float entry_utility(const struct cache *cache, const struct entry *entry)
+{
+	float half_lives = (float)(cache->popularity.level - entry->cost_level) /
+	                   (LEVELS_PER_HALF_LIFE * HALF_LIVES_PER_COST_HALF_LIFE);
+
+	return entry->cost * exp2f(-half_lives) * popularity_of(&cache->popularity, entry);
+}
+
+struct entry *first_in_line(struct cache *cache)
+{
+	unsigned rank;
+
+	return queue_lowest(&cache->store.queues, &rank);
+}
+
+static bool keeps_history(const struct cache *cache)
+{
+	return ((cache->admission->needs | cache->eviction->needs) & NEEDS_HISTORY) != 0;
+}
+
+static float recall(struct cache *cache, uint64_t hash)
+{
+	return keeps_history(cache) ? popularity_recall(&cache->popularity, hash) : 0;
+}
+
+static void remember(struct cache *cache, uint64_t hash, float count)
+{
+	if (keeps_history(cache))
+		popularity_remember(&cache->popularity, hash, count, &cache->random);
+}
+
+static void leave_probation(struct cache *cache, const struct entry *entry)
+{
+	cache->probation_units -= entry->units;
+	cache->counters->probation_entries--;
+}
+
+static void take_out(struct cache *cache, struct entry *entry)
+{
+	if (entry->state == ENTRY_PROBATION)
+		leave_probation(cache, entry);
+	cache->counters->entries--;
+	cache->counters->bytes -= entry->length;
+	cache->removals++;
+	store_remove(&cache->store, entry);
+}
+
+void cache_erase(struct cache *cache, struct entry *entry)
+{
+	if (entry->state == ENTRY_PROBATION) {
+		cache->counters->prefetch_wasted++;
+		cache->counters->prefetch_wasted_bytes += entry->length;
+	} else {
+		remember(cache, entry->hash, popularity_of(&cache->popularity, entry));
+	}
+	take_out(cache, entry);
+}
+
+static void evict(void *context, struct entry *entry)
+{
+	struct cache *cache = context;
+
+	cache->counters->evicted++;
+	cache->filled = true;
+	cache_erase(cache, entry);
+}
+
+static bool evict_next(struct cache *cache)
+{
+	struct entry *victim = cache->eviction->victim(cache);
+
+	if (!victim)
+		victim = queue_oldest_on_probation(&cache->store.queues);
+	if (victim)
+		evict(cache, victim);
+	return victim != NULL;
+}
+
+static bool fits(const struct cache *cache, size_t length)
+{
+	return cache->store.entries < cache->entry_limit && store_fits(&cache->store, length);
+}
+
+/*
+ * Once full, the store counts as full until it is well below that. Otherwise each gap left by a
+ * large victim or an ended probation would let in something that admission would refuse.
+ */
+static bool is_filling(struct cache *cache)
+{
+	const struct store *store = &cache->store;
+
+	if (cache->filled) {
+		double low = 15.0 / 16 -
+		             (cache->params->prefetch_window ? cache->params->probation_share : 0);
+
+		cache->filled = store->units >= low * store->max_units ||
+		                store->entries >= low * cache->entry_limit;
+	}
+	return !cache->filled;
+}
+
+static struct entry *add_to_fragmented(struct cache *cache, const struct arrival *arrival)
+{
+	struct store *store = &cache->store;
+	struct entry *entry = NULL;
+
+	/* While readers hold memory up, evicting more would not help. */
+	for (unsigned tries = 0; !entry && tries <= EXTRA_VICTIMS && store_reclaim(store);
+	     tries++) {
+		if (tries == EXTRA_VICTIMS || !evict_next(cache))
+			store_vacate(store, arrival->data->wire.length, evict, cache);
+		entry = store_add(store, arrival->hash, arrival->data, cache->now);
+	}
+	return entry;
+}
+
+static struct entry *add(struct cache *cache, const struct arrival *arrival, float cost)
+{
+	size_t length = arrival->data->wire.length;
+
+	while (!fits(cache, length))
+		if (!evict_next(cache))
+			return NULL;
+
+	struct entry *entry = store_add(&cache->store, arrival->hash, arrival->data, cache->now);
+	if (UNLIKELY(!entry) && !(entry = add_to_fragmented(cache, arrival))) {
+		cache->counters->store_failures++;
+		return NULL;
+	}
+	entry->cost = cost;
+	entry->central = arrival->central;
+	entry->latency_us =
+		(uint32_t)LESSER((arrival->latency + MICROSECOND - 1) / MICROSECOND, UINT32_MAX);
+	cache->counters->entries++;
+	cache->counters->bytes += length;
+	return entry;
+}
+
+static void make_resident(struct cache *cache, struct entry *entry, float count)
+{
+	entry->state = ENTRY_RESIDENT;
+	entry->cost_level = cache->popularity.level;
+	popularity_set(&cache->popularity, entry, count);
+	cache->eviction->insert(cache, entry);
+}
+
+static bool admit(struct cache *cache, uint64_t hash, const struct candidate *candidate)
+{
+	struct cache_counters *counters = cache->counters;
+
+	if (!cache->admission->admit(cache, candidate)) {
+		counters->rejected++;
+		remember(cache, hash, candidate->count);
+		return false;
+	}
+	counters->admitted++;
+	counters->admitted_latency_samples += candidate->latency > 0;
+	counters->admitted_latency_total += candidate->latency;
+	return true;
+}
+
+static struct entry *put_on_probation(struct cache *cache, const struct arrival *arrival,
+                                      float cost)
+{
+	double share = cache->params->probation_share;
+	unsigned units = entry_units(arrival->data->wire.length);
+	struct entry *entry;
+
+	while ((cache->probation_units + units > share * cache->store.max_units ||
+	        (double)cache->counters->probation_entries + 1 > share * cache->entry_limit) &&
+	       (entry = queue_oldest_on_probation(&cache->store.queues)))
+		cache_erase(cache, entry);
+
+	entry = add(cache, arrival, cost);
+	if (!entry)
+		return NULL;
+	entry->state = ENTRY_PROBATION;
+	entry->arrived_ms = (uint32_t)(cache->now / MILLISECOND);
+	queue_push_probation(&cache->store.queues, entry);
+	cache->probation_units += units;
+	cache->counters->probation_entries++;
+	return entry;
+}
+
+static float cost_of(const struct cache *cache, const struct arrival *arrival)
+{
+	if (cache->admission->cost)
+		return cache->admission->cost(arrival);
+	return (float)GREATER(arrival->latency, MICROSECOND) * 1e-9F /
+	       (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
+}
+
+struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
+{
+	const struct data *data = arrival->data;
+
+	if (UNLIKELY(!cache->params->store_admits))
+		return NULL;
+	count_requests(cache, arrival->requests);
+
+	struct entry *old = store_find(&cache->store.view, arrival->hash, name_span(&data->name));
+	bool replaces = old && old->state == ENTRY_RESIDENT;
+	struct candidate candidate = {
+		.count = (float)arrival->requests,
+		.cost = cost_of(cache, arrival),
+		.latency = arrival->latency,
+		.central = arrival->central,
+	};
+
+	/* A newer copy takes over the older one's place, without asking admission again. */
+	if (replaces) {
+		candidate.count += popularity_of(&cache->popularity, old);
+		take_out(cache, old);
+	} else {
+		if (old)
+			cache_erase(cache, old);
+		if (arrival->requests == 0)
+			return put_on_probation(cache, arrival, candidate.cost);
+		candidate.count += recall(cache, arrival->hash);
+		candidate.has_room = is_filling(cache) && fits(cache, data->wire.length);
+		if (!admit(cache, arrival->hash, &candidate))
+			return NULL;
+	}
+
+	struct entry *entry = add(cache, arrival, candidate.cost);
+	if (entry)
+		make_resident(cache, entry, candidate.count);
+	return entry;
+}
+
+static void end_probation(struct cache *cache, struct entry *entry)
+{
+	struct candidate candidate = {
+		.count = 1 + recall(cache, entry->hash),
+		.cost = entry->cost,
+		.latency = entry->latency_us * MICROSECOND,
+		.central = entry->central,
+		.has_room = is_filling(cache),
+	};
+
+	cache->counters->prefetch_used++;
+	if (!admit(cache, entry->hash, &candidate)) {
+		take_out(cache, entry);
+		return;
+	}
+	leave_probation(cache, entry);
+	queue_unlink(&cache->store.queues, entry);
+	make_resident(cache, entry, candidate.count);
+}
+
+void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count)
+{
+	struct entry *residents[64];
+	unsigned resident_count = 0;
+
+	for (unsigned i = 0; i < count; i++) {
+		struct entry *entry = entries[i];
+
+		if (LIKELY(entry->state == ENTRY_RESIDENT)) {
+			popularity_count_hit(&cache->popularity, entry);
+			residents[resident_count++] = entry;
+		} else if (entry->state == ENTRY_PROBATION) {
+			end_probation(cache, entry);
+		}
+	}
+	if (resident_count > 0 && cache->eviction->touch)
+		cache->eviction->touch(cache, residents, resident_count);
+	count_requests(cache, count);
+}
+
+static uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
+{
+	uint64_t now_ms = cache->now / MILLISECOND;
+	uint32_t waited_ms = (uint32_t)now_ms - entry->arrived_ms;
+
+	return (now_ms - waited_ms) * MILLISECOND + cache->params->probation_time;
+}
+
+void cache_upkeep(struct cache *cache)
+{
+	for (unsigned step = 0; step < UPKEEP_STEP; step++) {
+		struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+
+		if (oldest && probation_ends(cache, oldest) <= cache->now)
+			cache_erase(cache, oldest);
+		else if (cache->store.entries <= cache->entry_limit || !evict_next(cache))
+			break;
+	}
+	store_reclaim(&cache->store);
+}
+
+uint64_t cache_upkeep_due(const struct cache *cache)
+{
+	const struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+
+	if (cache->store.entries > cache->entry_limit)
+		return 0;
+	return oldest ? probation_ends(cache, oldest) : NEVER;
+}

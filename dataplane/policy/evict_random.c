@@ -1,0 +1,31 @@
+/* Any resident, at random. */
+#include "policy/policy.h"
+
+/* Draws are fair; the walk that follows them in a nearly empty index favours entries after gaps. */
+enum { DRAWS = 64, WALK = 1 << 16 };
+
+static void append(struct cache *cache, struct entry *entry)
+{
+	queue_push(&cache->store.queues, 0, entry);
+}
+
+static struct entry *any_resident(struct cache *cache)
+{
+	const struct store_view *view = &cache->store.view;
+	uint64_t positions = index_positions(&view->index);
+	uint64_t position = 0;
+
+	for (unsigned step = 0; step < DRAWS + WALK; step++) {
+		if (step < DRAWS)
+			position = random_below(&cache->random, positions);
+		else if (++position == positions)
+			position = 0;
+
+		block_ref block = index_at(&view->index, position);
+		if (block && store_entry(view, block)->state == ENTRY_RESIDENT)
+			return store_entry(view, block);
+	}
+	return first_in_line(cache);
+}
+
+const struct eviction_policy eviction_random = {.insert = append, .victim = any_resident};

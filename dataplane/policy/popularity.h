@@ -1,0 +1,63 @@
+/*
+ * Aged request counts, in bounded memory.
+ *
+ * Counts are never swept. Instead each request adds a weight that doubles every half-life, which
+ * ages all earlier ones alike (forward decay). The clock runs on requests, so an idle cache forgets
+ * nothing. A cached entry keeps its own weight, and a hit costs one addition. Other names are
+ * remembered in sets of 16, where a newcomer replaces the least requested. Unlike a count-min
+ * sketch, that touches one cache line and does not inflate the count of a rare name.
+ */
+#pragma once
+
+#include "table/entry.h"
+
+enum {
+	LEVELS_PER_HALF_LIFE = 256,
+	RANKS_PER_OCTAVE = 8, /* the clock moves by one rank at a time */
+};
+
+struct popularity {
+	float increment; /* what a request weighs now */
+	uint16_t era; /* weights are scaled down once an era, before they can overflow */
+	uint32_t level; /* the clock */
+	uint32_t set_count;
+	struct remembered_set *sets;
+};
+
+void popularity_layout(struct popularity *popularity, struct arena *arena, uint64_t bytes);
+
+/* Ages every count by one rank. */
+void popularity_step(struct popularity *popularity);
+
+float popularity_weight_now(const struct popularity *popularity, const struct entry *entry);
+
+ALWAYS_INLINE void popularity_count_hit(const struct popularity *popularity, struct entry *entry)
+{
+	if (UNLIKELY(entry->era != popularity->era)) {
+		entry->weight = popularity_weight_now(popularity, entry);
+		entry->era = popularity->era;
+	}
+	entry->weight += popularity->increment;
+}
+
+ALWAYS_INLINE float popularity_of(const struct popularity *popularity, const struct entry *entry)
+{
+	float weight = LIKELY(entry->era == popularity->era)
+	                       ? entry->weight
+	                       : popularity_weight_now(popularity, entry);
+
+	return weight / popularity->increment;
+}
+
+ALWAYS_INLINE void popularity_set(const struct popularity *popularity, struct entry *entry,
+                                  float count)
+{
+	entry->weight = count * popularity->increment;
+	entry->era = popularity->era;
+}
+
+/* For names outside the store. Recalling one forgets it, and gives 0 if it was not remembered. */
+void popularity_prefetch(const struct popularity *popularity, uint64_t hash);
+float popularity_recall(struct popularity *popularity, uint64_t hash);
+void popularity_remember(struct popularity *popularity, uint64_t hash, float count,
+                         uint64_t *random);

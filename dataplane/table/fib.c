@@ -1,0 +1,132 @@
+#include "table/fib.h"
+
+#include "ndn/packet.h"
+
+enum { TYPICAL_UNITS = 3 };
+
+_Static_assert(sizeof(struct route) + ROUTE_MAX_HOPS * sizeof(struct next_hop) + NDN_PACKET_MAX <=
+                       (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
+               "any route fits in a block");
+
+void fib_layout(struct fib *fib, struct arena *arena, uint32_t capacity)
+{
+	*fib = (struct fib){.max_routes = capacity};
+	index_layout(&fib->index, arena, capacity);
+	heap_layout(&fib->heap, arena, 0, capacity * TYPICAL_UNITS + 2 * HEAP_MAX_UNITS);
+}
+
+void fib_start(struct fib *fib, const struct name_hasher *hasher)
+{
+	fib->hasher = hasher;
+	heap_start(&fib->heap);
+}
+
+static struct span route_name(const struct route *route)
+{
+	return (struct span){(const uint8_t *)&route->hops[route->hop_count], route->name_length};
+}
+
+static struct route *find(const struct fib *fib, uint64_t hash, struct span prefix)
+{
+	struct index_probe probe = index_probe(&fib->index, hash);
+
+	for (block_ref block; (block = index_next(&fib->index, &probe));) {
+		struct route *route = heap_at(&fib->heap, block);
+		if (route->hash == hash && span_equal(route_name(route), prefix))
+			return route;
+	}
+	return NULL;
+}
+
+static void erase(struct fib *fib, struct route *route)
+{
+	block_ref block = heap_ref(&fib->heap, route);
+
+	if (--fib->depth_counts[route->depth] == 0)
+		fib->depths &= ~(UINT64_C(1) << route->depth);
+	fib->routes--;
+	index_remove(&fib->index, route->hash, block);
+	heap_free(&fib->heap, block, route->units);
+}
+
+/* Equal costs keep their order. */
+static void sort_by_cost(struct next_hop *sorted, const struct next_hop *hops, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++) {
+		unsigned at = i;
+		for (; at > 0 && sorted[at - 1].cost > hops[i].cost; at--)
+			sorted[at] = sorted[at - 1];
+		sorted[at] = hops[i];
+	}
+}
+
+bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
+             unsigned count)
+{
+	uint64_t hash = hash_bytes(fib->hasher, prefix);
+	struct route *old = find(fib, hash, prefix);
+	unsigned units = heap_units(sizeof(*old) + count * sizeof(*hops) + prefix.length);
+	block_ref block = 0;
+
+	if (count > 0) {
+		if (old || fib->routes < fib->max_routes)
+			block = heap_allocate(&fib->heap, units);
+		if (!block)
+			return false;
+	}
+	if (old)
+		erase(fib, old);
+	if (count == 0)
+		return true;
+
+	uint16_t ends[ROUTE_MAX_DEPTH + 1];
+	struct route *route = heap_at(&fib->heap, block);
+	*route = (struct route){
+		.hash = hash,
+		.name_length = (uint16_t)prefix.length,
+		.hop_count = (uint8_t)count,
+		.strategy = (uint8_t)strategy,
+		.depth = (uint8_t)name_prefix_lengths(prefix, ends, ROUTE_MAX_DEPTH),
+		.units = (uint8_t)units,
+	};
+	sort_by_cost(route->hops, hops, count);
+	if (prefix.length > 0)
+		memcpy(&route->hops[count], prefix.bytes, prefix.length);
+	index_insert(&fib->index, hash, block);
+	fib->depth_counts[route->depth]++;
+	fib->depths |= UINT64_C(1) << route->depth;
+	fib->routes++;
+	return true;
+}
+
+void fib_clear(struct fib *fib)
+{
+	for (uint64_t position = 0; fib->routes > 0; position++) {
+		block_ref block = index_at(&fib->index, position);
+		if (block)
+			erase(fib, heap_at(&fib->heap, block));
+	}
+}
+
+static unsigned deepest(uint64_t depths)
+{
+	return 63 - (unsigned)__builtin_clzll(depths);
+}
+
+const struct route *fib_match(const struct fib *fib, struct span name)
+{
+	if (fib->depths == 0)
+		return NULL;
+
+	uint16_t ends[ROUTE_MAX_DEPTH + 1];
+	unsigned depth = name_prefix_lengths(name, ends, deepest(fib->depths));
+	for (uint64_t left = fib->depths & ((UINT64_C(2) << depth) - 1); left != 0;
+	     left &= ~(UINT64_C(1) << depth)) {
+		depth = deepest(left);
+		struct span prefix = {name.bytes, ends[depth]};
+		const struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+		if (route)
+			return route;
+	}
+	return NULL;
+}

@@ -1,0 +1,34 @@
+/*
+ * Longest-prefix match by hashing, trying only the prefix lengths that are in use. Each worker has
+ * its own copy, so nothing here is shared.
+ */
+#pragma once
+
+#include "table/index.h"
+#include "table/route.h"
+
+struct route {
+	uint64_t hash;
+	uint16_t name_length;
+	uint8_t hop_count, strategy, depth, units;
+	struct next_hop hops[]; /* cheapest first, and then the name */
+};
+
+struct fib {
+	struct index index;
+	const struct name_hasher *hasher;
+	uint32_t routes, max_routes;
+	uint64_t depths;
+	uint32_t depth_counts[ROUTE_MAX_DEPTH + 1];
+	struct heap heap;
+};
+
+void fib_layout(struct fib *fib, struct arena *arena, uint32_t capacity);
+void fib_start(struct fib *fib, const struct name_hasher *hasher);
+
+/* The prefix is valid and within the limits in route.h. False, changing nothing, when full. */
+bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
+             unsigned count);
+void fib_clear(struct fib *fib);
+
+const struct route *fib_match(const struct fib *fib, struct span name);

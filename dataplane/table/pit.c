@@ -1,0 +1,184 @@
+#include "table/pit.h"
+
+/* One record each way, and as many again over the table for merging and multicast. */
+enum { RECORDS_PER_ENTRY = 3 };
+
+_Static_assert(sizeof(struct pit_entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
+               "any Interest fits in a block");
+
+void pit_layout(struct pit *pit, struct arena *arena, uint32_t capacity)
+{
+	*pit = (struct pit){.max_entries = capacity, .max_records = capacity * RECORDS_PER_ENTRY};
+	pit->records_free = pit->max_records;
+	pit->records = arena_take(arena, pit->max_records * sizeof(struct pit_record));
+	index_layout(&pit->index, arena, capacity);
+	heap_layout(&pit->heap, arena, 0, capacity * (PIT_TYPICAL_UNITS + 1) + HEAP_MAX_UNITS);
+}
+
+void pit_start(struct pit *pit)
+{
+	heap_start(&pit->heap);
+}
+
+ALWAYS_INLINE struct pit_entry *next_with_base(const struct pit *pit, struct index_probe *probe,
+                                               uint64_t hash, struct span base)
+{
+	for (block_ref block; (block = index_next(&pit->index, probe));) {
+		struct pit_entry *entry = heap_at(&pit->heap, block);
+
+		if (entry->key.name == hash && entry->base_length == base.length &&
+		    name_starts_with(pit_name(entry), base))
+			return entry;
+	}
+	return NULL;
+}
+
+static struct pit_entry *find(const struct pit *pit, uint64_t hash, const struct interest *interest,
+                              unsigned *variants)
+{
+	struct index_probe probe = index_probe(&pit->index, hash);
+	struct pit_entry *entry;
+
+	for (*variants = 0; (entry = next_with_base(pit, &probe, hash, name_base(&interest->name)));
+	     ++*variants)
+		if (entry->can_be_prefix == interest->can_be_prefix &&
+		    entry->must_be_fresh == interest->must_be_fresh &&
+		    span_equal(pit_name(entry), name_span(&interest->name)))
+			return entry;
+	return NULL;
+}
+
+struct pit_entry *pit_find(const struct pit *pit, uint64_t hash, const struct interest *interest)
+{
+	unsigned variants;
+
+	return find(pit, hash, interest, &variants);
+}
+
+bool pit_has_name(const struct pit *pit, uint64_t hash, struct span name)
+{
+	struct index_probe probe = index_probe(&pit->index, hash);
+
+	return next_with_base(pit, &probe, hash, name) != NULL;
+}
+
+static void count_prefix(struct pit *pit, const struct pit_entry *entry, int change)
+{
+	uint32_t *count = &pit->prefix_counts[LESSER(entry->depth, 63)];
+
+	*count += (uint32_t)change;
+	pit->prefix_depths &= ~pit_depth_bit(entry->depth);
+	if (*count > 0)
+		pit->prefix_depths |= pit_depth_bit(entry->depth);
+}
+
+struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
+                                  const struct interest *interest)
+{
+	unsigned variants;
+	struct pit_entry *entry = find(pit, key.name, interest, &variants);
+
+	if (entry)
+		return entry;
+	if (pit->entries == pit->max_entries || variants >= PIT_MAX_VARIANTS)
+		return NULL;
+	unsigned units = heap_units(sizeof(*entry) + interest->wire.length);
+	block_ref block = heap_allocate(&pit->heap, units);
+	if (!block)
+		return NULL;
+
+	entry = heap_at(&pit->heap, block);
+	*entry = (struct pit_entry){
+		.key = key,
+		.retry_at = NEVER,
+		.length = (uint16_t)interest->wire.length,
+		.name_length = interest->name.length,
+		.base_length = interest->name.base_length,
+		.name_offset = (uint8_t)(interest->name.bytes - interest->wire.bytes),
+		.depth = interest->name.depth,
+		.units = (uint8_t)units,
+		.can_be_prefix = interest->can_be_prefix,
+		.must_be_fresh = interest->must_be_fresh,
+		.has_hint = interest->hint.length > 0,
+	};
+	memcpy(entry->wire, interest->wire.bytes, interest->wire.length);
+	index_insert(&pit->index, key.name, block);
+	pit->entries++;
+	if (entry->can_be_prefix)
+		count_prefix(pit, entry, 1);
+	return entry;
+}
+
+void pit_erase(struct pit *pit, struct pit_entry *entry)
+{
+	block_ref block = heap_ref(&pit->heap, entry);
+
+	if (entry->can_be_prefix)
+		count_prefix(pit, entry, -1);
+	timer_cancel(&pit->timers, &entry->timer);
+	index_remove(&pit->index, entry->key.name, block);
+	heap_free(&pit->heap, block, entry->units);
+	pit->entries--;
+}
+
+static bool is_satisfied_by(const struct pit_entry *entry, const struct data *data)
+{
+	bool same_name = entry->base_length == data->name.length;
+
+	if (LIKELY(entry->name_length == entry->base_length))
+		return same_name || entry->can_be_prefix;
+
+	struct name full = {.bytes = pit_name(entry).bytes, .length = entry->name_length};
+	return same_name && digest_matches(&full, data->wire);
+}
+
+unsigned pit_match(const struct pit *pit, uint64_t hash, const struct data *data, size_t length,
+                   struct pit_entry **matches, unsigned count, unsigned limit)
+{
+	struct index_probe probe = index_probe(&pit->index, hash);
+	struct span base = {data->name.bytes, length};
+
+	for (struct pit_entry *entry;
+	     count < limit && (entry = next_with_base(pit, &probe, hash, base));)
+		if (is_satisfied_by(entry, data))
+			matches[count++] = entry;
+	return count;
+}
+
+struct pit_record *pit_add_record(struct pit *pit, struct pit_record **list, uint32_t face)
+{
+	struct pit_record *record = pit->free_records;
+
+	if (pit->records_free == 0)
+		return NULL;
+	pit->records_free--;
+	if (record)
+		pit->free_records = record->next;
+	else
+		record = &pit->records[pit->records_touched++];
+	*record = (struct pit_record){.next = *list, .face = face};
+	*list = record;
+	return record;
+}
+
+void pit_remove_record(struct pit *pit, struct pit_record **link)
+{
+	struct pit_record *record = *link;
+
+	*link = record->next;
+	record->next = pit->free_records;
+	pit->free_records = record;
+	pit->records_free++;
+}
+
+uint32_t pit_room(const struct pit *pit)
+{
+	uint32_t entries = LESSER(pit->max_entries - pit->entries, pit->records_free / 2);
+
+	return LESSER(entries * PIT_TYPICAL_UNITS, pit->heap.free_units);
+}
+
+void pit_interest(const struct pit_entry *entry, struct interest *interest)
+{
+	interest_parse((struct span){entry->wire, entry->length}, interest);
+}

@@ -1,0 +1,115 @@
+/* One shard of the pending Interest table, for its owner alone. */
+#pragma once
+
+#include "ndn/lp.h"
+#include "table/index.h"
+#include "table/timers.h"
+
+/* Entries may share a name but for digest and flags. More than this many would make lookups slow.
+ */
+enum { PIT_MAX_VARIANTS = 32, PIT_TYPICAL_UNITS = 3 };
+
+/* A face that asked (downstream) or was asked (upstream). */
+struct pit_record {
+	struct pit_record *next;
+	uint64_t expiry;
+	uint32_t face, nonce;
+	union {
+		struct {
+			uint8_t token_length;
+			uint8_t token[LP_TOKEN_MAX];
+		};
+		struct {
+			uint64_t first_sent, last_sent;
+			uint8_t sends; /* saturates */
+			uint8_t nack_reason; /* 0 until it Nacks */
+			bool given_up; /* counted as a timeout, though a reply is still welcome */
+			bool sibling; /* that cache keeps the Data, so this one need not */
+			bool followed_search;
+			bool counted_flow, counted_prefetch;
+		};
+	};
+} CACHE_ALIGNED;
+
+struct pit_entry {
+	struct timer timer; /* first, so that a timer converts to its entry */
+	struct name_key key;
+	struct pit_record *downstreams, *upstreams; /* the latest first */
+	uint64_t retry_at; /* when to give up on the latest upstream, or NEVER */
+	uint32_t down_share, centrality; /* of the paths that Interests took here */
+	uint16_t requests; /* saturates */
+	uint16_t segments_after; /* of a prefetch, see data_segments_after */
+	uint16_t length, name_length, base_length;
+	uint8_t name_offset, depth, units;
+	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1;
+	bool prefetch : 1; /* this cache asked first */
+	bool searching : 1; /* parked until a search ends */
+	bool guided : 1; /* only passing through, on other caches' searches */
+	uint8_t wire[]; /* the first Interest */
+};
+
+struct pit {
+	struct index index;
+	uint32_t entries, max_entries;
+	struct pit_record *records, *free_records;
+	uint32_t records_touched, records_free, max_records;
+	/* Bit d: entries with CanBePrefix have names of d components, the top bit standing for
+	 * more. */
+	uint64_t prefix_depths;
+	uint32_t prefix_counts[64];
+	struct heap heap;
+	struct timers timers;
+};
+
+void pit_layout(struct pit *pit, struct arena *arena, uint32_t capacity);
+void pit_start(struct pit *pit);
+
+/* Finds or adds the entry for an Interest. A new one has no records. NULL when there is no room. */
+struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
+                                  const struct interest *interest);
+struct pit_entry *pit_find(const struct pit *pit, uint64_t hash, const struct interest *interest);
+/* Whether any Interest for this name is pending, whatever its flags. */
+bool pit_has_name(const struct pit *pit, uint64_t hash, struct span name);
+
+/* Its records must have been removed. */
+void pit_erase(struct pit *pit, struct pit_entry *entry);
+
+/*
+ * Appends the entries that Data satisfies and whose name, digest aside, is its first `length`
+ * bytes. Returns the new count, at most `limit`.
+ */
+unsigned pit_match(const struct pit *pit, uint64_t hash, const struct data *data, size_t length,
+                   struct pit_entry **matches, unsigned count, unsigned limit);
+
+/* A zeroed record at the front of the list, or NULL when there is no room. */
+struct pit_record *pit_add_record(struct pit *pit, struct pit_record **list, uint32_t face);
+void pit_remove_record(struct pit *pit, struct pit_record **link);
+
+/* Room left, in units of the heap, by whichever limit is nearest. */
+uint32_t pit_room(const struct pit *pit);
+
+/* Parses the entry's Interest again. */
+void pit_interest(const struct pit_entry *entry, struct interest *interest);
+
+/* Where the face's record is linked from; the list's end if it has none. */
+ALWAYS_INLINE struct pit_record **pit_record_link(struct pit_record **list, uint32_t face)
+{
+	while (*list && (*list)->face != face)
+		list = &(*list)->next;
+	return list;
+}
+
+ALWAYS_INLINE struct pit_record *pit_record_of(struct pit_record *list, uint32_t face)
+{
+	return *pit_record_link(&list, face);
+}
+
+ALWAYS_INLINE uint64_t pit_depth_bit(unsigned depth)
+{
+	return UINT64_C(1) << LESSER(depth, 63);
+}
+
+ALWAYS_INLINE struct span pit_name(const struct pit_entry *entry)
+{
+	return (struct span){entry->wire + entry->name_offset, entry->name_length};
+}

@@ -1,0 +1,222 @@
+#include "table/store.h"
+
+enum {
+	/* The index has room for blocks this small, which a 100-byte payload about fills. */
+	SMALLEST_AVERAGE_BLOCK = 256,
+	/* One part in this many stays free, for entries that readers still see and for odd holes.
+	 */
+	SLACK_DIVISOR = 32,
+	MIN_DESCENDANT_SLOTS = 4096,
+	/* Readers leave within a burst, so a short wait beats losing the packet. */
+	RECLAIM_ATTEMPTS = 256,
+};
+
+_Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
+               "any packet fits in a block");
+
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes)
+{
+	const uint32_t most_units = UINT32_MAX - 2 * (QUEUE_HEADS + HEAP_MAX_UNITS);
+	uintptr_t start = arena->next;
+
+	*store = (struct store){0};
+	bytes = LESSER(bytes, (uint64_t)most_units * HEAP_UNIT);
+	store->max_entries = (uint32_t)(bytes / SMALLEST_AVERAGE_BLOCK);
+	index_layout(&store->view.index, arena, store->max_entries);
+
+	/* The floor on this table, like the queue heads, is a fixed cost beside the given size. */
+	uint32_t slots = store->view.index.bucket_count;
+	uint64_t left = bytes - (arena->next - start) - slots * sizeof(uint64_t);
+	store->view.descendant_slots = GREATER(slots, MIN_DESCENDANT_SLOTS);
+	store->view.descendants =
+		arena_take(arena, store->view.descendant_slots * sizeof(uint64_t));
+
+	uint32_t units = (uint32_t)(left * 8 / (HEAP_UNIT * 8 + 1));
+	heap_layout(&store->heap, arena, QUEUE_HEADS, units);
+	store->view.blocks = store->heap.base;
+	store->max_units = units - units / SLACK_DIVISOR;
+}
+
+void store_start(struct store *store, const struct epochs *epochs)
+{
+	store->epochs = epochs;
+	heap_start(&store->heap);
+	queues_start(&store->queues, &store->heap);
+}
+
+struct entry *store_find(const struct store_view *view, uint64_t hash, struct span name)
+{
+	struct index_probe probe = index_probe(&view->index, hash);
+
+	for (block_ref block; (block = index_next(&view->index, &probe));) {
+		struct entry *entry = store_entry(view, block);
+		if (entry->hash == hash && span_equal(entry_name(entry), name))
+			return entry;
+	}
+	return NULL;
+}
+
+static _Atomic uint64_t *descendant_slot(const struct store_view *view, uint64_t prefix_hash)
+{
+	return &view->descendants[hash_range(prefix_hash, view->descendant_slots)];
+}
+
+struct entry *store_find_under(const struct store_view *view, uint64_t prefix_hash,
+                               struct span prefix)
+{
+	uint64_t hash =
+		atomic_load_explicit(descendant_slot(view, prefix_hash), memory_order_relaxed);
+	struct index_probe probe = index_probe(&view->index, hash);
+
+	for (block_ref block; (block = index_next(&view->index, &probe));) {
+		struct entry *entry = store_entry(view, block);
+		if (entry->hash == hash && name_starts_with(entry_name(entry), prefix))
+			return entry;
+	}
+	return NULL;
+}
+
+void store_note_under(struct store *store, uint64_t prefix_hash, const struct entry *entry)
+{
+	atomic_store_explicit(descendant_slot(&store->view, prefix_hash), entry->hash,
+	                      memory_order_relaxed);
+}
+
+bool store_still_holds(const struct store *store, uint64_t hash, const struct entry *entry)
+{
+	struct index_probe probe = index_probe(&store->view.index, hash);
+
+	for (block_ref block; (block = index_next(&store->view.index, &probe));)
+		if (store_entry(&store->view, block) == entry)
+			return entry->hash == hash;
+	return false;
+}
+
+static void retire(struct store *store, struct entry *entry)
+{
+	entry->state = ENTRY_RETIRED;
+	entry->next = store->retired;
+	store->retired = heap_ref(&store->heap, entry);
+}
+
+static void free_all(struct store *store, block_ref *list)
+{
+	while (*list) {
+		block_ref block = *list;
+		const struct entry *entry = store_entry(&store->view, block);
+
+		*list = entry->next;
+		heap_free(&store->heap, block, entry->units);
+	}
+}
+
+bool store_reclaim(struct store *store)
+{
+	if (!store->epochs) {
+		free_all(store, &store->retired);
+		return true;
+	}
+	while (store->waiting || store->retired) {
+		if (!store->waiting) {
+			store->waiting = store->retired;
+			store->retired = 0;
+			store->waiting_epoch = epoch_advance(store->epochs);
+		}
+		if (!epoch_passed(store->epochs, store->waiting_epoch))
+			return false;
+		free_all(store, &store->waiting);
+	}
+	return true;
+}
+
+static block_ref allocate(struct store *store, unsigned units)
+{
+	if (!store->epochs)
+		store_reclaim(store);
+
+	block_ref block = heap_allocate(&store->heap, units);
+	for (unsigned attempt = 0;
+	     !block && (store->waiting || store->retired) && attempt < RECLAIM_ATTEMPTS;
+	     attempt++) {
+		store_reclaim(store);
+		block = heap_allocate(&store->heap, units);
+	}
+	return block;
+}
+
+struct entry *store_add(struct store *store, uint64_t hash, const struct data *data, uint64_t now)
+{
+	unsigned units = entry_units(data->wire.length);
+	block_ref block = allocate(store, units);
+
+	if (!block)
+		return NULL;
+	struct entry *entry = store_entry(&store->view, block);
+	*entry = (struct entry){
+		.hash = hash,
+		/* Not `now` for 0: a reader's clock may be a moment behind ours. */
+		.fresh_until = data->freshness_ms ? now + data->freshness_ms * MILLISECOND : 0,
+		.length = (uint16_t)data->wire.length,
+		.name_length = data->name.length,
+		.segments_after = data_segments_after(data),
+		.name_offset = (uint8_t)(data->name.bytes - data->wire.bytes),
+		.units = (uint8_t)units,
+	};
+	memcpy(entry->wire, data->wire.bytes, data->wire.length);
+	index_insert(&store->view.index, hash, block);
+	store->entries++;
+	store->units += units;
+	return entry;
+}
+
+void store_remove(struct store *store, struct entry *entry)
+{
+	index_remove(&store->view.index, entry->hash, heap_ref(&store->heap, entry));
+	queue_unlink(&store->queues, entry);
+	store->entries--;
+	store->units -= entry->units;
+	retire(store, entry);
+}
+
+static bool relocate(struct store *store, struct entry *entry)
+{
+	block_ref block = heap_allocate(&store->heap, entry->units);
+
+	if (!block)
+		return false;
+	memcpy(store_entry(&store->view, block), entry, sizeof(*entry) + entry->length);
+	store_entry(&store->view, entry->previous)->next = block;
+	store_entry(&store->view, entry->next)->previous = block;
+	index_replace(&store->view.index, entry->hash, heap_ref(&store->heap, entry), block);
+	retire(store, entry);
+	return true;
+}
+
+void store_vacate(struct store *store, size_t wire_length,
+                  void (*evict)(void *context, struct entry *entry), void *context)
+{
+	unsigned units = entry_units(wire_length);
+	block_ref start = heap_largest_hole(&store->heap);
+
+	if (!start || start + units > store->heap.end)
+		start = store->heap.first;
+
+	/* Holes in the stretch pose as removed entries, so that nothing is moved into them. */
+	for (block_ref at = start; at < start + units;) {
+		struct entry *entry = store_entry(&store->view, at);
+		uint32_t hole = heap_claim_hole(&store->heap, at);
+
+		if (hole > 0) {
+			entry->units = (uint8_t)hole;
+			retire(store, entry);
+		}
+		at += entry->units;
+	}
+	for (block_ref at = start; at < start + units;) {
+		struct entry *entry = store_entry(&store->view, at);
+
+		if (entry->state != ENTRY_RETIRED && !relocate(store, entry))
+			evict(context, entry);
+		at += entry->units;
+	}
+}
