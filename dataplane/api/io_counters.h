@@ -14,8 +14,9 @@
 	X(xdp_no_socket, "The frame came on a queue that was added after the port opened")        \
 	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
+	X(unknown_sender, "The datagram came to a face's own socket from someone else")           \
 	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
-	X(receive_queue_full, "The worker for the datagram is too far behind")                    \
+	X(receive_queue_full, "The thread that was to take the frame is too far behind")          \
 	X(socket_overflow, "The kernel's buffer for a UDP socket was full")                       \
 	X(port_overflow, "The device had no room or no buffer for the frame")
 
@@ -24,6 +25,7 @@
 	X(send_queue_full, "The face's send queue is full")                       \
 	X(send_no_buffer, "No packet buffer was free")                            \
 	X(send_face_down, "The face closed or went down while its packet waited") \
+	X(send_too_large, "The Nack would be too large for a stream")             \
 	X(send_failed, "The kernel refused the datagram")
 
 #define IO_COUNTERS(X)                                                                         \

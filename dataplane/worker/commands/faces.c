@@ -1,0 +1,374 @@
+/* Requests about faces and ports, which the socket thread serves. */
+#include "worker/commands/request.h"
+#include "worker/faces/sockets.h"
+
+enum { NO_PORT = -1, FACES_IN_A_REPLY = 128 };
+
+/* A face's settings, apart from the face so that a request changes all of them or none. */
+struct settings {
+	const char *name;
+	unsigned persistency, flags;
+	uint64_t mtu; /* 0 if not asked for */
+	struct marking marking;
+};
+
+static bool read_flags(struct request *request, unsigned *flags)
+{
+	static const struct {
+		const char *key;
+		unsigned flag;
+	} rows[] = {
+		{"peer", FACE_PEER}, {"costly", FACE_COSTLY}, {"local_fields", FACE_LOCAL_FIELDS}};
+
+	for (size_t i = 0; i < COUNT_OF(rows); i++) {
+		bool is_set = *flags & rows[i].flag;
+
+		if (!request_flag(request, request->arguments, rows[i].key, &is_set))
+			return false;
+		*flags = is_set ? *flags | rows[i].flag : *flags & ~rows[i].flag;
+	}
+	return true;
+}
+
+static bool read_settings(struct request *request, const struct face *face,
+                          struct settings *settings)
+{
+	const json_t *arguments = request->arguments;
+	struct marking *marking = &settings->marking;
+
+	*settings = (struct settings){NULL, face->persistency, face->flags, 0, face->marking};
+	return request_text(request, arguments, "name", &settings->name) &&
+	       request_choice(request, arguments, "persistency", persistency_names,
+	                      COUNT_OF(persistency_names), &settings->persistency) &&
+	       read_flags(request, &settings->flags) &&
+	       request_number(request, arguments, "mtu", LP_MTU_MIN, INT64_MAX, &settings->mtu) &&
+	       request_flag(request, arguments, "congestion_marking", &marking->enabled) &&
+	       request_number(request, arguments, "marking_interval", 0, INT64_MAX,
+	                      &marking->interval) &&
+	       request_number(request, arguments, "marking_threshold", 0, INT64_MAX,
+	                      &marking->threshold);
+}
+
+static bool is_ports_own(const struct face *face)
+{
+	return face->transport == TRANSPORT_PORT && !face->is_indexed;
+}
+
+/* Returns why the face cannot have these settings, or NULL. */
+static const char *objection_to(const struct face *face, const struct settings *settings)
+{
+	bool is_stream = face->transport == TRANSPORT_STREAM;
+
+	if (settings->name && strlen(settings->name) >= FACE_NAME_MAX)
+		return "a face's name may have at most 127 bytes";
+	if ((settings->flags & FACE_LOCAL_FIELDS) && !(settings->flags & FACE_LOCAL))
+		return "local fields are for Unix and loopback TCP faces only";
+	if (is_stream && settings->mtu != 0 && settings->mtu < NDN_PACKET_MAX)
+		return "a Unix or TCP face never fragments; leave out the MTU";
+	if (is_stream && !face->stream.is_outgoing && settings->persistency != face->persistency)
+		return "a face that the other end opened cannot be reconnected, so it stays "
+		       "on-demand";
+	if (is_ports_own(face) && settings->persistency == ON_DEMAND)
+		return "a port's own face lasts as long as the port, so it cannot be on-demand";
+	return NULL;
+}
+
+static bool apply_settings(struct request *request, struct face *face, enum request_status refusal)
+{
+	struct settings settings;
+
+	if (!read_settings(request, face, &settings))
+		return false;
+
+	const char *objection = objection_to(face, &settings);
+	size_t most = NDN_PACKET_MAX;
+
+	if (objection)
+		return REFUSE(request, refusal, "%s", objection);
+	if (face->transport == TRANSPORT_PORT)
+		most = net_header_room(&face->link.header,
+		                       request->dataplane->ports[face->port]->port.mtu);
+	if (settings.mtu != 0)
+		face->link.room = (uint16_t)LESSER(settings.mtu, most);
+	if (settings.name)
+		snprintf(face->name, sizeof(face->name), "%s", settings.name);
+	if (settings.persistency != face->persistency)
+		face_note_heard(face, request->dataplane->sockets->now);
+	face->persistency = settings.persistency;
+	face->flags = settings.flags;
+	face->marking = settings.marking;
+	return true;
+}
+
+static bool reply_with_face(struct request *request, const struct face *face)
+{
+	json_object_set_new(request->reply, "face",
+	                    face_to_json(request->dataplane->sockets, face));
+	return true;
+}
+
+static bool reply_to_create(struct request *request, const struct face *face, bool existed)
+{
+	json_object_set_new(request->reply, "existed", json_boolean(existed));
+	return reply_with_face(request, face);
+}
+
+static struct face *find_face(const struct sockets *sockets, const char *remote, int port)
+{
+	struct face *face;
+
+	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
+		if (strcmp(face->remote, remote) == 0 &&
+		    (face->transport == TRANSPORT_PORT ? face->port : NO_PORT) == port)
+			return face;
+	return NULL;
+}
+
+static bool begin(struct request *request, enum transport transport, unsigned flags,
+                  struct new_face *made)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+
+	*made = face_begin(sockets, transport, PERSISTENT, flags);
+	return made->face || REFUSE(request, REQUEST_FAILED,
+	                            "all %u faces are in use; remove one or raise limits.faces",
+	                            sockets->faces->mask);
+}
+
+static bool is_one_peer(const struct sockaddr_storage *address)
+{
+	struct net_end end;
+
+	return net_end_from_socket(&end, (const struct sockaddr *)address) && end.port != 0 &&
+	       (ip_is_unicast(&end.ip) || is_loopback(address));
+}
+
+static bool create_on_socket(struct request *request, const struct endpoint *remote)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+	bool is_tcp = remote->kind == ENDPOINT_TCP;
+	struct sockaddr_storage address;
+	char uri[ENDPOINT_TEXT_MAX];
+	struct new_face made;
+	socklen_t size;
+
+	if (!endpoint_resolve(remote, &address, &size, &request->error))
+		return request_failed(request, REQUEST_MALFORMED);
+	face_format_address(uri, remote->kind, &address);
+	if (!is_one_peer(&address))
+		return REFUSE(request, REQUEST_UNSUPPORTED,
+		              "%s is not one peer; give a unicast address and a port", uri);
+
+	const struct face *existing = find_face(sockets, uri, NO_PORT);
+	unsigned tcp_flags = FACE_DOWN | (is_loopback(&address) ? FACE_LOCAL : 0);
+
+	if (existing)
+		return reply_to_create(request, existing, true);
+	if (!begin(request, is_tcp ? TRANSPORT_STREAM : TRANSPORT_DATAGRAM, is_tcp ? tcp_flags : 0,
+	           &made))
+		return false;
+	made.face->address = address;
+	if (is_tcp)
+		stream_aim(made.face);
+	if (!apply_settings(request, made.face, REQUEST_UNSUPPORTED))
+		return false;
+	if (is_tcp) {
+		stream_connect(sockets, made.face);
+	} else if (!datagram_attach(sockets, made.face, &request->error)) {
+		fail_within(&request->error, "cannot reach %s", uri);
+		return request_failed(request, REQUEST_UNREACHABLE);
+	}
+	return reply_to_create(request, face_publish(sockets, made), false);
+}
+
+static bool create_on_port(struct request *request, int port, const struct endpoint *remote)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+	const struct served_port *served = request->dataplane->ports[port];
+	char uri[ENDPOINT_TEXT_MAX];
+	struct new_face made;
+
+	if (!remote)
+		return reply_to_create(
+			request, face_table_get(sockets->faces, atomic_load(&served->face)), true);
+	endpoint_format(remote, uri);
+
+	const struct face *existing = find_face(sockets, uri, port);
+
+	if (existing)
+		return reply_to_create(request, existing, true);
+	if (!served->port.driver->has_ethernet)
+		return REFUSE(request, REQUEST_UNSUPPORTED,
+		              "port %s has only one peer; leave out the remote address",
+		              served->name);
+	if (remote->kind != ENDPOINT_ETHER || mac_is_group(remote->mac))
+		return REFUSE(request, REQUEST_UNSUPPORTED,
+		              "port %s cannot reach %s; give a unicast ether:// address",
+		              served->name, uri);
+	if (!begin(request, TRANSPORT_PORT, 0, &made))
+		return false;
+
+	struct net_path path = link_ethernet_path(&served->port, remote->mac);
+
+	port_face_attach(sockets, made.face, (unsigned)port, &path);
+	return apply_settings(request, made.face, REQUEST_UNSUPPORTED) &&
+	       reply_to_create(request, face_publish(sockets, made), false);
+}
+
+static int port_called(const struct dataplane *dataplane, const char *name)
+{
+	for (unsigned i = 0; i < dataplane->port_count; i++)
+		if (strcmp(dataplane->ports[i]->name, name) == 0)
+			return (int)i;
+	return NO_PORT;
+}
+
+bool serve_face_create(struct request *request)
+{
+	const char *uri = NULL;
+	const char *port_name = NULL;
+	struct endpoint remote;
+
+	if (!request_text(request, request->arguments, "remote", &uri) ||
+	    !request_text(request, request->arguments, "port", &port_name))
+		return false;
+	if (uri && !endpoint_parse(uri, &remote, &request->error))
+		return request_failed(request, REQUEST_MALFORMED);
+	if (port_name) {
+		int port = port_called(request->dataplane, port_name);
+
+		if (port == NO_PORT)
+			return REFUSE(request, REQUEST_UNSUPPORTED,
+			              "there is no port \"%.200s\"; add it under `ports`",
+			              port_name);
+		return create_on_port(request, port, uri ? &remote : NULL);
+	}
+	if (!uri)
+		return REFUSE(request, REQUEST_MALFORMED,
+		              "a face needs a remote address or a port");
+	if (remote.kind == ENDPOINT_TCP || remote.kind == ENDPOINT_UDP)
+		return create_on_socket(request, &remote);
+	return REFUSE(request, REQUEST_UNSUPPORTED,
+	              "cannot make a face to %s; give udp:// or tcp://, or ether:// with a port",
+	              uri);
+}
+
+static struct face *requested_face(struct request *request, bool to_change)
+{
+	uint64_t id = FACE_NONE;
+
+	if (!request_number(request, request->arguments, "id", 0, UINT32_MAX, &id))
+		return NULL;
+
+	struct face *face = face_table_get(request->dataplane->faces, (uint32_t)id);
+
+	if (!face)
+		(void)REFUSE(request, REQUEST_NOT_FOUND, "there is no face %u", (unsigned)id);
+	else if (to_change && id == FACE_MANAGEMENT)
+		(void)REFUSE(request, REQUEST_FORBIDDEN, "the management face cannot be changed");
+	else
+		return face;
+	return NULL;
+}
+
+bool serve_face_update(struct request *request)
+{
+	struct face *face = requested_face(request, true);
+
+	if (!face || !apply_settings(request, face, REQUEST_CONFLICT))
+		return false;
+	face_refresh(request->dataplane->sockets, face);
+	return reply_with_face(request, face);
+}
+
+/* As in NFD, removing a face that is not there succeeds. */
+bool serve_face_destroy(struct request *request)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+	struct face *face = requested_face(request, true);
+
+	if (!face)
+		return request->status == REQUEST_NOT_FOUND;
+	if (!is_ports_own(face))
+		face_destroy(sockets, face);
+	else if (!port_face_renew(sockets, face->port))
+		return REFUSE(request, REQUEST_FAILED, "there is no room for the port's next face");
+	return true;
+}
+
+bool serve_face_get(struct request *request)
+{
+	const struct face *face = requested_face(request, false);
+
+	return face && reply_with_face(request, face);
+}
+
+bool serve_face_list(struct request *request)
+{
+	const struct sockets *sockets = request->dataplane->sockets;
+	size_t budget = REPLY_LIST_BYTES;
+	uint64_t after = FACE_NONE;
+	struct face *face;
+
+	if (!request_number(request, request->arguments, "after", 0, UINT32_MAX, &after))
+		return false;
+
+	json_t *faces = json_array();
+
+	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
+		if (face_id(face) > after &&
+		    (json_array_size(faces) == FACES_IN_A_REPLY ||
+		     !list_append(faces, face_to_json(sockets, face), &budget)))
+			break;
+	json_object_set_new(request->reply, "faces", faces);
+	json_object_set_new(request->reply, "more", json_boolean(face != NULL));
+	return true;
+}
+
+bool serve_management(struct request *request)
+{
+	int connection = request->descriptor;
+
+	request->descriptor = -1;
+	if (connection < 0)
+		return REFUSE(request, REQUEST_MALFORMED, "no socket came with the request");
+	return stream_serve_management(request->dataplane->sockets, connection) ||
+	       REFUSE(request, REQUEST_FAILED, "cannot watch the management socket");
+}
+
+static json_t *port_to_json(const struct served_port *served)
+{
+	const struct port *port = &served->port;
+	const uint8_t *mac = port->mac;
+	char device[ENDPOINT_TEXT_MAX];
+
+	endpoint_format(&port->config.device, device);
+	return json_pack("{ss ss so si sb sI}", "name", served->name, "device", device, "mac",
+	                 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+	                              mac[3], mac[4], mac[5]),
+	                 "mtu", (int)port->mtu, "link_up", served_port_is_up(served), "face",
+	                 (json_int_t)atomic_load(&served->face));
+}
+
+bool serve_status(struct request *request)
+{
+	const struct dataplane *dataplane = request->dataplane;
+	json_t *ports = json_array();
+	json_int_t buffers = 0;
+	struct face *face;
+
+	for (unsigned i = 0; i < dataplane->port_count; i++) {
+		json_array_append_new(ports, port_to_json(dataplane->ports[i]));
+		buffers += port_buffers_in_use(&dataplane->ports[i]->port);
+	}
+	TAILQ_FOREACH(face, &dataplane->faces->all, in_table)
+		if (face->transport == TRANSPORT_STREAM)
+			buffers += (byte_queue_length(&face->stream.input) > 0) +
+			           (byte_queue_length(&face->stream.output) > 0);
+	describe_memory(request);
+	json_object_set_new(request->reply, "channels",
+	                    json_deep_copy(dataplane->sockets->channels));
+	json_object_set_new(request->reply, "buffers_in_use", json_integer(buffers));
+	json_object_set_new(request->reply, "ports", ports);
+	return true;
+}

@@ -1,0 +1,172 @@
+/* The request that configures and starts the data plane. */
+#include <sched.h>
+
+#include "worker/commands/request.h"
+#include "worker/faces/sockets.h"
+
+static bool read_node(struct request *request, struct node_config *node)
+{
+	const json_t *arguments = request->arguments;
+
+	node_config_defaults(node);
+
+	uint64_t workers = node->workers;
+	uint64_t pit_entries = node->pit_entries;
+	uint64_t routes = node->routes;
+	uint64_t face_slots = node->face_slots;
+
+	if (!request_number(request, arguments, "workers", 1, WORKERS_MAX, &workers) ||
+	    !request_number(request, arguments, "cache_bytes", workers * CACHE_BYTES_MIN, INT64_MAX,
+	                    &node->cache_bytes) ||
+	    !request_number(request, arguments, "pit_entries", 1, INT32_MAX, &pit_entries) ||
+	    !request_number(request, arguments, "routes", 1, INT32_MAX, &routes) ||
+	    !request_number(request, arguments, "face_slots", 2, 1 << 20, &face_slots))
+		return false;
+	node->workers = (unsigned)workers;
+	node->pit_entries = (uint32_t)pit_entries;
+	node->routes = (uint32_t)routes;
+	node->face_slots = rte_align32pow2((uint32_t)face_slots);
+	return true;
+}
+
+static bool read_cores(struct request *request, struct dataplane_config *config)
+{
+	size_t index;
+	json_t *core;
+
+	json_array_foreach(json_object_get(request->arguments, "cores"), index, core) {
+		json_int_t number = json_is_integer(core) ? json_integer_value(core) : -1;
+
+		if (index >= config->node.workers || number < 0 || number >= CPU_SETSIZE)
+			return REFUSE(request, REQUEST_MALFORMED,
+			              "cores must hold one number below %d for each worker",
+			              CPU_SETSIZE);
+		config->cores[config->core_count++] = (unsigned)number;
+	}
+	return true;
+}
+
+static bool read_config(struct request *request, struct dataplane_config *config)
+{
+	static const char *const uses[] = {
+		[HUGEPAGES_AUTO] = "auto", [HUGEPAGES_ON] = "on", [HUGEPAGES_OFF] = "off"};
+	const json_t *arguments = request->arguments;
+	unsigned use = HUGEPAGES_AUTO;
+
+	*config = (struct dataplane_config){.idle_timeout = 600 * SECOND};
+	if (!read_node(request, &config->node) || !read_cores(request, config) ||
+	    !request_choice(request, arguments, "hugepages", uses, COUNT_OF(uses), &use) ||
+	    !request_flag(request, arguments, "busy_poll", &config->busy_poll) ||
+	    !request_number(request, arguments, "idle_timeout", 1, INT64_MAX,
+	                    &config->idle_timeout))
+		return false;
+	config->hugepages = use;
+	return true;
+}
+
+static bool add_listeners(struct request *request)
+{
+	struct endpoint endpoint;
+	size_t index;
+	json_t *uri;
+
+	json_array_foreach(json_object_get(request->arguments, "listen"), index, uri) {
+		if (!json_is_string(uri))
+			return REFUSE(request, REQUEST_MALFORMED, "listen must hold URIs");
+		if (!endpoint_parse(json_string_value(uri), &endpoint, &request->error) ||
+		    !sockets_listen(request->dataplane->sockets, &endpoint, &request->error))
+			return request_failed(request, REQUEST_FAILED);
+	}
+	return true;
+}
+
+static bool add_port(struct request *request, const json_t *port)
+{
+	static const char *const roles[] = {"server", "client"};
+	struct port_config config = {0};
+	const char *name = "";
+	const char *device = "";
+	uint64_t mtu = 0;
+	unsigned role = 0;
+
+	if (!request_text(request, port, "name", &name) ||
+	    !request_text(request, port, "device", &device) ||
+	    !request_number(request, port, "mtu", 0, UINT16_MAX, &mtu) ||
+	    !request_choice(request, port, "role", roles, COUNT_OF(roles), &role))
+		return false;
+	if (strlen(name) >= PORT_NAME_MAX)
+		return REFUSE(request, REQUEST_MALFORMED, "a port's name may have at most %d bytes",
+		              PORT_NAME_MAX - 1);
+	if (json_array_size(json_object_get(port, "address")) > 0)
+		return REFUSE(request, REQUEST_UNSUPPORTED, "port %s cannot have an IP address",
+		              name);
+	config.mtu = (unsigned)mtu;
+	config.client = role == 1;
+	if (!endpoint_parse(device, &config.device, &request->error) ||
+	    !dataplane_add_port(request->dataplane, name, config, &request->error))
+		return request_failed(request, REQUEST_FAILED);
+	return true;
+}
+
+static bool add_ports(struct request *request)
+{
+	size_t index;
+	json_t *port;
+
+	json_array_foreach(json_object_get(request->arguments, "ports"), index, port)
+		if (!add_port(request, port))
+			return false;
+	return true;
+}
+
+static bool add_regions(struct request *request)
+{
+	uint8_t buffer[NDN_PACKET_MAX];
+	struct span name;
+	size_t index;
+	json_t *uri;
+
+	json_array_foreach(json_object_get(request->arguments, "regions"), index, uri) {
+		if (!request_name(request, uri, buffer, &name))
+			return false;
+		if (!node_add_region(request->dataplane->node, name))
+			return REFUSE(
+				request, REQUEST_MALFORMED,
+				"the region %.300s does not fit; give at most %d, with short names",
+				json_string_value(uri), NODE_REGIONS_MAX);
+	}
+	return true;
+}
+
+bool serve_start(struct request *request)
+{
+	struct dataplane_config config;
+
+	if (!read_config(request, &config))
+		return false;
+
+	struct dataplane *dataplane = dataplane_create(&config, &request->error);
+
+	request->dataplane = dataplane;
+	if (!dataplane)
+		return request_failed(request, REQUEST_FAILED);
+	if (!add_listeners(request) || !add_ports(request))
+		return false;
+	if (!dataplane_build(dataplane, &request->error))
+		return request_failed(request, REQUEST_FAILED);
+	if (!add_regions(request))
+		return false;
+	if (!dataplane_start(dataplane, &request->error))
+		return request_failed(request, REQUEST_FAILED);
+	describe_memory(request);
+	return true;
+}
+
+void describe_memory(struct request *request)
+{
+	const struct dataplane *dataplane = request->dataplane;
+
+	json_object_set_new(request->reply, "hugepages", json_boolean(dataplane->on_hugepages));
+	json_object_set_new(request->reply, "memory_bytes",
+	                    json_integer((json_int_t)dataplane->memory_bytes));
+}

@@ -1,0 +1,226 @@
+/* Requests for the workers' own tables, which each worker serves between its bursts. */
+#include "common/clock.h"
+#include "ndn/uri.h"
+#include "worker/commands/request.h"
+#include "worker/worker.h"
+
+struct route_change {
+	struct span prefix; /* owned */
+	const char *uri;
+	unsigned strategy, hop_count;
+	struct next_hop hops[ROUTE_MAX_HOPS];
+};
+
+struct route_batch {
+	struct route_change *changes;
+	size_t count;
+	bool replace;
+	/* The first change that was refused. Every FIB is alike, so worker 0 speaks for all. */
+	const struct route_change *refused;
+	enum route_status reason;
+};
+
+static bool read_hops(struct request *request, const json_t *hops, struct route_change *change)
+{
+	size_t index;
+	json_t *hop;
+
+	if (json_array_size(hops) > ROUTE_MAX_HOPS)
+		return REFUSE(request, REQUEST_MALFORMED, "%.300s may have at most %d next hops",
+		              change->uri, ROUTE_MAX_HOPS);
+	json_array_foreach(hops, index, hop) {
+		json_int_t face = json_integer_value(json_array_get(hop, 0));
+		json_int_t cost = json_integer_value(json_array_get(hop, 1));
+
+		if (face <= 0 || face > UINT32_MAX || cost < 0)
+			return REFUSE(request, REQUEST_MALFORMED,
+			              "a next hop is a face and a cost");
+		change->hops[change->hop_count++] =
+			(struct next_hop){(uint32_t)face, (uint32_t)LESSER(cost, UINT32_MAX)};
+	}
+	return true;
+}
+
+static bool read_change(struct request *request, const json_t *route, struct route_change *change)
+{
+	const json_t *uri = json_object_get(route, "prefix");
+	uint8_t buffer[NDN_PACKET_MAX];
+	struct span prefix;
+
+	change->uri = json_string_value(uri);
+	if (!request_name(request, uri, buffer, &prefix) ||
+	    !request_choice(request, route, "strategy", strategy_names, STRATEGY_COUNT,
+	                    &change->strategy) ||
+	    !read_hops(request, json_object_get(route, "hops"), change))
+		return false;
+
+	uint8_t *copy = malloc(prefix.length + 1);
+
+	if (!copy)
+		return REFUSE(request, REQUEST_FAILED, "out of memory");
+	change->prefix = (struct span){memcpy(copy, prefix.bytes, prefix.length), prefix.length};
+	return true;
+}
+
+/* All in one errand, so that no packet meets a FIB that is half replaced. */
+static void apply_changes(void *runner, void *argument)
+{
+	struct worker *worker = runner;
+	struct route_batch *batch = argument;
+
+	if (batch->replace)
+		forwarder_clear_routes(worker->forwarder);
+	for (size_t i = 0; i < batch->count; i++) {
+		const struct route_change *change = &batch->changes[i];
+		enum route_status status =
+			forwarder_set_route(worker->forwarder, change->prefix, change->strategy,
+		                            change->hops, change->hop_count, worker->now);
+
+		if (status != ROUTE_OK && worker->index == 0 && !batch->refused) {
+			batch->refused = change;
+			batch->reason = status;
+		}
+	}
+}
+
+static bool apply_everywhere(struct request *request, struct route_batch *batch)
+{
+	struct worker **workers = request->dataplane->workers;
+	const struct node_config *node = &request->dataplane->config.node;
+
+	for (unsigned i = 0; i < node->workers; i++)
+		errand_post(&workers[i]->errand, &workers[i]->bell, apply_changes, batch);
+	for (unsigned i = 0; i < node->workers; i++)
+		errand_wait(&workers[i]->errand);
+	if (!batch->refused)
+		return true;
+	if (batch->reason == ROUTE_TABLE_FULL)
+		return REFUSE(request, REQUEST_FAILED,
+		              "the table of %u routes has no room for %.300s; raise limits.routes",
+		              node->routes, batch->refused->uri);
+	return REFUSE(request, REQUEST_TOO_LONG,
+	              "%.300s is too long for a route, which has at most %d components",
+	              batch->refused->uri, ROUTE_MAX_DEPTH);
+}
+
+bool serve_routes_set(struct request *request)
+{
+	const json_t *routes = json_object_get(request->arguments, "routes");
+	struct route_batch batch = {.count = json_array_size(routes)};
+
+	batch.changes = calloc(batch.count + 1, sizeof(*batch.changes));
+	if (!batch.changes)
+		return REFUSE(request, REQUEST_FAILED, "out of memory");
+
+	bool is_good = request_flag(request, request->arguments, "replace", &batch.replace);
+
+	for (size_t i = 0; is_good && i < batch.count; i++)
+		is_good = read_change(request, json_array_get(routes, i), &batch.changes[i]);
+	is_good = is_good && apply_everywhere(request, &batch);
+	for (size_t i = 0; i < batch.count; i++)
+		free((void *)batch.changes[i].prefix.bytes);
+	free(batch.changes);
+	return is_good;
+}
+
+/* An errand ends after this long, to let the worker forward. */
+#define WALK_SLICE (200 * MICROSECOND)
+
+struct walk {
+	struct span prefix;
+	enum visit (*visit)(void *context, const struct cached_data *data);
+	uint64_t limit, count;
+	uint64_t cursor, now;
+	bool is_shard_done, has_more;
+	json_t *entries;
+	size_t budget;
+};
+
+static enum visit stop_walk(struct walk *walk)
+{
+	walk->has_more = true;
+	return VISIT_STOP;
+}
+
+static enum visit list_entry(void *context, const struct cached_data *data)
+{
+	struct walk *walk = context;
+	char uri[NAME_URI_MAX];
+
+	if (walk->count == walk->limit ||
+	    !list_append(walk->entries,
+	                 json_pack("{ss sI sb sb}", "name",
+	                           name_to_uri(data->name, uri, sizeof(uri)), "bytes",
+	                           (json_int_t)data->wire.length, "fresh",
+	                           data->fresh_until > walk->now, "probation", data->on_probation),
+	                 &walk->budget))
+		return stop_walk(walk);
+	walk->count++;
+	return VISIT_KEEP;
+}
+
+static enum visit erase_entry(void *context, const struct cached_data *data)
+{
+	struct walk *walk = context;
+
+	(void)data;
+	if (walk->count == walk->limit)
+		return stop_walk(walk);
+	walk->count++;
+	return VISIT_ERASE;
+}
+
+static void walk_slice(void *runner, void *argument)
+{
+	struct worker *worker = runner;
+	struct walk *walk = argument;
+
+	walk->now = worker->now;
+	do
+		walk->is_shard_done = !forwarder_walk_cache(worker->forwarder, walk->prefix,
+		                                            &walk->cursor, walk->visit, walk);
+	while (!walk->is_shard_done && clock_now() < walk->now + WALK_SLICE);
+}
+
+static bool walk_cache(struct request *request, struct walk *walk)
+{
+	const struct dataplane *dataplane = request->dataplane;
+	uint8_t buffer[NDN_PACKET_MAX];
+
+	walk->limit = UINT64_MAX;
+	if (!request_name(request, json_object_get(request->arguments, "prefix"), buffer,
+	                  &walk->prefix) ||
+	    !request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit))
+		return false;
+	for (unsigned i = 0; i < dataplane->config.node.workers && !walk->has_more; i++) {
+		struct worker *worker = dataplane->workers[i];
+
+		walk->cursor = 0;
+		do {
+			errand_post(&worker->errand, &worker->bell, walk_slice, walk);
+			errand_wait(&worker->errand);
+		} while (!walk->is_shard_done);
+	}
+	walk->prefix = (struct span){0};
+	json_object_set_new(request->reply, "more", json_boolean(walk->has_more));
+	return true;
+}
+
+bool serve_cache_list(struct request *request)
+{
+	struct walk walk = {
+		.visit = list_entry, .entries = json_array(), .budget = REPLY_LIST_BYTES};
+	bool is_done = walk_cache(request, &walk);
+
+	json_object_set_new(request->reply, "entries", walk.entries);
+	return is_done;
+}
+
+bool serve_cache_erase(struct request *request)
+{
+	struct walk walk = {.visit = erase_entry};
+	bool is_done = walk_cache(request, &walk);
+
+	json_object_set_new(request->reply, "erased", json_integer((json_int_t)walk.count));
+	return is_done;
+}

@@ -1,0 +1,176 @@
+#include "worker/dataplane.h"
+
+#include <errno.h>
+#include <sys/random.h>
+
+#include "common/log.h"
+#include "common/units.h"
+#include "io/dpdk.h"
+#include "worker/faces/sockets.h"
+#include "worker/worker.h"
+
+/* The program, its stacks and the socket thread's buffers. */
+#define PROCESS_MEMORY (16 * MIB)
+
+static void *allocate_aligned(size_t size)
+{
+	void *memory = aligned_alloc(CACHE_LINE, RTE_ALIGN_CEIL(size, CACHE_LINE));
+
+	return memory ? memset(memory, 0, size) : NULL;
+}
+
+struct dataplane *dataplane_create(const struct dataplane_config *config, struct error *error)
+{
+	struct dataplane *dataplane = allocate_aligned(sizeof(*dataplane));
+
+	if (!dataplane) {
+		fail(error, "out of memory");
+		return NULL;
+	}
+	dataplane->config = *config;
+
+	struct node_config *node = &dataplane->config.node;
+
+	if (getrandom(&node->seed, sizeof(node->seed), 0) == sizeof(node->seed) &&
+	    doorbell_init(&dataplane->sockets_bell))
+		dataplane->faces = face_table_create(node->face_slots, node->workers, node->seed);
+	if (dataplane->faces)
+		dataplane->page = page_create(node->workers, node->face_slots,
+		                              &dataplane->page_descriptor, error);
+	else
+		fail(error, "cannot set up the table of faces: %s", strerror(errno));
+	if (dataplane->page)
+		dataplane->sockets = sockets_create(dataplane, error);
+	if (dataplane->sockets)
+		return dataplane;
+	page_close(dataplane->page);
+	face_table_destroy(dataplane->faces);
+	free(dataplane);
+	return NULL;
+}
+
+bool dataplane_add_port(struct dataplane *dataplane, const char *name, struct port_config config,
+                        struct error *error)
+{
+	if (dataplane->port_count == PORTS_MAX)
+		return fail(error, "at most %d ports are possible", PORTS_MAX);
+
+	struct served_port *served = allocate_aligned(sizeof(*served));
+
+	if (!served)
+		return fail(error, "out of memory");
+	dataplane->ports[dataplane->port_count++] = served;
+	snprintf(served->name, sizeof(served->name), "%s", name);
+	config.threads = dataplane->config.node.workers;
+	config.link_changed = sockets_notice_links;
+	config.context = dataplane->sockets;
+	return port_prepare(&served->port, &config, error) || fail_within(error, "port %s", name);
+}
+
+static size_t memory_of_ports(const struct dataplane *dataplane)
+{
+	size_t total = 0;
+
+	for (unsigned i = 0; i < dataplane->port_count; i++)
+		total += port_memory(&dataplane->ports[i]->port);
+	return total;
+}
+
+static void *map_tables(struct dataplane *dataplane, struct error *error)
+{
+	const struct dataplane_config *config = &dataplane->config;
+	size_t tables = node_memory(&config->node);
+	size_t dpdk = dataplane->port_count ? DPDK_BASE_MEMORY + memory_of_ports(dataplane) : 0;
+	size_t rest = PROCESS_MEMORY + config->node.workers * worker_memory(dataplane->port_count);
+	void *memory = NULL;
+
+	dataplane->memory_bytes = tables + dpdk + rest;
+	if (config->hugepages != HUGEPAGES_OFF && hugepages_suffice(tables + dpdk))
+		memory = memory_map(tables, true);
+	dataplane->on_hugepages = memory != NULL;
+	if (memory)
+		return memory_check(rest, error) ? memory : NULL;
+	if (config->hugepages == HUGEPAGES_ON) {
+		fail_for_hugepages(error, tables + dpdk);
+		return NULL;
+	}
+	if (!memory_check(dataplane->memory_bytes, error))
+		return NULL;
+	memory = memory_map(tables, false);
+	if (!memory)
+		fail(error, "cannot map %s of memory: %s; lower cache.size",
+		     format_size(tables).text, strerror(errno));
+	return memory;
+}
+
+static void log_memory(const struct dataplane *dataplane)
+{
+	const char *where = "hugepages";
+
+	if (!dataplane->on_hugepages)
+		where = dataplane->config.hugepages == HUGEPAGES_OFF
+		                ? "ordinary memory"
+		                : "ordinary memory, since too few hugepages are free";
+	log_info("the cache and its tables take up to %s of %s",
+	         format_size(node_memory(&dataplane->config.node)).text, where);
+}
+
+/* Without ports DPDK is never started, which saves loading all of its drivers. */
+static bool open_ports(struct dataplane *dataplane, struct error *error)
+{
+	if (dataplane->port_count == 0)
+		return true;
+	if (!dpdk_start(memory_of_ports(dataplane), dataplane->config.hugepages, error))
+		return false;
+	for (unsigned i = 0, queues = 0; i < dataplane->port_count; i++) {
+		struct served_port *served = dataplane->ports[i];
+
+		if (!port_open(&served->port, error))
+			return fail_within(error, "port %s", served->name);
+		served->first_worker = queues;
+		queues += served->port.queue_count;
+	}
+	return true;
+}
+
+bool dataplane_build(struct dataplane *dataplane, struct error *error)
+{
+	void *memory = map_tables(dataplane, error);
+
+	if (!memory || !open_ports(dataplane, error))
+		return false;
+	dataplane->node = node_init(memory, &dataplane->config.node);
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		if (!worker_create(dataplane, i))
+			return fail(error, "cannot set up worker %u: %s", i, strerror(errno));
+	return port_faces_create(dataplane->sockets, error);
+}
+
+bool dataplane_start(struct dataplane *dataplane, struct error *error)
+{
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		if (!worker_start(dataplane->workers[i], error))
+			return false;
+	if (!sockets_start(dataplane->sockets, error))
+		return false;
+	log_memory(dataplane);
+	return true;
+}
+
+void dataplane_stop(struct dataplane *dataplane)
+{
+	if (!dataplane)
+		return;
+	atomic_store(&dataplane->is_stopping, true);
+	sockets_stop(dataplane->sockets);
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		worker_stop(dataplane->workers[i]);
+	for (unsigned i = 0; i < dataplane->port_count; i++)
+		port_close(&dataplane->ports[i]->port);
+}
+
+void dataplane_wake_workers(struct dataplane *dataplane)
+{
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		doorbell_ring(&dataplane->workers[i]->bell);
+}

@@ -1,0 +1,118 @@
+/* A face with its transport. The socket thread alone makes, changes and removes faces. */
+#pragma once
+
+#include <jansson.h>
+#include <stdatomic.h>
+#include <sys/queue.h>
+
+#include "io/byte_queue.h"
+#include "io/congestion.h"
+#include "io/link.h"
+
+struct sockets;
+
+enum transport { TRANSPORT_STREAM, TRANSPORT_DATAGRAM, TRANSPORT_PORT };
+enum persistency { ON_DEMAND, PERSISTENT, PERMANENT };
+
+enum { FACE_NAME_MAX = 128 };
+
+/* A descriptor in the socket thread's epoll set. `ready` must not free anything. */
+struct watch {
+	int descriptor;
+	void (*ready)(struct sockets *sockets, struct watch *watch, uint32_t events);
+};
+
+/* Who sent a frame. It has no padding. */
+struct face_key {
+	struct net_path path;
+	uint32_t channel; /* a port's index, or a number above those for each UDP socket */
+	uint32_t scope; /* the interface of a link-local IPv6 address */
+};
+
+enum stream_state {
+	STREAM_CLOSED,
+	STREAM_CONNECTING,
+	STREAM_OPEN,
+	STREAM_ENDING, /* the peer has finished, but the workers may still hold its last frames */
+};
+
+struct stream {
+	struct watch watch;
+	enum stream_state state;
+	bool is_outgoing;
+	bool has_connected; /* outgoing, and at least once */
+	bool may_have_input, has_hung_up;
+	bool is_listed_to_read, is_listed_to_write, is_write_blocked;
+	uint64_t deadline; /* of the attempt to connect, or of the wait before the next */
+	uint64_t opened, retry_delay;
+	uint64_t ending_round;
+	struct byte_queue input, output;
+	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */
+	size_t backlog; /* what the last write left over */
+	TAILQ_ENTRY(face) in_readers, in_writers, in_endings;
+};
+
+struct datagram_peer {
+	struct udp_socket *socket;
+	struct ip_address source; /* where it last reached a wildcard socket; zero before that */
+	uint64_t sequence;
+};
+
+struct face {
+	/* What workers read. Only `marking` and the link's room change while the face lives. */
+	_Atomic uint32_t id; /* FACE_NONE in a free slot */
+	uint8_t transport;
+	uint8_t port;
+	struct marking marking;
+	struct link link; /* on a socket, only its room */
+	struct face_key key;
+	_Atomic(struct face *) next_in_bucket;
+	_Atomic uint64_t last_heard;
+
+	/* The socket thread's own. */
+	TAILQ_ENTRY(face) in_table CACHE_ALIGNED;
+	uint64_t retired; /* the grace period that must end before the slot is used again */
+	bool is_indexed;
+	unsigned flags; /* enum face_flag */
+	enum persistency persistency;
+	struct sockaddr_storage address; /* of an IP peer */
+	struct marker marker;
+	union {
+		struct stream stream;
+		struct datagram_peer peer;
+	};
+	json_t *credentials; /* of a Unix socket's peer */
+	char name[FACE_NAME_MAX];
+	char remote[ENDPOINT_TEXT_MAX], local[ENDPOINT_TEXT_MAX];
+};
+
+TAILQ_HEAD(face_list, face);
+
+static inline uint32_t face_id(const struct face *face)
+{
+	/* Pairs with face_table_add, which publishes the rest of the face. */
+	return atomic_load_explicit(&face->id, memory_order_acquire);
+}
+
+static inline struct face_key face_key_on_port(unsigned port, const struct net_path *path)
+{
+	return (struct face_key){.path = *path, .channel = port};
+}
+
+/* Coarse, so that workers seldom write to a line that they all read. */
+static inline void face_note_heard(struct face *face, uint64_t now)
+{
+	if (now > atomic_load_explicit(&face->last_heard, memory_order_relaxed) + 10 * MILLISECOND)
+		atomic_store_explicit(&face->last_heard, now, memory_order_relaxed);
+}
+
+static inline socklen_t address_size(const struct sockaddr_storage *address)
+{
+	return address->ss_family == AF_INET ? sizeof(struct sockaddr_in)
+	                                     : sizeof(struct sockaddr_in6);
+}
+
+static inline bool set_socket_option(int descriptor, int level, int option, int value)
+{
+	return setsockopt(descriptor, level, option, &value, sizeof(value)) == 0;
+}

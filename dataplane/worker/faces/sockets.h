@@ -1,0 +1,155 @@
+/*
+ * The socket thread. It owns every face and socket, and moves frames between the sockets and the
+ * workers' channels in batches. It never blocks on a peer. Once it runs, other threads reach it
+ * only through its errand.
+ */
+#pragma once
+
+#include "io/socket_file.h"
+#include "worker/channel.h"
+#include "worker/dataplane.h"
+#include "worker/errand.h"
+#include "worker/faces/face_table.h"
+#include "worker/thread.h"
+
+enum { SUBSCRIBERS_MAX = 8 };
+
+#define OWNER_OF(pointer, type, member) ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+
+struct listener {
+	struct watch watch;
+	enum endpoint_kind kind;
+	bool has_callers;
+	bool is_starved; /* of descriptors or memory, so it waits for the next tick */
+	struct socket_file file;
+	SLIST_ENTRY(listener) next;
+};
+
+struct subscriber {
+	struct watch watch; /* its descriptor is -1 in a free place */
+	json_t *backlog;
+};
+
+struct sockets {
+	struct dataplane *dataplane;
+	struct face_table *faces;
+	struct io_counters *counters;
+	uint64_t now, next_tick;
+	int epoll;
+	json_t *channels; /* the URIs listened on */
+
+	SLIST_HEAD(, listener) listeners;
+	int descriptor_limit; /* for callers, leaving some for Brink's own needs */
+
+	struct face_list readers, writers;
+	struct face_list endings;
+	uint64_t ending_round;
+	uint64_t ending_marks[WORKERS_MAX]; /* how far each channel was written as that round began
+	                                     */
+	size_t queued_bytes; /* over all streams */
+
+	LIST_HEAD(, udp_socket) udp_sockets;
+	struct datagram_batches *datagrams;
+
+	uint64_t port_overflows[PORTS_MAX];
+	struct subscriber subscribers[SUBSCRIBERS_MAX];
+	struct watch bell_watch;
+	struct thread thread;
+
+	_Atomic bool links_changed;
+	struct errand errand; /* its runner is this structure */
+};
+
+/* sockets.c */
+struct sockets *sockets_create(struct dataplane *dataplane, struct error *error);
+bool sockets_listen(struct sockets *sockets, const struct endpoint *endpoint, struct error *error);
+bool sockets_start(struct sockets *sockets, struct error *error);
+/* After dataplane->is_stopping is set. */
+void sockets_stop(struct sockets *sockets);
+/* From any thread; fits port_config.link_changed. */
+void sockets_notice_links(void *context);
+/* Edge-triggered. Adds the watch, or changes its events. */
+bool sockets_watch(struct sockets *sockets, struct watch *watch, uint32_t events);
+/* Copies a frame to the worker that owns it, if `reserve` bytes of its channel stay free. */
+bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame, size_t reserve);
+
+/* lifecycle.c */
+struct new_face {
+	struct face *face; /* NULL when there is no room */
+	uint32_t id;
+};
+
+/* Strangers from the network leave part of the table to applications and configured faces. */
+struct new_face face_begin(struct sockets *sockets, enum transport transport,
+                           enum persistency persistency, unsigned flags);
+void face_init(const struct sockets *sockets, struct face *face, enum transport transport,
+               enum persistency persistency, unsigned flags);
+struct face *face_publish(struct sockets *sockets, struct new_face made);
+/* Tells the core of a change to the flags. */
+void face_refresh(struct sockets *sockets, struct face *face);
+void face_set_up(struct sockets *sockets, struct face *face, bool is_up);
+void face_destroy(struct sockets *sockets, struct face *face);
+/* When an on-demand face without a connection will idle out; NEVER for any other. */
+uint64_t face_expiry(const struct sockets *sockets, const struct face *face);
+void face_format_address(char uri[ENDPOINT_TEXT_MAX], enum endpoint_kind kind,
+                         const struct sockaddr_storage *address);
+
+/* events.c */
+extern const char *const persistency_names[3];
+json_t *face_to_json(const struct sockets *sockets, const struct face *face);
+/* Takes the connection over, and closes it if there is no room. */
+void events_subscribe(struct sockets *sockets, int connection);
+void events_announce(struct sockets *sockets, const char *event, const struct face *face);
+
+/* listener.c */
+/* Returns a bound TCP or UDP socket, or -1. */
+int bind_ip_socket(int type, struct sockaddr_storage *address, struct error *error);
+bool listener_open(struct sockets *sockets, const struct endpoint *endpoint,
+                   char uri[ENDPOINT_TEXT_MAX], struct error *error);
+bool listeners_accept(struct sockets *sockets);
+void listeners_close(struct sockets *sockets);
+
+/* stream.c */
+/* Takes the connection over, and closes it on failure. */
+bool stream_attach(struct sockets *sockets, struct face *face, int connection);
+/* Makes a new face an outgoing one, to its `address`. */
+void stream_aim(struct face *face);
+/* The face will come up or end in a later turn. */
+void stream_connect(struct sockets *sockets, struct face *face);
+/* Takes the connection over as the management face's. */
+bool stream_serve_management(struct sockets *sockets, int connection);
+/* Closes the connection and forgets its queues. The face stays. */
+void stream_detach(struct sockets *sockets, struct face *face);
+void stream_end(struct sockets *sockets, struct face *face);
+void stream_tick(struct sockets *sockets, struct face *face);
+bool streams_finish_endings(struct sockets *sockets);
+bool is_loopback(const struct sockaddr_storage *address);
+
+/* stream_io.c */
+#define STREAM_EVENTS (EPOLLIN | EPOLLRDHUP)
+void stream_on_events(struct sockets *sockets, struct face *face, uint32_t events);
+void stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+void stream_discard_queues(struct sockets *sockets, struct face *face);
+bool streams_read(struct sockets *sockets);
+void streams_write(struct sockets *sockets);
+
+/* datagram.c */
+bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
+                     char uri[ENDPOINT_TEXT_MAX], struct error *error);
+/* Gives a face that has its `address` a socket, a key and its local URI. */
+bool datagram_attach(struct sockets *sockets, struct face *face, struct error *error);
+void datagram_detach(struct sockets *sockets, struct face *face);
+void datagram_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+bool datagrams_read(struct sockets *sockets);
+void datagrams_write(struct sockets *sockets);
+void datagrams_tick(struct sockets *sockets);
+
+/* port_faces.c */
+bool port_faces_create(struct sockets *sockets, struct error *error);
+/* Fills in a new face for a neighbour on that port. */
+void port_face_attach(struct sockets *sockets, struct face *face, unsigned port,
+                      const struct net_path *path);
+/* Gives the port a multicast or memif face with a new id, in place of any that it had. */
+bool port_face_renew(struct sockets *sockets, unsigned port);
+void port_face_welcome(struct sockets *sockets, unsigned worker, const struct parcel *parcel);
+void port_faces_follow_links(struct sockets *sockets);

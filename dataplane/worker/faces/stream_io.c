@@ -1,0 +1,257 @@
+/* Frames in and out of streams: one read or write for as many packets as there are. */
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include "worker/faces/sockets.h"
+#include "worker/worker.h"
+
+#define READ_SIZE (64 * KIB)
+/* Streams can wait, so they leave this much of a worker's channel to datagrams, which cannot. */
+#define DATAGRAM_RESERVE (INBOUND_BYTES / 2)
+
+/* Once all queues together pass their limit, each may hold only the allowance. */
+#define QUEUE_LIMIT (8 * MIB)
+#define ALL_QUEUES_LIMIT (64 * MIB)
+#define QUEUE_ALLOWANCE (256 * KIB)
+
+static void list_to_write(struct sockets *sockets, struct face *face)
+{
+	if (face->stream.is_listed_to_write || face->stream.is_write_blocked)
+		return;
+	face->stream.is_listed_to_write = true;
+	TAILQ_INSERT_TAIL(&sockets->writers, face, stream.in_writers);
+}
+
+static void set_listed_to_read(struct sockets *sockets, struct face *face, bool listed)
+{
+	if (listed == face->stream.is_listed_to_read)
+		return;
+	face->stream.is_listed_to_read = listed;
+	if (listed)
+		TAILQ_INSERT_TAIL(&sockets->readers, face, stream.in_readers);
+	else
+		TAILQ_REMOVE(&sockets->readers, face, stream.in_readers);
+}
+
+void stream_on_events(struct sockets *sockets, struct face *face, uint32_t events)
+{
+	struct stream *stream = &face->stream;
+
+	if (events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR))
+		stream->has_hung_up = true;
+	if ((events & EPOLLIN) || stream->has_hung_up) {
+		stream->may_have_input = true;
+		set_listed_to_read(sockets, face, true);
+	}
+	if ((events & EPOLLOUT) && stream->is_write_blocked) {
+		stream->is_write_blocked = false;
+		list_to_write(sockets, face);
+	}
+}
+
+enum delivery { ALL_DELIVERED, WORKER_IS_BEHIND, NOT_FRAMES };
+
+static enum delivery deliver_frames(struct sockets *sockets, struct face *face)
+{
+	struct byte_queue *input = &face->stream.input;
+
+	while (byte_queue_length(input) > 0) {
+		struct span rest = byte_queue_span(input);
+		size_t size = lp_stream_frame_size(rest);
+
+		if (UNLIKELY(size == SIZE_MAX))
+			return NOT_FRAMES;
+		if (size == 0 || size > rest.length)
+			break;
+		if (!sockets_deliver(sockets, face, (struct span){rest.bytes, size},
+		                     DATAGRAM_RESERVE))
+			return WORKER_IS_BEHIND;
+		byte_queue_drop(input, size);
+	}
+	return ALL_DELIVERED;
+}
+
+/* False at the end of the stream. After a short read, more input brings another event. */
+static bool read_more(struct stream *stream)
+{
+	uint8_t *tail = byte_queue_tail(&stream->input, READ_SIZE);
+
+	if (!tail)
+		return false;
+
+	ssize_t length = read(stream->watch.descriptor, tail, READ_SIZE);
+
+	stream->may_have_input = length == READ_SIZE || (length > 0 && stream->has_hung_up);
+	if (length > 0)
+		stream->input.end += (size_t)length;
+	return length > 0 || (length < 0 && errno == EAGAIN);
+}
+
+/* Returns whether the stream could go on at once. It goes to the back of the list if it read. */
+static bool serve_reader(struct sockets *sockets, struct face *face)
+{
+	struct stream *stream = &face->stream;
+	enum delivery delivery = deliver_frames(sockets, face);
+	bool is_open = true;
+
+	if (delivery == WORKER_IS_BEHIND)
+		return false;
+	if (delivery == ALL_DELIVERED && stream->may_have_input) {
+		is_open = read_more(stream);
+		delivery = deliver_frames(sockets, face);
+	}
+	set_listed_to_read(sockets, face, false);
+	if (!is_open || delivery == NOT_FRAMES) {
+		sockets->counters->broken_stream += byte_queue_length(&stream->input) > 0;
+		stream_end(sockets, face);
+		return false;
+	}
+	set_listed_to_read(sockets, face, stream->may_have_input || delivery == WORKER_IS_BEHIND);
+	return stream->may_have_input && delivery == ALL_DELIVERED;
+}
+
+bool streams_read(struct sockets *sockets)
+{
+	struct face *last = TAILQ_LAST(&sockets->readers, face_list);
+	struct face *next = TAILQ_FIRST(&sockets->readers);
+	bool has_more = false;
+
+	for (struct face *face = NULL; face != last;) {
+		face = next;
+		next = TAILQ_NEXT(face, stream.in_readers);
+		has_more |= serve_reader(sockets, face);
+	}
+	return has_more;
+}
+
+/*
+ * NFD and its applications close a stream on a frame over 8800 bytes, headers included. Only the
+ * echo of a token may take one past that, since those who send tokens have no such limit.
+ */
+static size_t put_needed_headers(uint8_t *out, struct parcel *parcel)
+{
+	parcel->headers.fields &= LP_NACK;
+	if (parcel->kind == PACKET_INTEREST)
+		parcel->headers.token_length = 0;
+	return lp_put_prefix(out, &parcel->headers, parcel->length);
+}
+
+static bool has_room(const struct sockets *sockets, const struct stream *stream)
+{
+	size_t limit = sockets->queued_bytes < ALL_QUEUES_LIMIT ? QUEUE_LIMIT : QUEUE_ALLOWANCE;
+
+	return byte_queue_length(&stream->output) < limit;
+}
+
+void stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
+{
+	struct stream *stream = &face->stream;
+	struct io_counters *counters = sockets->counters;
+
+	if (UNLIKELY(stream->state != STREAM_OPEN)) {
+		counters->send_face_down++;
+		return;
+	}
+
+	uint8_t *out = has_room(sockets, stream)
+	                       ? byte_queue_tail(&stream->output, LP_OVERHEAD_MAX + parcel->length)
+	                       : NULL;
+
+	if (UNLIKELY(!out)) {
+		counters->send_queue_full++;
+		return;
+	}
+
+	/* Until a write has fallen short, what is queued is a batch and no sign of congestion. */
+	size_t waiting = stream->backlog > 0 ? byte_queue_length(&stream->output) : 0;
+	bool is_marked = marker_is_due(&face->marker, &face->marking, waiting, sockets->now);
+
+	if (UNLIKELY(is_marked))
+		parcel->headers.fields |= LP_CONGESTION_MARK;
+
+	size_t prefix = lp_put_prefix(out, &parcel->headers, parcel->length);
+
+	if (UNLIKELY(prefix + parcel->length > NDN_PACKET_MAX)) {
+		size_t full_prefix = prefix;
+
+		prefix = put_needed_headers(out, parcel);
+		if (parcel->headers.token_length == 0 && prefix + parcel->length > NDN_PACKET_MAX) {
+			counters->send_too_large++;
+			return;
+		}
+		counters->headers_omitted += prefix < full_prefix;
+	} else if (UNLIKELY(is_marked)) {
+		counters->marks_set++;
+	}
+	memcpy(out + prefix, parcel->bytes, parcel->length);
+	stream->output.end += prefix + parcel->length;
+	sockets->queued_bytes += prefix + parcel->length;
+	list_to_write(sockets, face);
+}
+
+/* Takes bytes off the output, and returns how many frames began among them. */
+static size_t drop_output(struct sockets *sockets, struct stream *stream, size_t count)
+{
+	struct span output = byte_queue_span(&stream->output);
+	size_t frames = 0;
+	size_t at = stream->cut_frame;
+
+	for (; at < count; frames++)
+		at += lp_stream_frame_size((struct span){output.bytes + at, output.length - at});
+	stream->cut_frame = at - count;
+	stream->backlog = output.length - count;
+	sockets->queued_bytes -= count;
+	byte_queue_drop(&stream->output, count);
+	return frames;
+}
+
+static void discard_output(struct sockets *sockets, struct stream *stream)
+{
+	sockets->counters->send_face_down += stream->cut_frame > 0;
+	sockets->counters->send_face_down +=
+		drop_output(sockets, stream, byte_queue_length(&stream->output));
+}
+
+static void write_output(struct sockets *sockets, struct stream *stream)
+{
+	struct span output = byte_queue_span(&stream->output);
+	ssize_t written = send(stream->watch.descriptor, output.bytes, output.length, MSG_NOSIGNAL);
+	bool was_waiting = stream->backlog > 0;
+
+	if (written < 0 && errno != EAGAIN) {
+		/* What the peer has sent is still read, and then the end of the stream. */
+		shutdown(stream->watch.descriptor, SHUT_RDWR);
+		discard_output(sockets, stream);
+		return;
+	}
+	drop_output(sockets, stream, written < 0 ? 0 : (size_t)written);
+	stream->is_write_blocked = stream->backlog > 0;
+	if (stream->is_write_blocked != was_waiting)
+		sockets_watch(sockets, &stream->watch,
+		              STREAM_EVENTS | (stream->is_write_blocked ? EPOLLOUT : 0));
+}
+
+void streams_write(struct sockets *sockets)
+{
+	struct face *face;
+
+	while ((face = TAILQ_FIRST(&sockets->writers))) {
+		TAILQ_REMOVE(&sockets->writers, face, stream.in_writers);
+		face->stream.is_listed_to_write = false;
+		write_output(sockets, &face->stream);
+	}
+}
+
+void stream_discard_queues(struct sockets *sockets, struct face *face)
+{
+	struct stream *stream = &face->stream;
+
+	set_listed_to_read(sockets, face, false);
+	if (stream->is_listed_to_write)
+		TAILQ_REMOVE(&sockets->writers, face, stream.in_writers);
+	discard_output(sockets, stream);
+	byte_queue_free(&stream->input);
+	byte_queue_free(&stream->output);
+	stream->is_listed_to_write = stream->is_write_blocked = false;
+	stream->may_have_input = stream->has_hung_up = false;
+}

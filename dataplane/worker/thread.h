@@ -1,0 +1,18 @@
+/* The data plane's threads: named, with small stacks, and perhaps pinned. */
+#pragma once
+
+#include <pthread.h>
+
+#include "common/error.h"
+
+#define THREAD_STACK (1 * MIB)
+
+struct thread {
+	pthread_t handle;
+	bool is_running;
+};
+
+/* A negative `core` leaves the choice to the kernel. */
+bool thread_start(struct thread *thread, const char *name, int core, void *(*run)(void *),
+                  void *argument, struct error *error);
+void thread_join(struct thread *thread);

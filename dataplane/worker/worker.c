@@ -1,0 +1,290 @@
+#include "worker/worker.h"
+
+#include <rte_pause.h>
+
+#include "common/clock.h"
+#include "io/dpdk.h"
+#include "worker/faces/face_table.h"
+
+/*
+ * An idle worker with ports spins for a moment, then naps for an eighth of the time that it has
+ * been idle, so the delay that sleep adds is in proportion to the gaps in the traffic.
+ */
+#define SPIN_TIME (200 * MICROSECOND)
+#define LONGEST_NAP (2 * MILLISECOND)
+/* With nothing to poll it still wakes to look for new parameters. */
+#define LONGEST_SLEEP (250 * MILLISECOND)
+
+enum { SOCKET_BURSTS_AT_ONCE = 4 };
+
+_Static_assert((int)PORT_BURST <= (int)BURST_MAX, "the forwarder takes a port's burst whole");
+
+/* A worker's memory is one mapping, of which it may never touch the most. */
+struct worker_block {
+	struct worker worker;
+	uint8_t scratch[BURST_MAX][LINK_FRAME_MAX];
+	struct intake intakes[PORTS_MAX * PORT_QUEUES_MAX];
+	struct pollfd watched[1 + PORTS_MAX * PORT_QUEUES_MAX];
+	struct outlet outlets[PORTS_MAX];
+	struct ip_reassembly ip_reassembly;
+	uint8_t rings[] CACHE_ALIGNED; /* the two channels, then a mailbox for each port */
+};
+
+static size_t mailbox_memory(void)
+{
+	return (size_t)rte_ring_get_memsize(PORT_BACKLOG);
+}
+
+size_t worker_memory(unsigned ports)
+{
+	return sizeof(struct worker_block) + channel_memory(INBOUND_BYTES) +
+	       channel_memory(OUTBOUND_BYTES) + ports * mailbox_memory();
+}
+
+/* Counted from the port's first worker, those of a rank below the number of queues have one. */
+static void attach_to_port(struct worker *worker, unsigned port, void *mailbox)
+{
+	struct served_port *served = worker->dataplane->ports[port];
+	struct outlet *outlet = &worker->outlets[port];
+	unsigned workers = worker->dataplane->config.node.workers;
+	unsigned queues = served->port.queue_count;
+	unsigned rank = (worker->index + workers - served->first_worker % workers) % workers;
+
+	link_writer_init(&outlet->writer, &served->port, rank % queues);
+	if (rank >= queues) {
+		outlet->mailbox = mailbox;
+		outlet->carrier = (served->first_worker + rank % queues) % workers;
+		rte_ring_init(mailbox, "mailbox", PORT_BACKLOG, RING_F_SP_ENQ | RING_F_SC_DEQ);
+		return;
+	}
+	for (unsigned other = rank + queues; other < workers; other += queues)
+		outlet->passengers |= UINT64_C(1) << (served->first_worker + other) % workers;
+	for (unsigned queue = rank; queue < queues; queue += workers)
+		worker->intakes[worker->intake_count++] =
+			(struct intake){(uint8_t)port, (uint8_t)queue};
+}
+
+static void wake_other(void *context, unsigned other)
+{
+	const struct worker *worker = context;
+
+	doorbell_ring(&worker->dataplane->workers[other]->bell);
+}
+
+bool worker_create(struct dataplane *dataplane, unsigned index)
+{
+	struct worker_block *block = memory_map(worker_memory(dataplane->port_count), false);
+
+	if (!block || !doorbell_init(&block->worker.bell))
+		return false;
+
+	struct worker *worker = &block->worker;
+	uint8_t *outbound = block->rings + channel_memory(INBOUND_BYTES);
+	uint8_t *mailboxes = outbound + channel_memory(OUTBOUND_BYTES);
+	struct forwarder_hooks hooks = {
+		.transmit = worker_transmit,
+		.wake = dataplane->config.node.workers > 1 ? wake_other : NULL,
+		.context = worker,
+		.counters = page_forwarder_counters(dataplane->page, index),
+		.face_counters = page_face_counters(dataplane->page, index),
+	};
+
+	worker->dataplane = dataplane;
+	worker->faces = dataplane->faces;
+	worker->counters = page_io_counters(dataplane->page, index);
+	worker->index = index;
+	worker->outlets = block->outlets;
+	worker->intakes = block->intakes;
+	worker->watched = block->watched;
+	worker->scratch = block->scratch;
+	worker->ip_reassembly = &block->ip_reassembly;
+	worker->forwarder = node_attach(dataplane->node, index, &hooks);
+	errand_init(&worker->errand);
+	channel_init(&worker->inbound, block->rings, INBOUND_BYTES, &dataplane->sockets_bell,
+	             &worker->bell);
+	channel_init(&worker->outbound, outbound, OUTBOUND_BYTES, &worker->bell,
+	             &dataplane->sockets_bell);
+	for (unsigned port = 0; port < dataplane->port_count; port++)
+		attach_to_port(worker, port, mailboxes + port * mailbox_memory());
+	dataplane->workers[index] = worker;
+	return true;
+}
+
+static void follow_params(struct worker *worker)
+{
+	struct policy_params params;
+
+	if (UNLIKELY(page_read_params(worker->dataplane->page, &worker->params_seen, &params)))
+		forwarder_set_params(worker->forwarder, &params);
+}
+
+static bool poll_ports(struct worker *worker)
+{
+	struct rte_mbuf *received[PORT_BURST];
+	bool worked = false;
+
+	for (unsigned i = 0; i < worker->intake_count; i++) {
+		struct intake intake = worker->intakes[i];
+		struct served_port *served = worker->dataplane->ports[intake.port];
+		unsigned count =
+			served_port_is_up(served)
+				? port_receive(&served->port, intake.queue, received, PORT_BURST)
+				: 0;
+
+		if (count > 0) {
+			worker_handle_burst(worker, intake.port, received, count, worker->now);
+			worked = true;
+		}
+	}
+	return worked;
+}
+
+/* Frames wait while their replies might not fit, which in the end slows their senders. */
+static bool can_take_parcels(struct worker *worker)
+{
+	return channel_has_parcels(&worker->inbound) &&
+	       channel_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
+}
+
+static bool poll_sockets(struct worker *worker)
+{
+	struct frame frames[BURST_MAX];
+	unsigned bursts = 0;
+
+	for (; bursts < SOCKET_BURSTS_AT_ONCE && can_take_parcels(worker); bursts++) {
+		const struct parcel *parcel;
+		unsigned count = 0;
+
+		while (count < BURST_MAX && (parcel = channel_take(&worker->inbound)))
+			frames[count++] =
+				(struct frame){parcel->bytes, parcel->length, parcel->face};
+		forwarder_receive(worker->forwarder, frames, count, worker->now);
+	}
+	if (bursts > 0)
+		channel_release(&worker->inbound);
+	return bursts > 0;
+}
+
+static bool flush(struct worker *worker)
+{
+	bool worked = false;
+
+	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
+		worked |= worker_flush_outlet(worker, port);
+	channel_publish(&worker->outbound);
+	return worked;
+}
+
+static bool is_stopping(const struct worker *worker)
+{
+	return atomic_load_explicit(&worker->dataplane->is_stopping, memory_order_relaxed);
+}
+
+/* Returns whether anything cannot announce itself: a queue without a descriptor, or a backlog. */
+static bool watch_ports(struct worker *worker)
+{
+	bool must_poll = false;
+
+	for (unsigned i = 0; i < worker->intake_count; i++) {
+		const struct served_port *served =
+			worker->dataplane->ports[worker->intakes[i].port];
+		int descriptor = served->port.queues[worker->intakes[i].queue].descriptor;
+		bool is_up = served_port_is_up(served);
+
+		worker->watched[1 + i] = (struct pollfd){is_up ? descriptor : -1, POLLIN};
+		must_poll |= is_up && descriptor < 0;
+	}
+	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
+		must_poll |= worker->outlets[port].writer.count > 0;
+	return must_poll;
+}
+
+static void sleep_until(struct worker *worker, uint64_t deadline)
+{
+	uint64_t duration = deadline - worker->now;
+	struct timespec timeout = {(time_t)(duration / SECOND), (long)(duration % SECOND)};
+	eventfd_t rings;
+
+	worker->counters->sleeps++;
+	worker->watched[0] = (struct pollfd){worker->bell.descriptor, POLLIN};
+	face_table_reader_leaves(worker->faces, worker->index);
+	ppoll(worker->watched, 1 + worker->intake_count, &timeout, NULL);
+	face_table_reader_enters(worker->faces, worker->index);
+	if (worker->watched[0].revents)
+		eventfd_read(worker->bell.descriptor, &rings);
+}
+
+static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
+{
+	doorbell_arm(&worker->bell);
+	if (!flush(worker) && !can_take_parcels(worker) && !errand_is_due(&worker->errand) &&
+	    !is_stopping(worker)) {
+		uint64_t longest =
+			watch_ports(worker) ? LESSER(idle_time / 8, LONGEST_NAP) : LONGEST_SLEEP;
+		uint64_t deadline = forwarder_deadline(worker->forwarder);
+
+		if (deadline > worker->now)
+			sleep_until(worker, LESSER(deadline, worker->now + longest));
+	}
+	doorbell_disarm(&worker->bell);
+}
+
+static void rest(struct worker *worker, uint64_t idle_time)
+{
+	if (worker->intake_count > 0 && idle_time < SPIN_TIME) {
+		rte_pause();
+		return;
+	}
+	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
+		link_writer_rest(&worker->outlets[port].writer);
+	if (worker->dataplane->config.busy_poll)
+		rte_pause();
+	else
+		sleep_if_idle(worker, idle_time);
+}
+
+static void *run(void *argument)
+{
+	struct worker *worker = argument;
+	uint64_t last_traffic = 0;
+
+	if (worker->dataplane->port_count > 0)
+		dpdk_enter_thread();
+	face_table_reader_enters(worker->faces, worker->index);
+	while (!is_stopping(worker)) {
+		worker->now = clock_now();
+		follow_params(worker);
+		errand_run_if_due(&worker->errand, worker);
+
+		bool traffic = poll_ports(worker);
+		bool worked = poll_sockets(worker);
+
+		worked |= forwarder_poll(worker->forwarder, worker->now);
+		traffic |= flush(worker);
+		face_table_reader_pauses(worker->faces, worker->index);
+		if (traffic)
+			last_traffic = worker->now;
+		else if (!worked)
+			rest(worker, worker->now - last_traffic);
+	}
+	face_table_reader_leaves(worker->faces, worker->index);
+	return NULL;
+}
+
+bool worker_start(struct worker *worker, struct error *error)
+{
+	const struct dataplane_config *config = &worker->dataplane->config;
+	int core = worker->index < config->core_count ? (int)config->cores[worker->index] : -1;
+	char name[32];
+
+	snprintf(name, sizeof(name), "brink-worker%u", worker->index);
+	return thread_start(&worker->thread, name, core, run, worker, error);
+}
+
+void worker_stop(struct worker *worker)
+{
+	if (!worker)
+		return;
+	doorbell_ring(&worker->bell);
+	thread_join(&worker->thread);
+}

@@ -1,0 +1,77 @@
+/* A worker: one forwarder, the port queues that it polls, and channels to the socket thread. */
+#pragma once
+
+#include <poll.h>
+#include <rte_ring.h>
+
+#include "io/congestion.h"
+#include "io/link.h"
+#include "worker/channel.h"
+#include "worker/dataplane.h"
+#include "worker/errand.h"
+#include "worker/thread.h"
+
+#define INBOUND_BYTES (1 * MIB)
+#define OUTBOUND_BYTES (2 * MIB)
+
+/* A queue that this worker receives from. */
+struct intake {
+	uint8_t port, queue;
+};
+
+/*
+ * This worker's way out through one port. With no queue of its own there, it leaves frames in its
+ * mailbox, and the carrier sends them.
+ */
+struct outlet {
+	struct rte_ring *mailbox; /* NULL with a queue */
+	unsigned carrier;
+	uint64_t passengers; /* a bit for each worker whose mailbox this one empties */
+	size_t backlog_bytes; /* about what the last flush left waiting */
+	struct marker marker;
+	struct link_writer writer;
+};
+
+struct worker {
+	struct dataplane *dataplane;
+	struct face_table *faces;
+	struct forwarder *forwarder;
+	struct io_counters *counters;
+	unsigned index;
+	uint64_t now;
+	struct rte_mbuf **burst; /* being handled, in the order of its frames; NULL if not mbufs */
+
+	struct outlet *outlets; /* one for each port */
+	struct intake *intakes;
+	unsigned intake_count;
+	struct pollfd *watched; /* the doorbell, then each intake's descriptor */
+	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
+	struct ip_reassembly *ip_reassembly;
+	uint64_t params_seen;
+	struct thread thread;
+
+	struct channel inbound, outbound; /* from and to the socket thread */
+	struct errand errand CACHE_ALIGNED; /* its runner is this structure */
+	struct doorbell bell;
+};
+
+size_t worker_memory(unsigned ports);
+
+/* Sets dataplane->workers[index]. On failure errno says why. */
+bool worker_create(struct dataplane *dataplane, unsigned index);
+bool worker_start(struct worker *worker, struct error *error);
+/* After dataplane->is_stopping is set. */
+void worker_stop(struct worker *worker);
+
+/*
+ * The whole path of up to BURST_MAX received mbufs, which it takes over. It calls no device: what
+ * is to be sent is left in worker->outlets[port].writer.
+ */
+void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
+                         unsigned count, uint64_t now);
+
+/* The forwarder's transmit hook. */
+void worker_transmit(void *context, struct send *sends, unsigned count);
+
+/* Passes on the frames that wait for a port, others' too. True if any moved. */
+bool worker_flush_outlet(struct worker *worker, unsigned port);
