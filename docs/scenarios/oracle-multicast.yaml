@@ -1,11 +1,9 @@
 title: Oracle, one stream to every consumer
-description: >
-  20 nodes and 31 links, 7 hops deep. The origin is in a corner, so the max flow to every
-  consumer is 2 items a slot, and their window lets them take that many.
-repeats: 5
-topology: {kind: grid, rows: 4, columns: 5}
+description: Each repeat draws another network. The window is no less than any one's max flow.
+repeats: 20
+topology: {kind: random, nodes: 23, link_count: 35, depth: 6}
 origins: 0
-consumers: [4, 9, 14, 15, 17, 19]
-workload: {pattern: stream, objects: 2500, requests: 15000}
-consumer: {window: 2}
-cache: {objects: 125}
+consumers: [17, 18, 19, 20, 21, 22]
+workload: {pattern: stream, objects: 1000, requests: 6000}
+consumer: {window: 3}
+cache: {objects: 50}
