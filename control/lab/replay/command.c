@@ -297,7 +297,7 @@ int replay_command(int argc, char **argv)
 	const struct command_spec command = {
 		"brink replay TRACE [--objects N] [--admission A] [--eviction E] [OPTIONS]",
 		"Runs one cache on a request log: one id a line, or CSV. A TRACE of - is standard "
-	        "input.",
+		"input.",
 		"brink replay access.csv --id-column url --objects 1k,10k,100k --eviction lru,fifo",
 		options,
 		1,

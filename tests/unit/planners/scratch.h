@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -36,4 +37,13 @@ static inline void assert_mentions(const char *text, const char *part)
 {
 	if (!strstr(text, part))
 		assert_string_equal(text, part);
+}
+
+/* The abort is never reached; it tells the analyzer that cmocka's failures do not return. */
+static inline void assert_made(const void *made, const char *complaint)
+{
+	if (made)
+		return;
+	assert_string_equal(complaint, "");
+	abort();
 }

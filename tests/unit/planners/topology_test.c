@@ -23,8 +23,7 @@ static struct topology *try_block(const char *text, uint64_t seed, struct error 
 static struct topology *block(const char *text, uint32_t nodes, uint32_t links)
 {
 	struct topology *topology = try_block(text, 1, &error);
-	if (!topology)
-		assert_string_equal(error.text, "");
+	assert_made(topology, error.text);
 	assert_int_equal(topology->node_count, nodes);
 	assert_int_equal(topology->link_count, links);
 	return topology;
@@ -188,7 +187,7 @@ static void rocketfuel_files(void **state)
 	for (size_t i = 0; i < COUNT_OF(weights); i++) {
 		struct topology *topology = from_files(TOPOLOGY_ROCKETFUEL, weights[i],
 		                                       "B2 X,+Y1 3\nB2 C3 0.5\nFar Off 1");
-		assert_non_null(topology);
+		assert_made(topology, error.text);
 		assert_int_equal(topology->link_count, 2);
 		assert_int_equal(topology->nodes_left_out, 2);
 		assert_int_equal(link_of(topology, "X,+Y1", "B2")->capacity, 100);
@@ -219,7 +218,7 @@ static void graphml_files(void **state)
 	                   GRAPHML("<edge source='p' target='q'><data key='s'>1e9</data></edge>"
 	                           "<edge source='q' target='r'/><edge source='r' target='q'/>"),
 	                   NULL);
-	assert_non_null(topology);
+	assert_made(topology, error.text);
 	assert_int_equal(topology->link_count, 2);
 	assert_int_equal(link_of(topology, "p", "q")->capacity, 1000000000);
 	assert_in_range(link_of(topology, "p", "q")->delay, 5000000, 5010000); /* 1,001 km */

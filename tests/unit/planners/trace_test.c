@@ -6,8 +6,7 @@ static struct error error;
 
 static void assert_7_8_7(struct trace *trace)
 {
-	if (!trace)
-		assert_string_equal(error.text, "");
+	assert_made(trace, error.text);
 	assert_int_equal(trace->request_count, 3);
 	assert_int_equal(trace->object_count, 2);
 	assert_memory_equal(trace->objects, ((uint32_t[]){0, 1, 0}), 3 * sizeof(uint32_t));
@@ -51,7 +50,7 @@ static void ids_may_hold_delimiters_now_and_then(void **state)
 	(void)state;
 	struct trace *trace =
 		trace_read(scratch_file("/a\n/b?x=1,2\n/c d\n/a\n").path, NULL, &error);
-	assert_non_null(trace);
+	assert_made(trace, error.text);
 	assert_int_equal(trace->request_count, 4);
 	assert_string_equal(trace->object_names[1], "/b?x=1,2");
 	trace_free(trace);
@@ -66,7 +65,7 @@ static void other_columns(void **state)
 	                                   "1706702402,25;/a;0;x\n");
 	struct trace *trace =
 		trace_read(file.path, &(struct trace_format){NULL, "t", "len", "4"}, &error);
-	assert_non_null(trace);
+	assert_made(trace, error.text);
 	const uint64_t times[] = {1500 * MILLISECOND, 0, 2250 * MILLISECOND};
 	assert_memory_equal(trace->times, times, sizeof(times));
 	assert_int_equal(trace->sizes[0], 2048);
