@@ -1,9 +1,13 @@
 /* brink-lab: the commands that need no running cache. `brink` passes them on to here. */
 #include "common/options.h"
+#include "lab/oracle/command.h"
 #include "lab/plan/command.h"
+#include "lab/replay/command.h"
 
 static const struct subcommand commands[] = {
+	{"replay", "one cache on a request log", replay_command},
 	{"plan", "where to put a cache budget, and what prefetching saves", plan_command},
+	{"oracle", "the best that prefetching could do", oracle_command},
 	{0},
 };
 
