@@ -9,3 +9,5 @@ worker = declare_dependency(
     'faces/stream_io.c',
     dependencies: worker_needs),
   dependencies: worker_needs)
+
+programs += {'name': 'brink-dataplane', 'sources': files('main.c'), 'dependencies': [worker]}
