@@ -25,6 +25,7 @@ struct daemon {
 	uint64_t started; /* Unix time at which the data plane was configured */
 	struct journal *journal;
 	struct rib *rib;
+	json_t *refused_routes; /* FIB entries that the workers may not have */
 	struct face_table *faces;
 	LIST_HEAD(, face_setup) face_setups;
 	struct configured *configured;

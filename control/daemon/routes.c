@@ -46,8 +46,8 @@ uint64_t route_time_left(const struct route *route)
 }
 
 struct delivery {
-	struct link *link;
-	json_t *batch, *refused;
+	struct daemon *daemon;
+	json_t *batch;
 	size_t batch_text;
 	enum status status;
 	struct error *error;
@@ -58,12 +58,12 @@ static void send_batch(struct delivery *delivery)
 	if (json_array_size(delivery->batch) == 0)
 		return;
 	enum status status =
-		link_call(delivery->link, "routes_set",
+		link_call(delivery->daemon->link, "routes_set",
 	                  json_pack("{sO}", "routes", delivery->batch), NULL, delivery->error);
 
 	if (status != STATUS_OK) {
 		delivery->status = status;
-		json_array_extend(delivery->refused, delivery->batch);
+		json_array_extend(delivery->daemon->refused_routes, delivery->batch);
 	}
 	json_array_clear(delivery->batch);
 	delivery->batch_text = 0;
@@ -89,19 +89,34 @@ static void add_to_batch(void *context, const struct fib_entry *entry)
 
 enum status routes_flush(struct daemon *daemon, struct error *error)
 {
-	struct delivery delivery = {daemon->link, json_array(), json_array(), 0, STATUS_OK, error};
-	struct name_buffer prefix;
-	size_t index;
-	json_t *item;
+	struct delivery delivery = {daemon, json_array(), 0, STATUS_OK, error};
 
 	rib_flush(daemon->rib, add_to_batch, &delivery);
 	send_batch(&delivery);
-	json_array_foreach(delivery.refused, index, item)
-		if (name_buffer_parse(&prefix, get_text(item, "prefix"), error))
-			rib_doubt(daemon->rib, prefix.name);
 	json_decref(delivery.batch);
-	json_decref(delivery.refused);
 	return delivery.status;
+}
+
+void routes_stage_refused(struct daemon *daemon)
+{
+	struct name_buffer prefix;
+	struct error error;
+	size_t index;
+	json_t *item;
+
+	json_array_foreach(daemon->refused_routes, index, item)
+		if (name_buffer_parse(&prefix, get_text(item, "prefix"), &error))
+			rib_doubt(daemon->rib, prefix.name);
+	json_array_clear(daemon->refused_routes);
+}
+
+/* After a change has been taken back: the workers may have accepted a part of it. */
+static void flush_reversal(struct daemon *daemon)
+{
+	struct error ignored;
+
+	routes_stage_refused(daemon);
+	routes_flush(daemon, &ignored);
 }
 
 static enum status check_room(const struct daemon *daemon, struct span prefix, struct error *error)
@@ -174,10 +189,13 @@ enum status route_add(struct daemon *daemon, struct span prefix, const struct ro
 	if (status != STATUS_OK)
 		return status;
 	status = routes_flush(daemon, error);
-	if (status != STATUS_OK && before.face != FACE_NONE)
+	if (status == STATUS_OK)
+		return status;
+	if (before.face != FACE_NONE)
 		put_route(daemon, prefix, &before);
-	else if (status != STATUS_OK)
+	else
 		take_route(daemon, prefix, route);
+	flush_reversal(daemon);
 	return status;
 }
 
@@ -233,8 +251,10 @@ enum status strategy_choose(struct daemon *daemon, struct span prefix, enum stra
 	if (status != STATUS_OK)
 		return status;
 	status = routes_flush(daemon, error);
-	if (status != STATUS_OK)
-		put_choice(daemon, prefix, before);
+	if (status == STATUS_OK)
+		return status;
+	put_choice(daemon, prefix, before);
+	flush_reversal(daemon);
 	return status;
 }
 

@@ -41,5 +41,6 @@ enum status strategy_choose(struct daemon *daemon, struct span prefix, enum stra
 enum status routes_stage_strategies(struct daemon *daemon, struct error *error);
 void routes_stage_management(struct daemon *daemon);
 
-/* What the workers refuse is offered again by the next flush. */
+/* What the workers have no room for is set aside, so that it fails no later change. */
 enum status routes_flush(struct daemon *daemon, struct error *error);
+void routes_stage_refused(struct daemon *daemon);

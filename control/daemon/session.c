@@ -19,11 +19,12 @@
 #define KNOCK_FIRST (2 * MILLISECOND)
 #define KNOCK_LONGEST (50 * MILLISECOND)
 #define PAUSE_AFTER_REFUSAL SECOND
+#define ROUTE_RETRY_INTERVAL SECOND
 
 struct session {
 	struct event *knock, *tick;
-	uint64_t knock_delay;
-	bool routes_are_refused;
+	uint64_t knock_delay, next_route_retry;
+	bool routes_are_refused; /* and that has been logged */
 };
 
 static void detach(struct daemon *daemon)
@@ -36,6 +37,7 @@ static void detach(struct daemon *daemon)
 	policy_stop(daemon);
 	faces_stop(daemon);
 	rib_destroy(daemon->rib);
+	json_array_clear(daemon->refused_routes);
 	journal_destroy(daemon->journal);
 	if (daemon->page)
 		page_close(daemon->page);
@@ -116,10 +118,10 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 		return status;
 	routes_stage_management(daemon);
 	rib_expire(daemon->rib, clock_now());
-	status = routes_flush(daemon, error);
-	if (status == STATUS_OK)
-		state_save(daemon);
-	return status;
+	if (routes_flush(daemon, error) == STATUS_NOT_SERVING)
+		return STATUS_NOT_SERVING; /* what only lacks room is offered again later */
+	state_save(daemon);
+	return STATUS_OK;
 }
 
 static enum status attach(struct daemon *daemon, struct error *error)
@@ -169,21 +171,32 @@ static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *con
 	timer_start(session->knock, PAUSE_AFTER_REFUSAL);
 }
 
-static void on_tick(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+static void maintain_routes(struct daemon *daemon, uint64_t now)
 {
-	struct daemon *daemon = context;
 	struct session *session = daemon->session;
-	uint64_t now = clock_now();
 	struct error error;
 
-	policy_update(daemon, now);
 	rib_expire(daemon->rib, now);
+	if (now >= session->next_route_retry) {
+		routes_stage_refused(daemon);
+		session->next_route_retry = now + ROUTE_RETRY_INTERVAL;
+	}
 	enum status status = routes_flush(daemon, &error);
 
 	if (status != STATUS_OK && status != STATUS_NOT_SERVING && !session->routes_are_refused)
-		log_warning("the data plane refuses a route: %s", error.text);
-	session->routes_are_refused = status != STATUS_OK;
-	if (status == STATUS_OK && journal_wants_rewrite(daemon->journal, now))
+		log_warning("%s", error.text);
+	session->routes_are_refused = json_array_size(daemon->refused_routes) > 0 &&
+	                              (status != STATUS_OK || session->routes_are_refused);
+}
+
+static void on_tick(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	uint64_t now = clock_now();
+
+	policy_update(daemon, now);
+	maintain_routes(daemon, now);
+	if (!link_is_broken(daemon->link) && journal_wants_rewrite(daemon->journal, now))
 		state_save(daemon);
 }
 
@@ -195,6 +208,7 @@ void session_start(struct daemon *daemon)
 	session->tick = must_have(event_new(daemon->base, -1, EV_PERSIST, on_tick, daemon));
 	session->knock_delay = KNOCK_FIRST;
 	daemon->session = session;
+	daemon->refused_routes = json_array();
 	timer_start(session->knock, 0);
 }
 
@@ -204,5 +218,6 @@ void session_stop(struct daemon *daemon)
 	event_free(daemon->session->knock);
 	event_free(daemon->session->tick);
 	free(daemon->session);
+	json_decref(daemon->refused_routes);
 	daemon->session = NULL;
 }

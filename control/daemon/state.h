@@ -21,5 +21,5 @@ void state_note_installed(struct daemon *daemon, const char *face_name);
 
 /* Needs the faces to be known. False when there is no state for this run of the data plane. */
 bool state_restore(struct daemon *daemon);
-/* Only while the workers have every change. */
+/* Only after a flush: the new file does not name the prefixes that have been removed. */
 void state_save(struct daemon *daemon);

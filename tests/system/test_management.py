@@ -373,3 +373,18 @@ def test_the_policy_report_follows_the_upstream(bed):
     )
     assert policy["lac"]["reference_ns"] == policy["lac"]["admitted_latency_ns"] >= 30e6
     assert [face["rtt_ns"] >= 30e6 for face in policy["faces"]] == [True]
+
+
+@pytest.mark.sanitized
+def test_a_route_that_the_workers_have_no_room_for_changes_nothing(bed):
+    brink = bed.start(limits={"routes": 64})
+    client, consumer = brink.connect(), brink.connect()
+    prefixes = [f"/{'x' * 2000}/{i}" for i in range(64)]
+    accepted = [p for p in prefixes if client.command("rib/register", name=p).status == 200]
+    assert 0 < len(accepted) < len(prefixes)
+    assert sorted(route["prefix"] for route in brink.routes()) == sorted(accepted)
+    expect_no_route(consumer, prefixes[-1])
+    run(client, "rib/unregister", name=accepted[0])
+    client.register(prefixes[-1])
+    consumer.ask(prefixes[-1])
+    client.expect("interest", prefixes[-1])
