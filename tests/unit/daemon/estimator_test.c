@@ -1,11 +1,5 @@
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
-
 #include "daemon/estimator.h"
+#include "tests/unit/testing.h"
 
 enum { NEAR, FAR };
 

@@ -1,11 +1,3 @@
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
-#undef fail /* common/error.h has its own */
-
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -14,6 +6,7 @@
 
 #include "common/clock.h"
 #include "daemon/journal.h"
+#include "tests/unit/testing.h"
 
 static char path[64];
 

@@ -1,14 +1,9 @@
 /* The RIB against a model that works every answer out afresh from a plain array. */
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
 #include <stdlib.h>
 
 #include "common/random.h"
 #include "daemon/rib.h"
+#include "tests/unit/testing.h"
 
 /* Prefixes form a binary tree, numbered as in a heap: 1 is the root, and n's parent is n / 2. */
 enum { DEPTH = 4, PREFIXES = 2 << DEPTH, FACES = ROUTE_MAX_HOPS + 8, ORIGINS = 3 };
