@@ -5,24 +5,23 @@
 #include "config/values.h"
 
 struct settings {
-	const char *name, *persistency, *mtu, *capacity, *peer, *congestion_marking;
+	const char *name, *persistency, *mtu, *capacity, *peer, *costly, *congestion_marking;
 };
 
-#define SETTING_OPTIONS(settings)                                                                 \
-	{"name", OPTION_TEXT, &(settings)->name, "NAME", "what routes and reports call it"},      \
-		{"persistency", OPTION_TEXT, &(settings)->persistency, "KIND",                    \
-	         "persistent (gone if it fails), permanent (reconnects) or on-demand (gone when " \
-	         "idle)"},                                                                        \
-		{"mtu", OPTION_TEXT, &(settings)->mtu, "BYTES",                                   \
-	         "fragment packets above this size"},                                             \
-		{"capacity", OPTION_TEXT, &(settings)->capacity, "RATE",                          \
-	         "of the link, such as 1Gbps"},                                                   \
-		{"peer", OPTION_TEXT, &(settings)->peer, "on|off",                                \
-	         "the other end is a Brink whose link headers are believed"},                     \
-	{                                                                                         \
-		"congestion-marking", OPTION_TEXT, &(settings)->congestion_marking, "on|off",     \
-			"mark packets when the send queue builds"                                 \
-	}
+/* clang-format off */
+#define SETTING_OPTIONS(settings)                                                            \
+	{"name", OPTION_TEXT, &(settings)->name, "NAME", "what routes and reports call it"}, \
+	{"persistency", OPTION_TEXT, &(settings)->persistency, "KIND",                       \
+	 "on-demand, persistent or permanent, as in NFD"},                                   \
+	{"mtu", OPTION_TEXT, &(settings)->mtu, "BYTES", "fragment packets above this size"}, \
+	{"capacity", OPTION_TEXT, &(settings)->capacity, "RATE",                             \
+	 "of the link, such as 1Gbps"},                                                      \
+	{"peer", OPTION_TEXT, &(settings)->peer, "on|off",                                   \
+	 "the other end is a Brink whose link headers are believed"},                        \
+	{"costly", OPTION_TEXT, &(settings)->costly, "on|off", "never search this peer"},    \
+	{"congestion-marking", OPTION_TEXT, &(settings)->congestion_marking, "on|off",       \
+	 "mark packets when the send queue builds"}
+/* clang-format on */
 
 static void add_settings(struct request *request, const struct settings *settings)
 {
@@ -37,6 +36,7 @@ static void add_settings(struct request *request, const struct settings *setting
 	request_add(request, "--capacity", &(struct field){"capacity_bps", FIELD_BIT_RATE},
 	            settings->capacity);
 	request_add(request, "--peer", &(struct field){"peer", FIELD_FLAG}, settings->peer);
+	request_add(request, "--costly", &(struct field){"costly", FIELD_FLAG}, settings->costly);
 	request_add(request, "--congestion-marking",
 	            &(struct field){"congestion_marking", FIELD_FLAG},
 	            settings->congestion_marking);

@@ -37,6 +37,9 @@ const struct field cache_fields[] = {
 	{"eviction", FIELD_CHOICE, SETTING(params.eviction), CHOICES(eviction_names)},
 	{"admit_while_room", FIELD_FLAG, SETTING(params.admit_while_room)},
 	{"probability", FIELD_REAL, SETTING(params.probability), .max = 1},
+	{"ageing", FIELD_REAL, SETTING(params.ageing), .max = 1e6},
+	{"ageing_floor", FIELD_COUNT, SETTING(params.ageing_floor), .max = 1e15},
+	{"centrality", FIELD_COUNT32, SETTING(params.centrality)},
 	{"lac", FIELD_SECTION, 0, .fields = lac_fields},
 	{0},
 };
@@ -45,5 +48,13 @@ const struct field prefetch_fields[] = {
 	{"window", FIELD_COUNT32, SETTING(params.prefetch_window), .max = PREFETCH_WINDOW_MAX},
 	{"probation_share", FIELD_REAL, SETTING(params.probation_share), .max = 1},
 	{"probation_time", FIELD_DURATION, SETTING(params.probation_time), .min = MILLISECOND},
+	{0},
+};
+
+const struct field search_fields[] = {
+	{"mode", FIELD_CHOICE, SETTING(params.search), CHOICES(search_names)},
+	{"scope", FIELD_COUNT32, SETTING(params.search_scope), .min = 1, .max = SEARCH_SCOPE_MAX},
+	{"wait", FIELD_DURATION, SETTING(params.search_wait), .min = 100 * MICROSECOND,
+         .max = 60 * SECOND},
 	{0},
 };

@@ -1,4 +1,4 @@
-/* The `cache:` and `prefetch:` sections, which the configuration and scenarios share. */
+/* The `cache:`, `prefetch:` and `search:` sections, which the configuration and scenarios share. */
 #pragma once
 
 #include "config/schema.h"
@@ -12,6 +12,7 @@ struct cache_settings {
 
 void cache_settings_defaults(struct cache_settings *settings);
 
-/* Both describe a struct cache_settings, so give the two sections the same offset. */
+/* Each describes a struct cache_settings, so give the sections the same offset. */
 extern const struct field cache_fields[];
 extern const struct field prefetch_fields[];
+extern const struct field search_fields[];

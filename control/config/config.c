@@ -40,6 +40,7 @@ static const struct field face_fields[] = {
 	{"capacity", FIELD_BIT_RATE, FACE(capacity), .min = 1000},
 	{"mtu", FIELD_COUNT32, FACE(mtu), .min = FACE_MTU_MIN, .max = UINT16_MAX},
 	{"peer", FIELD_FLAG, FACE(peer)},
+	{"costly", FIELD_FLAG, FACE(costly)},
 	{"congestion_marking", FIELD_FLAG, FACE(congestion_marking)},
 	{"marking_interval", FIELD_DURATION, FACE(marking_interval), .min = MILLISECOND},
 	{"marking_threshold", FIELD_SIZE, FACE(marking_threshold), .min = 1, .max = GIB},
@@ -94,6 +95,7 @@ static const struct field config_fields[] = {
 	{"strategies", FIELD_LIST, TOP(strategies), ITEMS(struct strategy_config, strategy_fields)},
 	{"cache", FIELD_SECTION, TOP(cache), .fields = cache_fields},
 	{"prefetch", FIELD_SECTION, TOP(cache), .fields = prefetch_fields},
+	{"search", FIELD_SECTION, TOP(cache), .fields = search_fields},
 	{0},
 };
 
@@ -114,11 +116,15 @@ const char *config_default_run_dir(void)
 
 static void set_defaults(struct config *config)
 {
+	struct node_config node;
+	node_config_defaults(&node);
 	config->run_dir = config_default_run_dir();
 	config->workers = 1;
 	config->http = "127.0.0.1:9363";
-	config->limits = (struct limits_config){
-		.pit_entries = 65536, .routes = 16384, .faces = 1024, .idle_timeout = 600 * SECOND};
+	config->limits = (struct limits_config){.pit_entries = node.pit_entries,
+	                                        .routes = node.routes,
+	                                        .faces = node.face_slots,
+	                                        .idle_timeout = 600 * SECOND};
 	cache_settings_defaults(&config->cache);
 }
 

@@ -15,9 +15,8 @@ struct allocation {
 	max_align_t bytes[];
 };
 
-static void *allocate(size_t size)
+static void *must_have(void *memory)
 {
-	void *memory = calloc(1, size);
 	if (!memory) {
 		log_error("out of memory while reading a YAML file");
 		exit(EXIT_FAILURE);
@@ -27,7 +26,7 @@ static void *allocate(size_t size)
 
 void *document_allocate(struct document *document, size_t size)
 {
-	struct allocation *allocation = allocate(sizeof(*allocation) + size);
+	struct allocation *allocation = must_have(calloc(1, sizeof(*allocation) + size));
 	allocation->earlier = document->allocations;
 	document->allocations = allocation;
 	return allocation->bytes;
@@ -35,15 +34,16 @@ void *document_allocate(struct document *document, size_t size)
 
 const char *document_format(struct document *document, const char *format, ...)
 {
+	char *formatted = NULL;
 	va_list arguments;
 	va_start(arguments, format);
-	size_t size = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+	int length = vasprintf(&formatted, format, arguments);
 	va_end(arguments);
+	must_have(length < 0 ? NULL : formatted);
 
-	char *text = document_allocate(document, size);
-	va_start(arguments, format);
-	vsnprintf(text, size, format, arguments);
-	va_end(arguments);
+	char *text = document_allocate(document, (size_t)length + 1);
+	memcpy(text, formatted, (size_t)length);
+	free(formatted);
 	return text;
 }
 
@@ -148,7 +148,7 @@ struct document *document_open(const char *name, const char *text, struct error 
 {
 	if (!check_outline(name, text, error))
 		return NULL;
-	struct document *document = allocate(sizeof(*document));
+	struct document *document = must_have(calloc(1, sizeof(*document)));
 	document->name = document_format(document, "%s", name);
 	document->text = document_format(document, "%s", text);
 

@@ -29,7 +29,7 @@ def test_the_sample_is_valid_with_its_suggestions_switched_on(bed):
 
 @pytest.mark.parametrize(
     "section", ["{%s}", "limits: {%s}", "ports: {%s}", "faces: {%s}", "routes: {%s}"]
-    + ["strategies: {%s}", "cache: {%s}", "cache: {lac: {%s}}", "prefetch: {%s}"],
+    + ["strategies: {%s}", "cache: {%s}", "cache: {lac: {%s}}", "prefetch: {%s}", "search: {%s}"],
 )  # fmt: skip
 def test_every_key_is_documented(bed, section):
     manual = (SOURCE_DIR / "docs/configuration.md").read_text()

@@ -6,10 +6,28 @@
 #include "cli/host/inspection.h"
 #include "cli/report.h"
 #include "common/units.h"
+#include "forward/forwarder.h"
+
+/* The tables' size is exact. Buffers depend on the device, so these err on the high side. */
+#define PROCESS_ALLOWANCE (32 * MIB)
+enum { QUEUE_BUFFERS_ALLOWANCE = 12000 };
 
 static uint64_t memory_needed(const struct config *config)
 {
-	return config->cache.size + 64 * MIB * config->workers;
+	struct node_config node;
+	node_config_defaults(&node);
+	node.workers = config->workers;
+	node.cache_bytes = config->cache.size;
+	node.pit_entries = config->limits.pit_entries;
+	node.routes = config->limits.routes;
+	node.face_slots = config->limits.faces;
+
+	uint64_t bytes = node_memory(&node) + PROCESS_ALLOWANCE;
+	for (size_t i = 0; i < config->ports.count; i++) {
+		uint64_t buffer = GREATER(config->ports.items[i].mtu + KIB, 4 * KIB);
+		bytes += buffer * QUEUE_BUFFERS_ALLOWANCE * config->workers;
+	}
+	return bytes;
 }
 
 static uint64_t meminfo(const struct inspection *inspection, const char *key)

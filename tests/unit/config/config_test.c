@@ -1,17 +1,11 @@
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "tests/unit/testing.h"
+
 #include <stdio.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "config/config.h"
 #include "forward/strategies.h"
-
-/* Last, since its macro fail() has the name of a function of ours. */
-#include <cmocka.h>
 
 static struct config *load(const char *text, struct error *error)
 {
@@ -33,9 +27,8 @@ static struct config *load_valid(const char *text)
 	return config;
 }
 
-static void an_empty_file_is_the_defaults(void **state)
+TEST(an_empty_file_is_the_defaults)
 {
-	(void)state;
 	struct config *config = load_valid("");
 	assert_int_equal(config->workers, 1);
 	assert_int_equal(config->cache.size, 256 * MIB);
@@ -46,9 +39,8 @@ static void an_empty_file_is_the_defaults(void **state)
 	config_free(config);
 }
 
-static void reads_a_server(void **state)
+TEST(reads_a_server)
 {
-	(void)state;
 	struct config *config = load_valid(
 		"run_dir: /run/brink\n"
 		"listen: [unix:///run/nfd/nfd.sock, udp://127.0.0.1:6363]\n"
@@ -72,9 +64,8 @@ static void reads_a_server(void **state)
 	config_free(config);
 }
 
-static void reads_the_policies(void **state)
+TEST(reads_the_policies)
 {
-	(void)state;
 	struct config *config = load_valid(
 		"cache: {size: 1GiB, admission: probability, eviction: fifo, probability: 0.25,\n"
 		"  max_entries: 10k, admit_while_room: no,\n"
@@ -94,9 +85,8 @@ static void reads_the_policies(void **state)
 	config_free(config);
 }
 
-static void fills_in_what_follows(void **state)
+TEST(fills_in_what_follows)
 {
-	(void)state;
 	struct config *config = load_valid(
 		"cores: [3, 5]\nlimits: {faces: 100}\nlisten: []\nhttp: off\nrun_dir: here");
 	assert_int_equal(config->workers, 2);
@@ -113,9 +103,8 @@ static void fills_in_what_follows(void **state)
 #define ORIGIN "faces: [{name: origin, remote: 'udp://192.0.2.1'}]\n"
 #define PORT(device) "ports: [{name: p, device: '" device "'}]\n"
 
-static void names_each_mistake(void **state)
+TEST(names_each_mistake)
 {
-	(void)state;
 	/* The text, where the complaint points, and part of what it says. */
 	static const char *const cases[][3] = {
 		{"cache:\n  admision: lac", ":2: cache.admision: ", "did you mean 'admission'?"},
@@ -183,9 +172,8 @@ static void names_each_mistake(void **state)
 	}
 }
 
-static void looks_up_the_admin_group(void **state)
+TEST(looks_up_the_admin_group)
 {
-	(void)state;
 	static const struct {
 		const char *text;
 		bool found;

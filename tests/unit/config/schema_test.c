@@ -1,14 +1,7 @@
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
+#include "tests/unit/testing.h"
 
 #include "common/random.h"
 #include "config/schema.h"
-
-/* Last, since its macro fail() has the name of a function of ours. */
-#include <cmocka.h>
 
 struct style {
 	uint32_t colour;
@@ -77,9 +70,8 @@ static struct document *parse(const char *text, struct sample *sample)
 	return document;
 }
 
-static void reads_every_kind(void **state)
+TEST(reads_every_kind)
 {
-	(void)state;
 	struct sample sample = {0};
 	struct document *document = parse(every_kind, &sample);
 	assert_true(sample.flag);
@@ -99,9 +91,8 @@ static void reads_every_kind(void **state)
 	document_free(document);
 }
 
-static void nothing_keeps_the_defaults(void **state)
+TEST(nothing_keeps_the_defaults)
 {
-	(void)state;
 	static const char *const texts[] = {"",   "# only a comment\n", "---\n",
 	                                    "{}", "small:\nstyle: ~\n", "flag: no\n---\n"};
 	for (size_t i = 0; i < COUNT_OF(texts); i++) {
@@ -111,9 +102,8 @@ static void nothing_keeps_the_defaults(void **state)
 	}
 }
 
-static void a_lone_item_is_a_list(void **state)
+TEST(a_lone_item_is_a_list)
 {
-	(void)state;
 	struct sample sample = {0};
 	struct document *document = parse("numbers: 4\nlinks: {to: a}", &sample);
 	assert_int_equal(sample.numbers.count, 1);
@@ -122,9 +112,8 @@ static void a_lone_item_is_a_list(void **state)
 	document_free(document);
 }
 
-static void remembers_lines(void **state)
+TEST(remembers_lines)
 {
-	(void)state;
 	struct sample sample = {0};
 	struct error error;
 	struct document *document = parse(every_kind, &sample);
@@ -135,9 +124,8 @@ static void remembers_lines(void **state)
 	document_free(document);
 }
 
-static void overlays_only_what_the_file_set(void **state)
+TEST(overlays_only_what_the_file_set)
 {
-	(void)state;
 	struct sample sample = {0};
 	struct error error;
 	struct document *document = parse("style: {colour: green}", &sample);
@@ -148,9 +136,8 @@ static void overlays_only_what_the_file_set(void **state)
 	document_free(document);
 }
 
-static void names_each_mistake(void **state)
+TEST(names_each_mistake)
 {
-	(void)state;
 	static const char *const cases[][2] = {
 		{"\nsmal: 3", "f:2: smal: unknown key; did you mean 'small'?"},
 		{"style:\n  color: red", "f:2: style.color: unknown key; did you mean 'colour'?"},
@@ -188,9 +175,8 @@ static void names_each_mistake(void **state)
 	}
 }
 
-static void refuses_deep_nesting(void **state)
+TEST(refuses_deep_nesting)
 {
-	(void)state;
 	char text[5000] = "numbers: ";
 	memset(text + strlen(text), '[', 4000);
 	struct sample sample = {0};
@@ -199,9 +185,8 @@ static void refuses_deep_nesting(void **state)
 	assert_string_equal(error.text, "f:1: nested more than 64 deep");
 }
 
-static void any_damage_is_read_or_located(void **state)
+TEST(any_damage_is_read_or_located)
 {
-	(void)state;
 	static const char marks[] = " \n\t:-[]{},&*!\"'#?0x~\xc3";
 	uint64_t random = 1;
 	for (int round = 0; round < 3000; round++) {
