@@ -80,7 +80,7 @@ install_node_modules() {
 # configure DIRECTORY [MESON_OPTION...]: a directory that is already set up keeps its options.
 configure() {
 	[[ -f $1/build.ninja ]] && return
-	quietly meson setup "$@" "$root" || die "could not configure $1"
+	quietly meson setup "$1" "$root" "${@:2}" || die "could not configure $1"
 }
 
 # build DIRECTORY [TARGET...]: with default options, unless `configure` came first.
