@@ -217,7 +217,8 @@ bool layout_build(struct network *network, struct error *error)
 		return false;
 	if (node_list_is(&setup->origins, "all"))
 		shuffle(&origins, mix64(network->seed + 1));
-	if (setup->cache.placement == PLACEMENT_BETWEENNESS) {
+	if (setup->cache.placement == PLACEMENT_BETWEENNESS ||
+	    setup->cache.settings.params.admission == ADMISSION_BETWEENNESS) {
 		network->betweenness = arena_take(&network->arena, nodes * sizeof(double));
 		topology_betweenness(network->topology, network->betweenness);
 	}

@@ -3,7 +3,8 @@
 #include "lab/sim/network.h"
 
 enum {
-	ENTRY_BYTES_MAX = 512, /* ample for an empty Data packet and its bookkeeping */
+	/* Far more than empty Data needs, but it sizes the history of requests as in a real cache. */
+	ENTRY_BYTES = 1024,
 	PIT_ENTRIES_IN_ALL = 1 << 18,
 	PIT_ENTRIES_MIN = 1 << 11,
 	PIT_ENTRIES_MAX = 1 << 16,
@@ -196,13 +197,23 @@ static void configure_node(const struct network *network, const struct station *
 	if (station->entry_limit && setup_has_payloads(network->setup))
 		config->cache_bytes = network->setup->cache.settings.size;
 	else
-		config->cache_bytes = 4 * CACHE_BYTES_MIN + station->entry_limit * ENTRY_BYTES_MAX;
+		config->cache_bytes = 4 * CACHE_BYTES_MIN + station->entry_limit * ENTRY_BYTES;
 	config->pit_entries = LESSER(GREATER(pit_entries, PIT_ENTRIES_MIN), PIT_ENTRIES_MAX);
 	config->routes = network->origin_count;
 	config->reassembly_slots = 0;
 	config->seed = mix64(network->seed ^ mix64((uint64_t)(station - network->stations)));
 	for (config->face_slots = 2; config->face_slots < station->port_count;)
 		config->face_slots *= 2;
+}
+
+/* Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none. */
+static uint32_t centrality_of(const struct network *network, const struct station *station)
+{
+	double nodes = network->topology->node_count;
+
+	if (!network->betweenness || station->entry_limit == 0)
+		return 0;
+	return 1 + (uint32_t)(1e9 * network->betweenness[station->node] / (nodes * nodes));
 }
 
 static void choose_params(struct router *router)
@@ -212,6 +223,7 @@ static void choose_params(struct router *router)
 
 	*params = setup->cache.settings.params;
 	params->entry_limit = router->station->entry_limit;
+	params->centrality = centrality_of(router->network, router->station);
 	if (params->entry_limit == 0) {
 		params->store_admits = false;
 		params->store_serves = false;
