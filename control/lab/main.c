@@ -3,17 +3,15 @@
 #include "lab/oracle/command.h"
 #include "lab/plan/command.h"
 #include "lab/replay/command.h"
-
-static const struct subcommand commands[] = {
-	{"replay", "one cache on a request log", replay_command},
 #include "lab/sim/command.h"
 
-	static const struct subcommand commands[] = {
-		{"sim", "a network of caches in virtual time", sim_command},
-		{"plan", "where to put a cache budget, and what prefetching saves", plan_command},
-		{"oracle", "the best that prefetching could do", oracle_command},
-		{0},
-	};
+static const struct subcommand commands[] = {
+	{"sim", "a network of caches in virtual time", sim_command},
+	{"replay", "one cache on a request log", replay_command},
+	{"plan", "where to put a cache budget, and what prefetching saves", plan_command},
+	{"oracle", "the best that prefetching could do", oracle_command},
+	{0},
+};
 
 int main(int argc, char **argv)
 {
