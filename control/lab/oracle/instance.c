@@ -50,14 +50,11 @@ static double requests_each(const struct network *network)
 }
 
 /* Consumers draw in turn, since some patterns change as the requests of all go by. */
-static bool draw_requests(const struct network *network, uint32_t each, struct item_name *requests,
-                          struct error *error)
+static struct item_name *draw_requests(const struct network *network, struct workload *workload,
+                                       uint32_t each)
 {
 	uint32_t consumers = network->consumer_count;
-	struct workload *workload =
-		workload_open(&network->setup->traffic.spec, consumers, NULL, network->seed);
-	if (!workload)
-		return fail(error, "no memory for the workload; lower workload.memory");
+	struct item_name *requests = allocate((size_t)each * consumers, sizeof(*requests));
 	for (uint32_t index = 0; index < each; index++) {
 		for (uint32_t consumer = 0; consumer < consumers; consumer++) {
 			struct item_name *request = &requests[(size_t)consumer * each + index];
@@ -70,8 +67,7 @@ static bool draw_requests(const struct network *network, uint32_t each, struct i
 			*request = (struct item_name){object, 0, object_segments(network, object)};
 		}
 	}
-	workload_close(workload);
-	return true;
+	return requests;
 }
 
 static int by_name(const void *first, const void *second)
@@ -80,6 +76,13 @@ static int by_name(const void *first, const void *second)
 	if (a->object != b->object)
 		return a->object < b->object ? -1 : 1;
 	return (a->segment > b->segment) - (a->segment < b->segment);
+}
+
+static uint32_t find_item(const struct problem *problem, const struct item_name *name)
+{
+	const struct item_name *found =
+		bsearch(name, problem->item_names, problem->item_count, sizeof(*name), by_name);
+	return found ? (uint32_t)(found - problem->item_names) : NO_ITEM;
 }
 
 static bool number_items(struct problem *problem, const struct network *network,
@@ -101,11 +104,8 @@ static bool number_items(struct problem *problem, const struct network *network,
 		for (uint32_t item = 0; item < items; item++)
 			problem->item_origins[item] =
 				network->origins[origin_of(network, names[item].object)]->node;
-		for (size_t i = 0; i < total; i++) {
-			const struct item_name *name =
-				bsearch(&requests[i], names, items, sizeof(*names), by_name);
-			problem->requests[i] = name - names;
-		}
+		for (size_t i = 0; i < total; i++)
+			problem->requests[i] = find_item(problem, &requests[i]);
 	}
 	free(names);
 	return fits ||
@@ -130,16 +130,23 @@ static void set_stores(struct problem *problem, const struct network *network)
 		problem->clients[i] = network->consumers[i]->node;
 }
 
-static void fill_stores(struct problem *problem, const struct network *network)
+/*
+ * From a second sample of the workload, as the requests themselves would give the future away. An
+ * item that nobody will ask for leaves its place empty, which comes to the same.
+ */
+static void fill_stores(struct problem *problem, const struct network *network,
+                        struct workload *workload)
 {
+	struct item_name *sample = draw_requests(network, workload, problem->request_count);
 	size_t total = (size_t)problem->client_count * problem->request_count;
 	uint32_t *last_holder = allocate(problem->item_count, sizeof(uint32_t)); /* plus 1 */
 	uint64_t random = mix64(network->seed + 2);
 	for (uint32_t node = 0; node < problem->topology->node_count; node++) {
 		uint64_t room = network->stations[node].entry_limit ? problem->capacities[node] : 0;
 		for (uint64_t draws = room * DRAWS_PER_PLACE; draws > 0 && room > 0; draws--) {
-			uint32_t item = problem->requests[random_below(&random, total)];
-			if (last_holder[item] == node + 1)
+			uint32_t item = find_item(problem, &sample[random_below(&random, total)]);
+			room -= item == NO_ITEM;
+			if (item == NO_ITEM || last_holder[item] == node + 1)
 				continue;
 			last_holder[item] = node + 1;
 			problem_add_start(problem, node, item);
@@ -147,6 +154,7 @@ static void fill_stores(struct problem *problem, const struct network *network)
 		}
 	}
 	free(last_holder);
+	free(sample);
 }
 
 static void measure_network(struct instance *instance, const struct network *network)
@@ -172,7 +180,7 @@ static void measure_network(struct instance *instance, const struct network *net
 	free(origins);
 }
 
-static bool set_requests(struct problem *problem, const struct network *network,
+static bool make_problem(struct problem *problem, const struct network *network, bool cold,
                          struct error *error)
 {
 	double each = requests_each(network);
@@ -180,12 +188,19 @@ static bool set_requests(struct problem *problem, const struct network *network,
 		return fail(error,
 		            "the oracle takes at most %d segments in all; lower workload.requests",
 		            REQUESTS_MAX);
-	struct item_name *requests =
-		allocate((size_t)each * network->consumer_count, sizeof(*requests));
-	bool set = draw_requests(network, (uint32_t)each, requests, error) &&
-	           number_items(problem, network, requests, (uint32_t)each, error);
+	struct workload *workload = workload_open(&network->setup->traffic.spec,
+	                                          network->consumer_count, NULL, network->seed);
+	if (!workload)
+		return fail(error, "no memory for the workload; lower workload.memory");
+	struct item_name *requests = draw_requests(network, workload, (uint32_t)each);
+	bool made = number_items(problem, network, requests, (uint32_t)each, error);
 	free(requests);
-	return set;
+	if (made)
+		set_stores(problem, network);
+	if (made && !cold)
+		fill_stores(problem, network, workload);
+	workload_close(workload);
+	return made;
 }
 
 bool instance_build(struct instance *instance, const struct setup *setup, uint64_t seed, bool cold,
@@ -194,16 +209,12 @@ bool instance_build(struct instance *instance, const struct setup *setup, uint64
 	struct network network = {.setup = setup, .seed = seed};
 	*instance = (struct instance){0};
 	bool built = layout_build(&network, error) && check_roles(&network, error) &&
-	             set_requests(&instance->problem, &network, error);
+	             make_problem(&instance->problem, &network, cold, error);
 	instance->topology = network.topology;
-	if (built) {
-		set_stores(&instance->problem, &network);
-		if (!cold)
-			fill_stores(&instance->problem, &network);
+	if (built)
 		measure_network(instance, &network);
-	} else {
+	else
 		instance_clear(instance);
-	}
 	arena_free(&network.arena);
 	return built;
 }

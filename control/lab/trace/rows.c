@@ -9,6 +9,20 @@ static bool is_blank(char c)
 	return c == ' ' || c == '\t';
 }
 
+/*
+ * "# text", a directive such as "#Fields:", or the fence of a pasted code block. Other lines that
+ * start with "#" are data, since an id may.
+ */
+static bool is_comment(const char *line)
+{
+	line += strspn(line, " ");
+	if (strncmp(line, "```", 3) == 0)
+		return true;
+	if (line[0] != '#')
+		return false;
+	return strchr(" \t\n#", line[1]) || line[strcspn(line, ":,; \t\n")] == ':';
+}
+
 /* Whether the delimiter stands in the line, outside quotes and, if blank, between other things. */
 static bool line_has(const char *line, const char *end, char delimiter)
 {
@@ -33,9 +47,9 @@ static char guess_delimiter(const char *text)
 		if (!*line)
 			break;
 		const char *end = strchrnul(line, '\n');
-		for (size_t i = 0; i < sizeof(marks) && *line != '#'; i++)
+		for (size_t i = 0; i < sizeof(marks) && !is_comment(line); i++)
 			counts[i] += line_has(line, end, marks[i]);
-		lines += *line != '#';
+		lines += !is_comment(line);
 		line = end;
 	}
 	size_t best = 0, space = sizeof(marks) - 1;
@@ -157,7 +171,7 @@ bool rows_next(struct rows *rows, struct row *row, struct error *error)
 	row->count = 0;
 	while (*rows->rest && row->count == 0) {
 		row->line = rows->next_line++;
-		if (rows->rest[strspn(rows->rest, " ")] == '#') {
+		if (is_comment(rows->rest)) {
 			rows->rest = strchrnul(rows->rest, '\n');
 			rows->rest += *rows->rest != '\0';
 		} else if (!take_row(rows, row, error)) {

@@ -20,5 +20,5 @@ struct row {
 
 /* A NULL `delimiter` is told from the first lines. */
 bool rows_start(struct rows *rows, char *text, const char *delimiter, struct error *error);
-/* Skips empty rows and lines that start with "#". row->line is set on failure too. */
+/* Skips empty rows and comments. row->line is set on failure too. */
 bool rows_next(struct rows *rows, struct row *row, struct error *error);

@@ -41,12 +41,12 @@ static bool is_number(const char *text)
 	return isdigit((unsigned char)*text) && text[strspn(text, "0123456789")] == '\0';
 }
 
-/* Alike but for letter case, spaces, hyphens and underscores. */
+/* Alike but for letter case, spaces, hyphens, underscores and "#". */
 static bool same_heading(const char *a, const char *b)
 {
 	for (;; a++, b++) {
-		a += strspn(a, " -_");
-		b += strspn(b, " -_");
+		a += strspn(a, " -_#");
+		b += strspn(b, " -_#");
 		if (tolower((unsigned char)*a) != tolower((unsigned char)*b))
 			return false;
 		if (!*a)
@@ -70,7 +70,7 @@ static bool looks_like_header(const struct row *row, unsigned rows_below)
 	    find_heading(row, other_headings, COUNT_OF(other_headings)) != ABSENT)
 		return true;
 	for (unsigned column = 0; column < row->count && rows_below >= 2; column++) {
-		const char *cell = row->cells[column];
+		const char *cell = row->cells[column] + (*row->cells[column] == '#');
 		bool heads_numbers = isalpha((unsigned char)*cell) && !strpbrk(cell, "0123456789");
 		for (unsigned i = 1; i <= rows_below && heads_numbers; i++)
 			heads_numbers = column < row[i].count && is_number(row[i].cells[column]);

@@ -25,6 +25,8 @@ static void saved_forms_give_the_clean_result(void **state)
 		{"\xef\xbb\xbf"
 	         "7\r\n\r\n 8\t\r\n\"7\"\r\n\r\n"},
 		{"7\r8\r7\r"},
+		{"```csv\nid\n7\n8\n7\n```\n"},
+		{"#Version: 1\n#time,id\n#N/A,7\n2,8\n3,7\n"},
 		{"# a comment\nSector\n7\n8\xc2\xa0\n7\n"},
 		{"7,\n8,\n,\n7,\n"},
 		{"time,Object ID\n1,7\n2,8\n3,7\n"},
