@@ -9,6 +9,9 @@
 #include "config/values.h"
 #include "forward/forwarder.h"
 
+/* A worker's store numbers its cache lines in 32 bits, and would leave more than this unused. */
+#define SHARD_BYTES_MAX (255 * GIB)
+
 /* One text member of every item of a list. */
 struct column {
 	const char *first;
@@ -94,6 +97,10 @@ static bool check_workers(const struct config *config, struct error *error)
 		                     "%s is too small for %u workers; the least is %s",
 		                     format_size(config->cache.size).text, config->workers,
 		                     format_size(least).text);
+	if (config->cache.size > config->workers * SHARD_BYTES_MAX)
+		return document_fail(document, &config->cache.size, error,
+		                     "one worker holds at most %s; lower this or raise 'workers'",
+		                     format_size(SHARD_BYTES_MAX).text);
 	return true;
 }
 

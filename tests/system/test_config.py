@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness.brink import SOURCE_DIR
+from harness.brink import BRINK, SOURCE_DIR
 
 
 def check(bed, content, status):
@@ -70,10 +70,10 @@ def test_escapes_in_a_file_do_not_reach_the_terminal(bed):
 )
 def test_windows_files_give_the_same_cache(bed, encoding, line_end):
     cache = bed.prepare(cache={"size": "24mib", "admission": "Always"})
-    text = cache.config_path.read_text()
-    cache.config_path.write_bytes(text.replace("\n", line_end).encode(encoding))
-    cache.start()
-    cache.config_path.write_text(text)
+    saved = bed.directory / "saved.yaml"
+    saved.write_bytes(cache.config_path.read_text().replace("\n", line_end).encode(encoding))
+    cache.process = bed.spawn(BRINK, "run", "-c", saved)
+    cache.wait_serving()
     assert cache.show("cache")["capacity_bytes"] == 24 << 20
     assert cache.show("policy")["admission"] == "always"
 

@@ -55,7 +55,7 @@ def test_missing_hugepages_are_a_warning_unless_required(bed, host):
 
 
 def test_too_little_memory_names_what_is_needed_and_found(bed, host):
-    (problem,) = findings(bed.prepare(cache={"size": "15000GiB"}), host, 1)
+    (problem,) = findings(bed.prepare(workers=8, cache={"size": "2000GiB"}), host, 1)
     assert "TiB of memory are needed and" in problem["message"]
 
 

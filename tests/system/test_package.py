@@ -24,6 +24,7 @@ def test_the_package_is_whole_and_serves_outside_the_checkout(bed):
     for path in (
         "lib/systemd/system/brink.service",
         "lib/systemd/system/brink-host.service",
+        "usr/libexec/brink/brink-xdp.bpf.o",
         "usr/share/man/man1/brink.1.gz",
         "usr/share/bash-completion/completions/brink",
         "usr/share/doc/brink/configuration.md",

@@ -112,6 +112,7 @@ TEST(names_each_mistake)
 		{"cache: {size: 1KiB}", ":1: cache.size: ", "too small"},
 		{"workers: 4\ncache: {size: 128KiB}",
 	         ":2: cache.size: ", "too small for 4 workers"},
+		{"cache: {size: 300GiB}", ":1: cache.size: ", "at most 255GiB"},
 		{"workers: 0", ":1: workers: ", "the least is 1"},
 		{"workers: 2\ncores: [1]", ":2: cores: ", "one core for each worker"},
 		{"cores:\n- 1\n- 1", ":3: cores: ", "listed twice"},
