@@ -116,15 +116,11 @@ const char *config_default_run_dir(void)
 
 static void set_defaults(struct config *config)
 {
-	struct node_config node;
-	node_config_defaults(&node);
 	config->run_dir = config_default_run_dir();
 	config->workers = 1;
 	config->http = "127.0.0.1:9363";
-	config->limits = (struct limits_config){.pit_entries = node.pit_entries,
-	                                        .routes = node.routes,
-	                                        .faces = node.face_slots,
-	                                        .idle_timeout = 600 * SECOND};
+	config->limits = (struct limits_config){
+		.pit_entries = 65536, .routes = 16384, .faces = 1024, .idle_timeout = 600 * SECOND};
 	cache_settings_defaults(&config->cache);
 }
 
