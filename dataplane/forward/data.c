@@ -80,7 +80,7 @@ struct fetch {
 static struct fetch sum_up(const struct forwarder *forwarder, const struct packet *packet,
                            const struct matches *matches)
 {
-	struct fetch fetch = {0};
+	struct fetch fetch = {.by_prefix = matches->other_shards != 0};
 
 	for (unsigned i = 0; i < matches->count; i++) {
 		struct pit_entry *entry = matches->entries[i];

@@ -23,9 +23,12 @@ static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
 {
 	struct face *face = &forwarder->faces[slot];
 
+	face->id = id;
+	/* Management returns under its old id, while the PIT may still have its records. */
+	if (id == FACE_NONE || face_accounts(forwarder, id))
+		return;
 	*face = (struct face){.id = id, .counters = &forwarder->hooks.face_counters[slot]};
 	*face->counters = (struct face_counters){.face = id};
-	take_params(forwarder, face);
 }
 
 bool faces_refresh(struct forwarder *forwarder)
@@ -46,8 +49,10 @@ bool faces_refresh(struct forwarder *forwarder)
 
 		if (face->id != FACE_NONE && face->counters->pending > 0)
 			lost |= id != face->id || (flags & ~face->flags & FACE_DOWN) != 0;
-		if (id != face->id)
+		if (id != face->id) {
 			adopt(forwarder, slot, id);
+			take_params(forwarder, face);
+		}
 		if (id == FACE_NONE)
 			continue;
 		if (face->flags & ~flags & FACE_DOWN)

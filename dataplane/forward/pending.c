@@ -24,7 +24,7 @@ struct pit_entry *pending_find_or_add(struct forwarder *forwarder, struct name_k
 void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *entry,
                                struct pit_record **link)
 {
-	struct face *face = face_by_id(forwarder, (*link)->face);
+	struct face *face = face_accounts(forwarder, (*link)->face);
 
 	if (face)
 		face->pit_units -= entry->units;
@@ -72,7 +72,7 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
                              struct pit_record **link)
 {
 	const struct pit_record *record = *link;
-	struct face *face = face_by_id(forwarder, record->face);
+	struct face *face = face_accounts(forwarder, record->face);
 	bool flow_ends =
 		record->counted_flow && --flow_of(forwarder, entry, record->face)->interests == 0;
 

@@ -182,7 +182,10 @@ static void start_search(struct forwarder *forwarder, const struct request *requ
 		.mode = (uint8_t)params->search,
 	};
 	probe_peers(forwarder, search, request->interest.wire, GREATER(scope, 1));
-	timer_set(&forwarder->pit.timers, &search->timer, forwarder->now + params->search_wait);
+	/* A timer may fire up to a tick late, and the wait is a bound. */
+	uint64_t early = LESSER(params->search_wait, UINT64_C(1) << TIMER_TICK_BITS);
+	timer_set(&forwarder->pit.timers, &search->timer,
+	          forwarder->now + params->search_wait - early);
 	forwarder->hooks.counters->searches++;
 }
 

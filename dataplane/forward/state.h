@@ -41,7 +41,7 @@ struct node {
 
 /* One worker's knowledge of a face. */
 struct face {
-	uint32_t id, flags;
+	uint32_t id, flags; /* the id is FACE_NONE once the face is gone */
 	struct face_counters *counters;
 	uint64_t identity;
 	uint64_t smoothed_rtt, rtt_variation; /* 0 until measured */
@@ -135,6 +135,14 @@ ALWAYS_INLINE struct face *face_by_id(const struct forwarder *forwarder, uint32_
 	struct face *face = &forwarder->faces[id & forwarder->face_mask];
 
 	return LIKELY(face->id == id && id != FACE_NONE) ? face : NULL;
+}
+
+/* Also finds a face that is gone, until another takes its slot, so that its counts return to 0. */
+ALWAYS_INLINE struct face *face_accounts(const struct forwarder *forwarder, uint32_t id)
+{
+	struct face *face = &forwarder->faces[id & forwarder->face_mask];
+
+	return LIKELY(face->counters && face->counters->face == id) ? face : NULL;
 }
 
 ALWAYS_INLINE struct face *face_if_up(const struct forwarder *forwarder, uint32_t id)

@@ -115,6 +115,11 @@ block_ref heap_largest_hole(const struct heap *heap)
 	return 0;
 }
 
+uint32_t heap_hole_units(const struct heap *heap, block_ref block)
+{
+	return test_bit(heap->free_ends, block) ? hole_at(heap, block)->units : 0;
+}
+
 uint32_t heap_claim_hole(struct heap *heap, block_ref block)
 {
 	if (!test_bit(heap->free_ends, block))

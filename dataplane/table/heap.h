@@ -36,7 +36,9 @@ void heap_free(struct heap *heap, block_ref block, uint32_t units);
 
 /* For making room in a fragmented heap. */
 block_ref heap_largest_hole(const struct heap *heap);
-/* If a free block starts here, allocates all of it and returns its size; otherwise 0. */
+/* The size of the block that starts here if it is free, otherwise 0. Claiming allocates all of it.
+ */
+uint32_t heap_hole_units(const struct heap *heap, block_ref block);
 uint32_t heap_claim_hole(struct heap *heap, block_ref block);
 
 ALWAYS_INLINE unsigned heap_units(size_t bytes)

@@ -9,6 +9,7 @@ enum {
 	MIN_DESCENDANT_SLOTS = 4096,
 	/* Readers leave within a burst, so a short wait beats losing the packet. */
 	RECLAIM_ATTEMPTS = 256,
+	STRETCH_SEARCH_BLOCKS = 512,
 };
 
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
@@ -192,14 +193,34 @@ static bool relocate(struct store *store, struct entry *entry)
 	return true;
 }
 
+/* A stretch near the largest hole with no entry that is too large to move; failing that, any. */
+static block_ref stretch_to_vacate(const struct store *store, unsigned units)
+{
+	const struct heap *heap = &store->heap;
+	block_ref start = heap_largest_hole(heap);
+	uint32_t movable = start ? heap_hole_units(heap, start) : 0;
+	block_ref at = start;
+
+	for (unsigned looked = 0; start == 0 || start + units > heap->end ||
+	                          (at < start + units && looked < STRETCH_SEARCH_BLOCKS);
+	     looked++) {
+		if (start == 0 || start + units > heap->end)
+			start = at = heap->first;
+		uint32_t hole = heap_hole_units(heap, at);
+		uint32_t size = hole ? hole : store_entry(&store->view, at)->units;
+
+		at += size;
+		if (size > movable && looked < STRETCH_SEARCH_BLOCKS)
+			start = at;
+	}
+	return start;
+}
+
 void store_vacate(struct store *store, size_t wire_length,
                   void (*evict)(void *context, struct entry *entry), void *context)
 {
 	unsigned units = entry_units(wire_length);
-	block_ref start = heap_largest_hole(&store->heap);
-
-	if (!start || start + units > store->heap.end)
-		start = store->heap.first;
+	block_ref start = stretch_to_vacate(store, units);
 
 	/* Holes in the stretch pose as removed entries, so that nothing is moved into them. */
 	for (block_ref at = start; at < start + units;) {

@@ -1,0 +1,21 @@
+rig = declare_dependency(
+  link_with: static_library('rig', 'rig.c', dependencies: [core, cmocka], include_directories: includes),
+  dependencies: core)
+
+unit_tests += {
+  'codec': [ndn],
+  'link_frame': [ndn],
+  'store_model': [core],
+  'table_model': [core],
+  'forwarding': [rig],
+  'strategy': [rig],
+  'policy': [rig],
+  'prefetch': [rig],
+  'peer_search': [rig],
+  'chaos': [rig],
+}
+
+test('concurrency',
+  executable('concurrency_test', 'concurrency_test.c',
+    dependencies: [cmocka, core, threads], include_directories: includes),
+  suite: ['unit', 'threads'], timeout: 300)

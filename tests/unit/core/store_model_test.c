@@ -1,0 +1,159 @@
+/* The store against a plain array, under seeded random operations. */
+#include <stdlib.h>
+
+#include "table/store.h"
+#include "tests/unit/testing.h"
+
+enum { NAMES = 700, STEPS = 30000 };
+
+struct model {
+	struct store store;
+	struct name_hasher hasher;
+	uint64_t random, clock;
+	struct item {
+		uint16_t size;
+		uint8_t fill;
+		uint64_t queued_at; /* 0 while absent */
+	} items[NAMES];
+};
+
+static void encode(const struct model *model, unsigned id, uint8_t *wire, struct data *data)
+{
+	const uint8_t name[] = {TLV_GENERIC_COMPONENT, 1, (uint8_t)(id / 16),
+	                        TLV_SEGMENT,           1, id % 16};
+	uint8_t content[NDN_PACKET_MAX];
+	struct tlv_writer writer = tlv_writer_on(wire, NDN_PACKET_MAX);
+
+	memset(content, model->items[id].fill, model->items[id].size);
+	data_encode(&writer, &(struct data_spec){.name = {name, sizeof(name)},
+	                                         .content = {content, model->items[id].size},
+	                                         .skip_signature = true});
+	assert_int_equal(data_parse(tlv_written(&writer), data), PARSE_OK);
+}
+
+static unsigned id_of(const struct entry *entry)
+{
+	return entry_name(entry).bytes[2] * 16U + entry_name(entry).bytes[5];
+}
+
+static struct entry *check_one(struct model *model, unsigned id)
+{
+	uint8_t wire[NDN_PACKET_MAX];
+	struct data data;
+
+	encode(model, id, wire, &data);
+	struct entry *entry =
+		store_find(&model->store.view, name_key(&model->hasher, &data.name).name,
+	                   name_span(&data.name));
+	assert_int_equal(entry != NULL, model->items[id].queued_at != 0);
+	assert_true(!entry || span_equal(entry_wire(entry), data.wire));
+	return entry;
+}
+
+static void take_out(void *context, struct entry *entry)
+{
+	struct model *model = context;
+
+	model->items[id_of(entry)].queued_at = 0;
+	store_remove(&model->store, entry);
+}
+
+static void evict_oldest(struct model *model)
+{
+	unsigned rank;
+	struct entry *victim = queue_lowest(&model->store.queues, &rank);
+
+	for (unsigned id = 0; id < NAMES; id++)
+		assert_true(model->items[id].queued_at == 0 ||
+		            model->items[id].queued_at >= model->items[id_of(victim)].queued_at);
+	take_out(model, victim);
+}
+
+static bool add(struct model *model, unsigned id, unsigned largest)
+{
+	struct store *store = &model->store;
+	uint8_t wire[NDN_PACKET_MAX];
+	struct data data;
+
+	model->items[id].size = (uint16_t)random_below(&model->random, largest);
+	model->items[id].fill = (uint8_t)random_next(&model->random);
+	encode(model, id, wire, &data);
+	while (!store_fits(store, data.wire.length))
+		evict_oldest(model);
+
+	uint64_t hash = name_key(&model->hasher, &data.name).name;
+	struct entry *entry = store_add(store, hash, &data, 0);
+	bool fragmented = !entry;
+	if (fragmented) {
+		store_vacate(store, data.wire.length, take_out, model);
+		entry = store_add(store, hash, &data, 0);
+	}
+	assert_non_null(entry);
+	queue_push(&store->queues, 0, entry);
+	model->items[id].queued_at = ++model->clock;
+	return fragmented;
+}
+
+static void run(bool colliding)
+{
+	static struct model model;
+	struct arena arena = {0};
+	unsigned vacations = 0;
+
+	model = (struct model){.random = 11};
+	name_hasher_init(&model.hasher, 5, colliding);
+	store_layout(&model.store, &arena, 128 * KIB);
+	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
+	arena.next = (uintptr_t)memory;
+	store_layout(&model.store, &arena, 128 * KIB);
+	store_start(&model.store, NULL);
+	uint32_t all_units = model.store.heap.free_units;
+
+	for (unsigned step = 0; step < STEPS; step++) {
+		unsigned id = (unsigned)random_below(&model.random, NAMES);
+		struct entry *entry = check_one(&model, id);
+
+		if (!entry) {
+			vacations += add(&model, id, step / 2500 % 3 == 2 ? 8700 : 400);
+		} else if (random_below(&model.random, 4) == 0) {
+			take_out(&model, entry);
+		} else {
+			queue_unlink(&model.store.queues, entry);
+			queue_push(&model.store.queues, 0, entry);
+			model.items[id].queued_at = ++model.clock;
+		}
+		if (step % 100 == 0)
+			queues_age(&model.store.queues);
+	}
+	assert_true(vacations > 20);
+
+	while (model.store.entries > 0)
+		evict_oldest(&model);
+	for (unsigned id = 0; id < NAMES; id++)
+		assert_null(check_one(&model, id));
+	store_reclaim(&model.store);
+	assert_int_equal(heap_claim_hole(&model.store.heap, model.store.heap.first), all_units);
+	free(memory);
+}
+
+static void agrees_with_the_model(void **state)
+{
+	(void)state;
+	run(false);
+}
+
+static void agrees_when_every_hash_collides(void **state)
+{
+	(void)state;
+	run(true);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(agrees_with_the_model),
+		cmocka_unit_test(agrees_when_every_hash_collides),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
