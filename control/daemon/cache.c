@@ -16,14 +16,14 @@ static enum status walk_cache(struct daemon *daemon, const char *op, struct span
 	return status;
 }
 
-enum status cache_erase(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
-                        struct error *error)
+enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
+                         struct error *error)
 {
 	return walk_cache(daemon, "cache_erase", prefix, limit, result, error);
 }
 
-enum status cache_list(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
-                       struct error *error)
+enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
+                        struct error *error)
 {
 	return walk_cache(daemon, "cache_list", prefix, limit, result, error);
 }

@@ -4,8 +4,8 @@
 #include "daemon/daemon.h"
 
 /* *result is {erased, more}. A limit of UINT64_MAX is none. */
-enum status cache_erase(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
-                        struct error *error);
+enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
+                         struct error *error);
 /* *result is {entries, more}. */
-enum status cache_list(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
-                       struct error *error);
+enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
+                        struct error *error);

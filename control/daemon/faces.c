@@ -210,8 +210,9 @@ static void on_readable(evutil_socket_t socket, short what UNUSED, void *context
 		json_t *message = message_receive(socket, NULL, &error);
 
 		if (!message) {
-			if (errno != EAGAIN) /* we fell behind, or the data plane has gone */
-				subscribe(daemon, &error);
+			/* Unless the data plane has gone, it closed this because we fell behind. */
+			if (errno != EAGAIN && subscribe(daemon, &error) == STATUS_OK)
+				log_info("faces changed faster than their events could be read; caught up");
 			break;
 		}
 		handle_message(daemon, message);

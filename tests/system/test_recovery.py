@@ -139,6 +139,7 @@ def test_routes_end_with_their_faces_when_control_has_fallen_behind(brink):
     wait_for_value(lambda: brink.show("status")["routes"], 1, "the number of routes")
     wait_for_value(lambda: brink.show("status")["faces"], 1, "the number of faces")
     assert witness.names == ["/witness/0", "/witness/1"]
+    assert "caught up" in brink.log
 
 
 @pytest.mark.root

@@ -45,8 +45,8 @@ enum status command_cs_erase(struct command *command)
 
 	if (limit == 0)
 		return REFUSE(STATUS_MALFORMED, &command->error, "the Count must be at least 1");
-	enum status status = cache_erase(command->daemon, request->bytes[PARAMETER_NAME], limit,
-	                                 &result, &command->error);
+	enum status status = erase_cached(command->daemon, request->bytes[PARAMETER_NAME], limit,
+	                                  &result, &command->error);
 
 	parameters_set_bytes(&command->reply, PARAMETER_NAME, request->bytes[PARAMETER_NAME]);
 	parameters_set(&command->reply, PARAMETER_COUNT, get_number(result, "erased"));

@@ -28,10 +28,10 @@ static enum status run_walk(struct request *request, cache_walk *walk, uint64_t 
 
 enum status request_cache_list(struct request *request)
 {
-	return run_walk(request, cache_list, DEFAULT_LISTED);
+	return run_walk(request, list_cached, DEFAULT_LISTED);
 }
 
 enum status request_cache_erase(struct request *request)
 {
-	return run_walk(request, cache_erase, UINT64_MAX);
+	return run_walk(request, erase_cached, UINT64_MAX);
 }
