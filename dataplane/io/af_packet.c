@@ -1,4 +1,7 @@
 /* packet://IFACE: a kernel interface, shared with the kernel, through DPDK's af_packet driver. */
+#include <dirent.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
 #include <unistd.h>
 
 #include "io/ethdev.h"
@@ -14,6 +17,7 @@ enum {
 struct af_packet {
 	struct interface interface;
 	int membership;
+	uint64_t overflows;
 };
 
 /* The kernel sees every frame too, and would answer that nothing listens there. */
@@ -39,7 +43,7 @@ static bool af_packet_prepare(struct port *port, struct error *error)
 
 	if (!state)
 		return fail(error, "out of memory");
-	state->membership = -1;
+	*state = (struct af_packet){.membership = -1};
 	port->state = state;
 	if (!interface_read(port->config.device.location, &state->interface, error) ||
 	    !interface_check_mtu(&state->interface, port->config.mtu, error) ||
@@ -57,6 +61,38 @@ static bool af_packet_prepare(struct port *port, struct error *error)
 	return state->membership >= 0;
 }
 
+static bool is_driver_socket(const struct af_packet *state, int descriptor)
+{
+	struct sockaddr_ll bound = {0};
+	socklen_t size = sizeof(bound);
+
+	return getsockname(descriptor, (struct sockaddr *)&bound, &size) == 0 &&
+	       bound.sll_family == AF_PACKET && bound.sll_protocol == htons(ETH_P_ALL) &&
+	       bound.sll_ifindex == (int)state->interface.index;
+}
+
+/* The driver does not give out its socket, which is needed to sleep on and to keep it going. */
+static bool find_driver_socket(struct port *port, struct error *error)
+{
+	DIR *open_files = opendir("/proc/self/fd");
+	const struct dirent *entry;
+	unsigned found = 0;
+
+	while (open_files && (entry = readdir(open_files))) {
+		int descriptor = (int)strtol(entry->d_name, NULL, 10);
+
+		if (is_driver_socket(port->state, descriptor)) {
+			port->queues[0].descriptor = descriptor;
+			found++;
+		}
+	}
+	if (open_files)
+		closedir(open_files);
+	if (found > 1)
+		return fail(error, "another port has this interface; remove one of them");
+	return found == 1 || fail(error, "cannot find the driver's socket; mount /proc");
+}
+
 static bool af_packet_open(struct port *port, struct error *error)
 {
 	char arguments[sizeof(port->config.device.location) + 64];
@@ -66,7 +102,7 @@ static bool af_packet_open(struct port *port, struct error *error)
 	         port->config.device.location, port->buffer_room, block, RING_FRAMES);
 	return ethdev_add_virtual(port, "net_af_packet", arguments, error) &&
 	       ethdev_configure(port, &(struct rte_eth_conf){0}, error) &&
-	       ethdev_start(port, error);
+	       find_driver_socket(port, error) && ethdev_start(port, error);
 }
 
 static void af_packet_close(struct port *port)
@@ -78,12 +114,34 @@ static void af_packet_close(struct port *port)
 	free(state);
 }
 
-/* The driver reports its link as up whatever happens. */
+/*
+ * The driver reports its link as up whatever happens. After a failed send it also leaves frames in
+ * its ring until the next one, and a link that has been down fails the first. So give it a push.
+ */
 static bool af_packet_link_up(struct port *port)
 {
 	const struct af_packet *state = port->state;
+	bool is_running = interface_is_running(&state->interface);
+	int descriptor = port->queues[0].descriptor;
+	int stale_error;
+	socklen_t size = sizeof(stale_error);
 
-	return interface_is_running(&state->interface);
+	getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &stale_error, &size);
+	if (is_running)
+		send(descriptor, NULL, 0, MSG_DONTWAIT);
+	return is_running;
+}
+
+static uint64_t af_packet_overflows(struct port *port)
+{
+	struct af_packet *state = port->state;
+	struct tpacket_stats since_last;
+	socklen_t size = sizeof(since_last);
+
+	if (getsockopt(port->queues[0].descriptor, SOL_PACKET, PACKET_STATISTICS, &since_last,
+	               &size) == 0)
+		state->overflows += since_last.tp_drops;
+	return state->overflows;
 }
 
 const struct port_driver af_packet_driver = {
@@ -96,4 +154,5 @@ const struct port_driver af_packet_driver = {
 	.receive = ethdev_receive,
 	.send = ethdev_send,
 	.link_up = af_packet_link_up,
+	.overflows = af_packet_overflows,
 };
