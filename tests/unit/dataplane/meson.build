@@ -1,0 +1,7 @@
+unit_tests += {
+  'api': [api, threads],
+  'channel': [ndn, net, threads],
+  'congestion': [common],
+  'face_table': [worker],
+  'link': [dpdk_io],
+}
