@@ -19,6 +19,6 @@ policies:
   - name: LAC
     cache: {admission: lac, lac: {beta: 5, gamma: 5, scale: 1, window: all-time}}
   - name: LFU
-    cache: {admission: always, eviction: lfu}
+    cache: {admission: always, eviction: lfu, ageing: 0}
   - name: Fixed top 24
     cache: {admission: never, preload: 0}

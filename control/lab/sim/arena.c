@@ -8,6 +8,7 @@
 #include "common/units.h"
 
 #define BLOCK_SIZE MIB
+#define STAGGER (size_t)(23 * CACHE_LINE)
 
 struct arena_block {
 	struct arena_block *next;
@@ -17,7 +18,10 @@ struct arena_block {
 /* Mapped without reserve, since a node touches only what its tables come to use. */
 static char *add_block(struct arena *arena, size_t room)
 {
-	size_t size = sizeof(struct arena_block) + room;
+	/* Staggered, or the same field of every node would compete for one set of the CPU's cache.
+	 */
+	size_t offset = sizeof(struct arena_block) + arena->block_count++ * STAGGER % (4 * KIB);
+	size_t size = offset + room;
 	struct arena_block *block = mmap(NULL, size, PROT_READ | PROT_WRITE,
 	                                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
@@ -28,7 +32,7 @@ static char *add_block(struct arena *arena, size_t room)
 	}
 	*block = (struct arena_block){arena->blocks, size};
 	arena->blocks = block;
-	return (char *)(block + 1);
+	return (char *)block + offset;
 }
 
 void *arena_take(struct arena *arena, size_t size)

@@ -7,7 +7,7 @@
 struct arena {
 	struct arena_block *blocks;
 	char *free;
-	size_t room;
+	size_t room, block_count;
 };
 
 /* Zeroed and aligned to a cache line. */

@@ -80,7 +80,7 @@ static void parse_line(struct request_line *line, int argc, char **argv)
 			"Simulate a network of caches in virtual time. KEY=VALUE changes a key of "
 			"the scenario;\nseveral values sweep it.",
 		.example = "brink sim docs/scenarios/lac-line.yaml cache.objects=4,8,16 --html "
-	                   "report.html",
+			   "report.html",
 		.options = options,
 		.min_arguments = 1,
 		.max_arguments = 1 + ASSIGNMENTS_MAX,

@@ -14,6 +14,7 @@ struct download {
 	uint32_t consumer, segments;
 	uint32_t sent, wanted, outstanding;
 	uint8_t curve_point;
+	bool counted; /* one of the warm-up, or measured */
 	bool measured, failed;
 };
 
@@ -21,11 +22,13 @@ struct download {
 struct fetch {
 	struct download *download;
 	uint32_t attempt; /* survives reuse, so that a late reply matches nothing */
-	uint32_t segment, retries;
+	uint32_t segment, consumer;
+	uint64_t object; /* with those two, its name among the waiting */
+	uint8_t retries;
 	bool waiting; /* its Interest has reached the far end of the link, and is unanswered */
+	LIST_ENTRY(fetch) by_name;
 	uint64_t started, deadline;
 	TAILQ_ENTRY(fetch) by_deadline;
-	LIST_ENTRY(fetch) by_name;
 };
 
 LIST_HEAD(fetch_list, fetch);
@@ -92,6 +95,8 @@ static void fill_window(struct network *network, struct download *download)
 		fetch->segment = setup->random_access
 		                         ? (uint32_t)random_below(&all->random, download->segments)
 		                         : download->sent;
+		fetch->consumer = download->consumer;
+		fetch->object = download->object;
 		fetch->retries = 0;
 		fetch->started = network->now;
 		network->in_flight++;
@@ -99,11 +104,12 @@ static void fill_window(struct network *network, struct download *download)
 	}
 }
 
+/* A run that warms up is after the steady state, so the load goes on until all are measured. */
 static bool requests_remain(const struct network *network)
 {
 	const struct traffic_setup *traffic = &network->setup->traffic;
 
-	return network->downloads->issued < traffic->warmup + traffic->requests;
+	return traffic->warmup > 0 || network->downloads->issued < traffic->requests;
 }
 
 static void start_download(struct network *network, uint32_t consumer, uint64_t object)
@@ -113,6 +119,7 @@ static void start_download(struct network *network, uint32_t consumer, uint64_t 
 	struct download *download = pool_take(&all->downloads, &network->arena, sizeof(*download));
 	struct curve_point *point = &network->result->curve[all->curve_point];
 	uint32_t segments = object_segments(network, object);
+	bool counted = all->issued < setup->traffic.warmup + setup->traffic.requests;
 
 	if (all->issued == setup->traffic.warmup)
 		measure_begin(network);
@@ -123,13 +130,14 @@ static void start_download(struct network *network, uint32_t consumer, uint64_t 
 		.segments = segments,
 		.wanted = segments,
 		.curve_point = all->curve_point,
-		.measured = all->issued >= setup->traffic.warmup,
+		.counted = counted,
+		.measured = counted && all->issued >= setup->traffic.warmup,
 	};
 	if (setup->consumer.give_up > 0 && random_unit(&all->random) < setup->consumer.give_up)
 		download->wanted = 1 + (uint32_t)random_below(&all->random, segments);
 	if (++all->issued == point->requests) {
 		point->time = (double)network->now / SECOND;
-		all->curve_point++;
+		all->curve_point += all->issued < setup->traffic.warmup + setup->traffic.requests;
 	}
 	fill_window(network, download);
 }
@@ -150,13 +158,13 @@ static void finish_download(struct network *network, struct download *download)
 
 	if (download->failed) {
 		all->totals.failed += download->measured;
-	} else {
+	} else if (download->counted) {
 		point->downloads++;
 		point->delay_total += (double)delay / MILLISECOND;
 		if (download->measured)
 			histogram_add(&all->totals.delays, delay);
 	}
-	network->finished++;
+	network->finished += download->counted;
 	pool_give(&all->downloads, download);
 	if (network->setup->traffic.parallel)
 		start_next_for(network, consumer);
@@ -226,9 +234,8 @@ void consumer_interest_arrived(struct network *network, struct journey journey)
 	if (fetch->attempt != journey.attempt)
 		return;
 
-	struct fetch_list *list =
-		waiting_list(network->downloads, fetch->download->consumer,
-	                     (struct segment_id){fetch->download->object, fetch->segment});
+	struct fetch_list *list = waiting_list(network->downloads, fetch->consumer,
+	                                       (struct segment_id){fetch->object, fetch->segment});
 
 	fetch->waiting = true;
 	LIST_INSERT_HEAD(list, fetch, by_name);
@@ -258,8 +265,8 @@ void consumer_send_replies(struct network *network, struct channel *channel,
 	for (struct fetch *fetch = LIST_FIRST(waiting_list(network->downloads, consumer, id));
 	     fetch; fetch = next) {
 		next = LIST_NEXT(fetch, by_name);
-		if (fetch->segment != id.segment || fetch->download->object != id.object ||
-		    fetch->download->consumer != consumer)
+		if (fetch->segment != id.segment || fetch->object != id.object ||
+		    fetch->consumer != consumer)
 			continue;
 		LIST_REMOVE(fetch, by_name);
 		fetch->waiting = false;

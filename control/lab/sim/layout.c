@@ -105,8 +105,9 @@ static struct station *attach(struct network *network, struct station *to)
 }
 
 /*
- * A node with one link and one use is a host. Elsewhere the application is attached to the router;
- * under edge placement a consumer's cache stands between the two, clear of the traffic in transit.
+ * A node with one use is a host, unless packets may have to pass through it. Elsewhere the
+ * application is attached to the router; under edge placement a consumer's cache stands between the
+ * two, clear of the traffic in transit.
  */
 static struct station **place_applications(struct network *network, const struct selection *chosen,
                                            const uint8_t *uses, enum role role)
@@ -117,8 +118,9 @@ static struct station **place_applications(struct network *network, const struct
 	for (uint32_t i = 0; i < chosen->count; i++) {
 		uint32_t node = chosen->nodes[i];
 		struct station *station = &network->stations[node];
-		bool host = network->topology->nodes[node].degree == 1 &&
-		            (uses[node] == IS_CONSUMER || uses[node] == IS_ORIGIN);
+		bool passable = network->topology->nodes[node].degree > 1 &&
+		                (role != ROLE_ORIGIN || chosen->count > 1);
+		bool host = !passable && (uses[node] == IS_CONSUMER || uses[node] == IS_ORIGIN);
 
 		if (!host && role == ROLE_CONSUMER &&
 		    network->setup->cache.placement == PLACEMENT_EDGE)

@@ -1,19 +1,30 @@
 /* Links: first in, first out, with a capacity, a delay and a drop-tail queue. */
 #include "lab/sim/network.h"
 
-enum { SMALL_FRAME_MAX = LP_OVERHEAD_MAX + EMPTY_PACKET_MAX };
+/* Most packets fit two cache lines, which matters when many are on their way. */
+static const size_t packet_sizes[PACKET_SIZE_CLASSES] = {2 * (size_t)CACHE_LINE, 2 * KIB,
+                                                         sizeof(struct packet) + LP_FRAME_MAX};
 
 static struct packet *packet_make(struct network *network, const struct send *send)
 {
-	bool large = send->packet.length > EMPTY_PACKET_MAX;
-	struct packet *packet = pool_take(
-		large ? &network->large_packets : &network->small_packets, &network->arena,
-		sizeof(*packet) + (large ? LP_FRAME_MAX : SMALL_FRAME_MAX));
+	uint8_t prefix[LP_OVERHEAD_MAX];
+	size_t prefix_length = lp_put_prefix(prefix, &send->headers, send->packet.length);
+	size_t length = prefix_length + send->packet.length;
+	uint8_t size_class = 0;
+
+	while (size_class + 1 < PACKET_SIZE_CLASSES &&
+	       sizeof(struct packet) + length > packet_sizes[size_class])
+		size_class++;
+
+	struct packet *packet = pool_take(&network->packet_pools[size_class], &network->arena,
+	                                  packet_sizes[size_class]);
 
 	packet->next = NULL;
-	packet->large = large;
+	packet->size_class = size_class;
 	packet->kind = send->kind;
-	packet->length = (uint16_t)lp_put_frame(packet->bytes, &send->headers, send->packet);
+	packet->length = (uint16_t)length;
+	memcpy(packet->bytes, prefix, prefix_length);
+	memcpy(packet->bytes + prefix_length, send->packet.bytes, send->packet.length);
 	network->in_flight++;
 	return packet;
 }
@@ -21,7 +32,7 @@ static struct packet *packet_make(struct network *network, const struct send *se
 static void packet_free(struct network *network, struct packet *packet)
 {
 	network->in_flight--;
-	pool_give(packet->large ? &network->large_packets : &network->small_packets, packet);
+	pool_give(&network->packet_pools[packet->size_class], packet);
 }
 
 /* The payload that an empty Data packet stands for. */
@@ -37,13 +48,6 @@ static uint64_t absent_payload(const struct network *network, const struct send 
 	    read_segment_id(&data.name, &id))
 		return object_segment_size(network, id.object);
 	return traffic->segment_size;
-}
-
-static void schedule_first(struct network *network, const struct channel *channel)
-{
-	schedule(network, channel->first->arrival,
-	         channel->first->kind == PACKET_DATA ? EVENT_DATA : EVENT_PACKET,
-	         (uint32_t)(channel - network->channels));
 }
 
 void link_send(struct network *network, struct channel *channel, const struct send *send,
@@ -62,14 +66,19 @@ void link_send(struct network *network, struct channel *channel, const struct se
 
 	channel->bytes += size;
 	channel->busy_until = start + (uint64_t)((double)size * channel->byte_time);
-	packet->arrival = channel->busy_until + channel->delay;
 	packet->journey = journey;
 	packet->journey.hops += channel->link != TOPOLOGY_NONE;
+
+	struct event arrival = make_event(channel->busy_until + channel->delay,
+	                                  send->kind == PACKET_DATA ? EVENT_DATA : EVENT_PACKET,
+	                                  (uint32_t)(channel - network->channels));
+
 	if (channel->first) {
 		channel->last->next = packet;
+		channel->last->next_event = arrival;
 	} else {
 		channel->first = packet;
-		schedule_first(network, channel);
+		events_push(&network->events, &network->arena, arrival);
 	}
 	channel->last = packet;
 }
@@ -80,8 +89,11 @@ void link_deliver(struct network *network, struct channel *channel)
 	struct station *station = channel->to;
 
 	channel->first = packet->next;
-	if (channel->first)
-		schedule_first(network, channel);
+	if (channel->first) {
+		__builtin_prefetch(channel->first);
+		__builtin_prefetch((char *)channel->first + CACHE_LINE);
+		events_push(&network->events, &network->arena, packet->next_event);
+	}
 	network->packets++;
 	if (station->role == ROLE_CONSUMER) {
 		consumer_receive(network, packet);
@@ -91,7 +103,7 @@ void link_deliver(struct network *network, struct channel *channel)
 		if (station->role == ROLE_ROUTER)
 			router_receive(station, channel->to_port, packet);
 		else
-			origin_receive(network, station, packet);
+			origin_receive(network, station, channel->to_port, packet);
 	}
 	packet_free(network, packet);
 }

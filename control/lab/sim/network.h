@@ -12,7 +12,7 @@
 #include "lab/sim/packets.h"
 #include "lab/sim/run.h"
 
-enum { IN_FLIGHT_MAX = 4000000 };
+enum { IN_FLIGHT_MAX = 4000000, PACKET_SIZE_CLASSES = 3 };
 
 /* In the order in which they happen at one instant: Data that is just in time is a hit. */
 enum event_kind {
@@ -34,11 +34,11 @@ struct journey {
 
 struct packet {
 	struct packet *next;
-	uint64_t arrival;
+	struct event next_event; /* kept here, so that scheduling it does not wait for memory */
 	struct journey journey;
 	uint16_t length;
 	uint8_t kind;
-	bool large;
+	uint8_t size_class;
 	uint8_t bytes[];
 };
 
@@ -73,7 +73,7 @@ struct network {
 	uint64_t seed, now;
 	struct arena arena;
 	struct events events;
-	struct pool small_packets, large_packets;
+	struct pool packet_pools[PACKET_SIZE_CLASSES];
 
 	struct topology *topology;
 	struct mobility *mobility;
@@ -92,11 +92,15 @@ struct network {
 	struct result *result;
 };
 
+static inline struct event make_event(uint64_t time, enum event_kind kind, uint32_t index)
+{
+	return (struct event){time, (uint64_t)kind << 32 | index};
+}
+
 static inline void schedule(struct network *network, uint64_t time, enum event_kind kind,
                             uint32_t index)
 {
-	events_push(&network->events, &network->arena,
-	            (struct event){time, (uint64_t)kind << 32 | index});
+	events_push(&network->events, &network->arena, make_event(time, kind, index));
 }
 
 static inline struct station *channel_sender(const struct network *network,
@@ -129,7 +133,8 @@ uint32_t object_segments(const struct network *network, uint64_t object);
 uint64_t object_segment_size(const struct network *network, uint64_t object);
 void origin_put_data(const struct network *network, struct tlv_writer *writer,
                      const struct name *name, uint64_t object);
-void origin_receive(struct network *network, struct station *origin, const struct packet *packet);
+void origin_receive(struct network *network, struct station *origin, uint32_t port,
+                    const struct packet *packet);
 
 /* router.c: the real forwarder and estimator. */
 bool routers_start(struct network *network, struct error *error);

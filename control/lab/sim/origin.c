@@ -30,7 +30,15 @@ void origin_put_data(const struct network *network, struct tlv_writer *writer,
 	         setup_has_payloads(network->setup) ? object_segment_size(network, object) : 0);
 }
 
-void origin_receive(struct network *network, struct station *origin, const struct packet *packet)
+/* A router gains nothing by caching what its own node stores, but prefetch must start there. */
+static bool forbids_caching(const struct network *network, const struct station *origin)
+{
+	return origin->ports[0]->link == TOPOLOGY_NONE &&
+	       network->setup->cache.settings.params.prefetch_window == 0;
+}
+
+void origin_receive(struct network *network, struct station *origin, uint32_t port,
+                    const struct packet *packet)
 {
 	uint8_t bytes[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(bytes, sizeof(bytes));
@@ -50,13 +58,12 @@ void origin_receive(struct network *network, struct station *origin, const struc
 		origin_put_data(network, &writer, &interest.name, id.object);
 		reply.kind = PACKET_DATA;
 		reply.packet = tlv_written(&writer);
-		/* A router gains nothing by caching what is stored at its own node. */
-		reply.headers.fields = origin->ports[0]->link == TOPOLOGY_NONE ? LP_NO_CACHE : 0;
+		reply.headers.fields = forbids_caching(network, origin) ? LP_NO_CACHE : 0;
 	} else {
 		reply.kind = PACKET_NACK;
 		reply.packet = frame.payload;
 		reply.headers.fields = LP_NACK;
 		reply.headers.nack_reason = NACK_NO_ROUTE;
 	}
-	station_send(network, origin, 0, &reply, (struct journey){0});
+	station_send(network, origin, port, &reply, (struct journey){0});
 }

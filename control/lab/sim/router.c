@@ -3,7 +3,8 @@
 #include "lab/sim/network.h"
 
 enum {
-	/* Far more than empty Data needs, but it sizes the history of requests as in a real cache. */
+	/* Far more than empty Data needs, but it sizes the history of requests as in a real cache.
+	 */
 	ENTRY_BYTES = 1024,
 	PIT_ENTRIES_IN_ALL = 1 << 18,
 	PIT_ENTRIES_MIN = 1 << 11,
@@ -206,7 +207,8 @@ static void configure_node(const struct network *network, const struct station *
 		config->face_slots *= 2;
 }
 
-/* Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none. */
+/* Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none.
+ */
 static uint32_t centrality_of(const struct network *network, const struct station *station)
 {
 	double nodes = network->topology->node_count;
@@ -234,6 +236,21 @@ static void choose_params(struct router *router)
 	params->min_timeout = setup->consumer.lifetime;
 }
 
+/* These baselines read nothing that the estimator writes, so they are spared its time. */
+static bool needs_estimates(const struct policy_params *params)
+{
+	bool blind_admission = params->admission == ADMISSION_ALWAYS ||
+	                       params->admission == ADMISSION_NEVER ||
+	                       params->admission == ADMISSION_PROBABILITY ||
+	                       params->admission == ADMISSION_BETWEENNESS;
+	bool blind_eviction =
+		params->eviction == EVICTION_LRU || params->eviction == EVICTION_FIFO ||
+		params->eviction == EVICTION_RANDOM || params->eviction == EVICTION_LFU;
+
+	return !blind_admission || !blind_eviction || params->prefetch_window != 0 ||
+	       params->search != SEARCH_OFF;
+}
+
 static bool start_router(struct network *network, struct station *station)
 {
 	struct router *router = arena_take(&network->arena, sizeof(*router));
@@ -243,7 +260,7 @@ static bool start_router(struct network *network, struct station *station)
 	router->network = network;
 	router->station = station;
 	router->timer = NEVER;
-	router->next_estimate = station->entry_limit ? 0 : NEVER;
+	router->next_estimate = needs_estimates(&network->setup->cache.settings.params) ? 0 : NEVER;
 	configure_node(network, station, &config);
 	router->first_face = GREATER(config.face_slots, FACE_FIRST); /* so that slot = port */
 	router->face_counters =

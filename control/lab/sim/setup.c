@@ -74,6 +74,7 @@ const struct field setup_fields[] = {
 	{"consumer", FIELD_SECTION, SETUP(consumer), .fields = consumer_fields},
 	{"cache", FIELD_SECTION, SETUP(cache), .fields = cache_setup_fields},
 	{"prefetch", FIELD_SECTION, SETUP(cache.settings), .fields = prefetch_fields},
+	{"search", FIELD_SECTION, SETUP(cache.settings), .fields = search_fields},
 	{0},
 };
 
@@ -228,6 +229,9 @@ bool setup_check(const struct setup *setup, struct error *error)
 	if (!in_entries && (cache->preload != NEVER || cache->placement == PLACEMENT_BETWEENNESS))
 		return fail(error, "cache.preload and placement by betweenness need cache.objects, "
 		                   "cache.budget or cache.max_entries");
+	if (cache->settings.params.centrality)
+		return fail(error,
+		            "cache.centrality is worked out from the topology; leave it out");
 	if (setup->mobility.mobile_clusters > setup->mobility.clusters)
 		return fail(error, "mobility.mobile_clusters is more than mobility.clusters");
 	if (setup->mobility.clusters && setup->routing != PATH_WEIGHT)

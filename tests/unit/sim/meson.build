@@ -1,0 +1,1 @@
+unit_tests += {'lab_workload': [lab_workload], 'sim': [lab_sim]}
