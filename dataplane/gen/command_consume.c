@@ -104,16 +104,17 @@ int command_consume(int argc, char **argv)
 		JSON_OPTION(options.json),
 		{0},
 	};
-	const struct command_spec command = {"brink gen consume URI --prefix NAME [OPTIONS]",
-	                                     "Requests the objects of `brink gen produce` and "
-	                                     "checks every reply. Without --count or\n"
-	                                     "--duration it runs until interrupted. Fails if a "
-	                                     "reply is corrupt or none comes.\n" URI_HELP,
-	                                     "brink gen consume unix:///run/nfd/nfd.sock --prefix "
-	                                     "/video --objects 10k --zipf 0.8 --count 1M",
-	                                     table,
-	                                     1,
-	                                     1};
+	const struct command_spec command = {
+		"brink gen consume URI --prefix NAME [OPTIONS]",
+		"Requests the objects of `brink gen produce` and checks every reply. Without\n"
+		"--count or --duration it runs until interrupted. Fails if a reply is corrupt\n"
+		"or none comes.\n" URI_HELP,
+		"brink gen consume unix:///run/nfd/nfd.sock --prefix /video --objects 10k "
+		"--zipf 0.8 --count 1M",
+		table,
+		1,
+		1,
+	};
 	options_parse(&command, argc, argv);
 
 	static struct workload workload;

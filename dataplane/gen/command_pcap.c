@@ -184,14 +184,14 @@ int command_pcap(int argc, char **argv)
 	};
 	const struct command_spec command = {
 		"brink gen pcap FILE --prefix NAME --count N [OPTIONS]",
-		"Writes Interests or Data as Ethernet frames, for Pktgen-DPDK, TRex or tcpreplay. "
-	        "The names\n"
-		"are those of `brink gen consume` with the same options.",
+		"Writes Interests or Data as Ethernet frames, for Pktgen-DPDK, TRex or\n"
+		"tcpreplay. The names are those of `brink gen consume` with the same options.",
 		"brink gen pcap interests.pcap --prefix /video --objects 1000 --count 4096 "
-	        "--to-mac 02:00:00:00:00:02",
+		"--to-mac 02:00:00:00:00:02",
 		table,
 		1,
-		1};
+		1,
+	};
 	options_parse(&command, argc, argv);
 
 	require_range(&command, "count", capture.count, 1, UINT32_MAX);

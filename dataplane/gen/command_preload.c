@@ -18,14 +18,15 @@ int command_preload(int argc, char **argv)
 	};
 	const struct command_spec command = {
 		"brink gen preload URI --prefix NAME [OPTIONS]",
-		"Fills a cache with generated objects, as both their consumer and their responder. "
-	        "It\n"
-		"succeeds once the cache has answered all of them by itself.\n" URI_HELP,
-		"brink gen preload unix:///run/nfd/nfd.sock --prefix /video --objects 10k --size "
-	        "1024",
+		"Fills a cache with generated objects, as both their consumer and their\n"
+		"responder. It succeeds once the cache has answered all of them by "
+		"itself.\n" URI_HELP,
+		"brink gen preload unix:///run/nfd/nfd.sock --prefix /video --objects 10k "
+		"--size 1024",
 		table,
 		1,
-		1};
+		1,
+	};
 	options_parse(&command, argc, argv);
 
 	static struct workload workload;

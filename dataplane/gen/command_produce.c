@@ -65,16 +65,17 @@ int command_produce(int argc, char **argv)
 		JSON_OPTION(json),
 		{0},
 	};
-	const struct command_spec command = {"brink gen produce URI --prefix NAME [OPTIONS]",
-	                                     "A test origin, which answers every name under its "
-	                                     "prefix until it is interrupted. It\n"
-	                                     "registers the prefix when it connects to a socket, "
-	                                     "and reconnects if the cache restarts.\n" URI_HELP,
-	                                     "brink gen produce unix:///run/nfd/nfd.sock --prefix "
-	                                     "/video --size 1024 --delay 20ms",
-	                                     table,
-	                                     1,
-	                                     1};
+	const struct command_spec command = {
+		"brink gen produce URI --prefix NAME [OPTIONS]",
+		"A test origin, which answers every name under its prefix until it is\n"
+		"interrupted. It registers the prefix when it connects to a socket, and\n"
+		"reconnects if the cache restarts.\n" URI_HELP,
+		"brink gen produce unix:///run/nfd/nfd.sock --prefix /video --size 1024 "
+		"--delay 20ms",
+		table,
+		1,
+		1,
+	};
 	options_parse(&command, argc, argv);
 
 	channel_from_uri(&command, argv[0], &spec.channel);

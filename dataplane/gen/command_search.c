@@ -235,15 +235,16 @@ int command_search(int argc, char **argv)
 		JSON_OPTION(json),
 		{0},
 	};
-	const struct command_spec command = {"brink gen search URI [OPTIONS]",
-	                                     "For each packet size, preloads a cache and finds the "
-	                                     "highest rate of hits that loses\n"
-	                                     "nothing, in the manner of RFC 2544.\n" URI_HELP,
-	                                     "brink gen search memif:///run/brink/lan.sock "
-	                                     "--origin unix:///run/nfd/nfd.sock --plot rates.svg",
-	                                     table,
-	                                     1,
-	                                     1};
+	const struct command_spec command = {
+		"brink gen search URI [OPTIONS]",
+		"For each packet size, preloads a cache and finds the highest rate of hits that\n"
+		"loses nothing, in the manner of RFC 2544.\n" URI_HELP,
+		"brink gen search memif:///run/brink/lan.sock --origin "
+		"unix:///run/nfd/nfd.sock --plot rates.svg",
+		table,
+		1,
+		1,
+	};
 	options_parse(&command, argc, argv);
 
 	channel_from_uri(&command, argv[0], &search.link);
