@@ -162,7 +162,7 @@ def test_oracle_schedules_keep_the_rules(bed, tmp_path, exact, window):
 
 
 def test_oracle_gains_most_from_a_short_lookahead_and_repeats_itself(bed):
-    command = "oracle", SCENARIOS / "oracle-lookahead.yaml", "workload.requests=3000"
+    command = "oracle", SCENARIOS / "oracle-lookahead.yaml", "workload.requests=6000"
     results = report(bed, *command)
     gain = means(results, "gain")
     assert gain["0"] == 0

@@ -68,7 +68,7 @@ static void add_results(json_t *results, const struct scenario *scenario, const 
 			                              real_json(study->rows[row][i].mean), "ci95",
 			                              real_json(study->rows[row][i].ci95)));
 		json_t *result = json_pack("{ss so so}", "lookahead", row_name(settings, row).text,
-		                           "point", point, "metrics", metrics);
+		                           "sweep", point, "metrics", metrics);
 		if (row == settings->lookaheads.count)
 			json_object_update_new(result,
 			                       json_pack("{si sf}", "proven", study->proven,
@@ -175,7 +175,7 @@ int oracle_command(int argc, char **argv)
 		{"schedule", OPTION_TEXT, &settings->schedule_path, "FILE",
 	         "write the first run's last schedule as JSON"},
 		{"export", OPTION_TEXT, &settings->list_directory, "DIR",
-	         "write it as lists for `brink cache warm`, one for each node"},
+	         "write it as a list of names for each node"},
 		{"prefix", OPTION_TEXT, &settings->prefix, "P", "of the names in those lists"},
 		{"until", OPTION_COUNT, &settings->until, "SLOT", "end the lists at this slot"},
 		{"json", OPTION_FLAG, &call.json, NULL, "print JSON"},
