@@ -1,0 +1,112 @@
+"""Other NDN software: NDNts from npm, and whatever ndn-cxx programs are on PATH."""
+
+import json
+import random
+from pathlib import Path
+
+import pytest
+
+from harness.wait import wait_until
+
+NDNTS_DIR = Path(__file__).parent / "ndnts"
+NODE = NDNTS_DIR / "node_modules/.bin/node"
+
+NFD_CONFIG = """
+log {{ default_level WARN }}
+face_system {{
+  unix {{ path {socket_path} }}
+  tcp {{ port 6363 }}
+  udp {{ mcast no }}
+  ether {{ listen yes }}
+}}
+authorizations {{
+  authorize {{
+    certfile any
+    privileges {{ faces "" fib "" cs "" strategy-choice "" }}
+  }}
+}}
+rib {{ localhost_security {{ trust-anchor {{ type any }} }} }}
+"""
+
+
+def random_file(bed, size):
+    path, generator = bed.new_directory("file") / "content", random.Random(size)
+    path.write_bytes(generator.randbytes(size))
+    return path
+
+
+class Applications:
+    """Runs programs as clients of a Brink or an Nfd, each with an empty keychain."""
+
+    def __init__(self, bed, forwarder):
+        self.bed, self.forwarder = bed, forwarder
+
+    def run(self, *command, **options):
+        __tracebackhide__ = True
+        return self.bed.run(*command, **self._options(), **options)
+
+    def spawn(self, *command, **options):
+        return self.bed.spawn(*command, **self._options(), **options)
+
+    def nfdc(self, arguments, **options):
+        __tracebackhide__ = True
+        return self.run("nfdc", *arguments.split(), **options).stdout
+
+    def _options(self):
+        home = self.bed.new_directory("home")
+        environment = {"HOME": home, "NDN_CLIENT_TRANSPORT": self.forwarder.unix}
+        return {"env": environment, "namespace": self.forwarder.namespace}
+
+
+class Nfd:
+    """Always in a namespace, since it opens a face on every interface."""
+
+    def __init__(self, bed, namespace):
+        self.bed, self.namespace = bed, namespace
+        directory = bed.new_directory("nfd")
+        config, socket_path = directory / "nfd.conf", directory / "nfd.sock"
+        config.write_text(NFD_CONFIG.format(socket_path=socket_path))
+        self.unix = f"unix://{socket_path}"
+        self.applications = Applications(bed, self)
+        process = self.applications.spawn("nfd", "--config", config)
+        process.wait_until(socket_path.exists, "NFD's socket")
+        process.wait_until(self._manages_routes, "NFD's RIB thread")
+
+    def connect(self):
+        return self.bed.connect(self.unix)
+
+    def serve(self, prefix, answer):
+        producer = self.connect()
+        producer.register(prefix)
+        # NFD answers a registration before its FIB has the route.
+        self.wait_for_route(prefix)
+        return self.bed.serve(producer, answer)
+
+    def wait_for_route(self, prefix):
+        wait_until(lambda: f" {prefix} " in self.applications.nfdc("fib list"), f"{prefix} in NFD")
+
+    def _manages_routes(self):
+        return "/localhost/nfd/rib" in self.applications.nfdc("fib list", status=None)
+
+
+class Ndnts:
+    """The programs in ndnts/, attached to the forwarder at `uri`."""
+
+    def __init__(self, bed, uri, namespace=None):
+        if not NODE.exists():
+            pytest.skip("NDNts is not installed: `scripts/test interop` installs it")
+        self.bed, self.uri, self.namespace = bed, uri, namespace
+
+    def run(self, program, *arguments):
+        __tracebackhide__ = True
+        return self.bed.run(*self._command(program, arguments), namespace=self.namespace)
+
+    def spawn(self, program, *arguments):
+        return self.bed.spawn(*self._command(program, arguments), namespace=self.namespace)
+
+    def manage(self, *steps):
+        """Runs steps of the form [command or dataset, parameters]; returns a result for each."""
+        return self.run("manage", json.dumps(steps)).json()
+
+    def _command(self, program, arguments):
+        return [NODE, NDNTS_DIR / f"{program}.js", self.uri, *arguments]
