@@ -1,7 +1,7 @@
-/* Addresses, routes, ARP, neighbour discovery and ping. */
+/* Addresses, routes, ARP, neighbour discovery, ping and the neighbour table. */
 #include "frames.h"
 
-#include "io/net/discovery.h"
+#include "io/net/neighbours.h"
 
 #define TO_THEM THEIR_MAC OUR_MAC
 #define BROADCAST "ffffffffffff"
@@ -17,9 +17,8 @@ static struct net_host host;
 static struct sighting sighting;
 static struct error error;
 
-static int make_host(void **state)
+static int make_host(void **state __attribute__((unused)))
 {
-	(void)state;
 	host = (struct net_host){.mac = {2, 0, 0, 0, 0, 1}};
 	assert_true(net_host_add_address(&host, "192.0.2.1/25", &error));
 	assert_true(net_host_add_address(&host, "2001:db8::1/64", &error));
@@ -54,13 +53,11 @@ static void assert_sighted(const char *address)
 static void assert_refused(bool accepted, const char *advice)
 {
 	assert_false(accepted);
-	if (!strstr(error.text, advice))
-		assert_string_equal(error.text, advice);
+	assert_contains(error.text, advice);
 }
 
-static void answers_arp_for_its_own_address_alone(void **state)
+TEST(answers_arp_for_its_own_address_alone)
 {
-	(void)state;
 	assert_answer(BROADCAST THEIR_MAC ARP "0001" THEIR_MAC "c0000202 000000000000 c0000201",
 	              TO_THEM ARP "0002" OUR_MAC "c0000201" THEIR_MAC "c0000202" ARP_PADDING);
 	assert_sighted("192.0.2.2");
@@ -72,9 +69,8 @@ static void answers_arp_for_its_own_address_alone(void **state)
 	assert_false(sighting.valid);
 }
 
-static void answers_neighbour_solicitations(void **state)
+TEST(answers_neighbour_solicitations)
 {
-	(void)state;
 	assert_answer("3333ff000001" THEIR_MAC ND THEIR_IP6 SOLICITED_NODE
 	              "01 87001c27 00000000" OUR_IP6 "0101" THEIR_MAC,
 	              TO_THEM ND OUR_IP6 THEIR_IP6 "88008a73 60000000" OUR_IP6 "0201" OUR_MAC);
@@ -84,9 +80,8 @@ static void answers_neighbour_solicitations(void **state)
 	assert_sighted("2001:db8::2");
 }
 
-static void defends_its_address_against_a_duplicate(void **state)
+TEST(defends_its_address_against_a_duplicate)
 {
-	(void)state;
 	assert_answer("3333ff000001" THEIR_MAC
 	              "86dd 60000000 00183aff 00000000000000000000000000000000" SOLICITED_NODE
 	              "01 87004ced 00000000" OUR_IP6,
@@ -94,9 +89,8 @@ static void defends_its_address_against_a_duplicate(void **state)
 	assert_false(sighting.valid);
 }
 
-static void ignores_routed_and_invalid_discovery(void **state)
+TEST(ignores_routed_and_invalid_discovery)
 {
-	(void)state;
 	assert_answer(TO_US "86dd 60000000 00203afe" THEIR_IP6 OUR_IP6 "88008a71 60000000" THEIR_IP6
 	                    "0201" THEIR_MAC,
 	              "");
@@ -107,9 +101,8 @@ static void ignores_routed_and_invalid_discovery(void **state)
 	assert_false(sighting.valid);
 }
 
-static void answers_ping(void **state)
+TEST(answers_ping)
 {
-	(void)state;
 	assert_answer(
 		TO_US "0800 4500001e 00004000 4001b6db c0000202 c0000201 08007d61 12340001 6869",
 		TO_THEM "0800 4500001e 00004000 4001b6db c0000201 c0000202 00008561 12340001 6869"
@@ -123,13 +116,12 @@ static void answers_ping(void **state)
 	                      "8100a8a7 12340001 6869");
 }
 
-static void solicits_and_announces(void **state)
+TEST(solicits_and_announces)
 {
 	uint8_t frame[DISCOVERY_FRAME_MAX];
 	struct net_route v4 = {ip("192.0.2.1"), ip("192.0.2.2")};
 	struct net_route v6 = {ip("2001:db8::1"), ip("2001:db8::2")};
 
-	(void)state;
 	assert_bytes(frame, discovery_solicit(&host, &v4, frame),
 	             BROADCAST OUR_MAC ARP "0001" OUR_MAC
 	                                   "c0000201 000000000000 c0000202" ARP_PADDING);
@@ -158,11 +150,10 @@ static void assert_route(const char *remote, const char *source, const char *nex
 	assert_ip(&route.next_hop, next_hop);
 }
 
-static void routes_on_the_link_or_through_the_gateway(void **state)
+TEST(routes_on_the_link_or_through_the_gateway)
 {
 	struct net_route route;
 
-	(void)state;
 	assert_route("192.0.2.127", "192.0.2.1", "192.0.2.127");
 	assert_route("fe80::9", "fe80::ff:fe00:1", "fe80::9");
 	assert_refused(route_to("192.0.2.128", &route), "an IPv4 `gateway`");
@@ -177,9 +168,8 @@ static void routes_on_the_link_or_through_the_gateway(void **state)
 	assert_refused(route_to("2001:db8::2", &route), "an IPv6 `address`");
 }
 
-static void refuses_wrong_addresses_and_gateways(void **state)
+TEST(refuses_wrong_addresses_and_gateways)
 {
-	(void)state;
 	assert_refused(net_host_add_address(&host, "192.0.2.5", &error), "prefix length");
 	assert_refused(net_host_add_address(&host, "192.0.2.5/33", &error), "0 to 32");
 	assert_refused(net_host_add_address(&host, "192.0.2/24", &error), "not an IP address");
@@ -196,6 +186,46 @@ static void refuses_wrong_addresses_and_gateways(void **state)
 	assert_refused(net_host_add_address(&host, address, &error), "at most 8");
 }
 
+static struct neighbours table;
+static uint8_t found[MAC_SIZE];
+
+TEST(a_neighbour_is_sought_refreshed_and_lost)
+{
+	struct net_route route = {ip("192.0.2.1"), ip("192.0.2.2")};
+	struct sighting heard = {route.next_hop, {2, 0, 0, 0, 0, 2}};
+	unsigned questions = 0;
+
+	table = (struct neighbours){0};
+	assert_false(neighbours_learn(&table, &heard, 0));
+	assert_int_equal(neighbours_find(&table, &route, 0, found), NEIGHBOUR_UNKNOWN);
+	assert_ip(&neighbours_next_question(&table, 0)->next_hop, "192.0.2.2");
+	assert_null(neighbours_next_question(&table, 0));
+	assert_true(neighbours_learn(&table, &heard, 0));
+	assert_false(neighbours_learn(&table, &heard, 0));
+	for (uint64_t now = 0; now < NEIGHBOUR_LOST; now += SECOND) {
+		assert_int_equal(neighbours_find(&table, &route, now, found), NEIGHBOUR_KNOWN);
+		assert_bytes(found, MAC_SIZE, THEIR_MAC);
+		questions += neighbours_next_question(&table, now) != NULL;
+	}
+	assert_int_equal(questions, (NEIGHBOUR_LOST - NEIGHBOUR_FRESH) / SECOND);
+	assert_int_equal(neighbours_find(&table, &route, NEIGHBOUR_LOST, found), NEIGHBOUR_UNKNOWN);
+	assert_null(neighbours_next_question(&table, NEIGHBOUR_LOST + NEIGHBOUR_UNWANTED));
+}
+
+TEST(the_neighbour_table_is_bounded_and_reuses_unwanted_entries)
+{
+	struct net_route route = {ip("2001:db8::1"), ip("2001:db8::")};
+
+	table = (struct neighbours){0};
+	for (unsigned i = 0; i <= NEIGHBOURS_MAX; i++) {
+		store_be16(route.next_hop.bytes + 14, i);
+		assert_int_equal(neighbours_find(&table, &route, 0, found),
+		                 i < NEIGHBOURS_MAX ? NEIGHBOUR_UNKNOWN : NEIGHBOUR_TABLE_FULL);
+	}
+	assert_int_equal(neighbours_find(&table, &route, NEIGHBOUR_UNWANTED, found),
+	                 NEIGHBOUR_UNKNOWN);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -207,6 +237,8 @@ int main(void)
 		cmocka_unit_test_setup(solicits_and_announces, make_host),
 		cmocka_unit_test_setup(routes_on_the_link_or_through_the_gateway, make_host),
 		cmocka_unit_test_setup(refuses_wrong_addresses_and_gateways, make_host),
+		cmocka_unit_test(a_neighbour_is_sought_refreshed_and_lost),
+		cmocka_unit_test(the_neighbour_table_is_bounded_and_reuses_unwanted_entries),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,16 +1,12 @@
 /* Frames and addresses for the tests of this directory. */
 #pragma once
 
-#include <setjmp.h>
-#include <stdarg.h>
+#include "tests/unit/testing.h"
+
 #include <stdlib.h>
 
 #include "io/net/classify.h"
 #include "io/net/header.h"
-
-/* cmocka's fail() would hide ours. */
-#include <cmocka.h>
-#undef fail
 
 enum { OUR_PORT = 6363, FRAME_ROOM = 9200 };
 

@@ -26,9 +26,8 @@ static void assert_written(enum net_kind kind, uint16_t vlan, const char *hex)
 	assert_memory_equal(frame.bytes, expected.bytes, frame.length);
 }
 
-static void writes_known_frames_padded_with_zeros(void **state)
+TEST(writes_known_frames_padded_with_zeros)
 {
-	(void)state;
 	assert_written(NET_ETHER, 0, TO_US "8624" INTEREST);
 	assert_written(NET_ETHER, 300, TO_US "8100012c 8624" INTEREST);
 	assert_written(NET_UDP4, 0, TO_US "0800" IP4_HEADER "9c4018db 000f51a7" INTEREST);
@@ -36,12 +35,11 @@ static void writes_known_frames_padded_with_zeros(void **state)
 	assert_written(NET_UDP6, 0, TO_US "86dd" IP6_HEADER "9c4018db 000f7a36" INTEREST);
 }
 
-static void checksum_agrees_with_the_definition(void **state)
+TEST(checksum_agrees_with_the_definition)
 {
 	uint8_t bytes[FRAME_ROOM];
 	uint64_t seed = 1;
 
-	(void)state;
 	for (unsigned round = 0; round < 500; round++) {
 		size_t start = round % 4, length = random_below(&seed, sizeof(bytes) - start);
 		uint32_t sum = 0;
@@ -55,12 +53,11 @@ static void checksum_agrees_with_the_definition(void **state)
 	}
 }
 
-static void reads_back_every_size_with_a_trailer(void **state)
+TEST(reads_back_every_size_with_a_trailer)
 {
 	uint8_t payload[1600];
 	uint64_t seed = 2;
 
-	(void)state;
 	for (size_t length = 0; length < sizeof(payload); length++) {
 		struct net_path sent = inbound(length % 2 ? NET_UDP4 : NET_UDP6, length % 3 * 2047);
 		struct test_frame frame = frame_on(&sent, (struct span){payload, length}, 0);
@@ -77,23 +74,21 @@ static void reads_back_every_size_with_a_trailer(void **state)
 	}
 }
 
-static void a_checksum_of_zero_is_sent_as_all_ones(void **state)
+TEST(a_checksum_of_zero_is_sent_as_all_ones)
 {
 	struct net_path path = inbound(NET_UDP6, 0);
 	uint8_t payload[2] = {0};
 	size_t field_at = ETHERNET_SIZE + IP6_SIZE + UDP_CHECKSUM_AT;
 	struct test_frame frame = frame_on(&path, (struct span){payload, 2}, 0);
 
-	(void)state;
 	memcpy(payload, frame.bytes + field_at, 2);
 	frame = frame_on(&path, (struct span){payload, 2}, 0);
 	assert_int_equal(load_be16(frame.bytes + field_at), 0xffff);
 	assert_int_equal(class_of(&frame, 0), NET_NDN);
 }
 
-static void a_changed_byte_fails_unless_the_device_vouches(void **state)
+TEST(a_changed_byte_fails_unless_the_device_vouches)
 {
-	(void)state;
 	for (enum net_kind kind = NET_UDP4; kind <= NET_UDP6; kind++) {
 		struct net_path path = inbound(kind, 0);
 		struct test_frame frame = frame_on(&path, interest, 0);
@@ -106,9 +101,8 @@ static void a_changed_byte_fails_unless_the_device_vouches(void **state)
 	}
 }
 
-static void an_offloaded_checksum_is_left_as_linux_leaves_it(void **state)
+TEST(an_offloaded_checksum_is_left_as_linux_leaves_it)
 {
-	(void)state;
 	for (enum net_kind kind = NET_UDP4; kind <= NET_UDP6; kind++) {
 		struct net_path path = inbound(kind, 0);
 		struct test_frame frame = frame_on(&path, interest, NET_OFFLOAD_UDP);
@@ -125,9 +119,23 @@ static void an_offloaded_checksum_is_left_as_linux_leaves_it(void **state)
 	}
 }
 
+TEST(allowing_fragments_keeps_the_header_checksum_right)
+{
+	struct net_path path = inbound(NET_UDP4, 0);
+	struct test_frame frame = frame_on(&path, interest, 0);
+	struct net_header header;
+
+	net_header_build(&header, &path);
+	for (uint32_t id = 0; id <= UINT16_MAX; id++) {
+		net_header_allow_fragments(&header, frame.bytes, (uint16_t)id, 0);
+		assert_int_equal(load_be32(frame.bytes + ETHERNET_SIZE + IP4_ID_AT), id << 16);
+		assert_int_equal(class_of(&frame, 0), NET_NDN);
+	}
+}
+
 #define UNCHECKED_UDP "9c4018db 000f0000" INTEREST
 
-static void classifies(void **state)
+TEST(classifies)
 {
 	static const struct {
 		const char *what, *hex;
@@ -164,7 +172,6 @@ static void classifies(void **state)
 	         NET_MALFORMED},
 	};
 
-	(void)state;
 	for (size_t i = 0; i < COUNT_OF(rows); i++) {
 		struct test_frame frame = from_hex(rows[i].hex);
 		enum net_class class = class_of(&frame, rows[i].hints);
@@ -176,11 +183,10 @@ static void classifies(void **state)
 }
 
 /* Each frame is exactly as long as its allocation, so that a sanitizer sees any stray read. */
-static void damaged_frames_keep_the_payload_in_bounds(void **state)
+TEST(damaged_frames_keep_the_payload_in_bounds)
 {
 	uint64_t seed = 3;
 
-	(void)state;
 	for (unsigned round = 0; round < 20000; round++) {
 		struct net_path path = inbound(round % 3, round % 2);
 		struct test_frame frame = frame_on(&path, interest, 0);
@@ -206,6 +212,7 @@ int main(void)
 		cmocka_unit_test(a_checksum_of_zero_is_sent_as_all_ones),
 		cmocka_unit_test(a_changed_byte_fails_unless_the_device_vouches),
 		cmocka_unit_test(an_offloaded_checksum_is_left_as_linux_leaves_it),
+		cmocka_unit_test(allowing_fragments_keeps_the_header_checksum_right),
 		cmocka_unit_test(classifies),
 		cmocka_unit_test(damaged_frames_keep_the_payload_in_bounds),
 	};

@@ -9,11 +9,10 @@ static uint8_t payload[LP_FRAME_MAX + 1];
 static struct net_packet packet;
 static uint64_t dropped;
 
-static int reset(void **state)
+static int reset(void **state __attribute__((unused)))
 {
 	uint64_t seed = 1;
 
-	(void)state;
 	memset(&reassembly, 0, sizeof(reassembly));
 	dropped = 0;
 	for (size_t i = 0; i < sizeof(payload); i++)
@@ -40,11 +39,10 @@ static void assert_whole(size_t length)
 	assert_true(span_equal(packet.payload, (struct span){payload, length}));
 }
 
-static void any_size_in_any_order(void **state)
+TEST(any_size_in_any_order)
 {
 	uint64_t seed = 2;
 
-	(void)state;
 	for (uint32_t round = 0; round < 600; round++) {
 		size_t mtu = 576 + random_below(&seed, 1000);
 		size_t length =
@@ -63,9 +61,8 @@ static void any_size_in_any_order(void **state)
 	assert_int_equal(dropped, 0);
 }
 
-static void an_overlap_spoils_the_datagram(void **state)
+TEST(an_overlap_spoils_the_datagram)
 {
-	(void)state;
 	cut(NET_UDP4, 2000, 1500, 1);
 	assert_false(add(0, 0));
 	cut(NET_UDP4, 2000, 1200, 1);
@@ -76,9 +73,8 @@ static void an_overlap_spoils_the_datagram(void **state)
 	assert_whole(2000);
 }
 
-static void a_gap_is_never_made_up_by_bytes_past_the_end(void **state)
+TEST(a_gap_is_never_made_up_by_bytes_past_the_end)
 {
-	(void)state;
 	assert_int_equal(cut(NET_UDP4, 5000, 1020, 1), 6);
 	assert_false(add(3, 0));
 	assert_int_equal(cut(NET_UDP4, 2500, 1020, 1), 3);
@@ -87,26 +83,23 @@ static void a_gap_is_never_made_up_by_bytes_past_the_end(void **state)
 	assert_int_equal(dropped, 3);
 }
 
-static void late_fragments_do_not_join_a_new_datagram(void **state)
+TEST(late_fragments_do_not_join_a_new_datagram)
 {
-	(void)state;
 	cut(NET_UDP6, 2000, 1500, 1);
 	assert_false(add(0, 0));
 	assert_false(add(1, IP_REASSEMBLY_TIMEOUT));
 	assert_int_equal(dropped, 1);
 }
 
-static void too_large_a_datagram_is_refused(void **state)
+TEST(too_large_a_datagram_is_refused)
 {
-	(void)state;
 	for (unsigned i = 0, count = cut(NET_UDP4, LP_FRAME_MAX + 1, 1500, 1); i < count; i++)
 		assert_false(add(i, 0));
 	assert_int_equal(dropped, 1);
 }
 
-static void a_full_table_gives_up_its_oldest(void **state)
+TEST(a_full_table_gives_up_its_oldest)
 {
-	(void)state;
 	for (uint32_t id = 0; id <= IP_REASSEMBLY_SLOTS; id++) {
 		cut(NET_UDP4, 2000, 1500, id);
 		assert_false(add(0, 0));
@@ -118,9 +111,8 @@ static void a_full_table_gives_up_its_oldest(void **state)
 	}
 }
 
-static void a_whole_datagram_outlasts_a_burst(void **state)
+TEST(a_whole_datagram_outlasts_a_burst)
 {
-	(void)state;
 	cut(NET_UDP4, 2000, 1500, 0);
 	add(0, 0);
 	assert_true(add(1, 0));

@@ -29,14 +29,13 @@ struct row {
 	enum steer_outcome outcome;
 };
 
-static int load(void **state)
+static int load(void **state __attribute__((unused)))
 {
 	struct ip_address ours[] = {ip("192.0.2.1"), ip("2001:db8::1")};
 
-	(void)state;
 	steering = steering_load(XDP_OBJECT, OUR_PORT, &error);
 	if (!steering)
-		assert_string_equal(error.text, "");
+		fail_msg("%s", error.text);
 	queue_socket = socket(AF_XDP, SOCK_RAW, 0);
 	assert_int_equal(setsockopt(queue_socket, SOL_XDP, XDP_RX_RING, &(int){64}, sizeof(int)),
 	                 0);
@@ -45,9 +44,8 @@ static int load(void **state)
 	return 0;
 }
 
-static int unload(void **state)
+static int unload(void **state __attribute__((unused)))
 {
-	(void)state;
 	close(queue_socket);
 	steering_close(steering);
 	return 0;
@@ -94,7 +92,7 @@ static void run_rows(const struct row *rows, size_t count)
 	}
 }
 
-static void steers_ndn_and_nothing_else(void **state)
+TEST(steers_ndn_and_nothing_else)
 {
 	static const struct row rows[] = {
 		{"an Interest", NDN INTEREST, STEER_TO_WORKER},
@@ -147,23 +145,20 @@ static void steers_ndn_and_nothing_else(void **state)
 		{"IP longer than the frame", UDP4 TO_OUR_PORT "0500", STEER_MALFORMED},
 	};
 
-	(void)state;
 	run_rows(rows, COUNT_OF(rows));
 }
 
-static void counts_a_queue_without_a_socket(void **state)
+TEST(counts_a_queue_without_a_socket)
 {
-	(void)state;
 	close(queue_socket);
 	queue_socket = -1;
 	assert_int_equal(run_hex(NDN INTEREST), STEER_NO_SOCKET);
 }
 
-static void follows_the_hosts_addresses(void **state)
+TEST(follows_the_hosts_addresses)
 {
 	struct ip_address ours[] = {ip("198.51.100.1"), ip("2001:db8::1")};
 
-	(void)state;
 	assert_true(steering_set_addresses(steering, ours, COUNT_OF(ours), &error));
 	assert_int_equal(run_hex(UDP4 TO_OUR_PORT INTEREST), STEER_TO_KERNEL);
 	assert_int_equal(run_hex(UDP4_TO("c6336401") TO_OUR_PORT INTEREST), STEER_TO_WORKER);
@@ -179,11 +174,10 @@ static void cut(const struct net_path *path, uint8_t type, uint32_t id, struct t
 		fragments_on(path, (struct span){packet, sizeof(packet)}, 1500, id, frames), 3);
 }
 
-static void takes_only_the_fragments_of_our_datagrams(void **state)
+TEST(takes_only_the_fragments_of_our_datagrams)
 {
 	struct test_frame ours[3], others[3], reusing[3];
 
-	(void)state;
 	for (enum net_kind kind = NET_UDP4; kind <= NET_UDP6; kind++) {
 		struct net_path path = inbound(kind, 0);
 
@@ -223,9 +217,8 @@ static unsigned passed_of(unsigned count, const struct net_path *path)
 /* At one Interest a second, a slow machine may earn a few more while a test runs. */
 enum { EARNED = 4 };
 
-static void a_source_over_its_limit_costs_another_nothing(void **state)
+TEST(a_source_over_its_limit_costs_another_nothing)
 {
-	(void)state;
 	limit_everyone(1, 20);
 	for (enum net_kind kind = NET_ETHER; kind <= NET_UDP6; kind++) {
 		struct net_path greedy = inbound(kind, 0), modest = greedy;
@@ -241,7 +234,7 @@ static void a_source_over_its_limit_costs_another_nothing(void **state)
 	}
 }
 
-static void only_interests_count_against_the_limit(void **state)
+TEST(only_interests_count_against_the_limit)
 {
 	static const struct row rows[] = {
 		{"the first Interest", NDN INTEREST, STEER_TO_WORKER},
@@ -259,7 +252,6 @@ static void only_interests_count_against_the_limit(void **state)
 		NDN "05fe00000005 0703080161",
 	};
 
-	(void)state;
 	limit_everyone(1, 1);
 	run_rows(rows, COUNT_OF(rows));
 	for (size_t i = 0; i < COUNT_OF(interests); i++)
@@ -267,20 +259,20 @@ static void only_interests_count_against_the_limit(void **state)
 		            run_hex(interests[i]) == STEER_RATE_LIMITED);
 }
 
-static void a_limited_interest_loses_all_its_fragments(void **state)
+TEST(a_limited_interest_loses_all_its_fragments)
 {
 	struct net_path path = inbound(NET_UDP4, 0);
 	struct test_frame frames[3];
 
-	(void)state;
 	limit_everyone(1, 1);
 	cut(&path, TLV_INTEREST, 1, frames);
-	assert_true(run(&frames[0]) == STEER_TO_WORKER && run(&frames[0]) == STEER_RATE_LIMITED);
+	assert_int_equal(run(&frames[0]), STEER_TO_WORKER);
+	assert_int_equal(run(&frames[0]), STEER_RATE_LIMITED);
 	assert_int_equal(run(&frames[1]), STEER_RATE_LIMITED);
 	assert_int_equal(run(&frames[2]), STEER_RATE_LIMITED);
 }
 
-static void the_longest_prefix_decides_and_changes_apply_at_once(void **state)
+TEST(the_longest_prefix_decides_and_changes_apply_at_once)
 {
 	struct interest_limit limits[] = {{.rate = 1, .burst = 5},
 	                                  {.rate = 0},
@@ -289,7 +281,6 @@ static void the_longest_prefix_decides_and_changes_apply_at_once(void **state)
 	struct net_path v4 = inbound(NET_UDP4, 0), v6 = inbound(NET_UDP6, 0), exempt = v4;
 	struct net_path ethernet = inbound(NET_ETHER, 0);
 
-	(void)state;
 	exempt.local.ip = ip("192.0.2.9");
 	assert_true(interest_source_parse("192.0.2.77/24", &limits[1].source, &error));
 	assert_true(interest_source_parse("192.0.2.2", &limits[2].source, &error));
