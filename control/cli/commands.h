@@ -20,6 +20,7 @@ int command_show(int argc, char **argv);
 int command_face(int argc, char **argv);
 int command_route(int argc, char **argv);
 int command_strategy(int argc, char **argv);
+int command_limit(int argc, char **argv);
 int command_cache(int argc, char **argv);
 
 /* `brink face list` and its like are other names for these. */

@@ -17,6 +17,7 @@ static const struct subcommand own_commands[] = {
 	{"route", "add or remove a route", command_route},
 	{"strategy", "choose how a prefix is forwarded", command_strategy},
 	{"cache", "list or erase cached Data", command_cache},
+	{"limit", "limit the Interests of each source on xdp:// ports", command_limit},
 };
 
 /* Commands that another program carries out. Each is offered only where its program is. */

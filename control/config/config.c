@@ -9,6 +9,7 @@
 #include "config/document.h"
 #include "config/values.h"
 #include "forward/forwarder.h"
+#include "io/net/interest_limit.h"
 
 #define NFD_DIRECTORY "/run/nfd"
 
@@ -29,6 +30,14 @@ static const struct field port_fields[] = {
          VALUES(char *, FIELD_TEXT, .parse = check_address)},
 	{"gateway", FIELD_LIST, PORT(gateways), .max = 2,
          VALUES(char *, FIELD_TEXT, .parse = check_gateway)},
+	{0},
+};
+
+#define INTERESTS(member) offsetof(struct interest_limit_config, member)
+static const struct field interest_limit_fields[] = {
+	{"source", FIELD_TEXT, INTERESTS(source), .parse = check_source},
+	{"rate", FIELD_COUNT32, INTERESTS(rate), .required = true, .max = INTEREST_RATE_MAX},
+	{"burst", FIELD_COUNT32, INTERESTS(burst), .min = 1, .max = INTEREST_BURST_MAX},
 	{0},
 };
 
@@ -89,6 +98,8 @@ static const struct field config_fields[] = {
 	{"sibling", FIELD_TEXT, TOP(sibling), .parse = check_remote},
 	{"limits", FIELD_SECTION, TOP(limits), .fields = limits_fields},
 	{"ports", FIELD_LIST, TOP(ports), .max = PORTS_MAX, ITEMS(struct port_config, port_fields)},
+	{"interest_limits", FIELD_LIST, TOP(interest_limits), .max = INTEREST_LIMITS_MAX,
+         ITEMS(struct interest_limit_config, interest_limit_fields)},
 	{"faces", FIELD_LIST, TOP(faces), ITEMS(struct face_config, face_fields),
          .item_defaults = &face_defaults},
 	{"routes", FIELD_LIST, TOP(routes), ITEMS(struct route_config, route_fields)},

@@ -46,6 +46,12 @@ struct strategy_config {
 	uint32_t strategy; /* enum strategy_id */
 };
 
+struct interest_limit_config {
+	const char *source; /* NULL: every source */
+	uint32_t rate; /* 0: no limit */
+	uint32_t burst; /* 0: the default */
+};
+
 struct limits_config {
 	uint32_t pit_entries; /* for each worker */
 	uint32_t routes;
@@ -66,6 +72,7 @@ struct config {
 	const char *sibling; /* this cache's URI, as its siblings under `hash` write it */
 	struct limits_config limits;
 	LIST_OF(struct port_config) ports;
+	LIST_OF(struct interest_limit_config) interest_limits;
 	LIST_OF(struct face_config) faces;
 	LIST_OF(struct route_config) routes;
 	LIST_OF(struct strategy_config) strategies;

@@ -150,6 +150,26 @@ static bool check_ports(const struct config *config, struct error *error)
 	                    same_device, error);
 }
 
+static bool check_interest_limits(const struct config *config, struct error *error)
+{
+	const struct document *document = config->document;
+	const struct interest_limit_config *limits = config->interest_limits.items;
+	bool has_xdp = false;
+	for (size_t i = 0; i < config->ports.count; i++)
+		has_xdp |= parsed(config->ports.items[i].device).kind == ENDPOINT_XDP;
+	if (config->interest_limits.count && !has_xdp)
+		return document_fail(document, &config->interest_limits, error,
+		                     "only xdp:// ports limit Interests; add one, or remove this");
+	for (size_t i = 0; i < config->interest_limits.count; i++)
+		for (size_t j = 0; j < i; j++)
+			if (same_source(limits[i].source, limits[j].source))
+				return document_fail(
+					document, &limits[i].rate, error,
+					"these sources already have a limit on line %u; keep one",
+					document_line(document, &limits[j].rate));
+	return true;
+}
+
 static bool check_face_on_port(const struct document *document, const struct face_config *face,
                                const struct port_config *port, struct error *error)
 {
@@ -160,7 +180,7 @@ static bool check_face_on_port(const struct document *document, const struct fac
 	if (remote == ENDPOINT_TCP)
 		return document_fail(document, &face->port, error,
 		                     "TCP goes through the kernel, not a port; remove 'port'");
-	if (remote == ENDPOINT_UDP && device == ENDPOINT_PCI && !has_address(port, AF_UNSPEC))
+	if (remote == ENDPOINT_UDP && device != ENDPOINT_XDP && !has_address(port, AF_UNSPEC))
 		return document_fail(document, &face->remote, error,
 		                     "UDP needs an IP address; add 'address' to port '%s'",
 		                     port->name);
@@ -296,8 +316,8 @@ bool config_check_consistency(const struct config *config, struct error *error)
 	const struct document *document = config->document;
 	return check_workers(config, error) &&
 	       check_unique(document, TEXTS(config->listen), same_endpoint, error) &&
-	       check_ports(config, error) && check_faces(config, error) &&
-	       check_routes(config, error) &&
+	       check_ports(config, error) && check_interest_limits(config, error) &&
+	       check_faces(config, error) && check_routes(config, error) &&
 	       check_unique(document, COLUMN(config->strategies, struct strategy_config, prefix),
 	                    same_prefix, error);
 }

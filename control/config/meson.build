@@ -9,5 +9,5 @@ cache_settings = declare_dependency(
 
 config = declare_dependency(
   link_with: static_library('config', 'config.c', 'consistency.c', 'values.c',
-    dependencies: cache_settings),
-  dependencies: cache_settings)
+    dependencies: [cache_settings, net]),
+  dependencies: [cache_settings, net])

@@ -10,6 +10,7 @@
 #include "common/endpoint.h"
 #include "common/spelling.h"
 #include "config/document.h"
+#include "io/net/interest_limit.h"
 #include "ndn/uri.h"
 #include "table/route.h"
 
@@ -187,6 +188,23 @@ bool check_gateway(const char *text, void *member, struct error *error)
 	(void)member;
 	return (address_family(text) != AF_UNSPEC && !strchr(text, '/')) ||
 	       fail(error, "'%.100s' is not an IP address such as 192.0.2.1", text);
+}
+
+bool check_source(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	return interest_source_parse(text, &(struct interest_source){0}, error);
+}
+
+bool same_source(const char *a, const char *b)
+{
+	struct interest_source first, second;
+	struct error ignored;
+	if (!a || !b)
+		return a == b;
+	return interest_source_parse(a, &first, &ignored) &&
+	       interest_source_parse(b, &second, &ignored) &&
+	       memcmp(&first, &second, sizeof(first)) == 0;
 }
 
 bool parse_http(const char *text, void *member, struct error *error)

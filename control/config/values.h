@@ -14,6 +14,7 @@ bool check_device(const char *text, void *member, struct error *error);
 bool check_remote(const char *text, void *member, struct error *error);
 bool check_address(const char *text, void *member, struct error *error); /* 192.0.2.1/24 */
 bool check_gateway(const char *text, void *member, struct error *error);
+bool check_source(const char *text, void *member, struct error *error); /* of an Interest limit */
 
 /* Sets a const char *, to NULL for "off". */
 bool parse_http(const char *text, void *member, struct error *error);
@@ -25,5 +26,6 @@ int address_family(const char *text);
 char *canonical_prefix(const char *text);
 
 /* Whether two checked texts mean the same, however each is spelled. */
+bool same_source(const char *a, const char *b);
 bool same_prefix(const char *a, const char *b);
 bool same_endpoint(const char *a, const char *b);

@@ -39,6 +39,12 @@ static bool is_permanent(const json_t *face)
 	return strcmp(get_text(face, "persistency"), "permanent") == 0;
 }
 
+/* By connecting, or on a port by finding its next hop. */
+static bool comes_up_shortly(const json_t *face)
+{
+	return strncmp(get_text(face, "remote"), has_member(face, "port") ? "udp" : "tcp", 3) == 0;
+}
+
 static void end_waiting(struct face_setup *setup)
 {
 	struct face_outcome *outcome = &setup->outcome;
@@ -78,7 +84,7 @@ static void reach_face(struct face_setup *setup)
 		status = face_update(daemon, id, setup->settings, &outcome->face, &outcome->error);
 	}
 	if (status != STATUS_OK || outcome->existed || get_flag(outcome->face, "up") ||
-	    strncmp(get_text(outcome->face, "remote"), "tcp", 3) != 0) {
+	    !comes_up_shortly(outcome->face)) {
 		finish(setup, status);
 		return;
 	}

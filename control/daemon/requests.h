@@ -38,6 +38,8 @@
  * "strategy unset" {prefix}  ->  {prefix, strategy}, the one that it now inherits
  * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * "cache erase" {prefix, limit?}  ->  {erased, more}
+ * "limit set" {source?, rate, burst?}, "limit remove" {source?}, "limit list"
+ *     ->  {limits: [{source?, rate, burst?}]}
  *
  * `face` and `via` are strings: a face's name, its id or its remote URI. "route add" makes the face
  * if `via` is a URI that has none. A face is permanent unless the request says otherwise, and

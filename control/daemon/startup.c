@@ -25,6 +25,20 @@ static json_t *port_arguments(const struct port_config *port)
 	return arguments;
 }
 
+static json_t *limit_arguments(const struct config *config)
+{
+	json_t *limits = json_array();
+
+	for (size_t i = 0; i < config->interest_limits.count; i++) {
+		const struct interest_limit_config *limit = &config->interest_limits.items[i];
+
+		json_array_append_new(limits,
+		                      json_pack("{ss* si si}", "source", limit->source, "rate",
+		                                (int)limit->rate, "burst", (int)limit->burst));
+	}
+	return limits;
+}
+
 json_t *startup_arguments(const struct config *config)
 {
 	json_t *ports = json_array();
@@ -40,6 +54,7 @@ json_t *startup_arguments(const struct config *config)
 	if (config->cores.count)
 		json_object_set(arguments, "cores", cores);
 	json_decref(cores);
+	json_object_set_new(arguments, "interest_limits", limit_arguments(config));
 	set_number(arguments, "workers", config->workers);
 	set_flag(arguments, "busy_poll", config->poll == POLL_MODE_BUSY);
 	set_text(arguments, "hugepages", hugepage_use_names[config->hugepages]);

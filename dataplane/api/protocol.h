@@ -12,7 +12,8 @@
  *     `instance` is a random string for this run. Once started, the reply carries the shared page.
  * start {workers, cores?: [n], busy_poll, hugepages: "auto"|"on"|"off", cache_bytes, pit_entries,
  *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
- *        ports: [{name, device, mtu?, role?: "server"|"client", address?: [cidr], gateway?: [ip]}]}
+ *        ports: [{name, device, mtu?, role?: "server"|"client", address?: [cidr], gateway?: [ip]}],
+ *        interest_limits?: [LIMIT]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1.
  * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use,
@@ -24,6 +25,7 @@
  * face_create {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
  *     With a port and no remote: that port's own multicast or memif face. A face that exists is
  *     returned unchanged. A TCP face starts down; an "up" or "destroyed" event follows.
+ *     A UDP face on a port is down until its next hop has answered.
  * face_update {id, SETTINGS}  ->  {face: FACE}
  * face_destroy {id}  ->  {}
  * face_get {id}  ->  {face: FACE}
@@ -32,6 +34,8 @@
  *     Empty hops remove a prefix; `replace` first removes all. Every worker has them by the reply.
  * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * cache_erase {prefix, limit?}  ->  {erased, more}
+ * limit_set LIMIT, limit_remove {source?}, limit_list {}  ->  {limits: [LIMIT]}
+ *     LIMIT is {source?, rate, burst?}. Every xdp:// port enforces the change by the reply.
  *
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
  *     costly, local_fields, congestion_marking, marking_interval, marking_threshold

@@ -138,7 +138,7 @@ static bool pci_open(struct port *port, struct error *error)
 		return fail(
 			error,
 			"DPDK did not take the device: another process holds it, its IOMMU group "
-		        "has "
+			"has "
 			"devices with other drivers, or its driver is not installed (`apt install "
 			"librte-meta-net`). Run with BRINK_DPDK_LOG=info to see which");
 	port->state = port; /* marks the ethdev as ours to close */

@@ -65,7 +65,7 @@ static bool xdp_prepare(struct port *port, struct error *error)
 		return fail(
 			error,
 			"the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set dev %s "
-		        "mtu "
+			"mtu "
 			"3000` (larger packets travel in fragments), or use packet://%s or pci://",
 			name, interface->mtu, xsk_mtu_max(), name, name);
 	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;

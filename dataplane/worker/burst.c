@@ -12,22 +12,30 @@ struct recent_sender {
 	uint32_t face;
 };
 
+static bool has_moved(const struct face *face, const struct net_path *path, uint64_t now)
+{
+	const struct way *way = face_way(face);
+
+	return now >= way->follow_from && memcmp(&way->path, path, sizeof(*path)) != 0;
+}
+
 static uint32_t find_sender(struct worker *worker, unsigned port, const struct net_path *path)
 {
-	if (mac_is_group(path->local.mac))
+	/* The multicast face is untagged, so a sender on a VLAN gets a face of its own. */
+	if (mac_is_group(path->local.mac) && !path->vlan)
 		return atomic_load_explicit(&worker->dataplane->ports[port]->face,
 		                            memory_order_relaxed);
 
 	struct face_key key = face_key_on_port(port, path);
 	struct face *face = face_table_find(worker->faces, &key);
 
-	if (!face)
+	if (!face || has_moved(face, path, worker->now))
 		return FACE_NONE;
 	face_note_heard(face, worker->now);
 	return face_id(face);
 }
 
-/* The socket thread makes the face and sends the frame back. */
+/* The socket thread makes or moves the face and sends the frame back. */
 static void introduce_sender(struct worker *worker, unsigned port, const struct net_packet *packet)
 {
 	struct span frame = {packet->payload.bytes, LESSER(packet->payload.length, LP_FRAME_MAX)};
@@ -140,8 +148,8 @@ ALWAYS_INLINE void send_on_port(struct worker *worker, const struct face *face, 
 		worker->counters->marks_set++;
 	}
 
-	enum link_result result =
-		link_write(&outlet->writer, &face->link, &send->headers, send->packet, spent);
+	enum link_result result = link_write(&outlet->writer, &face_way(face)->link, &send->headers,
+	                                     send->packet, spent);
 
 	if (UNLIKELY(result != LINK_WRITTEN))
 		count_link_result(worker->counters, result);
@@ -229,6 +237,10 @@ bool worker_flush_outlet(struct worker *worker, unsigned port)
 	struct outlet *outlet = &worker->outlets[port];
 	struct link_writer *writer = &outlet->writer;
 	unsigned moved = collect_mail(worker, port);
+
+	if (UNLIKELY(atomic_load_explicit(&outlet->must_solicit, memory_order_relaxed)) &&
+	    atomic_exchange(&outlet->must_solicit, false))
+		link_solicit(writer, worker->now);
 
 	if (UNLIKELY(atomic_load(&worker->dataplane->ports[port]->state) == PORT_DOWN))
 		worker->counters->send_face_down += link_writer_discard(writer);

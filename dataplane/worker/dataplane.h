@@ -4,6 +4,7 @@
 #include "api/page.h"
 #include "forward/forwarder.h"
 #include "io/memory.h"
+#include "io/net/interest_limit.h"
 #include "io/port.h"
 #include "worker/doorbell.h"
 
@@ -44,6 +45,8 @@ struct dataplane {
 	struct worker *workers[WORKERS_MAX];
 	struct served_port *ports[PORTS_MAX];
 	unsigned port_count;
+
+	struct interest_limits interest_limits; /* the command thread's */
 
 	struct page *page;
 	int page_descriptor;

@@ -3,7 +3,7 @@ worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'dataplane.c', 'thread.c', 'worker.c',
     'commands/faces.c', 'commands/request.c', 'commands/server.c', 'commands/start.c',
-    'commands/tables.c',
+    'commands/limits.c', 'commands/tables.c',
     'faces/datagram.c', 'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c',
     'faces/listener.c', 'faces/port_faces.c', 'faces/sockets.c', 'faces/stream.c',
     'faces/stream_io.c',

@@ -28,6 +28,7 @@ struct outlet {
 	unsigned carrier;
 	uint64_t passengers; /* a bit for each worker whose mailbox this one empties */
 	size_t backlog_bytes; /* about what the last flush left waiting */
+	_Atomic bool must_solicit; /* set by the socket thread */
 	struct marker marker;
 	struct link_writer writer;
 };

@@ -54,6 +54,11 @@ static const struct operation operations[] = {
 	{"strategy unset", request_strategy_unset, true, ARGUMENTS(PREFIX)},
 	{"cache list", request_cache_list, true, ARGUMENTS({"prefix", ARGUMENT_TEXT}, LIMIT)},
 	{"cache erase", request_cache_erase, true, ARGUMENTS(PREFIX, LIMIT)},
+	{"limit set", request_limit_set, true,
+	 ARGUMENTS({"source", ARGUMENT_TEXT}, {"rate", ARGUMENT_NUMBER, .required = true},
+	           {"burst", ARGUMENT_NUMBER})},
+	{"limit remove", request_limit_remove, true, ARGUMENTS({"source", ARGUMENT_TEXT})},
+	{"limit list", request_limit_list},
 };
 /* clang-format on */
 

@@ -1,5 +1,7 @@
 #include "io/net/interest_limit.h"
 
+#include <stdio.h>
+
 #include "common/endpoint.h"
 #include "io/net/address.h"
 
@@ -23,4 +25,24 @@ bool interest_source_parse(const char *text, struct interest_source *source, str
 	for (unsigned bit = 0; bit < prefix.bits; bit++)
 		source->bytes[bit / 8] |= prefix.address.bytes[bit / 8] & 0x80 >> bit % 8;
 	return true;
+}
+
+const char *interest_source_format(const struct interest_source *source,
+                                   char text[INTEREST_SOURCE_TEXT_MAX])
+{
+	const uint8_t *mac = source->bytes;
+	struct ip_address ip = ip_from_v6(source->bytes);
+	char address[IP_TEXT_MAX];
+
+	if (source->kind == SOURCE_ANY)
+		return NULL;
+	if (source->kind == SOURCE_MAC)
+		snprintf(text, INTEREST_SOURCE_TEXT_MAX, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0],
+		         mac[1], mac[2], mac[3], mac[4], mac[5]);
+	else if (source->bits == 128)
+		ip_format(&ip, text);
+	else
+		snprintf(text, INTEREST_SOURCE_TEXT_MAX, "%s/%u", ip_format(&ip, address),
+		         source->bits - (ip_is_v4(&ip) ? IP_V4_BITS_AT : 0));
+	return text;
 }

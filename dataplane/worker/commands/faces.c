@@ -81,15 +81,9 @@ static bool apply_settings(struct request *request, struct face *face, enum requ
 		return false;
 
 	const char *objection = objection_to(face, &settings);
-	size_t most = NDN_PACKET_MAX;
 
 	if (objection)
 		return REFUSE(request, refusal, "%s", objection);
-	if (face->transport == TRANSPORT_PORT)
-		most = net_header_room(&face->link.header,
-		                       request->dataplane->ports[face->port]->port.mtu);
-	if (settings.mtu != 0)
-		face->link.room = (uint16_t)LESSER(settings.mtu, most);
 	if (settings.name)
 		snprintf(face->name, sizeof(face->name), "%s", settings.name);
 	if (settings.persistency != face->persistency)
@@ -97,6 +91,10 @@ static bool apply_settings(struct request *request, struct face *face, enum requ
 	face->persistency = settings.persistency;
 	face->flags = settings.flags;
 	face->marking = settings.marking;
+	if (face->transport == TRANSPORT_PORT)
+		port_face_adjust(request->dataplane->sockets, face, settings.mtu);
+	else if (settings.mtu != 0)
+		face->mtu = (uint16_t)LESSER(settings.mtu, NDN_PACKET_MAX);
 	return true;
 }
 
@@ -143,6 +141,19 @@ static bool is_one_peer(const struct sockaddr_storage *address)
 	       (ip_is_unicast(&end.ip) || is_loopback(address));
 }
 
+static bool read_peer(struct request *request, const struct endpoint *remote,
+                      struct sockaddr_storage *address, char uri[ENDPOINT_TEXT_MAX])
+{
+	socklen_t size;
+
+	if (!endpoint_resolve(remote, address, &size, &request->error))
+		return request_failed(request, REQUEST_MALFORMED);
+	face_format_address(uri, remote->kind, address);
+	return is_one_peer(address) ||
+	       REFUSE(request, REQUEST_UNSUPPORTED,
+	              "%s is not one peer; give a unicast address and a port", uri);
+}
+
 static bool create_on_socket(struct request *request, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
@@ -150,14 +161,9 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 	struct sockaddr_storage address;
 	char uri[ENDPOINT_TEXT_MAX];
 	struct new_face made;
-	socklen_t size;
 
-	if (!endpoint_resolve(remote, &address, &size, &request->error))
-		return request_failed(request, REQUEST_MALFORMED);
-	face_format_address(uri, remote->kind, &address);
-	if (!is_one_peer(&address))
-		return REFUSE(request, REQUEST_UNSUPPORTED,
-		              "%s is not one peer; give a unicast address and a port", uri);
+	if (!read_peer(request, remote, &address, uri))
+		return false;
 
 	const struct face *existing = find_face(sockets, uri, NO_PORT);
 	unsigned tcp_flags = FACE_DOWN | (is_loopback(&address) ? FACE_LOCAL : 0);
@@ -181,6 +187,33 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 	return reply_to_create(request, face_publish(sockets, made), false);
 }
 
+static bool create_udp_on_port(struct request *request, int port, const struct endpoint *remote)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+	const struct served_port *served = request->dataplane->ports[port];
+	struct sockaddr_storage address;
+	char uri[ENDPOINT_TEXT_MAX];
+	struct new_face made;
+
+	if (!read_peer(request, remote, &address, uri))
+		return false;
+
+	const struct face *existing = find_face(sockets, uri, port);
+
+	if (existing)
+		return reply_to_create(request, existing, true);
+	if (!begin(request, TRANSPORT_PORT, 0, &made))
+		return false;
+	if (!port_face_aim(sockets, made.face, (unsigned)port, &address, &request->error)) {
+		fail_within(&request->error, "port %s", served->name);
+		/* The kernel's routes may yet change; a port's own cannot. */
+		return request_failed(request, served->port.driver->resolve ? REQUEST_UNREACHABLE
+		                                                            : REQUEST_UNSUPPORTED);
+	}
+	return apply_settings(request, made.face, REQUEST_UNSUPPORTED) &&
+	       reply_to_create(request, face_publish(sockets, made), false);
+}
+
 static bool create_on_port(struct request *request, int port, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
@@ -191,6 +224,8 @@ static bool create_on_port(struct request *request, int port, const struct endpo
 	if (!remote)
 		return reply_to_create(
 			request, face_table_get(sockets->faces, atomic_load(&served->face)), true);
+	if (remote->kind == ENDPOINT_UDP)
+		return create_udp_on_port(request, port, remote);
 	endpoint_format(remote, uri);
 
 	const struct face *existing = find_face(sockets, uri, port);
@@ -203,7 +238,7 @@ static bool create_on_port(struct request *request, int port, const struct endpo
 		              served->name);
 	if (remote->kind != ENDPOINT_ETHER || mac_is_group(remote->mac))
 		return REFUSE(request, REQUEST_UNSUPPORTED,
-		              "port %s cannot reach %s; give a unicast ether:// address",
+		              "port %s cannot reach %s; give a unicast ether:// or udp:// address",
 		              served->name, uri);
 	if (!begin(request, TRANSPORT_PORT, 0, &made))
 		return false;

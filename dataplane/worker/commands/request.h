@@ -63,6 +63,10 @@ void describe_memory(struct request *request);
 
 /* On the command thread. */
 bool serve_start(struct request *request);
+bool start_limits(struct request *request);
+bool serve_limit_set(struct request *request);
+bool serve_limit_remove(struct request *request);
+bool serve_limit_list(struct request *request);
 bool serve_routes_set(struct request *request);
 bool serve_cache_list(struct request *request);
 bool serve_cache_erase(struct request *request);

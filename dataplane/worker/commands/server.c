@@ -38,6 +38,9 @@ static const struct operation {
 	{"routes_set", serve_routes_set, false},
 	{"cache_list", serve_cache_list, false},
 	{"cache_erase", serve_cache_erase, false},
+	{"limit_set", serve_limit_set, false},
+	{"limit_remove", serve_limit_remove, false},
+	{"limit_list", serve_limit_list, false},
 };
 
 struct delegation {

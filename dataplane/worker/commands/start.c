@@ -80,6 +80,21 @@ static bool add_listeners(struct request *request)
 	return true;
 }
 
+static bool read_texts(struct request *request, const json_t *object, const char *key,
+                       const char **texts, size_t room, unsigned *count)
+{
+	size_t index;
+	json_t *text;
+
+	json_array_foreach(json_object_get(object, key), index, text) {
+		if (index == room || !json_is_string(text))
+			return REFUSE(request, REQUEST_MALFORMED, "%s must hold at most %zu texts",
+			              key, room);
+		texts[(*count)++] = json_string_value(text);
+	}
+	return true;
+}
+
 static bool add_port(struct request *request, const json_t *port)
 {
 	static const char *const roles[] = {"server", "client"};
@@ -97,9 +112,11 @@ static bool add_port(struct request *request, const json_t *port)
 	if (strlen(name) >= PORT_NAME_MAX)
 		return REFUSE(request, REQUEST_MALFORMED, "a port's name may have at most %d bytes",
 		              PORT_NAME_MAX - 1);
-	if (json_array_size(json_object_get(port, "address")) > 0)
-		return REFUSE(request, REQUEST_UNSUPPORTED, "port %s cannot have an IP address",
-		              name);
+	if (!read_texts(request, port, "address", config.addresses, COUNT_OF(config.addresses),
+	                &config.address_count) ||
+	    !read_texts(request, port, "gateway", config.gateways, COUNT_OF(config.gateways),
+	                &config.gateway_count))
+		return false;
 	config.mtu = (unsigned)mtu;
 	config.client = role == 1;
 	if (!endpoint_parse(device, &config.device, &request->error) ||
@@ -150,7 +167,7 @@ bool serve_start(struct request *request)
 	request->dataplane = dataplane;
 	if (!dataplane)
 		return request_failed(request, REQUEST_FAILED);
-	if (!add_listeners(request) || !add_ports(request))
+	if (!add_listeners(request) || !add_ports(request) || !start_limits(request))
 		return false;
 	if (!dataplane_build(dataplane, &request->error))
 		return request_failed(request, REQUEST_FAILED);

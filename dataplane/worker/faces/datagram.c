@@ -397,9 +397,9 @@ void datagram_send(struct sockets *sockets, struct face *face, struct parcel *pa
 	struct iovec *body = add_datagram(sockets, face);
 
 	body->iov_len = lp_put_frame(body->iov_base, &parcel->headers, parcel_span(parcel));
-	if (LIKELY(body->iov_len <= face->link.room))
+	if (LIKELY(body->iov_len <= face->mtu))
 		return;
-	lp_fragmenter_init(&fragmenter, &parcel->headers, parcel_span(parcel), face->link.room,
+	lp_fragmenter_init(&fragmenter, &parcel->headers, parcel_span(parcel), face->mtu,
 	                   face->peer.sequence);
 	face->peer.sequence += fragmenter.count;
 	sockets->counters->packets_fragmented++;

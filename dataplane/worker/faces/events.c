@@ -18,7 +18,7 @@ json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 		(json_int_t)face_id(face), "name", face->name[0] ? face->name : NULL, "remote",
 		face->remote, "local", face->local, "port",
 		is_on_port ? sockets->dataplane->ports[face->port]->name : NULL, "persistency",
-		persistency_names[face->persistency], "mtu", face->link.room, "is_local",
+		persistency_names[face->persistency], "mtu", face->mtu, "is_local",
 		face->flags & FACE_LOCAL, "multi_access", face->flags & FACE_MULTI_ACCESS, "up",
 		!(face->flags & FACE_DOWN), "peer", face->flags & FACE_PEER, "costly",
 		face->flags & FACE_COSTLY, "local_fields", face->flags & FACE_LOCAL_FIELDS,

@@ -58,13 +58,31 @@ struct datagram_peer {
 	uint64_t sequence;
 };
 
+/* How a port's face is reached. Workers read one while the socket thread prepares the other. */
+struct way {
+	struct link link;
+	struct net_path path;
+	uint64_t follow_from; /* when a frame on another path may next move the face; or NEVER */
+};
+
+struct port_peer {
+	struct net_path path; /* the latest known, which `is_outdated` says the way lacks */
+	bool is_outdated;
+	bool is_requested; /* made by request, so Brink must find the way itself */
+	bool lacks_neighbour;
+	uint64_t next_resolution;
+	uint64_t way_left; /* the grace period after which no worker reads the other way */
+};
+
 struct face {
-	/* What workers read. Only `marking` and the link's room change while the face lives. */
+	/* What workers read. Only `marking`, `mtu` and `way` change while the face lives. */
 	_Atomic uint32_t id; /* FACE_NONE in a free slot */
 	uint8_t transport;
 	uint8_t port;
 	struct marking marking;
-	struct link link; /* on a socket, only its room */
+	uint16_t mtu; /* the largest NDNLPv2 frame */
+	_Atomic(const struct way *) way; /* on a port */
+	struct way ways[2];
 	struct face_key key;
 	_Atomic(struct face *) next_in_bucket;
 	_Atomic uint64_t last_heard;
@@ -80,6 +98,7 @@ struct face {
 	union {
 		struct stream stream;
 		struct datagram_peer peer;
+		struct port_peer on_port;
 	};
 	json_t *credentials; /* of a Unix socket's peer */
 	char name[FACE_NAME_MAX];
@@ -94,9 +113,23 @@ static inline uint32_t face_id(const struct face *face)
 	return atomic_load_explicit(&face->id, memory_order_acquire);
 }
 
+static inline const struct way *face_way(const struct face *face)
+{
+	/* Pairs with the socket thread's store, which publishes the way's contents. */
+	return atomic_load_explicit(&face->way, memory_order_acquire);
+}
+
+/* A UDP peer is the same whichever router, VLAN or address of ours its frames come by. */
 static inline struct face_key face_key_on_port(unsigned port, const struct net_path *path)
 {
-	return (struct face_key){.path = *path, .channel = port};
+	struct face_key key = {.path = {.remote = path->remote, .kind = path->kind},
+	                       .channel = port};
+
+	if (path->kind == NET_ETHER)
+		key.path.vlan = path->vlan;
+	else
+		memset(key.path.remote.mac, 0, MAC_SIZE);
+	return key;
 }
 
 /* Coarse, so that workers seldom write to a line that they all read. */

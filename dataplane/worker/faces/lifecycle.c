@@ -23,7 +23,7 @@ void face_init(const struct sockets *sockets, struct face *face, enum transport 
 	face->persistency = persistency;
 	face->flags = flags;
 	face->marking = MARKING_DEFAULTS;
-	face->link.room = NDN_PACKET_MAX;
+	face->mtu = NDN_PACKET_MAX;
 	atomic_store(&face->last_heard, sockets->now);
 }
 

@@ -1,7 +1,76 @@
 /* Faces on ports. Workers move their frames; this is the part that may take its time. */
 #include "common/log.h"
+#include "io/port_ip.h"
+#include "io/xdp.h"
 #include "worker/faces/sockets.h"
 #include "worker/worker.h"
+
+/* How often the way to a UDP peer is looked up again, and the most often that it may move. */
+#define PATH_INTERVAL SECOND
+/* The kernel does not tell us when it has found a neighbour, so a new face looks this soon. */
+#define FIRST_LOOK (5 * MILLISECOND)
+
+static struct port *port_of(const struct sockets *sockets, const struct face *face)
+{
+	return &sockets->dataplane->ports[face->port]->port;
+}
+
+static bool is_udp(const struct face *face)
+{
+	return face->on_port.path.kind != NET_ETHER;
+}
+
+/* Otherwise a UDP face retraces its peer's frames. */
+static bool finds_own_way(const struct face *face)
+{
+	return is_udp(face) && (face->on_port.is_requested || face->persistency != ON_DEMAND);
+}
+
+static uint16_t largest_mtu(const struct sockets *sockets, const struct face *face)
+{
+	struct link link;
+
+	link_init(&link, port_of(sockets, face), &face->on_port.path, 0);
+	return GREATER(link.room, link.datagram_room);
+}
+
+static void format_udp(char uri[ENDPOINT_TEXT_MAX], const struct net_end *end)
+{
+	struct sockaddr_storage address;
+
+	net_end_to_socket(end, &address);
+	face_format_address(uri, ENDPOINT_UDP, &address);
+}
+
+/* Brings the workers' way up to date, or leaves that to a tick while they may still read the other.
+ */
+static void renew_way(struct sockets *sockets, struct face *face)
+{
+	struct port_peer *peer = &face->on_port;
+	struct rte_rcu_qsbr *readers = sockets->faces->readers;
+	struct way *way = &face->ways[face_way(face) == face->ways];
+
+	peer->is_outdated = peer->way_left && !rte_rcu_qsbr_check(readers, peer->way_left, false);
+	if (peer->is_outdated)
+		return;
+	link_init(&way->link, port_of(sockets, face), &peer->path, face->mtu);
+	way->path = peer->path;
+	way->follow_from =
+		is_udp(face) && !finds_own_way(face) ? sockets->now + PATH_INTERVAL : NEVER;
+	atomic_store_explicit(&face->way, way, memory_order_release);
+	if (face_id(face) != FACE_NONE)
+		peer->way_left = rte_rcu_qsbr_start(readers);
+	if (is_udp(face))
+		format_udp(face->local, &peer->path.local);
+}
+
+static void move(struct sockets *sockets, struct face *face, const struct net_path *path)
+{
+	if (memcmp(&face->on_port.path, path, sizeof(*path)) == 0)
+		return;
+	face->on_port.path = *path;
+	renew_way(sockets, face);
+}
 
 static void attach(struct sockets *sockets, struct face *face, unsigned port,
                    const struct net_path *path)
@@ -12,9 +81,16 @@ static void attach(struct sockets *sockets, struct face *face, unsigned port,
 
 	face->port = (uint8_t)port;
 	face->key = face_key_on_port(port, path);
-	if (!served_port_is_up(served))
+	face->on_port.path = *path;
+	memcpy(face->on_port.path.local.mac, served->port.mac, MAC_SIZE);
+	face->mtu = largest_mtu(sockets, face);
+	if (!served_port_is_up(served) || face->on_port.lacks_neighbour)
 		face->flags |= FACE_DOWN;
-	link_init(&face->link, &served->port, path, 0);
+	renew_way(sockets, face);
+	if (is_udp(face)) {
+		format_udp(face->remote, &path->remote);
+		return;
+	}
 	if (served->port.driver->has_ethernet) {
 		local.kind = ENDPOINT_DEV;
 		remote.kind = ENDPOINT_ETHER;
@@ -29,6 +105,48 @@ void port_face_attach(struct sockets *sockets, struct face *face, unsigned port,
 {
 	attach(sockets, face, port, path);
 	face->is_indexed = true;
+}
+
+static void have_worker_solicit(struct sockets *sockets, unsigned port)
+{
+	const struct dataplane *dataplane = sockets->dataplane;
+	const struct served_port *served = dataplane->ports[port];
+	struct worker *worker =
+		dataplane->workers[served->first_worker % dataplane->config.node.workers];
+
+	if (!served->port.ip || !served_port_is_up(served))
+		return;
+	atomic_store(&worker->outlets[port].must_solicit, true);
+	doorbell_ring(&worker->bell);
+}
+
+bool port_face_aim(struct sockets *sockets, struct face *face, unsigned port,
+                   const struct sockaddr_storage *address, struct error *error)
+{
+	struct net_path path = {0};
+
+	net_end_from_socket(&path.remote, (const struct sockaddr *)address);
+
+	enum resolution result =
+		port_resolve(&sockets->dataplane->ports[port]->port, &path, sockets->now, error);
+
+	if (result == UNREACHABLE)
+		return false;
+	face->on_port.is_requested = true;
+	face->on_port.lacks_neighbour = result == RESOLVING;
+	port_face_attach(sockets, face, port, &path);
+	have_worker_solicit(sockets, port);
+	sockets->next_tick = LESSER(sockets->next_tick, sockets->now + FIRST_LOOK);
+	return true;
+}
+
+void port_face_adjust(struct sockets *sockets, struct face *face, uint64_t mtu)
+{
+	uint16_t most = largest_mtu(sockets, face);
+
+	if (mtu != 0)
+		face->mtu = (uint16_t)LESSER(mtu, most);
+	renew_way(sockets, face);
 }
 
 bool port_face_renew(struct sockets *sockets, unsigned port)
@@ -72,6 +190,8 @@ void port_face_welcome(struct sockets *sockets, unsigned worker, const struct pa
 		}
 		port_face_attach(sockets, made.face, parcel->port, &parcel->path);
 		face = face_publish(sockets, made);
+	} else if (is_udp(face) && !finds_own_way(face)) {
+		move(sockets, face, &parcel->path);
 	}
 	/* To the worker that received it, which will get the rest of its fragments. */
 	if (!channel_put(&sockets->dataplane->workers[worker]->inbound, face_id(face),
@@ -85,12 +205,69 @@ static void set_link(struct sockets *sockets, unsigned port, bool is_up)
 	struct face *face;
 
 	atomic_store(&served->state, PORT_CHANGING);
+	if (is_up)
+		port_ip_announce(&served->port);
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
 		if (face->transport == TRANSPORT_PORT && face->port == port)
-			face_set_up(sockets, face, is_up);
+			face_set_up(sockets, face, is_up && !face->on_port.lacks_neighbour);
 	atomic_store(&served->state, is_up ? PORT_UP : PORT_DOWN);
 	dataplane_wake_workers(sockets->dataplane);
 	log_info("port %s is %s", served->name, is_up ? "up" : "down");
+}
+
+static void follow_neighbour(struct sockets *sockets, struct face *face)
+{
+	struct port_peer *peer = &face->on_port;
+	struct net_path path = peer->path;
+	struct error reason;
+	enum resolution result = port_resolve(port_of(sockets, face), &path, sockets->now, &reason);
+
+	if (result == UNREACHABLE && !(face->flags & FACE_DOWN))
+		log_warning("the face to %s is down: %s", face->remote, reason.text);
+	if (result == RESOLVED)
+		move(sockets, face, &path);
+	peer->lacks_neighbour = result != RESOLVED || peer->is_outdated;
+	peer->next_resolution = peer->lacks_neighbour ? 0 : sockets->now + PATH_INTERVAL;
+	face_set_up(sockets, face, !peer->lacks_neighbour);
+}
+
+static void follow_paths(struct sockets *sockets)
+{
+	struct face *face;
+
+	TAILQ_FOREACH(face, &sockets->faces->all, in_table) {
+		if (face->transport != TRANSPORT_PORT)
+			continue;
+		if (face->on_port.is_outdated)
+			renew_way(sockets, face);
+		if ((finds_own_way(face) || face->on_port.lacks_neighbour) &&
+		    sockets->now >= face->on_port.next_resolution &&
+		    served_port_is_up(sockets->dataplane->ports[face->port]))
+			follow_neighbour(sockets, face);
+	}
+	for (unsigned port = 0; port < sockets->dataplane->port_count; port++)
+		have_worker_solicit(sockets, port);
+}
+
+static void count_xdp_outcomes(struct sockets *sockets)
+{
+	uint64_t total[STEER_OUTCOMES] = {0};
+
+	for (unsigned i = 0; i < sockets->dataplane->port_count; i++) {
+		const struct steering *steering = xdp_steering(&sockets->dataplane->ports[i]->port);
+		uint64_t outcomes[STEER_OUTCOMES];
+
+		if (!steering)
+			continue;
+		steering_read_outcomes(steering, outcomes);
+		for (unsigned outcome = 0; outcome < STEER_OUTCOMES; outcome++)
+			total[outcome] += outcomes[outcome];
+	}
+	sockets->counters->xdp_to_workers = total[STEER_TO_WORKER];
+	sockets->counters->xdp_to_kernel = total[STEER_TO_KERNEL];
+	sockets->counters->xdp_malformed = total[STEER_MALFORMED];
+	sockets->counters->xdp_rate_limited = total[STEER_RATE_LIMITED];
+	sockets->counters->xdp_no_socket = total[STEER_NO_SOCKET];
 }
 
 void port_faces_follow_links(struct sockets *sockets)
@@ -110,4 +287,6 @@ void port_faces_follow_links(struct sockets *sockets)
 			sockets->port_overflows[i] = overflows;
 		}
 	}
+	follow_paths(sockets);
+	count_xdp_outcomes(sockets);
 }

@@ -149,6 +149,11 @@ bool port_faces_create(struct sockets *sockets, struct error *error);
 /* Fills in a new face for a neighbour on that port. */
 void port_face_attach(struct sockets *sockets, struct face *face, unsigned port,
                       const struct net_path *path);
+/* The same for a udp:// peer, to which a way must be found. False if there can be none. */
+bool port_face_aim(struct sockets *sockets, struct face *face, unsigned port,
+                   const struct sockaddr_storage *address, struct error *error);
+/* After a change of persistency, or of the MTU unless that is 0. */
+void port_face_adjust(struct sockets *sockets, struct face *face, uint64_t mtu);
 /* Gives the port a multicast or memif face with a new id, in place of any that it had. */
 bool port_face_renew(struct sockets *sockets, unsigned port);
 void port_face_welcome(struct sockets *sockets, unsigned worker, const struct parcel *parcel);
