@@ -7,10 +7,40 @@
 
 #define SETTING(member) offsetof(struct cache_settings, member)
 
+#define UNCHOSEN UINT32_MAX
+
 void cache_settings_defaults(struct cache_settings *settings)
 {
 	*settings = (struct cache_settings){.size = 256 * MIB, .lac_window = ESTIMATOR_LAC_WINDOW};
 	policy_params_defaults(&settings->params);
+	settings->params.admission = settings->params.eviction = UNCHOSEN;
+}
+
+void cache_settings_finish(struct cache_settings *settings)
+{
+	struct policy_params *params = &settings->params;
+	struct policy_params defaults;
+
+	policy_params_defaults(&defaults);
+	if (params->admission == UNCHOSEN)
+		params->admission = params->eviction == UNCHOSEN
+		                            ? defaults.admission
+		                            : admission_to_suit(params->eviction);
+	if (params->eviction == UNCHOSEN)
+		params->eviction = eviction_to_suit(params->admission);
+}
+
+static bool parse_prefetch_window(const char *text, void *member, struct error *error)
+{
+	static const struct field count = {"window", FIELD_COUNT32, .max = PREFETCH_WINDOW_MAX};
+	struct policy_params *params =
+		(void *)((char *)member - offsetof(struct policy_params, prefetch_window));
+
+	params->prefetch_adapts = strcasecmp(text, "auto") == 0;
+	params->prefetch_window = PREFETCH_WINDOW_MAX;
+	return params->prefetch_adapts || field_parse(&count, text, member, error) ||
+	       fail(error, "'%s' is not a window; write auto, or a number from 0 (off) to %d", text,
+	            PREFETCH_WINDOW_MAX);
 }
 
 static bool parse_lac_window(const char *text, void *member, struct error *error)
@@ -45,7 +75,7 @@ const struct field cache_fields[] = {
 };
 
 const struct field prefetch_fields[] = {
-	{"window", FIELD_COUNT32, SETTING(params.prefetch_window), .max = PREFETCH_WINDOW_MAX},
+	{"window", FIELD_CUSTOM, SETTING(params.prefetch_window), .parse = parse_prefetch_window},
 	{"probation_share", FIELD_REAL, SETTING(params.probation_share), .max = 1},
 	{"probation_time", FIELD_DURATION, SETTING(params.probation_time), .min = MILLISECOND},
 	{0},

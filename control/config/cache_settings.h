@@ -11,6 +11,8 @@ struct cache_settings {
 };
 
 void cache_settings_defaults(struct cache_settings *settings);
+/* Call after reading: a policy that the file left out is chosen to suit the other. */
+void cache_settings_finish(struct cache_settings *settings);
 
 /* Each describes a struct cache_settings, so give the sections the same offset. */
 extern const struct field cache_fields[];

@@ -243,31 +243,31 @@ static void count_prefetch(struct forwarder *forwarder, const struct data *data,
 	counters->prefetch_late += fetch->requests > 0;
 }
 
-/* The data-driven mode: the source is next door, so this cache is the one to run ahead. */
+/* The data-driven mode. With a fixed window, only the cache next to the source runs ahead. */
 static void prefetch_after_data(struct forwarder *forwarder, const struct packet *packet,
                                 const struct fetch *fetch)
 {
 	const struct data *data = &packet->data;
 	const struct pit_entry *asker = fetch->asker;
+	bool adapts = forwarder->params.prefetch_adapts;
 	struct interest interest = {0};
 
-	if (!asker || fetch->prefetch || fetch->from_sibling || asker->can_be_prefix ||
-	    asker->guided || source_hops(packet) > 1 ||
-	    (packet->link.headers.fields & LP_NO_CACHE) ||
-	    (asker->must_be_fresh && data->freshness_ms == 0))
+	if (!asker || fetch->requests == 0 || fetch->from_sibling || asker->can_be_prefix ||
+	    asker->guided || (!adapts && (fetch->prefetch || source_hops(packet) > 1)))
 		return;
-	uint16_t segments_after = data_segments_after(data);
-	if (segments_after == 0)
-		return;
+	bool worth_keeping = !(packet->link.headers.fields & LP_NO_CACHE) &&
+	                     (!asker->must_be_fresh || data->freshness_ms > 0);
 	if (asker->has_hint)
 		pit_interest(asker, &interest);
-	prefetch_after(forwarder, &(struct trigger){
-					  .name = &data->name,
-					  .object_hash = packet->key.object,
-					  .segments_after = segments_after,
-					  .must_be_fresh = asker->must_be_fresh,
-					  .hint = interest.hint,
-				  });
+	prefetch_after(forwarder,
+	               &(struct trigger){
+			       .demand = DEMAND_FETCHED,
+			       .name = &data->name,
+			       .object_hash = packet->key.object,
+			       .segments_after = worth_keeping ? data_segments_after(data) : 0,
+			       .must_be_fresh = asker->must_be_fresh,
+			       .hint = interest.hint,
+		       });
 }
 
 static void pass_on(struct forwarder *forwarder, struct packet *packet, enum data_stage stage,

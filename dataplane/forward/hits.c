@@ -102,6 +102,7 @@ static void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
 	prefetch_after(
 		forwarder,
 		&(struct trigger){
+			.demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
 			.name = &name,
 			.object_hash = hash_bytes(&forwarder->node->hasher, name_object(&name)),
 			.segments_after = entry->segments_after,
@@ -109,6 +110,7 @@ static void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
 			.hint = reason.hinted ? reason.hinted->hint : (struct span){0},
 		});
 	entry->successors_seen = forwarder->cache.removals;
+	entry->unread_prefetch = false;
 }
 
 static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hits)
@@ -121,7 +123,7 @@ static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hi
 
 		/* While nothing has left the store, what follows this segment is as we last saw it.
 		 */
-		if (entry->segments_after > 0 &&
+		if ((entry->segments_after > 0 || entry->unread_prefetch) &&
 		    entry->successors_seen != forwarder->cache.removals &&
 		    hits->reasons[i].may_prefetch)
 			prefetch_after_hit(forwarder, entry, hits->reasons[i]);
@@ -205,7 +207,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 {
 	const struct interest *interest = &packet->interest;
 	struct reason reason = {
-		.may_prefetch = !interest->can_be_prefix,
+		.may_prefetch = !interest->can_be_prefix && prefetches_for(forwarder, packet->face),
 		.must_be_fresh = interest->must_be_fresh,
 		.hinted = interest->hint.length > 0 ? interest : NULL,
 	};

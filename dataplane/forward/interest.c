@@ -179,14 +179,20 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 	entry->guided = guided;
 
 	enum outcome outcome = send_upstream(forwarder, packet, &request, retransmission);
-	if (UNLIKELY(meets_prefetch))
-		prefetch_after(forwarder, &(struct trigger){
-						  .name = &packet->interest.name,
-						  .object_hash = packet->key.object,
-						  .segments_after = entry->segments_after,
-						  .must_be_fresh = packet->interest.must_be_fresh,
-						  .hint = packet->interest.hint,
-					  });
+	bool starts_fetch =
+		forwarder->params.prefetch_adapts && entry->requests == 1 && entry->upstreams;
+	if ((meets_prefetch || starts_fetch) && !entry->can_be_prefix && !entry->guided &&
+	    prefetches_for(forwarder, packet->face))
+		prefetch_after(forwarder,
+		               &(struct trigger){
+				       .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
+				       .name = &packet->interest.name,
+				       .object_hash = packet->key.object,
+				       .segments_after = meets_prefetch ? entry->segments_after
+		                                                        : SEGMENTS_UNKNOWN,
+				       .must_be_fresh = packet->interest.must_be_fresh,
+				       .hint = packet->interest.hint,
+			       });
 	return outcome;
 }
 

@@ -144,12 +144,22 @@ bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool ma
 
 /* A downstream wanted this segment, so fetch those after it. */
 struct trigger {
+	enum demand demand;
 	const struct name *name;
 	uint64_t object_hash;
 	uint16_t segments_after;
 	bool must_be_fresh;
 	struct span hint;
 };
+
+/* Under `auto` the cache nearest the reader covers the whole way, so caches above it keep out. */
+static inline bool prefetches_for(const struct forwarder *forwarder, const struct face *downstream)
+{
+	const struct policy_params *params = &forwarder->params;
+
+	return !params->prefetch_adapts || !(downstream->flags & FACE_PEER) ||
+	       params->sibling_identity != 0;
+}
 
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
 

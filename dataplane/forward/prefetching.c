@@ -29,6 +29,20 @@ static bool has_budget(const struct forwarder *forwarder, const struct face *fac
 	       pit_room(&forwarder->pit) > forwarder->pit.max_entries / 2 * PIT_TYPICAL_UNITS;
 }
 
+/* A prefetch that pushed an earlier one out of probation would waste both. */
+static bool has_credit(struct forwarder *forwarder, const struct face *face, struct reader *reader)
+{
+	return cache_has_probation_room(&forwarder->cache, face->prefetches + 1) &&
+	       readahead_charge(&forwarder->readahead, reader);
+}
+
+static uint64_t hash_of(const struct forwarder *forwarder, const struct trigger *trigger,
+                        uint64_t segment)
+{
+	return hash_segment(&forwarder->node->hasher, trigger->object_hash,
+	                    trigger->name->segment_style, segment);
+}
+
 static bool send_prefetch(struct forwarder *forwarder, const struct trigger *trigger,
                           struct way way, struct span name, struct name_key key,
                           uint16_t segments_after)
@@ -65,47 +79,76 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	return sent;
 }
 
-void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+/* Looks at segments from `done` + 1 to `window` after the trigger. Returns how far it got. */
+static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *trigger,
+                            struct way way, unsigned done, unsigned window, struct reader *reader)
 {
 	const struct name *from = trigger->name;
-
-	if (forwarder->params.prefetch_window == 0 || !forwarder->params.store_admits ||
-	    trigger->segments_after == 0 || is_localhost(name_span(from)) ||
-	    is_localhop(name_span(from)))
-		return;
-	struct way way = find_way(forwarder, trigger);
-	if (!way.face)
-		return;
-
 	uint8_t bytes[NDN_PACKET_MAX];
-	unsigned window = LESSER(way.face->params.prefetch_window, PREFETCH_WINDOW_MAX);
-	uint16_t after = trigger->segments_after;
+	bool end_is_known = trigger->segments_after != SEGMENTS_UNKNOWN;
+
+	window = (unsigned)LESSER(LESSER(window, trigger->segments_after),
+	                          UINT64_MAX - from->segment);
 	memcpy(bytes, from->bytes, from->object_length);
-
-	for (uint64_t segment = from->segment + 1; window > 0 && after > 0 && segment != 0;
-	     segment++, window--) {
+	for (; done < window; done++) {
+		uint64_t segment = from->segment + done + 1;
 		struct tlv_writer name = tlv_writer_on(bytes, sizeof(bytes));
-		struct name_key key = {
-			trigger->object_hash,
-			hash_segment(&forwarder->node->hasher, trigger->object_hash,
-		                     from->segment_style, segment),
-		};
+		struct name_key key = {trigger->object_hash, hash_of(forwarder, trigger, segment)};
 
-		after -= after != SEGMENTS_UNKNOWN;
 		name.length = from->object_length;
 		name_put_segment(&name, from->segment_style, segment);
 		if (name.overflow)
-			return;
+			break;
 
 		const struct entry *held =
 			store_find(&forwarder->cache.store.view, key.name, tlv_written(&name));
-		if (held)
-			after = LESSER(after, held->segments_after);
+		if (held && held->segments_after == 0)
+			break;
 		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until)) ||
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
 		if (!has_budget(forwarder, way.face) ||
-		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key, after))
+		    (reader && !has_credit(forwarder, way.face, reader)) ||
+		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key,
+		                   end_is_known ? (uint16_t)(trigger->segments_after - done - 1)
+		                                : SEGMENTS_UNKNOWN))
+			break;
+	}
+	return done;
+}
+
+void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+{
+	const struct name *from = trigger->name;
+	struct reader *reader = NULL;
+
+	if (from->segment_style == SEGMENT_NONE || forwarder->params.prefetch_window == 0 ||
+	    !forwarder->params.store_admits)
+		return;
+	if (forwarder->params.prefetch_adapts) {
+		reader = readahead_note(
+			&forwarder->readahead,
+			&(struct reading){
+				.demand = trigger->demand,
+				.hash = hash_of(forwarder, trigger, from->segment),
+				.next_hash = hash_of(forwarder, trigger, from->segment + 1),
+				.is_first_segment = from->segment == 0,
+				.segments_after = trigger->segments_after,
+			});
+		if (!reader)
 			return;
 	}
+	if (trigger->segments_after == 0 || is_localhost(name_span(from)) ||
+	    is_localhop(name_span(from)))
+		return;
+
+	struct way way = find_way(forwarder, trigger);
+	if (!way.face)
+		return;
+	unsigned window = LESSER(way.face->params.prefetch_window, PREFETCH_WINDOW_MAX);
+	if (reader)
+		reader->ahead = (uint16_t)fetch_range(forwarder, trigger, way, reader->ahead,
+		                                      LESSER(window, reader->window), reader);
+	else
+		fetch_range(forwarder, trigger, way, 0, window, NULL);
 }

@@ -5,6 +5,7 @@
 #include "forward/mail.h"
 #include "ndn/reassembly.h"
 #include "policy/cache.h"
+#include "policy/readahead.h"
 #include "policy/search.h"
 #include "table/dead_nonces.h"
 #include "table/fib.h"
@@ -78,6 +79,7 @@ struct forwarder {
 	struct pit pit;
 	struct dead_nonces dead_nonces;
 	struct searches searches;
+	struct readahead readahead;
 	struct reassembly *reassembly;
 	uint64_t reassembly_due;
 	unsigned peer_count;

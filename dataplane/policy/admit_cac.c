@@ -1,11 +1,6 @@
 /* Congestion-aware caching (Badov, Seetharam, Kurose, Firoiu and Nanda, 2014). */
 #include "policy/policy.h"
-
-/*
- * A newcomer must win by about a rank. The segments of an object that does not quite fit have equal
- * utility, and would otherwise push each other out just before they are read.
- */
-#define MARGIN 1.09F
+#include "policy/scores.h"
 
 static float seconds_per_byte(uint32_t share)
 {
@@ -32,8 +27,7 @@ static bool above_lowest_utility(struct cache *cache, const struct candidate *ca
 {
 	const struct entry *victim = candidate->has_room ? NULL : cache->eviction->victim(cache);
 
-	return !victim ||
-	       candidate->cost * candidate->count > MARGIN * entry_utility(cache, victim);
+	return !victim || beats(candidate->cost * candidate->count, entry_utility(cache, victim));
 }
 
 const struct admission_policy admission_cac_up = {

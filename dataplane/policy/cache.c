@@ -22,6 +22,7 @@ void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 {
 	*cache = (struct cache){0};
 	popularity_layout(&cache->popularity, arena, bytes / HISTORY_DIVISOR);
+	tuner_layout(&cache->tuner, arena);
 	store_layout(&cache->store, arena, bytes - bytes / HISTORY_DIVISOR);
 }
 
@@ -58,18 +59,48 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 	cache->params = params;
 	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
 
+	tuner_set_capacity(&cache->tuner, cache->store.max_units, cache->entry_limit);
+
 	int64_t step = requests_per_ageing_step(cache);
 	cache->requests_until_ageing = LESSER(cache->requests_until_ageing, step);
 }
 
-static void count_requests(struct cache *cache, unsigned requests)
+static void age_one_rank(struct cache *cache)
 {
-	cache->requests_until_ageing -= requests;
-	if (LIKELY(cache->requests_until_ageing > 0))
-		return;
-	cache->requests_until_ageing = requests_per_ageing_step(cache);
 	popularity_step(&cache->popularity);
 	queues_age(&cache->store.queues);
+}
+
+static bool is_tuned(const struct cache *cache)
+{
+	return (cache->eviction->needs & NEEDS_TUNING) != 0;
+}
+
+static void count_requests(struct cache *cache, unsigned requests)
+{
+	if (is_tuned(cache) || LIKELY((cache->requests_until_ageing -= requests) > 0))
+		return;
+	cache->requests_until_ageing = requests_per_ageing_step(cache);
+	age_one_rank(cache);
+}
+
+static void tune_on_miss(struct cache *cache, uint64_t hash, unsigned units, float cost,
+                         unsigned requests)
+{
+	struct tuner *tuner = &cache->tuner;
+
+	if (!is_tuned(cache))
+		return;
+	cache->ranks_to_age += RANKS_PER_OCTAVE * tuner_note_miss(tuner, units, cache->filled);
+	while (cache->ranks_to_age >= 1) {
+		age_one_rank(cache);
+		cache->ranks_to_age--;
+	}
+	if (tuner_samples(tuner, hash)) {
+		tuner_observe(tuner, hash, units, cost, requests);
+		cache->counters->count_half_life =
+			(uint64_t)(1 / tuner->half_lives_per_miss[tuner->mode]);
+	}
 }
 
 float entry_utility(const struct cache *cache, const struct entry *entry)
@@ -224,6 +255,7 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 
 	if (!cache->admission->admit(cache, candidate)) {
 		counters->rejected++;
+		cache->filled |= !candidate->has_room;
 		remember(cache, hash, candidate->count);
 		return false;
 	}
@@ -231,6 +263,16 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 	counters->admitted_latency_samples += candidate->latency > 0;
 	counters->admitted_latency_total += candidate->latency;
 	return true;
+}
+
+bool cache_has_probation_room(const struct cache *cache, uint32_t entries)
+{
+	const struct store *store = &cache->store;
+	double share = cache->params->probation_share;
+	double wanted = (double)cache->counters->probation_entries + entries;
+
+	return wanted <= GREATER(share * cache->entry_limit, 1) &&
+	       wanted * store->units <= share * store->max_units * store->entries;
 }
 
 static struct entry *put_on_probation(struct cache *cache, const struct arrival *arrival,
@@ -249,6 +291,7 @@ static struct entry *put_on_probation(struct cache *cache, const struct arrival 
 	if (!entry)
 		return NULL;
 	entry->state = ENTRY_PROBATION;
+	entry->unread_prefetch = true;
 	entry->arrived_ms = (uint32_t)(cache->now / MILLISECOND);
 	queue_push_probation(&cache->store.queues, entry);
 	cache->probation_units += units;
@@ -290,6 +333,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 			cache_erase(cache, old);
 		if (arrival->requests == 0)
 			return put_on_probation(cache, arrival, candidate.cost);
+		tune_on_miss(cache, arrival->hash, entry_units(data->wire.length), candidate.cost,
+		             arrival->requests);
 		candidate.count += recall(cache, arrival->hash);
 		candidate.has_room = is_filling(cache) && fits(cache, data->wire.length);
 		if (!admit(cache, arrival->hash, &candidate))
@@ -304,6 +349,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 
 static void end_probation(struct cache *cache, struct entry *entry)
 {
+	tune_on_miss(cache, entry->hash, entry->units, entry->cost, 1);
+
 	struct candidate candidate = {
 		.count = 1 + recall(cache, entry->hash),
 		.cost = entry->cost,
@@ -332,7 +379,11 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 
 		if (LIKELY(entry->state == ENTRY_RESIDENT)) {
 			popularity_count_hit(&cache->popularity, entry);
+			entry->hit_since_ranked = true;
 			residents[resident_count++] = entry;
+			if (UNLIKELY(tuner_samples(&cache->tuner, entry->hash)) && is_tuned(cache))
+				tuner_observe(&cache->tuner, entry->hash, entry->units, entry->cost,
+				              1);
 		} else if (entry->state == ENTRY_PROBATION) {
 			end_probation(cache, entry);
 		}

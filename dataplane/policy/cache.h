@@ -4,6 +4,7 @@
 #include "policy/cache_counters.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
+#include "policy/tuner.h"
 #include "table/store.h"
 
 #define SHARE_UNKNOWN UINT32_MAX
@@ -30,6 +31,8 @@ struct cache {
 	uint32_t probation_units;
 	uint32_t removals; /* changes whenever something that prefetch saw may be gone */
 	int64_t requests_until_ageing;
+	float ranks_to_age; /* under tuning */
+	struct tuner tuner;
 	bool filled; /* it has had to evict, and is still nearly full */
 };
 
@@ -46,6 +49,9 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 
 /* At most 64. Entries may leave the store here, but can be read until the next offer or upkeep. */
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count);
+
+/* Whether probation could take this many more entries of the usual size. */
+bool cache_has_probation_room(const struct cache *cache, uint32_t entries);
 
 void cache_erase(struct cache *cache, struct entry *entry);
 

@@ -19,9 +19,10 @@
 	X(prefetch_wasted_bytes, "Bytes of prefetched Data dropped before anyone asked")
 
 /* Levels rather than totals. */
-#define CACHE_GAUGES(X)                 \
-	X(entries, "Data packets held") \
-	X(bytes, "Bytes of Data held")  \
+#define CACHE_GAUGES(X)                                                                            \
+	X(entries, "Data packets held")                                                            \
+	X(bytes, "Bytes of Data held")                                                             \
+	X(count_half_life, "Misses in which request counts halve under auto, summed over workers") \
 	X(probation_entries, "Prefetched Data waiting to be asked for")
 
 struct cache_counters {

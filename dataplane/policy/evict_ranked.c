@@ -1,23 +1,12 @@
 /* The lowest score leaves: aged request count (lfu), or that times the cost of a miss (utility). */
-#include <math.h>
-
 #include "policy/policy.h"
-
-/* Scores from 2^-48 to 2^16 have ranks of their own, which spans a nanosecond a byte, much aged. */
-enum { OCTAVES_BELOW_ONE = 48 };
-
-static unsigned rank_of(float score)
-{
-	float rank = (log2f(score) + OCTAVES_BELOW_ONE) * RANKS_PER_OCTAVE;
-
-	return rank > 0 ? (unsigned)LESSER(rank, RANKS - 1) : 0;
-}
+#include "policy/scores.h"
 
 static void rank_by_count(struct cache *cache, struct entry *entry)
 {
 	float count = popularity_of(&cache->popularity, entry);
 
-	queue_push(&cache->store.queues, rank_of(count * 0x1p-16F), entry);
+	queue_push(&cache->store.queues, rank_of(count * 0x1p-24F), entry);
 }
 
 static void rank_by_utility(struct cache *cache, struct entry *entry)

@@ -9,8 +9,8 @@ const char *const search_names[SEARCH_MODE_COUNT] = {"off", "hops", "congestion"
 void policy_params_defaults(struct policy_params *params)
 {
 	*params = (struct policy_params){
-		.admission = ADMISSION_LAC,
-		.eviction = EVICTION_LRU,
+		.admission = ADMISSION_AUTO,
+		.eviction = EVICTION_AUTO,
 		.admit_while_room = true,
 		.store_admits = true,
 		.store_serves = true,
@@ -23,10 +23,25 @@ void policy_params_defaults(struct policy_params *params)
 		.ageing_floor = 20000,
 		.search_scope = 2,
 		.search_wait = 20 * MILLISECOND,
-		.prefetch_window = 2,
+		.prefetch_window = PREFETCH_WINDOW_MAX,
+		.prefetch_adapts = true,
 		.probation_share = 0.125,
 		.probation_time = 10 * SECOND,
 		.suppression = 10 * MILLISECOND,
 		.min_timeout = 200 * MILLISECOND,
 	};
+}
+
+enum eviction eviction_to_suit(enum admission admission)
+{
+	if (admission == ADMISSION_CAC_UP || admission == ADMISSION_CAC_E2E)
+		return EVICTION_UTILITY;
+	return admission == ADMISSION_AUTO ? EVICTION_AUTO : EVICTION_LRU;
+}
+
+enum admission admission_to_suit(enum eviction eviction)
+{
+	if (eviction == EVICTION_UTILITY)
+		return ADMISSION_CAC_E2E;
+	return eviction == EVICTION_AUTO ? ADMISSION_AUTO : ADMISSION_ALWAYS;
 }

@@ -11,14 +11,16 @@
 	X(LAC, "lac", admission_lac)                         \
 	X(CAC_UP, "cac-up", admission_cac_up)                \
 	X(CAC_E2E, "cac-e2e", admission_cac_e2e)             \
-	X(BETWEENNESS, "betweenness", admission_betweenness)
+	X(BETWEENNESS, "betweenness", admission_betweenness) \
+	X(AUTO, "auto", admission_auto)
 
-#define EVICTION_POLICIES(X)                 \
-	X(LRU, "lru", eviction_lru)          \
-	X(FIFO, "fifo", eviction_fifo)       \
-	X(RANDOM, "random", eviction_random) \
-	X(LFU, "lfu", eviction_lfu)          \
-	X(UTILITY, "utility", eviction_utility)
+#define EVICTION_POLICIES(X)                    \
+	X(LRU, "lru", eviction_lru)             \
+	X(FIFO, "fifo", eviction_fifo)          \
+	X(RANDOM, "random", eviction_random)    \
+	X(LFU, "lfu", eviction_lfu)             \
+	X(UTILITY, "utility", eviction_utility) \
+	X(AUTO, "auto", eviction_auto)
 
 enum admission {
 #define X(id, name, table) ADMISSION_##id,
@@ -74,6 +76,7 @@ struct policy_params {
 	uint64_t search_wait; /* the longest that an Interest waits for a search */
 
 	uint32_t prefetch_window; /* 0 is off */
+	bool prefetch_adapts; /* each reader gets the window that it needs, up to that one */
 	double probation_share; /* of the store, for Data that nobody has asked for yet */
 	uint64_t probation_time;
 
@@ -87,6 +90,10 @@ struct policy_params {
 };
 
 void policy_params_defaults(struct policy_params *params);
+
+/* For someone who names one policy of the two: the other, as the papers pair them. */
+enum eviction eviction_to_suit(enum admission admission);
+enum admission admission_to_suit(enum eviction eviction);
 
 static inline size_t policy_params_size(const struct policy_params *params)
 {

@@ -17,6 +17,7 @@ enum policy_need {
 	NEEDS_HISTORY = 1 << 0, /* counts for names outside the store */
 	NEEDS_SHARES = 1 << 1, /* the least fair share, in link headers */
 	NEEDS_CENTRALITY = 1 << 2, /* the greatest centrality, in link headers */
+	NEEDS_TUNING = 1 << 3, /* counts age as the tuner says, not as the parameters do */
 };
 
 struct admission_policy {

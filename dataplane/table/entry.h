@@ -23,7 +23,9 @@ struct entry {
 	/* The owner's alone. */
 	block_ref previous, next;
 	uint8_t state;
-	bool central; /* this cache was the most central on its path */
+	bool central : 1; /* this cache was the most central on its path */
+	bool hit_since_ranked : 1;
+	bool unread_prefetch : 1; /* until prefetch has heard of its first hit */
 	uint16_t era; /* of `weight` */
 	float weight; /* aged requests: see popularity.h */
 	float cost; /* seconds saved for each byte of a hit */

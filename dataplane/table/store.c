@@ -7,6 +7,7 @@ enum {
 	 */
 	SLACK_DIVISOR = 32,
 	MIN_DESCENDANT_SLOTS = 4096,
+	DESCENDANT_WAYS = 8,
 	/* Readers leave within a burst, so a short wait beats losing the packet. */
 	RECLAIM_ATTEMPTS = 256,
 	STRETCH_SEARCH_BLOCKS = 512,
@@ -57,9 +58,22 @@ struct entry *store_find(const struct store_view *view, uint64_t hash, struct sp
 	return NULL;
 }
 
+/* The index reads none of these bits of a hash, so a slot uses them to say whose it is. */
+#define PREFIX_TAG_BITS UINT64_C(0xffff00000000)
+
+/* The prefix's slot in its set, or failing that an empty one or any. */
 static _Atomic uint64_t *descendant_slot(const struct store_view *view, uint64_t prefix_hash)
 {
-	return &view->descendants[hash_range(prefix_hash, view->descendant_slots)];
+	uint32_t sets = view->descendant_slots / DESCENDANT_WAYS;
+	_Atomic uint64_t *set =
+		&view->descendants[(size_t)hash_range(prefix_hash, sets) * DESCENDANT_WAYS];
+
+	for (unsigned way = 0; way < DESCENDANT_WAYS; way++) {
+		uint64_t slot = atomic_load_explicit(&set[way], memory_order_relaxed);
+		if (slot == 0 || ((slot ^ prefix_hash) & PREFIX_TAG_BITS) == 0)
+			return &set[way];
+	}
+	return &set[(prefix_hash >> 48) % DESCENDANT_WAYS];
 }
 
 struct entry *store_find_under(const struct store_view *view, uint64_t prefix_hash,
@@ -71,7 +85,7 @@ struct entry *store_find_under(const struct store_view *view, uint64_t prefix_ha
 
 	for (block_ref block; (block = index_next(&view->index, &probe));) {
 		struct entry *entry = store_entry(view, block);
-		if (entry->hash == hash && name_starts_with(entry_name(entry), prefix))
+		if (name_starts_with(entry_name(entry), prefix))
 			return entry;
 	}
 	return NULL;
@@ -79,7 +93,8 @@ struct entry *store_find_under(const struct store_view *view, uint64_t prefix_ha
 
 void store_note_under(struct store *store, uint64_t prefix_hash, const struct entry *entry)
 {
-	atomic_store_explicit(descendant_slot(&store->view, prefix_hash), entry->hash,
+	atomic_store_explicit(descendant_slot(&store->view, prefix_hash),
+	                      (entry->hash & ~PREFIX_TAG_BITS) | (prefix_hash & PREFIX_TAG_BITS),
 	                      memory_order_relaxed);
 }
 

@@ -15,6 +15,7 @@
 struct replay_call {
 	struct trace_format format;
 	struct choices sizes, admissions, evictions;
+	bool admission_follows, eviction_follows; /* not given, so chosen to suit the other */
 	double probability;
 	uint64_t seed;
 	const char *svg;
@@ -123,6 +124,12 @@ static bool measure(const struct replay_call *call, struct report *report, struc
 		struct curve *curve = &report->curves[i];
 		curve->admission = call->admissions.values[i / call->evictions.count];
 		curve->eviction = call->evictions.values[i % call->evictions.count];
+		if (call->admission_follows)
+			curve->admission = call->eviction_follows
+			                           ? ADMISSION_ALWAYS
+			                           : admission_to_suit(curve->eviction);
+		if (call->eviction_follows)
+			curve->eviction = eviction_to_suit(curve->admission);
 		if (!measure_curve(call, trace, curve, error))
 			return false;
 	}
@@ -257,27 +264,33 @@ static void read_choices(const struct command_spec *command, struct replay_call 
 	if (sizes)
 		choices_parse(command, "objects", sizes, parse_objects, &call->sizes);
 	qsort(call->sizes.values, call->sizes.count, sizeof(uint64_t), by_value);
-	if (strcmp(admissions, "all") == 0)
+	if (!admissions)
+		call->admissions.count = 1;
+	else if (strcmp(admissions, "all") == 0)
 		choose_all(&call->admissions, ADMISSION_COUNT);
 	else
 		choices_parse(command, "admission", admissions, parse_admission, &call->admissions);
-	if (strcmp(evictions, "all") == 0)
+	if (!evictions)
+		call->evictions.count = 1;
+	else if (strcmp(evictions, "all") == 0)
 		choose_all(&call->evictions, EVICTION_COUNT);
 	else
 		choices_parse(command, "eviction", evictions, parse_eviction, &call->evictions);
+	call->admission_follows = !admissions;
+	call->eviction_follows = !evictions;
 }
 
 int replay_command(int argc, char **argv)
 {
 	struct replay_call call = {.probability = 0.1, .seed = 1};
-	const char *sizes = NULL, *admissions = "always", *evictions = "lru";
+	const char *sizes = NULL, *admissions = NULL, *evictions = NULL;
 	const struct option_spec options[] = {
 		{"objects", OPTION_TEXT, &sizes, "N[,N...]",
 	         "room in the cache (default: a range of sizes)"},
 		{"admission", OPTION_TEXT, &admissions, "A[,A...]",
-	         "policies as in cache.admission, or all (default always)"},
+	         "policies as in cache.admission, or all (default: always, or to suit --eviction)"},
 		{"eviction", OPTION_TEXT, &evictions, "E[,E...]",
-	         "policies as in cache.eviction, or all (default lru)"},
+	         "policies as in cache.eviction, or all (default: lru, or to suit --admission)"},
 		{"probability", OPTION_REAL, &call.probability, "P",
 	         "for the admission policy of that name (default 0.1)"},
 		{"seed", OPTION_COUNT, &call.seed, "N", "for policies that draw lots (default 1)"},

@@ -223,7 +223,9 @@ static void choose_params(struct router *router)
 	const struct setup *setup = router->network->setup;
 	struct policy_params *params = &router->params;
 
-	*params = setup->cache.settings.params;
+		struct cache_settings settings = setup->cache.settings;
+	cache_settings_finish(&settings);
+	*params = settings.params;
 	params->entry_limit = router->station->entry_limit;
 	params->centrality = centrality_of(router->network, router->station);
 	if (params->entry_limit == 0) {

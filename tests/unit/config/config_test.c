@@ -32,7 +32,7 @@ TEST(an_empty_file_is_the_defaults)
 	struct config *config = load_valid("");
 	assert_int_equal(config->workers, 1);
 	assert_int_equal(config->cache.size, 256 * MIB);
-	assert_int_equal(config->cache.params.admission, ADMISSION_LAC);
+	assert_int_equal(config->cache.params.admission, ADMISSION_AUTO);
 	assert_int_equal(config->listen.count, 3);
 	assert_string_equal(config->listen.items[1], "udp://127.0.0.1:6363");
 	assert_int_equal(config->ports.count, 0);

@@ -1,0 +1,55 @@
+/*
+ * The default: keep what saves the most delay for each byte, that is, the measured cost of a miss
+ * times the aged count of requests. tuner.h decides how fast counts age.
+ *
+ * A hit only adds to the entry's count. The entry is ranked again when it comes up for eviction, so
+ * popular entries cost no list operation and write to no other entry.
+ */
+#include "policy/policy.h"
+#include "policy/scores.h"
+
+/* After a long run of hits many ranks are out of date; this bounds the work of one eviction. */
+enum { MAX_RANKINGS = 32 };
+
+static float score_of(const struct cache *cache, const struct entry *entry)
+{
+	return entry->cost * popularity_of(&cache->popularity, entry);
+}
+
+static void insert(struct cache *cache, struct entry *entry)
+{
+	entry->hit_since_ranked = false;
+	queue_push(&cache->store.queues, rank_of(score_of(cache, entry)), entry);
+}
+
+static struct entry *victim(struct cache *cache)
+{
+	struct entry *least = NULL;
+
+	for (unsigned rankings = 0; rankings < MAX_RANKINGS; rankings++) {
+		struct entry *entry = first_in_line(cache);
+
+		if (!entry || !entry->hit_since_ranked)
+			return entry;
+		queue_unlink(&cache->store.queues, entry);
+		insert(cache, entry);
+		if (!least || score_of(cache, entry) < score_of(cache, least))
+			least = entry;
+	}
+	return least;
+}
+
+static bool admit(struct cache *cache, const struct candidate *candidate)
+{
+	const struct entry *lowest = candidate->has_room ? NULL : cache->eviction->victim(cache);
+
+	return !lowest || beats(candidate->cost * candidate->count, score_of(cache, lowest));
+}
+
+const struct admission_policy admission_auto = {.admit = admit, .needs = NEEDS_HISTORY};
+
+const struct eviction_policy eviction_auto = {
+	.insert = insert,
+	.victim = victim,
+	.needs = NEEDS_HISTORY | NEEDS_TUNING,
+};

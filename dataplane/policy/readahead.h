@@ -1,0 +1,51 @@
+/*
+ * How far `window: auto` runs ahead of each reader.
+ *
+ * A reader is known by the name that it should ask for next. Its window doubles whenever it has to
+ * wait, and so settles near its rate times the round trip. What keeps waste low is credit: a reader
+ * may have one unused prefetch for every twenty segments that it has read, and borrows any more
+ * from a pool. Using them repays the pool, and every fetch that was wanted adds a little to it. So
+ * readers that finish get a full window from the start, and however readers behave, less than a
+ * tenth is wasted.
+ */
+#pragma once
+
+#include "table/arena.h"
+
+struct reader {
+	uint64_t awaited; /* the hash of the name that it should ask for next; 0 in a free slot */
+	uint32_t run; /* segments read in order before the latest */
+	uint16_t window;
+	uint16_t ahead; /* segments after the latest that are held or on their way */
+	uint16_t unused; /* of those, prefetches sent for this reader */
+	uint16_t borrowed;
+};
+
+struct readahead {
+	struct reader *readers;
+	float pool;
+	uint16_t shortest_object; /* of those fetched lately, in segments after the first */
+};
+
+enum demand {
+	DEMAND_HIT,
+	DEMAND_PREFETCHED, /* the first hit on a prefetched segment */
+	DEMAND_LATE, /* it met a prefetch on its way */
+	DEMAND_MISS,
+	DEMAND_FETCHED, /* the Data of an earlier miss, which may tell where the object ends */
+};
+
+struct reading {
+	enum demand demand;
+	uint64_t hash, next_hash;
+	bool is_first_segment;
+	uint16_t segments_after;
+};
+
+void readahead_layout(struct readahead *readahead, struct arena *arena);
+
+/* Returns the reader if it should now be further ahead than it is, and otherwise NULL. */
+struct reader *readahead_note(struct readahead *readahead, const struct reading *reading);
+
+/* Takes credit for one more prefetch, if there is any. */
+bool readahead_charge(struct readahead *readahead, struct reader *reader);

@@ -1,0 +1,24 @@
+/* What the policies that score entries have in common. */
+#pragma once
+
+#include <math.h>
+
+#include "policy/popularity.h"
+#include "table/queues.h"
+
+/*
+ * A newcomer must win by about a rank. The segments of an object that does not quite fit have equal
+ * scores, and would otherwise push each other out just before they are read.
+ */
+static inline bool beats(float newcomer, float resident)
+{
+	return newcomer > 1.09F * resident;
+}
+
+/* Scores from 2^-60 to 2^4 have ranks of their own, which spans a nanosecond a byte, much aged. */
+static inline unsigned rank_of(float score)
+{
+	float rank = (log2f(score) + 60) * RANKS_PER_OCTAVE;
+
+	return rank > 0 ? (unsigned)LESSER(rank, RANKS - 1) : 0;
+}

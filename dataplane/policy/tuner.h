@@ -1,0 +1,44 @@
+/*
+ * Finds how long `auto` should remember requests, by trying every answer at once in miniature.
+ *
+ * A short memory makes it LRU, which suits recency and change; a long one makes it LFU, which suits
+ * steady popularity, scans and loops. A fixed sample of the names runs through one small shadow
+ * cache for each length (Waldspurger and others, "Cache Modeling and Optimization using Miniature
+ * Simulations", 2017). A shadow takes over once the delay that it has saved, beyond the shadow in
+ * force, is too much to be chance.
+ *
+ * Memory is measured in misses, in proportion to the cache: with none, nothing needs forgetting.
+ */
+#pragma once
+
+#include "table/arena.h"
+
+enum { TUNER_MODES = 8 };
+
+struct tuner {
+	uint32_t threshold; /* of sampled hashes; 0 until the first request */
+	unsigned mode;
+	float half_lives_per_miss[TUNER_MODES];
+	uint64_t misses; /* since the shadows last aged */
+
+	uint32_t max_units, max_entries; /* of the real cache */
+	float mean_units, planned_entries;
+	uint32_t shadow_units, shadow_entries, set_count;
+	struct shadow *shadows;
+	struct sampled_name *names;
+};
+
+void tuner_layout(struct tuner *tuner, struct arena *arena);
+void tuner_set_capacity(struct tuner *tuner, uint32_t units, uint32_t entries);
+
+ALWAYS_INLINE bool tuner_samples(const struct tuner *tuner, uint64_t hash)
+{
+	return (uint32_t)(hash >> 16) <= tuner->threshold;
+}
+
+/* Every request that was not a hit. Returns by how many half-lives the counts should age. */
+float tuner_note_miss(struct tuner *tuner, unsigned units, bool is_full);
+
+/* Every request, hit or not, for a sampled name. `cost` is for each unit, on any fixed scale. */
+void tuner_observe(struct tuner *tuner, uint64_t hash, unsigned units, float cost,
+                   unsigned requests);

@@ -1,0 +1,12 @@
+title: "auto against LRU: sudden changes of popularity"
+repeats: 3
+topology: {kind: line, nodes: 3, links: [{from: 0, to: 1, delay: 20ms}], delay: 100us}
+workload: {objects: 100k, rate: 100, warmup: 20k, requests: 80k, pattern: shifting}
+cache: {objects: 1000}
+prefetch: {window: 0}
+policies:
+  - {name: LRU, cache: {admission: always, eviction: lru}}
+  - {name: auto, cache: {admission: auto, eviction: auto}}
+sweep:
+  - {key: workload.zipf, values: [0.8, 1.2]}
+  - {key: workload.period, values: [2000, 30000]}
