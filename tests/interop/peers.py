@@ -36,14 +36,14 @@ def random_file(bed, size):
 
 
 class Applications:
-    """Runs programs as clients of a Brink or an Nfd, each with an empty keychain."""
+    """Runs programs as clients of a Brink or an Nfd, by default each with an empty keychain."""
 
     def __init__(self, bed, forwarder):
         self.bed, self.forwarder = bed, forwarder
 
-    def run(self, *command, **options):
+    def run(self, *command, home=None, **options):
         __tracebackhide__ = True
-        return self.bed.run(*command, **self._options(), **options)
+        return self.bed.run(*command, **self._options(home), **options)
 
     def spawn(self, *command, **options):
         return self.bed.spawn(*command, **self._options(), **options)
@@ -52,8 +52,8 @@ class Applications:
         __tracebackhide__ = True
         return self.run("nfdc", *arguments.split(), **options).stdout
 
-    def _options(self):
-        home = self.bed.new_directory("home")
+    def _options(self, home=None):
+        home = home or self.bed.new_directory("home")
         environment = {"HOME": home, "NDN_CLIENT_TRANSPORT": self.forwarder.unix}
         return {"env": environment, "namespace": self.forwarder.namespace}
 

@@ -127,7 +127,7 @@ def test_management_of_the_cache_and_strategies(bed):
     (general,), erased, _, (cache,), _, chosen, _, reverted = Ndnts(bed, brink.unix).manage(
         ["GeneralStatus"],
         ["cs/erase", {"name": "/a/old"}],
-        ["cs/config", {"flagEnableAdmit": False, "maskEnableAdmit": True}],
+        ["cs/config", {"flags": 0, "mask": 1}],
         ["CsInfo"],
         ["strategy-choice/set", {"name": "/a", "strategy": multicast}],
         ["StrategyChoice"],

@@ -5,7 +5,7 @@ import pytest
 from harness.wait import wait_until
 from peers import Applications
 
-pytestmark = pytest.mark.peers("nlsr", "nlsrc")
+pytestmark = pytest.mark.peers("nlsr", "nlsrc", "ndnsec")
 
 CONVERGENCE_DEADLINE = 120
 # The intervals are the shortest that NLSR accepts.
@@ -74,7 +74,9 @@ def test_two_routers_learn_and_forget_each_others_prefixes(bed):
         name = f"/net/{other.name}/greeting"
         assert router.brink.connect().fetch(name).content == name.encode()
 
-    east.applications.run("nlsrc", "advertise", "/later")
+    operator = bed.new_directory("operator")
+    east.applications.run("ndnsec", "key-gen", "/operator", home=operator)
+    east.applications.run("nlsrc", "advertise", "/later", home=operator)
     west.wait_to_learn("/later")
-    east.applications.run("nlsrc", "withdraw", "/later")
+    east.applications.run("nlsrc", "withdraw", "/later", home=operator)
     wait_until(lambda: not west.brink.routes("/later"), "the withdrawal", CONVERGENCE_DEADLINE)
