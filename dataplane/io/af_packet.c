@@ -12,6 +12,9 @@
 enum {
 	RING_FRAMES = 1024,
 	RING_FRAME_OVERHEAD = 128, /* the kernel's header, then Ethernet with a tag */
+	/* The driver's socket has the kernel reassemble IPv4, so whole datagrams come as one frame.
+	 */
+	DATAGRAM_RING_FRAME = 3 * 4096,
 };
 
 struct af_packet {
@@ -55,6 +58,8 @@ static bool af_packet_prepare(struct port *port, struct error *error)
 	port->mtu = port->config.mtu ? port->config.mtu : own;
 	/* The driver copies a whole ring frame to an mbuf without looking at its size. */
 	port->buffer_room = rte_align32pow2(own + RING_FRAME_OVERHEAD);
+	if (port->config.address_count > 0)
+		port->buffer_room = GREATER(port->buffer_room, DATAGRAM_RING_FRAME);
 	/* Neighbour discovery uses a group for each address. */
 	state->membership = interface_join(
 		&state->interface, port->config.address_count ? NULL : ndn_multicast_mac, error);
@@ -96,7 +101,10 @@ static bool find_driver_socket(struct port *port, struct error *error)
 static bool af_packet_open(struct port *port, struct error *error)
 {
 	char arguments[sizeof(port->config.device.location) + 64];
-	unsigned block = GREATER(port->buffer_room, (unsigned)getpagesize());
+	unsigned block = port->buffer_room;
+
+	while (block % (unsigned)getpagesize() != 0)
+		block += port->buffer_room;
 
 	snprintf(arguments, sizeof(arguments), "iface=%s,framesz=%u,blocksz=%u,framecnt=%d",
 	         port->config.device.location, port->buffer_room, block, RING_FRAMES);
