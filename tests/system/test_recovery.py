@@ -128,7 +128,7 @@ def test_routes_end_with_their_faces_when_control_has_fallen_behind(brink):
     witness = brink.serve("/witness")
     os.kill(pid, signal.SIGSTOP)
     try:
-        for i in range(1500):
+        for i in range(2600):  # more events than the data plane keeps for a subscriber
             visitor = brink.connect()
             visitor.fetch(f"/witness/{i % 2}")
             visitor.close()
