@@ -165,7 +165,7 @@ static bool complete(struct config *config, const char *run_dir, struct error *e
 		config->workers = (uint32_t)config->cores.count;
 	while (config->limits.faces & (config->limits.faces - 1))
 		config->limits.faces++;
-		cache_settings_finish(&config->cache);
+	cache_settings_finish(&config->cache);
 	return config_check_consistency(config, error);
 }
 
