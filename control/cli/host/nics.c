@@ -40,10 +40,11 @@ static void inspect_privileges(struct inspection *inspection, bool xdp)
 {
 	bool can_load =
 		has_capability(inspection, CAP_NET_ADMIN) &&
-		(has_capability(inspection, CAP_BPF) || has_capability(inspection, CAP_SYS_ADMIN));
+		((has_capability(inspection, CAP_BPF) && has_capability(inspection, CAP_PERFMON)) ||
+	         has_capability(inspection, CAP_SYS_ADMIN));
 	if (!has_capability(inspection, CAP_NET_RAW) || (xdp && !can_load))
 		find(inspection, LEVEL_PROBLEM, "this port needs root, or %s; run brink with sudo",
-		     xdp ? "CAP_NET_RAW, CAP_NET_ADMIN and CAP_BPF" : "CAP_NET_RAW");
+		     xdp ? "CAP_NET_RAW, CAP_NET_ADMIN, CAP_BPF and CAP_PERFMON" : "CAP_NET_RAW");
 }
 
 static void report_missing_interface(struct inspection *inspection, const char *name)
