@@ -11,10 +11,10 @@ listen:
 
 cache:
   size: 256MiB
-  admission: lac
+  admission: auto
 
 prefetch:
-  window: 2
+  window: auto
 
 ## Serve a LAN, and fetch everything from one upstream:
 #ports:

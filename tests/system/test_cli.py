@@ -116,7 +116,7 @@ def test_reports_are_readable(brink):
     assert re.search(r"^hits +1$", shown["cache"], re.M)
     assert re.search(r"ID +.*REMOTE", shown["faces"])
     assert re.search(r"^/app +\d+ .* app +best-route", shown["routes"], re.M)
-    assert re.search(r"^admission +lac", shown["policy"], re.M)
+    assert re.search(r"^admission +auto", shown["policy"], re.M)
     assert re.search(r"^/ +best-route", shown["strategies"], re.M)
     client.ask("/nowhere")
     assert re.search(r"1 +no_route", brink.cli("show", "drops").stdout)

@@ -27,10 +27,12 @@ def test_the_sample_is_valid_with_its_suggestions_switched_on(bed):
     check(bed, re.sub(r"^#(?=[a-z#]|  )", "", sample, flags=re.M), 0)
 
 
+SECTIONS = "limits ports faces routes strategies interest_limits cache prefetch search".split()
+
+
 @pytest.mark.parametrize(
-    "section", ["{%s}", "limits: {%s}", "ports: {%s}", "faces: {%s}", "routes: {%s}"]
-    + ["strategies: {%s}", "cache: {%s}", "cache: {lac: {%s}}", "prefetch: {%s}", "search: {%s}"],
-)  # fmt: skip
+    "section", ["{%s}", "cache: {lac: {%s}}", *(f"{name}: {{%s}}" for name in SECTIONS)]
+)
 def test_every_key_is_documented(bed, section):
     manual = (SOURCE_DIR / "docs/configuration.md").read_text()
     listed = check(bed, section % "zzz: 1", 1).stderr.partition("The keys here are ")[2]
