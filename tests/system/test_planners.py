@@ -151,7 +151,7 @@ def means(results, metric):
 @pytest.mark.parametrize("window", [1, 2])
 def test_oracle_schedules_keep_the_rules(bed, tmp_path, exact, window):
     path = tmp_path / "schedule.json"
-    scenario = SCENARIOS / "oracle-small.yaml", f"consumer.window={window}"
+    scenario = SCENARIOS / "oracle-small.yaml", f"consumer.window={window}", "workload.requests=9"
     options = {"repeats": 1, "cold": True, "schedule": path, "exact": exact, "time_limit": "60s"}
     results = report(bed, "oracle", *scenario, **options)
     slots = means(results, "slots")
@@ -162,7 +162,13 @@ def test_oracle_schedules_keep_the_rules(bed, tmp_path, exact, window):
 
 
 def test_oracle_gains_most_from_a_short_lookahead_and_repeats_itself(bed):
-    command = "oracle", SCENARIOS / "oracle-lookahead.yaml", "workload.requests=6000"
+    command = (
+        "oracle",
+        SCENARIOS / "oracle-lookahead.yaml",
+        "workload.requests=6000",
+        "--repeats",
+        2,
+    )
     results = report(bed, *command)
     gain = means(results, "gain")
     assert gain["0"] == 0

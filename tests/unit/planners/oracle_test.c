@@ -137,9 +137,8 @@ static uint32_t search(const struct problem *problem)
 	}
 }
 
-static void program_agrees_with_search_and_heuristic_never_wins(void **state)
+TEST(program_agrees_with_search_and_heuristic_never_wins)
 {
-	(void)state;
 	unsigned heuristic_lost = 0;
 	for (uint64_t seed = 0; seed < 40; seed++) {
 		uint64_t random = seed;
@@ -169,9 +168,8 @@ static void program_agrees_with_search_and_heuristic_never_wins(void **state)
 	assert_true(heuristic_lost > 0);
 }
 
-static void heuristic_finishes_in_tiny_stores(void **state)
+TEST(heuristic_finishes_in_tiny_stores)
 {
-	(void)state;
 	for (uint64_t seed = 0; seed < 300; seed++) {
 		uint64_t random = seed;
 		struct topology *topology =
@@ -197,9 +195,8 @@ static struct problem stream_down_a_line(const struct topology *topology, uint32
 	return problem;
 }
 
-static void lookahead_fills_the_pipe(void **state)
+TEST(lookahead_fills_the_pipe)
 {
-	(void)state;
 	struct topology *topology = build((struct topology_spec){TOPOLOGY_LINE, .nodes = 5}, 0);
 	struct problem problem = stream_down_a_line(topology, 20);
 	struct schedule_score none = heuristic(&problem, 0), full = heuristic(&problem, 3);
@@ -213,9 +210,8 @@ static void lookahead_fills_the_pipe(void **state)
 	topology_free(topology);
 }
 
-static void running_out_of_time_proves_nothing(void **state)
+TEST(running_out_of_time_proves_nothing)
 {
-	(void)state;
 	struct topology *topology = build((struct topology_spec){TOPOLOGY_LINE, .nodes = 5}, 0);
 	struct problem problem = stream_down_a_line(topology, 20);
 	for (uint64_t limit = MILLISECOND; limit < 300 * MILLISECOND; limit *= 2) {
@@ -229,15 +225,13 @@ static void running_out_of_time_proves_nothing(void **state)
 	topology_free(topology);
 }
 
-static void gravity_of_the_papers_example(void **state)
+TEST(gravity_of_the_papers_example)
 {
-	(void)state;
 	assert_float_equal(gravity_force(0.25, 0, 0) - gravity_force(0.25, 2, 0), 0.979, 0.0005);
 }
 
-static void checker_names_each_broken_rule(void **state)
+TEST(checker_names_each_broken_rule)
 {
-	(void)state;
 	static const struct {
 		struct transfer transfers[4];
 		uint32_t served[2];
@@ -275,7 +269,7 @@ static void checker_names_each_broken_rule(void **state)
 		assert_int_equal(schedule_check(&problem, &schedule, &score, &error),
 		                 !cases[i].complaint);
 		if (cases[i].complaint)
-			assert_mentions(error.text, cases[i].complaint);
+			assert_contains(error.text, cases[i].complaint);
 	}
 	problem_clear(&problem);
 	topology_free(topology);

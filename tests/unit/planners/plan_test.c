@@ -6,9 +6,8 @@
 
 static struct zipf_bands bands;
 
-static void one_cache(void **state)
+TEST(one_cache)
 {
-	(void)state;
 	zipf_bands_init(&bands, 10000, 0.8);
 	assert_float_equal(che_hit_ratio(&bands, 500), 0.331, 0.0005);
 	assert_float_equal(zipf_bands_top_share(&bands, 500), 0.476, 0.0005);
@@ -18,9 +17,8 @@ static void one_cache(void **state)
 	assert_float_equal(che_hit_ratio(&bands, CATALOG_MAX / 4.0), 0.25, 1e-6);
 }
 
-static void reference_splits(void **state)
+TEST(reference_splits)
 {
-	(void)state;
 	static const struct {
 		uint64_t degree, budget;
 		double optimal, edge;
@@ -40,9 +38,8 @@ static void reference_splits(void **state)
 	}
 }
 
-static void search_matches_trying_every_split(void **state)
+TEST(search_matches_trying_every_split)
 {
-	(void)state;
 	zipf_bands_init(&bands, 60, 0.9);
 	const struct hierarchy tree = {&bands, 3, 3};
 	for (int budget = 0; budget < 130; budget += 7) {
@@ -62,9 +59,8 @@ static void search_matches_trying_every_split(void **state)
 	}
 }
 
-static void extremes_stay_in_range(void **state)
+TEST(extremes_stay_in_range)
 {
-	(void)state;
 	static const uint64_t sizes[] = {1, 1000, CATALOG_MAX};
 	for (unsigned i = 0; i < 3 * 3 * 2 * 2; i++) {
 		zipf_bands_init(&bands, sizes[i % 3], i / 9 % 2 ? 10 : 0);
@@ -76,9 +72,8 @@ static void extremes_stay_in_range(void **state)
 }
 
 /* Repeats that come at once and from the same place always hit; the rest are as before. */
-static void tight_locality_removes_its_share_of_misses(void **state)
+TEST(tight_locality_removes_its_share_of_misses)
 {
-	(void)state;
 	zipf_bands_init(&bands, 10000, 0.8);
 	struct hierarchy tree = {&bands, 3, 2};
 	struct split independent = {{100, 200, 300}}, local = independent;
@@ -91,9 +86,8 @@ static void tight_locality_removes_its_share_of_misses(void **state)
 	assert_float_equal(local.hops, independent.hops, 1e-4);
 }
 
-static void prefetch_table(void **state)
+TEST(prefetch_table)
 {
-	(void)state;
 	static const double cases[][2] = {
 		{100, 67.4}, {500, 55.4}, {1000, 48.4}, {10, 77.0}, {50, 71.1}};
 	zipf_bands_init(&bands, 10000, 0.8);

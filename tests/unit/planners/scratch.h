@@ -1,19 +1,12 @@
-/* cmocka, and files that vanish with the test. */
+/* Files that vanish with the test. */
 #pragma once
 
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "tests/unit/testing.h"
+
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
-
-#include <cmocka.h>
-
-#undef fail
 
 struct scratch {
 	char path[32];
@@ -31,12 +24,6 @@ static inline struct scratch scratch_bytes(const char *bytes, size_t length)
 static inline struct scratch scratch_file(const char *text)
 {
 	return scratch_bytes(text, strlen(text));
-}
-
-static inline void assert_mentions(const char *text, const char *part)
-{
-	if (!strstr(text, part))
-		assert_string_equal(text, part);
 }
 
 /* The abort is never reached; it tells the analyzer that cmocka's failures do not return. */

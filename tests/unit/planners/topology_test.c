@@ -39,9 +39,8 @@ static const struct topology_link *link_of(const struct topology *topology, cons
 	return &topology->links[topology_link_between(topology, from, to)];
 }
 
-static void shapes_have_their_sizes_and_capacities(void **state)
+TEST(shapes_have_their_sizes_and_capacities)
 {
-	(void)state;
 	topology_free(block("{kind: line, nodes: 5}", 5, 4));
 	topology_free(block("{kind: scale-free, nodes: 100, degree: 2}", 100, 197));
 
@@ -64,9 +63,8 @@ static void shapes_have_their_sizes_and_capacities(void **state)
 	topology_free(grid);
 }
 
-static void random_graphs_meet_their_spec(void **state)
+TEST(random_graphs_meet_their_spec)
 {
-	(void)state;
 	double links = 0;
 	for (uint64_t seed = 0; seed < 20; seed++) {
 		struct topology *topology = try_block(
@@ -89,9 +87,8 @@ static void random_graphs_meet_their_spec(void **state)
 	assert_float_equal(2 * links / 20 / 200, 8.9, 0.25);
 }
 
-static void paths_follow_the_metric(void **state)
+TEST(paths_follow_the_metric)
 {
-	(void)state;
 	struct topology *topology = block(
 		"{kind: custom, links: [{from: a, to: d, delay: 9ms}, {from: a, to: b, delay: 0},"
 		" {from: b, to: c, delay: 0}, {from: c, to: d}, {from: d, to: e}]}",
@@ -130,9 +127,8 @@ static void *fingerprint(void *argument)
 	return NULL;
 }
 
-static void threads_do_not_disturb_a_seed(void **state)
+TEST(threads_do_not_disturb_a_seed)
 {
-	(void)state;
 	uint64_t alone = 7, prints[] = {7, 7, 7, 8};
 	fingerprint(&alone);
 	pthread_t threads[4];
@@ -144,9 +140,8 @@ static void threads_do_not_disturb_a_seed(void **state)
 	}
 }
 
-static void wrong_blocks_say_why(void **state)
+TEST(wrong_blocks_say_why)
 {
-	(void)state;
 	static const char *const cases[][2] = {
 		{"kind: tree\ndegree: 2", "needs the key \"depth\""},
 		{"kind: line\nnodes: 3\nrows: 2", "t.yaml:3"},
@@ -160,7 +155,7 @@ static void wrong_blocks_say_why(void **state)
 	};
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		assert_null(try_block(cases[i][0], 1, &error));
-		assert_mentions(error.text, cases[i][1]);
+		assert_contains(error.text, cases[i][1]);
 	}
 }
 
@@ -176,9 +171,8 @@ static struct topology *from_files(uint32_t kind, const char *text, const char *
 	return topology_build(&spec, 0, &error);
 }
 
-static void rocketfuel_files(void **state)
+TEST(rocketfuel_files)
 {
-	(void)state;
 	static const char *const weights[] = {
 		"X,+Y1 B2 1\nB2 X,+Y1 1\nB2 C3 4\nFar Off 2",
 		"\xef\xbb\xbf"
@@ -196,11 +190,11 @@ static void rocketfuel_files(void **state)
 		topology_free(topology);
 	}
 	assert_null(from_files(TOPOLOGY_ROCKETFUEL, "a b 1\n\na c\n", NULL));
-	assert_mentions(error.text, ":3: expected");
+	assert_contains(error.text, ":3: expected");
 	assert_null(from_files(TOPOLOGY_ROCKETFUEL, "a b 1\na c -1\n", NULL));
-	assert_mentions(error.text, ":2: ");
+	assert_contains(error.text, ":2: ");
 	assert_null(from_files(TOPOLOGY_ROCKETFUEL, "a b 1\na c 1\n", "a b 1"));
-	assert_mentions(error.text, "from a to c");
+	assert_contains(error.text, "from a to c");
 }
 
 #define GRAPHML(edges)                                                                           \
@@ -210,9 +204,8 @@ static void rocketfuel_files(void **state)
 	"<node id='q'><data key='a'>0</data><data key='o'>9</data></node><node id='r'/>\n" edges \
 	"</graph></graphml>"
 
-static void graphml_files(void **state)
+TEST(graphml_files)
 {
-	(void)state;
 	struct topology *topology =
 		from_files(TOPOLOGY_GRAPHML,
 	                   GRAPHML("<edge source='p' target='q'><data key='s'>1e9</data></edge>"
@@ -226,9 +219,9 @@ static void graphml_files(void **state)
 	topology_free(topology);
 
 	assert_null(from_files(TOPOLOGY_GRAPHML, GRAPHML("<edge source='p' target='z'/>"), NULL));
-	assert_mentions(error.text, ":6: no node has the id \"z\"");
+	assert_contains(error.text, ":6: no node has the id \"z\"");
 	assert_null(from_files(TOPOLOGY_GRAPHML, GRAPHML("<edge source=p/>"), NULL));
-	assert_mentions(error.text, ":6: this is not well-formed");
+	assert_contains(error.text, ":6: this is not well-formed");
 }
 
 int main(void)

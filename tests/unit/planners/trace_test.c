@@ -14,9 +14,8 @@ static void assert_7_8_7(struct trace *trace)
 	trace_free(trace);
 }
 
-static void saved_forms_give_the_clean_result(void **state)
+TEST(saved_forms_give_the_clean_result)
 {
-	(void)state;
 	static const struct {
 		const char *text;
 		struct trace_format format;
@@ -47,9 +46,8 @@ static void saved_forms_give_the_clean_result(void **state)
 	assert_7_8_7(trace_read(scratch_bytes(wide, sizeof(wide) - 1).path, NULL, &error));
 }
 
-static void ids_may_hold_delimiters_now_and_then(void **state)
+TEST(ids_may_hold_delimiters_now_and_then)
 {
-	(void)state;
 	struct trace *trace =
 		trace_read(scratch_file("/a\n/b?x=1,2\n/c d\n/a\n").path, NULL, &error);
 	assert_made(trace, error.text);
@@ -58,9 +56,8 @@ static void ids_may_hold_delimiters_now_and_then(void **state)
 	trace_free(trace);
 }
 
-static void other_columns(void **state)
+TEST(other_columns)
 {
-	(void)state;
 	struct scratch file = scratch_file("t;url;len;who\n"
 	                                   "2024-01-31T13:00:01.5+01:00;/a;2KiB;x\n"
 	                                   "2024-01-31 12:00:00;/b;10;y\n"
@@ -75,9 +72,8 @@ static void other_columns(void **state)
 	trace_free(trace);
 }
 
-static void faults_name_their_line(void **state)
+TEST(faults_name_their_line)
 {
-	(void)state;
 	static const struct {
 		const char *text, *complaint;
 		struct trace_format format;
@@ -96,7 +92,7 @@ static void faults_name_their_line(void **state)
 	};
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		assert_null(trace_read(scratch_file(cases[i].text).path, &cases[i].format, &error));
-		assert_mentions(error.text, cases[i].complaint);
+		assert_contains(error.text, cases[i].complaint);
 	}
 }
 
