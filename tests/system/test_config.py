@@ -27,7 +27,8 @@ def test_the_sample_is_valid_with_its_suggestions_switched_on(bed):
     check(bed, re.sub(r"^#(?=[a-z#]|  )", "", sample, flags=re.M), 0)
 
 
-SECTIONS = "limits ports faces routes strategies interest_limits cache prefetch search".split()
+SECTIONS = ["limits", "ports", "faces", "routes", "strategies", "interest_limits"]
+SECTIONS += ["cache", "prefetch", "search"]
 
 
 @pytest.mark.parametrize(
