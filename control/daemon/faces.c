@@ -212,7 +212,8 @@ static void on_readable(evutil_socket_t socket, short what UNUSED, void *context
 		if (!message) {
 			/* Unless the data plane has gone, it closed this because we fell behind. */
 			if (errno != EAGAIN && subscribe(daemon, &error) == STATUS_OK)
-				log_info("faces changed faster than their events could be read; caught up");
+				log_info("faces changed faster than their events could be read; "
+				         "caught up");
 			break;
 		}
 		handle_message(daemon, message);
