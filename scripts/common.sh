@@ -89,6 +89,6 @@ build() {
 	if [[ -t 1 ]]; then
 		ninja -C "$@"
 	else
-		quietly ninja -C "$@"
+		quietly ninja --quiet -C "$@"
 	fi || die "the build in $1 failed"
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness.brink import BRINK, WITHOUT_HUGEPAGES
-from harness.process import cpu_seconds, resident_bytes
+from harness.process import cpu_seconds, queued_seconds, resident_bytes
 
 MIB = 2**20
 PRIVATE_MOUNTS = """
@@ -37,6 +37,9 @@ class DefaultBrink:
             env={"BRINK_RUN_DIR": ""},
         )
         self.process.wait_until(self._has_its_mounts, "the private mounts")
+        started = time.monotonic()
+        self.process.wait_for_output("ready")
+        self.start_seconds = time.monotonic() - started
         self.root = Path(f"/proc/{self.process.pid}/root")
         self.status = self.process.wait_until(self._status, "`brink show status` to succeed")
         self.pids = [self.process.pid, self.status["dataplane_pid"], self.status["control_pid"]]
@@ -70,8 +73,8 @@ def default_brink(bed, request):
 
 
 def test_it_starts_cheaply_and_idles(default_brink):
-    # On one core, start-up takes its CPU time plus what it sleeps. Only the first is the same on
-    # a loaded machine.
+    # Time lost to a loaded machine's other processes does not count.
+    assert default_brink.start_seconds - sum(map(queued_seconds, default_brink.pids)) < 2
     assert default_brink.cpu_seconds() < 2
     assert default_brink.resident_bytes() < 512 * MIB
 

@@ -123,10 +123,19 @@ def is_alive(pid):
         return False
 
 
+def scheduler_seconds(pid, column):
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[column]) for path in threads) / 1e9
+
+
 def cpu_seconds(pid):
     """Time on a CPU, over all threads. Unlike the ticks in `stat`, it is exact."""
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+    return scheduler_seconds(pid, 0)
+
+
+def queued_seconds(pid):
+    """Time spent waiting for a CPU, over all threads."""
+    return scheduler_seconds(pid, 1)
 
 
 def resident_bytes(pid):
