@@ -3,7 +3,6 @@ description: >-
   Figure 3 of the congestion paper: 10 by 10 nodes, with slow links across the middle, and objects
   of 1 Mbit. The catalogue and the caches are a tenth of the paper's size, and an object is four
   packets.
-repeats: 2
 topology: {kind: grid, rows: 10, columns: 10, capacity: 10Mbps, low_capacity: 2Mbps}
 origins: all
 consumers: all

@@ -3,7 +3,6 @@ description: >-
   Section 6.4 of the congestion paper: 100 nodes under a base station, and objects of 0.5 Mbit.
   The paper gives no range, speed or shape for its clusters; these are ours. The catalogue and the
   caches are a tenth of the paper's size, and an object is four packets.
-repeats: 2
 mobility:
   clusters: 10
   cluster_size: 10

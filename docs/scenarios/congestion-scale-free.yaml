@@ -2,7 +2,6 @@ title: "Congestion-aware caching: a scale-free network"
 description: >-
   Figure 4 of the congestion paper: 100 nodes, equal links, and objects of 1 Mbit. The catalogue
   and the caches are a tenth of the paper's size, and an object is four packets.
-repeats: 2
 topology: {kind: scale-free, nodes: 100, degree: 2, capacity: 10Mbps}
 origins: all
 consumers: all

@@ -2,7 +2,6 @@ title: "Congestion-aware caching: Sprint"
 description: >-
   Figure 5 of the congestion paper: Rocketfuel's map of AS 1239, and objects of 3 Mbit. The
   catalogue and the caches are a tenth of the paper's size, and an object is four packets.
-repeats: 2
 topology:
   kind: rocketfuel
   file: sprint.weights # not shipped: give its path as topology.file=PATH

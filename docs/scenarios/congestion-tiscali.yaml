@@ -2,7 +2,6 @@ title: "Congestion-aware caching: Tiscali"
 description: >-
   Figure 6 of the congestion paper: Rocketfuel's map of AS 3257, and objects of 3 Mbit. The
   catalogue and the caches are a tenth of the paper's size, and an object is four packets.
-repeats: 2
 topology:
   kind: rocketfuel
   file: tiscali.weights # not shipped: give its path as topology.file=PATH

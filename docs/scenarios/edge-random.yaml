@@ -3,11 +3,10 @@ description: >-
   The edge paper's random geometric network, at full size. Every node has consumers and a share of
   the catalogue. An edge cache sees only its own node's requests. The slides give no Zipf exponent,
   cache size or locality; these are ours.
-repeats: 2
 topology: {kind: geometric, nodes: 200, mean_degree: 8.9, delay: 1ms}
 origins: all
 consumers: all
-workload: {pattern: hawkes, objects: 1000, zipf: 1.0, memory: 200, warmup: 60000, requests: 30000}
+workload: {pattern: hawkes, objects: 1000, zipf: 1.0, memory: 200, warmup: 50000, requests: 20000}
 cache: {admission: always, eviction: lru}
 prefetch: {window: 0}
 policies:
@@ -15,4 +14,4 @@ policies:
   - {name: Edge, cache: {placement: edge}}
 sweep:
   - {key: workload.locality, values: [0, 0.9]}
-  - {key: cache.objects, values: [10, 30, 100]}
+  - {key: cache.objects, values: [10, 100]}

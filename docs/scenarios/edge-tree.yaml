@@ -2,7 +2,6 @@ title: "Edge against on-path caching: four levels of a binary tree"
 description: >-
   The edge paper's hierarchy with degree 2 and a budget of 100,000 objects, all at the edge or
   spread evenly over the 15 caches. `brink plan` finds the best split.
-repeats: 2
 topology:
   kind: custom
   links:
@@ -30,7 +29,7 @@ topology:
     - {from: c14, to: user7}
     - {from: c15, to: user8}
 origins: origin
-workload: {objects: 1000000, zipf: 1.0, rate: 100, warmup: 400000, requests: 200000}
+workload: {objects: 1000000, zipf: 1.0, rate: 100, warmup: 300000, requests: 100000}
 cache: {budget: 100000, admission: always, eviction: lru}
 prefetch: {window: 0}
 policies:
