@@ -253,6 +253,32 @@ static bool reply_id(const struct send *send, struct segment_id *id)
 	       read_segment_id(&interest.name, id);
 }
 
+static bool waits_for(const struct fetch *fetch, uint32_t consumer, struct segment_id id)
+{
+	return fetch->segment == id.segment && fetch->object == id.object &&
+	       fetch->consumer == consumer;
+}
+
+bool consumers_want(const struct network *network, const struct station *router,
+                    const struct send *send)
+{
+	const struct fetch *fetch;
+	struct segment_id id;
+
+	if (!reply_id(send, &id))
+		return false;
+	for (uint32_t port = 0; port < router->port_count; port++) {
+		const struct station *neighbor = router->ports[port]->to;
+
+		if (neighbor->role != ROLE_CONSUMER)
+			continue;
+		LIST_FOREACH(fetch, waiting_list(network->downloads, neighbor->number, id), by_name)
+			if (waits_for(fetch, neighbor->number, id))
+				return true;
+	}
+	return false;
+}
+
 void consumer_send_replies(struct network *network, struct channel *channel,
                            const struct send *send, struct journey journey)
 {
@@ -265,8 +291,7 @@ void consumer_send_replies(struct network *network, struct channel *channel,
 	for (struct fetch *fetch = LIST_FIRST(waiting_list(network->downloads, consumer, id));
 	     fetch; fetch = next) {
 		next = LIST_NEXT(fetch, by_name);
-		if (fetch->segment != id.segment || fetch->object != id.object ||
-		    fetch->consumer != consumer)
+		if (!waits_for(fetch, consumer, id))
 			continue;
 		LIST_REMOVE(fetch, by_name);
 		fetch->waiting = false;

@@ -162,6 +162,7 @@ static double cache_weight(const struct network *network, const struct station *
 	case PLACEMENT_ALL:
 		return 1;
 	case PLACEMENT_EDGE:
+	case PLACEMENT_LOCAL:
 		return station->level == 1;
 	case PLACEMENT_BETWEENNESS:
 		return network->betweenness[station->node];

@@ -113,8 +113,15 @@ void station_send(struct network *network, const struct station *station, uint32
 {
 	struct channel *channel = station->ports[port];
 
-	if (channel->to->role == ROLE_CONSUMER)
+	if (channel->to->role == ROLE_CONSUMER) {
 		consumer_send_replies(network, channel, send, journey);
-	else
+	} else if (network->setup->cache.placement == PLACEMENT_LOCAL &&
+	           send->kind == PACKET_DATA && !consumers_want(network, channel->to, send)) {
+		struct send in_transit = *send;
+
+		in_transit.headers.fields |= LP_NO_CACHE;
+		link_send(network, channel, &in_transit, journey);
+	} else {
 		link_send(network, channel, send, journey);
+	}
 }

@@ -166,6 +166,9 @@ void consumer_interest_arrived(struct network *network, struct journey journey);
 /* Sends a reply down a consumer's link, once for each download that waits for it. */
 void consumer_send_replies(struct network *network, struct channel *channel,
                            const struct send *send, struct journey journey);
+/* Whether a consumer next to this router waits for this Data. */
+bool consumers_want(const struct network *network, const struct station *router,
+                    const struct send *send);
 void consumer_receive(struct network *network, const struct packet *packet);
 
 /* measure.c */

@@ -223,7 +223,7 @@ static void choose_params(struct router *router)
 	const struct setup *setup = router->network->setup;
 	struct policy_params *params = &router->params;
 
-		struct cache_settings settings = setup->cache.settings;
+	struct cache_settings settings = setup->cache.settings;
 	cache_settings_finish(&settings);
 	*params = settings.params;
 	params->entry_limit = router->station->entry_limit;
@@ -262,7 +262,6 @@ static bool start_router(struct network *network, struct station *station)
 	router->network = network;
 	router->station = station;
 	router->timer = NEVER;
-	router->next_estimate = needs_estimates(&network->setup->cache.settings.params) ? 0 : NEVER;
 	configure_node(network, station, &config);
 	router->first_face = GREATER(config.face_slots, FACE_FIRST); /* so that slot = port */
 	router->face_counters =
@@ -278,6 +277,7 @@ static bool start_router(struct network *network, struct station *station)
 						.face_counters = router->face_counters,
 					});
 	choose_params(router);
+	router->next_estimate = needs_estimates(&router->params) ? 0 : NEVER;
 	forwarder_set_params(router->forwarder, &router->params);
 	set_faces(router);
 	router->estimator = estimator_create(&(struct estimator_settings){

@@ -4,12 +4,14 @@
 #include <string.h>
 
 #include "common/spelling.h"
+#include "common/units.h"
 #include "lab/sim/packets.h"
 #include "lab/workload/block.h"
 
 enum { KEYS_MAX = 128, SEGMENTS_MAX = 10000000 };
 
-static const char *const placement_names[PLACEMENT_COUNT] = {"all", "edge", "betweenness", "none"};
+static const char *const placement_names[PLACEMENT_COUNT] = {"all", "edge", "local", "betweenness",
+                                                             "none"};
 static const char *const routing_names[] = {
 	[PATH_HOPS] = "hops", [PATH_DELAY] = "delay", [PATH_WEIGHT] = "weight"};
 
@@ -189,6 +191,8 @@ bool setup_set(struct setup *setup, const char *key, const char *value, double *
 	if (!field_parse(field, value, (char *)setup + offset, error))
 		return fail_within(error, "%s", key);
 	*number = member_number(field->kind, (char *)setup + offset);
+	if (field->kind == FIELD_CUSTOM && !parse_real(value, number, &(struct error){0}))
+		*number = NAN;
 	return true;
 }
 
@@ -229,6 +233,10 @@ bool setup_check(const struct setup *setup, struct error *error)
 	if (!in_entries && (cache->preload != NEVER || cache->placement == PLACEMENT_BETWEENNESS))
 		return fail(error, "cache.preload and placement by betweenness need cache.objects, "
 		                   "cache.budget or cache.max_entries");
+	if (cache->placement == PLACEMENT_LOCAL && cache->settings.params.prefetch_window)
+		return fail(error,
+		            "placement local keeps only what has been asked for, so it cannot "
+		            "prefetch; set prefetch.window to 0, or use placement edge");
 	if (cache->settings.params.centrality)
 		return fail(error,
 		            "cache.centrality is worked out from the topology; leave it out");

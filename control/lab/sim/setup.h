@@ -9,6 +9,7 @@
 enum placement {
 	PLACEMENT_ALL,
 	PLACEMENT_EDGE,
+	PLACEMENT_LOCAL, /* every router, but for what its own consumers ask for */
 	PLACEMENT_BETWEENNESS,
 	PLACEMENT_NONE,
 	PLACEMENT_COUNT,

@@ -191,6 +191,21 @@ TEST(a_budget_goes_where_the_placement_says)
 	assert_float_equal(result.levels[2][LEVEL_SERVED], 1, 0);
 }
 
+/*
+ * Two objects, room for one, and a consumer at each of two routers in a row. A miss at the far one
+ * is a hit at the near one half the time, unless that cache stands off the path.
+ */
+TEST(local_caches_answer_interests_in_transit)
+{
+#define TWO_SITES                                               \
+	"topology: {kind: line, nodes: 4}\nconsumers: [1, 3]\n" \
+	"workload: {objects: 2, zipf: 0, requests: 20000}\n"
+	run(TWO_SITES "cache: {objects: 1, placement: local, " LRU "}");
+	expect(METRIC_HIT_RATIO, (0.5 + 0.75) / 2, 0.015);
+	run(TWO_SITES "cache: {objects: 1, placement: edge, " LRU "}");
+	expect(METRIC_HIT_RATIO, 0.5, 0.015);
+}
+
 TEST(preloaded_levels_hold_different_objects)
 {
 	run("topology: {kind: line, nodes: 5}\n" LOOP
@@ -243,6 +258,7 @@ int main(void)
 		cmocka_unit_test(prefetch_starts_next_to_a_sole_origin_with_several_links),
 		cmocka_unit_test(the_load_holds_until_the_last_measured_download_ends),
 		cmocka_unit_test(a_budget_goes_where_the_placement_says),
+		cmocka_unit_test(local_caches_answer_interests_in_transit),
 		cmocka_unit_test(preloaded_levels_hold_different_objects),
 		cmocka_unit_test(a_cache_sized_in_bytes_sees_true_sizes),
 		cmocka_unit_test(clusters_meet_and_part),
