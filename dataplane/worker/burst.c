@@ -64,11 +64,11 @@ ALWAYS_INLINE uint32_t face_of_frame(struct worker *worker, unsigned port,
 }
 
 /* Returns whether there is an NDN frame. Anything else has been answered, kept or counted. */
-ALWAYS_INLINE bool unwrap(struct worker *worker, unsigned port, const struct rte_mbuf *mbuf,
-                          uint8_t *scratch, struct net_packet *packet)
+ALWAYS_INLINE bool unwrap(struct worker *worker, unsigned port, const struct port *device,
+                          const struct rte_mbuf *mbuf, uint8_t *scratch, struct net_packet *packet)
 {
 	struct link_writer *writer = &worker->outlets[port].writer;
-	enum net_class class = link_unwrap(writer->port, mbuf, scratch, packet);
+	enum net_class class = link_unwrap(device, mbuf, scratch, packet);
 
 	if (LIKELY(class == NET_NDN))
 		return true;
@@ -96,7 +96,7 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 {
 	const struct served_port *served = worker->dataplane->ports[port];
 	uint32_t own_face = atomic_load_explicit(&served->face, memory_order_relaxed);
-	bool has_ethernet = served->port.driver->has_ethernet;
+	const struct port *device = &served->port;
 	struct recent_sender recent = {.face = FACE_NONE};
 	struct frame frames[BURST_MAX];
 	unsigned kept = 0;
@@ -107,9 +107,10 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 		struct net_packet packet;
 		uint32_t face = FACE_NONE;
 
-		if (LIKELY(unwrap(worker, port, mbuf, worker->scratch[kept], &packet)))
-			face = has_ethernet ? face_of_frame(worker, port, &packet, &recent)
-			                    : own_face;
+		if (LIKELY(unwrap(worker, port, device, mbuf, worker->scratch[kept], &packet)))
+			face = device->driver->has_ethernet
+			               ? face_of_frame(worker, port, &packet, &recent)
+			               : own_face;
 		if (UNLIKELY(face == FACE_NONE)) {
 			rte_pktmbuf_free(mbuf);
 			continue;

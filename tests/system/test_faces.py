@@ -14,7 +14,6 @@ from harness.process import cpu_seconds, descriptor_count, resident_bytes
 from harness.wait import wait_for_value, wait_until
 
 
-
 def dataplane_pid(brink):
     return brink.show("status")["dataplane_pid"]
 
@@ -84,7 +83,9 @@ def test_a_flood_on_a_stream_is_slowed_and_not_dropped(bed, workers):
     brink = bed.start(workers=workers)
     brink.produce("/a", size=100)
     brink.consume("/a", objects=100, count=500)
-    report = brink.consume("/a", objects=100, count=100_000, window=20_000, timeout="20s", retries=0)
+    report = brink.consume(
+        "/a", objects=100, count=100_000, window=20_000, timeout="20s", retries=0
+    )
     assert (report["received"], report["timeouts"]) == (100_000, 0)
     assert not [reason for reason in brink.drops() if reason.endswith("_full")]
 

@@ -129,6 +129,20 @@ def test_a_restart_replaces_memif_sockets_and_nothing_is_left_behind(bed):
     assert Path("/var/run/dpdk").exists() == had_dpdk_files
 
 
+@pytest.mark.root
+def test_an_ordinary_user_can_have_memif_ports_of_both_roles(bed):
+    brink, lan, wan = between_memifs(bed, role="client", hugepages="auto")
+    for directory in bed.directory, brink.directory:
+        directory.chmod(0o777)
+    nobody = {"user": 65534, "group": 65534, "extra_groups": []}
+    if bed.run("test", "-x", BRINK, status=None, **nobody).returncode != 0:
+        pytest.skip("other users cannot reach the build directory")
+    brink.start(**nobody)
+    bed.spawn(BRINK, "gen", "produce", wan, *flags(prefix="/a", listen=True), **nobody)
+    wait_for_link(brink, "wan")
+    assert_all_fetched(bed.consume(lan, "/a", objects=10, count=100), 100)
+
+
 def on_ethernet(bed, mtu=1500, **config):
     """A cache with a packet:// port, its interface, and the one at the far end."""
     inside, outside = bed.namespace(), bed.namespace()
