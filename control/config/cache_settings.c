@@ -14,6 +14,7 @@ void cache_settings_defaults(struct cache_settings *settings)
 	*settings = (struct cache_settings){.size = 256 * MIB, .lac_window = ESTIMATOR_LAC_WINDOW};
 	policy_params_defaults(&settings->params);
 	settings->params.admission = settings->params.eviction = UNCHOSEN;
+	settings->params.probation_share = -1;
 }
 
 void cache_settings_finish(struct cache_settings *settings)
@@ -28,6 +29,10 @@ void cache_settings_finish(struct cache_settings *settings)
 		                            : admission_to_suit(params->eviction);
 	if (params->eviction == UNCHOSEN)
 		params->eviction = eviction_to_suit(params->admission);
+	/* Nothing bounds the waste of a fixed window, so it gets less of the store. */
+	if (params->probation_share < 0)
+		params->probation_share =
+			params->prefetch_adapts ? defaults.probation_share : 0.125;
 }
 
 static bool parse_prefetch_window(const char *text, void *member, struct error *error)

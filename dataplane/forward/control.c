@@ -16,6 +16,12 @@ void forwarder_set_params(struct forwarder *forwarder, const struct policy_param
 	forwarder->cache.removals += faces_apply_params(forwarder);
 }
 
+void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *context)
+{
+	forwarder->watcher = watcher;
+	forwarder->watcher_context = context;
+}
+
 enum route_status forwarder_set_route(struct forwarder *forwarder, struct span prefix,
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now)

@@ -41,7 +41,8 @@
 	X(handoffs, "Packets passed to another worker")                                       \
 	X(hits, "Interests that the cache answered")                                          \
 	X(hit_bytes, "Bytes of Data served from the cache")                                   \
-	X(misses, "Interests that the cache could not answer")                                \
+	X(delay_saved_us, "Microseconds that the Data of all hits had taken to fetch")        \
+	X(misses, "Interests outside /localhost that the cache could not answer")             \
 	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")            \
 	X(deliveries_lost, "Data that a worker with a matching Interest was too busy to get") \
 	X(searches, "Searches among peers that this cache started")                           \

@@ -140,6 +140,7 @@ static struct lp_headers offer(struct forwarder *forwarder, const struct packet 
 				.hash = packet->key.name,
 				.latency = fetch->latency ? fetch->latency
 		                                          : packet->face->smoothed_rtt,
+				.usual_latency = packet->face->smoothed_rtt,
 				.up_share = share,
 				.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
 				.requests = fetch->requests,
@@ -279,7 +280,7 @@ static void pass_on(struct forwarder *forwarder, struct packet *packet, enum dat
 	if (stage == DATA_DELIVERY)
 		forwarder->hooks.counters->deliveries_lost++;
 	else
-		settle(forwarder, OUTCOME_handoff_full);
+		settle(forwarder, packet, OUTCOME_handoff_full);
 }
 
 static void ask_other_shards(struct forwarder *forwarder, struct packet *packet, uint64_t shards)
@@ -287,7 +288,7 @@ static void ask_other_shards(struct forwarder *forwarder, struct packet *packet,
 	struct token token;
 
 	if (shards == 0) {
-		settle(forwarder, OUTCOME_unsolicited_data);
+		settle(forwarder, packet, OUTCOME_unsolicited_data);
 		return;
 	}
 	unsigned shard = (unsigned)__builtin_ctzll(shards);
@@ -305,7 +306,7 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 		count_prefetch(forwarder, &packet->data, fetch);
 	struct lp_headers onward = offer(forwarder, packet, fetch);
 
-	settle(forwarder, OUTCOME_data_accepted);
+	settle(forwarder, packet, OUTCOME_data_accepted);
 	deliver(forwarder, packet, matches, fetch, &onward);
 	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
 		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));

@@ -103,6 +103,17 @@ uint64_t forwarder_deadline(const struct forwarder *forwarder);
 
 void forwarder_set_params(struct forwarder *forwarder, const struct policy_params *params);
 
+/*
+ * Is shown each received frame once, by the worker that settles it. `packet` is what the frame
+ * holds, or the frame itself if that could not be read. It is valid only during the call, and the
+ * sends that it caused may come before or after. The watcher must not call the forwarder.
+ */
+typedef void frame_watcher(void *context, uint32_t face, const struct lp_headers *headers,
+                           struct span packet, enum outcome outcome);
+
+/* NULL turns it off. */
+void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *context);
+
 enum route_status { ROUTE_OK, ROUTE_INVALID, ROUTE_TABLE_FULL };
 
 /*

@@ -244,6 +244,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	struct foreign_hits foreign;
 	unsigned misses = 0;
 	uint64_t bytes = 0;
+	uint64_t saved = 0;
 
 	if (UNLIKELY(!forwarder->params.store_serves))
 		return count;
@@ -268,6 +269,8 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 			interests[misses++] = packet;
 			continue;
 		}
+		show_watcher(forwarder, packet, OUTCOME_interest_answered);
+		saved += entry->latency_us;
 		record_hit(forwarder, packet, entry, shard, &own, &foreign);
 		send_hit(forwarder, packet, entry);
 		bytes += entry->length;
@@ -277,6 +280,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	counters->outcomes[OUTCOME_interest_answered] += count - misses;
 	counters->hits += count - misses;
 	counters->hit_bytes += bytes;
+	counters->delay_saved_us += saved;
 	if (misses < count)
 		outbox_flush(forwarder);
 	stop_reading(forwarder);

@@ -201,7 +201,8 @@ void handle_miss(struct forwarder *forwarder, struct packet *packet)
 	struct pit *pit = &forwarder->pit;
 	struct pit_entry *entry;
 
-	forwarder->hooks.counters->misses++;
+	/* Management and other /localhost traffic would blur the hit ratio. */
+	forwarder->hooks.counters->misses += !is_localhost(name_span(&packet->interest.name));
 	if (UNLIKELY(packet->interest.nonce_at == 0))
 		packet->interest.nonce = (uint32_t)random_next(&forwarder->random);
 
@@ -216,9 +217,9 @@ void handle_miss(struct forwarder *forwarder, struct packet *packet)
 	}
 	if (UNLIKELY(!entry)) {
 		nack_packet(forwarder, packet, NACK_CONGESTION);
-		settle(forwarder, over_share ? OUTCOME_pit_share : OUTCOME_pit_full);
+		settle(forwarder, packet, over_share ? OUTCOME_pit_share : OUTCOME_pit_full);
 		return;
 	}
-	settle(forwarder, take_request(forwarder, packet, entry));
+	settle(forwarder, packet, take_request(forwarder, packet, entry));
 	pending_schedule(forwarder, entry);
 }

@@ -77,10 +77,10 @@ void handle_nack(struct forwarder *forwarder, struct packet *packet)
 
 	if (!link || !*link || (*link)->nonce != packet->interest.nonce ||
 	    (*link)->nack_reason != 0 || (face->flags & FACE_MULTI_ACCESS)) {
-		settle(forwarder, OUTCOME_unsolicited_nack);
+		settle(forwarder, packet, OUTCOME_unsolicited_nack);
 		return;
 	}
-	settle(forwarder, OUTCOME_nack_accepted);
+	settle(forwarder, packet, OUTCOME_nack_accepted);
 	face->timeouts_in_a_row = 0;
 	face->counters->in_congestion_nacks += reason == NACK_CONGESTION;
 	(*link)->nack_reason = reason;

@@ -109,6 +109,7 @@ static bool open_letter(struct forwarder *forwarder, const struct letter *letter
 	packet->link.payload = (struct span){body->bytes, letter->count};
 	packet->journey = body->journey;
 	packet->frame = -1;
+	packet->face_id = letter->face;
 	packet->face = face_by_id(forwarder, letter->face);
 	if (packet->face)
 		return parse_packet(forwarder, packet);
@@ -116,7 +117,7 @@ static bool open_letter(struct forwarder *forwarder, const struct letter *letter
 	if (body->bytes[0] == TLV_DATA && body->journey.stage == DATA_DELIVERY)
 		forwarder->hooks.counters->deliveries_lost++;
 	else
-		settle(forwarder, OUTCOME_face_gone);
+		settle(forwarder, packet, OUTCOME_face_gone);
 	return false;
 }
 

@@ -32,8 +32,8 @@ static bool has_budget(const struct forwarder *forwarder, const struct face *fac
 /* A prefetch that pushed an earlier one out of probation would waste both. */
 static bool has_credit(struct forwarder *forwarder, const struct face *face, struct reader *reader)
 {
-	return cache_has_probation_room(&forwarder->cache, face->prefetches + 1) &&
-	       readahead_charge(&forwarder->readahead, reader);
+	return cache_has_probation_room(&forwarder->cache, 1 + face->prefetches / 2) &&
+	       readahead_charge(&forwarder->readahead, reader, face->smoothed_rtt);
 }
 
 static uint64_t hash_of(const struct forwarder *forwarder, const struct trigger *trigger,
@@ -130,6 +130,7 @@ void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 			&forwarder->readahead,
 			&(struct reading){
 				.demand = trigger->demand,
+				.now = forwarder->now,
 				.hash = hash_of(forwarder, trigger, from->segment),
 				.next_hash = hash_of(forwarder, trigger, from->segment + 1),
 				.is_first_segment = from->segment == 0,

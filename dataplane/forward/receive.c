@@ -1,18 +1,20 @@
 /* A burst, one stage at a time, so that each stage's memory is on its way during the one before. */
 #include "forward/pipeline.h"
 
-ALWAYS_INLINE bool refuse(struct forwarder *forwarder, enum outcome outcome)
+ALWAYS_INLINE bool refuse(struct forwarder *forwarder, const struct packet *packet,
+                          enum outcome outcome)
 {
-	settle(forwarder, outcome);
+	settle(forwarder, packet, outcome);
 	return false;
 }
 
-static bool refuse_unparsed(struct forwarder *forwarder, enum parse_status status,
-                            enum outcome malformed)
+static bool refuse_unparsed(struct forwarder *forwarder, const struct packet *packet,
+                            enum parse_status status, enum outcome malformed)
 {
 	if (status == PARSE_TOO_LARGE)
-		return refuse(forwarder, OUTCOME_packet_too_large);
-	return refuse(forwarder, status == PARSE_NAME_TOO_DEEP ? OUTCOME_name_too_deep : malformed);
+		return refuse(forwarder, packet, OUTCOME_packet_too_large);
+	return refuse(forwarder, packet,
+	              status == PARSE_NAME_TOO_DEEP ? OUTCOME_name_too_deep : malformed);
 }
 
 ALWAYS_INLINE bool parse(struct forwarder *forwarder, struct packet *packet)
@@ -23,21 +25,22 @@ ALWAYS_INLINE bool parse(struct forwarder *forwarder, struct packet *packet)
 	enum parse_status status;
 
 	if (UNLIKELY(payload.length == 0))
-		return refuse(forwarder, OUTCOME_idle_frame);
+		return refuse(forwarder, packet, OUTCOME_idle_frame);
 	if (payload.bytes[0] == TLV_INTEREST) {
 		packet->kind = is_nack ? PACKET_NACK : PACKET_INTEREST;
 		name = &packet->interest.name;
 		status = interest_parse(payload, &packet->interest);
 		if (UNLIKELY(status != PARSE_OK))
-			return refuse_unparsed(forwarder, status, OUTCOME_malformed_interest);
+			return refuse_unparsed(forwarder, packet, status,
+			                       OUTCOME_malformed_interest);
 	} else if (payload.bytes[0] == TLV_DATA && !is_nack) {
 		packet->kind = PACKET_DATA;
 		name = &packet->data.name;
 		status = data_parse(payload, &packet->data);
 		if (UNLIKELY(status != PARSE_OK))
-			return refuse_unparsed(forwarder, status, OUTCOME_malformed_data);
+			return refuse_unparsed(forwarder, packet, status, OUTCOME_malformed_data);
 	} else {
-		return refuse(forwarder, OUTCOME_malformed_frame);
+		return refuse(forwarder, packet, OUTCOME_malformed_frame);
 	}
 
 	const struct node *node = forwarder->node;
@@ -68,7 +71,7 @@ static bool headers_are_allowed(struct forwarder *forwarder, struct packet *pack
 	if (!(face->flags & FACE_PEER))
 		headers->fields &= ~LP_PEER_FIELDS;
 	if ((headers->fields & LP_NEXT_HOP_FACE) && !(face->flags & FACE_LOCAL_FIELDS))
-		return refuse(forwarder, OUTCOME_local_fields_off);
+		return refuse(forwarder, packet, OUTCOME_local_fields_off);
 	face->counters->in_marks += (headers->fields & LP_CONGESTION_MARK) != 0;
 	return true;
 }
@@ -89,7 +92,7 @@ ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *pac
 		face->counters->in_interests += !is_search_message(packet);
 		if (UNLIKELY(interest->hop_limit_at) &&
 		    interest->wire.bytes[interest->hop_limit_at] == 0)
-			return refuse(forwarder, OUTCOME_hop_limit);
+			return refuse(forwarder, packet, OUTCOME_hop_limit);
 	} else if (packet->kind == PACKET_DATA) {
 		face->counters->in_data++;
 		name = &packet->data.name;
@@ -98,7 +101,7 @@ ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *pac
 		face->counters->in_nacks += !is_search_message(packet);
 	}
 	if (!(face->flags & FACE_LOCAL) && UNLIKELY(is_localhost(name_span(name))))
-		return refuse(forwarder, OUTCOME_scope_violation);
+		return refuse(forwarder, packet, OUTCOME_scope_violation);
 	return true;
 }
 
@@ -108,7 +111,7 @@ ALWAYS_INLINE bool went_to_owner(struct forwarder *forwarder, const struct packe
 	if (LIKELY(packet->owner == forwarder->worker))
 		return false;
 	if (!hand_off(forwarder, packet, packet->owner))
-		settle(forwarder, OUTCOME_handoff_full);
+		settle(forwarder, packet, OUTCOME_handoff_full);
 	return true;
 }
 
@@ -172,7 +175,7 @@ static __attribute__((noinline)) void take_fragment(struct forwarder *forwarder,
 	forwarder->reassembly_due =
 		LESSER(forwarder->reassembly_due, forwarder->now + REASSEMBLY_TIMEOUT);
 	if (result != REASSEMBLY_COMPLETE) {
-		settle(forwarder,
+		settle(forwarder, packet,
 		       result == REASSEMBLY_HELD ? OUTCOME_fragment_held : OUTCOME_bad_fragment);
 		return;
 	}
@@ -181,6 +184,13 @@ static __attribute__((noinline)) void take_fragment(struct forwarder *forwarder,
 		process_packets(forwarder, packet, 1);
 		outbox_flush(forwarder);
 	}
+}
+
+static __attribute__((noinline)) void refuse_frame(struct forwarder *forwarder,
+                                                   struct packet *packet, const struct frame *frame)
+{
+	packet->link = (struct lp_frame){.payload = {frame->bytes, frame->length}};
+	settle(forwarder, packet, packet->face ? OUTCOME_malformed_frame : OUTCOME_face_gone);
 }
 
 void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
@@ -195,15 +205,14 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 		struct packet *packet = &packets[parsed];
 
 		packet->frame = (int8_t)i;
+		packet->face_id = frames[i].face;
 		packet->face = face_by_id(forwarder, frames[i].face);
-		if (UNLIKELY(!packet->face)) {
-			settle(forwarder, OUTCOME_face_gone);
-			continue;
-		}
-		packet->face->counters->in_bytes += frames[i].length;
-		if (UNLIKELY(lp_parse((struct span){frames[i].bytes, frames[i].length},
+		if (LIKELY(packet->face))
+			packet->face->counters->in_bytes += frames[i].length;
+		if (UNLIKELY(!packet->face ||
+		             lp_parse((struct span){frames[i].bytes, frames[i].length},
 		                      &packet->link) != PARSE_OK))
-			settle(forwarder, OUTCOME_malformed_frame);
+			refuse_frame(forwarder, packet, &frames[i]);
 		else if (UNLIKELY(packet->link.fragment_count > 1))
 			take_fragment(forwarder, packet);
 		else

@@ -102,7 +102,7 @@ static void handle_reply(struct forwarder *forwarder, const struct packet *packe
 
 void handle_search_message(struct forwarder *forwarder, const struct packet *packet)
 {
-	settle(forwarder, OUTCOME_search_message);
+	settle(forwarder, packet, OUTCOME_search_message);
 	if (packet->kind == PACKET_NACK)
 		handle_reply(forwarder, packet);
 	else

@@ -68,6 +68,8 @@ struct forwarder {
 	unsigned worker, workers;
 	uint64_t now, random;
 	struct forwarder_hooks hooks;
+	frame_watcher *watcher;
+	void *watcher_context;
 	struct face *faces;
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
@@ -116,6 +118,7 @@ struct packet {
 	struct face *face;
 	struct entry *cached;
 	struct journey journey;
+	uint32_t face_id;
 	uint8_t kind;
 	uint8_t owner;
 	int8_t frame; /* its place in the caller's burst, or -1 */
@@ -154,8 +157,18 @@ ALWAYS_INLINE struct face *face_if_up(const struct forwarder *forwarder, uint32_
 	return face && !(face->flags & FACE_DOWN) ? face : NULL;
 }
 
-/* Every frame comes here exactly once. */
-ALWAYS_INLINE void settle(struct forwarder *forwarder, enum outcome outcome)
+ALWAYS_INLINE void show_watcher(const struct forwarder *forwarder, const struct packet *packet,
+                                enum outcome outcome)
+{
+	if (UNLIKELY(forwarder->watcher))
+		forwarder->watcher(forwarder->watcher_context, packet->face_id,
+		                   &packet->link.headers, packet->link.payload, outcome);
+}
+
+/* Every frame comes here exactly once, but for hits, which are counted by the burst. */
+ALWAYS_INLINE void settle(struct forwarder *forwarder, const struct packet *packet,
+                          enum outcome outcome)
 {
 	forwarder->hooks.counters->outcomes[outcome]++;
+	show_watcher(forwarder, packet, outcome);
 }

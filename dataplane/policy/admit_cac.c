@@ -25,7 +25,7 @@ static float end_to_end_cost(const struct arrival *arrival)
 
 static bool above_lowest_utility(struct cache *cache, const struct candidate *candidate)
 {
-	const struct entry *victim = candidate->has_room ? NULL : cache->eviction->victim(cache);
+	const struct entry *victim = candidate->fits ? NULL : cache->eviction->victim(cache);
 
 	return !victim || beats(candidate->cost * candidate->count, entry_utility(cache, victim));
 }

@@ -8,7 +8,7 @@ static bool by_latency(struct cache *cache, const struct candidate *candidate)
 {
 	const struct policy_params *params = cache->params;
 
-	if ((params->admit_while_room && candidate->has_room) || params->lac_reference == 0 ||
+	if ((params->admit_while_room && candidate->is_filling) || params->lac_reference == 0 ||
 	    candidate->latency == 0)
 		return true;
 

@@ -41,7 +41,7 @@ static struct entry *victim(struct cache *cache)
 
 static bool admit(struct cache *cache, const struct candidate *candidate)
 {
-	const struct entry *lowest = candidate->has_room ? NULL : cache->eviction->victim(cache);
+	const struct entry *lowest = candidate->fits ? NULL : cache->eviction->victim(cache);
 
 	return !lowest || beats(candidate->cost * candidate->count, score_of(cache, lowest));
 }

@@ -214,7 +214,8 @@ static struct entry *add_to_fragmented(struct cache *cache, const struct arrival
 	     tries++) {
 		if (tries == EXTRA_VICTIMS || !evict_next(cache))
 			store_vacate(store, arrival->data->wire.length, evict, cache);
-		entry = store_add(store, arrival->hash, arrival->data, cache->now);
+		entry = store_add(store, arrival->hash, arrival->data, arrival->latency,
+		                  cache->now);
 	}
 	return entry;
 }
@@ -227,15 +228,15 @@ static struct entry *add(struct cache *cache, const struct arrival *arrival, flo
 		if (!evict_next(cache))
 			return NULL;
 
-	struct entry *entry = store_add(&cache->store, arrival->hash, arrival->data, cache->now);
+	struct entry *entry = store_add(&cache->store, arrival->hash, arrival->data,
+	                                arrival->latency, cache->now);
 	if (UNLIKELY(!entry) && !(entry = add_to_fragmented(cache, arrival))) {
 		cache->counters->store_failures++;
 		return NULL;
 	}
 	entry->cost = cost;
 	entry->central = arrival->central;
-	entry->latency_us =
-		(uint32_t)LESSER((arrival->latency + MICROSECOND - 1) / MICROSECOND, UINT32_MAX);
+
 	cache->counters->entries++;
 	cache->counters->bytes += length;
 	return entry;
@@ -255,7 +256,7 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 
 	if (!cache->admission->admit(cache, candidate)) {
 		counters->rejected++;
-		cache->filled |= !candidate->has_room;
+		cache->filled |= !candidate->fits;
 		remember(cache, hash, candidate->count);
 		return false;
 	}
@@ -303,8 +304,12 @@ static float cost_of(const struct cache *cache, const struct arrival *arrival)
 {
 	if (cache->admission->cost)
 		return cache->admission->cost(arrival);
-	return (float)GREATER(arrival->latency, MICROSECOND) * 1e-9F /
-	       (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
+
+	/* One fetch may have met a queue by chance, so the face's record counts for half. */
+	float latency = (float)GREATER(arrival->latency, MICROSECOND);
+	if (arrival->usual_latency > 0)
+		latency = sqrtf(latency * (float)arrival->usual_latency);
+	return latency * 1e-9F / (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
 }
 
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
@@ -336,7 +341,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 		tune_on_miss(cache, arrival->hash, entry_units(data->wire.length), candidate.cost,
 		             arrival->requests);
 		candidate.count += recall(cache, arrival->hash);
-		candidate.has_room = is_filling(cache) && fits(cache, data->wire.length);
+		candidate.fits = fits(cache, data->wire.length);
+		candidate.is_filling = is_filling(cache) && candidate.fits;
 		if (!admit(cache, arrival->hash, &candidate))
 			return NULL;
 	}
@@ -356,7 +362,8 @@ static void end_probation(struct cache *cache, struct entry *entry)
 		.cost = entry->cost,
 		.latency = entry->latency_us * MICROSECOND,
 		.central = entry->central,
-		.has_room = is_filling(cache),
+		.fits = fits(cache, entry->length),
+		.is_filling = is_filling(cache),
 	};
 
 	cache->counters->prefetch_used++;

@@ -13,7 +13,7 @@
 struct arrival {
 	const struct data *data;
 	uint64_t hash;
-	uint64_t latency; /* 0 if unknown */
+	uint64_t latency, usual_latency; /* its own and its face's; 0 if unknown */
 	uint32_t up_share, down_share; /* the least fair share on each side, in kbit/s */
 	unsigned requests; /* that waited for it; 0 for a prefetch that nobody has asked for */
 	bool central; /* no cache on its path is more central than this one */

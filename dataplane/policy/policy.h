@@ -9,7 +9,8 @@ struct candidate {
 	float cost; /* seconds that a hit would save, for each byte */
 	uint64_t latency; /* 0 if unknown */
 	bool central;
-	bool has_room; /* the store has yet to fill */
+	bool fits; /* without an eviction */
+	bool is_filling; /* the store has yet to fill */
 };
 
 /* Work that is done only while a policy in force asks for it. */

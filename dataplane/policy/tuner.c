@@ -12,7 +12,7 @@ enum {
 	WAYS = 8,
 	NAMES_PER_ENTRY = 16,
 	MAX_NAMES = 8 * SHADOW_SLOTS,
-	FIRST_MODE = 2,
+	FIRST_MODE = 3,
 };
 
 /* Half-lives, in misses for each entry held. */
@@ -20,6 +20,8 @@ static const float half_lives[TUNER_MODES] = {1 / 32.F, 1 / 4.F, 1, 3, 8, 24, 96
 
 /* Standard deviations by which a shadow must lead. */
 #define CONFIDENCE 3.0F
+/* And hits for each entry, since a change of mind turns part of the cache over. */
+#define LEAST_LEAD 0.3F
 #define RESCALE_AT 0x1p32F
 
 struct sampled_name {
@@ -223,7 +225,9 @@ static void keep_score(struct tuner *tuner, unsigned hits, float delay)
 {
 	float own = hits >> tuner->mode & 1 ? delay : 0;
 	unsigned winner = tuner->mode;
-	float best = 0;
+
+	tuner->mean_delay += (delay - tuner->mean_delay) / (tuner->mean_delay > 0 ? 64 : 1);
+	float best = LEAST_LEAD * tuner->mean_delay * (float)tuner->shadows[tuner->mode].entries;
 
 	for (unsigned mode = 0; mode < TUNER_MODES; mode++) {
 		struct shadow *shadow = &tuner->shadows[mode];

@@ -22,7 +22,7 @@ struct tuner {
 	uint64_t misses; /* since the shadows last aged */
 
 	uint32_t max_units, max_entries; /* of the real cache */
-	float mean_units, planned_entries;
+	float mean_delay, mean_units, planned_entries;
 	uint32_t shadow_units, shadow_entries, set_count;
 	struct shadow *shadows;
 	struct sampled_name *names;

@@ -16,6 +16,7 @@ struct entry {
 	uint16_t segments_after; /* see data_segments_after */
 	uint8_t name_offset;
 	uint8_t units;
+	uint32_t latency_us; /* of the fetch; 0 if unknown */
 
 	/* The owner writes this; other workers read it to report a hot entry less often. */
 	_Atomic uint32_t heard_at;
@@ -29,7 +30,7 @@ struct entry {
 	uint16_t era; /* of `weight` */
 	float weight; /* aged requests: see popularity.h */
 	float cost; /* seconds saved for each byte of a hit */
-	uint32_t latency_us; /* of the fetch; 0 if unknown */
+
 	union {
 		uint32_t arrived_ms; /* on probation */
 		uint32_t cost_level; /* once resident: the popularity clock when `cost` was measured

@@ -160,7 +160,8 @@ static block_ref allocate(struct store *store, unsigned units)
 	return block;
 }
 
-struct entry *store_add(struct store *store, uint64_t hash, const struct data *data, uint64_t now)
+struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
+                        uint64_t latency, uint64_t now)
 {
 	unsigned units = entry_units(data->wire.length);
 	block_ref block = allocate(store, units);
@@ -177,6 +178,8 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 		.segments_after = data_segments_after(data),
 		.name_offset = (uint8_t)(data->name.bytes - data->wire.bytes),
 		.units = (uint8_t)units,
+		.latency_us =
+			(uint32_t)LESSER((latency + MICROSECOND - 1) / MICROSECOND, UINT32_MAX),
 	};
 	memcpy(entry->wire, data->wire.bytes, data->wire.length);
 	index_insert(&store->view.index, hash, block);

@@ -71,7 +71,8 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
  * Copies in Data that fits and whose name is not here, and shows it to readers. The caller puts it
  * in a queue. NULL when free memory is in pieces too small, or readers have yet to leave it.
  */
-struct entry *store_add(struct store *store, uint64_t hash, const struct data *data, uint64_t now);
+struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
+                        uint64_t latency, uint64_t now);
 
 /* Takes it out of its queue too. The owner may read it until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);

@@ -66,6 +66,7 @@ struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
 	rig->params.eviction = EVICTION_LRU;
 	rig->params.prefetch_window = 0;
 	rig->params.prefetch_adapts = false;
+	rig->params.probation_share = 0.125;
 	rig_apply(rig);
 	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER}));
 	return rig;

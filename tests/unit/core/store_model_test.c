@@ -82,11 +82,11 @@ static bool add(struct model *model, unsigned id, unsigned largest)
 		evict_oldest(model);
 
 	uint64_t hash = name_key(&model->hasher, &data.name).name;
-	struct entry *entry = store_add(store, hash, &data, 0);
+	struct entry *entry = store_add(store, hash, &data, 0, 0);
 	bool fragmented = !entry;
 	if (fragmented) {
 		store_vacate(store, data.wire.length, take_out, model);
-		entry = store_add(store, hash, &data, 0);
+		entry = store_add(store, hash, &data, 0, 0);
 	}
 	assert_non_null(entry);
 	queue_push(&store->queues, 0, entry);
