@@ -8,27 +8,18 @@ enum {
 	/* This many fetches in a row, none of them admitted, show that the reference is too high.
 	 */
 	STARVED_FETCHES = 32,
-	RTT_SMOOTHING = 4,
 };
 
 const char *const lac_basis_names[LAC_BASIS_COUNT] = {"none", "admitted", "fetched", "held"};
-
-struct latency_sum {
-	uint64_t samples, total;
-};
 
 struct window_step {
 	struct latency_sum admitted, fetched;
 };
 
-struct face_state {
-	struct face_estimate estimate;
-	struct latency_sum seen;
-};
-
 struct estimator {
 	struct estimator_settings settings;
 	bool has_bearings;
+	uint64_t updated_at;
 
 	struct window_step steps[WINDOW_STEPS];
 	uint64_t step_number;
@@ -36,7 +27,7 @@ struct estimator {
 	uint64_t fetched_since_admission;
 	struct lac_estimate lac;
 
-	struct face_state *faces; /* in rising order of id */
+	struct face_tracker *faces; /* in rising order of id */
 	size_t face_count;
 };
 
@@ -56,74 +47,85 @@ void estimator_destroy(struct estimator *estimator)
 	free(estimator);
 }
 
-static void sum_add(struct latency_sum *sum, struct latency_sum more)
-{
-	sum->samples += more.samples;
-	sum->total += more.total;
-}
-
 static struct latency_mean sum_mean(struct latency_sum sum)
 {
 	return (struct latency_mean){sum.samples, sum.samples ? sum.total / sum.samples : 0};
 }
 
-/*
- * What was added since *seen. A worker writes the two counters one after the other, so when only
- * one has moved, the sample waits for the next reading. The total may wrap; the difference holds.
- */
-static struct latency_sum sum_take(struct latency_sum *seen, struct latency_sum current)
+/* Gives each face its tracker, at the same index. False without memory. */
+static bool match_faces(struct estimator *estimator, const struct measurements *measurements)
 {
-	struct latency_sum added = {current.samples - seen->samples, current.total - seen->total};
+	size_t count = measurements->face_count;
+	size_t same = 0;
 
-	if (current.samples < seen->samples) {
-		*seen = current;
-		return (struct latency_sum){0};
+	while (same < LESSER(count, estimator->face_count) &&
+	       estimator->faces[same].estimate.face == measurements->faces[same].face)
+		same++;
+	if (same == count) {
+		estimator->face_count = count;
+		return true;
 	}
-	if (added.samples == 0 || added.total == 0)
-		return (struct latency_sum){0};
-	*seen = current;
-	return added;
-}
 
-static struct latency_sum update_face(struct face_state *face, const struct face_counters *counters)
-{
-	struct latency_sum added = sum_take(
-		&face->seen, (struct latency_sum){counters->rtt_samples, counters->rtt_total});
-	uint64_t rtt = sum_mean(added).mean;
-	struct face_estimate *estimate = &face->estimate;
-
-	if (added.samples > 0 && estimate->rtt > 0)
-		estimate->rtt = (estimate->rtt * (RTT_SMOOTHING - 1) + rtt) / RTT_SMOOTHING;
-	else if (added.samples > 0)
-		estimate->rtt = rtt;
-	estimate->rtt_samples = counters->rtt_samples;
-	return added;
-}
-
-/* Returns the round trips of all faces since the last update. */
-static struct latency_sum update_faces(struct estimator *estimator,
-                                       const struct measurements *measurements)
-{
-	struct latency_sum fetched = {0};
-	struct face_state *faces = calloc(measurements->face_count + 1, sizeof(*faces));
-	size_t old = 0;
+	struct face_tracker *faces = calloc(count, sizeof(*faces));
 
 	if (!faces)
-		return fetched; /* the samples stay in the counters until the next update */
-	for (size_t i = 0; i < measurements->face_count; i++) {
+		return false;
+	for (size_t i = 0, old = 0; i < count; i++) {
 		uint32_t id = (uint32_t)measurements->faces[i].face;
 
 		while (old < estimator->face_count && estimator->faces[old].estimate.face < id)
 			old++;
 		if (old < estimator->face_count && estimator->faces[old].estimate.face == id)
 			faces[i] = estimator->faces[old];
-		faces[i].estimate.face = id;
-		sum_add(&fetched, update_face(&faces[i], &measurements->faces[i]));
+		else
+			face_tracker_init(&faces[i], id);
 	}
 	free(estimator->faces);
 	estimator->faces = faces;
-	estimator->face_count = measurements->face_count;
+	estimator->face_count = count;
+	return true;
+}
+
+/* Returns the round trips of all faces since the last update. */
+static struct latency_sum update_faces(struct estimator *estimator,
+                                       const struct measurements *measurements, uint64_t now)
+{
+	struct latency_sum fetched = {0};
+	struct tick tick = tick_between(estimator->has_bearings ? estimator->updated_at : now, now);
+
+	if (!match_faces(estimator, measurements))
+		return fetched; /* the samples stay in the counters until the next update */
+	estimator->updated_at = now;
+	for (size_t i = 0; i < measurements->face_count; i++) {
+		struct face_tracker *face = &estimator->faces[i];
+		uint64_t capacity = measurements->capacities ? measurements->capacities[i] : 0;
+
+		if (!estimator->has_bearings)
+			latency_add(&fetched, face_tracker_skip(face, &measurements->faces[i]));
+		latency_add(&fetched,
+		            face_tracker_update(face, &measurements->faces[i], capacity, &tick));
+	}
 	return fetched;
+}
+
+/* Should the rows run out, faces that hold prefetch back have theirs. */
+static void write_rows(const struct estimator *estimator, bool held_back,
+                       struct policy_params *params)
+{
+	for (size_t i = 0; i < estimator->face_count && params->face_count < POLICY_FACES_MAX;
+	     i++) {
+		const struct face_estimate *face = &estimator->faces[i].estimate;
+
+		if ((face->prefetch_budget != PREFETCH_BUDGET_NONE) == held_back &&
+		    (held_back || face->fair_share > 0))
+			params->faces[params->face_count++] = (struct face_params){
+				.face = face->face,
+				.prefetch_window =
+					LESSER(params->prefetch_window, face->prefetch_budget),
+				.prefetch_budget = face->prefetch_budget,
+				.fair_share = face->fair_share,
+			};
+	}
 }
 
 /* Forgets the steps that have left the window, and returns the current one. */
@@ -143,8 +145,8 @@ static void measure_window(struct estimator *estimator)
 	struct window_step window = {0};
 
 	for (size_t i = 0; i < WINDOW_STEPS; i++) {
-		sum_add(&window.admitted, estimator->steps[i].admitted);
-		sum_add(&window.fetched, estimator->steps[i].fetched);
+		latency_add(&window.admitted, estimator->steps[i].admitted);
+		latency_add(&window.fetched, estimator->steps[i].fetched);
 	}
 	estimator->lac.admitted = sum_mean(window.admitted);
 	estimator->lac.fetched = sum_mean(window.fetched);
@@ -174,18 +176,18 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
                       uint64_t now, struct policy_params *params)
 {
 	const struct cache_counters *cache = &measurements->forwarder->cache;
-	struct latency_sum admitted = sum_take(&estimator->admitted_seen,
-	                                       (struct latency_sum){cache->admitted_latency_samples,
-	                                                            cache->admitted_latency_total});
-	struct latency_sum fetched = update_faces(estimator, measurements);
+	struct latency_sum admitted = latency_take(
+		&estimator->admitted_seen, (struct latency_sum){cache->admitted_latency_samples,
+	                                                        cache->admitted_latency_total});
+	struct latency_sum fetched = update_faces(estimator, measurements, now);
 	struct window_step *step = slide_window(estimator, now);
 
 	if (!estimator->has_bearings)
 		estimator->lac.reference = params->lac_reference;
 	/* The first counters hold the whole past, which only the all-time mean wants. */
 	if (estimator->has_bearings || estimator->settings.lac_window == 0) {
-		sum_add(&step->admitted, admitted);
-		sum_add(&step->fetched, fetched);
+		latency_add(&step->admitted, admitted);
+		latency_add(&step->fetched, fetched);
 		estimator->fetched_since_admission =
 			admitted.samples ? 0 : estimator->fetched_since_admission + fetched.samples;
 	}
@@ -193,6 +195,9 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
 	measure_window(estimator);
 	choose_reference(estimator);
 	params->lac_reference = estimator->lac.reference;
+	params->face_count = 0;
+	write_rows(estimator, true, params);
+	write_rows(estimator, false, params);
 }
 
 const struct lac_estimate *estimator_lac(const struct estimator *estimator)
@@ -203,7 +208,7 @@ const struct lac_estimate *estimator_lac(const struct estimator *estimator)
 static int compare_face(const void *id, const void *face)
 {
 	uint32_t wanted = *(const uint32_t *)id;
-	uint32_t found = ((const struct face_state *)face)->estimate.face;
+	uint32_t found = ((const struct face_tracker *)face)->estimate.face;
 
 	return (wanted > found) - (wanted < found);
 }
@@ -212,7 +217,7 @@ const struct face_estimate *estimator_face(const struct estimator *estimator, ui
 {
 	if (estimator->face_count == 0)
 		return NULL;
-	const struct face_state *state = bsearch(&face, estimator->faces, estimator->face_count,
-	                                         sizeof(*state), compare_face);
+	const struct face_tracker *state = bsearch(&face, estimator->faces, estimator->face_count,
+	                                           sizeof(*state), compare_face);
 	return state ? &state->estimate : NULL;
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "forward/counters.h"
+#include "daemon/estimator_face.h"
 #include "policy/params.h"
 
 #define ESTIMATOR_INTERVAL (100 * MILLISECOND)
@@ -22,6 +22,7 @@ struct measurements {
 	const struct forwarder_counters *forwarder;
 	const struct face_counters *faces; /* those that exist, in rising order of id */
 	size_t face_count;
+	const uint64_t *capacities; /* bit/s for each of `faces`, 0 where unknown; may be NULL */
 };
 
 enum lac_basis {
@@ -45,19 +46,14 @@ struct lac_estimate {
 	struct latency_mean admitted, fetched; /* over the window */
 };
 
-struct face_estimate {
-	uint32_t face;
-	uint64_t rtt; /* smoothed; 0 without a sample */
-	uint64_t rtt_samples;
-};
-
 /* NULL without memory. */
 struct estimator *estimator_create(const struct estimator_settings *settings);
 void estimator_destroy(struct estimator *estimator);
 
 /*
- * Call about every ESTIMATOR_INTERVAL. Writes the measured fields of `params` and leaves the
- * others alone. The first call only takes its bearings, and keeps the reference that `params` has.
+ * Call about every ESTIMATOR_INTERVAL, and push `params` each time, which restarts rtt_least. Idle
+ * ticks may be left out. Writes lac_reference and the faces' rows, and leaves the other fields
+ * alone. The first call only takes its bearings, and keeps the reference that `params` has.
  */
 void estimator_update(struct estimator *estimator, const struct measurements *measurements,
                       uint64_t now, struct policy_params *params);

@@ -1,5 +1,7 @@
 estimator = declare_dependency(
-  link_with: static_library('estimator', 'estimator.c', include_directories: includes),
+  link_with: static_library('estimator', 'estimator.c', 'estimator_face.c',
+    include_directories: includes),
+  dependencies: common,
   include_directories: includes)
 
 # The parts that need no running data plane, so that unit tests can link them.

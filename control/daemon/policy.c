@@ -10,6 +10,7 @@ struct policy {
 	struct policy_params params;
 	struct estimator *estimator;
 	struct face_counters *faces; /* room for every face slot */
+	uint64_t *capacities;
 };
 
 void policy_start(struct daemon *daemon, bool resume)
@@ -24,6 +25,7 @@ void policy_start(struct daemon *daemon, bool resume)
 		&(struct estimator_settings){.lac_window = config->cache.lac_window}));
 	policy->faces =
 		must_have(aligned_alloc(CACHE_LINE, config->limits.faces * sizeof(*policy->faces)));
+	policy->capacities = allocate_zeroed(config->limits.faces * sizeof(*policy->capacities));
 	daemon->policy = policy;
 	policy_update(daemon, clock_now());
 }
@@ -36,6 +38,7 @@ void policy_stop(struct daemon *daemon)
 		return;
 	estimator_destroy(policy->estimator);
 	free(policy->faces);
+	free(policy->capacities);
 	free(policy);
 	daemon->policy = NULL;
 }
@@ -44,7 +47,8 @@ void policy_update(struct daemon *daemon, uint64_t now)
 {
 	struct policy *policy = daemon->policy;
 	struct forwarder_counters forwarder;
-	struct measurements measurements = {.forwarder = &forwarder, .faces = policy->faces};
+	struct measurements measurements = {
+		.forwarder = &forwarder, .faces = policy->faces, .capacities = policy->capacities};
 	size_t count;
 	const struct face_record *records = faces_records(daemon, &count);
 
@@ -57,7 +61,7 @@ void policy_update(struct daemon *daemon, uint64_t now)
 			continue;
 		page_sum_face(daemon->page, records[i].id, face);
 		face->face = records[i].id;
-		measurements.face_count++;
+		policy->capacities[measurements.face_count++] = records[i].capacity;
 	}
 	estimator_update(policy->estimator, &measurements, now, &policy->params);
 	policy_push(daemon);

@@ -1,0 +1,92 @@
+/* What the estimator works out for one face. docs/congestion.md gives the reasoning. */
+#pragma once
+
+#include "forward/counters.h"
+
+#define PREFETCH_BUDGET_NONE UINT32_MAX
+
+enum capacity_basis { CAPACITY_UNKNOWN, CAPACITY_CONFIGURED, CAPACITY_MEASURED };
+
+struct face_estimate {
+	uint32_t face;
+	uint64_t rtt; /* smoothed; 0 without a sample */
+	uint64_t rtt_samples;
+	uint64_t min_rtt; /* what a round trip takes without a queue */
+	uint64_t queue_delay;
+	double delivery_rate; /* bit/s */
+	double loss_rate, nack_rate, mark_rate; /* shares of the Interests that ended */
+	double flows; /* objects being fetched at once, while there is any */
+	double capacity; /* bit/s; 0 when unknown */
+	enum capacity_basis capacity_basis;
+	uint32_t fair_share; /* kbit/s; 0 when unknown */
+	double level; /* of congestion, from 0 to 1 */
+	bool congested; /* the level, with hysteresis */
+	uint32_t prefetch_budget;
+};
+
+struct latency_sum {
+	uint64_t samples, total;
+};
+
+/* A stretch of time with at least one timed reply. */
+struct stretch {
+	struct latency_sum rtt;
+	uint64_t least, elapsed, busy, bytes;
+};
+
+/* The counters whose rates are followed. */
+#define FOLLOWED_COUNTERS(X) \
+	X(in_data) X(in_bytes) X(in_nacks) X(in_marks) X(timeouts) X(flow_time) X(busy_time)
+
+struct face_tracker {
+	struct face_estimate estimate;
+	bool is_at_rest; /* nothing is left to decay */
+	struct {
+#define X(name) uint64_t name;
+		FOLLOWED_COUNTERS(X)
+#undef X
+		uint64_t in_congestion_nacks;
+		struct latency_sum rtt;
+	} seen;
+	struct {
+#define X(name) double name;
+		FOLLOWED_COUNTERS(X)
+#undef X
+	} per_second;
+
+	struct stretch open, period, earlier_period;
+	uint64_t long_trips_until; /* till then, a few quick replies do not lower min_rtt */
+	double pressure; /* the last reading of what the level smooths */
+	double measured_capacity;
+	uint64_t unconfirmed_for; /* time in use since the link was last seen full */
+	double budget;
+	uint64_t calm_since;
+};
+
+struct tick {
+	uint64_t now, elapsed;
+	double weight; /* of this tick in a smoothed value */
+};
+
+struct tick tick_between(uint64_t before, uint64_t now);
+
+/*
+ * What was added since *seen. A worker writes the two counters one after the other, so when only
+ * one has moved, the sample waits for the next reading. The total may wrap; the difference holds.
+ */
+struct latency_sum latency_take(struct latency_sum *seen, struct latency_sum current);
+
+static inline void latency_add(struct latency_sum *sum, struct latency_sum more)
+{
+	sum->samples += more.samples;
+	sum->total += more.total;
+}
+
+void face_tracker_init(struct face_tracker *tracker, uint32_t face);
+/* Takes the counters as the starting point, and returns all the round trips in them. */
+struct latency_sum face_tracker_skip(struct face_tracker *tracker,
+                                     const struct face_counters *counters);
+/* `capacity` is the configured one, or 0. Returns the round trips since the last call. */
+struct latency_sum face_tracker_update(struct face_tracker *tracker,
+                                       const struct face_counters *counters, uint64_t capacity,
+                                       const struct tick *tick);
