@@ -62,8 +62,9 @@ bool child_stop(struct child *child)
 {
 	if (!child->pid)
 		return true;
-	kill(child->pid, SIGTERM);
+	/* In this order: a SIGCONT during its exit would hang a sanitizer's leak check. */
 	kill(child->pid, SIGCONT);
+	kill(child->pid, SIGTERM);
 	if (!child_await(child, STOP_PATIENCE)) {
 		log_warning("%s did not stop when asked; killing it", child->name);
 		kill(child->pid, SIGKILL);
