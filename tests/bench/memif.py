@@ -198,6 +198,7 @@ def measure_round(setup: Setup) -> dict[str, float]:
         "macswap": macswap["rate"],
         "loop": loop,
         "ratio": brink["rate"] / max(macswap["rate"], loop),
+        "ratio_same_generator": brink["rate"] / macswap["rate"],
         "generator_idle": brink["idle"],
     }
 
@@ -209,14 +210,14 @@ def summarize(size: int, rounds: list[dict[str, float]]) -> Report:
 
 def print_table(rows: list[Report]) -> None:
     print("Medians, in millions of frames a second. The ratio is to the faster testpmd side.")
-    print("content  frame   brink  macswap    loop   ratio    (range)  generator idle at Brink")
+    print("content  frame   brink  macswap    loop   ratio    (range)  to macswap  generator idle")
     for row in rows:
         ratios = [each["ratio"] for each in row["rounds"]]
         rates = [row[side] / 1e6 for side in ("brink", "macswap", "loop")]
         print(
             f"{row['content']:7} {row['frame']:6.0f} {rates[0]:7.2f} {rates[1]:8.2f} "
             f"{rates[2]:7.2f} {row['ratio']:7.0%} {f'({min(ratios):.0%}-{max(ratios):.0%})':>10}"
-            f"  {row['generator_idle']:.0%}"
+            f"  {row['ratio_same_generator']:10.0%}  {row['generator_idle']:14.0%}"
         )
 
 
