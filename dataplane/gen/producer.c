@@ -11,8 +11,9 @@
 
 #define QUEUE_BYTES_MAX (256 * MIB) /* about a million Interests of the usual size */
 #define RECONNECT_INTERVAL (100 * MILLISECOND)
-#define REGISTER_INTERVAL SECOND
-enum { REGISTER_ATTEMPTS_BEFORE_WARNING = 3 };
+/* A cache that is starting takes connections before commands, so the first retries come soon. */
+#define REGISTER_INTERVAL (25 * MILLISECOND)
+enum { REGISTER_DOUBLINGS_MAX = 5, REGISTER_ATTEMPTS_BEFORE_WARNING = 8 };
 
 /* An Interest that waits for its delay to pass, or for room on the channel. */
 struct held {
@@ -180,7 +181,8 @@ static void register_next_prefix(struct producer *producer)
 	registration_encode(&writer, catalog_prefix(&prefix->catalog), producer->channel->is_local,
 	                    clock_unix());
 	channel_send(producer->channel, NULL, &(struct lp_headers){0}, tlv_written(&writer));
-	producer->next_register = producer->now + REGISTER_INTERVAL;
+	unsigned doublings = LESSER(producer->register_attempts - 1, REGISTER_DOUBLINGS_MAX);
+	producer->next_register = producer->now + (REGISTER_INTERVAL << doublings);
 }
 
 static bool take_data(struct producer *producer, struct span wire, struct error *error)

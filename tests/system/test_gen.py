@@ -144,6 +144,7 @@ def test_a_refused_registration_ends_the_producer(bed):
     listener = bed.listen(address(bed, "unix"))
     origin = bed.produce(listener.uri, "/p")
     peer = listener.accept()
+    peer.expect("interest")  # unanswered, as by a cache that is still starting
     command = peer.expect("interest")
     assert command.name.startswith("/localhost/nfd/rib/register/")
     response = ndn.tlv(ndn.STATUS_CODE, 403) + ndn.tlv(ndn.STATUS_TEXT, "not you")
