@@ -4,7 +4,7 @@ description: >-
   the caches are a tenth of the paper's size, and an object is four packets.
 topology:
   kind: rocketfuel
-  file: sprint.weights # not shipped: give its path as topology.file=PATH
+  file: sprint.weights.intra # not shipped: give its path as topology.file=PATH
   capacity: 100Mbps
   low_capacity: 10Mbps
 origins: all

@@ -4,7 +4,7 @@ description: >-
   catalogue and the caches are a tenth of the paper's size, and an object is four packets.
 topology:
   kind: rocketfuel
-  file: tiscali.weights # not shipped: give its path as topology.file=PATH
+  file: tiscali.weights.intra # not shipped: give its path as topology.file=PATH
   capacity: 100Mbps
   low_capacity: 10Mbps
 origins: all

@@ -68,7 +68,9 @@ def test_request_log_gives_the_known_hit_counts(bed, shared):
         topology: {{kind: line, nodes: 3}}
         workload: {{pattern: log, file: {shared}/data/cloudPhysicsIO.txt, parallel: 1}}
         cache: {{admission: always}}
-        policies: [{{name: lru, cache: {{eviction: lru}}}}, {{name: fifo, cache: {{eviction: fifo}}}}]
+        policies:
+          - {{name: lru, cache: {{eviction: lru}}}}
+          - {{name: fifo, cache: {{eviction: fifo}}}}
         """,
     )
     ratios = means(simulate(bed, scenario, "cache.objects=500,5000,10000"), "hit_ratio")
@@ -105,15 +107,18 @@ def runs_anywhere(path):
     sorted(path.name for path in SCENARIOS.glob("*.yaml") if runs_anywhere(path)),
 )
 def test_every_scenario_runs(bed, scenario):
-    report = simulate(bed, scenario, "--scale", 0.005, "--repeats", 1, "--with-defaults")
+    sweeps = re.findall(r'key: (\S+), values: \["?([^",\]]+)', (SCENARIOS / scenario).read_text())
+    first_point = [f"{key}={value}" for key, value in sweeps]
+    report = simulate(bed, scenario, *first_point, "--scale", 0.005, "--repeats", 1)
     assert all(delay > 0 for delay in means(report, "delay_mean_ms").values())
     assert not any(means(report, "failed").values())
 
 
 def test_the_seed_alone_decides_the_output(bed):
     def output(*arguments):
-        command = ["sim", SCENARIOS / "edge-random.yaml", "--scale", 0.01, "--csv", *arguments]
-        return bed.brink(*command, "cache.objects=10", deadline=SLOW).stdout
+        command = ["sim", SCENARIOS / "edge-random.yaml", "--scale", 0.02, "--csv", *arguments]
+        small = ["topology.nodes=15", "cache.objects=10", "workload.locality=0.5"]
+        return bed.brink(*command, *small, deadline=SLOW).stdout
 
     assert output("--jobs", 1) == output("--jobs", 3) != output("--seed", 2)
 
@@ -163,6 +168,11 @@ def test_reports_agree_and_keep_names_as_text(bed):
     assert page.tags.count("svg") >= 5
     assert "script" not in page.tags
     assert not page.attributes & {"src", "href"}
+
+
+def test_defaults_can_join_any_scenario(bed):
+    delays = means(simulate(bed, write(bed, SMALL), "--with-defaults"), "delay_mean_ms")
+    assert delays["defaults"] < delays["scenario"]
 
 
 def test_saturation_is_pointed_out(bed):

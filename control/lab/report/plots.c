@@ -128,6 +128,7 @@ static void plot_convergence(const struct group *point)
 
 	drawing.plot.kind = PLOT_LINES;
 	drawing.plot.log_x = true;
+	drawing.plot.log_y = true;
 	drawing.plot.x_label = "Requests since the start, warm-up included";
 	for (size_t i = 0; i < drawing.plot.series_count; i++) {
 		const struct summary *summary = &point->summaries[i];

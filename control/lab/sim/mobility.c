@@ -39,7 +39,7 @@ static void add_link(struct link_list *list, uint32_t from, uint32_t to, uint64_
 
 static uint32_t member(const struct mobility_setup *setup, uint32_t cluster, uint32_t index)
 {
-	return 1 + cluster * setup->cluster_size + index % setup->cluster_size;
+	return 1 + cluster * setup->cluster_size + index % GREATER(setup->cluster_size, 1);
 }
 
 static struct place random_place(struct mobility *mobility)

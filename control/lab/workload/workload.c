@@ -290,6 +290,7 @@ static unsigned grid_index(double coordinate)
 /* A Hawkes offspring also chooses its consumer. */
 static uint64_t draw_or_repeat(struct workload *workload, uint32_t *consumer)
 {
+	struct past_request *slot = &workload->history[workload->issued % workload->history_length];
 	const struct past_request *parent = draw_parent(workload);
 	struct past_request now = {.object = parent ? parent->object : draw_rank(workload)};
 
@@ -300,7 +301,7 @@ static uint64_t draw_or_repeat(struct workload *workload, uint32_t *consumer)
 	} else if (workload->places) {
 		now.place = workload->places[*consumer];
 	}
-	workload->history[workload->issued % workload->history_length] = now;
+	*slot = now;
 	return now.object;
 }
 
