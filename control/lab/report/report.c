@@ -55,7 +55,7 @@ bool level_is_present(const struct summary *summary, size_t level)
 
 static const char *doubt_about(const struct trial *trial, const struct summary *summary)
 {
-	if (summary->outcomes[OUTCOME_pit_full])
+	if (summary->outcomes[OUTCOME_pit_full] || summary->outcomes[OUTCOME_pit_share])
 		return "a table of pending Interests overflowed; lower workload.rate";
 	if (summary->metrics[METRIC_FAILED].mean > 0)
 		return "some downloads failed, and the delays leave them out; raise "

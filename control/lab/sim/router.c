@@ -2,6 +2,9 @@
 #include "common/random.h"
 #include "lab/sim/network.h"
 
+/* The estimator is always told a capacity, since it could not measure one from empty packets. */
+#define UNLIMITED_CAPACITY UINT64_C(1000000000000)
+
 enum {
 	/* Far more than empty Data needs, but it sizes the history of requests as in a real cache.
 	 */
@@ -18,6 +21,7 @@ struct router {
 	struct node *node;
 	struct forwarder *forwarder;
 	struct face_counters *face_counters; /* in the order of the ports */
+	uint64_t *capacities; /* likewise */
 	struct estimator *estimator;
 	uint32_t first_face;
 	uint64_t timer, next_estimate;
@@ -45,6 +49,7 @@ static void estimate(struct router *router, uint64_t time)
 	struct measurements measurements = {
 		.forwarder = &router->counters,
 		.faces = router->face_counters,
+		.capacities = router->capacities,
 		.face_count = router->station->port_count,
 	};
 
@@ -266,8 +271,13 @@ static bool start_router(struct network *network, struct station *station)
 	router->first_face = GREATER(config.face_slots, FACE_FIRST); /* so that slot = port */
 	router->face_counters =
 		arena_take(&network->arena, config.face_slots * sizeof(struct face_counters));
-	for (uint32_t port = 0; port < station->port_count; port++)
+	router->capacities = arena_take(&network->arena, station->port_count * sizeof(uint64_t));
+	for (uint32_t port = 0; port < station->port_count; port++) {
+		uint64_t capacity = station->ports[port]->capacity;
+
 		router->face_counters[port].face = router->first_face + port;
+		router->capacities[port] = capacity ? capacity : UNLIMITED_CAPACITY;
+	}
 	router->node = node_init(arena_take(&network->arena, node_memory(&config)), &config);
 	router->forwarder = node_attach(router->node, 0,
 	                                &(struct forwarder_hooks){

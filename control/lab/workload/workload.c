@@ -256,19 +256,22 @@ static uint64_t draw_or_scan(struct workload *workload)
 }
 
 /*
- * With probability `locality`, an earlier request at an exponential distance. Seen from the earlier
+ * With probability `locality`, how far back the request to repeat is; else 0. Seen from the earlier
  * one, that is a Poisson number of offspring with that mean, which have offspring in turn.
  */
-static const struct past_request *draw_parent(struct workload *workload)
+static uint64_t draw_distance(struct workload *workload)
 {
 	if (random_unit(&workload->random) >= workload->spec->locality)
-		return NULL;
+		return 0;
 
 	double distance = random_exponential(&workload->random) * (double)workload->spec->memory;
 	uint64_t back = 1 + (uint64_t)distance;
 
-	if (back > LESSER(workload->issued, workload->history_length))
-		return NULL;
+	return back <= LESSER(workload->issued, workload->history_length) ? back : 0;
+}
+
+static struct past_request *past_request(const struct workload *workload, uint64_t back)
+{
 	return &workload->history[(workload->issued - back) % workload->history_length];
 }
 
@@ -290,18 +293,18 @@ static unsigned grid_index(double coordinate)
 /* A Hawkes offspring also chooses its consumer. */
 static uint64_t draw_or_repeat(struct workload *workload, uint32_t *consumer)
 {
-	struct past_request *slot = &workload->history[workload->issued % workload->history_length];
-	const struct past_request *parent = draw_parent(workload);
-	struct past_request now = {.object = parent ? parent->object : draw_rank(workload)};
+	uint64_t back = draw_distance(workload);
+	struct past_request now = back ? *past_request(workload, back)
+	                               : (struct past_request){.object = draw_rank(workload)};
 
-	if (workload->places && parent) {
-		now.place = scatter(workload, parent->place);
+	if (workload->places && back) {
+		now.place = scatter(workload, now.place);
 		*consumer = workload->nearest[grid_index(now.place.x) * PLACE_GRID +
 		                              grid_index(now.place.y)];
 	} else if (workload->places) {
 		now.place = workload->places[*consumer];
 	}
-	*slot = now;
+	*past_request(workload, 0) = now;
 	return now.object;
 }
 
