@@ -9,7 +9,6 @@ import pytest
 from harness.wait import wait_until
 
 NDNTS_DIR = Path(__file__).parent / "ndnts"
-NODE = NDNTS_DIR / "node_modules/.bin/node"
 
 NFD_CONFIG = """
 log {{ default_level WARN }}
@@ -93,8 +92,10 @@ class Ndnts:
     """The programs in ndnts/, attached to the forwarder at `uri`."""
 
     def __init__(self, bed, uri, namespace=None):
-        if not NODE.exists():
+        if not (NDNTS_DIR / "node_modules").exists():
             pytest.skip("NDNts is not installed: `scripts/test interop` installs it")
+        # npm installs the one for this processor; npm 9 does not link it into .bin.
+        (self.node,) = NDNTS_DIR.glob("node_modules/node-linux-*/bin/node")
         self.bed, self.uri, self.namespace = bed, uri, namespace
 
     def run(self, program, *arguments):
@@ -109,4 +110,4 @@ class Ndnts:
         return self.run("manage", json.dumps(steps)).json()
 
     def _command(self, program, arguments):
-        return [NODE, NDNTS_DIR / f"{program}.js", self.uri, *arguments]
+        return [self.node, NDNTS_DIR / f"{program}.js", self.uri, *arguments]

@@ -15,6 +15,9 @@ def content_of(name):
 
 
 def answer(interest):
+    # The default prefetcher may ask past the end before it has seen a FinalBlockId.
+    if interest.name not in NAMES:
+        return None
     return ndn.data(interest.name, content_of(interest.name), final_block="seg=9")
 
 
@@ -56,7 +59,7 @@ def test_8000_byte_data_and_nacks_cross_the_link(bed, position, link, mtu):
     consumer.fetch(NAMES[0])
     fetched = consumer.fetch_all(NAMES, window=4)
     assert all(fetched[name].content == content_of(name) for name in NAMES)
-    assert set(producer.names) == set(NAMES)
+    assert set(producer.names) >= set(NAMES)
     consumer.ask("/nowhere/x")
     assert consumer.expect("nack").nack_reason == ndn.NO_ROUTE
     assert not any(reason.startswith(("malformed", "bad")) for reason in brink.drops())

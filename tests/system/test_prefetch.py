@@ -52,6 +52,29 @@ def test_the_window_moves_with_the_reader_and_stops_at_the_final_block(bed, work
     assert (cache["hits"], cache["prefetch_used"]) == (7, 7)
 
 
+def test_the_automatic_window_stops_at_the_final_block_once_it_is_known(bed, workers):
+    brink = bed.start(workers=workers, prefetch={"window": "auto"})
+    producer, reader = brink.registered("/film"), brink.connect()
+    names = [f"/film/seg={number}" for number in range(40)]
+
+    def answer(interest):
+        return ndn.data(interest.name, final_block="seg=39") if interest.name in names else None
+
+    reader.ask(names[0])
+    blind = [producer.expect("interest")]
+    while interest := producer.receive(0.2):
+        blind.append(interest)
+    producer.send(*filter(None, map(answer, blind)))
+    reader.expect("data", names[0])
+    informed = bed.serve(producer, answer)
+    for name in names[1:]:
+        reader.fetch(name)
+
+    reader.expect_silence()
+    assert set(informed.names) <= set(names)
+    assert brink.show("cache")["prefetch_used"] > 0
+
+
 def test_segment_numbers_grow_past_one_byte(bed, workers):
     brink = bed.start(workers=workers, prefetch={"window": WINDOW})
     film = Film(brink, 300)
