@@ -11,7 +11,7 @@
 	X(ip_fragment_lost, "The rest of an IP fragment's datagram never came, or overlapped it") \
 	X(xdp_malformed, "The XDP program found no NDN packet in a frame addressed to Brink")     \
 	X(xdp_rate_limited, "The XDP program held the Interest's source to its limit")            \
-	X(xdp_no_socket, "The frame came on a queue that was added after the port opened")        \
+	X(xdp_no_socket, "The frame came while the port was opening, or on a queue added since")  \
 	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
 	X(unknown_sender, "The datagram came to a face's own socket from someone else")           \

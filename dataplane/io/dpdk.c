@@ -95,7 +95,9 @@ bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *er
 		return fail(error, "a pci:// port needs hugepages; remove `hugepages: off` and any "
 		                   "`ulimit -v`");
 	if ((hugepages == HUGEPAGES_ON || pci_count > 0) && !huge)
-		return fail_for_hugepages(error, bytes);
+		return fail_for_hugepages(error, bytes,
+		                          pci_count ? "use xdp:// in place of pci://"
+		                                    : "set hugepages to auto");
 	if (!huge && !memory_check(bytes, error))
 		return false;
 	signal(SIGPIPE, SIG_IGN);

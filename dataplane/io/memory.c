@@ -99,7 +99,7 @@ bool hugepages_suffice(size_t bytes)
 	return reserved != NULL;
 }
 
-bool fail_for_hugepages(struct error *error, size_t bytes)
+bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternative)
 {
 	uint64_t page = hugepage_size();
 	uint64_t found = read_number("/proc/meminfo", "HugePages_Free:", page, 0) -
@@ -111,13 +111,13 @@ bool fail_for_hugepages(struct error *error, size_t bytes)
 		return fail(
 			error,
 			"%s of hugepages are needed and %s are free, but this process may not have "
-			"them; raise its hugetlb or address-space limit, or set hugepages to auto",
-			format_size(needed).text, format_size(found).text);
+			"them; raise its hugetlb or address-space limit, or %s",
+			format_size(needed).text, format_size(found).text, alternative);
 	return fail(error,
 	            "%s of hugepages are needed and %s are free; reserve more with "
-	            "`sysctl vm.nr_hugepages=%llu`, lower cache.size, or set hugepages to auto",
+	            "`sysctl vm.nr_hugepages=%llu`, or %s",
 	            format_size(needed).text, format_size(found).text,
-	            (unsigned long long)((total + needed - found) / page));
+	            (unsigned long long)((total + needed - found) / page), alternative);
 }
 
 /* Where each version of cgroups keeps its figures. */

@@ -8,8 +8,9 @@ enum hugepage_use { HUGEPAGES_AUTO, HUGEPAGES_ON, HUGEPAGES_OFF };
 /* Whether hugepages of the default size could be had for this much right now. */
 bool hugepages_suffice(size_t bytes);
 
-/* The failure for HUGEPAGES_ON: what is needed, what was found, and the command that helps. */
-bool fail_for_hugepages(struct error *error, size_t bytes);
+/* The failure for HUGEPAGES_ON: what is needed, what was found, the command that helps, and "or"
+ * what else would. */
+bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternative);
 
 /* Holds `bytes` of ordinary memory against the host's, the cgroup's and the process's limits. */
 bool memory_check(size_t bytes, struct error *error);

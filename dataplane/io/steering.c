@@ -79,11 +79,15 @@ static bool load(struct steering *steering, const char *path, struct error *erro
 
 	int status = bpf_object__load(steering->object);
 
-	if (status == -EPERM || (status == -EACCES && geteuid() != 0))
+	if (status == -EACCES)
+		return fail(error,
+		            "the kernel's verifier refuses the XDP program, as it does to anyone "
+		            "without CAP_PERFMON; " PRIVILEGES ", on Linux 6.1 or later");
+	if (status == -EPERM)
 		return fail(error, "not allowed to load the XDP program; " PRIVILEGES);
 	if (status < 0)
 		return fail(error,
-		            "the kernel refuses the XDP program (%s); it needs Linux 5.10 or later "
+		            "the kernel refuses the XDP program (%s); it needs Linux 6.1 or later "
 		            "with "
 		            "CONFIG_XDP_SOCKETS, while packet:// works on any",
 		            last_warning);
@@ -196,8 +200,10 @@ bool steering_attach(struct steering *steering, const struct interface *interfac
 			return true;
 
 		int cause = errno;
+		struct bpf_prog_info other = attached_program(interface);
+		bool is_foreign = other.name[0] && strcmp(other.name, PROGRAM_NAME) != 0;
 
-		if (cause != EBUSY || clock_now() > deadline)
+		if (cause != EBUSY || is_foreign || clock_now() > deadline)
 			return explain_refusal(interface, cause, error);
 		usleep(20 * 1000);
 	}

@@ -41,6 +41,23 @@ static bool check_addresses(const struct port *port, struct error *error)
 	return true;
 }
 
+static bool share_queues(struct port *port, struct error *error)
+{
+	struct interface *interface = &((struct xdp *)port->state)->interface;
+	const char *name = port->config.device.location;
+
+	if (!interface_read(name, interface, error))
+		return false;
+	if (interface->queues > STEER_QUEUES_MAX)
+		return fail(error, "%s has %u queues; run `ethtool -L %s combined %d`", name,
+		            interface->queues, name, STEER_QUEUES_MAX / 2);
+	port->queue_count =
+		LESSER(LESSER(interface->queues, port->config.threads), PORT_QUEUES_MAX);
+	port->device_buffers =
+		xsk_buffers_kept((interface->queues + port->queue_count - 1) / port->queue_count);
+	return true;
+}
+
 static bool xdp_prepare(struct port *port, struct error *error)
 {
 	const char *name = port->config.device.location;
@@ -57,9 +74,6 @@ static bool xdp_prepare(struct port *port, struct error *error)
 	    !interface_check_mtu(interface, port->config.mtu, error) ||
 	    !check_addresses(port, error))
 		return false;
-	if (interface->queues > STEER_QUEUES_MAX)
-		return fail(error, "%s has %u queues; run `ethtool -L %s combined %d`", name,
-		            interface->queues, name, STEER_QUEUES_MAX);
 	port->buffer_room = xsk_buffer_room(interface->mtu);
 	if (!port->buffer_room)
 		return fail(
@@ -70,15 +84,12 @@ static bool xdp_prepare(struct port *port, struct error *error)
 			name, interface->mtu, xsk_mtu_max(), name, name);
 	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;
 	port->numa_node = interface_numa_node(interface);
-	port->queue_count =
-		LESSER(LESSER(interface->queues, port->config.threads), PORT_QUEUES_MAX);
-
-	unsigned sockets = (interface->queues + port->queue_count - 1) / port->queue_count;
-
-	port->device_buffers = xsk_buffers_kept(sockets);
 	memcpy(port->mac, interface->mac, MAC_SIZE);
 	xdp->steering = steering_load(NULL, NDN_PORT, error);
-	return xdp->steering;
+	/* The program goes first: it gives virtio more queues, and other drivers their zero-copy.
+	 */
+	return xdp->steering && steering_attach(xdp->steering, interface, error) &&
+	       share_queues(port, error);
 }
 
 static bool follow_addresses(struct xdp *xdp, struct error *error)
@@ -116,9 +127,7 @@ static bool xdp_open(struct port *port, struct error *error)
 	if (xdp->watch < 0 || !follow_addresses(xdp, error))
 		return false;
 	xdp->membership = interface_join(&xdp->interface, ndn_multicast_mac, error);
-	/* The program goes first: some drivers offer zero-copy only while there is one. */
-	if (xdp->membership < 0 || !steering_attach(xdp->steering, &xdp->interface, error) ||
-	    !open_queues(port, error))
+	if (xdp->membership < 0 || !open_queues(port, error))
 		return false;
 	log_info("xdp://%s: %u receive queue%s, %s", xdp->interface.name, xdp->interface.queues,
 	         xdp->interface.queues == 1 ? "" : "s",

@@ -91,7 +91,8 @@ static void *map_tables(struct dataplane *dataplane, struct error *error)
 	if (memory)
 		return memory_check(rest, error) ? memory : NULL;
 	if (config->hugepages == HUGEPAGES_ON) {
-		fail_for_hugepages(error, tables + dpdk);
+		fail_for_hugepages(error, tables + dpdk,
+		                   "lower cache.size, or set hugepages to auto");
 		return NULL;
 	}
 	if (!memory_check(dataplane->memory_bytes, error))

@@ -28,7 +28,7 @@ class Guest:
             for host in (1, 2)
         )
         image, directory = BUILD_DIR / "guest", bed.new_directory("guest")
-        kernel_options = "console=ttyS0 quiet panic=-1 hugepages=96 intel_iommu=on"
+        kernel_options = "console=ttyS0 quiet panic=-1 hugepages=160 intel_iommu=on"
         command = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot"]
         command += ["-machine", "q35,kernel-irqchip=split", "-accel", "tcg", "-cpu", "Westmere"]
         command += ["-smp", 2, "-m", 1024, "-kernel", image / "vmlinuz"]
@@ -196,7 +196,7 @@ def test_pci(bed, model, driver, mtu, queues, expected):
     guest.stop()
 
 
-def test_xdp_with_an_origin_on_a_vlan_route(bed):
+def test_xdp(bed):
     """Debian's own kernel, with its older verifier, and a driver other than veth."""
     guest = Guest(bed, f"{VIRTIO},guest_csum=off,csum=off", queues=4)
     for index, end in enumerate(guest.near.values()):
@@ -205,7 +205,7 @@ def test_xdp_with_an_origin_on_a_vlan_route(bed):
         guest.run(f"ip address add {end.ipv4}/24 dev {end.name}")
         guest.run(f"ip address add {end.ipv6}/64 dev {end.name}")
     guest.configure({name: {"device": f"xdp://{name}"} for name in LINKS}, workers=2)
-    assert "2 receive queues" in guest.start()
+    assert "4 receive queues" in guest.start(), "the driver doubles them once XDP is attached"
     check_forwarding(guest, "first")
     check_load(guest)
 

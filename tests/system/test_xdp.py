@@ -27,8 +27,8 @@ def program_ids(interface):
     return [attached["prog"]["id"] for attached in xdp.get("attached", [])]
 
 
-def refusal(cache):
-    process, cache.process = cache.launch(), None
+def refusal(cache, prefix=()):
+    process, cache.process = cache.launch(prefix), None
     return process.wait(status=1).output
 
 
@@ -194,6 +194,18 @@ def test_every_queue_of_a_veth_is_served(bed, ends, workers):
 )
 def test_a_wrong_port_names_its_fix(bed, ends, port, advice):
     assert advice in refusal(prepare(bed, ends[0], port))
+
+
+def test_the_documented_capabilities_are_enough_and_a_lack_is_named(bed, ends):
+    near, far = ends
+    needed = ["bpf", "perfmon", "net_admin", "net_raw", "ipc_lock"]
+
+    def only(capabilities):
+        return ["setpriv", "--bounding-set", ",".join(["-all", *(f"+{c}" for c in capabilities)])]
+
+    assert "CAP_PERFMON" in refusal(prepare(bed, near), only(set(needed) - {"perfmon"}))
+    prepare(bed, near).start(only(needed)).serve("/a")
+    bed.ethernet(far).fetch("/a/b")
 
 
 def test_a_jumbo_mtu_names_its_fix(bed):
