@@ -32,7 +32,7 @@ static bool has_budget(const struct forwarder *forwarder, const struct face *fac
 /* A prefetch that pushed an earlier one out of probation would waste both. */
 static bool has_credit(struct forwarder *forwarder, const struct face *face, struct reader *reader)
 {
-	return cache_has_probation_room(&forwarder->cache, 1 + face->prefetches / 2) &&
+	return cache_has_probation_room(&forwarder->cache, 1 + reader->unused) &&
 	       readahead_charge(&forwarder->readahead, reader, face->smoothed_rtt);
 }
 
@@ -85,9 +85,9 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 {
 	const struct name *from = trigger->name;
 	uint8_t bytes[NDN_PACKET_MAX];
-	bool end_is_known = trigger->segments_after != SEGMENTS_UNKNOWN;
+		uint16_t after = reader ? reader->segments_after : trigger->segments_after;
 
-	window = (unsigned)LESSER(LESSER(window, trigger->segments_after),
+	window = (unsigned)LESSER(LESSER(window, after),
 	                          UINT64_MAX - from->segment);
 	memcpy(bytes, from->bytes, from->object_length);
 	for (; done < window; done++) {
@@ -110,8 +110,7 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 		if (!has_budget(forwarder, way.face) ||
 		    (reader && !has_credit(forwarder, way.face, reader)) ||
 		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key,
-		                   end_is_known ? (uint16_t)(trigger->segments_after - done - 1)
-		                                : SEGMENTS_UNKNOWN))
+		                   after == SEGMENTS_UNKNOWN ? after : (uint16_t)(after - done - 1)))
 			break;
 	}
 	return done;

@@ -12,27 +12,30 @@
  */
 #pragma once
 
-#include "table/arena.h"
+#include "table/index.h"
 #include "table/timers.h"
 
 struct reader {
 	struct timer silence; /* first, so that a timer converts to its reader; set during a loan */
-	uint64_t awaited; /* the hash of the name that it should ask for next; 0 in a free slot */
-	uint64_t seen_at;
+	uint64_t awaited; /* the hash of the name that it should ask for next; meaningless in a free slot */
+	uint64_t seen_at; /* 0 in a free slot */
 	uint64_t patience; /* the longest that it has lately been silent or may have to wait */
 	uint32_t run; /* segments read in order before the latest */
 	uint16_t window;
 	uint16_t ahead; /* segments after the latest that are held or on their way */
 	uint16_t unused; /* of those, prefetches sent for this reader */
 	uint16_t borrowed, written_off;
+	uint16_t segments_after; /* the latest, by any Data of the object that it has seen */
 } CACHE_ALIGNED;
 
 struct readahead {
-	struct reader *readers;
+		struct index index; /* by `awaited` */
+	struct reader *readers; /* from 1 */
 	struct timers *timers;
 	float pool;
 	float repaid, lost; /* recent loans */
-	uint32_t on_loan, set_count;
+	uint32_t on_loan;
+	uint32_t capacity, hand;
 	uint16_t shortest_object; /* of those fetched lately, in segments after the first */
 };
 

@@ -61,7 +61,7 @@ void tuner_set_capacity(struct tuner *tuner, uint32_t units, uint32_t entries)
 static void plan(struct tuner *tuner, float entries)
 {
 	float wanted = GREATER(sqrtf(32 * entries), SHADOW_MIN_ENTRIES);
-	float shadow_entries = LESSER(LESSER(wanted, entries), SHADOW_SLOTS / 2);
+	float shadow_entries = LESSER(LESSER(wanted, entries), SHADOW_SLOTS / 2.F);
 	double rate = shadow_entries / entries;
 
 	tuner->planned_entries = entries;
