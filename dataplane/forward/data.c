@@ -253,6 +253,8 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 	bool adapts = forwarder->params.prefetch_adapts;
 	struct interest interest = {0};
 
+	if (adapts)
+		readahead_note_data(&forwarder->readahead, packet->key.object, data);
 	if (!asker || fetch->requests == 0 || fetch->from_sibling || asker->can_be_prefix ||
 	    asker->guided || (!adapts && (fetch->prefetch || source_hops(packet) > 1)))
 		return;
@@ -265,6 +267,7 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 			       .demand = DEMAND_FETCHED,
 			       .name = &data->name,
 			       .object_hash = packet->key.object,
+			       .latency = fetch->latency,
 			       .segments_after = worth_keeping ? data_segments_after(data) : 0,
 			       .must_be_fresh = asker->must_be_fresh,
 			       .hint = interest.hint,
@@ -310,7 +313,8 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	deliver(forwarder, packet, matches, fetch, &onward);
 	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
 		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));
-	if (forwarder->params.prefetch_window > 0)
+	if (forwarder->params.prefetch_window > 0 &&
+	    packet->data.name.segment_style != SEGMENT_NONE)
 		prefetch_after_data(forwarder, packet, fetch);
 	end_entries(forwarder, packet, matches);
 }

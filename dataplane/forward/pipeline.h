@@ -147,6 +147,7 @@ struct trigger {
 	enum demand demand;
 	const struct name *name;
 	uint64_t object_hash;
+	uint64_t latency; /* of its fetch; 0 if unknown */
 	uint16_t segments_after;
 	bool must_be_fresh;
 	struct span hint;

@@ -30,10 +30,10 @@ static bool has_budget(const struct forwarder *forwarder, const struct face *fac
 }
 
 /* A prefetch that pushed an earlier one out of probation would waste both. */
-static bool has_credit(struct forwarder *forwarder, const struct face *face, struct reader *reader)
+static bool has_credit(struct forwarder *forwarder, struct reader *reader)
 {
-	return cache_has_probation_room(&forwarder->cache, 1 + reader->unused) &&
-	       readahead_charge(&forwarder->readahead, reader, face->smoothed_rtt);
+	return cache_has_probation_room(&forwarder->cache) &&
+	       readahead_charge(&forwarder->readahead, reader);
 }
 
 static uint64_t hash_of(const struct forwarder *forwarder, const struct trigger *trigger,
@@ -79,16 +79,18 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	return sent;
 }
 
-/* Looks at segments from `done` + 1 to `window` after the trigger. Returns how far it got. */
+/* Returns how far past the trigger every segment is now held or on its way. */
 static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *trigger,
-                            struct way way, unsigned done, unsigned window, struct reader *reader)
+                            struct way way, struct readahead_plan plan)
 {
+	struct reader *reader = plan.reader;
+	unsigned done = reader ? reader->ahead : 0;
 	const struct name *from = trigger->name;
 	uint8_t bytes[NDN_PACKET_MAX];
-		uint16_t after = reader ? reader->segments_after : trigger->segments_after;
+	uint16_t after = plan.segments_after;
+	unsigned window = LESSER(plan.window, way.face->params.prefetch_window);
 
-	window = (unsigned)LESSER(LESSER(window, after),
-	                          UINT64_MAX - from->segment);
+	window = (unsigned)LESSER(LESSER(window, after), UINT64_MAX - from->segment);
 	memcpy(bytes, from->bytes, from->object_length);
 	for (; done < window; done++) {
 		uint64_t segment = from->segment + done + 1;
@@ -108,9 +110,10 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
 		if (!has_budget(forwarder, way.face) ||
-		    (reader && !has_credit(forwarder, way.face, reader)) ||
+		    (reader && !has_credit(forwarder, reader)) ||
 		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key,
-		                   after == SEGMENTS_UNKNOWN ? after : (uint16_t)(after - done - 1)))
+		                   after == SEGMENTS_UNKNOWN ? after
+		                                             : (uint16_t)(after - done - 1)))
 			break;
 	}
 	return done;
@@ -119,36 +122,38 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 {
 	const struct name *from = trigger->name;
-	struct reader *reader = NULL;
+	struct readahead_plan plan = {.window = PREFETCH_WINDOW_MAX,
+	                              .segments_after = trigger->segments_after};
 
 	if (from->segment_style == SEGMENT_NONE || forwarder->params.prefetch_window == 0 ||
 	    !forwarder->params.store_admits)
 		return;
 	if (forwarder->params.prefetch_adapts) {
-		reader = readahead_note(
+		for (; forwarder->cache.probation_losses > 0; forwarder->cache.probation_losses--)
+			readahead_note_loss(&forwarder->readahead);
+		plan = readahead_note(
 			&forwarder->readahead,
 			&(struct reading){
 				.demand = trigger->demand,
 				.now = forwarder->now,
+				.latency = trigger->latency,
+				.object = trigger->object_hash,
+				.segment = from->segment,
 				.hash = hash_of(forwarder, trigger, from->segment),
 				.next_hash = hash_of(forwarder, trigger, from->segment + 1),
-				.is_first_segment = from->segment == 0,
 				.segments_after = trigger->segments_after,
 			});
-		if (!reader)
+		if (!plan.reader)
 			return;
 	}
-	if (trigger->segments_after == 0 || is_localhost(name_span(from)) ||
+	if (plan.segments_after == 0 || is_localhost(name_span(from)) ||
 	    is_localhop(name_span(from)))
 		return;
 
 	struct way way = find_way(forwarder, trigger);
 	if (!way.face)
 		return;
-	unsigned window = LESSER(way.face->params.prefetch_window, PREFETCH_WINDOW_MAX);
-	if (reader)
-		reader->ahead = (uint16_t)fetch_range(forwarder, trigger, way, reader->ahead,
-		                                      LESSER(window, reader->window), reader);
-	else
-		fetch_range(forwarder, trigger, way, 0, window, NULL);
+	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
+	if (plan.reader)
+		plan.reader->ahead = (uint16_t)ahead;
 }

@@ -170,9 +170,36 @@ static void evict(void *context, struct entry *entry)
 	cache_erase(cache, entry);
 }
 
+static uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
+{
+	uint64_t now_ms = cache->now / MILLISECOND;
+	uint32_t waited_ms = (uint32_t)now_ms - entry->arrived_ms;
+
+	return (now_ms - waited_ms) * MILLISECOND + cache->params->probation_time;
+}
+
+/* Early in its probation, its reader is most likely on the way. */
+static bool is_awaited(const struct cache *cache, const struct entry *entry)
+{
+	return probation_ends(cache, entry) > cache->now + cache->params->probation_time / 8 * 7;
+}
+
+/* Probation may take most of the store, but only for Data that is about to be read. */
+static struct entry *forsaken_prefetch(const struct cache *cache)
+{
+	if (cache->probation_units <= cache->store.units / 8 || !cache->params->prefetch_adapts)
+		return NULL;
+
+	struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+	return is_awaited(cache, oldest) ? NULL : oldest;
+}
+
 static bool evict_next(struct cache *cache)
 {
-	struct entry *victim = cache->eviction->victim(cache);
+	struct entry *victim = forsaken_prefetch(cache);
+
+	if (!victim)
+		victim = cache->eviction->victim(cache);
 
 	if (!victim)
 		victim = queue_oldest_on_probation(&cache->store.queues);
@@ -266,28 +293,34 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 	return true;
 }
 
-bool cache_has_probation_room(const struct cache *cache, uint32_t entries)
+/* The entry that must leave probation for one of this size, if any must. */
+static struct entry *in_the_way(const struct cache *cache, unsigned units)
 {
-	const struct store *store = &cache->store;
 	double share = cache->params->probation_share;
-	double wanted = (double)cache->counters->probation_entries + entries;
+	bool is_full = cache->probation_units + units > share * cache->store.max_units ||
+	               (double)cache->counters->probation_entries + 1 > share * cache->entry_limit;
 
-	return wanted <= GREATER(share * cache->entry_limit, 1) &&
-	       wanted * store->units <= share * store->max_units * store->entries;
+	return is_full ? queue_oldest_on_probation(&cache->store.queues) : NULL;
+}
+
+bool cache_has_probation_room(const struct cache *cache)
+{
+	const struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+
+	return !oldest || !in_the_way(cache, oldest->units) || !is_awaited(cache, oldest);
 }
 
 static struct entry *put_on_probation(struct cache *cache, const struct arrival *arrival,
                                       float cost)
 {
-	double share = cache->params->probation_share;
 	unsigned units = entry_units(arrival->data->wire.length);
 	struct entry *entry;
 
-	while ((cache->probation_units + units > share * cache->store.max_units ||
-	        (double)cache->counters->probation_entries + 1 > share * cache->entry_limit) &&
-	       (entry = queue_oldest_on_probation(&cache->store.queues)))
+	while ((entry = in_the_way(cache, units))) {
+		cache->probation_losses +=
+			cache->params->prefetch_adapts && is_awaited(cache, entry);
 		cache_erase(cache, entry);
-
+	}
 	entry = add(cache, arrival, cost);
 	if (!entry)
 		return NULL;
@@ -398,14 +431,6 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	if (resident_count > 0 && cache->eviction->touch)
 		cache->eviction->touch(cache, residents, resident_count);
 	count_requests(cache, count);
-}
-
-static uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
-{
-	uint64_t now_ms = cache->now / MILLISECOND;
-	uint32_t waited_ms = (uint32_t)now_ms - entry->arrived_ms;
-
-	return (now_ms - waited_ms) * MILLISECOND + cache->params->probation_time;
 }
 
 void cache_upkeep(struct cache *cache)

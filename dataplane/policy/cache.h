@@ -29,6 +29,7 @@ struct cache {
 	uint64_t now, random;
 	uint32_t entry_limit;
 	uint32_t probation_units;
+	uint32_t probation_losses; /* displaced early, and not yet reported to prefetch */
 	uint32_t removals; /* changes whenever something that prefetch saw may be gone */
 	int64_t requests_until_ageing;
 	float ranks_to_age; /* under tuning */
@@ -50,8 +51,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 /* At most 64. Entries may leave the store here, but can be read until the next offer or upkeep. */
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count);
 
-/* Whether probation could take this many more entries of the usual size. */
-bool cache_has_probation_room(const struct cache *cache, uint32_t entries);
+/* Whether one more prefetch would find a place without displacing one that is about to be read. */
+bool cache_has_probation_room(const struct cache *cache);
 
 void cache_erase(struct cache *cache, struct entry *entry);
 

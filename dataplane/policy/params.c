@@ -25,7 +25,7 @@ void policy_params_defaults(struct policy_params *params)
 		.search_wait = 20 * MILLISECOND,
 		.prefetch_window = PREFETCH_WINDOW_MAX,
 		.prefetch_adapts = true,
-		.probation_share = 0.5,
+		.probation_share = 0.9,
 		.probation_time = 10 * SECOND,
 		.suppression = 10 * MILLISECOND,
 		.min_timeout = 200 * MILLISECOND,

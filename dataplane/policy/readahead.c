@@ -1,16 +1,19 @@
 #include "policy/readahead.h"
 
-#include "ndn/packet.h"
 #include "policy/params.h"
 #include "table/name_key.h"
 
 enum {
 	MIN_READERS = 1024,
+	END_SLOTS = 4096,
 	SEGMENTS_PER_OWN_CREDIT = 20,
+	/* A window starts here, and may grow by this much with each segment read. */
 	FIRST_WINDOW = 4,
+	WINDOW_GROWTH = 2,
 	POOL_START = 32,
 	POOL_MAX = 2048,
-	/* The risk starts as if this many loans had been lost, and follows about the last LOAN_MEMORY. */
+	/* The risk starts as if this many loans had been lost, and follows about the last
+	   LOAN_MEMORY. */
 	DOUBT = 16,
 	LOAN_MEMORY = 4096,
 	SILENCES_TO_WRITE_OFF = 3,
@@ -20,17 +23,21 @@ enum {
 
 /* For each useful fetch, in the pool and as the reader's own credit together. */
 #define INCOME 0.09F
+#define WINDOW_MARGIN 1.2F
 #define READER_MEMORY (10 * SECOND)
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers)
 {
-	*readahead = (struct readahead){.capacity = GREATER(readers, MIN_READERS), .pool = POOL_START};
+	*readahead =
+		(struct readahead){.capacity = GREATER(readers, MIN_READERS), .pool = POOL_START};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
 	readahead->readers = arena_take(arena, (readahead->capacity + 1) * sizeof(struct reader));
+	readahead->ends = arena_take(arena, END_SLOTS * sizeof(*readahead->ends));
 	readahead->timers = arena_take(arena, sizeof(struct timers));
 }
 
-/* A reader's first segments earn for the pool alone, since most objects end before they could use it. */
+/* A reader's first segments earn for the pool alone, since most objects end before they could use
+ * it. */
 static uint32_t own_credit(const struct reader *reader)
 {
 	return GREATER(reader->run / SEGMENTS_PER_OWN_CREDIT, 1) - 1;
@@ -64,11 +71,24 @@ static void write_off(struct readahead *readahead, struct reader *reader)
 	reader->borrowed = 0;
 }
 
+static float gap_of(const struct readahead *readahead, const struct reader *reader)
+{
+	return reader->gap > 0 ? reader->gap : readahead->usual_gap;
+}
+
+static float round_trip_of(const struct readahead *readahead, const struct reader *reader)
+{
+	return reader->round_trip > 0 ? reader->round_trip : readahead->usual_round_trip;
+}
+
 static void watch_for_silence(struct readahead *readahead, struct reader *reader)
 {
+	float patience = SILENCES_TO_WRITE_OFF *
+	                 (gap_of(readahead, reader) + round_trip_of(readahead, reader));
+
 	if (reader->borrowed > 0)
 		timer_set(readahead->timers, &reader->silence,
-		          reader->seen_at + SILENCES_TO_WRITE_OFF * reader->patience);
+		          reader->seen_at + (uint64_t)patience);
 	else
 		timer_cancel(readahead->timers, &reader->silence);
 }
@@ -111,10 +131,10 @@ static struct reader *new_reader(struct readahead *readahead, uint64_t now)
 		readahead->hand = readahead->hand == readahead->capacity ? 1 : readahead->hand + 1;
 		reader = &readahead->readers[readahead->hand];
 	} while (reader->seen_at != 0 && (reader->run > 0 || reader->borrowed > 0) &&
-		 now - reader->seen_at < READER_MEMORY && spared++ < MAX_SPARED);
+	         now - reader->seen_at < READER_MEMORY && spared++ < MAX_SPARED);
 	if (reader->seen_at != 0)
 		forget(readahead, reader);
-	*reader = (struct reader){.segments_after = SEGMENTS_UNKNOWN};
+	*reader = (struct reader){0};
 	return reader;
 }
 
@@ -131,6 +151,11 @@ static void repay(struct readahead *readahead, struct reader *reader)
 	}
 }
 
+static void smooth(float *mean, float sample)
+{
+	*mean += *mean > 0 ? (sample - *mean) / 8 : sample;
+}
+
 static void step(struct readahead *readahead, struct reader *reader, const struct reading *reading)
 {
 	enum demand demand = reading->demand;
@@ -143,41 +168,28 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 		reader->borrowed += reader->written_off;
 		reader->written_off = 0;
 	}
-	if (demand == DEMAND_MISS && reader->ahead > 0 && reader->unused > 0) {
-		/* The prefetch was lost, or pushed out before it was read. */
-		count_loans(readahead, 0, 1);
-		readahead->pool--;
-	}
-	reader->patience = GREATER(reader->patience - reader->patience / 64, reading->now + 1 - reader->seen_at);
+	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
+	smooth(&reader->gap, gap);
+	smooth(&readahead->usual_gap, gap);
 	reader->run += reader->run < UINT32_MAX;
-	reader->segments_after -= reader->segments_after != SEGMENTS_UNKNOWN;
 	reader->ahead -= reader->ahead > 0;
-	reader->unused -= reader->unused > 0 && (demand == DEMAND_PREFETCHED || demand == DEMAND_LATE);
-	if (demand == DEMAND_LATE || demand == DEMAND_MISS)
-		reader->window = LESSER(2 * reader->window, PREFETCH_WINDOW_MAX);
-	reader->window = GREATER(reader->window, FIRST_WINDOW);
+	reader->unused -=
+		reader->unused > 0 && (demand == DEMAND_PREFETCHED || demand == DEMAND_LATE);
 }
 
 /* Two readers at one place go on as one. */
 static void join(struct readahead *readahead, struct reader *reader, struct reader *other)
 {
-	reader->patience = GREATER(reader->patience, other->patience);
-	reader->run = GREATER(reader->run, other->run);
-	reader->window = GREATER(reader->window, other->window);
+	if (other->run > reader->run) {
+		reader->run = other->run;
+		reader->gap = other->gap;
+		reader->round_trip = other->round_trip;
+	}
 	reader->ahead = GREATER(reader->ahead, other->ahead);
-		reader->segments_after = LESSER(reader->segments_after, other->segments_after);
 	reader->unused += other->unused;
-		reader->borrowed += other->borrowed;
+	reader->borrowed += other->borrowed;
 	other->borrowed = 0;
 	forget(readahead, other);
-}
-
-static void learn_length(struct readahead *readahead, uint16_t segments_after)
-{
-	uint16_t known =
-		segments_after == SEGMENTS_UNKNOWN ? 0 : LESSER(segments_after, FIRST_WINDOW);
-
-	readahead->shortest_object = LESSER(known, readahead->shortest_object + 1);
 }
 
 /* The reader that made this request, moved on to await the next. */
@@ -192,9 +204,6 @@ static struct reader *advance(struct readahead *readahead, const struct reading 
 		step(readahead, reader, reading);
 	} else {
 		reader = new_reader(readahead, reading->now);
-		/* Until its Data says where the object ends, go no further than the shortest did. */
-		if (reading->is_first_segment)
-			reader->window = reading->demand == DEMAND_MISS ? readahead->shortest_object : FIRST_WINDOW;
 	}
 
 	struct reader *other = find(readahead, reading->next_hash);
@@ -204,36 +213,96 @@ static struct reader *advance(struct readahead *readahead, const struct reading 
 	return reader;
 }
 
-struct reader *readahead_note(struct readahead *readahead, const struct reading *reading)
+static struct object_end *end_slot(const struct readahead *readahead, uint64_t object)
 {
-	bool fetched = reading->demand == DEMAND_FETCHED;
+	return &readahead->ends[hash_range(object, END_SLOTS)];
+}
 
+void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data)
+{
+	struct object_end *end = end_slot(readahead, object);
+	uint64_t final = UINT64_MAX;
+	bool says = data_final_segment(data, &final);
+
+	/* It falls at once and rises slowly, since a guess that is too high asks for what is not
+	 * there. */
+	if (data->name.segment == 0)
+		readahead->shortest_object =
+			says ? LESSER(final, readahead->shortest_object + 1) : 0;
+	if (says || end->object != object)
+		*end = (struct object_end){object, says ? final : UINT64_MAX};
+}
+
+static uint16_t segments_between(uint64_t segment, uint64_t final)
+{
+	return final > segment ? (uint16_t)LESSER(final - segment, SEGMENTS_UNKNOWN) : 0;
+}
+
+/* The round trip falls at once and rises slowly, or a queue that the window makes would widen it.
+ */
+static void note_latency(struct readahead *readahead, struct reader *reader, float latency)
+{
+	smooth(&readahead->usual_round_trip, latency);
+	if (reader->round_trip == 0 || latency < reader->round_trip)
+		reader->round_trip = latency;
+	else
+		smooth(&reader->round_trip, latency);
+}
+
+static uint16_t window_of(const struct readahead *readahead, const struct reader *reader)
+{
+	float gap = gap_of(readahead, reader);
+	float window = gap > 0 ? WINDOW_MARGIN * round_trip_of(readahead, reader) / gap + 0.5F
+	                       : FIRST_WINDOW;
+	uint64_t limit = FIRST_WINDOW + (uint64_t)WINDOW_GROWTH * reader->run;
+
+	window = LESSER(window, (float)LESSER(limit, PREFETCH_WINDOW_MAX));
+	return (uint16_t)GREATER(window, 1);
+}
+
+struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)
+{
 	for (struct timer *silence; (silence = timers_take_due(readahead->timers, reading->now));)
 		write_off(readahead, (struct reader *)silence);
 
-	struct reader *reader = fetched ? find(readahead, reading->next_hash) : advance(readahead, reading);
+	struct reader *reader = reading->demand == DEMAND_FETCHED
+	                                ? find(readahead, reading->next_hash)
+	                                : advance(readahead, reading);
 	if (!reader)
-		return NULL;
-	if (fetched && reading->is_first_segment) {
-		learn_length(readahead, reading->segments_after);
-		reader->window = GREATER(reader->window, FIRST_WINDOW);
-	}
-		reader->seen_at = GREATER(reading->now, 1);
-	if (reading->segments_after != SEGMENTS_UNKNOWN)
-		reader->segments_after = reading->segments_after;
+		return (struct readahead_plan){0};
+	reader->seen_at = GREATER(reading->now, 1);
+	if (reading->latency > 0)
+		note_latency(readahead, reader, (float)reading->latency);
+
+	/* One request proves nothing, unless it is for the start of an object. */
+	uint16_t window =
+		reader->run > 0 || reading->segment == 0 ? window_of(readahead, reader) : 0;
+	uint16_t after = reading->segments_after;
+	const struct object_end *end = end_slot(readahead, reading->object);
+	if (after == SEGMENTS_UNKNOWN && end->object == reading->object)
+		after = segments_between(reading->segment, end->final_segment);
+	else if (after == SEGMENTS_UNKNOWN && reading->latency == 0)
+		/* No Data of it has come yet, so go no further than the shortest object did. */
+		window = LESSER(window,
+		                segments_between(reading->segment, readahead->shortest_object));
 
 	/* Interests past the end brought no Data, so they wasted none. */
-	reader->ahead = LESSER(reader->ahead, reader->segments_after);
+	reader->ahead = LESSER(reader->ahead, after);
 	repay(readahead, reader);
 	watch_for_silence(readahead, reader);
-	if (reader->segments_after == 0) {
+	if (after == 0)
 		forget(readahead, reader);
-		return NULL;
-	}
-	return reader->ahead < LESSER(reader->window, reader->segments_after) ? reader : NULL;
+	window = LESSER(window, after);
+	return (struct readahead_plan){reader->ahead < window ? reader : NULL, window, after};
 }
 
-bool readahead_charge(struct readahead *readahead, struct reader *reader, uint64_t round_trip)
+void readahead_note_loss(struct readahead *readahead)
+{
+	count_loans(readahead, 0, 1);
+	readahead->pool--;
+}
+
+bool readahead_charge(struct readahead *readahead, struct reader *reader)
 {
 	if (reader->unused >= own_credit(reader)) {
 		float doubtful = readahead->lost + DOUBT;
@@ -243,7 +312,7 @@ bool readahead_charge(struct readahead *readahead, struct reader *reader, uint64
 			return false;
 		readahead->on_loan++;
 		reader->borrowed++;
-		reader->patience = GREATER(reader->patience, round_trip);
+
 		watch_for_silence(readahead, reader);
 	}
 	reader->unused++;

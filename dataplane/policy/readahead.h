@@ -1,8 +1,9 @@
 /*
  * How far `window: auto` runs ahead of each reader.
  *
- * A reader is known by the name that it should ask for next. Its window grows whenever it has to
- * wait, and so settles near its rate times the round trip.
+ * A reader is known by the name that it should ask for next. Its window is its rate times the round
+ * trip, so that each segment arrives just as it is wanted and hardly occupies the store. The rate
+ * leaves out the time that the reader spends waiting for us.
  *
  * What keeps waste low is credit. A reader may have one unused prefetch for every twenty segments
  * that it has read, and borrows any more against a pool, to which every wanted fetch adds a little.
@@ -12,31 +13,34 @@
  */
 #pragma once
 
+#include "ndn/packet.h"
 #include "table/index.h"
 #include "table/timers.h"
 
 struct reader {
 	struct timer silence; /* first, so that a timer converts to its reader; set during a loan */
-	uint64_t awaited; /* the hash of the name that it should ask for next; meaningless in a free slot */
+	uint64_t awaited; /* the hash of the name that it should ask for next */
 	uint64_t seen_at; /* 0 in a free slot */
-	uint64_t patience; /* the longest that it has lately been silent or may have to wait */
+	float gap, round_trip; /* in nanoseconds; 0 until measured */
 	uint32_t run; /* segments read in order before the latest */
-	uint16_t window;
 	uint16_t ahead; /* segments after the latest that are held or on their way */
 	uint16_t unused; /* of those, prefetches sent for this reader */
 	uint16_t borrowed, written_off;
-	uint16_t segments_after; /* the latest, by any Data of the object that it has seen */
 } CACHE_ALIGNED;
 
 struct readahead {
-		struct index index; /* by `awaited` */
+	struct index index; /* by `awaited` */
 	struct reader *readers; /* from 1 */
 	struct timers *timers;
+	struct object_end {
+		uint64_t object, final_segment;
+	} * ends; /* of the objects fetched lately; UINT64_MAX where the Data does not say */
+	uint32_t capacity, hand;
 	float pool;
 	float repaid, lost; /* recent loans */
 	uint32_t on_loan;
-	uint32_t capacity, hand;
-	uint16_t shortest_object; /* of those fetched lately, in segments after the first */
+	float usual_gap, usual_round_trip; /* stand in until a reader has its own */
+	uint64_t shortest_object; /* the least final segment lately */
 };
 
 enum demand {
@@ -44,21 +48,33 @@ enum demand {
 	DEMAND_PREFETCHED, /* the first hit on a prefetched segment */
 	DEMAND_LATE, /* it met a prefetch on its way */
 	DEMAND_MISS,
-	DEMAND_FETCHED, /* the Data of an earlier miss, which may tell where the object ends */
+	DEMAND_FETCHED, /* the Data that an earlier request waited for */
 };
 
 struct reading {
 	enum demand demand;
 	uint64_t now;
+	uint64_t latency; /* of this segment's fetch; 0 if unknown */
+	uint64_t object, segment;
 	uint64_t hash, next_hash;
-	bool is_first_segment;
 	uint16_t segments_after;
+};
+
+/* Fetch segments `reader->ahead` + 1 to `window` after the one that was asked for. */
+struct readahead_plan {
+	struct reader *reader; /* NULL when there is nothing to fetch */
+	uint16_t window, segments_after;
 };
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers);
 
-/* Returns the reader if it should now be further ahead than it is, and otherwise NULL. */
-struct reader *readahead_note(struct readahead *readahead, const struct reading *reading);
+/* For every segment that arrives. */
+void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data);
 
-/* Takes credit for one more prefetch, if there is any. `round_trip` is 0 if unknown. */
-bool readahead_charge(struct readahead *readahead, struct reader *reader, uint64_t round_trip);
+struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading);
+
+/* Takes credit for one more prefetch, if there is any. */
+bool readahead_charge(struct readahead *readahead, struct reader *reader);
+
+/* A prefetched segment had to make way for others before its reader came. */
+void readahead_note_loss(struct readahead *readahead);

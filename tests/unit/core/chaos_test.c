@@ -66,7 +66,8 @@ static void reconfigure(struct rig *rig)
 	rig->params.admission = below(ADMISSION_COUNT);
 	rig->params.eviction = below(EVICTION_COUNT);
 	rig->params.search = below(SEARCH_MODE_COUNT);
-	rig->params.prefetch_window = below(4);
+	rig->params.prefetch_window = below(4) * below(4);
+	rig->params.prefetch_adapts = below(2);
 	rig->params.entry_limit = below(3) ? UINT64_MAX : below(40);
 	rig->params.ageing = below(3);
 	rig->params.ageing_floor = below(50);

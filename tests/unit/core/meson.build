@@ -10,7 +10,8 @@ unit_tests += {
   'forwarding': [rig],
   'strategy': [rig],
   'policy': [rig],
-  'prefetch': [rig],
+    'prefetch': [rig],
+  'auto': [rig],
   'peer_search': [rig],
   'chaos': [rig],
 }
