@@ -74,6 +74,7 @@ int command_cache(int argc, char **argv)
 	static const struct subcommand table[] = {
 		{"list", "list the cached Data under a prefix", cache_list},
 		{"erase", "erase the cached Data under a prefix", cache_erase},
+		{"warm", "fetch objects ahead of demand", cache_warm},
 		{0},
 	};
 	return subcommand_run("brink cache", "brink cache erase /video", table, argc, argv);

@@ -122,11 +122,16 @@ static const char *implied_run_dir(void)
 	return CONFIG_SYSTEM_RUN_DIR;
 }
 
+json_t *call_ask(const struct call *call, json_t *request, struct error *error)
+{
+	return control_ask(call->run_dir ? call->run_dir : implied_run_dir(), request,
+	                   CALL_PATIENCE, error);
+}
+
 int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result))
 {
 	struct error error;
-	json_t *result = control_ask(call->run_dir ? call->run_dir : implied_run_dir(), request,
-	                             CALL_PATIENCE, &error);
+	json_t *result = call_ask(call, request, &error);
 	if (!result) {
 		log_error("%s", error.text);
 		return EXIT_FAILURE;

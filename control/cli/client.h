@@ -26,5 +26,8 @@ struct call {
 	{"run-dir", OPTION_TEXT, &(call)->run_dir, "DIR", "the run directory of the cache"}, \
 		JSON_OPTION(&(call)->json)
 
+/* control_ask, of the cache that the call means. */
+json_t *call_ask(const struct call *call, json_t *request, struct error *error);
+
 /* Asks, prints the result as JSON or through `print`, and returns the exit status. */
 int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result));

@@ -1,6 +1,8 @@
 /* The commands that `brink` runs itself. Each takes argv from its own name on. */
 #pragma once
 
+#include <jansson.h>
+
 /* The rows of an option table for a command that reads the configuration. */
 #define CONFIG_OPTIONS(path, run_dir)                                                    \
 	{                                                                                \
@@ -22,6 +24,12 @@ int command_route(int argc, char **argv);
 int command_strategy(int argc, char **argv);
 int command_limit(int argc, char **argv);
 int command_cache(int argc, char **argv);
+int command_policy(int argc, char **argv);
+int cache_warm(int argc, char **argv);
+
+/* Parts of `brink show policy`. */
+void print_policy_changes(const json_t *policy);
+void print_limit_table(const json_t *limits);
 
 /* `brink face list` and its like are other names for these. */
 int show_faces(int argc, char **argv);

@@ -7,13 +7,12 @@
 
 #define SOURCE_HELP "an IP address, a prefix or a MAC address (every source)"
 
-static void print_limits(const json_t *result)
+void print_limit_table(const json_t *limits)
 {
 	static const struct item columns[] = {{"SOURCE", "source"},
 	                                      {"INTERESTS A SECOND", "rate", AS_NUMBER},
 	                                      {"BURST", "burst", AS_NUMBER},
 	                                      {0}};
-	const json_t *limits = value_at(result, "limits");
 	for (size_t i = 0; i < json_array_size(limits); i++) {
 		json_t *limit = json_array_get(limits, i);
 		if (!value_at(limit, "source"))
@@ -22,6 +21,11 @@ static void print_limits(const json_t *result)
 			json_object_set_new(limit, "rate", json_string("unlimited"));
 	}
 	print_table(limits, columns, "No source is limited.");
+}
+
+static void print_limits(const json_t *result)
+{
+	print_limit_table(value_at(result, "limits"));
 }
 
 static int limit_set(int argc, char **argv)

@@ -6,7 +6,8 @@ configure_file(output: 'install_paths.h', configuration: {
 programs += {
   'name': 'brink',
   'sources': files('main.c', 'cache.c', 'check.c', 'child.c', 'client.c', 'face.c', 'helper.c',
-    'limit.c', 'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
+    'limit.c', 'policy.c', 'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
+    'warm/command.c', 'warm/connection.c', 'warm/fetch.c', 'warm/object.c',
     'host/inspection.c', 'host/nics.c', 'host/resources.c', 'host/sockets.c'),
-  'dependencies': [config, host_io, jansson, dependency('libsystemd')],
+  'dependencies': [config, host_io, jansson, registration, dependency('libsystemd')],
 }

@@ -164,7 +164,16 @@ static void print_policy(const json_t *policy)
 		{"entry limit", "entry_limit"},
 		{"store admits", "store_admits"},
 		{"store serves", "store_serves"},
-		{"prefetch window", "prefetch_window"},
+		{"counts halve after, per entry", "ageing"},
+		{"  but no sooner than", "ageing_floor"},
+		{"  as auto has tuned it, in misses", "count_half_life"},
+		{"centrality", "centrality"},
+		{"prefetch window", "window"},
+		{"  probation share", "probation_share", AS_PERCENT},
+		{"  probation time", "probation_time_ns", AS_DURATION},
+		{"search", "search.mode"},
+		{"  scope", "search.scope"},
+		{"  wait", "search.wait_ns", AS_DURATION},
 		{"LAC reference latency", "lac.reference_ns", AS_DURATION},
 		{"  basis", "lac.basis"},
 		{"  mean", "lac.mean"},
@@ -183,12 +192,45 @@ static void print_policy(const json_t *policy)
 		{"NAME", "name"},
 		{"REMOTE", "remote"},
 		{"ROUND TRIP", "rtt_ns", AS_DURATION},
+		{"LEAST", "min_rtt_ns", AS_DURATION},
+		{"QUEUE", "queue_delay_ns", AS_DURATION},
+		{"DELIVERY", "delivery_rate_bps", AS_BIT_RATE},
+		{"LOSS", "loss_rate", AS_PERCENT},
+		{"NACKS", "nack_rate", AS_PERCENT},
+		{"MARKS", "mark_rate", AS_PERCENT},
 		{"SAMPLES", "rtt_samples", AS_NUMBER},
 		{0},
 	};
-	print_record(policy, items);
+	static const struct item conclusions[] = {
+		{"FACE", "id", AS_NUMBER},
+		{"CAPACITY", "capacity_bps", AS_BIT_RATE},
+		{"BASIS", "capacity_basis"},
+		{"FLOWS", "flows", AS_NUMBER},
+		{"FAIR SHARE", "fair_share_bps", AS_BIT_RATE},
+		{"LEVEL", "congestion", AS_PERCENT},
+		{"CONGESTED", "congested"},
+		{"PREFETCH WINDOW", "prefetch_window", AS_NUMBER},
+		{"BUDGET", "prefetch_budget", AS_NUMBER},
+		{0},
+	};
+	json_t *shown = json_deep_copy(policy);
+	json_object_set_new(shown, "window",
+	                    json_is_true(value_at(policy, "prefetch_adapts"))
+	                            ? json_string("auto")
+	                            : json_integer(number_at(policy, "prefetch_window")));
+	print_record(shown, items);
+	print_policy_changes(policy);
 	putchar('\n');
 	print_table(value_at(policy, "faces"), faces, "No face has been timed yet.");
+	if (json_array_size(value_at(policy, "faces")) > 0) {
+		putchar('\n');
+		print_table(value_at(policy, "faces"), conclusions, "");
+	}
+	if (json_array_size(value_at(policy, "interest_limits")) > 0) {
+		putchar('\n');
+		print_limit_table(value_at(shown, "interest_limits"));
+	}
+	json_decref(shown);
 }
 
 static void print_strategies(const json_t *result)

@@ -8,6 +8,7 @@
 #include "config/consistency.h"
 #include "config/document.h"
 #include "config/values.h"
+#include "daemon/estimator.h"
 #include "forward/forwarder.h"
 #include "io/net/interest_limit.h"
 
@@ -92,6 +93,8 @@ static const struct field config_fields[] = {
 	{"listen", FIELD_LIST, TOP(listen), .max = LISTENERS_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_listener)},
 	{"http", FIELD_CUSTOM, TOP(http), .parse = parse_http},
+	{"estimate_interval", FIELD_DURATION, TOP(estimate_interval), .min = 10 * MILLISECOND,
+         .max = SECOND},
 	{"admin_group", FIELD_TEXT, TOP(admin_group)},
 	{"regions", FIELD_LIST, TOP(regions), .max = NODE_REGIONS_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_prefix)},
@@ -129,6 +132,7 @@ static void set_defaults(struct config *config)
 {
 	config->run_dir = config_default_run_dir();
 	config->workers = 1;
+	config->estimate_interval = ESTIMATOR_INTERVAL;
 	config->http = "127.0.0.1:9363";
 	config->limits = (struct limits_config){
 		.pit_entries = 65536, .routes = 16384, .faces = 1024, .idle_timeout = 600 * SECOND};

@@ -67,6 +67,7 @@ struct config {
 	uint32_t hugepages; /* enum hugepage_use */
 	text_list listen;
 	const char *http; /* "HOST:PORT"; NULL when off */
+	uint64_t estimate_interval;
 	const char *admin_group; /* a name or a number; see config_admin_gid */
 	text_list regions;
 	const char *sibling; /* this cache's URI, as its siblings under `hash` write it */

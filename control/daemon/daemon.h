@@ -30,6 +30,7 @@ struct daemon {
 	LIST_HEAD(, face_setup) face_setups;
 	struct configured *configured;
 	struct policy *policy;
+	json_t *policy_state; /* see policy.c */
 	struct management *management;
 };
 

@@ -1,6 +1,7 @@
 #include "daemon/estimator.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
 	/* The window slides in this many steps, so its memory does not depend on its length. */
@@ -45,6 +46,15 @@ void estimator_destroy(struct estimator *estimator)
 	if (estimator)
 		free(estimator->faces);
 	free(estimator);
+}
+
+void estimator_configure(struct estimator *estimator, const struct estimator_settings *settings)
+{
+	if (settings->lac_window != estimator->settings.lac_window) {
+		memset(estimator->steps, 0, sizeof(estimator->steps));
+		estimator->step_number = 0;
+	}
+	estimator->settings = *settings;
 }
 
 static struct latency_mean sum_mean(struct latency_sum sum)
@@ -194,6 +204,11 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
 	estimator->has_bearings = true;
 	measure_window(estimator);
 	choose_reference(estimator);
+	estimator_write(estimator, params);
+}
+
+void estimator_write(const struct estimator *estimator, struct policy_params *params)
+{
 	params->lac_reference = estimator->lac.reference;
 	params->face_count = 0;
 	write_rows(estimator, true, params);
@@ -213,11 +228,25 @@ static int compare_face(const void *id, const void *face)
 	return (wanted > found) - (wanted < found);
 }
 
-const struct face_estimate *estimator_face(const struct estimator *estimator, uint32_t face)
+static struct face_tracker *find_face(const struct estimator *estimator, uint32_t face)
 {
 	if (estimator->face_count == 0)
 		return NULL;
-	const struct face_tracker *state = bsearch(&face, estimator->faces, estimator->face_count,
-	                                           sizeof(*state), compare_face);
-	return state ? &state->estimate : NULL;
+	return bsearch(&face, estimator->faces, estimator->face_count, sizeof(*estimator->faces),
+	               compare_face);
+}
+
+const struct face_estimate *estimator_face(const struct estimator *estimator, uint32_t face)
+{
+	const struct face_tracker *tracker = find_face(estimator, face);
+
+	return tracker ? &tracker->estimate : NULL;
+}
+
+void estimator_recall_congestion(struct estimator *estimator, uint32_t face, uint64_t min_rtt)
+{
+	struct face_tracker *tracker = find_face(estimator, face);
+
+	if (tracker)
+		face_tracker_recall_congestion(tracker, min_rtt, estimator->updated_at);
 }

@@ -49,6 +49,7 @@ struct lac_estimate {
 /* NULL without memory. */
 struct estimator *estimator_create(const struct estimator_settings *settings);
 void estimator_destroy(struct estimator *estimator);
+void estimator_configure(struct estimator *estimator, const struct estimator_settings *settings);
 
 /*
  * Call about every ESTIMATOR_INTERVAL, and push `params` each time, which restarts rtt_least. Idle
@@ -57,6 +58,11 @@ void estimator_destroy(struct estimator *estimator);
  */
 void estimator_update(struct estimator *estimator, const struct measurements *measurements,
                       uint64_t now, struct policy_params *params);
+
+/* Writes the last update's values again, to parameters that have changed since. */
+void estimator_write(const struct estimator *estimator, struct policy_params *params);
+/* After the first update: takes over from a predecessor that knew the face to be congested. */
+void estimator_recall_congestion(struct estimator *estimator, uint32_t face, uint64_t min_rtt);
 
 /* The measurements behind the last update, valid until the next. */
 const struct lac_estimate *estimator_lac(const struct estimator *estimator);

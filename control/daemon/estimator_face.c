@@ -15,11 +15,12 @@
 #define FULL_REFUSALS 0.05
 
 #define PERIOD (300 * MILLISECOND)
-#define LONG_TRIPS_MEMORY (30 * SECOND)
+#define LONG_TRIPS_MEMORY (60 * SECOND)
+#define PEAK_MEMORY (30 * SECOND)
 #define CAPACITY_MEMORY (30 * SECOND)
 #define CALM_TO_LIFT_BUDGET (3 * SECOND)
 
-enum { RTT_SMOOTHING = 4, PERIOD_SAMPLES = 4, BURST_PACKETS = 8 };
+enum { RTT_SMOOTHING = 4, PERIOD_SAMPLES = 4, BURST_PACKETS = 8, TRIPS_TO_BE_SURE = 10 };
 
 struct tick tick_between(uint64_t before, uint64_t now)
 {
@@ -105,18 +106,35 @@ static uint64_t tolerated_queue(const struct face_estimate *estimate)
 
 /* Behind a queue, more Interests in flight bring more delay. On a long trip they bring more Data.
  */
-static bool rate_moved_alone(const struct stretch *before, const struct stretch *after)
+static bool rate_followed_load(const struct stretch *before, const struct stretch *after)
 {
-	double ratio = rate_while_busy(after) / GREATER(rate_while_busy(before), 1);
+	double load = in_flight(after) / in_flight(before);
+	double rate = rate_while_busy(after) / GREATER(rate_while_busy(before), 1);
 
-	return was_always_busy(before) && was_always_busy(after) &&
-	       (ratio > 1.5 || ratio < 1 / 1.5);
+	return LESSER(load, rate) > 1.5 || GREATER(load, rate) < 1 / 1.5;
 }
 
 static bool has_same_delay(const struct stretch *before, const struct stretch *after)
 {
-	return before->rtt.samples > 0 && fabs(mean_rtt(after) / mean_rtt(before) - 1) < 0.1 &&
-	       fabs((double)after->least / (double)before->least - 1) < 0.1;
+	return before->least > 0 && fabs((double)after->least / (double)before->least - 1) < 0.05;
+}
+
+static void accept_distance(struct face_tracker *tracker, uint64_t rtt, uint64_t now)
+{
+	struct face_estimate *estimate = &tracker->estimate;
+	uint64_t tolerance = tolerated_queue(estimate);
+
+	if (rtt > estimate->min_rtt + FULL_QUEUE) {
+		/* All that was concluded from the supposed queue is void. */
+		tracker->long_trips_until = now + LONG_TRIPS_MEMORY;
+		tracker->measured_capacity = 0;
+		tracker->budget = INFINITY;
+		estimate->level = 0;
+	} else if (now < tracker->long_trips_until && rtt + tolerance >= estimate->min_rtt) {
+		tracker->long_trips_until = now + LONG_TRIPS_MEMORY;
+	}
+	if (rtt > estimate->min_rtt + tolerance)
+		estimate->min_rtt = rtt;
 }
 
 /*
@@ -125,27 +143,35 @@ static bool has_same_delay(const struct stretch *before, const struct stretch *a
  */
 static void close_period(struct face_tracker *tracker, uint64_t pending, uint64_t now)
 {
-	struct face_estimate *estimate = &tracker->estimate;
 	const struct stretch *period = &tracker->period;
 	bool same_delay = has_same_delay(&tracker->earlier_period, period);
 	bool overflows = (double)pending > 2 * in_flight(period) + 2;
-	bool is_distance =
-		!overflows && (in_flight(period) < 1.5 ||
-	                       (same_delay && rate_moved_alone(&tracker->earlier_period, period)));
 
-	if (is_distance && period->least > estimate->min_rtt + tolerated_queue(estimate)) {
-		if (period->least > 2 * estimate->min_rtt + FULL_QUEUE) {
-			/* All that was concluded from the supposed queue is void. */
-			tracker->long_trips_until = now + LONG_TRIPS_MEMORY;
-			tracker->measured_capacity = 0;
-			tracker->budget = INFINITY;
-			estimate->level = 0;
-		}
-		estimate->min_rtt = period->least;
-	}
+	if (!overflows && (in_flight(period) < 1.5 ||
+	                   (same_delay && rate_followed_load(&tracker->earlier_period, period))))
+		accept_distance(tracker, period->least, now);
 	if (!same_delay)
 		tracker->earlier_period = *period;
 	tracker->period = (struct stretch){0};
+}
+
+/* Replies far quicker than any before come from a nearer cache, and count once they are the rule.
+ */
+static void lower_min_rtt(struct face_tracker *tracker, const struct stretch *stretch, uint64_t now)
+{
+	uint64_t *min_rtt = &tracker->estimate.min_rtt;
+	double elapsed = (double)stretch->elapsed;
+
+	smooth(&tracker->typical_rtt, mean_rtt(stretch),
+	       tracker->typical_rtt > 0
+	               ? elapsed / (elapsed + (double)(TRIPS_TO_BE_SURE * *min_rtt))
+	               : 1);
+	if (now < tracker->long_trips_until)
+		return;
+	if (*min_rtt == 0 || (stretch->least < *min_rtt && stretch->least + FULL_QUEUE > *min_rtt))
+		*min_rtt = stretch->least;
+	else if (tracker->typical_rtt < 0.75 * (double)*min_rtt)
+		*min_rtt = (uint64_t)tracker->typical_rtt;
 }
 
 static void follow_round_trips(struct face_tracker *tracker, const struct stretch *stretch,
@@ -153,23 +179,40 @@ static void follow_round_trips(struct face_tracker *tracker, const struct stretc
 {
 	struct face_estimate *estimate = &tracker->estimate;
 	uint64_t mean = stretch->rtt.total / stretch->rtt.samples;
-	uint64_t lowest = now < tracker->long_trips_until ? mean : stretch->least;
 
 	estimate->rtt =
 		estimate->rtt ? (estimate->rtt * (RTT_SMOOTHING - 1) + mean) / RTT_SMOOTHING : mean;
-	if (estimate->min_rtt == 0 || lowest < estimate->min_rtt)
-		estimate->min_rtt = lowest;
+	lower_min_rtt(tracker, stretch, now);
 	stretch_add(&tracker->period, stretch);
 	if (tracker->period.elapsed >= PERIOD && tracker->period.rtt.samples >= PERIOD_SAMPLES)
 		close_period(tracker, pending, now);
 }
 
-/* Even the quickest reply waits in a standing queue, whereas a far source delays only its own. */
-static double standing_queue(const struct face_estimate *estimate, const struct stretch *stretch)
+/* A run of far sources looks like a queue too, but it ends, and does not fill the link. */
+static bool is_credible(const struct face_tracker *tracker)
 {
-	double delay = (double)stretch->least - (double)estimate->min_rtt;
+	const struct stretch *episode = &tracker->queue_episode;
+	uint64_t min_rtt = tracker->estimate.min_rtt;
 
-	return backlog(stretch, delay) >= 1.5 ? delay : 0;
+	return episode->elapsed >= TRIPS_TO_BE_SURE * min_rtt ||
+	       (episode->elapsed >= 3 * min_rtt &&
+	        rate_while_busy(episode) >= 0.8 * tracker->peak_rate);
+}
+
+/* Even the quickest reply waits in a standing queue, whereas a far source delays only its own. */
+static double standing_queue(struct face_tracker *tracker, const struct stretch *stretch)
+{
+	double delay = (double)stretch->least - (double)tracker->estimate.min_rtt;
+	double elapsed = (double)GREATER(stretch->elapsed, 1);
+
+	tracker->peak_rate = GREATER(tracker->peak_rate * PEAK_MEMORY / (PEAK_MEMORY + elapsed),
+	                             8.0 * SECOND * (double)stretch->bytes / elapsed);
+	if (backlog(stretch, delay) < 1.5) {
+		tracker->queue_episode = (struct stretch){0};
+		return 0;
+	}
+	stretch_add(&tracker->queue_episode, stretch);
+	return is_credible(tracker) ? delay : 0;
 }
 
 /* The delivery rate is the capacity only while packets wait for the link. */
@@ -224,7 +267,7 @@ static void judge_stretch(struct face_tracker *tracker, const struct stretch *st
 
 	follow_round_trips(tracker, stretch, pending, tick->now);
 
-	double queue = standing_queue(estimate, stretch);
+	double queue = standing_queue(tracker, stretch);
 	double full_queue = (double)GREATER(FULL_QUEUE, estimate->min_rtt / 2);
 	bool too_long = queue > (double)tolerated_queue(estimate);
 
@@ -317,6 +360,17 @@ void face_tracker_init(struct face_tracker *tracker, uint32_t face)
 		.budget = INFINITY,
 		.is_at_rest = true,
 	};
+}
+
+void face_tracker_recall_congestion(struct face_tracker *tracker, uint64_t min_rtt, uint64_t now)
+{
+	tracker->estimate.min_rtt = min_rtt;
+	tracker->estimate.level = CONGESTED_ABOVE;
+	tracker->estimate.congested = true;
+	tracker->estimate.prefetch_budget = 0;
+	tracker->budget = 0;
+	tracker->calm_since = now;
+	tracker->is_at_rest = false;
 }
 
 struct latency_sum face_tracker_skip(struct face_tracker *tracker,

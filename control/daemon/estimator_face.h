@@ -54,8 +54,9 @@ struct face_tracker {
 #undef X
 	} per_second;
 
-	struct stretch open, period, earlier_period;
-	uint64_t long_trips_until; /* till then, a few quick replies do not lower min_rtt */
+	struct stretch open, period, earlier_period, queue_episode;
+	double typical_rtt, peak_rate;
+	uint64_t long_trips_until; /* till then, hits in an upstream cache do not lower min_rtt */
 	double pressure; /* the last reading of what the level smooths */
 	double measured_capacity;
 	uint64_t unconfirmed_for; /* time in use since the link was last seen full */
@@ -83,6 +84,7 @@ static inline void latency_add(struct latency_sum *sum, struct latency_sum more)
 }
 
 void face_tracker_init(struct face_tracker *tracker, uint32_t face);
+void face_tracker_recall_congestion(struct face_tracker *tracker, uint64_t min_rtt, uint64_t now);
 /* Takes the counters as the starting point, and returns all the round trips in them. */
 struct latency_sum face_tracker_skip(struct face_tracker *tracker,
                                      const struct face_counters *counters);

@@ -21,7 +21,7 @@ programs += {
     'management/face_fields.c', 'management/general_status.c', 'management/management.c',
     'management/notifications.c', 'management/routing.c', 'management/strategy_choice.c',
     'socket/cache_requests.c', 'socket/face_requests.c', 'socket/operations.c',
-    'socket/limit_requests.c', 'socket/route_requests.c',
+    'socket/limit_requests.c', 'socket/policy_requests.c', 'socket/route_requests.c',
     'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c'),
   'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads],
 }

@@ -20,11 +20,17 @@
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
  * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included
  * "show policy"  ->  {admission, eviction, admit_while_room, probability, store_admits,
- *         store_serves, entry_limit?, prefetch_window, interval_ns,
- *         lac: {reference_ns, basis: "none"|"admitted"|"fetched"|"held", mean: "window"|"all-time",
- *               window_ns, beta, gamma, scale, admitted_samples, admitted_latency_ns,
+ *         store_serves, entry_limit?, prefetch_window, prefetch_adapts, interval_ns,
+ *         ageing, ageing_floor, count_half_life?, centrality, probation_share, probation_time_ns,
+ *         search: {mode, scope, wait_ns}, changed: {KEY: TEXT}, interest_limits: as "limit list",
+ *         lac: {reference_ns, basis: "none"|"admitted"|"fetched"|"held"|"pinned",
+ *               mean: "window"|"all-time", window_ns,
+ *               beta, gamma, scale, admitted_samples, admitted_latency_ns,
  *               fetched_samples, fetched_latency_ns},
- *         faces: [{id, name?, remote, rtt_ns, rtt_samples}]}
+ *         faces: [{id, name?, remote, rtt_ns, rtt_samples, min_rtt_ns, queue_delay_ns,
+ *                  delivery_rate_bps, loss_rate, nack_rate, mark_rate, flows, capacity_bps?,
+ *                  capacity_basis?: "configured"|"measured", fair_share_bps?, congestion,
+ *                  congested, prefetch_window, prefetch_budget?, pinned?: {KEY: TEXT}}]}
  * "show strategies"  ->  {strategies: [{prefix, strategy}], available: [name]}
  *
  * "face add" {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
@@ -38,6 +44,7 @@
  * "strategy unset" {prefix}  ->  {prefix, strategy}, the one that it now inherits
  * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * "cache erase" {prefix, limit?}  ->  {erased, more}
+ * "policy set" {face?, values: {KEY: TEXT or null}}  ->  as "show policy"; see config/policy_keys.h
  * "limit set" {source?, rate, burst?}, "limit remove" {source?}, "limit list"
  *     ->  {limits: [{source?, rate, burst?}]}
  *

@@ -142,7 +142,7 @@ static enum status attach(struct daemon *daemon, struct error *error)
 		return status;
 	daemon->has_served |= was_running;
 	configured_start(daemon);
-	timer_start(daemon->session->tick, ESTIMATOR_INTERVAL);
+	timer_start(daemon->session->tick, daemon->config->estimate_interval);
 	return STATUS_OK;
 }
 

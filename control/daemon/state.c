@@ -55,6 +55,14 @@ void state_note_capacity(struct daemon *daemon, uint32_t face, uint64_t capacity
 	journal_append(daemon->journal, record);
 }
 
+void state_note_policy(struct daemon *daemon)
+{
+	json_t *record = new_record("policy");
+
+	json_object_set(record, "state", daemon->policy_state);
+	journal_append(daemon->journal, record);
+}
+
 void state_note_installed(struct daemon *daemon, const char *face_name)
 {
 	json_t *record = new_record("installed");
@@ -92,6 +100,12 @@ static void restore_prefix(struct daemon *daemon, const json_t *record)
 		rib_add(daemon->rib, prefix.name, &route);
 }
 
+static void restore_policy(struct daemon *daemon, const json_t *record)
+{
+	json_decref(daemon->policy_state);
+	daemon->policy_state = json_deep_copy(json_object_get(record, "state"));
+}
+
 static void restore_record(void *context, const json_t *record)
 {
 	struct daemon *daemon = context;
@@ -101,6 +115,8 @@ static void restore_record(void *context, const json_t *record)
 		restore_prefix(daemon, record);
 	else if (is_kind(record, "capacity") && face)
 		face->capacity = get_number(record, "capacity");
+	else if (is_kind(record, "policy"))
+		restore_policy(daemon, record);
 	else if (is_kind(record, "installed"))
 		configured_skip(daemon, get_text(record, "name"));
 	else if (is_kind(record, "started"))
@@ -129,6 +145,7 @@ static void save_all(void *context, struct journal *journal)
 
 	set_number(started, "time", daemon->started);
 	journal_append(journal, started);
+	state_note_policy(daemon);
 	for (size_t i = 0; i < count; i++)
 		if (faces[i].capacity > 0)
 			state_note_capacity(daemon, faces[i].id, faces[i].capacity);

@@ -1,6 +1,6 @@
 /*
  * What control must remember across its own restart, as records in DIR/state.jsonl. Faces stay in
- * the data plane and policy parameters in the shared page, so neither is here.
+ * the data plane, and the policy parameters that NFD's commands set in the shared page.
  *
  * A change is recorded before the workers get it. Every prefix in the file is sent again after a
  * restart, which repairs a change that was cut short without ever emptying the FIB.
@@ -16,6 +16,7 @@ void state_note_route(struct daemon *daemon, struct span prefix, const struct ro
 void state_note_removal(struct daemon *daemon, struct span prefix, const struct route *route);
 void state_note_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy);
 void state_note_capacity(struct daemon *daemon, uint32_t face, uint64_t capacity);
+void state_note_policy(struct daemon *daemon);
 /* The configured face has been made, with its routes, and is the operator's to change from now. */
 void state_note_installed(struct daemon *daemon, const char *face_name);
 

@@ -4,12 +4,17 @@ traffic = declare_dependency(
   link_with: static_library('traffic', 'traffic.c', 'workload.c', dependencies: traffic_needs),
   dependencies: traffic_needs)
 
+# Management commands, as an application sends them.
+registration = declare_dependency(
+  link_with: static_library('registration', 'registration.c', dependencies: traffic_needs),
+  dependencies: traffic_needs)
+
 # Producer and consumer, on a channel of any kind.
-generator_needs = [traffic, dpdk_io]
+generator_needs = [traffic, registration, dpdk_io]
 generator = declare_dependency(
   link_with: static_library('generator',
     'channel.c', 'channel_socket.c', 'consumer.c', 'datagram_channel.c', 'echo.c', 'pending.c',
-    'port_channel.c', 'producer.c', 'registration.c', 'search.c', 'stop.c', 'stream_channel.c',
+    'port_channel.c', 'producer.c', 'search.c', 'stop.c', 'stream_channel.c',
     dependencies: generator_needs),
   dependencies: generator_needs)
 

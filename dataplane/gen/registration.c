@@ -17,24 +17,33 @@ enum {
 	COMMAND_MAX = TRAFFIC_PREFIX_MAX + 128,
 };
 
-static void put_command_name(struct tlv_writer *writer, struct span prefix, bool is_local)
+static const char *register_uri(bool is_local)
 {
-	name_from_uri(writer,
-	              is_local ? "/localhost/nfd/rib/register" : "/localhop/nfd/rib/register");
+	return is_local ? "/localhost/nfd/rib/register" : "/localhop/nfd/rib/register";
+}
+
+static struct span register_fields(struct span prefix, uint8_t bytes[COMMAND_MAX])
+{
+	struct tlv_writer fields = tlv_writer_on(bytes, COMMAND_MAX);
+	tlv_put(&fields, TLV_NAME, prefix.bytes, prefix.length);
+	return tlv_written(&fields);
+}
+
+static void put_command_name(struct tlv_writer *writer, const char *command_uri, struct span fields)
+{
+	name_from_uri(writer, command_uri);
 	size_t component = tlv_open(writer, TLV_GENERIC_COMPONENT);
-	size_t parameters = tlv_open(writer, TLV_CONTROL_PARAMETERS);
-	tlv_put(writer, TLV_NAME, prefix.bytes, prefix.length);
-	tlv_close(writer, parameters);
+	tlv_put(writer, TLV_CONTROL_PARAMETERS, fields.bytes, fields.length);
 	tlv_close(writer, component);
 }
 
-void registration_encode(struct tlv_writer *writer, struct span prefix, bool is_local,
-                         uint64_t unix_time)
+void management_command_encode(struct tlv_writer *writer, const char *command_uri,
+                               struct span fields, uint64_t unix_time)
 {
 	uint8_t bytes[COMMAND_MAX], digest[DIGEST_SIZE];
 	uint64_t nonce = mix64(unix_time);
 	struct tlv_writer parts = tlv_writer_on(bytes, sizeof(bytes));
-	put_command_name(&parts, prefix, is_local);
+	put_command_name(&parts, command_uri, fields);
 	size_t name_length = parts.length;
 
 	tlv_put_header(&parts, TLV_APPLICATION_PARAMETERS, 0);
@@ -58,12 +67,32 @@ void registration_encode(struct tlv_writer *writer, struct span prefix, bool is_
 	tlv_close(writer, interest);
 }
 
+void registration_encode(struct tlv_writer *writer, struct span prefix, bool is_local,
+                         uint64_t unix_time)
+{
+	uint8_t fields[COMMAND_MAX];
+	management_command_encode(writer, register_uri(is_local), register_fields(prefix, fields),
+	                          unix_time);
+}
+
 static bool answers_command(const struct data *data, struct span prefix, bool is_local)
 {
-	uint8_t bytes[COMMAND_MAX];
+	uint8_t bytes[COMMAND_MAX], fields[COMMAND_MAX];
 	struct tlv_writer command = tlv_writer_on(bytes, sizeof(bytes));
-	put_command_name(&command, prefix, is_local);
+	put_command_name(&command, register_uri(is_local), register_fields(prefix, fields));
 	return name_starts_with(name_span(&data->name), tlv_written(&command));
+}
+
+bool management_response_read(const struct data *data, struct error *error)
+{
+	struct span response, code, text = {(const uint8_t *)"", 0};
+	uint64_t status;
+	if (!tlv_find(data->content, TLV_CONTROL_RESPONSE, &response) ||
+	    !tlv_find(response, TLV_STATUS_CODE, &code) || !tlv_number(code, &status))
+		return fail(error, "the answer cannot be read");
+	tlv_find(response, TLV_STATUS_TEXT, &text);
+	return status == STATUS_OK || fail(error, "%.*s (status %" PRIu64 ")", (int)text.length,
+	                                   (const char *)text.bytes, status);
 }
 
 enum registration_answer registration_read(const struct data *data, struct span prefix,
@@ -71,18 +100,5 @@ enum registration_answer registration_read(const struct data *data, struct span 
 {
 	if (!answers_command(data, prefix, true) && !answers_command(data, prefix, false))
 		return REGISTRATION_UNRELATED;
-
-	struct span response, code, text = {(const uint8_t *)"", 0};
-	uint64_t status;
-	if (!tlv_find(data->content, TLV_CONTROL_RESPONSE, &response) ||
-	    !tlv_find(response, TLV_STATUS_CODE, &code) || !tlv_number(code, &status)) {
-		fail(error, "the answer cannot be read");
-		return REGISTRATION_REFUSED;
-	}
-	if (status == STATUS_OK)
-		return REGISTRATION_ACCEPTED;
-	tlv_find(response, TLV_STATUS_TEXT, &text);
-	fail(error, "%.*s (status %" PRIu64 ")", (int)text.length, (const char *)text.bytes,
-	     status);
-	return REGISTRATION_REFUSED;
+	return management_response_read(data, error) ? REGISTRATION_ACCEPTED : REGISTRATION_REFUSED;
 }

@@ -1,4 +1,4 @@
-/* The rib/register command of NFD's management protocol, from the application's side. */
+/* NFD's management commands, rib/register above all, from the application's side. */
 #pragma once
 
 #include "common/error.h"
@@ -6,7 +6,13 @@
 
 enum registration_answer { REGISTRATION_UNRELATED, REGISTRATION_ACCEPTED, REGISTRATION_REFUSED };
 
-/* Writes a command Interest, signed with a plain digest, to /localhost or else to /localhop. */
+/* Writes a command Interest, signed with a plain digest. `fields` are its ControlParameters. */
+void management_command_encode(struct tlv_writer *writer, const char *command_uri,
+                               struct span fields, uint64_t unix_time);
+/* Whether the reply to a command accepts it. */
+bool management_response_read(const struct data *data, struct error *error);
+
+/* To /localhost, or else to /localhop. */
 void registration_encode(struct tlv_writer *writer, struct span prefix, bool is_local,
                          uint64_t unix_time);
 

@@ -3,7 +3,7 @@
 #include "common/spelling.h"
 #include "daemon/access.h"
 
-enum argument_kind { ARGUMENT_TEXT, ARGUMENT_FLAG, ARGUMENT_NUMBER };
+enum argument_kind { ARGUMENT_TEXT, ARGUMENT_FLAG, ARGUMENT_NUMBER, ARGUMENT_OBJECT };
 
 struct argument {
 	const char *key; /* NULL ends a table */
@@ -54,6 +54,8 @@ static const struct operation operations[] = {
 	{"strategy unset", request_strategy_unset, true, ARGUMENTS(PREFIX)},
 	{"cache list", request_cache_list, true, ARGUMENTS({"prefix", ARGUMENT_TEXT}, LIMIT)},
 	{"cache erase", request_cache_erase, true, ARGUMENTS(PREFIX, LIMIT)},
+	{"policy set", request_policy_set, true,
+	 ARGUMENTS({"face", ARGUMENT_TEXT}, {"values", ARGUMENT_OBJECT, .required = true})},
 	{"limit set", request_limit_set, true,
 	 ARGUMENTS({"source", ARGUMENT_TEXT}, {"rate", ARGUMENT_NUMBER, .required = true},
 	           {"burst", ARGUMENT_NUMBER})},
@@ -71,6 +73,8 @@ static bool check_argument(const struct argument *argument, const json_t *value,
 		return !argument->required || fail(error, "\"%s\" is missing", argument->key);
 	if (argument->kind == ARGUMENT_TEXT && !json_is_string(value))
 		return fail(error, "\"%s\" must be a string", argument->key);
+	if (argument->kind == ARGUMENT_OBJECT && !json_is_object(value))
+		return fail(error, "\"%s\" must be an object", argument->key);
 	if (argument->kind == ARGUMENT_FLAG && !json_is_boolean(value))
 		return fail(error, "\"%s\" must be true or false", argument->key);
 	if (argument->kind == ARGUMENT_NUMBER &&

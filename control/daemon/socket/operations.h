@@ -24,6 +24,7 @@ enum status request_strategy_set(struct request *request);
 enum status request_strategy_unset(struct request *request);
 enum status request_cache_list(struct request *request);
 enum status request_cache_erase(struct request *request);
+enum status request_policy_set(struct request *request);
 enum status request_limit_set(struct request *request);
 enum status request_limit_remove(struct request *request);
 enum status request_limit_list(struct request *request);
