@@ -4,6 +4,8 @@
 #include "cli/request.h"
 #include "config/values.h"
 
+#define SAVE_PATIENCE (3600 * SECOND)
+
 static const struct field limit_field = {"limit", FIELD_COUNT32, .min = 1};
 
 static void print_entries(const json_t *result)
@@ -69,12 +71,32 @@ static int cache_erase(int argc, char **argv)
 	return act_on_prefix(command, "cache erase", print_erased, argc, argv);
 }
 
+static void print_saved(const json_t *result)
+{
+	long long entries = number_at(result, "entries");
+	print_line("Saved %lld %s to %s", entries, entries == 1 ? "entry" : "entries",
+	           text_at(result, "path"));
+}
+
+static int cache_save(int argc, char **argv)
+{
+	struct call call = {.patience = SAVE_PATIENCE};
+	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
+	const struct command_spec command = {
+		"brink cache save [OPTIONS]",
+		"Writes the cache to the file that the key `snapshot` names, while it serves.",
+		"brink cache save", options};
+	options_parse(&command, argc, argv);
+	return call_control(&call, request_begin(&command, "cache save").body, print_saved);
+}
+
 int command_cache(int argc, char **argv)
 {
 	static const struct subcommand table[] = {
 		{"list", "list the cached Data under a prefix", cache_list},
 		{"erase", "erase the cached Data under a prefix", cache_erase},
 		{"warm", "fetch objects ahead of demand", cache_warm},
+		{"save", "write the snapshot for the next start", cache_save},
 		{0},
 	};
 	return subcommand_run("brink cache", "brink cache erase /video", table, argc, argv);

@@ -65,7 +65,7 @@ bool child_stop(struct child *child)
 	/* In this order: a SIGCONT during its exit would hang a sanitizer's leak check. */
 	kill(child->pid, SIGCONT);
 	kill(child->pid, SIGTERM);
-	if (!child_await(child, STOP_PATIENCE)) {
+	if (!child_await(child, STOP_PATIENCE + child->closing_time)) {
 		log_warning("%s did not stop when asked; killing it", child->name);
 		kill(child->pid, SIGKILL);
 		child_await(child, STOP_PATIENCE);

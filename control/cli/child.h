@@ -14,6 +14,7 @@ struct child {
 	int status; /* as waitpid gave it */
 	uint64_t started;
 	uint64_t restart_at, restart_delay;
+	uint64_t closing_time; /* beyond the usual, for work that it does when asked to end */
 };
 
 /* The kernel kills it if this process dies. */

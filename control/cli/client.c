@@ -125,7 +125,7 @@ static const char *implied_run_dir(void)
 json_t *call_ask(const struct call *call, json_t *request, struct error *error)
 {
 	return control_ask(call->run_dir ? call->run_dir : implied_run_dir(), request,
-	                   CALL_PATIENCE, error);
+	                   call->patience ? call->patience : CALL_PATIENCE, error);
 }
 
 int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result))

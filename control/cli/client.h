@@ -16,6 +16,7 @@ json_t *control_status(const char *run_dir);
 struct call {
 	const char *run_dir;
 	bool json;
+	uint64_t patience; /* 0 for the usual */
 };
 
 #define JSON_OPTION(flag)                                       \

@@ -16,7 +16,7 @@ static const struct subcommand own_commands[] = {
 	{"face", "add, change or remove a face", command_face},
 	{"route", "add or remove a route", command_route},
 	{"strategy", "choose how a prefix is forwarded", command_strategy},
-	{"cache", "list, erase or warm cached Data", command_cache},
+	{"cache", "list, erase, warm or save cached Data", command_cache},
 	{"policy", "change or pin the values that steer caching", command_policy},
 	{"limit", "limit the Interests of each source on xdp:// ports", command_limit},
 };

@@ -20,6 +20,8 @@
 #define RESTART_DELAY_MIN (50 * MILLISECOND)
 #define RESTART_DELAY_MAX SECOND
 #define STEADY_LIFE (10 * SECOND)
+/* Bytes a second, for the snapshot at shutdown. */
+#define SLOWEST_DISK (4 * MIB)
 
 /* In the order of stopping: control goes first, so that it does not mourn the data plane. */
 enum { CONTROL, DATAPLANE, CHILDREN };
@@ -158,6 +160,9 @@ static bool supervise(const struct config *config, struct error *error)
 	                                                     "--config", dir.config_copy}},
 	         [DATAPLANE] = {"brink-dataplane", .arguments = {"--run-dir", config->run_dir}}},
 	};
+	if (config->snapshot)
+		supervisor.children[DATAPLANE].closing_time =
+			config->cache.size / SLOWEST_DISK * SECOND;
 	int64_t gid = 0;
 	if (!config_admin_gid(config, &gid, error) || !run_dir_claim(&dir, config, error))
 		return false;

@@ -96,6 +96,7 @@ static const struct field config_fields[] = {
 	{"estimate_interval", FIELD_DURATION, TOP(estimate_interval), .min = 10 * MILLISECOND,
          .max = SECOND},
 	{"admin_group", FIELD_TEXT, TOP(admin_group)},
+	{"snapshot", FIELD_TEXT, TOP(snapshot), .parse = check_file_path},
 	{"regions", FIELD_LIST, TOP(regions), .max = NODE_REGIONS_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_prefix)},
 	{"sibling", FIELD_TEXT, TOP(sibling), .parse = check_remote},

@@ -69,6 +69,7 @@ struct config {
 	const char *http; /* "HOST:PORT"; NULL when off */
 	uint64_t estimate_interval;
 	const char *admin_group; /* a name or a number; see config_admin_gid */
+	const char *snapshot; /* an absolute path */
 	text_list regions;
 	const char *sibling; /* this cache's URI, as its siblings under `hash` write it */
 	struct limits_config limits;

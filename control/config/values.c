@@ -18,6 +18,7 @@
 
 /* RUN_DIR_ROOM is for the longest name of a socket in the run directory. */
 enum { LABEL_MAX = 31, PREFIX_BYTES_MAX = 8800, RUN_DIR_ROOM = sizeof("/dataplane.sock") - 1 };
+enum { FILE_PATH_MAX = 512 };
 
 bool check_label(const char *text, void *member, struct error *error)
 {
@@ -81,6 +82,18 @@ bool same_prefix(const char *a, const char *b)
 	free(first);
 	free(second);
 	return same;
+}
+
+bool check_file_path(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	size_t length = strlen(text);
+	if (text[0] != '/' || text[length - 1] == '/')
+		return fail(error, "'%.100s' is not a file's full path, such as %s", text,
+		            "/var/lib/brink/cache.snapshot");
+	return length <= FILE_PATH_MAX ||
+	       fail(error, "the path has %zu bytes; choose one of at most %d", length,
+	            FILE_PATH_MAX);
 }
 
 bool check_run_dir(const char *text, void *member, struct error *error)

@@ -8,6 +8,7 @@ enum { FACE_MTU_MIN = 64 };
 bool check_label(const char *text, void *member, struct error *error); /* of a port or a face */
 bool check_name(const char *text, void *member, struct error *error);
 bool check_prefix(const char *text, void *member, struct error *error); /* of a route */
+bool check_file_path(const char *text, void *member, struct error *error);
 bool check_run_dir(const char *text, void *member, struct error *error);
 bool check_listener(const char *text, void *member, struct error *error);
 bool check_device(const char *text, void *member, struct error *error);

@@ -32,6 +32,7 @@ struct daemon {
 	struct policy *policy;
 	json_t *policy_state; /* see policy.c */
 	struct management *management;
+	struct pending_save *pending_save;
 };
 
 struct path {

@@ -15,7 +15,8 @@ programs += {
   'name': 'brink-control',
   'sources': files(
     'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
-    'main.c', 'policy.c', 'resolver.c', 'routes.c', 'session.c', 'startup.c', 'state.c',
+    'main.c', 'policy.c', 'resolver.c', 'routes.c', 'session.c', 'snapshot.c',
+    'startup.c', 'state.c',
     'management/channel.c', 'management/commands.c', 'management/content_store.c',
     'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',
     'management/face_fields.c', 'management/general_status.c', 'management/management.c',

@@ -45,6 +45,7 @@
  * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * "cache erase" {prefix, limit?}  ->  {erased, more}
  * "policy set" {face?, values: {KEY: TEXT or null}}  ->  as "show policy"; see config/policy_keys.h
+ * "cache save"  ->  {path, entries, bytes}, once the snapshot is on disk
  * "limit set" {source?, rate, burst?}, "limit remove" {source?}, "limit list"
  *     ->  {limits: [{source?, rate, burst?}]}
  *

@@ -13,6 +13,7 @@
 #include "daemon/memory.h"
 #include "daemon/policy.h"
 #include "daemon/routes.h"
+#include "daemon/snapshot.h"
 #include "daemon/startup.h"
 #include "daemon/state.h"
 
@@ -32,6 +33,7 @@ static void detach(struct daemon *daemon)
 	daemon->is_serving = false;
 	event_del(daemon->session->tick);
 	face_setups_abort(daemon);
+	snapshot_abort(daemon);
 	management_stop(daemon);
 	configured_destroy(daemon);
 	policy_stop(daemon);
@@ -138,6 +140,8 @@ static enum status attach(struct daemon *daemon, struct error *error)
 		close(descriptor);
 	if (status == STATUS_OK)
 		status = take_up_state(daemon, was_running, error);
+	if (status == STATUS_OK)
+		status = snapshot_load(daemon, error);
 	if (status != STATUS_OK)
 		return status;
 	daemon->has_served |= was_running;

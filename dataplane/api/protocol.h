@@ -34,6 +34,10 @@
  *     Empty hops remove a prefix; `replace` first removes all. Every worker has them by the reply.
  * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * cache_erase {prefix, limit?}  ->  {erased, more}
+ * snapshot_load {path, patience?}  ->  {}
+ *     Starts to load it, unless that was asked before, and waits up to `patience` for the end. From
+ *     then on the data plane saves to `path` when it is told to stop.
+ * snapshot_save {}  ->  {}, at once; then snapshot_result {}  ->  {saved?: {path, entries, bytes}}
  * limit_set LIMIT, limit_remove {source?}, limit_list {}  ->  {limits: [LIMIT]}
  *     LIMIT is {source?, rate, burst?}. Every xdp:// port enforces the change by the reply.
  *

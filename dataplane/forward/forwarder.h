@@ -140,3 +140,27 @@ enum visit { VISIT_KEEP, VISIT_ERASE, VISIT_STOP /* before this entry */ };
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
                           enum visit (*visit)(void *context, const struct cached_data *data),
                           void *context);
+
+/* A resident entry, with what is worth knowing of it after a restart. */
+struct kept_data {
+	struct span wire;
+	uint64_t fresh_until;
+	uint64_t latency; /* of its fetch; 0 if unknown */
+	float requests; /* aged */
+};
+
+/*
+ * Shows `take` the residents in a short slice of this worker's shard. One that it refuses comes
+ * first in the next call. Start with *cursor at 0; false when the walk is over.
+ */
+bool forwarder_export(const struct forwarder *forwarder, uint64_t *cursor,
+                      bool (*take)(void *context, const struct kept_data *kept), void *context);
+
+/* Any thread. */
+unsigned node_owner_of(const struct node *node, const struct name *name);
+
+/*
+ * At the owner of its name, the most valuable first. It asks no admission policy and evicts
+ * nothing: false if there is no room, or the name is here already.
+ */
+bool forwarder_restore(struct forwarder *forwarder, const struct kept_data *kept, uint64_t now);

@@ -47,6 +47,7 @@ struct dataplane {
 	unsigned port_count;
 
 	struct interest_limits interest_limits; /* the command thread's */
+	struct keeper *keeper; /* the same; NULL without a snapshot */
 
 	struct page *page;
 	int page_descriptor;

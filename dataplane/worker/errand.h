@@ -1,7 +1,8 @@
-/* A function that the command thread has another thread run between bursts, and waits for. */
+/* A function that one thread has another run between bursts, and waits for. */
 #pragma once
 
 #include <errno.h>
+#include <pthread.h>
 #include <semaphore.h>
 
 #include "worker/doorbell.h"
@@ -11,17 +12,20 @@ struct errand {
 	void (*run)(void *runner, void *argument);
 	void *argument;
 	sem_t done;
+	pthread_mutex_t turn; /* among those who post, from the post to the end of the wait */
 };
 
 static inline void errand_init(struct errand *errand)
 {
 	atomic_init(&errand->is_due, false);
 	sem_init(&errand->done, 0, 0);
+	pthread_mutex_init(&errand->turn, NULL);
 }
 
 static inline void errand_post(struct errand *errand, struct doorbell *bell,
                                void (*run)(void *runner, void *argument), void *argument)
 {
+	pthread_mutex_lock(&errand->turn);
 	errand->run = run;
 	errand->argument = argument;
 	atomic_store_explicit(&errand->is_due, true, memory_order_release);
@@ -32,6 +36,7 @@ static inline void errand_wait(struct errand *errand)
 {
 	while (sem_wait(&errand->done) < 0 && errno == EINTR)
 		;
+	pthread_mutex_unlock(&errand->turn);
 }
 
 static inline bool errand_is_due(const struct errand *errand)

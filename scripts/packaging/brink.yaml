@@ -16,6 +16,9 @@ cache:
 prefetch:
   window: auto
 
+## Keep the cache across restarts:
+#snapshot: /var/lib/brink/cache.snapshot
+
 ## Serve a LAN, and fetch everything from one upstream:
 #ports:
 #  - {name: lan, device: "xdp://eth1"}

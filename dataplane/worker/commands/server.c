@@ -11,6 +11,7 @@
 #include "common/log.h"
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
+#include "worker/keeper.h"
 
 enum { SIGNALS, LISTENER, FIRST_CLIENT, WATCHED_MAX = FIRST_CLIENT + 16 };
 enum { REPLY_PATIENCE_MS = 1000, ACCEPT_PAUSE_MS = 50 };
@@ -38,6 +39,9 @@ static const struct operation {
 	{"routes_set", serve_routes_set, false},
 	{"cache_list", serve_cache_list, false},
 	{"cache_erase", serve_cache_erase, false},
+	{"snapshot_load", serve_snapshot_load, false},
+	{"snapshot_save", serve_snapshot_save, false},
+	{"snapshot_result", serve_snapshot_result, false},
 	{"limit_set", serve_limit_set, false},
 	{"limit_remove", serve_limit_remove, false},
 	{"limit_list", serve_limit_list, false},
@@ -210,6 +214,7 @@ static bool open_server(struct server *server, const char *run_dir, struct error
 	/* Reloading is control's business, even when the whole process group is signalled. */
 	signal(SIGHUP, SIG_IGN);
 	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
 	sigemptyset(&endings);
 	sigaddset(&endings, SIGTERM);
 	sigaddset(&endings, SIGINT);
@@ -242,6 +247,8 @@ int serve_commands(const char *run_dir)
 			accept_client(&server);
 	}
 	socket_file_remove(&server.file);
+	if (server.dataplane)
+		keeper_stop(server.dataplane->keeper);
 	dataplane_stop(server.dataplane);
 	return server.has_failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

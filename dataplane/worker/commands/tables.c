@@ -2,6 +2,7 @@
 #include "common/clock.h"
 #include "ndn/uri.h"
 #include "worker/commands/request.h"
+#include "worker/keeper.h"
 #include "worker/worker.h"
 
 struct route_change {
@@ -219,6 +220,10 @@ bool serve_cache_list(struct request *request)
 bool serve_cache_erase(struct request *request)
 {
 	struct walk walk = {.visit = erase_entry};
+
+	/* Or what is erased could come back a moment later. */
+	keeper_finish_loading(request->dataplane->keeper);
+
 	bool is_done = walk_cache(request, &walk);
 
 	json_object_set_new(request->reply, "erased", json_integer((json_int_t)walk.count));

@@ -1,0 +1,73 @@
+#include "daemon/snapshot.h"
+
+#include "daemon/link.h"
+#include "daemon/memory.h"
+
+/* How long service waits for the load, which then goes on behind it. After a crash, little. */
+#define FIRST_PATIENCE (3 * SECOND)
+#define RECOVERY_PATIENCE (200 * MILLISECOND)
+#define SAVE_POLL (10 * MILLISECOND)
+
+struct pending_save {
+	struct request *request;
+	struct event *timer;
+};
+
+enum status snapshot_load(struct daemon *daemon, struct error *error)
+{
+	if (!daemon->config->snapshot)
+		return STATUS_OK;
+	json_t *arguments = json_pack("{ss}", "path", daemon->config->snapshot);
+
+	set_number(arguments, "patience", daemon->has_served ? RECOVERY_PATIENCE : FIRST_PATIENCE);
+	return link_call(daemon->link, "snapshot_load", arguments, NULL, error);
+}
+
+static void finish(struct daemon *daemon, enum status status)
+{
+	struct pending_save *save = daemon->pending_save;
+
+	daemon->pending_save = NULL;
+	request_finish(save->request, status);
+	event_free(save->timer);
+	free(save);
+}
+
+static void on_poll(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	struct request *request = daemon->pending_save->request;
+	json_t *reply;
+	enum status status =
+		link_call(daemon->link, "snapshot_result", NULL, &reply, &request->error);
+
+	json_object_update(request->result, json_object_get(reply, "saved"));
+	if (status != STATUS_OK || has_member(reply, "saved"))
+		finish(daemon, status);
+	json_decref(reply);
+}
+
+enum status request_cache_save(struct request *request)
+{
+	struct daemon *daemon = request->daemon;
+
+	if (daemon->pending_save)
+		return REFUSE(STATUS_CONFLICT, &request->error,
+		              "a snapshot is being saved; try again when it is done");
+	enum status status = link_call(daemon->link, "snapshot_save", NULL, NULL, &request->error);
+
+	if (status != STATUS_OK)
+		return status;
+	daemon->pending_save = allocate_zeroed(sizeof(*daemon->pending_save));
+	*daemon->pending_save = (struct pending_save){
+		request, must_have(event_new(daemon->base, -1, EV_PERSIST, on_poll, daemon))};
+	timer_start(daemon->pending_save->timer, SAVE_POLL);
+	return STATUS_PENDING;
+}
+
+void snapshot_abort(struct daemon *daemon)
+{
+	if (daemon->pending_save)
+		finish(daemon, REFUSE(STATUS_NOT_SERVING, &daemon->pending_save->request->error,
+		                      "the data plane stopped during the snapshot"));
+}

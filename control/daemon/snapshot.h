@@ -1,0 +1,11 @@
+/* The cache's snapshot. The data plane reads and writes it; control says when. */
+#pragma once
+
+#include "daemon/socket/server.h"
+
+/* Once the policy parameters are pushed, since they rank and limit what comes back. */
+enum status snapshot_load(struct daemon *daemon, struct error *error);
+
+enum status request_cache_save(struct request *request);
+/* Ends a request that still waits for its save. */
+void snapshot_abort(struct daemon *daemon);
