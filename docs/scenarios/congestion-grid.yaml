@@ -21,4 +21,4 @@ policies:
   - {name: BTW+LRU, cache: {admission: betweenness}}
   - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
   - {name: CAC-UP, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [0.4, 0.7, 1.0]}
+sweep: {key: workload.rate, values: [0.4, 0.8]}

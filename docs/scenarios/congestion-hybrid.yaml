@@ -14,11 +14,12 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
+  rate: 2
   warmup: 20000
   requests: 10000
   segments: 4
   segment_size: 15625
-consumer: {window: 4, lifetime: 10min}
+consumer: {window: 4, lifetime: 10s}
 cache: {objects: 50, admission: always, eviction: lru}
 prefetch: {window: 0}
 policies:
@@ -26,4 +27,3 @@ policies:
   - {name: BTW+LRU, cache: {admission: betweenness}}
   - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
   - {name: CAC-UP, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [1, 2]}

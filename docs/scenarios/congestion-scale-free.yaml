@@ -20,4 +20,4 @@ policies:
   - {name: BTW+LRU, cache: {admission: betweenness}}
   - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
   - {name: CAC-UP, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [1, 2, 3]}
+sweep: {key: workload.rate, values: [1, 2.5]}

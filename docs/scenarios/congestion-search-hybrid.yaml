@@ -13,11 +13,12 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
-  warmup: 15000
-  requests: 10000
+  rate: 2
+  warmup: 8000
+  requests: 4000
   segments: 4
   segment_size: 15625
-consumer: {window: 4, lifetime: 10min}
+consumer: {window: 4, lifetime: 10s}
 cache: {objects: 50, admission: always, eviction: lru}
 prefetch: {window: 0}
 policies:
@@ -25,4 +26,3 @@ policies:
   - {name: TERC+LRU cng, search: {mode: congestion}}
   - {name: CAC-UP hop, search: {mode: hops}, cache: {admission: cac-up, eviction: utility}}
   - {name: CAC-UP cng, search: {mode: congestion}, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [1, 2]}

@@ -12,8 +12,9 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
-  warmup: 20000
-  requests: 10000
+  rate: 1
+  warmup: 12000
+  requests: 5000
   segments: 4
   segment_size: 93750
 consumer: {window: 4, lifetime: 10min}
@@ -24,4 +25,3 @@ policies:
   - {name: TERC+LRU cng, search: {mode: congestion}}
   - {name: CAC-UP hop, search: {mode: hops}, cache: {admission: cac-up, eviction: utility}}
   - {name: CAC-UP cng, search: {mode: congestion}, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [0.5, 1.0]}

@@ -12,8 +12,9 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
-  warmup: 30000
-  requests: 10000
+  rate: 0.5
+  warmup: 18000
+  requests: 5000
   segments: 4
   segment_size: 93750
 consumer: {window: 4, lifetime: 10min}

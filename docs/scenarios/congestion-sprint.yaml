@@ -12,8 +12,9 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
-  warmup: 45000
-  requests: 15000
+  rate: 1
+  warmup: 35000
+  requests: 10000
   segments: 4
   segment_size: 93750
 consumer: {window: 4, lifetime: 10min}
@@ -24,4 +25,3 @@ policies:
   - {name: BTW+LRU, cache: {admission: betweenness}}
   - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
   - {name: CAC-UP, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [0.5, 1.0]}

@@ -13,7 +13,7 @@ origins: [S1, S2]
 workload:
   pattern: weights
   parallel: 1
-  warmup: 1000
+  warmup: 4000
   requests: 2000
   segments: 50
   segment_size: 25KB
@@ -24,5 +24,5 @@ policies:
   - {name: Keep F1, cache: {admission: never, preload: 0}}
   - {name: Keep F2, cache: {admission: never, preload: 1}}
   - {name: LRU}
-  - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
+  - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility, ageing: 0}}
 sweep: {key: workload.weights, values: ["50:50", "10:90", "1:99"]}

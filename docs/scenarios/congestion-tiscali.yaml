@@ -12,6 +12,7 @@ consumers: all
 workload:
   objects: 1000
   zipf: 0.8
+  rate: 1
   warmup: 25000
   requests: 10000
   segments: 4
@@ -24,4 +25,3 @@ policies:
   - {name: BTW+LRU, cache: {admission: betweenness}}
   - {name: CAC-E2E, cache: {admission: cac-e2e, eviction: utility}}
   - {name: CAC-UP, cache: {admission: cac-up, eviction: utility}}
-sweep: {key: workload.rate, values: [0.5, 1.0]}

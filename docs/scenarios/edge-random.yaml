@@ -6,7 +6,7 @@ description: >-
 topology: {kind: geometric, nodes: 200, mean_degree: 8.9, delay: 1ms}
 origins: all
 consumers: all
-workload: {pattern: hawkes, objects: 1000, zipf: 1.0, memory: 200, warmup: 50000, requests: 20000}
+workload: {pattern: hawkes, objects: 1000, zipf: 1.0, memory: 200, warmup: 40000, requests: 10000}
 cache: {admission: always, eviction: lru}
 prefetch: {window: 0}
 policies:
