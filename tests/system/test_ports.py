@@ -10,6 +10,7 @@ import pytest
 from harness import ndn
 from harness.brink import BRINK, WITHOUT_HUGEPAGES, flags
 from harness.client import ETHER_MULTICAST
+from harness.ports import check_sizes
 from harness.process import descriptor_count
 from harness.wait import wait_for_value, wait_until
 
@@ -78,6 +79,20 @@ def test_memif_peers_may_be_killed_under_load(bed):
     assert brink.show("status")["dataplane_pid"] == pid
     wait_for_value(lambda: descriptor_count(pid), descriptors, "the number of descriptors")
     wait_for_free_buffers(brink)
+
+
+@pytest.mark.sanitized
+def test_memif_carries_every_size_around_the_mtu(bed):
+    port = {"name": "wire", "device": memif_uri(bed, "wire"), "mtu": 1500}
+    upstream = bed.start(ports=[port])
+    downstream = bed.start(
+        ports=[port | {"role": "client"}],
+        faces=[{"name": "up", "port": "wire"}],
+        routes=[{"prefix": "/a", "via": "up"}],
+    )
+    for brink in upstream, downstream:
+        wait_for_link(brink, "wire")
+    check_sizes(downstream.connect(), upstream.registered("/a"), "/a")
 
 
 @pytest.mark.sanitized

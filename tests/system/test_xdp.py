@@ -106,6 +106,7 @@ def test_the_kernel_drops_junk_and_a_greedy_source_alone(bed, ends):
     assert cache.json("limit", "remove")["limits"] == [exempt]
     assert "no such limit" in cache.cli("limit", "remove", status=1).stderr
     assert "unlimited" in cache.cli("limit", "list").stdout
+    assert cache.json("limit", "remove", "--source", "198.18.0.0/16")["limits"] == []
 
 
 def test_a_limit_needs_an_xdp_port(bed, brink):
