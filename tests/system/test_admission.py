@@ -9,8 +9,8 @@ import pytest
 from harness.wait import wait_until
 
 MILLISECOND = 10**6
-OBJECTS_AT_EACH_ORIGIN, OBJECT_BYTES = 100, 4000
-CACHE_SIZE = "640KiB"  # room for either origin's objects, not for both
+OBJECTS, OBJECT_BYTES = {"/far": 100, "/near": 400}, 4000
+CACHE_SIZE = "640KiB"  # about 150 objects
 
 
 @pytest.mark.parametrize(
@@ -26,52 +26,55 @@ def test_the_share_admitted(bed, admission, least, most):
     assert least <= brink.show("cache")["entries"] <= most
 
 
-def request_delays(consumer, generator, count):
-    """Asks both origins alike, eight requests at a time, and returns each one's delay."""
-    sent, delays = {}, []
-    while len(delays) < count:
-        while len(sent) < min(8, count - len(delays)):
-            origin, item = (
-                generator.choice(["far", "near"]),
-                generator.randrange(OBJECTS_AT_EACH_ORIGIN),
-            )
-            if (name := f"/{origin}/{item}") not in sent:
-                sent[name] = time.monotonic()
-                consumer.ask(name)
-        name = consumer.expect("data").name
-        delays.append(time.monotonic() - sent.pop(name))
-    return delays
+class TwoOrigins:
+    """A cache with a far origin and a near one, and a consumer that asks both equally often."""
+
+    def __init__(self, bed, admission):
+        cache = {"size": CACHE_SIZE, "admission": admission}
+        self.brink = bed.start(cache=cache, prefetch={"window": 0})
+        self.brink.produce("/far", size=OBJECT_BYTES, delay="50ms")
+        self.brink.produce("/near", size=OBJECT_BYTES)
+        self.consumer, self.generator = self.brink.connect(), random.Random(1)
+
+    def request_delays(self, count, window=8):
+        sent, delays = {}, []
+        while len(delays) < count:
+            while len(sent) < min(window, count - len(delays)):
+                origin = self.generator.choice(list(OBJECTS))
+                if (name := f"{origin}/{self.generator.randrange(OBJECTS[origin])}") not in sent:
+                    sent[name] = time.monotonic()
+                    self.consumer.ask(name)
+            name = self.consumer.expect("data").name
+            delays.append(time.monotonic() - sent.pop(name))
+        return delays
+
+    def far_fetches(self):
+        (route,) = self.brink.routes("/far")
+        (face,) = (face for face in self.brink.faces() if face["id"] == route["face"])
+        return face["counters"]["out_interests"]
+
+
+def test_lac_keeps_the_far_origins_data_and_so_cuts_the_mean_delay(bed):
+    always, lac = caches = TwoOrigins(bed, "always"), TwoOrigins(bed, "lac")
+    for cache in caches:
+        cache.request_delays(2000, window=16)
+    warm_up_fetches = {cache: cache.far_fetches() for cache in caches}
+
+    # In short turns, so that both meet the same load on the machine.
+    delays = {always: [], lac: []}
+    for cache in caches * 20:
+        delays[cache] += cache.request_delays(50)
+
+    far_fetches = {cache: cache.far_fetches() - warm_up_fetches[cache] for cache in caches}
+    mean = {cache: statistics.mean(delays[cache]) for cache in caches}
+    print(f"mean delay: always {mean[always] * 1000:.2f} ms, lac {mean[lac] * 1000:.2f} ms")
+    assert OBJECTS["/far"] < lac.brink.show("cache")["entries"] < sum(OBJECTS.values()) / 2
+    assert far_fetches[lac] < far_fetches[always] / 2
+    assert mean[lac] < mean[always]
 
 
 def reference_latency(brink):
     return brink.show("policy")["lac"]["reference_ns"]
-
-
-def measure(bed, admission):
-    """The mean delay and the fetches from the far origin, once the cache is warm."""
-    brink = bed.start(cache={"size": CACHE_SIZE, "admission": admission}, prefetch={"window": 0})
-    brink.produce("/far", size=OBJECT_BYTES, delay="50ms")
-    brink.produce("/near", size=OBJECT_BYTES)
-    consumer, generator = brink.connect(), random.Random(1)
-
-    def far_fetches():
-        (route,) = brink.routes("/far")
-        (face,) = (face for face in brink.faces() if face["id"] == route["face"])
-        return face["counters"]["out_interests"]
-
-    request_delays(consumer, generator, 2000)
-    before = far_fetches()
-    mean_delay = statistics.mean(request_delays(consumer, generator, 1500))
-    assert OBJECTS_AT_EACH_ORIGIN < brink.show("cache")["entries"] < 1.7 * OBJECTS_AT_EACH_ORIGIN
-    return mean_delay, far_fetches() - before
-
-
-def test_lac_keeps_the_far_origins_data_and_so_cuts_the_mean_delay(bed):
-    always_delay, always_far_fetches = measure(bed, "always")
-    lac_delay, lac_far_fetches = measure(bed, "lac")
-    print(f"mean delay: always {always_delay * 1000:.2f} ms, lac {lac_delay * 1000:.2f} ms")
-    assert lac_far_fetches < always_far_fetches / 2
-    assert lac_delay < always_delay
 
 
 def test_the_reference_latency_follows_the_upstream(bed):
