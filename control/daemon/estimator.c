@@ -125,14 +125,18 @@ static void write_rows(const struct estimator *estimator, bool held_back,
 	for (size_t i = 0; i < estimator->face_count && params->face_count < POLICY_FACES_MAX;
 	     i++) {
 		const struct face_estimate *face = &estimator->faces[i].estimate;
+		uint32_t budget = face->prefetch_budget;
 
+		/* A fixed window is the operator's own ceiling. */
+		if (params->prefetch_adapts && face->prefetch_allowance > 0)
+			budget = LESSER(budget, face->prefetch_allowance);
 		if ((face->prefetch_budget != PREFETCH_BUDGET_NONE) == held_back &&
-		    (held_back || face->fair_share > 0))
+		    (budget != PREFETCH_BUDGET_NONE || face->fair_share > 0))
 			params->faces[params->face_count++] = (struct face_params){
 				.face = face->face,
 				.prefetch_window =
 					LESSER(params->prefetch_window, face->prefetch_budget),
-				.prefetch_budget = face->prefetch_budget,
+				.prefetch_budget = budget,
 				.fair_share = face->fair_share,
 			};
 	}

@@ -20,7 +20,14 @@
 #define CAPACITY_MEMORY (30 * SECOND)
 #define CALM_TO_LIFT_BUDGET (3 * SECOND)
 
-enum { RTT_SMOOTHING = 4, PERIOD_SAMPLES = 4, BURST_PACKETS = 8, TRIPS_TO_BE_SURE = 10 };
+enum {
+	RTT_SMOOTHING = 4,
+	PERIOD_SAMPLES = 4,
+	EARLY_STRETCHES = 4,
+	FIRST_ALLOWANCE = 32,
+	BURST_PACKETS = 8,
+	TRIPS_TO_BE_SURE = 10
+};
 
 struct tick tick_between(uint64_t before, uint64_t now)
 {
@@ -160,18 +167,20 @@ static void close_period(struct face_tracker *tracker, uint64_t pending, uint64_
 static void lower_min_rtt(struct face_tracker *tracker, const struct stretch *stretch, uint64_t now)
 {
 	uint64_t *min_rtt = &tracker->estimate.min_rtt;
-	double elapsed = (double)stretch->elapsed;
+	bool is_early = tracker->stretches++ < EARLY_STRETCHES;
+	bool may_fall = now >= tracker->long_trips_until;
 
-	smooth(&tracker->typical_rtt, mean_rtt(stretch),
-	       tracker->typical_rtt > 0
-	               ? elapsed / (elapsed + (double)(TRIPS_TO_BE_SURE * *min_rtt))
-	               : 1);
-	if (now < tracker->long_trips_until)
-		return;
-	if (*min_rtt == 0 || (stretch->least < *min_rtt && stretch->least + FULL_QUEUE > *min_rtt))
+	if (*min_rtt == 0 || (may_fall && stretch->least < *min_rtt &&
+	                      (is_early || stretch->least + FULL_QUEUE > *min_rtt)))
 		*min_rtt = stretch->least;
-	else if (tracker->typical_rtt < 0.75 * (double)*min_rtt)
-		*min_rtt = (uint64_t)tracker->typical_rtt;
+	if (may_fall && mean_rtt(stretch) < 0.85 * (double)*min_rtt) {
+		tracker->quick_for += stretch->elapsed;
+		tracker->quick_rtt = GREATER(tracker->quick_rtt, stretch->least);
+		if (tracker->quick_for < TRIPS_TO_BE_SURE * *min_rtt)
+			return;
+		*min_rtt = tracker->quick_rtt;
+	}
+	tracker->quick_for = tracker->quick_rtt = 0;
 }
 
 static void follow_round_trips(struct face_tracker *tracker, const struct stretch *stretch,
@@ -194,9 +203,10 @@ static bool is_credible(const struct face_tracker *tracker)
 	const struct stretch *episode = &tracker->queue_episode;
 	uint64_t min_rtt = tracker->estimate.min_rtt;
 
+	bool is_near_peak = rate_while_busy(episode) >= 0.8 * tracker->peak_rate;
+
 	return episode->elapsed >= TRIPS_TO_BE_SURE * min_rtt ||
-	       (episode->elapsed >= 3 * min_rtt &&
-	        rate_while_busy(episode) >= 0.8 * tracker->peak_rate);
+	       (is_near_peak && (episode->elapsed >= 3 * min_rtt || tracker->budget < INFINITY));
 }
 
 /* Even the quickest reply waits in a standing queue, whereas a far source delays only its own. */
@@ -204,11 +214,13 @@ static double standing_queue(struct face_tracker *tracker, const struct stretch 
 {
 	double delay = (double)stretch->least - (double)tracker->estimate.min_rtt;
 	double elapsed = (double)GREATER(stretch->elapsed, 1);
+	double kept = PEAK_MEMORY / (PEAK_MEMORY + elapsed);
 
-	tracker->peak_rate = GREATER(tracker->peak_rate * PEAK_MEMORY / (PEAK_MEMORY + elapsed),
-	                             8.0 * SECOND * (double)stretch->bytes / elapsed);
+	tracker->peak_rate =
+		GREATER(tracker->peak_rate * kept, 8.0 * SECOND * (double)stretch->bytes / elapsed);
 	if (backlog(stretch, delay) < 1.5) {
 		tracker->queue_episode = (struct stretch){0};
+		tracker->carried = GREATER(tracker->carried * kept, in_flight(stretch));
 		return 0;
 	}
 	stretch_add(&tracker->queue_episode, stretch);
@@ -260,6 +272,16 @@ static void raise_budget(struct face_tracker *tracker, const struct tick *tick)
 			(5 + 2 * calm * tracker->budget) * (double)tick->elapsed / SECOND;
 }
 
+/* Close to a known limit, bursts delay the mean reply before any queue stands. */
+static bool bursts_are_queueing(const struct face_tracker *tracker, const struct stretch *stretch)
+{
+	const struct face_estimate *estimate = &tracker->estimate;
+
+	return tracker->budget < INFINITY && estimate->capacity > 0 &&
+	       rate_while_busy(stretch) > 0.8 * estimate->capacity &&
+	       mean_rtt(stretch) > (double)(estimate->min_rtt + tolerated_queue(estimate));
+}
+
 static void judge_stretch(struct face_tracker *tracker, const struct stretch *stretch,
                           uint64_t pending, const struct tick *tick)
 {
@@ -277,8 +299,12 @@ static void judge_stretch(struct face_tracker *tracker, const struct stretch *st
 	estimate->queue_delay = (uint64_t)((double)estimate->queue_delay * (1 - tick->weight) +
 	                                   queue * tick->weight);
 	measure_capacity(tracker, stretch, too_long && tracker->pressure >= 0.5);
-	if (too_long)
+	if (too_long) {
+		tracker->carried = LESSER(tracker->carried, in_flight(stretch));
 		cut_budget(tracker, in_flight(stretch), backlog(stretch, queue), tick->now);
+	} else if (bursts_are_queueing(tracker, stretch)) {
+		cut_budget(tracker, in_flight(stretch), LESSER(tracker->budget / 10, 2), tick->now);
+	}
 }
 
 /* Returns how strongly the upstream itself says that it is congested, from 0 to 1. */
@@ -350,6 +376,8 @@ static void set_level(struct face_tracker *tracker, double signalled, const stru
 		cut_budget(tracker, PREFETCH_WINDOW_MAX,
 		           LESSER(tracker->budget, PREFETCH_WINDOW_MAX) * signalled / 2, tick->now);
 	raise_budget(tracker, tick);
+	estimate->prefetch_allowance =
+		(uint32_t)LESSER(FIRST_ALLOWANCE + 1.5 * tracker->carried, INT32_MAX);
 	estimate->prefetch_budget = (uint32_t)LESSER(tracker->budget, PREFETCH_BUDGET_NONE);
 }
 
@@ -396,6 +424,7 @@ static void come_to_rest(struct face_tracker *tracker)
 		.rtt = old->rtt,
 		.rtt_samples = old->rtt_samples,
 		.min_rtt = old->min_rtt,
+		.prefetch_allowance = old->prefetch_allowance,
 		.prefetch_budget = PREFETCH_BUDGET_NONE,
 	};
 	tracker->budget = INFINITY;

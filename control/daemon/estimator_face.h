@@ -22,6 +22,9 @@ struct face_estimate {
 	double level; /* of congestion, from 0 to 1 */
 	bool congested; /* the level, with hysteresis */
 	uint32_t prefetch_budget;
+	/* A ceiling a little above what the path has carried, since a queue is seen late; 0 for
+	 * none. */
+	uint32_t prefetch_allowance;
 };
 
 struct latency_sum {
@@ -55,7 +58,11 @@ struct face_tracker {
 	} per_second;
 
 	struct stretch open, period, earlier_period, queue_episode;
-	double typical_rtt, peak_rate;
+	uint64_t stretches;
+	uint64_t quick_for,
+		quick_rtt; /* a run of stretches that all beat min_rtt, and their worst */
+	double peak_rate;
+	double carried; /* the most Interests in flight of late without a queue */
 	uint64_t long_trips_until; /* till then, hits in an upstream cache do not lower min_rtt */
 	double pressure; /* the last reading of what the level smooths */
 	double measured_capacity;

@@ -92,7 +92,8 @@ static void follows_a_step_up_and_a_step_down(void **state)
 
 	run(rig, 1, (struct path){10e6, 0.01, 2});
 	assert_int_equal(estimate(rig)->capacity_basis, CAPACITY_UNKNOWN);
-	assert_int_equal(rig->params.face_count, 0);
+	assert_int_equal(rig->params.faces[0].fair_share, 0);
+	assert_in_range(rig->params.faces[0].prefetch_budget, 32, 40);
 	run(rig, 1, (struct path){10e6, 0.01, 50, .flows = 4});
 	assert_true(estimate(rig)->congested);
 	run(rig, 120, (struct path){10e6, 0.01, 50, .flows = 4});
@@ -177,7 +178,7 @@ static void prefetch_takes_the_spare_capacity_and_builds_no_queue(void **state)
 		rtt += rig->rtt / 100;
 	}
 	assert_true(rtt < 1.05 * path.distance);
-	assert_in_range(budget, 16, 24);
+	assert_in_range(budget, 12, 24);
 }
 
 static void marks_and_refusals_count_but_silence_does_not(void **state)
@@ -213,7 +214,28 @@ static void ages_by_the_clock_and_shares_a_configured_capacity(void **state)
 	update(rig, 60 * SECOND);
 	assert_false(estimate(rig)->congested);
 	assert_int_equal(rig->params.faces[0].fair_share, 8000);
-	assert_int_equal(rig->params.faces[0].prefetch_budget, PREFETCH_BUDGET_NONE);
+	assert_int_equal(rig->params.faces[0].prefetch_window, PREFETCH_WINDOW_MAX);
+}
+
+static void corrects_a_late_first_reply(void **state)
+{
+	struct rig *rig = *state;
+
+	run(rig, 1, (struct path){1e9, 0.045, 20});
+	run(rig, 1, (struct path){1e9, 0.02, 20});
+	assert_in_range(estimate(rig)->min_rtt, 19 * MILLISECOND, 21 * MILLISECOND);
+}
+
+static void runs_of_hits_and_misses_upstream_are_no_queue(void **state)
+{
+	struct rig *rig = *state;
+
+	run(rig, 2, (struct path){1e9, 0.6, 30});
+	for (unsigned i = 0; i < 20; i++) {
+		run(rig, 1, (struct path){1e9, 0.2, 10});
+		run(rig, 3, (struct path){1e9, 0.6, 30});
+		expect_no_congestion(rig);
+	}
 }
 
 #define ON_RIG(name) cmocka_unit_test_setup_teardown(name, start, stop)
@@ -228,6 +250,8 @@ int main(void)
 		ON_RIG(a_delay_that_ignores_the_load_is_no_queue),
 		ON_RIG(prefetch_takes_the_spare_capacity_and_builds_no_queue),
 		ON_RIG(marks_and_refusals_count_but_silence_does_not),
+		ON_RIG(corrects_a_late_first_reply),
+		ON_RIG(runs_of_hits_and_misses_upstream_are_no_queue),
 		ON_RIG(ages_by_the_clock_and_shares_a_configured_capacity),
 	};
 
