@@ -56,7 +56,12 @@ def report_step(label: str, seen: list[tuple[float, dict[str, Any]]], congested:
 
 def steps() -> None:
     """The level through steps in the load, and the capacity under load."""
-    for megabits, delay, window in (2, "0ms", 30), (20, "0ms", 60), (20, "20ms", 120), (100, "5ms", 250):
+    for megabits, delay, window in (
+        (2, "0ms", 30),
+        (20, "0ms", 60),
+        (20, "20ms", 120),
+        (100, "5ms", 250),
+    ):
         with testbed() as bed:
             print(f"{megabits} Mbit/s, origin {delay} away")
             brink = cache_behind(bed, "auto", megabits, delay=delay)
@@ -73,25 +78,30 @@ def steps() -> None:
 
 def servers() -> None:
     """The two-server example: mean download delay, and the slow server's share of the cache."""
-    for weights, count in ("50,50", 150), ("10,90", 300), ("1,99", 1000):
+    for percent, count in (50, 100), (10, 200), (1, 600):
         for admission, stated in ("always", True), ("cac-e2e", True), ("cac-e2e", False):
             with testbed() as bed:
                 example = shaped.TwoServers(bed, stated, admission=admission)
-                example.download(weights, count // 2, seed=2)
-                delay = example.download(weights, count)["download_ms"]["mean"]
-                label = f"{admission}, {'configured' if stated else 'measured'}"
-                print(f"{weights} {label:20} {delay:5.1f} ms, {example.held('/slow')} of 50 slow")
+                example.download(percent, count // 2)
+                delays, held = [], []
+                for _ in range(10):
+                    delays.append(example.download(percent, count // 10))
+                    held.append(example.held("/slow"))
+                label = f"{percent}:{100 - percent} {admission}"
+                basis = "configured" if stated else "measured"
+                print(f"{label}, {basis}: {100 * sum(delays):.1f} ms; slow segments {held}")
 
 
 def turnover() -> None:
     """Downloads until the cache holds the other object, once the slow link is the faster."""
     with testbed() as bed:
-        example = shaped.TwoServers(bed, False, admission="cac-e2e")
-        example.download("10,90", 200)
+        example = shaped.TwoServers(bed, admission="cac-e2e")
+        example.download(10, 200)
         print(f"before: {example.held('/slow')} of 50 slow")
         shaped.shape(example.slow.interface, 100)
+        example.cache.cli("face", "set", "slow", "--capacity", "100Mbps")
         for downloads in range(250, 8001, 250):
-            example.download("10,90", 250, seed=downloads)
+            example.download(10, 250)
             if example.held("/slow") == 0:
                 break
         print(f"after {downloads} downloads: {example.held('/slow')} of 50 slow")
@@ -127,7 +137,10 @@ def saturated() -> None:
                 options = {"first": "100M", "segments": 1000, "readers": 4, "window": 1}
                 load = shaped.start_load(brink, "/far", duration="10s", **demand)
                 readers = shaped.start_load(brink, "/far", duration="10s", **options)
-                delay, rate = load.wait().json()["latency_ms"]["mean"], readers.wait().json()["rate"]
+                delay, rate = (
+                    load.wait().json()["latency_ms"]["mean"],
+                    readers.wait().json()["rate"],
+                )
                 print(f"{label}, window {window}: {delay:.2f} ms; readers get {rate:.0f} a second")
 
 
@@ -136,7 +149,9 @@ def waste() -> None:
     chance = random.Random(1)
     patterns: dict[str, Callable[[], range]] = {
         "random segments": lambda: range(start := chance.randrange(1000), start + 1),
-        "random runs of 1-8": lambda: range(start := chance.randrange(990), start + chance.randint(1, 8)),
+        "random runs of 1-8": lambda: range(
+            start := chance.randrange(990), start + chance.randint(1, 8)
+        ),
         "give up after 1-10": lambda: range(chance.randint(1, 10)),
         "give up after 1-200": lambda: range(chance.randint(1, 200)),
     }
@@ -155,7 +170,9 @@ def waste() -> None:
 
 
 def main() -> None:
-    experiments = {each.__name__: each for each in (steps, servers, turnover, search, reader, saturated, waste)}
+    experiments = {
+        each.__name__: each for each in (steps, servers, turnover, search, reader, saturated, waste)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", nargs="+", choices=experiments)
     for name in parser.parse_args().experiment:

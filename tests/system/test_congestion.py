@@ -47,16 +47,16 @@ def test_estimates_follow_the_link_and_outlast_control(bed):
 
 
 def test_cac_keeps_the_slow_servers_object_until_its_link_is_fast(bed):
-    example = shaped.TwoServers(bed, admission="cac-e2e", ageing_floor=2000)
-    for weights in "50,50", "10,90":
-        example.download(weights, 100)
+    example = shaped.TwoServers(bed, admission="cac-e2e", ageing_floor=1500)
+    for slow_percent in 50, 10:
+        example.download(slow_percent, 50)
         assert example.held("/slow") == example.SEGMENTS
 
     shaped.shape(example.slow.interface, 100)
     example.cache.cli("face", "set", "slow", "--capacity", "100Mbps")
 
     def has_turned_over():
-        example.download("10,90", 100)
+        example.download(10, 50)
         return example.held("/fast") == example.SEGMENTS
 
     wait_until(has_turned_over, "the cache to turn over", 3 * DEADLINE)
@@ -127,8 +127,9 @@ def test_search_takes_the_wider_path_or_the_shorter(bed):
     link(relay, far, "50Mbps")
     for cache, links in zip(caches, (2, 1, 2, 1), strict=True):
         wait_until(
-            lambda cache=cache, links=links: links
-            == sum("fair_share_bps" in face for face in cache.show("policy")["faces"]),
+            lambda cache=cache, links=links: (
+                links == sum("fair_share_bps" in face for face in cache.show("policy")["faces"])
+            ),
             "the links' shares",
         )
     origin, reader = edge.serve("/film"), edge.connect()

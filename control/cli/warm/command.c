@@ -221,7 +221,7 @@ int cache_warm(int argc, char **argv)
 	const struct command_spec command = {
 		"brink cache warm [NAME...] [OPTIONS]",
 		"Fetches whole objects ahead of demand: the latest version, unless the name has "
-	        "one,\n"
+		"one,\n"
 		"and every segment, unless it names one. Fails unless the cache keeps them all.",
 		"brink cache warm /video/intro --rate 50Mbps\nbrink cache warm --file names.txt",
 		options,
@@ -246,6 +246,8 @@ int cache_warm(int argc, char **argv)
 
 	struct error error;
 	bool has_names = !file || add_file(&list, file, &error);
+	if (has_names && list.count == 0)
+		log_warning("%s lists no name", file);
 	int status = report(&call, has_names ? warm(&call, &spec, &list, &error) : NULL, &error);
 
 	for (size_t i = 0; i < list.count; i++)

@@ -1,5 +1,8 @@
 """Caches and origins in namespaces, joined by links that tbf shapes."""
 
+import time
+
+from harness import ndn
 from harness.brink import BRINK, flags
 from harness.wait import wait_until
 
@@ -89,13 +92,21 @@ class TwoServers:
             prefetch={"window": 0},
         )
         self.user.configure(listen=[self.user.unix, LISTEN_EVERYWHERE])
-        self.user.start()
+        self.reader, self.turn = self.user.start().connect(), 0
 
-    def download(self, weights, count, seed=1):
-        options = flags(objects=1, segments=self.SEGMENTS, window=self.SEGMENTS, seed=seed)
-        options += flags(weights=weights, count=count * self.SEGMENTS, json=True)
-        prefixes = ["--prefix", "/slow", "--prefix", "/fast"]
-        return self.user.bed.brink("gen", "consume", self.user.unix, *prefixes, *options).json()
+    def download(self, slow_percent, count):
+        """One download at a time, the slow server's spread evenly. Returns the mean seconds."""
+        start = time.monotonic()
+        for _ in range(count):
+            is_slow, self.turn = divmod(self.turn + slow_percent, 100)
+            name = "/slow" if is_slow else "/fast"
+            self.reader.send(b"".join(self.interests(name)))
+            for _ in range(self.SEGMENTS):
+                self.reader.expect("data")
+        return (time.monotonic() - start) / count
+
+    def interests(self, name):
+        return [ndn.interest(f"{name}/seg={number}") for number in range(self.SEGMENTS)]
 
     def held(self, prefix):
         return len(self.cache.json("cache", "list", prefix)["entries"])
