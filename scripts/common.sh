@@ -66,6 +66,20 @@ install_packages() {
 		die "could not install the packages. As root, run: apt-get install ${missing[*]}"
 }
 
+# unpack_packages DIRECTORY GROUP...: puts their programs on PATH without installing anything.
+unpack_packages() {
+	local missing package
+	PATH+=:$1/usr/bin
+	command -v dpkg-query >/dev/null || return 0
+	mapfile -t missing < <(missing_packages "${@:2}")
+	for package in "${missing[@]}"; do
+		note "unpacking $package"
+		mkdir -p "$1"
+		(cd "$1" && quietly apt-get download "$package" && dpkg-deb -x "$package"_*.deb . &&
+			rm "$package"_*.deb) || die "could not fetch $package. As root, run: apt-get update"
+	done
+}
+
 # install_node_modules DIRECTORY: installs what its lock file says, unless that is there already.
 install_node_modules() {
 	local stamp=$1/node_modules/.installed-lock

@@ -85,20 +85,40 @@ static json_t *receive_result(int connection, uint64_t patience, struct error *e
 	return result;
 }
 
-json_t *control_ask(const char *run_dir, json_t *request, uint64_t patience, struct error *error)
+/* Returns the connection on which `request` has gone, or -1. */
+static int deliver(const char *run_dir, json_t *request, uint64_t patience, struct error *error)
 {
-	json_t *result = NULL;
 	int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	if (connection < 0) {
 		fail(error, "cannot make a socket: %s", strerror(errno));
-	} else {
-		if (connect_to_control(connection, run_dir, patience, error) &&
-		    send_request(connection, request, error))
-			result = receive_result(connection, patience, error);
+	} else if (!connect_to_control(connection, run_dir, patience, error) ||
+	           !send_request(connection, request, error)) {
 		close(connection);
+		connection = -1;
 	}
 	json_decref(request);
+	return connection;
+}
+
+json_t *control_ask(const char *run_dir, json_t *request, uint64_t patience, struct error *error)
+{
+	int connection = deliver(run_dir, request, patience, error);
+	if (connection < 0)
+		return NULL;
+	json_t *result = receive_result(connection, patience, error);
+	close(connection);
 	return result;
+}
+
+int control_stream(const char *run_dir, json_t *request, struct error *error)
+{
+	int connection = deliver(run_dir, request, CALL_PATIENCE, error);
+	char first;
+	if (connection < 0 || (recv(connection, &first, 1, MSG_PEEK) == 1 && first != '{'))
+		return connection;
+	json_decref(receive_result(connection, CALL_PATIENCE, error));
+	close(connection);
+	return -1;
 }
 
 json_t *control_status(const char *run_dir)
@@ -114,8 +134,10 @@ static bool has_socket(const char *run_dir)
 }
 
 /* Someone with no cache of their own means the system's. */
-static const char *implied_run_dir(void)
+const char *call_run_dir(const struct call *call)
 {
+	if (call->run_dir)
+		return call->run_dir;
 	const char *own = config_default_run_dir();
 	if (getenv("BRINK_RUN_DIR") || has_socket(own) || !has_socket(CONFIG_SYSTEM_RUN_DIR))
 		return own;
@@ -124,7 +146,7 @@ static const char *implied_run_dir(void)
 
 json_t *call_ask(const struct call *call, json_t *request, struct error *error)
 {
-	return control_ask(call->run_dir ? call->run_dir : implied_run_dir(), request,
+	return control_ask(call_run_dir(call), request,
 	                   call->patience ? call->patience : CALL_PATIENCE, error);
 }
 

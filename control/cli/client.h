@@ -9,6 +9,9 @@
 /* Returns the result, or NULL. Takes over `request`. */
 json_t *control_ask(const char *run_dir, json_t *request, uint64_t patience, struct error *error);
 
+/* For a request that is answered by a stream: returns its socket, or -1. Takes over `request`. */
+int control_stream(const char *run_dir, json_t *request, struct error *error);
+
 /* The result of "show status" if a cache is serving in `run_dir`, else NULL. */
 json_t *control_status(const char *run_dir);
 
@@ -18,6 +21,9 @@ struct call {
 	bool json;
 	uint64_t patience; /* 0 for the usual */
 };
+
+/* The one that was given, or else the one that is meant. */
+const char *call_run_dir(const struct call *call);
 
 #define JSON_OPTION(flag)                                       \
 	{                                                       \

@@ -19,6 +19,9 @@
 int command_run(int argc, char **argv);
 int command_check(int argc, char **argv);
 int command_show(int argc, char **argv);
+int command_top(int argc, char **argv);
+int command_trace(int argc, char **argv);
+int command_capture(int argc, char **argv);
 int command_face(int argc, char **argv);
 int command_route(int argc, char **argv);
 int command_strategy(int argc, char **argv);

@@ -17,6 +17,7 @@ static void print_status(const json_t *status)
 		{"memory", "memory_bytes", AS_SIZE},
 		{"in hugepages", "hugepages"},
 		{"listening on", "channels"},
+		{"HTTP on", "http"},
 		{"faces", "faces"},
 		{"faces not yet resolved", "unresolved_faces"},
 		{"routes", "routes"},

@@ -166,6 +166,7 @@ static bool complete(struct config *config, const char *run_dir, struct error *e
 		return false;
 	if (!document_line(config->document, &config->listen))
 		set_default_listeners(config);
+	config->http_is_default = !document_line(config->document, &config->http);
 	if (config->cores.count && !document_line(config->document, &config->workers))
 		config->workers = (uint32_t)config->cores.count;
 	while (config->limits.faces & (config->limits.faces - 1))

@@ -67,6 +67,7 @@ struct config {
 	uint32_t hugepages; /* enum hugepage_use */
 	text_list listen;
 	const char *http; /* "HOST:PORT"; NULL when off */
+	bool http_is_default; /* then the cache runs without it if the address cannot be had */
 	uint64_t estimate_interval;
 	const char *admin_group; /* a name or a number; see config_admin_gid */
 	const char *snapshot; /* an absolute path */

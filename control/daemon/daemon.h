@@ -15,6 +15,7 @@ struct daemon {
 	int64_t admin_gid;
 	struct resolver *resolver;
 	struct session *session;
+	struct http *http; /* NULL while there is no HTTP server */
 	bool is_serving, has_served;
 	int exit_status;
 

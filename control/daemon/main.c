@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "common/options.h"
+#include "daemon/http/http.h"
 #include "daemon/memory.h"
 #include "daemon/resolver.h"
 #include "daemon/session.h"
@@ -65,11 +66,12 @@ int main(int argc, char **argv)
 		daemon.resolver = resolver_create(daemon.base, &error);
 	if (daemon.resolver)
 		server = server_start(&daemon, &error);
-	if (server)
+	if (server && http_start(&daemon, &error))
 		run(&daemon);
 	else
 		daemon_give_up(&daemon, &error);
 
+	http_stop(&daemon);
 	server_stop(server);
 	resolver_destroy(daemon.resolver);
 	if (daemon.config)

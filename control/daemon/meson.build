@@ -11,6 +11,8 @@ daemon_parts = declare_dependency(
     dependencies: [common, ndn, jansson], include_directories: includes),
   dependencies: [common, ndn, jansson], include_directories: includes)
 
+subdir('http')
+
 programs += {
   'name': 'brink-control',
   'sources': files(
@@ -23,6 +25,7 @@ programs += {
     'management/notifications.c', 'management/routing.c', 'management/strategy_choice.c',
     'socket/cache_requests.c', 'socket/face_requests.c', 'socket/operations.c',
     'socket/limit_requests.c', 'socket/policy_requests.c', 'socket/route_requests.c',
-    'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c'),
+    'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c',
+    'socket/watch_request.c') + http_sources,
   'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads],
 }

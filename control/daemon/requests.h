@@ -7,15 +7,16 @@
  * are URIs in printable ASCII. A field that ends in _ns is in nanoseconds and one in _bps in bits a
  * second. `status` is as NFD would answer; 503 means that the cache is not serving yet.
  *
- * Anyone may show. Changes, and listing the cache, need root, the daemon's user or the admin group.
+ * Anyone may show. Changes, listing the cache and watching packets need root, the daemon's user or
+ * the admin group.
  *
  * {"op": "show status"}  ->  {version, dataplane_pid, control_pid, uptime_ns, workers, hugepages,
  *         memory_bytes, buffers_in_use, faces, routes, channels: [uri],
  *         ports: [{name, device, mac, mtu, link_up, face}], unresolved_faces: [name],
- *         counters: {NAME: n}}
+ *         http?: "HOST:PORT", counters: {NAME: n}}
  *     Fails until the cache is serving, with management and the configured faces and routes.
- * "show cache"  ->  {capacity_bytes, hits, misses, hit_bytes, hit_ratio, and every one of
- *         CACHE_COUNTERS and CACHE_GAUGES}
+ * "show cache"  ->  {capacity_bytes, hits, misses, hit_bytes, hit_ratio, delay_saved_us, and every
+ *         one of CACHE_COUNTERS and CACHE_GAUGES}
  * "show faces"  ->  {faces: [FACE, with counters: {FACE_COUNTERS, pending}]}
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
  * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included
@@ -48,6 +49,8 @@
  * "cache save"  ->  {path, entries, bytes}, once the snapshot is on disk
  * "limit set" {source?, rate, burst?}, "limit remove" {source?}, "limit list"
  *     ->  {limits: [{source?, rate, burst?}]}
+ * "watch" {face?, prefix?, drops?}
+ *     A refusal is answered as above. Otherwise the stream carries api/glimpse.h instead.
  *
  * `face` and `via` are strings: a face's name, its id or its remote URI. "route add" makes the face
  * if `via` is a URI that has none. A face is permanent unless the request says otherwise, and

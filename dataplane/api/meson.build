@@ -1,3 +1,4 @@
 api = declare_dependency(
-  link_with: static_library('api', 'message.c', 'page.c', dependencies: [common, jansson]),
-  dependencies: [common, jansson])
+  link_with: static_library('api', 'message.c', 'page.c', 'glimpse.c',
+    dependencies: [common, ndn, jansson]),
+  dependencies: [common, ndn, jansson])

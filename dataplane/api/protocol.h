@@ -40,6 +40,8 @@
  * snapshot_save {}  ->  {}, at once; then snapshot_result {}  ->  {saved?: {path, entries, bytes}}
  * limit_set LIMIT, limit_remove {source?}, limit_list {}  ->  {limits: [LIMIT]}
  *     LIMIT is {source?, rate, burst?}. Every xdp:// port enforces the change by the reply.
+ * watch {face?: id, prefix?, drops?: true}, with a stream socket  ->  {}
+ *     The data plane writes api/glimpse.h to that stream until its other end closes.
  *
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
  *     costly, local_fields, congestion_marking, marking_interval, marking_threshold

@@ -184,10 +184,8 @@ static void send_on_socket(struct worker *worker, const struct send *send)
 	parcel->headers = send->headers;
 }
 
-void worker_transmit(void *context, struct send *sends, unsigned count)
+void worker_send(struct worker *worker, struct send *sends, unsigned count)
 {
-	struct worker *worker = context;
-
 	for (unsigned i = 0; i < count; i++) {
 		const struct face *face = face_table_get(worker->faces, sends[i].face);
 
@@ -198,6 +196,16 @@ void worker_transmit(void *context, struct send *sends, unsigned count)
 		else
 			send_on_socket(worker, &sends[i]);
 	}
+}
+
+void worker_transmit(void *context, struct send *sends, unsigned count)
+{
+	struct worker *worker = context;
+
+	if (UNLIKELY(worker->tap_count > 0))
+		worker_send_watched(worker, sends, count);
+	else
+		worker_send(worker, sends, count);
 }
 
 /* Half of the backlog is kept for the carrier's own frames. */

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "api/glimpse.h"
 #include "io/net/address.h"
 #include "ndn/lp.h"
 #include "worker/doorbell.h"
@@ -18,6 +19,7 @@ struct parcel {
 	union {
 		struct lp_headers headers; /* of a packet to send */
 		struct net_path path; /* of a frame without a face */
+		struct glimpse glimpse; /* of a packet that is watched */
 	};
 	uint8_t bytes[] CACHE_ALIGNED;
 };
@@ -128,15 +130,19 @@ static inline bool channel_has_parcels(struct channel *channel)
 	return channel->consumer.read != channel->consumer.published_seen;
 }
 
+static inline struct parcel *channel_peek(struct channel *channel)
+{
+	return channel_has_parcels(channel) ? channel_parcel_at(channel, channel->consumer.read)
+	                                    : NULL;
+}
+
 /* The next parcel, or NULL. It is the consumer's until channel_release. */
 static inline struct parcel *channel_take(struct channel *channel)
 {
-	if (!channel_has_parcels(channel))
-		return NULL;
+	struct parcel *parcel = channel_peek(channel);
 
-	struct parcel *parcel = channel_parcel_at(channel, channel->consumer.read);
-
-	channel->consumer.read += parcel_size(parcel->length);
+	if (parcel)
+		channel->consumer.read += parcel_size(parcel->length);
 	return parcel;
 }
 

@@ -7,6 +7,7 @@
 #include "io/net/interest_limit.h"
 #include "io/port.h"
 #include "worker/doorbell.h"
+#include "worker/watch.h"
 
 enum { PORTS_MAX = 32, PORT_NAME_MAX = 128 };
 
@@ -47,6 +48,7 @@ struct dataplane {
 	unsigned port_count;
 
 	struct interest_limits interest_limits; /* the command thread's */
+	struct watch *watches[WATCHES_MAX]; /* likewise */
 	struct keeper *keeper; /* the same; NULL without a snapshot */
 
 	struct page *page;

@@ -38,7 +38,7 @@ struct worker {
 	struct face_table *faces;
 	struct forwarder *forwarder;
 	struct io_counters *counters;
-	unsigned index;
+	unsigned index, tap_count;
 	uint64_t now;
 	struct rte_mbuf **burst; /* being handled, in the order of its frames; NULL if not mbufs */
 
@@ -49,6 +49,7 @@ struct worker {
 	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
 	struct ip_reassembly *ip_reassembly;
 	uint64_t params_seen;
+	struct tap *taps[WATCHES_MAX];
 	struct thread thread;
 
 	struct channel inbound, outbound; /* from and to the socket thread */
@@ -73,6 +74,8 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 
 /* The forwarder's transmit hook. */
 void worker_transmit(void *context, struct send *sends, unsigned count);
+/* The same, unseen by any watch. */
+void worker_send(struct worker *worker, struct send *sends, unsigned count);
 
 /* Passes on the frames that wait for a port, others' too. True if any moved. */
 bool worker_flush_outlet(struct worker *worker, unsigned port);

@@ -97,13 +97,13 @@ static int try_bind(const struct sockaddr_storage *address, socklen_t length, bo
 }
 
 static void inspect_ip_listener(struct inspection *inspection, const char *uri,
-                                const struct endpoint *endpoint)
+                                const struct endpoint *endpoint, enum level if_unusable)
 {
 	struct sockaddr_storage address;
 	socklen_t length = 0;
 	struct error error;
 	if (!endpoint_resolve(endpoint, &address, &length, &error)) {
-		find(inspection, LEVEL_PROBLEM, "%s", error.text);
+		find(inspection, if_unusable, "%s", error.text);
 		return;
 	}
 	struct endpoint resolved;
@@ -117,16 +117,31 @@ static void inspect_ip_listener(struct inspection *inspection, const char *uri,
 	if (failure == 0) {
 		find(inspection, LEVEL_OK, "%s is free", uri);
 	} else if (failure == EADDRINUSE) {
-		find(inspection, LEVEL_PROBLEM,
+		find(inspection, if_unusable,
 		     "%s is in use; stop its owner, which this names, or choose another port", uri);
 		suggest(inspection, "ss -%clnp sport = :%u", tcp ? 't' : 'u', endpoint->port);
 	} else if (failure == EADDRNOTAVAIL) {
-		find(inspection, LEVEL_PROBLEM,
+		find(inspection, if_unusable,
 		     "%s is not an address of this host; choose one that this lists", uri);
 		suggest(inspection, "ip -brief address");
 	} else {
-		find(inspection, LEVEL_PROBLEM, "cannot listen on %s: %s", uri, strerror(failure));
+		find(inspection, if_unusable, "cannot listen on %s: %s", uri, strerror(failure));
 	}
+}
+
+static void inspect_http(struct inspection *inspection)
+{
+	const struct config *config = inspection->config;
+	char uri[ENDPOINT_TEXT_MAX];
+	struct endpoint endpoint;
+	struct error error;
+	snprintf(uri, sizeof(uri), "tcp://%s", config->http);
+	inspection->subject = "http";
+	if (strcmp(text_at(inspection->running, "http"), config->http) == 0)
+		find(inspection, LEVEL_OK, "%s is held by the running cache", uri);
+	else if (endpoint_parse(uri, &endpoint, &error))
+		inspect_ip_listener(inspection, uri, &endpoint,
+		                    config->http_is_default ? LEVEL_WARNING : LEVEL_PROBLEM);
 }
 
 void inspect_sockets(struct inspection *inspection)
@@ -147,6 +162,9 @@ void inspect_sockets(struct inspection *inspection)
 		else if (endpoint.kind == ENDPOINT_UNIX)
 			inspect_socket_file(inspection, &endpoint);
 		else
-			inspect_ip_listener(inspection, config->listen.items[i], &endpoint);
+			inspect_ip_listener(inspection, config->listen.items[i], &endpoint,
+			                    LEVEL_PROBLEM);
 	}
+	if (config->http)
+		inspect_http(inspection);
 }

@@ -63,6 +63,8 @@ static const struct operation operations[] = {
 	           {"burst", ARGUMENT_NUMBER})},
 	{"limit remove", request_limit_remove, true, ARGUMENTS({"source", ARGUMENT_TEXT})},
 	{"limit list", request_limit_list},
+	{"watch", request_watch, true,
+	 ARGUMENTS({"face", ARGUMENT_TEXT}, {"prefix", ARGUMENT_TEXT}, {"drops", ARGUMENT_FLAG})},
 };
 /* clang-format on */
 
@@ -146,4 +148,19 @@ void operation_run(struct request *request)
 
 	if (status != STATUS_PENDING)
 		request_finish(request, status);
+}
+
+json_t *operation_report(struct daemon *daemon, const char *op, struct error *error)
+{
+	struct request request = {.daemon = daemon,
+	                          .arguments = json_pack("{ss}", "op", op),
+	                          .result = json_object()};
+	enum status status = dispatch(&request);
+
+	json_decref(request.arguments);
+	if (status == STATUS_OK)
+		return request.result;
+	*error = request.error;
+	json_decref(request.result);
+	return NULL;
 }

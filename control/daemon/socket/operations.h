@@ -7,6 +7,9 @@
 
 void operation_run(struct request *request);
 
+/* The result of a "show" operation, as anyone may have it; NULL on failure. */
+json_t *operation_report(struct daemon *daemon, const char *op, struct error *error);
+
 enum status show_status(struct request *request);
 enum status show_cache(struct request *request);
 enum status show_faces(struct request *request);
@@ -28,6 +31,7 @@ enum status request_policy_set(struct request *request);
 enum status request_limit_set(struct request *request);
 enum status request_limit_remove(struct request *request);
 enum status request_limit_list(struct request *request);
+enum status request_watch(struct request *request);
 
 /* FACE of requests.h. */
 json_t *describe_face(const json_t *face);

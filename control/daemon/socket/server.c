@@ -76,6 +76,16 @@ void request_finish(struct request *request, enum status status)
 	evbuffer_free(text);
 }
 
+int request_socket(const struct request *request)
+{
+	return bufferevent_getfd(((const struct connection *)request)->stream);
+}
+
+void request_let_go(struct request *request)
+{
+	close_connection((struct connection *)request);
+}
+
 static void on_readable(struct bufferevent *stream, void *context)
 {
 	struct request *request = context;

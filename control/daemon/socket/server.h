@@ -20,3 +20,7 @@ struct request {
 };
 
 void request_finish(struct request *request, enum status status);
+
+/* For a handler that passes its client to the data plane, and then lets go instead of finishing. */
+int request_socket(const struct request *request);
+void request_let_go(struct request *request);

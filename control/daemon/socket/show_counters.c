@@ -83,6 +83,8 @@ enum status show_status(struct request *request)
 	copy_members(result, dataplane,
 	             (const char *const[]){"hugepages", "memory_bytes", "buffers_in_use",
 	                                   "channels", "ports", NULL});
+	if (daemon->http)
+		set_text(result, "http", daemon->config->http);
 	json_object_set_new(result, "unresolved_faces", unresolved_faces(daemon));
 	json_object_set_new(result, "counters", all_counters(daemon->page));
 	json_decref(dataplane);
@@ -101,6 +103,7 @@ enum status show_cache(struct request *request)
 	set_number(result, "hits", counters.hits);
 	set_number(result, "misses", counters.misses);
 	set_number(result, "hit_bytes", counters.hit_bytes);
+	set_number(result, "delay_saved_us", counters.delay_saved_us);
 	json_object_set_new(result, "hit_ratio",
 	                    json_real(lookups ? (double)counters.hits / (double)lookups : 0));
 	set_cache_counters(result, &counters.cache);

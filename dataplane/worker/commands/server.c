@@ -10,10 +10,17 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "worker/commands/request.h"
+#include "worker/commands/watches.h"
 #include "worker/faces/sockets.h"
 #include "worker/keeper.h"
 
-enum { SIGNALS, LISTENER, FIRST_CLIENT, WATCHED_MAX = FIRST_CLIENT + 16 };
+enum {
+	SIGNALS,
+	LISTENER,
+	FIRST_WATCH,
+	FIRST_CLIENT = FIRST_WATCH + WATCHES_MAX,
+	WATCHED_MAX = FIRST_CLIENT + 16,
+};
 enum { REPLY_PATIENCE_MS = 1000, ACCEPT_PAUSE_MS = 50 };
 
 struct server {
@@ -45,6 +52,7 @@ static const struct operation {
 	{"limit_set", serve_limit_set, false},
 	{"limit_remove", serve_limit_remove, false},
 	{"limit_list", serve_limit_list, false},
+	{"watch", serve_watch, false},
 };
 
 struct delegation {
@@ -238,8 +246,11 @@ int serve_commands(const char *run_dir)
 		return EXIT_FAILURE;
 	}
 	while (!server.has_failed && !server.watched[SIGNALS].revents) {
-		if (poll(server.watched, WATCHED_MAX, -1) < 0)
+		int timeout = watches_prepare(server.dataplane, &server.watched[FIRST_WATCH]);
+
+		if (poll(server.watched, WATCHED_MAX, timeout) < 0)
 			continue;
+		watches_serve(server.dataplane, &server.watched[FIRST_WATCH]);
 		for (unsigned i = FIRST_CLIENT; i < WATCHED_MAX && !server.has_failed; i++)
 			if (server.watched[i].revents)
 				serve_client(&server, &server.watched[i]);

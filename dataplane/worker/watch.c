@@ -1,0 +1,119 @@
+#include "worker/watch.h"
+
+#include "common/clock.h"
+#include "worker/worker.h"
+
+static bool covers(const struct watch_filter *filter, uint32_t face, struct span packet)
+{
+	struct span name;
+
+	if (filter->face != FACE_NONE && filter->face != face)
+		return false;
+	return filter->prefix.length == 0 ||
+	       (glimpsed_name(packet, &name) && name_starts_with(name, filter->prefix));
+}
+
+static void record(struct tap *tap, uint32_t face, const struct lp_headers *headers,
+                   struct span packet, unsigned fate)
+{
+	struct span kept = {packet.length ? packet.bytes : (const uint8_t *)"",
+	                    LESSER(packet.length, LP_FRAME_MAX)};
+	struct parcel *parcel = channel_put(&tap->channel, face, kept, 0);
+
+	if (!parcel) {
+		tap->lost++;
+		return;
+	}
+	parcel->glimpse = (struct glimpse){
+		.time = clock_unix(),
+		.lost = tap->lost,
+		.face = face,
+		.length = (uint32_t)packet.length,
+		.kept = (uint16_t)kept.length,
+		.fate = (uint16_t)fate,
+		.headers = *headers,
+	};
+	tap->lost = 0;
+	channel_publish(&tap->channel);
+}
+
+static void show_taps(const struct worker *worker, uint32_t face, const struct lp_headers *headers,
+                      struct span packet, unsigned fate)
+{
+	for (unsigned i = 0; i < worker->tap_count; i++) {
+		struct tap *tap = worker->taps[i];
+
+		if ((!tap->filter->drops_only || fates[fate].is_drop) &&
+		    covers(tap->filter, face, packet))
+			record(tap, face, headers, packet, fate);
+	}
+}
+
+static void on_settled(void *worker, uint32_t face, const struct lp_headers *headers,
+                       struct span packet, enum outcome outcome)
+{
+	show_taps(worker, face, headers, packet, outcome);
+}
+
+static bool is_covered(const struct worker *worker, const struct send *send)
+{
+	for (unsigned i = 0; i < worker->tap_count; i++)
+		if (covers(worker->taps[i]->filter, send->face, send->packet))
+			return true;
+	return false;
+}
+
+/* The counter that moved tells the fate, so the unwatched path need not report one. */
+static enum fate send_for_fate(struct worker *worker, struct send *send)
+{
+	struct io_counters before = *worker->counters;
+
+	worker_send(worker, send, 1);
+#define X(name, meaning)                           \
+	if (worker->counters->name != before.name) \
+		return FATE_##name;
+	IO_SEND_DROPS(X)
+#undef X
+	return FATE_sent;
+}
+
+void worker_send_watched(struct worker *worker, struct send *sends, unsigned count)
+{
+	/* Sending may move a packet within the buffer that it came in. */
+	uint8_t copy[LP_FRAME_MAX];
+
+	for (struct send *send = sends; send < sends + count; send++) {
+		if (!is_covered(worker, send)) {
+			worker_send(worker, send, 1);
+			continue;
+		}
+
+		struct span packet = {copy, LESSER(send->packet.length, sizeof(copy))};
+
+		memcpy(copy, send->packet.bytes, packet.length);
+
+		enum fate fate = send_for_fate(worker, send);
+
+		show_taps(worker, send->face, &send->headers, packet, fate);
+	}
+}
+
+void tap_attach(void *worker, void *tap)
+{
+	struct worker *watched = worker;
+
+	watched->taps[watched->tap_count++] = tap;
+	forwarder_watch(watched->forwarder, on_settled, watched);
+}
+
+void tap_detach(void *worker, void *tap)
+{
+	struct worker *watched = worker;
+	unsigned at = 0;
+
+	while (watched->taps[at] != tap)
+		at++;
+	watched->taps[at] = watched->taps[--watched->tap_count];
+	if (watched->tap_count == 0)
+		forwarder_watch(watched->forwarder, NULL, NULL);
+}
