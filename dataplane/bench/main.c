@@ -1,0 +1,181 @@
+/* brink bench: what a packet costs one core, on the path that ships. */
+#include <jansson.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "bench/trial.h"
+#include "common/log.h"
+#include "common/options.h"
+#include "common/spelling.h"
+#include "common/units.h"
+#include "forward/forwarder.h"
+
+enum { HOT, COLD, MISS, CASES };
+
+/* A reply must fit one frame of the stand's ports. */
+enum { CONTENT_MAX = 1800 };
+
+static const char *const case_names[CASES] = {"hot", "cold", "miss"};
+static const char *const json_keys[CASES] = {"hit_hot_ns", "hit_cold_ns", "miss_ns"};
+static const char *const titles[CASES] = {"hit", "hit", "miss with eviction"};
+
+struct call {
+	struct trial trial;
+	uint64_t hot_entries;
+	unsigned only; /* CASES for all */
+	bool json;
+};
+
+static unsigned choose(const struct command_spec *command, const char *option, const char *word,
+                       const char *const *names, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		if (strcmp(word, names[i]) == 0)
+			return i;
+	usage_error(command, "--%s has no choice '%s'; did you mean '%s'?", option, word,
+	            nearest_spelling(word, names, count));
+}
+
+static void require_range(const struct command_spec *command, const char *option, uint64_t value,
+                          uint64_t most)
+{
+	if (value == 0 || value > most)
+		usage_error(command, "--%s must be from 1 to %llu", option,
+		            (unsigned long long)most);
+}
+
+static void read_call(struct call *call, int argc, char **argv)
+{
+	struct trial *trial = &call->trial;
+	struct policy_params *params = &trial->params;
+	const char *only = NULL;
+	const char *admission = NULL;
+	const char *eviction = NULL;
+	uint64_t window = UINT64_MAX;
+	const struct option_spec options[] = {
+		{"only", OPTION_TEXT, &only, "CASE", "hot, cold or miss (default all three)"},
+		{"hot-entries", OPTION_COUNT, &call->hot_entries, "N",
+	         "cached packets in the hot case (default 1,000)"},
+		{"entries", OPTION_COUNT, &trial->entries, "N",
+	         "and in the others (default 1,000,000)"},
+		{"size", OPTION_SIZE, &trial->content_size, "BYTES",
+	         "content of each Data (default 1 KiB)"},
+		{"segments", OPTION_COUNT, &trial->segments, "N",
+	         "of each object; with 1, names have no segment (default 100)"},
+		{"routes", OPTION_COUNT, &trial->routes, "N", "prefixes in the FIB (default 10)"},
+		{"workers", OPTION_COUNT, &trial->workers, "N",
+	         "run at once, for hits only (default 1)"},
+		{"admission", OPTION_TEXT, &admission, "POLICY", "as in cache.admission"},
+		{"eviction", OPTION_TEXT, &eviction, "POLICY", "as in cache.eviction"},
+		{"window", OPTION_COUNT, &window, "N", "a fixed prefetch window (default auto)"},
+		{"requests", OPTION_COUNT, &trial->requests, "N",
+	         "in each pass (default 1,000,000)"},
+		{"passes", OPTION_COUNT, &trial->passes, "N",
+	         "of which the best counts (default 5)"},
+		{"json", OPTION_FLAG, &call->json, NULL, "print JSON"},
+		{0},
+	};
+	const struct command_spec command = {
+		.usage = "brink bench [OPTIONS]",
+		.summary = "Measures the worker's cost for a hit and a miss, from received buffers "
+	                   "to buffers\n"
+			   "ready to send. It needs about 1.5 GB of memory and no network.",
+		.example = "brink bench --only cold --eviction lru",
+		.options = options,
+	};
+
+	options_parse(&command, argc, argv);
+	call->only = only ? choose(&command, "only", only, case_names, CASES) : CASES;
+	if (admission)
+		params->admission =
+			choose(&command, "admission", admission, admission_names, ADMISSION_COUNT);
+	if (eviction)
+		params->eviction =
+			choose(&command, "eviction", eviction, eviction_names, EVICTION_COUNT);
+	if (!admission)
+		params->admission = admission_to_suit(params->eviction);
+	if (!eviction)
+		params->eviction = eviction_to_suit(params->admission);
+	if (window != UINT64_MAX) {
+		require_range(&command, "window", GREATER(window, 1), PREFETCH_WINDOW_MAX);
+		params->prefetch_window = (uint32_t)window;
+		params->prefetch_adapts = false;
+	}
+	require_range(&command, "hot-entries", call->hot_entries, 100000000);
+	require_range(&command, "entries", trial->entries, 100000000);
+	require_range(&command, "size", trial->content_size, CONTENT_MAX);
+	require_range(&command, "segments", trial->segments, 1000000);
+	require_range(&command, "routes", trial->routes, 10000000);
+	require_range(&command, "workers", trial->workers, WORKERS_MAX);
+	require_range(&command, "requests", trial->requests, UINT32_MAX);
+	require_range(&command, "passes", trial->passes, TRIAL_PASSES_MAX);
+	if (trial->workers > 1 && call->only == MISS)
+		usage_error(&command, "misses are measured with one worker; leave out --workers");
+}
+
+static void report(json_t *json, unsigned which, const struct trial *trial,
+                   const struct trial_result *result)
+{
+	double holding_data = (double)result->data_bytes / (double)result->cache_bytes;
+
+	if (json) {
+		json_object_set_new(json, json_keys[which], json_real(result->nanoseconds));
+		if (which == MISS) {
+			json_object_set_new(json, "miss_evicting_share",
+			                    json_real(result->evicting_share));
+			json_object_set_new(json, "data_share_of_cache", json_real(holding_data));
+		}
+		return;
+	}
+	printf("%-19s %10llu entries %8.1f ns %7.2f million a second\n", titles[which],
+	       (unsigned long long)trial->entries, result->nanoseconds, 1000 / result->nanoseconds);
+	if (which == MISS)
+		printf("%.0f%% of misses evicted an entry. Data filled %.0f%% of the cache's %s.\n",
+		       100 * result->evicting_share, 100 * holding_data,
+		       format_size(result->cache_bytes).text);
+	fflush(stdout);
+}
+
+int main(int argc, char **argv)
+{
+	struct call call = {
+		.trial = {.entries = 1000000,
+	                  .routes = 10,
+	                  .content_size = KIB,
+	                  .segments = 100,
+	                  .workers = 1,
+	                  .requests = 1000000,
+	                  .passes = 5},
+		.hot_entries = 1000,
+	};
+
+	policy_params_defaults(&call.trial.params);
+	read_call(&call, argc, argv);
+
+	json_t *json = call.json ? json_object() : NULL;
+	for (unsigned which = 0; which < CASES; which++) {
+		struct trial trial = call.trial;
+		struct trial_result result;
+		struct error error;
+
+		if ((call.only != CASES && call.only != which) ||
+		    (which == MISS && trial.workers > 1))
+			continue;
+		trial.misses = which == MISS;
+		if (which == HOT)
+			trial.entries = call.hot_entries;
+		if (!trial_run(&trial, &result, &error)) {
+			log_error("%s", error.text);
+			json_decref(json);
+			return EXIT_FAILURE;
+		}
+		report(json, which, &trial, &result);
+	}
+	if (json) {
+		json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(5));
+		putchar('\n');
+		json_decref(json);
+	}
+	return EXIT_SUCCESS;
+}
