@@ -79,7 +79,7 @@ static void read_call(struct call *call, int argc, char **argv)
 	const struct command_spec command = {
 		.usage = "brink bench [OPTIONS]",
 		.summary = "Measures the worker's cost for a hit and a miss, from received buffers "
-	                   "to buffers\n"
+			   "to buffers\n"
 			   "ready to send. It needs about 1.5 GB of memory and no network.",
 		.example = "brink bench --only cold --eviction lru",
 		.options = options,

@@ -98,9 +98,11 @@ static void exchange(struct driver *driver)
 
 	driver->elapsed += batch_run(&driver->requests, driver->now);
 	while (up->count > 0) {
-		for (unsigned i = 0; i < up->count; i++)
+		for (unsigned i = 0; i < up->count; i++) {
 			answer(driver, frame_bytes(up->frames[i]));
-		link_writer_discard(up);
+			rte_pktmbuf_free(up->frames[i]);
+		}
+		link_writer_shift(up, up->count);
 		driver->now += ROUND_TRIP;
 		driver->elapsed += batch_run(&driver->answers, driver->now);
 	}

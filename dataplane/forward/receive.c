@@ -139,29 +139,72 @@ static void handle_other(struct forwarder *forwarder, struct packet *packet)
 		handle_nack(forwarder, packet);
 }
 
+/* Starts loading the first `lines` of the block that probably has this hash. */
+ALWAYS_INLINE void prefetch_block(const struct index *index, const struct heap *heap, uint64_t hash,
+                                  unsigned lines)
+{
+	block_ref block = index_guess(index, hash);
+
+	for (unsigned line = 0; block && line < lines; line++)
+		__builtin_prefetch(heap_at(heap, block + line));
+}
+
+static void handle_others(struct forwarder *forwarder, struct packet **packets, unsigned count)
+{
+	const struct pit *pit = &forwarder->pit;
+
+	for (unsigned i = 0; i < count; i++) {
+		__builtin_prefetch(index_home(&pit->index, packets[i]->key.name), 1);
+		cache_prefetch_offer(&forwarder->cache, packets[i]->key.name);
+	}
+	for (unsigned i = 0; i < count; i++)
+		prefetch_block(&pit->index, &pit->heap, packets[i]->key.name, PIT_TYPICAL_UNITS);
+	for (unsigned i = 0; i < count; i++)
+		handle_other(forwarder, packets[i]);
+}
+
+static void prefetch_routes(const struct fib *fib, struct packet *const *misses, unsigned count)
+{
+	uint64_t hashes[BURST_MAX];
+
+	for (unsigned i = 0; i < count; i++) {
+		hashes[i] = fib_first_hash(fib, name_span(&misses[i]->interest.name));
+		__builtin_prefetch(index_home(&fib->index, hashes[i]));
+	}
+	for (unsigned i = 0; i < count; i++)
+		prefetch_block(&fib->index, &fib->heap, hashes[i], 2);
+}
+
+static void handle_misses(struct forwarder *forwarder, struct packet **misses, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(index_home(&forwarder->pit.index, misses[i]->key.name), 1);
+	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
+		prefetch_routes(&forwarder->fib, misses, count);
+	for (unsigned i = 0; i < count; i++)
+		if (!went_to_owner(forwarder, misses[i]))
+			handle_in_place(forwarder, misses[i], handle_miss);
+}
+
 void process_packets(struct forwarder *forwarder, struct packet *packets, unsigned count)
 {
 	struct packet *interests[BURST_MAX];
+	struct packet *others[BURST_MAX];
 	unsigned interest_count = 0;
+	unsigned other_count = 0;
 
-	/* Data goes first, so that an Interest in the same burst finds it cached. */
-	for (unsigned i = 0; i < count; i++) {
-		struct packet *packet = &packets[i];
-
+	for (struct packet *packet = packets; packet < packets + count; packet++) {
 		if (LIKELY(packet->kind == PACKET_INTEREST) && !is_search_message(packet))
 			interests[interest_count++] = packet;
 		else
-			handle_other(forwarder, packet);
+			others[other_count++] = packet;
 	}
-	if (interest_count == 0)
-		return;
-
-	unsigned misses = answer_from_store(forwarder, interests, interest_count);
-	for (unsigned i = 0; i < misses; i++)
-		__builtin_prefetch(index_home(&forwarder->pit.index, interests[i]->key.name), 1);
-	for (unsigned i = 0; i < misses; i++)
-		if (!went_to_owner(forwarder, interests[i]))
-			handle_in_place(forwarder, interests[i], handle_miss);
+	/* Data goes first, so that an Interest in the same burst finds it cached. */
+	if (other_count > 0)
+		handle_others(forwarder, others, other_count);
+	if (interest_count > 0)
+		handle_misses(forwarder, interests,
+		              answer_from_store(forwarder, interests, interest_count));
 }
 
 /* A completed packet lies in a buffer of this call's, so it goes through on its own. */
@@ -199,7 +242,15 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 	struct packet packets[BURST_MAX];
 	unsigned parsed = 0;
 
+	for (unsigned i = 0; i < count; i++) {
+		__builtin_prefetch(frames[i].bytes);
+		__builtin_prefetch(frames[i].bytes + CACHE_LINE);
+		/* Where Data has its signature. */
+		__builtin_prefetch(frames[i].bytes + frames[i].length -
+		                   LESSER(frames[i].length, 40));
+	}
 	catch_up(forwarder, now);
+
 	forwarder->hooks.counters->frames_received += count;
 	for (unsigned i = 0; i < count; i++) {
 		struct packet *packet = &packets[parsed];

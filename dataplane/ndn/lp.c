@@ -91,18 +91,7 @@ static bool read_rare_header(struct lp_frame *frame, struct tlv field)
 	}
 }
 
-/* Tokens are short, and a call to memcpy costs more than these overlapping moves. */
-ALWAYS_INLINE void copy_token(uint8_t *to, const uint8_t *from, size_t length)
-{
-	if (LIKELY(length >= 4 && length <= 8)) {
-		memcpy(to, from, 4);
-		memcpy(to + length - 4, from + length - 4, 4);
-	} else {
-		memcpy(to, from, length);
-	}
-}
-
-enum parse_status lp_parse(struct span wire, struct lp_frame *frame)
+enum parse_status lp_parse_any(struct span wire, struct lp_frame *frame)
 {
 	struct span rest = wire;
 	struct tlv element;
@@ -138,7 +127,8 @@ enum parse_status lp_parse(struct span wire, struct lp_frame *frame)
 			if (UNLIKELY(element.value.length - 1 >= LP_TOKEN_MAX))
 				return PARSE_MALFORMED;
 			frame->headers.token_length = (uint8_t)element.value.length;
-			copy_token(frame->headers.token, element.value.bytes, element.value.length);
+			lp_copy_token(frame->headers.token, element.value.bytes,
+			              element.value.length);
 			continue;
 		}
 		has_sequence |= element.type == LP_TYPE_SEQUENCE;
@@ -196,59 +186,23 @@ static void put_headers(struct tlv_writer *writer, const struct lp_headers *head
 	put_number_fields(writer, headers, STANDARD_NUMBER_FIELDS, COUNT_OF(number_fields));
 }
 
-/* For one-byte types and 16-bit lengths. */
-ALWAYS_INLINE uint8_t *put_short_header(uint8_t *out, uint8_t type, size_t length)
-{
-	out[0] = type;
-	if (length < 253) {
-		out[1] = (uint8_t)length;
-		return out + 2;
-	}
-	out[1] = 253;
-	out[2] = (uint8_t)(length >> 8);
-	out[3] = (uint8_t)length;
-	return out + 4;
-}
-
-ALWAYS_INLINE size_t short_element_size(size_t length)
-{
-	return (length < 253 ? 2 : 4) + length;
-}
-
 static size_t put_around_fields(uint8_t *out, struct span fields, size_t payload_length)
 {
-	uint8_t *at = put_short_header(out, LP_TYPE_PACKET,
-	                               fields.length + short_element_size(payload_length));
+	uint8_t *at = lp_put_short_header(out, LP_TYPE_PACKET,
+	                                  fields.length + lp_short_element_size(payload_length));
 
 	memcpy(at, fields.bytes, fields.length);
-	return (size_t)(put_short_header(at + fields.length, LP_TYPE_FRAGMENT, payload_length) -
+	return (size_t)(lp_put_short_header(at + fields.length, LP_TYPE_FRAGMENT, payload_length) -
 	                out);
 }
 
-static __attribute__((noinline)) size_t
-put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length)
+size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length)
 {
 	uint8_t fields[LP_OVERHEAD_MAX];
 	struct tlv_writer writer = tlv_writer_on(fields, sizeof(fields));
 
 	put_headers(&writer, headers);
 	return put_around_fields(out, tlv_written(&writer), packet_length);
-}
-
-size_t lp_put_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length)
-{
-	size_t token_length = headers->token_length;
-
-	if (UNLIKELY(headers->fields != 0))
-		return put_full_prefix(out, headers, packet_length);
-	if (token_length == 0)
-		return 0;
-
-	uint8_t *at = put_short_header(out, LP_TYPE_PACKET,
-	                               2 + token_length + short_element_size(packet_length));
-	at = put_short_header(at, LP_TYPE_PIT_TOKEN, token_length);
-	copy_token(at, headers->token, token_length);
-	return (size_t)(put_short_header(at + token_length, LP_TYPE_FRAGMENT, packet_length) - out);
 }
 
 /* LpPacket and Fragment headers, Sequence, FragIndex and FragCount. */

@@ -72,17 +72,96 @@ struct lp_frame {
 	uint32_t fragment_index, fragment_count; /* 0 and 1 for a whole packet */
 };
 
-/* Reads an LpPacket or a bare packet. Bytes after it, such as Ethernet padding, are ignored. */
-enum parse_status lp_parse(struct span wire, struct lp_frame *frame);
+/* Tokens are short, and a call to memcpy costs more than these overlapping moves. */
+ALWAYS_INLINE void lp_copy_token(uint8_t *to, const uint8_t *from, size_t length)
+{
+	if (LIKELY(length >= 4 && length <= 8)) {
+		memcpy(to, from, 4);
+		memcpy(to + length - 4, from + length - 4, 4);
+	} else {
+		memcpy(to, from, length);
+	}
+}
+
+enum parse_status lp_parse_any(struct span wire, struct lp_frame *frame);
+
+/*
+ * Reads an LpPacket or a bare packet. Bytes after it, such as Ethernet padding, are ignored. Most
+ * frames have a PIT token or no header at all, and those are read here.
+ */
+ALWAYS_INLINE enum parse_status lp_parse(struct span wire, struct lp_frame *frame)
+{
+	struct span rest = wire;
+	struct tlv outer;
+	struct tlv token = {0};
+	struct tlv fragment;
+
+	if (UNLIKELY(!tlv_next(&rest, &outer)))
+		return lp_parse_any(wire, frame);
+	if (outer.type != LP_TYPE_PACKET) {
+		fragment.value = (struct span){wire.bytes, wire.length - rest.length};
+	} else if (LIKELY(tlv_next(&outer.value, &token) && token.type == LP_TYPE_PIT_TOKEN &&
+	                  token.value.length - 1 < LP_TOKEN_MAX &&
+	                  tlv_next(&outer.value, &fragment) && fragment.type == LP_TYPE_FRAGMENT &&
+	                  outer.value.length == 0)) {
+		lp_copy_token(frame->headers.token, token.value.bytes, token.value.length);
+	} else {
+		return lp_parse_any(wire, frame);
+	}
+	frame->headers.fields = 0;
+	frame->headers.token_length = (uint8_t)token.value.length;
+	frame->payload = fragment.value;
+	frame->sequence = 0;
+	frame->fragment_index = 0;
+	frame->fragment_count = 1;
+	return PARSE_OK;
+}
 
 /* The size of the frame that starts a stream: 0 until its header is there, SIZE_MAX if absurd. */
 size_t lp_stream_frame_size(struct span received);
+
+/* For one-byte types and 16-bit lengths. */
+ALWAYS_INLINE uint8_t *lp_put_short_header(uint8_t *out, uint8_t type, size_t length)
+{
+	out[0] = type;
+	if (length < 253) {
+		out[1] = (uint8_t)length;
+		return out + 2;
+	}
+	out[1] = 253;
+	out[2] = (uint8_t)(length >> 8);
+	out[3] = (uint8_t)length;
+	return out + 4;
+}
+
+ALWAYS_INLINE size_t lp_short_element_size(size_t length)
+{
+	return (length < 253 ? 2 : 4) + length;
+}
+
+size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length);
 
 /*
  * Writes what goes in front of a whole packet, at most LP_OVERHEAD_MAX bytes, and returns its size:
  * 0 without headers, since a bare packet suits everyone. `out` must have room for the maximum.
  */
-size_t lp_put_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length);
+ALWAYS_INLINE size_t lp_put_prefix(uint8_t *out, const struct lp_headers *headers,
+                                   size_t packet_length)
+{
+	size_t token_length = headers->token_length;
+
+	if (UNLIKELY(headers->fields != 0))
+		return lp_put_full_prefix(out, headers, packet_length);
+	if (token_length == 0)
+		return 0;
+
+	uint8_t *at = lp_put_short_header(out, LP_TYPE_PACKET,
+	                                  2 + token_length + lp_short_element_size(packet_length));
+	at = lp_put_short_header(at, LP_TYPE_PIT_TOKEN, token_length);
+	lp_copy_token(at, headers->token, token_length);
+	return (size_t)(lp_put_short_header(at + token_length, LP_TYPE_FRAGMENT, packet_length) -
+	                out);
+}
 
 /* Writes prefix and packet, which must not overlap `out`, and returns the frame's size. */
 static inline size_t lp_put_frame(uint8_t *out, const struct lp_headers *headers,

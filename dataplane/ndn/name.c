@@ -1,6 +1,6 @@
 #include "ndn/name.h"
 
-enum parse_status name_parse(struct span components, struct name *name)
+enum parse_status name_parse_any(struct span components, struct name *name)
 {
 	struct span rest = components;
 	struct tlv last = {0};
@@ -8,37 +8,28 @@ enum parse_status name_parse(struct span components, struct name *name)
 	size_t base_length = components.length;
 	unsigned depth = 0;
 
-	if (UNLIKELY(components.length > UINT16_MAX))
+	if (components.length > UINT16_MAX)
 		return PARSE_TOO_LARGE;
 	while (rest.length > 0) {
 		size_t at = components.length - rest.length;
 		struct tlv component;
 
-		if (UNLIKELY(!tlv_next(&rest, &component) || component.type > UINT16_MAX))
+		if (!tlv_next(&rest, &component) || component.type > UINT16_MAX)
 			return PARSE_MALFORMED;
-		if (UNLIKELY(component.type <= TLV_PARAMETERS_DIGEST)) {
-			if (component.value.length != DIGEST_SIZE)
-				return PARSE_MALFORMED;
-			if (component.type == TLV_IMPLICIT_DIGEST && rest.length == 0) {
-				base_length = at;
-				break;
-			}
+		if (component.type <= TLV_PARAMETERS_DIGEST &&
+		    component.value.length != DIGEST_SIZE)
+			return PARSE_MALFORMED;
+		if (component.type == TLV_IMPLICIT_DIGEST && rest.length == 0) {
+			base_length = at;
+			break;
 		}
 		last = component;
 		last_at = at;
 		depth++;
 	}
-	if (UNLIKELY(depth > NAME_MAX_DEPTH))
+	if (depth > NAME_MAX_DEPTH)
 		return PARSE_NAME_TOO_DEEP;
-
-	name->bytes = components.bytes;
-	name->length = (uint16_t)components.length;
-	name->base_length = (uint16_t)base_length;
-	name->depth = (uint8_t)depth;
-	name->segment = 0;
-	name->segment_style = component_segment(last, &name->segment);
-	name->object_length =
-		(uint16_t)(name->segment_style != SEGMENT_NONE ? last_at : base_length);
+	name_describe(name, components, base_length, depth, last, last_at);
 	return PARSE_OK;
 }
 

@@ -62,7 +62,47 @@ ALWAYS_INLINE enum segment_style component_segment(struct tlv component, uint64_
 	return SEGMENT_NONE;
 }
 
-enum parse_status name_parse(struct span components, struct name *name);
+ALWAYS_INLINE void name_describe(struct name *name, struct span components, size_t base_length,
+                                 unsigned depth, struct tlv last, size_t last_at)
+{
+	uint64_t segment = 0;
+	enum segment_style style = component_segment(last, &segment);
+
+	*name = (struct name){
+		.bytes = components.bytes,
+		.segment = segment,
+		.length = (uint16_t)components.length,
+		.base_length = (uint16_t)base_length,
+		.object_length = (uint16_t)(style != SEGMENT_NONE ? last_at : base_length),
+		.depth = (uint8_t)depth,
+		.segment_style = style,
+	};
+}
+
+enum parse_status name_parse_any(struct span components, struct name *name);
+
+/* Handles a short name of ordinary components itself: such a name has no long form and no excess
+ * depth. */
+ALWAYS_INLINE enum parse_status name_parse(struct span components, struct name *name)
+{
+	const uint8_t *bytes = components.bytes;
+	size_t at = 0;
+	size_t last_at = 0;
+	unsigned depth = 0;
+
+	if (UNLIKELY(components.length - 2 > 250))
+		return name_parse_any(components, name);
+	for (; at < components.length - 1 && (uint8_t)(bytes[at] - 3) < 250; depth++) {
+		last_at = at;
+		at += 2 + (size_t)bytes[at + 1];
+	}
+	if (UNLIKELY(at != components.length))
+		return name_parse_any(components, name);
+	name_describe(name, components, at, depth,
+	              (struct tlv){bytes[last_at], {bytes + last_at + 2, at - last_at - 2}},
+	              last_at);
+	return PARSE_OK;
+}
 
 /* True for equal names too. Both must be valid: a byte prefix then ends on a component. */
 static inline bool name_starts_with(struct span name, struct span prefix)

@@ -50,9 +50,28 @@ struct tlv {
 	struct span value;
 };
 
-static inline bool span_equal(struct span a, struct span b)
+/* The same 16 bytes at `offset` give 0. */
+ALWAYS_INLINE uint64_t bytes_differ(const uint8_t *a, const uint8_t *b, size_t offset)
 {
-	return a.length == b.length && (a.length == 0 || memcmp(a.bytes, b.bytes, a.length) == 0);
+	uint64_t words[4];
+
+	memcpy(&words[0], a + offset, 16);
+	memcpy(&words[2], b + offset, 16);
+	return (words[0] ^ words[2]) | (words[1] ^ words[3]);
+}
+
+ALWAYS_INLINE bool span_equal(struct span a, struct span b)
+{
+	size_t length = a.length;
+
+	if (length != b.length)
+		return false;
+	/* Most names are this long, and overlapping words cost less than a call. */
+	if (LIKELY(length >= 32 && length <= 64))
+		return (bytes_differ(a.bytes, b.bytes, 0) | bytes_differ(a.bytes, b.bytes, 16) |
+		        bytes_differ(a.bytes, b.bytes, length - 32) |
+		        bytes_differ(a.bytes, b.bytes, length - 16)) == 0;
+	return length == 0 || memcmp(a.bytes, b.bytes, length) == 0;
 }
 
 /* Returns the size of the type and length fields in any form, or 0 when they are cut short. */

@@ -45,6 +45,7 @@ void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_
 void cache_set_params(struct cache *cache, const struct policy_params *params,
                       uint64_t entry_limit);
 
+void cache_prefetch_offer(const struct cache *cache, uint64_t hash);
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 

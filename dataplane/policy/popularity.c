@@ -17,6 +17,8 @@ struct remembered_set {
 	uint16_t tags[SET_SIZE], levels[SET_SIZE];
 };
 
+static const int16_t places[SET_SIZE] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+
 void popularity_layout(struct popularity *popularity, struct arena *arena, uint64_t bytes)
 {
 	uint64_t sets = bytes / sizeof(struct remembered_set);
@@ -63,19 +65,23 @@ void popularity_prefetch(const struct popularity *popularity, uint64_t hash)
 	__builtin_prefetch(set_of(popularity, hash), 1);
 }
 
+/* Written without branches over 16-bit lanes, so that the compiler uses vector instructions. */
 float popularity_recall(struct popularity *popularity, uint64_t hash)
 {
 	struct remembered_set *set = set_of(popularity, hash);
+	uint16_t tag = tag_of(hash);
+	int16_t found = 0;
 
+#pragma GCC unroll 1
 	for (unsigned slot = 0; slot < SET_SIZE; slot++) {
-		if (set->tags[slot] == tag_of(hash)) {
-			set->tags[slot] = 0;
-			return exp2f(MAX_COUNT_BITS -
-			             (float)depth_of(popularity, set->levels[slot]) /
-			                     LEVELS_PER_HALF_LIFE);
-		}
+		int16_t place = (int16_t)(set->tags[slot] == tag ? places[slot] + 1 : 0);
+		found = GREATER(found, place);
 	}
-	return 0;
+	if (found-- == 0)
+		return 0;
+	set->tags[found] = 0;
+	return exp2f(MAX_COUNT_BITS -
+	             (float)depth_of(popularity, set->levels[found]) / LEVELS_PER_HALF_LIFE);
 }
 
 void popularity_remember(struct popularity *popularity, uint64_t hash, float count,
@@ -83,16 +89,19 @@ void popularity_remember(struct popularity *popularity, uint64_t hash, float cou
 {
 	struct remembered_set *set = set_of(popularity, hash);
 	uint64_t chance = random_next(random);
-	uint32_t deepest = 0;
+	int16_t shuffle = (int16_t)(chance % SET_SIZE);
+	uint16_t shallowest = depth_of(popularity, 0);
+	int16_t deepest = 0;
 
-	/* The low bits carry the slot, and break ties at random. */
+	/* The low bits carry the slot, and break near ties at random. */
+#pragma GCC unroll 1
 	for (unsigned slot = 0; slot < SET_SIZE; slot++) {
-		uint32_t depth =
-			set->tags[slot] ? depth_of(popularity, set->levels[slot]) : UINT16_MAX;
-		uint32_t choice = depth * SET_SIZE + (slot ^ chance % SET_SIZE);
+		uint16_t depth = (uint16_t)(shallowest - set->levels[slot]) |
+		                 (set->tags[slot] ? 0 : UINT16_MAX);
+		int16_t choice = (int16_t)((depth >> 1 & -SET_SIZE) | (places[slot] ^ shuffle));
 		deepest = GREATER(deepest, choice);
 	}
-	unsigned slot = (deepest ^ chance) % SET_SIZE;
+	unsigned slot = (unsigned)(deepest ^ shuffle) % SET_SIZE;
 
 	/* Rounding at random keeps large counts rising, though one request is less than a level. */
 	float bits = log2f(count);

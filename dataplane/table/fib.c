@@ -113,18 +113,30 @@ static unsigned deepest(uint64_t depths)
 	return 63 - (unsigned)__builtin_clzll(depths);
 }
 
+/* The prefix lengths in use that this name has. */
+ALWAYS_INLINE uint64_t depths_to_try(const struct fib *fib, struct span name, uint16_t *ends)
+{
+	return fib->depths &
+	       ((UINT64_C(2) << name_prefix_lengths(name, ends, deepest(fib->depths))) - 1);
+}
+
+uint64_t fib_first_hash(const struct fib *fib, struct span name)
+{
+	uint16_t ends[ROUTE_MAX_DEPTH + 1];
+	uint64_t depths = depths_to_try(fib, name, ends);
+
+	return hash_bytes(fib->hasher, (struct span){name.bytes, ends[deepest(depths | 1)]});
+}
+
 const struct route *fib_match(const struct fib *fib, struct span name)
 {
-	if (fib->depths == 0)
-		return NULL;
-
 	uint16_t ends[ROUTE_MAX_DEPTH + 1];
-	unsigned depth = name_prefix_lengths(name, ends, deepest(fib->depths));
-	for (uint64_t left = fib->depths & ((UINT64_C(2) << depth) - 1); left != 0;
-	     left &= ~(UINT64_C(1) << depth)) {
-		depth = deepest(left);
-		struct span prefix = {name.bytes, ends[depth]};
+
+	for (uint64_t left = fib->depths ? depths_to_try(fib, name, ends) : 0; left != 0;
+	     left ^= UINT64_C(1) << deepest(left)) {
+		struct span prefix = {name.bytes, ends[deepest(left)]};
 		const struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+
 		if (route)
 			return route;
 	}

@@ -31,4 +31,10 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
              unsigned count);
 void fib_clear(struct fib *fib);
 
+/* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
+enum { FIB_CACHED_ROUTES = 4096 };
+
+/* The hash of the first prefix that fib_match will try. The table must have a route. */
+uint64_t fib_first_hash(const struct fib *fib, struct span name);
+
 const struct route *fib_match(const struct fib *fib, struct span name);

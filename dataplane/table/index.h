@@ -134,3 +134,11 @@ ALWAYS_INLINE block_ref index_next(const struct index *index, struct index_probe
 		index_scan(probe);
 	}
 }
+
+/* Usually the block with this hash, found without reading it. 0 if there surely is none. */
+ALWAYS_INLINE block_ref index_guess(const struct index *index, uint64_t hash)
+{
+	struct index_probe probe = index_probe(index, hash);
+
+	return index_next(index, &probe);
+}

@@ -42,11 +42,9 @@ ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref
 	return (struct entry *)(view->blocks + (size_t)block * HEAP_UNIT);
 }
 
-/* Usually the entry with this hash, found without reading it. NULL if there surely is none. */
 ALWAYS_INLINE struct entry *store_guess(const struct store_view *view, uint64_t hash)
 {
-	struct index_probe probe = index_probe(&view->index, hash);
-	block_ref block = index_next(&view->index, &probe);
+	block_ref block = index_guess(&view->index, hash);
 
 	return block ? store_entry(view, block) : NULL;
 }
@@ -73,6 +71,9 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
  */
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, uint64_t now);
+
+/* Starts loading what removing this entry will touch. */
+void store_prefetch_removal(const struct store *store, const struct entry *entry);
 
 /* Takes it out of its queue too. The owner may read it until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);

@@ -6,6 +6,9 @@
 /* How long a worker that serves no port waits for the socket thread before it drops a packet. */
 #define OUTBOUND_PATIENCE (100 * MILLISECOND)
 
+/* The processor follows a longer copy by itself. */
+enum { PREFETCHED_BYTES = 1536, SENDS_AHEAD = 2 };
+
 /* The sender of the previous frame, who has most likely sent the next one too. */
 struct recent_sender {
 	struct net_path path;
@@ -184,10 +187,22 @@ static void send_on_socket(struct worker *worker, const struct send *send)
 	parcel->headers = send->headers;
 }
 
+/* Cached Data is mostly cold. Loading it a few sends ahead overlaps that with the copying. */
+ALWAYS_INLINE void prefetch_packet(const struct send *send)
+{
+	size_t length = LESSER(send->packet.length, PREFETCHED_BYTES);
+
+	for (size_t at = CACHE_LINE; at < length; at += CACHE_LINE)
+		__builtin_prefetch(send->packet.bytes + at);
+}
+
 void worker_send(struct worker *worker, struct send *sends, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++) {
 		const struct face *face = face_table_get(worker->faces, sends[i].face);
+
+		if (i + SENDS_AHEAD < count)
+			prefetch_packet(&sends[i + SENDS_AHEAD]);
 
 		if (UNLIKELY(!face))
 			worker->counters->send_face_down++;
