@@ -1,5 +1,6 @@
 #include "daemon/configured.h"
 
+#include "common/clock.h"
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
 #include "daemon/memory.h"
@@ -34,6 +35,8 @@ static void begin_serving(struct daemon *daemon)
 	event_del(daemon->configured->patience);
 	if (daemon->exit_status != EXIT_SUCCESS || link_is_broken(daemon->link))
 		return;
+	/* A fetch without the configured faces' shares would be cached at the wrong cost. */
+	policy_update(daemon, clock_now());
 	daemon->is_serving = true;
 	daemon->has_served = true;
 }

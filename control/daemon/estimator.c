@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define SHORTEST_TICK (5 * MILLISECOND)
+
 enum {
 	/* The window slides in this many steps, so its memory does not depend on its length. */
 	WINDOW_STEPS = 20,
@@ -101,11 +103,15 @@ static struct latency_sum update_faces(struct estimator *estimator,
                                        const struct measurements *measurements, uint64_t now)
 {
 	struct latency_sum fetched = {0};
-	struct tick tick = tick_between(estimator->has_bearings ? estimator->updated_at : now, now);
+	/* Rates over a moment are noise, so such an update takes in only faces and capacities. */
+	bool is_too_soon = estimator->has_bearings && now - estimator->updated_at < SHORTEST_TICK;
+	struct tick tick = tick_between(
+		estimator->has_bearings && !is_too_soon ? estimator->updated_at : now, now);
 
 	if (!match_faces(estimator, measurements))
 		return fetched; /* the samples stay in the counters until the next update */
-	estimator->updated_at = now;
+	if (!is_too_soon)
+		estimator->updated_at = now;
 	for (size_t i = 0; i < measurements->face_count; i++) {
 		struct face_tracker *face = &estimator->faces[i];
 		uint64_t capacity = measurements->capacities ? measurements->capacities[i] : 0;

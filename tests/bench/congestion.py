@@ -78,18 +78,20 @@ def steps() -> None:
 
 def servers() -> None:
     """The two-server example: mean download delay, and the slow server's share of the cache."""
-    for percent, count in (50, 100), (10, 200), (1, 600):
-        for admission, stated in ("always", True), ("cac-e2e", True), ("cac-e2e", False):
-            with testbed() as bed:
-                example = shaped.TwoServers(bed, stated, admission=admission)
-                example.download(percent, count // 2)
-                delays, held = [], []
-                for _ in range(10):
-                    delays.append(example.download(percent, count // 10))
-                    held.append(example.held("/slow"))
-                label = f"{percent}:{100 - percent} {admission}"
-                basis = "configured" if stated else "measured"
-                print(f"{label}, {basis}: {100 * sum(delays):.1f} ms; slow segments {held}")
+    rows = {"LRU": ("always", True), "CAC": ("cac-e2e", True), "CAC, measured": ("cac-e2e", False)}
+    for percent, count in (50, 10), (10, 20), (1, 50):
+        with testbed() as bed:
+            examples = {
+                label: shaped.TwoServers(bed, stated, admission=admission)
+                for label, (admission, stated) in rows.items()
+            }
+            delays: dict[str, list[float]] = {label: [] for label in rows}
+            for _ in range(12):  # in turns, since the machine's speed drifts
+                for label, example in examples.items():
+                    delays[label].append(example.download(percent, count))
+            for label, example in examples.items():
+                mean, held = 100 * sum(delays[label][2:]), example.held("/slow")
+                print(f"{percent}:{100 - percent} {label}: {mean:.1f} ms, {held} of 50 slow")
 
 
 def turnover() -> None:
