@@ -243,6 +243,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 {
 	struct own_hits own;
 	struct foreign_hits foreign;
+	struct entry *guesses[BURST_MAX];
 	unsigned misses = 0;
 	uint64_t bytes = 0;
 	uint64_t saved = 0;
@@ -252,19 +253,20 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	own.count = foreign.count = 0;
 
 	start_reading(forwarder);
+	for (unsigned i = 0; i < count; i++)
+		guesses[i] = guess_answer(forwarder, interests[i]);
 	for (unsigned i = 0; i < count; i++) {
-		struct entry *guess = guess_answer(forwarder, interests[i]);
-
-		interests[i]->cached = guess;
-		if (guess) {
-			__builtin_prefetch(guess);
-			__builtin_prefetch(guess->wire);
+		if (guesses[i]) {
+			__builtin_prefetch(guesses[i]);
+			__builtin_prefetch(guesses[i]->wire);
+			/* Its end may lie on the next page. */
+			__builtin_prefetch(guesses[i]->wire + forwarder->usual_hit_length);
 		}
 	}
 	for (unsigned i = 0; i < count; i++) {
 		struct packet *packet = interests[i];
 		unsigned shard;
-		struct entry *entry = find_answer(forwarder, packet, packet->cached, &shard);
+		struct entry *entry = find_answer(forwarder, packet, guesses[i], &shard);
 
 		if (UNLIKELY(!entry || is_for_owner_alone(forwarder, packet))) {
 			interests[misses++] = packet;
@@ -282,8 +284,10 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	counters->hits += count - misses;
 	counters->hit_bytes += bytes;
 	counters->delay_saved_us += saved;
-	if (misses < count)
+	if (misses < count) {
+		forwarder->usual_hit_length = (uint32_t)bytes / (count - misses) - 1;
 		outbox_flush(forwarder);
+	}
 	stop_reading(forwarder);
 
 	if (own.count > 0)

@@ -46,7 +46,8 @@ ALWAYS_INLINE bool parse(struct forwarder *forwarder, struct packet *packet)
 	const struct node *node = forwarder->node;
 	packet->key = name_key(&node->hasher, name);
 	packet->owner = (uint8_t)shard_of(packet->key.object, forwarder->workers);
-	__builtin_prefetch(index_home(&node->shards[packet->owner].store.index, packet->key.name));
+	packet->bucket = index_home(&node->shards[packet->owner].store.index, packet->key.name);
+
 	return true;
 }
 
@@ -155,7 +156,7 @@ static void handle_others(struct forwarder *forwarder, struct packet **packets, 
 
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&pit->index, packets[i]->key.name), 1);
-		cache_prefetch_offer(&forwarder->cache, packets[i]->key.name);
+		popularity_prefetch(&forwarder->cache.popularity, packets[i]->key.name);
 	}
 	for (unsigned i = 0; i < count; i++)
 		prefetch_block(&pit->index, &pit->heap, packets[i]->key.name, PIT_TYPICAL_UNITS);
@@ -193,6 +194,9 @@ void process_packets(struct forwarder *forwarder, struct packet *packets, unsign
 	unsigned interest_count = 0;
 	unsigned other_count = 0;
 
+	/* In a loop of their own, many prefetches walk the page tables at once. */
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(packets[i].bucket);
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
 		if (LIKELY(packet->kind == PACKET_INTEREST) && !is_search_message(packet))
 			interests[interest_count++] = packet;

@@ -73,6 +73,7 @@ struct forwarder {
 	struct face *faces;
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
+	uint32_t usual_hit_length;
 	uint64_t face_changes_seen;
 	uint64_t unposted; /* workers with letters that have yet to be posted */
 	struct outbox outbox;
@@ -116,7 +117,7 @@ struct packet {
 	};
 	struct name_key key;
 	struct face *face;
-	struct entry *cached;
+	const struct bucket *bucket; /* in the store */
 	struct journey journey;
 	uint32_t face_id;
 	uint8_t kind;

@@ -194,26 +194,6 @@ static struct entry *forsaken_prefetch(const struct cache *cache)
 	return is_awaited(cache, oldest) ? NULL : oldest;
 }
 
-/*
- * The next victims are usually those behind this one in its queue, and are cold. Each eviction
- * moves them a stage on: first the header, then what removal touches, then the memory for the
- * newcomer.
- */
-static void prefetch_next_victims(const struct cache *cache, const struct entry *victim)
-{
-	const struct queues *queues = &cache->store.queues;
-	const struct entry *first = queue_after(queues, victim);
-	const struct entry *second = first ? queue_after(queues, first) : NULL;
-
-	if (!second)
-		return;
-	store_prefetch_removal(&cache->store, second);
-	if (keeps_history(cache))
-		popularity_prefetch(&cache->popularity, second->hash);
-	for (unsigned at = 0; at < first->length; at += CACHE_LINE)
-		__builtin_prefetch(first->wire + at, 1);
-}
-
 static bool evict_next(struct cache *cache)
 {
 	struct entry *victim = forsaken_prefetch(cache);
@@ -225,7 +205,8 @@ static bool evict_next(struct cache *cache)
 		victim = queue_oldest_on_probation(&cache->store.queues);
 	if (!victim)
 		return false;
-	prefetch_next_victims(cache, victim);
+	scout_advance(&cache->scout, &cache->store,
+	              keeps_history(cache) ? &cache->popularity : NULL, victim);
 	evict(cache, victim);
 	return true;
 }
@@ -365,12 +346,6 @@ static float cost_of(const struct cache *cache, const struct arrival *arrival)
 	if (arrival->usual_latency > 0)
 		latency = sqrtf(latency * (float)arrival->usual_latency);
 	return latency * 1e-9F / (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
-}
-
-void cache_prefetch_offer(const struct cache *cache, uint64_t hash)
-{
-	if (keeps_history(cache))
-		popularity_prefetch(&cache->popularity, hash);
 }
 
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)

@@ -4,6 +4,7 @@
 #include "policy/cache_counters.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
+#include "policy/scout.h"
 #include "policy/tuner.h"
 #include "table/store.h"
 
@@ -34,6 +35,7 @@ struct cache {
 	int64_t requests_until_ageing;
 	float ranks_to_age; /* under tuning */
 	struct tuner tuner;
+	struct scout scout;
 	bool filled; /* it has had to evict, and is still nearly full */
 };
 
@@ -45,7 +47,6 @@ void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_
 void cache_set_params(struct cache *cache, const struct policy_params *params,
                       uint64_t entry_limit);
 
-void cache_prefetch_offer(const struct cache *cache, uint64_t hash);
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 

@@ -2,22 +2,15 @@
 
 #include <math.h>
 
-#include "table/name_key.h"
-
 enum {
-	SET_SIZE = 16,
 	MIN_SETS = 1024,
 	HALF_LIVES_PER_ERA = 32,
 	/* Levels wrap round. One that reads as over this count is in truth long out of date. */
 	MAX_COUNT_BITS = 24,
 };
 
-/* A level is the clock plus the logarithm of the count, so it too needs no sweep. */
-struct remembered_set {
-	uint16_t tags[SET_SIZE], levels[SET_SIZE];
-};
-
-static const int16_t places[SET_SIZE] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+static const int16_t places[REMEMBERED_WAYS] = {0, 1, 2,  3,  4,  5,  6,  7,
+                                                8, 9, 10, 11, 12, 13, 14, 15};
 
 void popularity_layout(struct popularity *popularity, struct arena *arena, uint64_t bytes)
 {
@@ -44,11 +37,6 @@ float popularity_weight_now(const struct popularity *popularity, const struct en
 	return ldexpf(entry->weight, -HALF_LIVES_PER_ERA * eras);
 }
 
-static struct remembered_set *set_of(const struct popularity *popularity, uint64_t hash)
-{
-	return &popularity->sets[hash_range(hash, popularity->set_count)];
-}
-
 static uint16_t tag_of(uint64_t hash)
 {
 	return (uint16_t)(hash >> 32) | 1;
@@ -60,20 +48,15 @@ static uint16_t depth_of(const struct popularity *popularity, uint16_t level)
 	return (uint16_t)(popularity->level + MAX_COUNT_BITS * LEVELS_PER_HALF_LIFE - level);
 }
 
-void popularity_prefetch(const struct popularity *popularity, uint64_t hash)
-{
-	__builtin_prefetch(set_of(popularity, hash), 1);
-}
-
 /* Written without branches over 16-bit lanes, so that the compiler uses vector instructions. */
 float popularity_recall(struct popularity *popularity, uint64_t hash)
 {
-	struct remembered_set *set = set_of(popularity, hash);
+	struct remembered_set *set = popularity_set_of(popularity, hash);
 	uint16_t tag = tag_of(hash);
 	int16_t found = 0;
 
 #pragma GCC unroll 1
-	for (unsigned slot = 0; slot < SET_SIZE; slot++) {
+	for (unsigned slot = 0; slot < REMEMBERED_WAYS; slot++) {
 		int16_t place = (int16_t)(set->tags[slot] == tag ? places[slot] + 1 : 0);
 		found = GREATER(found, place);
 	}
@@ -87,21 +70,22 @@ float popularity_recall(struct popularity *popularity, uint64_t hash)
 void popularity_remember(struct popularity *popularity, uint64_t hash, float count,
                          uint64_t *random)
 {
-	struct remembered_set *set = set_of(popularity, hash);
+	struct remembered_set *set = popularity_set_of(popularity, hash);
 	uint64_t chance = random_next(random);
-	int16_t shuffle = (int16_t)(chance % SET_SIZE);
+	int16_t shuffle = (int16_t)(chance % REMEMBERED_WAYS);
 	uint16_t shallowest = depth_of(popularity, 0);
 	int16_t deepest = 0;
 
 	/* The low bits carry the slot, and break near ties at random. */
 #pragma GCC unroll 1
-	for (unsigned slot = 0; slot < SET_SIZE; slot++) {
+	for (unsigned slot = 0; slot < REMEMBERED_WAYS; slot++) {
 		uint16_t depth = (uint16_t)(shallowest - set->levels[slot]) |
 		                 (set->tags[slot] ? 0 : UINT16_MAX);
-		int16_t choice = (int16_t)((depth >> 1 & -SET_SIZE) | (places[slot] ^ shuffle));
+		int16_t choice =
+			(int16_t)((depth >> 1 & -REMEMBERED_WAYS) | (places[slot] ^ shuffle));
 		deepest = GREATER(deepest, choice);
 	}
-	unsigned slot = (unsigned)(deepest ^ shuffle) % SET_SIZE;
+	unsigned slot = (unsigned)(deepest ^ shuffle) % REMEMBERED_WAYS;
 
 	/* Rounding at random keeps large counts rising, though one request is less than a level. */
 	float bits = log2f(count);

@@ -10,10 +10,17 @@
 #pragma once
 
 #include "table/entry.h"
+#include "table/name_key.h"
 
 enum {
 	LEVELS_PER_HALF_LIFE = 256,
+	REMEMBERED_WAYS = 16,
 	RANKS_PER_OCTAVE = 8, /* the clock moves by one rank at a time */
+};
+
+/* A level is the clock plus the logarithm of the count, so it too needs no sweep. */
+struct remembered_set {
+	uint16_t tags[REMEMBERED_WAYS], levels[REMEMBERED_WAYS];
 };
 
 struct popularity {
@@ -56,8 +63,19 @@ ALWAYS_INLINE void popularity_set(const struct popularity *popularity, struct en
 	entry->era = popularity->era;
 }
 
+ALWAYS_INLINE struct remembered_set *popularity_set_of(const struct popularity *popularity,
+                                                       uint64_t hash)
+{
+	return &popularity->sets[hash_range(hash, popularity->set_count)];
+}
+
+ALWAYS_INLINE void popularity_prefetch(const struct popularity *popularity, uint64_t hash)
+{
+	__builtin_prefetch(popularity_set_of(popularity, hash), 1);
+}
+
 /* For names outside the store. Recalling one forgets it, and gives 0 if it was not remembered. */
-void popularity_prefetch(const struct popularity *popularity, uint64_t hash);
+
 float popularity_recall(struct popularity *popularity, uint64_t hash);
 void popularity_remember(struct popularity *popularity, uint64_t hash, float count,
                          uint64_t *random);

@@ -188,13 +188,6 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 	return entry;
 }
 
-void store_prefetch_removal(const struct store *store, const struct entry *entry)
-{
-	__builtin_prefetch(index_home(&store->view.index, entry->hash), 1);
-	__builtin_prefetch(&store->heap.free_ends[heap_ref(&store->heap, entry) / 64], 1);
-	__builtin_prefetch(store_entry(&store->view, entry->next), 1);
-}
-
 void store_remove(struct store *store, struct entry *entry)
 {
 	index_remove(&store->view.index, entry->hash, heap_ref(&store->heap, entry));

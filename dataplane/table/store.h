@@ -72,9 +72,6 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, uint64_t now);
 
-/* Starts loading what removing this entry will touch. */
-void store_prefetch_removal(const struct store *store, const struct entry *entry);
-
 /* Takes it out of its queue too. The owner may read it until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);
 
