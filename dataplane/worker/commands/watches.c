@@ -137,11 +137,11 @@ static void add_end(struct watch *watch)
 static void refill(struct watch *watch)
 {
 	struct channel *channel;
+	const struct parcel *parcel;
 
 	watch->batch_length = watch->batch_sent = 0;
 	while (watch->batch_length + sizeof(struct glimpse) + LP_FRAME_MAX <= BATCH_BYTES &&
-	       (channel = earliest(watch))) {
-		const struct parcel *parcel = channel_take(channel);
+	       (channel = earliest(watch)) && (parcel = channel_take(channel))) {
 
 		add_to_batch(watch, &parcel->glimpse, sizeof(parcel->glimpse));
 		add_to_batch(watch, parcel->bytes, parcel->length);
