@@ -31,6 +31,12 @@ quietly() {
 	return 1
 }
 
+# The sanitizers of Debian 12 cannot map their shadow memory under a recent kernel's wider address
+# randomization. Some containers forbid turning it off.
+without_aslr() {
+	if setarch -R true 2>/dev/null; then setarch -R "$@"; else "$@"; fi
+}
+
 # missing_packages GROUP...: those of packages.txt that this machine lacks.
 missing_packages() {
 	local group='' package command installed

@@ -1,0 +1,187 @@
+#include "control_rig.h"
+
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "api/page.h"
+#include "daemon/configured.h"
+#include "daemon/face_setup.h"
+#include "daemon/journal.h"
+#include "daemon/link.h"
+#include "daemon/management/management.h"
+#include "daemon/policy.h"
+#include "daemon/resolver.h"
+#include "daemon/routes.h"
+#include "daemon/socket/server.h"
+#include "ndn/lp.h"
+
+enum { FACE_SLOTS = 16 };
+
+struct link {
+	int silent_socket;
+};
+
+struct lookup {
+	struct event *event;
+	lookup_done *done;
+	void *context;
+};
+
+static struct daemon rig;
+static struct link the_link;
+static int management_socket;
+static unsigned answers;
+
+struct link *link_open(const char *path UNUSED, void (*on_break)(void *context) UNUSED,
+                       void *context UNUSED)
+{
+	return &the_link;
+}
+
+void link_close(struct link *link UNUSED)
+{
+}
+
+int link_socket(const struct link *link)
+{
+	return link->silent_socket;
+}
+
+void link_break(struct link *link UNUSED)
+{
+}
+
+bool link_is_broken(const struct link *link UNUSED)
+{
+	return false;
+}
+
+enum status link_exchange(struct link *link UNUSED, const char *op UNUSED, json_t *arguments,
+                          json_t **reply, int *descriptor, struct error *error UNUSED)
+{
+	json_t *face = json_pack("{si ss ss ss ss sb sb si si}", "id", RIG_FACE, "name", "origin",
+	                         "remote", "fd://7", "local", "unix:///nfd.sock", "persistency",
+	                         "on-demand", "is_local", true, "up", true, "uid", 0, "gid", 0);
+
+	if (descriptor)
+		management_socket = dup(*descriptor);
+	if (reply)
+		*reply = json_pack("{sO s[O] s[] s[] s[] s[]}", "face", face, "faces", face,
+		                   "entries", "limits", "channels", "ports");
+	json_decref(face);
+	json_decref(arguments);
+	return STATUS_OK;
+}
+
+enum status link_call(struct link *link, const char *op, json_t *arguments, json_t **reply,
+                      struct error *error)
+{
+	return link_exchange(link, op, arguments, reply, NULL, error);
+}
+
+static void end_lookup(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct lookup lookup = *(struct lookup *)context;
+
+	lookup_cancel(context);
+	lookup.done(lookup.context, "udp4://192.0.2.1:6363", NULL);
+}
+
+struct lookup *lookup_start(struct resolver *resolver UNUSED, const char *uri UNUSED,
+                            lookup_done *done, void *context)
+{
+	struct lookup *lookup = malloc(sizeof(*lookup));
+
+	*lookup = (struct lookup){evtimer_new(rig.base, end_lookup, lookup), done, context};
+	event_active(lookup->event, EV_TIMEOUT, 0);
+	return lookup;
+}
+
+void lookup_cancel(struct lookup *lookup)
+{
+	if (lookup)
+		event_free(lookup->event);
+	free(lookup);
+}
+
+void request_finish(struct request *request, enum status status)
+{
+	char *text = json_dumps(request->result, 0);
+
+	REQUIRE(status == STATUS_OK ? text != NULL : request->error.text[0] != 0);
+	free(text);
+	answers++;
+}
+
+static void set_up_once(void)
+{
+	struct error error;
+	int descriptor;
+
+	the_link.silent_socket = eventfd(0, 0);
+	rig.base = event_base_new();
+	rig.config = config_load(NULL, "/nonexistent", &error);
+	rig.page = page_create(1, FACE_SLOTS, &descriptor, &error);
+	REQUIRE(rig.config && rig.page);
+	rig.config->limits.faces = FACE_SLOTS;
+	rig.config->listen.count = 0;
+	rig.link = &the_link;
+	rig.journal = journal_create("/nonexistent/state", "");
+	rig.refused_routes = json_array();
+	rig.is_serving = true;
+	configured_create(&rig);
+}
+
+struct daemon *rig_start(void)
+{
+	struct error error;
+
+	if (!rig.base)
+		set_up_once();
+	answers = 0;
+	rig.rib = rib_create();
+	REQUIRE(faces_start(&rig, &error) == STATUS_OK);
+	policy_start(&rig, false);
+	REQUIRE(routes_stage_strategies(&rig, &error) == STATUS_OK);
+	REQUIRE(management_start(&rig, &error) == STATUS_OK);
+	routes_stage_management(&rig);
+	REQUIRE(routes_flush(&rig, &error) == STATUS_OK);
+	return &rig;
+}
+
+void rig_manage(struct span frame)
+{
+	REQUIRE(write(management_socket, frame.bytes, frame.length) == (ssize_t)frame.length);
+	event_base_loop(rig.base, EVLOOP_NONBLOCK);
+}
+
+static void check_replies(void)
+{
+	static uint8_t bytes[16 * LP_FRAME_MAX];
+	ssize_t length = read(management_socket, bytes, sizeof(bytes));
+	struct span rest = {bytes, (size_t)GREATER(length, 0)};
+	struct lp_frame frame;
+	struct data data;
+
+	for (size_t size;
+	     rest.length > 0 && (size = lp_stream_frame_size(rest)) > 0 && size <= rest.length;) {
+		REQUIRE(lp_parse((struct span){rest.bytes, size}, &frame) == PARSE_OK);
+		REQUIRE((frame.headers.fields & LP_NACK) ||
+		        data_parse(frame.payload, &data) != PARSE_MALFORMED);
+		rest = (struct span){rest.bytes + size, rest.length - size};
+	}
+}
+
+unsigned rig_finish(struct daemon *daemon)
+{
+	event_base_loop(daemon->base, EVLOOP_NONBLOCK);
+	check_replies();
+	face_setups_abort(daemon);
+	management_stop(daemon);
+	policy_stop(daemon);
+	faces_stop(daemon);
+	rib_destroy(daemon->rib);
+	event_base_loop(daemon->base, EVLOOP_NONBLOCK);
+	close(management_socket);
+	return answers;
+}
