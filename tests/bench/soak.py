@@ -1,0 +1,173 @@
+#!/usr/bin/python3
+"""Overloads a cache for a long time while its faces, configuration and policies change.
+
+Two generators, on memif and on UDP, first find the rate that a closed loop sustains, and then ask
+for twice that. They check every byte. The run fails on a wrong reply, a refused change, a daemon
+that dies, a frame without an outcome, or memory, buffers, descriptors or faces that have grown.
+"""
+
+import argparse
+import itertools
+import json
+import re
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
+from harness.brink import BRINK, flags
+from harness.process import descriptor_count
+from harness.testbed import Testbed
+from harness.wait import wait_until
+
+POLICIES = [
+    ("auto", "auto", "auto"),
+    ("always", "lru", "0"),
+    ("lac", "fifo", "2"),
+    ("cac-e2e", "utility", "4"),
+    ("probability", "random", "auto"),
+    ("always", "lfu", "1"),
+]
+# Tables are touched as they fill, so memory is compared with the middle of the run.
+MEMORY_SLACK = 2 * 2**20
+IDLE_TIMEOUT = 3
+# Linux may share the cores out by session, and then `nice` counts only within one.
+IN_THIS_SESSION = {"process_group": 0}
+
+
+class Soak:
+    def __init__(self, bed):
+        self.bed, self.turns = bed, 0
+        self.origins = [f"{kind}://127.0.0.1:{bed.free_port()}" for kind in ("udp", "tcp")]
+        for uri in self.origins:
+            self.generate("produce", uri, listen=True, segments=4)
+        self.cache = bed.prepare(workers=2, limits={"idle_timeout": f"{IDLE_TIMEOUT}s"})
+        memif = f"memif://{self.cache.directory}/memif.sock"
+        self.cache.configure(
+            ports=[{"name": "load", "device": memif}],
+            snapshot=self.cache.directory / "cache.snapshot",
+            **self.upstream(0),
+        )
+        # Where cores are few, the generators must be able to outrun the cache.
+        self.cache.start(prefix=["nice", "-n", "5"], **IN_THIS_SESSION)
+        self.entrances = [memif, self.cache.udp]
+        self.pids = self.current_pids()
+
+    def generate(self, role, uri, **options):
+        words = flags(prefix="/soak", **options)
+        return self.bed.spawn(BRINK, "gen", role, uri, *words, **IN_THIS_SESSION)
+
+    def current_pids(self):
+        status = self.cache.show("status")
+        return {daemon: status[f"{daemon}_pid"] for daemon in ("dataplane", "control")}
+
+    def upstream(self, turn):
+        return {
+            "faces": [{"name": "origin", "remote": self.origins[turn % 2]}],
+            "routes": [{"prefix": "/soak", "via": "origin", "cost": turn}],
+        }
+
+    def start_load(self, seconds, options):
+        common = {"objects": 20_000, "segments": 4, "zipf": 0.9, "json": True}
+        common |= {"readers": 16, "timeout": "1s", "duration": f"{seconds}s", "wait": "60s"}
+        return [
+            self.generate("consume", uri, **common, **own, seed=seed)
+            for seed, (uri, own) in enumerate(zip(self.entrances, options, strict=True), 1)
+        ]
+
+    def disturb(self):
+        cache, turn = self.cache, self.turns
+        self.turns += 1
+        for transport in ("unix", "tcp", "udp") * 4:
+            visitor = cache.connect(transport)
+            for number in range(8):
+                visitor.ask(f"/soak/visitor/{turn}/{number}", lifetime=1000)
+            visitor.abort()
+        cache.cli("route", "add", "/passing", f"udp://127.0.0.2:{1024 + turn}")
+        cache.cli("face", "remove", f"udp://127.0.0.2:{1024 + turn}")
+        admission, eviction, window = POLICIES[turn % len(POLICIES)]
+        cache.configure(
+            cache={"admission": admission, "eviction": eviction},
+            prefetch={"window": window},
+            **self.upstream(turn // 2),
+        )
+        cache.cli("reload")
+        if turn % 4 == 3:
+            cache.cli("policy", "set", "cache.eviction=lru")
+            cache.cli("cache", "save")
+
+    def memory(self):
+        texts = {name: Path(f"/proc/{pid}/status").read_text() for name, pid in self.pids.items()}
+        return {name: 1024 * int(re.search(r"VmRSS:\s+(\d+)", t)[1]) for name, t in texts.items()}
+
+    def levels_at_rest(self):
+        time.sleep(2 * IDLE_TIMEOUT)
+        wait_until(lambda: self.cache.counters()["pit_entries"] == 0, "no pending Interest", 60)
+        status = self.cache.show("status")
+        levels = {key: status[key] for key in ("buffers_in_use", "faces", "routes")}
+        return levels | {f"{name}_descriptors": descriptor_count(p) for name, p in self.pids.items()}
+
+    def run(self, seconds):
+        trial = max(seconds // 60, 3)
+        closed = [load.wait(120).json() for load in self.start_load(trial, [{"window": 16}] * 2)]
+        before = self.levels_at_rest()
+        rates = [max(round(2 * report["rate"]), 1) for report in closed]
+        loads = self.start_load(seconds, [{"rate": rate, "window": 16384} for rate in rates])
+        memory = []
+        while all(load.running for load in loads):
+            self.disturb()
+            memory.append(self.memory())
+            time.sleep(2)
+        reports = [load.wait(status=None).json() for load in loads]
+        self.cache.configure(**self.upstream(0))
+        self.cache.cli("reload")
+        totals = ("sent", "received", "nacked", "timeouts", "corrupt")
+        return {
+            "seconds": seconds,
+            "sustained_rate": round(sum(report["rate"] for report in closed)),
+            "asked_rate": sum(rates),
+            "offered_rate": round(sum(report["sent"] for report in reports) / seconds),
+            **{key: sum(report[key] for report in reports) for key in totals},
+            "reloads": self.turns,
+            "levels_before": before,
+            "levels_after": self.levels_at_rest(),
+            "memory_midway": memory[len(memory) // 2],
+            "memory_after": self.memory(),
+            "drops": self.cache.drops(),
+            "daemons_lasted": self.current_pids() == self.pids,
+        }
+
+
+def faults(report):
+    if report["corrupt"] or not report["received"]:
+        yield "replies were wrong, or none came"
+    if not report["daemons_lasted"]:
+        yield "a daemon was restarted"
+    if report["offered_rate"] < 0.95 * report["asked_rate"]:
+        yield "the generators could not offer twice the sustained rate; give them more cores"
+    for key, level in report["levels_after"].items():
+        if level > report["levels_before"][key]:
+            yield f"{key} grew"
+    for daemon, size in report["memory_after"].items():
+        if size > report["memory_midway"][daemon] + MEMORY_SLACK:
+            yield f"the memory of {daemon} grew"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=1200, help="of overload (%(default)s)")
+    seconds = parser.parse_args().seconds
+    bed = Testbed()
+    try:
+        report = Soak(bed).run(seconds)
+        print(json.dumps(report, indent=2))
+    except AssertionError:
+        print(bed.describe(), file=sys.stderr)
+        raise
+    finally:
+        problems = bed.close()
+    sys.exit("\n".join(itertools.chain(faults(report), problems)) or 0)
+
+
+if __name__ == "__main__":
+    main()
