@@ -9,7 +9,7 @@
 struct child {
 	const char *name;
 	char path[PATH_MAX];
-	const char *arguments[6]; /* after argv[0], ended by NULL */
+	const char *arguments[7]; /* after argv[0], ended by NULL */
 	pid_t pid; /* 0 while it is not running */
 	int status; /* as waitpid gave it */
 	uint64_t started;

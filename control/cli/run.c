@@ -30,7 +30,7 @@ struct supervisor {
 	const struct config *config;
 	struct child children[CHILDREN];
 	sigset_t signals;
-	bool stopping;
+	bool stopping, must_reload;
 };
 
 static void catch_signals(struct supervisor *supervisor)
@@ -53,7 +53,7 @@ static void wait_for_signal(struct supervisor *supervisor, uint64_t deadline)
 	if (caught == SIGINT || caught == SIGTERM)
 		supervisor->stopping = true;
 	else if (caught == SIGHUP)
-		log_warning("ignoring SIGHUP; restart to apply a changed configuration");
+		supervisor->must_reload = true;
 }
 
 static bool fail_start(struct supervisor *supervisor, const struct child *child,
@@ -121,10 +121,26 @@ static bool tend(struct child *child, struct error *error)
 	return true;
 }
 
+/* Control logs the outcome, so there is no need to wait long for it. */
+static void reload_once_serving(struct supervisor *supervisor)
+{
+	const char *run_dir = supervisor->config->run_dir;
+	json_t *status = control_status(run_dir);
+	struct error ignored;
+	if (!status)
+		return;
+	supervisor->must_reload = false;
+	json_decref(control_ask(run_dir, json_pack("{ss}", "op", "reload"), SECOND, &ignored));
+	json_decref(status);
+}
+
 static bool keep_running(struct supervisor *supervisor, struct error *error)
 {
 	while (!supervisor->stopping) {
-		uint64_t deadline = NEVER;
+		if (supervisor->must_reload)
+			reload_once_serving(supervisor);
+		uint64_t deadline =
+			supervisor->must_reload ? clock_now() + RESTART_DELAY_MIN : NEVER;
 		for (int i = 0; i < CHILDREN; i++) {
 			struct child *child = &supervisor->children[i];
 			if (!tend(child, error))
@@ -151,13 +167,14 @@ static bool serve(struct supervisor *supervisor, struct error *error)
 	return keep_running(supervisor, error);
 }
 
-static bool supervise(const struct config *config, struct error *error)
+static bool supervise(const struct config *config, const char *path, struct error *error)
 {
 	struct run_dir dir;
 	struct supervisor supervisor = {
 		config,
-		{[CONTROL] = {"brink-control", .arguments = {"--run-dir", config->run_dir,
-	                                                     "--config", dir.config_copy}},
+		{[CONTROL] = {"brink-control",
+	                      .arguments = {"--run-dir", config->run_dir, "--config",
+	                                    dir.config_copy, path ? "--source" : NULL, path}},
 	         [DATAPLANE] = {"brink-dataplane", .arguments = {"--run-dir", config->run_dir}}},
 	};
 	if (config->snapshot)
@@ -192,7 +209,7 @@ int command_run(int argc, char **argv)
 
 	struct error error;
 	struct config *config = config_load(path, run_dir, &error);
-	bool ok = config && supervise(config, &error);
+	bool ok = config && supervise(config, path, &error);
 	if (!ok)
 		log_error("%s", error.text);
 	config_free(config);

@@ -62,15 +62,6 @@ static bool take_lock(int lock, const char *path, struct error *error)
 	       fail_unusable(path, error);
 }
 
-static bool write_copy(const char *path, const char *text)
-{
-	int file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
-	if (file < 0)
-		return false;
-	bool written = dprintf(file, "%s", text) >= 0;
-	return close(file) == 0 && written;
-}
-
 bool run_dir_claim(struct run_dir *dir, const struct config *config, struct error *error)
 {
 	const char *path = config->run_dir;
@@ -89,8 +80,7 @@ bool run_dir_claim(struct run_dir *dir, const struct config *config, struct erro
 	if (dir->lock < 0)
 		return fail_unusable(path, error);
 	if (take_lock(dir->lock, path, error) &&
-	    (write_copy(dir->config_copy, document_text(config->document)) ||
-	     fail_unusable(path, error)))
+	    (config_write_copy(config, dir->config_copy) || fail_unusable(path, error)))
 		return true;
 	close(dir->lock);
 	return false;

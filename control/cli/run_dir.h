@@ -8,8 +8,8 @@
 struct run_dir {
 	int lock;
 	/*
-	 * The configuration as it was at the start. A restarted brink-control reads this, so that
-	 * it agrees with the data plane whatever has happened to the original since.
+	 * The configuration as last started or reloaded. A restarted brink-control reads this, so
+	 * that it agrees with the data plane whatever has happened to the original since.
 	 */
 	char config_copy[PATH_MAX];
 };

@@ -1,6 +1,9 @@
 #include "config/config.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -60,7 +63,7 @@ static const struct face_config face_defaults = {.congestion_marking = true};
 
 #define ROUTE(member) offsetof(struct route_config, member)
 static const struct field route_fields[] = {
-	{"prefix", FIELD_TEXT, ROUTE(prefix), .required = true, .parse = check_prefix},
+	{"prefix", FIELD_TEXT, ROUTE(prefix), .required = true, .parse = check_route_prefix},
 	{"via", FIELD_TEXT, ROUTE(via), .required = true},
 	{"cost", FIELD_COUNT32, ROUTE(cost)},
 	{0},
@@ -83,7 +86,7 @@ static const struct field limits_fields[] = {
 };
 
 #define TOP(member) offsetof(struct config, member)
-static const struct field config_fields[] = {
+const struct field config_fields[] = {
 	{"workers", FIELD_COUNT32, TOP(workers), .min = 1, .max = WORKERS_MAX},
 	{"run_dir", FIELD_TEXT, TOP(run_dir), .parse = check_run_dir},
 	{"cores", FIELD_LIST, TOP(cores), .max = WORKERS_MAX,
@@ -154,6 +157,8 @@ static void set_default_listeners(struct config *config)
 
 static bool complete(struct config *config, const char *run_dir, struct error *error)
 {
+	config->run_dir_in_file =
+		document_line(config->document, &config->run_dir) ? config->run_dir : NULL;
 	if (run_dir)
 		config->run_dir = run_dir;
 	if (config->run_dir[0] != '/' && config->run_dir[0] != '~' && config->run_dir[0]) {
@@ -198,6 +203,22 @@ void config_free(struct config *config)
 		return;
 	document_free(config->document);
 	free(config);
+}
+
+bool config_write_copy(const struct config *config, const char *path)
+{
+	char partial[PATH_MAX];
+	snprintf(partial, sizeof(partial), "%s.partial", path);
+	int file = open(partial, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+	if (file < 0)
+		return false;
+	bool written = dprintf(file, "%s", document_text(config->document)) >= 0;
+	if (close(file) == 0 && written && rename(partial, path) == 0)
+		return true;
+	int cause = errno;
+	unlink(partial);
+	errno = cause;
+	return false;
 }
 
 bool config_admin_gid(const struct config *config, int64_t *gid, struct error *error)

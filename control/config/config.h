@@ -83,6 +83,7 @@ struct config {
 	struct cache_settings cache;
 
 	struct document *document; /* for document_fail; owns the texts and lists */
+	const char *run_dir_in_file; /* before any override */
 	bool socket_moved; /* the default socket is in run_dir, since NFD's place is not ours to
 	                      write */
 	char default_socket[128];
@@ -95,6 +96,15 @@ struct config {
  */
 struct config *config_load(const char *path, const char *run_dir, struct error *error);
 void config_free(struct config *config);
+
+/* Writes the text that was read, whole or not at all. On failure errno says why. */
+bool config_write_copy(const struct config *config, const char *path);
+
+/* Whether two faces lead to the same place. */
+bool config_same_face(const struct face_config *a, const struct face_config *b);
+
+/* The keys at the top of the file. */
+extern const struct field config_fields[];
 
 /* $BRINK_RUN_DIR; else /run/brink for root, and a directory of the user's own for anyone else. */
 const char *config_default_run_dir(void);

@@ -196,6 +196,10 @@ static bool check_face(const struct config *config, const struct face_config *fa
 			document, &face->name, error,
 			"face '%s' leads nowhere; give it a 'remote', a 'port' or both",
 			face->name);
+	if (face->remote && parsed(face->remote).kind == ENDPOINT_TCP && face->mtu &&
+	    face->mtu < NDN_PACKET_MAX)
+		return document_fail(document, &face->mtu, error,
+		                     "a TCP face never fragments; remove it");
 	if (!face->port)
 		return parsed(face->remote).kind != ENDPOINT_ETHER ||
 		       document_fail(document, &face->remote, error,
@@ -208,7 +212,7 @@ static bool check_face(const struct config *config, const struct face_config *fa
 	       check_face_on_port(document, face, &config->ports.items[row], error);
 }
 
-static bool same_face(const struct face_config *a, const struct face_config *b)
+bool config_same_face(const struct face_config *a, const struct face_config *b)
 {
 	return same_text(a->port, b->port) &&
 	       (a->remote && b->remote ? same_endpoint(a->remote, b->remote)
@@ -231,7 +235,7 @@ static bool check_faces(const struct config *config, struct error *error)
 		if (!check_face(config, face, error))
 			return false;
 		for (const struct face_config *other = config->faces.items; other < face; other++)
-			if (same_face(face, other))
+			if (config_same_face(face, other))
 				return document_fail(document, &face->name, error,
 				                     "'%s' is the same face as '%s' on line %u; "
 				                     "keep one of them",

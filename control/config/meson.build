@@ -8,6 +8,6 @@ cache_settings = declare_dependency(
   dependencies: [schema, core])
 
 config = declare_dependency(
-  link_with: static_library('config', 'config.c', 'consistency.c', 'policy_keys.c', 'values.c',
+  link_with: static_library('config', 'changes.c', 'config.c', 'consistency.c', 'policy_keys.c', 'values.c',
     dependencies: [cache_settings, net]),
   dependencies: [cache_settings, net])

@@ -59,9 +59,23 @@ bool check_prefix(const char *text, void *member, struct error *error)
 	(void)member;
 	uint8_t bytes[PREFIX_BYTES_MAX];
 	struct name name = {0};
-	return encode_prefix(text, bytes, &name, error) &&
-	       (name.depth <= ROUTE_MAX_DEPTH ||
-	        fail(error, "'%.100s' has more than %d components", text, ROUTE_MAX_DEPTH));
+	if (!encode_prefix(text, bytes, &name, error))
+		return false;
+	if (name.depth + name_has_digest(&name) > ROUTE_MAX_DEPTH)
+		return fail(error, "'%.100s' has more than %d components", text, ROUTE_MAX_DEPTH);
+	return name.length <= PREFIX_MAX_BYTES ||
+	       fail(error, "'%.100s' has more than %d bytes; shorten it", text, PREFIX_MAX_BYTES);
+}
+
+bool check_route_prefix(const char *text, void *member, struct error *error)
+{
+	static const uint8_t management[] = "\x08\x09localhost\x08\x03nfd";
+	uint8_t bytes[PREFIX_BYTES_MAX];
+	struct name name = {0};
+	return check_prefix(text, member, error) && encode_prefix(text, bytes, &name, error) &&
+	       (!name_starts_with(name_span(&name),
+	                          (struct span){management, sizeof(management) - 1}) ||
+	        fail(error, "/localhost/nfd belongs to management; remove this route"));
 }
 
 char *canonical_prefix(const char *text)

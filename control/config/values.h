@@ -2,12 +2,14 @@
 #pragma once
 
 #include "common/error.h"
+#include "ndn/lp.h"
 
-enum { FACE_MTU_MIN = 64 };
+enum { FACE_MTU_MIN = LP_MTU_MIN, PREFIX_MAX_BYTES = 2048 };
 
 bool check_label(const char *text, void *member, struct error *error); /* of a port or a face */
 bool check_name(const char *text, void *member, struct error *error);
-bool check_prefix(const char *text, void *member, struct error *error); /* of a route */
+bool check_prefix(const char *text, void *member, struct error *error);
+bool check_route_prefix(const char *text, void *member, struct error *error);
 bool check_file_path(const char *text, void *member, struct error *error);
 bool check_run_dir(const char *text, void *member, struct error *error);
 bool check_listener(const char *text, void *member, struct error *error);

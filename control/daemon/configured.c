@@ -9,6 +9,7 @@
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
+#include "io/congestion.h"
 
 #define FIRST_TRY_PATIENCE (3 * SECOND)
 #define RETRY_FIRST SECOND
@@ -65,8 +66,8 @@ static void retry_later(struct task *task, const struct error *error)
 	serve_if_all_tried(task->daemon);
 }
 
-static enum status install_routes(struct daemon *daemon, const char *face_name, uint32_t face,
-                                  struct error *error)
+enum status configured_stage_routes(struct daemon *daemon, const char *face_name, uint32_t face,
+                                    struct error *error)
 {
 	const struct config *config = daemon->config;
 	struct name_buffer prefix;
@@ -84,7 +85,7 @@ static enum status install_routes(struct daemon *daemon, const char *face_name, 
 			return STATUS_MALFORMED;
 		}
 	}
-	return routes_flush(daemon, error);
+	return STATUS_OK;
 }
 
 static void on_face_reached(void *context, struct face_outcome *outcome)
@@ -95,8 +96,10 @@ static void on_face_reached(void *context, struct face_outcome *outcome)
 	enum status status = outcome->status;
 
 	if (status == STATUS_OK)
-		status = install_routes(daemon, name, (uint32_t)get_number(outcome->face, "id"),
-		                        &outcome->error);
+		status = configured_stage_routes(
+			daemon, name, (uint32_t)get_number(outcome->face, "id"), &outcome->error);
+	if (status == STATUS_OK)
+		status = routes_flush(daemon, &outcome->error);
 	if (status == STATUS_OK) {
 		if (task->retry_delay > 0)
 			log_info("face %s now leads to %s", name,
@@ -129,6 +132,17 @@ static json_t *face_settings(const struct face_config *face)
 		set_number(settings, "marking_interval", face->marking_interval);
 	if (face->marking_threshold)
 		set_number(settings, "marking_threshold", face->marking_threshold);
+	return settings;
+}
+
+json_t *configured_settings_in_full(const struct face_config *face)
+{
+	json_t *settings = face_settings(face);
+
+	json_object_update_missing_new(
+		settings, json_pack("{si si sI sI}", "mtu", NDN_PACKET_MAX, "capacity_bps", 0,
+	                            "marking_interval", (json_int_t)MARKING_DEFAULTS.interval,
+	                            "marking_threshold", (json_int_t)MARKING_DEFAULTS.threshold));
 	return settings;
 }
 
@@ -189,6 +203,7 @@ void configured_destroy(struct daemon *daemon)
 
 	if (!configured)
 		return;
+	face_setups_abort_for(daemon, on_face_reached);
 	lookup_cancel(configured->sibling_lookup);
 	event_free(configured->patience);
 	for (size_t i = 0; i < configured->count; i++)

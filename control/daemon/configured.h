@@ -4,7 +4,6 @@
 #include "daemon/daemon.h"
 
 void configured_create(struct daemon *daemon);
-/* Abort the face set-ups first. */
 void configured_destroy(struct daemon *daemon);
 
 /* Before the start: an earlier brink-control has installed this face. */
@@ -15,3 +14,10 @@ void configured_start(struct daemon *daemon);
 
 /* By its index in the configuration. */
 bool configured_is_installed(const struct daemon *daemon, size_t face);
+
+/* With the defaults spelled out, so that they undo what an earlier file set. */
+json_t *configured_settings_in_full(const struct face_config *face);
+
+/* Stages the configured routes through this face. */
+enum status configured_stage_routes(struct daemon *daemon, const char *face_name, uint32_t face,
+                                    struct error *error);

@@ -11,7 +11,9 @@
 
 struct daemon {
 	struct event_base *base;
-	struct config *config;
+	struct config *config; /* a reload replaces it, so keep no pointer into it */
+	const char *config_source, *config_copy, *run_dir_option; /* from the command line */
+	bool is_reloading;
 	int64_t admin_gid;
 	struct resolver *resolver;
 	struct session *session;

@@ -150,12 +150,19 @@ void face_setups_notice(struct daemon *daemon, enum face_event event, const json
 			event_active(setup->timer, EV_TIMEOUT, 0);
 }
 
-void face_setups_abort(struct daemon *daemon)
+void face_setups_abort_for(struct daemon *daemon, face_setup_done *done)
 {
 	for (struct face_setup *setup = LIST_FIRST(&daemon->face_setups), *next; setup;
 	     setup = next) {
 		next = LIST_NEXT(setup, of_daemon);
-		finish(setup, REFUSE(STATUS_NOT_SERVING, &setup->outcome.error,
-		                     "the data plane has stopped; try again once it is back"));
+		if (!done || setup->done == done)
+			finish(setup,
+			       REFUSE(STATUS_NOT_SERVING, &setup->outcome.error,
+			              "the data plane has stopped; try again once it is back"));
 	}
+}
+
+void face_setups_abort(struct daemon *daemon)
+{
+	face_setups_abort_for(daemon, NULL);
 }

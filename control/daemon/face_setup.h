@@ -28,3 +28,5 @@ void face_setup_start(struct daemon *daemon, enum face_setup_mode mode, json_t *
 void face_setups_notice(struct daemon *daemon, enum face_event event, const json_t *face);
 /* Ends them all with STATUS_NOT_SERVING. */
 void face_setups_abort(struct daemon *daemon);
+/* Only those that would call `done`. */
+void face_setups_abort_for(struct daemon *daemon, face_setup_done *done);

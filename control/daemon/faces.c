@@ -358,8 +358,8 @@ enum status face_find(struct daemon *daemon, const char *reference, json_t **fac
 }
 
 /* The name is free, or belongs to the face with this id or, for a new one, these addresses. */
-static enum status check_name(struct daemon *daemon, uint64_t id, const json_t *settings,
-                              struct error *error)
+static enum status check_name_is_free(struct daemon *daemon, uint64_t id, const json_t *settings,
+                                      struct error *error)
 {
 	json_t *holder;
 
@@ -402,7 +402,7 @@ enum status face_create(struct daemon *daemon, const json_t *settings, json_t **
                         struct error *error)
 {
 	json_t *reply = NULL;
-	enum status status = check_name(daemon, FACE_NONE, settings, error);
+	enum status status = check_name_is_free(daemon, FACE_NONE, settings, error);
 
 	if (status == STATUS_OK) {
 		json_t *arguments = dataplane_settings(settings);
@@ -431,7 +431,7 @@ enum status face_update(struct daemon *daemon, uint64_t id, const json_t *settin
 	enum status status = check_changeable(id, error);
 
 	if (status == STATUS_OK)
-		status = check_name(daemon, id, settings, error);
+		status = check_name_is_free(daemon, id, settings, error);
 	if (status == STATUS_OK) {
 		json_t *arguments = dataplane_settings(settings);
 

@@ -1,13 +1,16 @@
 /* brink-control: owns the configuration, routes, management and the policy loop. */
 #include <signal.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "common/options.h"
 #include "daemon/http/http.h"
 #include "daemon/memory.h"
+#include "daemon/requests.h"
 #include "daemon/resolver.h"
 #include "daemon/session.h"
 #include "daemon/socket/server.h"
+#include "io/privileges.h"
 
 static void *allocate_for_json(size_t size)
 {
@@ -17,6 +20,15 @@ static void *allocate_for_json(size_t size)
 static void on_stop_signal(evutil_socket_t signal_number UNUSED, short what UNUSED, void *base)
 {
 	event_base_loopbreak(base);
+}
+
+/* With its sockets open, it needs only its own directory and the file that a reload reads. */
+static bool give_up_privileges(const struct daemon *daemon, struct error *error)
+{
+	return privileges_keep_only(
+		privileges_for_file(daemon->config_source, R_OK) |
+			privileges_for_file(run_dir_path(daemon, CONTROL_SOCKET).text, W_OK),
+		error);
 }
 
 static void run(struct daemon *daemon)
@@ -37,13 +49,13 @@ static void run(struct daemon *daemon)
 int main(int argc, char **argv)
 {
 	struct daemon daemon = {0};
-	const char *run_dir = NULL;
-	const char *config_path = NULL;
 	const struct option_spec options[] = {
-		{"run-dir", OPTION_TEXT, (void *)&run_dir, "DIR",
+		{"run-dir", OPTION_TEXT, (void *)&daemon.run_dir_option, "DIR",
 	         "the directory that it shares with brink-dataplane", .required = true},
-		{"config", OPTION_TEXT, (void *)&config_path, "FILE", "the configuration file",
-	         'c'},
+		{"config", OPTION_TEXT, (void *)&daemon.config_copy, "FILE",
+	         "the configuration file", 'c'},
+		{"source", OPTION_TEXT, (void *)&daemon.config_source, "FILE",
+	         "what a reload reads, and then copies over --config"},
 		{0},
 	};
 	const struct command_spec command = {
@@ -61,12 +73,12 @@ int main(int argc, char **argv)
 	signal(SIGHUP, SIG_IGN);
 	json_set_alloc_funcs(allocate_for_json, free);
 	daemon.base = must_have(event_base_new());
-	daemon.config = config_load(config_path, run_dir, &error);
+	daemon.config = config_load(daemon.config_copy, daemon.run_dir_option, &error);
 	if (daemon.config && config_admin_gid(daemon.config, &daemon.admin_gid, &error))
 		daemon.resolver = resolver_create(daemon.base, &error);
 	if (daemon.resolver)
 		server = server_start(&daemon, &error);
-	if (server && http_start(&daemon, &error))
+	if (server && http_start(&daemon, &error) && give_up_privileges(&daemon, &error))
 		run(&daemon);
 	else
 		daemon_give_up(&daemon, &error);

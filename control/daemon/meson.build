@@ -17,7 +17,7 @@ programs += {
   'name': 'brink-control',
   'sources': files(
     'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
-    'main.c', 'policy.c', 'resolver.c', 'routes.c', 'session.c', 'snapshot.c',
+    'main.c', 'policy.c', 'reload.c', 'resolver.c', 'routes.c', 'session.c', 'snapshot.c',
     'startup.c', 'state.c',
     'management/channel.c', 'management/commands.c', 'management/content_store.c',
     'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',

@@ -47,6 +47,7 @@
  * "cache erase" {prefix, limit?}  ->  {erased, more}
  * "policy set" {face?, values: {KEY: TEXT or null}}  ->  as "show policy"; see config/policy_keys.h
  * "cache save"  ->  {path, entries, bytes}, once the snapshot is on disk
+ * "reload"  ->  {path, changed: [top-level key]}
  * "limit set" {source?, rate, burst?}, "limit remove" {source?}, "limit list"
  *     ->  {limits: [{source?, rate, burst?}]}
  * "watch" {face?, prefix?, drops?}

@@ -151,7 +151,7 @@ static void put_route(struct daemon *daemon, struct span prefix, const struct ro
 	rib_add(daemon->rib, prefix, route);
 }
 
-static void take_route(struct daemon *daemon, struct span prefix, const struct route *route)
+void route_stage_removal(struct daemon *daemon, struct span prefix, const struct route *route)
 {
 	state_note_removal(daemon, prefix, route);
 	rib_remove(daemon->rib, prefix, route->face, route->origin);
@@ -194,7 +194,7 @@ enum status route_add(struct daemon *daemon, struct span prefix, const struct ro
 	if (before.face != FACE_NONE)
 		put_route(daemon, prefix, &before);
 	else
-		take_route(daemon, prefix, route);
+		route_stage_removal(daemon, prefix, route);
 	flush_reversal(daemon);
 	return status;
 }
@@ -212,7 +212,7 @@ enum status route_remove(struct daemon *daemon, struct span prefix, uint64_t fac
 		next = rib_next_route(route);
 		if ((face == ROUTE_ANY || face == route->face) &&
 		    (origin == ROUTE_ANY || origin == route->origin)) {
-			take_route(daemon, prefix, route);
+			route_stage_removal(daemon, prefix, route);
 			++*removed;
 		}
 	}
@@ -271,14 +271,15 @@ static enum status stage_choices(struct daemon *daemon, const struct strategy_co
 	return status;
 }
 
+static const struct strategy_config defaults[] = {
+	{"/", STRATEGY_BEST_ROUTE},
+	{"/localhost", STRATEGY_MULTICAST},
+	{"/localhost/nfd", STRATEGY_BEST_ROUTE},
+	{"/ndn/broadcast", STRATEGY_MULTICAST},
+};
+
 enum status routes_stage_strategies(struct daemon *daemon, struct error *error)
 {
-	static const struct strategy_config defaults[] = {
-		{"/", STRATEGY_BEST_ROUTE},
-		{"/localhost", STRATEGY_MULTICAST},
-		{"/localhost/nfd", STRATEGY_BEST_ROUTE},
-		{"/ndn/broadcast", STRATEGY_MULTICAST},
-	};
 	const struct config *config = daemon->config;
 	enum status status = stage_choices(daemon, defaults, COUNT_OF(defaults), error);
 
@@ -286,6 +287,41 @@ enum status routes_stage_strategies(struct daemon *daemon, struct error *error)
 	if (status != STATUS_OK)
 		return status;
 	return stage_choices(daemon, config->strategies.items, config->strategies.count, error);
+}
+
+static enum strategy_id default_at(const char *prefix)
+{
+	for (size_t i = 0; i < COUNT_OF(defaults); i++)
+		if (same_prefix(defaults[i].prefix, prefix))
+			return defaults[i].strategy;
+	return NO_STRATEGY;
+}
+
+enum status routes_restage_strategies(struct daemon *daemon, const struct config *before,
+                                      struct error *error)
+{
+	const struct config *config = daemon->config;
+	struct name_buffer prefix;
+
+	for (size_t i = 0; i < before->strategies.count; i++) {
+		const char *uri = before->strategies.items[i].prefix;
+
+		if (name_buffer_parse(&prefix, uri, error))
+			put_choice(daemon, prefix.name, default_at(uri));
+	}
+	return stage_choices(daemon, config->strategies.items, config->strategies.count, error);
+}
+
+size_t routes_count_new_choices(const struct daemon *daemon, const struct config *config)
+{
+	struct name_buffer prefix;
+	struct error ignored;
+	size_t count = 0;
+
+	for (size_t i = 0; i < config->strategies.count; i++)
+		count += name_buffer_parse(&prefix, config->strategies.items[i].prefix, &ignored) &&
+		         choice_at(daemon, prefix.name) == NO_STRATEGY;
+	return count;
 }
 
 void routes_stage_management(struct daemon *daemon)

@@ -1,11 +1,11 @@
 /* Changes to routes and strategies, from any source. Each is in the workers when it returns. */
 #pragma once
 
+#include "config/values.h"
 #include "daemon/daemon.h"
 #include "daemon/rib.h"
 
 enum {
-	PREFIX_MAX_BYTES = 2048,
 	PREFIX_MAX_ROUTES = 1024,
 	ROUTES_BUILT_IN = 5, /* entries that do not count against limits.routes */
 };
@@ -27,6 +27,8 @@ enum status route_add(struct daemon *daemon, struct span prefix, const struct ro
 enum status route_stage(struct daemon *daemon, struct span prefix, const struct route *route,
                         struct error *error);
 
+void route_stage_removal(struct daemon *daemon, struct span prefix, const struct route *route);
+
 #define ROUTE_ANY UINT64_MAX
 
 /* `face` and `origin` may be ROUTE_ANY. To find nothing is no failure. */
@@ -39,6 +41,11 @@ enum status strategy_choose(struct daemon *daemon, struct span prefix, enum stra
 
 /* Stages NFD's default strategies and then the configured ones. */
 enum status routes_stage_strategies(struct daemon *daemon, struct error *error);
+/* After a reload: the choices of `before` give way to the configured ones. */
+enum status routes_restage_strategies(struct daemon *daemon, const struct config *before,
+                                      struct error *error);
+/* How many of its strategies are for a prefix that has no choice yet. */
+size_t routes_count_new_choices(const struct daemon *daemon, const struct config *config);
 void routes_stage_management(struct daemon *daemon);
 
 /* What the workers have no room for is set aside, so that it fails no later change. */

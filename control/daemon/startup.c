@@ -1,5 +1,6 @@
 #include "daemon/startup.h"
 
+#include "api/protocol.h"
 #include "daemon/routes.h"
 
 static json_t *text_array(text_list texts)
@@ -25,7 +26,7 @@ static json_t *port_arguments(const struct port_config *port)
 	return arguments;
 }
 
-static json_t *limit_arguments(const struct config *config)
+json_t *limit_arguments(const struct config *config)
 {
 	json_t *limits = json_array();
 
@@ -55,6 +56,10 @@ json_t *startup_arguments(const struct config *config)
 		json_object_set(arguments, "cores", cores);
 	json_decref(cores);
 	json_object_set_new(arguments, "interest_limits", limit_arguments(config));
+	json_object_set_new(arguments, "own_files",
+	                    json_pack("[o s*]",
+	                              json_sprintf("%s/" DATAPLANE_SOCKET, config->run_dir),
+	                              config->snapshot));
 	set_number(arguments, "workers", config->workers);
 	set_flag(arguments, "busy_poll", config->poll == POLL_MODE_BUSY);
 	set_text(arguments, "hugepages", hugepage_use_names[config->hugepages]);

@@ -4,3 +4,5 @@
 #include "daemon/daemon.h"
 
 json_t *startup_arguments(const struct config *config);
+/* Of those, `interest_limits`. */
+json_t *limit_arguments(const struct config *config);

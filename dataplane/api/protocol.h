@@ -13,9 +13,10 @@
  * start {workers, cores?: [n], busy_poll, hugepages: "auto"|"on"|"off", cache_bytes, pit_entries,
  *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
  *        ports: [{name, device, mtu?, role?: "server"|"client", address?: [cidr], gateway?: [ip]}],
- *        interest_limits?: [LIMIT]}
+ *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
- *     Allowed once. After a failure the data plane exits with status 1.
+ *     Allowed once. After a failure the data plane exits with status 1. It gives up
+ *     its privileges, but for any that it takes to make and remove `own_files`.
  * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use,
  *                 ports: [{name, device, mac, mtu, link_up, face}]}
  * management {}, with one end of a stream socket pair  ->  {}
@@ -39,6 +40,7 @@
  *     then on the data plane saves to `path` when it is told to stop.
  * snapshot_save {}  ->  {}, at once; then snapshot_result {}  ->  {saved?: {path, entries, bytes}}
  * limit_set LIMIT, limit_remove {source?}, limit_list {}  ->  {limits: [LIMIT]}
+ * limit_replace {interest_limits: [LIMIT]}  ->  {}
  *     LIMIT is {source?, rate, burst?}. Every xdp:// port enforces the change by the reply.
  * watch {face?: id, prefix?, drops?: true}, with a stream socket  ->  {}
  *     The data plane writes api/glimpse.h to that stream until its other end closes.

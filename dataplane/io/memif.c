@@ -18,6 +18,7 @@
 #include "common/clock.h"
 #include "io/ethdev.h"
 #include "io/memif_relay.h"
+#include "io/privileges.h"
 #include "io/socket_file.h"
 
 enum { DEFAULT_BUFFER = 2048, RETRY_MS = 50 };
@@ -180,6 +181,7 @@ static void *serve_peers(void *argument)
 	sigset_t all;
 
 	sigfillset(&all);
+	sigdelset(&all, PRIVILEGES_SIGNAL);
 	pthread_sigmask(SIG_BLOCK, &all, NULL);
 	while (client ? wait_for(memif, -1, 0) : wait_for(memif, memif->listener, -1)) {
 		int peer = client ? connect_to(&memif->file.address)

@@ -1,7 +1,7 @@
 subdir('net')
 
 host_io = declare_dependency(
-  link_with: static_library('host_io', 'memory.c', 'socket_file.c', dependencies: common),
+  link_with: static_library('host_io', 'memory.c', 'privileges.c', 'socket_file.c', dependencies: common),
   dependencies: common)
 
 kernel_net_needs = [libbpf, dependency('libmnl', include_type: 'system'), net]

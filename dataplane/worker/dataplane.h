@@ -65,6 +65,8 @@ struct dataplane *dataplane_create(const struct dataplane_config *config, struct
 bool dataplane_add_port(struct dataplane *dataplane, const char *name, struct port_config config,
                         struct error *error);
 bool dataplane_build(struct dataplane *dataplane, struct error *error);
+/* Between those two. `kept` has the capabilities that the caller's own files need. */
+bool dataplane_give_up_privileges(struct dataplane *dataplane, uint64_t kept, struct error *error);
 bool dataplane_start(struct dataplane *dataplane, struct error *error);
 
 /* At any stage. Ends the threads and removes socket files; memory goes with the process. */

@@ -1,7 +1,7 @@
 worker_needs = [api, core, dpdk_io, snapshot, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
-    'burst.c', 'dataplane.c', 'keeper.c', 'thread.c', 'watch.c', 'worker.c',
+    'burst.c', 'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
     'commands/faces.c', 'commands/request.c', 'commands/server.c', 'commands/start.c',
     'commands/limits.c', 'commands/snapshots.c', 'commands/tables.c', 'commands/watches.c',
     'faces/datagram.c', 'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c',

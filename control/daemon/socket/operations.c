@@ -2,6 +2,7 @@
 
 #include "common/spelling.h"
 #include "daemon/access.h"
+#include "daemon/reload.h"
 #include "daemon/snapshot.h"
 
 enum argument_kind { ARGUMENT_TEXT, ARGUMENT_FLAG, ARGUMENT_NUMBER, ARGUMENT_OBJECT };
@@ -58,6 +59,7 @@ static const struct operation operations[] = {
 	{"policy set", request_policy_set, true,
 	 ARGUMENTS({"face", ARGUMENT_TEXT}, {"values", ARGUMENT_OBJECT, .required = true})},
 	{"cache save", request_cache_save, true},
+	{"reload", request_reload, true},
 	{"limit set", request_limit_set, true,
 	 ARGUMENTS({"source", ARGUMENT_TEXT}, {"rate", ARGUMENT_NUMBER, .required = true},
 	           {"burst", ARGUMENT_NUMBER})},

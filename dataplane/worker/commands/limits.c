@@ -76,7 +76,8 @@ bool start_limits(struct request *request)
 	json_array_foreach(json_object_get(request->arguments, "interest_limits"), index, limit)
 		if (!put(request, limit, &limits))
 			return false;
-	return limits.count == 0 || push(request, &limits);
+	return limits.count + request->dataplane->interest_limits.count == 0 ||
+	       push(request, &limits);
 }
 
 bool serve_limit_list(struct request *request)

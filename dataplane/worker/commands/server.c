@@ -51,6 +51,7 @@ static const struct operation {
 	{"snapshot_result", serve_snapshot_result, false},
 	{"limit_set", serve_limit_set, false},
 	{"limit_remove", serve_limit_remove, false},
+	{"limit_replace", start_limits, false},
 	{"limit_list", serve_limit_list, false},
 	{"watch", serve_watch, false},
 };

@@ -1,6 +1,8 @@
 /* The request that configures and starts the data plane. */
 #include <sched.h>
+#include <unistd.h>
 
+#include "io/privileges.h"
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
 
@@ -155,6 +157,21 @@ static bool add_regions(struct request *request)
 	return true;
 }
 
+static bool give_up_privileges(struct request *request)
+{
+	const char *own_files[4];
+	unsigned count = 0;
+	uint64_t kept = 0;
+
+	if (!read_texts(request, request->arguments, "own_files", own_files, COUNT_OF(own_files),
+	                &count))
+		return false;
+	for (unsigned i = 0; i < count; i++)
+		kept |= privileges_for_file(own_files[i], W_OK);
+	return dataplane_give_up_privileges(request->dataplane, kept, &request->error) ||
+	       request_failed(request, REQUEST_FAILED);
+}
+
 bool serve_start(struct request *request)
 {
 	struct dataplane_config config;
@@ -172,6 +189,8 @@ bool serve_start(struct request *request)
 	if (!dataplane_build(dataplane, &request->error))
 		return request_failed(request, REQUEST_FAILED);
 	if (!add_regions(request))
+		return false;
+	if (!give_up_privileges(request))
 		return false;
 	if (!dataplane_start(dataplane, &request->error))
 		return request_failed(request, REQUEST_FAILED);

@@ -78,6 +78,20 @@ static void tune(const struct udp_socket *udp)
 	}
 }
 
+bool datagram_buffers_are_allowed(void)
+{
+	int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	int granted = 0;
+	socklen_t size = sizeof(granted);
+
+	if (probe < 0)
+		return true;
+	set_socket_option(probe, SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER);
+	getsockopt(probe, SOL_SOCKET, SO_RCVBUF, &granted, &size);
+	close(probe);
+	return granted >= SOCKET_BUFFER;
+}
+
 static struct udp_socket *open_socket(struct sockets *sockets, struct sockaddr_storage address,
                                       struct error *error)
 {

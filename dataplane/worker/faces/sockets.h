@@ -134,6 +134,8 @@ bool streams_read(struct sockets *sockets);
 void streams_write(struct sockets *sockets);
 
 /* datagram.c */
+/* Whether a new socket gets its full buffers without CAP_NET_ADMIN. */
+bool datagram_buffers_are_allowed(void);
 bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
                      char uri[ENDPOINT_TEXT_MAX], struct error *error);
 /* Gives a face that has its `address` a socket, a key and its local URI. */
