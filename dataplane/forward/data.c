@@ -131,6 +131,11 @@ static struct lp_headers offer(struct forwarder *forwarder, const struct packet 
 	if (headers->fields & LP_CENTRALITY)
 		centrality = GREATER(centrality, headers->centrality);
 
+	struct reply reply = {
+		.latency = fetch->latency ? fetch->latency : packet->face->smoothed_rtt,
+		.up_share = share,
+		.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
+	};
 	struct entry *entry = NULL;
 	if (!(headers->fields & LP_NO_CACHE) && !fetch->from_sibling)
 		entry = cache_offer(
@@ -138,11 +143,10 @@ static struct lp_headers offer(struct forwarder *forwarder, const struct packet 
 			&(struct arrival){
 				.data = data,
 				.hash = packet->key.name,
-				.latency = fetch->latency ? fetch->latency
-		                                          : packet->face->smoothed_rtt,
-				.usual_latency = packet->face->smoothed_rtt,
-				.up_share = share,
-				.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
+				.latency = reply.latency,
+				.delay = pending_cost(forwarder, fetch->asker, packet->face, reply),
+				.up_share = reply.up_share,
+				.down_share = reply.down_share,
 				.requests = fetch->requests,
 				.central = own_centrality == centrality,
 			});

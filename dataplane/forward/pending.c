@@ -63,9 +63,23 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 	if (flow->interests == 0 || flow->face == face->id) {
 		record->counted_flow = true;
 		flow->face = face->id;
+		if (flow->interests == 0)
+			flow->cost.replies = 0;
 		count_flows(forwarder, face, flow->interests++ == 0);
 	}
 	return record;
+}
+
+float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, struct face *face,
+                   struct reply reply)
+{
+	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, face->id) : NULL;
+	struct flow alone = {.interests = 1};
+	struct flow *flow =
+		record && record->counted_flow ? flow_of(forwarder, entry, face->id) : &alone;
+
+	reply.in_flight = flow->interests;
+	return cost_of_reply(&face->cost, &flow->cost, &reply);
 }
 
 void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,

@@ -80,6 +80,9 @@ void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *en
                                struct pit_record **link);
 struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
                                         struct face *face);
+/* The cost of a reply to `entry`, which may be NULL, as part of its flow. Sets `in_flight`. */
+float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, struct face *face,
+                   struct reply reply);
 void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,
                              struct pit_record **link);
 /* The latest upstream, other than `except`, that may yet answer. */

@@ -46,6 +46,7 @@ struct face {
 	struct face_counters *counters;
 	uint64_t identity;
 	uint64_t smoothed_rtt, rtt_variation; /* 0 until measured */
+	struct face_cost cost;
 	uint64_t probe_at; /* when a suspect face next gets a chance */
 	uint64_t flows_changed_at;
 	uint32_t timeouts_in_a_row;
@@ -89,6 +90,7 @@ struct forwarder {
 	uint32_t peers[NODE_PEERS_MAX]; /* that a search may probe */
 	struct flow {
 		uint32_t face, interests;
+		struct flow_cost cost;
 	} flows[FLOW_SLOTS];
 	struct policy_params params;
 };

@@ -84,20 +84,25 @@ static void count_requests(struct cache *cache, unsigned requests)
 	age_one_rank(cache);
 }
 
-static void tune_on_miss(struct cache *cache, uint64_t hash, unsigned units, float cost,
-                         unsigned requests)
+static struct observation request_for(const struct entry *entry)
+{
+	return (struct observation){entry->hash, entry->cost, entry->units, 1,
+	                            entry->segments_after};
+}
+
+static void tune_on_miss(struct cache *cache, struct observation seen)
 {
 	struct tuner *tuner = &cache->tuner;
 
 	if (!is_tuned(cache))
 		return;
-	cache->ranks_to_age += RANKS_PER_OCTAVE * tuner_note_miss(tuner, units, cache->filled);
+	cache->ranks_to_age += RANKS_PER_OCTAVE * tuner_note_miss(tuner, seen.units, cache->filled);
 	while (cache->ranks_to_age >= 1) {
 		age_one_rank(cache);
 		cache->ranks_to_age--;
 	}
-	if (tuner_samples(tuner, hash)) {
-		tuner_observe(tuner, hash, units, cost, requests);
+	if (tuner_samples(tuner, seen.hash)) {
+		tuner_observe(tuner, seen);
 		cache->counters->count_half_life =
 			(uint64_t)(1 / tuner->half_lives_per_miss[tuner->mode]);
 	}
@@ -340,12 +345,8 @@ static float cost_of(const struct cache *cache, const struct arrival *arrival)
 {
 	if (cache->admission->cost)
 		return cache->admission->cost(arrival);
-
-	/* One fetch may have met a queue by chance, so the face's record counts for half. */
-	float latency = (float)GREATER(arrival->latency, MICROSECOND);
-	if (arrival->usual_latency > 0)
-		latency = sqrtf(latency * (float)arrival->usual_latency);
-	return latency * 1e-9F / (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
+	return arrival->delay * 1e-9F /
+	       (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
 }
 
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
@@ -374,8 +375,10 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 			cache_erase(cache, old);
 		if (arrival->requests == 0)
 			return put_on_probation(cache, arrival, candidate.cost);
-		tune_on_miss(cache, arrival->hash, entry_units(data->wire.length), candidate.cost,
-		             arrival->requests);
+		tune_on_miss(cache,
+		             (struct observation){arrival->hash, candidate.cost,
+		                                  entry_units(data->wire.length), arrival->requests,
+		                                  data_segments_after(data)});
 		candidate.count += recall(cache, arrival->hash);
 		candidate.fits = fits(cache, data->wire.length);
 		candidate.is_filling = is_filling(cache) && candidate.fits;
@@ -391,7 +394,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 
 static void end_probation(struct cache *cache, struct entry *entry)
 {
-	tune_on_miss(cache, entry->hash, entry->units, entry->cost, 1);
+	tune_on_miss(cache, request_for(entry));
 
 	struct candidate candidate = {
 		.count = 1 + recall(cache, entry->hash),
@@ -425,8 +428,7 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 			entry->hit_since_ranked = true;
 			residents[resident_count++] = entry;
 			if (UNLIKELY(tuner_samples(&cache->tuner, entry->hash)) && is_tuned(cache))
-				tuner_observe(&cache->tuner, entry->hash, entry->units, entry->cost,
-				              1);
+				tuner_observe(&cache->tuner, request_for(entry));
 		} else if (entry->state == ENTRY_PROBATION) {
 			end_probation(cache, entry);
 		}

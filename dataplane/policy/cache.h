@@ -2,19 +2,19 @@
 #pragma once
 
 #include "policy/cache_counters.h"
+#include "policy/cost.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
 #include "policy/scout.h"
 #include "policy/tuner.h"
 #include "table/store.h"
 
-#define SHARE_UNKNOWN UINT32_MAX
-
 /* Data from upstream, and what its fetch revealed. */
 struct arrival {
 	const struct data *data;
 	uint64_t hash;
-	uint64_t latency, usual_latency; /* its own and its face's; 0 if unknown */
+	uint64_t latency; /* 0 if unknown */
+	float delay; /* that a hit would save: see cost.h */
 	uint32_t up_share, down_share; /* the least fair share on each side, in kbit/s */
 	unsigned requests; /* that waited for it; 0 for a prefetch that nobody has asked for */
 	bool central; /* no cache on its path is more central than this one */

@@ -6,6 +6,7 @@
 enum {
 	MIN_READERS = 1024,
 	END_SLOTS = 4096,
+	STRAY_SLOTS = 4096,
 	SEGMENTS_PER_OWN_CREDIT = 20,
 	/* A window starts here, and may grow by this much with each segment read. */
 	FIRST_WINDOW = 4,
@@ -17,6 +18,7 @@ enum {
 	DOUBT = 16,
 	LOAN_MEMORY = 4096,
 	SILENCES_TO_WRITE_OFF = 3,
+	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
 };
@@ -28,11 +30,15 @@ enum {
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers)
 {
-	*readahead =
-		(struct readahead){.capacity = GREATER(readers, MIN_READERS), .pool = POOL_START};
+	*readahead = (struct readahead){
+		.capacity = GREATER(readers, MIN_READERS),
+		.pool = POOL_START,
+		.ceiling = PREFETCH_WINDOW_MAX,
+	};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
 	readahead->readers = arena_take(arena, (readahead->capacity + 1) * sizeof(struct reader));
 	readahead->ends = arena_take(arena, END_SLOTS * sizeof(*readahead->ends));
+	readahead->strays = arena_take(arena, STRAY_SLOTS * sizeof(*readahead->strays));
 	readahead->timers = arena_take(arena, sizeof(struct timers));
 }
 
@@ -121,7 +127,7 @@ static void forget(struct readahead *readahead, struct reader *reader)
 	reader->seen_at = 0;
 }
 
-/* Slots are taken in turn, so a flood of random requests replaces only its own kind. */
+/* Slots are taken in turn, so a flood of first segments replaces only its own kind. */
 static struct reader *new_reader(struct readahead *readahead, uint64_t now)
 {
 	struct reader *reader;
@@ -192,7 +198,24 @@ static void join(struct readahead *readahead, struct reader *reader, struct read
 	forget(readahead, other);
 }
 
-/* The reader that made this request, moved on to await the next. */
+/* Whether a request follows one that had no reader. If not, it is noted as such a one itself. */
+static bool follows_a_stray(struct readahead *readahead, const struct reading *reading)
+{
+	uint32_t *own = &readahead->strays[hash_range(reading->hash, STRAY_SLOTS)];
+
+	if (*own == ((uint32_t)(reading->hash >> 32) | 1)) {
+		*own = 0;
+		return true;
+	}
+	readahead->strays[hash_range(reading->next_hash, STRAY_SLOTS)] =
+		(uint32_t)(reading->next_hash >> 32) | 1;
+	return false;
+}
+
+/*
+ * The reader that made this request, moved on to await the next. One request proves nothing, unless
+ * it is for the start of an object, so random access gets NULL and takes no slot.
+ */
 static struct reader *advance(struct readahead *readahead, const struct reading *reading)
 {
 	struct reader *reader = find(readahead, reading->hash);
@@ -202,8 +225,11 @@ static struct reader *advance(struct readahead *readahead, const struct reading 
 	if (reader) {
 		unlist(readahead, reader);
 		step(readahead, reader, reading);
-	} else {
+	} else if (reading->segment == 0 || follows_a_stray(readahead, reading)) {
 		reader = new_reader(readahead, reading->now);
+		reader->run = reading->segment > 0;
+	} else {
+		return NULL;
 	}
 
 	struct reader *other = find(readahead, reading->next_hash);
@@ -249,15 +275,37 @@ static void note_latency(struct readahead *readahead, struct reader *reader, flo
 		smooth(&reader->round_trip, latency);
 }
 
-static uint16_t window_of(const struct readahead *readahead, const struct reader *reader)
+static uint16_t window_of(const struct readahead *readahead, const struct reader *reader,
+                          enum demand demand)
 {
 	float gap = gap_of(readahead, reader);
 	float window = gap > 0 ? WINDOW_MARGIN * round_trip_of(readahead, reader) / gap + 0.5F
-	                       : FIRST_WINDOW;
+	                       : FIRST_WINDOW + 1;
 	uint64_t limit = FIRST_WINDOW + (uint64_t)WINDOW_GROWTH * reader->run;
 
-	window = LESSER(window, (float)LESSER(limit, PREFETCH_WINDOW_MAX));
-	return (uint16_t)GREATER(window, 1);
+	window = GREATER(window, 1);
+	/* The window's last segment is in time if it is asked for when this one arrives. */
+	if (demand == DEMAND_MISS || demand == DEMAND_LATE)
+		window--;
+	return (uint16_t)LESSER(window, (float)LESSER(limit, PREFETCH_WINDOW_MAX));
+}
+
+/* A cut shows only a round trip later, and a rise that goes too far costs several. */
+static uint16_t under_ceiling(struct readahead *readahead, const struct reading *reading,
+                              uint16_t window)
+{
+	float since = (float)(reading->now - readahead->ceiling_set_at);
+
+	if (readahead->crowded && window > 0 && since > readahead->usual_round_trip) {
+		readahead->ceiling = LESSER(readahead->ceiling, window) / 2;
+		readahead->ceiling_set_at = reading->now;
+	} else if (readahead->ceiling < PREFETCH_WINDOW_MAX &&
+	           since > TRIPS_TO_RAISE_CEILING * readahead->usual_round_trip) {
+		readahead->ceiling = GREATER(2 * readahead->ceiling, 1);
+		readahead->ceiling_set_at = reading->now;
+	}
+	readahead->crowded &= window == 0;
+	return LESSER(window, GREATER(readahead->ceiling, reading->demand != DEMAND_MISS));
 }
 
 struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)
@@ -274,9 +322,8 @@ struct readahead_plan readahead_note(struct readahead *readahead, const struct r
 	if (reading->latency > 0)
 		note_latency(readahead, reader, (float)reading->latency);
 
-	/* One request proves nothing, unless it is for the start of an object. */
 	uint16_t window =
-		reader->run > 0 || reading->segment == 0 ? window_of(readahead, reader) : 0;
+		under_ceiling(readahead, reading, window_of(readahead, reader, reading->demand));
 	uint16_t after = reading->segments_after;
 	const struct object_end *end = end_slot(readahead, reading->object);
 	if (after == SEGMENTS_UNKNOWN && end->object == reading->object)
@@ -300,6 +347,7 @@ void readahead_note_loss(struct readahead *readahead)
 {
 	count_loans(readahead, 0, 1);
 	readahead->pool--;
+	readahead->crowded = true;
 }
 
 bool readahead_charge(struct readahead *readahead, struct reader *reader)

@@ -3,7 +3,8 @@
  *
  * A reader is known by the name that it should ask for next. Its window is its rate times the round
  * trip, so that each segment arrives just as it is wanted and hardly occupies the store. The rate
- * leaves out the time that the reader spends waiting for us.
+ * leaves out the time that the reader spends waiting for us. Should prefetched segments still push
+ * each other out of the store, a ceiling on all windows is halved, and rises again slowly.
  *
  * What keeps waste low is credit. A reader may have one unused prefetch for every twenty segments
  * that it has read, and borrows any more against a pool, to which every wanted fetch adds a little.
@@ -31,6 +32,7 @@ struct reader {
 struct readahead {
 	struct index index; /* by `awaited` */
 	struct reader *readers; /* from 1 */
+	uint32_t *strays; /* tags of the names after requests that belonged to no reader */
 	struct timers *timers;
 	struct object_end {
 		uint64_t object, final_segment;
@@ -40,6 +42,9 @@ struct readahead {
 	float repaid, lost; /* recent loans */
 	uint32_t on_loan;
 	float usual_gap, usual_round_trip; /* stand in until a reader has its own */
+	uint16_t ceiling; /* on every window; at 0, one segment, and not at a miss */
+	bool crowded; /* there has been a loss since the last window was set */
+	uint64_t ceiling_set_at;
 	uint64_t shortest_object; /* the least final segment lately */
 };
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "ndn/packet.h"
 #include "policy/scores.h"
 #include "table/name_key.h"
 
@@ -12,7 +13,11 @@ enum {
 	WAYS = 8,
 	NAMES_PER_ENTRY = 16,
 	MAX_NAMES = 8 * SHADOW_SLOTS,
-	FIRST_MODE = 3,
+	ALL_SHADOWS = (1 << TUNER_MODES) - 1,
+	/* A short memory soon proves itself where it is right, whereas a long one gains slowly. */
+	FIRST_MODE = 6,
+	/* The covariance follows this many disagreements among the shadows, for each entry. */
+	COVARIANCE_MEMORY = 8,
 };
 
 /* Half-lives, in misses for each entry held. */
@@ -30,11 +35,14 @@ struct sampled_name {
 	uint8_t held_by; /* a bit for each shadow */
 	float weights[TUNER_MODES];
 	uint16_t slots[TUNER_MODES];
+	float cost;
+	uint32_t deferred; /* requests that `weights` and the shadows do not show yet */
 };
 
 struct shadow {
 	float increment;
 	float lead, lead_squares; /* over the shadow in force, since it last had none */
+	float covariance; /* of recent gains and losses that belong to one object */
 	uint32_t entries, units;
 	int32_t lowest; /* the least of `keys`, or -1 when that is unknown */
 	/* A score's bits, which sort as integers, with the slot in place of the lowest ten. */
@@ -47,6 +55,7 @@ void tuner_layout(struct tuner *tuner, struct arena *arena)
 	*tuner = (struct tuner){.mode = FIRST_MODE};
 	tuner->shadows = arena_take(arena, TUNER_MODES * sizeof(struct shadow));
 	tuner->names = arena_take(arena, MAX_NAMES * sizeof(struct sampled_name));
+	tuner->deferred = arena_take(arena, SHADOW_SLOTS * sizeof(*tuner->deferred));
 }
 
 void tuner_set_capacity(struct tuner *tuner, uint32_t units, uint32_t entries)
@@ -65,6 +74,7 @@ static void plan(struct tuner *tuner, float entries)
 	double rate = shadow_entries / entries;
 
 	tuner->planned_entries = entries;
+	tuner->deferred_count = 0;
 	tuner->threshold = (uint32_t)(rate * UINT32_MAX);
 	tuner->shadow_units = (uint32_t)(rate * tuner->max_units);
 	tuner->shadow_entries = (uint32_t)LESSER(rate * tuner->max_entries + 0.5, SHADOW_SLOTS);
@@ -117,9 +127,14 @@ static float score_of(int32_t key)
 }
 
 /* Stops short of the denormal numbers, which are slow. */
+static float faded(float value, float factor)
+{
+	return value > 0x1p-80F ? value * factor : 0;
+}
+
 static float scaled_down(float weight)
 {
-	return weight > 0x1p-80F ? weight / RESCALE_AT : 0;
+	return faded(weight, 1 / RESCALE_AT);
 }
 
 static void age(struct tuner *tuner, unsigned mode)
@@ -199,35 +214,57 @@ static bool is_less_worth_keeping(const struct sampled_name *one, const struct s
 	return one->weights[TUNER_MODES - 1] < other->weights[TUNER_MODES - 1];
 }
 
-static struct sampled_name *find_or_add(struct tuner *tuner, uint64_t hash, unsigned units)
+static struct sampled_name *set_of(const struct tuner *tuner, uint64_t hash)
 {
-	uint64_t mixed = mix64(hash);
-	uint32_t tag = (uint32_t)(mixed >> 32) | 1;
-	struct sampled_name *set =
-		&tuner->names[(size_t)hash_range(mixed, tuner->set_count) * WAYS];
-	struct sampled_name *name = set;
+	return &tuner->names[(size_t)hash_range(mix64(hash), tuner->set_count) * WAYS];
+}
+
+static uint32_t tag_of(uint64_t hash)
+{
+	return (uint32_t)(mix64(hash) >> 32) | 1;
+}
+
+static struct sampled_name *find(const struct tuner *tuner, uint64_t hash)
+{
+	struct sampled_name *set = set_of(tuner, hash);
+	uint32_t tag = tag_of(hash);
 
 	for (unsigned way = 0; way < WAYS; way++)
 		if (set[way].tag == tag)
 			return &set[way];
+	return NULL;
+}
+
+static struct sampled_name *add(struct tuner *tuner, uint64_t hash, unsigned units)
+{
+	struct sampled_name *set = set_of(tuner, hash);
+	struct sampled_name *name = set;
+
 	for (unsigned way = 1; way < WAYS; way++)
 		if (is_less_worth_keeping(&set[way], name))
 			name = &set[way];
 	for (unsigned mode = 0; mode < TUNER_MODES; mode++)
 		if (name->held_by >> mode & 1)
 			drop(tuner, mode, name->slots[mode]);
-	*name = (struct sampled_name){.tag = tag, .units = (uint16_t)units};
+	*name = (struct sampled_name){.tag = tag_of(hash), .units = (uint16_t)units};
 	return name;
 }
 
-/* Page's cumulative sum test, of each shadow against the one in force. */
-static void keep_score(struct tuner *tuner, unsigned hits, float delay)
+/*
+ * Page's cumulative sum test, of each shadow against the one in force. The segments of an object
+ * win or lose together, so they are weaker evidence than as many separate names. That part of the
+ * variance outlasts a lead, and always allows for the loss of one object that is held now, or a run
+ * of cheap wins would hide a rare and costly loss.
+ */
+static void keep_score(struct tuner *tuner, unsigned hits, float delay, float followers)
 {
 	float own = hits >> tuner->mode & 1 ? delay : 0;
 	unsigned winner = tuner->mode;
 
 	tuner->mean_delay += (delay - tuner->mean_delay) / (tuner->mean_delay > 0 ? 64 : 1);
-	float best = LEAST_LEAD * tuner->mean_delay * (float)tuner->shadows[tuner->mode].entries;
+	float entries = (float)tuner->shadows[tuner->mode].entries;
+	float best = LEAST_LEAD * tuner->mean_delay * entries;
+	float kept = 1 - 1 / (COVARIANCE_MEMORY * (entries + 1));
 
 	for (unsigned mode = 0; mode < TUNER_MODES; mode++) {
 		struct shadow *shadow = &tuner->shadows[mode];
@@ -235,10 +272,14 @@ static void keep_score(struct tuner *tuner, unsigned hits, float delay)
 
 		shadow->lead += gain;
 		shadow->lead_squares += gain * gain;
+		shadow->covariance = faded(shadow->covariance, kept) + 2 * followers * gain * gain;
 		if (shadow->lead <= 0)
 			shadow->lead = shadow->lead_squares = 0;
+
+		float variance =
+			shadow->lead_squares + shadow->covariance + tuner->stake * tuner->stake;
 		if (shadow->lead > best &&
-		    shadow->lead * shadow->lead > CONFIDENCE * CONFIDENCE * shadow->lead_squares) {
+		    shadow->lead * shadow->lead > CONFIDENCE * CONFIDENCE * variance) {
 			best = shadow->lead;
 			winner = mode;
 		}
@@ -250,32 +291,78 @@ static void keep_score(struct tuner *tuner, unsigned hits, float delay)
 		tuner->shadows[mode].lead = tuner->shadows[mode].lead_squares = 0;
 }
 
-void tuner_observe(struct tuner *tuner, uint64_t hash, unsigned units, float cost,
-                   unsigned requests)
+/* How many more requests are sampled, on average, as the reader goes on to the object's end. */
+static float followers_of(const struct tuner *tuner, struct observation seen)
 {
-	if (tuner->planned_entries == 0)
-		return;
-	if (tuner->misses > 0)
-		for (unsigned mode = 0; mode < TUNER_MODES; mode++)
-			age(tuner, mode);
-	tuner->misses = 0;
+	float after = seen.segments_after == SEGMENTS_UNKNOWN ? 0 : (float)seen.segments_after;
 
-	struct sampled_name *name = find_or_add(tuner, hash, units);
+	return LESSER(after, tuner->planned_entries) * (float)tuner->threshold * 0x1p-32F;
+}
+
+static void count_requests(struct tuner *tuner, struct sampled_name *name, unsigned requests)
+{
 	unsigned hits = name->held_by;
+
 	for (unsigned mode = 0; mode < TUNER_MODES; mode++) {
 		struct shadow *shadow = &tuner->shadows[mode];
 
 		name->weights[mode] += (float)requests * shadow->increment;
 		if (!(hits >> mode & 1)) {
-			offer(tuner, mode, name, name->weights[mode] * cost);
+			offer(tuner, mode, name, name->weights[mode] * name->cost);
 			continue;
 		}
 		unsigned slot = name->slots[mode];
-		shadow->keys[slot] = key_of(name->weights[mode] * cost, slot);
+		shadow->keys[slot] = key_of(name->weights[mode] * name->cost, slot);
 		if (shadow->lowest % SHADOW_SLOTS == (int32_t)slot ||
 		    shadow->keys[slot] < shadow->lowest)
 			shadow->lowest = -1;
 	}
-	if (hits != 0 && hits != (1U << TUNER_MODES) - 1)
-		keep_score(tuner, hits, cost * (float)(units * requests));
+}
+
+static void catch_up(struct tuner *tuner)
+{
+	while (tuner->deferred_count > 0) {
+		struct sampled_name *name = &tuner->names[tuner->deferred[--tuner->deferred_count]];
+
+		count_requests(tuner, name, name->deferred);
+		name->deferred = 0;
+	}
+	if (tuner->misses > 0)
+		for (unsigned mode = 0; mode < TUNER_MODES; mode++)
+			age(tuner, mode);
+	tuner->misses = 0;
+}
+
+/* A hit in every shadow decides nothing, so it can wait until something ages or may be dropped. */
+static void defer(struct tuner *tuner, struct sampled_name *name, struct observation seen)
+{
+	if (name->deferred == 0)
+		tuner->deferred[tuner->deferred_count++] = (uint16_t)(name - tuner->names);
+	name->deferred = LESSER(name->deferred + seen.requests, INT32_MAX);
+	name->cost = seen.cost;
+}
+
+void tuner_observe(struct tuner *tuner, struct observation seen)
+{
+	if (tuner->planned_entries == 0)
+		return;
+
+	struct sampled_name *name = find(tuner, seen.hash);
+	unsigned hits = name ? name->held_by : 0;
+	float delay = seen.cost * (float)(seen.units * seen.requests);
+	float followers = followers_of(tuner, seen);
+
+	if (hits >> tuner->mode & 1)
+		tuner->stake = faded(tuner->stake, 63 / 64.F) + 2 * followers * delay / 64;
+	if (hits == ALL_SHADOWS && tuner->misses == 0) {
+		defer(tuner, name, seen);
+		return;
+	}
+	catch_up(tuner);
+	if (!name)
+		name = add(tuner, seen.hash, seen.units);
+	name->cost = seen.cost;
+	count_requests(tuner, name, seen.requests);
+	if (hits != 0 && hits != ALL_SHADOWS)
+		keep_score(tuner, hits, delay, followers);
 }

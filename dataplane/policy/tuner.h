@@ -23,9 +23,12 @@ struct tuner {
 
 	uint32_t max_units, max_entries; /* of the real cache */
 	float mean_delay, mean_units, planned_entries;
+	float stake; /* the delay saved for an object, over recent hits of the shadow in force */
 	uint32_t shadow_units, shadow_entries, set_count;
 	struct shadow *shadows;
 	struct sampled_name *names;
+	uint16_t *deferred; /* names with requests put off; every shadow holds them */
+	unsigned deferred_count;
 };
 
 void tuner_layout(struct tuner *tuner, struct arena *arena);
@@ -39,6 +42,12 @@ ALWAYS_INLINE bool tuner_samples(const struct tuner *tuner, uint64_t hash)
 /* Every request that was not a hit. Returns by how many half-lives the counts should age. */
 float tuner_note_miss(struct tuner *tuner, unsigned units, bool is_full);
 
-/* Every request, hit or not, for a sampled name. `cost` is for each unit, on any fixed scale. */
-void tuner_observe(struct tuner *tuner, uint64_t hash, unsigned units, float cost,
-                   unsigned requests);
+struct observation {
+	uint64_t hash;
+	float cost; /* for each unit, on any fixed scale */
+	unsigned units, requests;
+	unsigned segments_after; /* see data_segments_after */
+};
+
+/* Every request, hit or not, for a sampled name. `requests` is at least 1. */
+void tuner_observe(struct tuner *tuner, struct observation seen);

@@ -1,7 +1,9 @@
 /* The default policies. docs/scenarios has the comparisons at full size. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "common/random.h"
+#include "forward/state.h"
 #include "rig.h"
 
 #define SEGMENT(object, number) name_of("/p/%d/seg=%d", object, number)
@@ -28,6 +30,69 @@ static void keeps_what_is_slow_to_fetch(void **state)
 		                      100 * MILLISECOND);
 	}
 	assert_true(far_hits > 2800);
+}
+
+/* Asks for every segment at once, of a link that brings one each `spacing`. Returns the misses. */
+static unsigned download(struct rig *rig, const char *object, uint32_t producer, uint64_t spacing)
+{
+	enum { SEGMENTS = 20 };
+	int missing[SEGMENTS];
+	unsigned misses = 0;
+
+	for (int segment = 0; segment < SEGMENTS; segment++) {
+		ASK(rig, CONSUMER, .name = name_of("%s/seg=%d", object, segment));
+		if (rig_take(rig, FACE_NONE)->face == producer)
+			missing[misses++] = segment;
+	}
+	for (unsigned i = 0; i < misses; i++) {
+		rig_wait(rig, spacing);
+		ANSWER(rig, producer, .name = name_of("%s/seg=%d", object, missing[i]),
+		       .final_block = name_of("/seg=%d", SEGMENTS - 1));
+		assert_non_null(rig_take(rig, CONSUMER));
+	}
+	return misses;
+}
+
+/* The popular object would come hardly faster from the store, since the consumer's link limits it.
+ */
+static void keeps_a_rare_object_whole_if_its_link_is_the_bottleneck(void **state)
+{
+	static const struct face_params shares[] = {
+		{.face = CONSUMER, .fair_share = 100000},
+		{.face = PRODUCER, .fair_share = 90000},
+		{.face = PRODUCER_2, .fair_share = 10000},
+	};
+	struct rig *rig = *state;
+	uint64_t random = 1;
+	unsigned slow_misses = 0;
+
+	use_defaults(rig, 20);
+	rig->params.prefetch_window = 0;
+	rig->params.face_count = COUNT_OF(shares);
+	memcpy(rig->params.faces, shares, sizeof(shares));
+	rig_apply(rig);
+	rig_route(rig, "/p/slow", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
+	for (int i = 0; i < 600; i++) {
+		if (random_below(&random, 10) == 0)
+			slow_misses +=
+				download(rig, "/p/slow", PRODUCER_2, 9 * MILLISECOND) * (i > 100);
+		else
+			download(rig, "/p/fast", PRODUCER, MILLISECOND);
+	}
+	assert_int_equal(slow_misses, 0);
+}
+
+static void tells_a_far_source_from_chance_behind_one_face(void **state)
+{
+	struct face_cost face = {.lead = 100 * MILLISECOND};
+	struct reply reply = {150 * MILLISECOND, 1, SHARE_UNKNOWN, SHARE_UNKNOWN};
+
+	(void)state;
+	assert_in_range(cost_of_reply(&face, &(struct flow_cost){0}, &reply), 100 * MILLISECOND,
+	                115 * MILLISECOND);
+	reply.latency = MILLISECOND;
+	assert_in_range(cost_of_reply(&face, &(struct flow_cost){0}, &reply), MILLISECOND,
+	                5 * MILLISECOND);
 }
 
 static void holds_most_of_a_loop_and_then_follows_recency(void **state)
@@ -160,15 +225,76 @@ static void random_access_is_not_prefetched_for(void **state)
 	assert_in_range(origin.fetches, 1000, 1020);
 }
 
+static void a_reader_may_start_in_the_middle(void **state)
+{
+	struct rig *rig = *state;
+	struct origin origin = {.delay = 20 * MILLISECOND, .final = 699};
+	uint64_t waited = 0;
+
+	use_defaults(rig, UINT64_MAX);
+	for (int segment = 500; segment <= origin.final; segment++) {
+		waited += read_segment(rig, &origin, 0, segment);
+		rig_wait(rig, 100 * MICROSECOND);
+	}
+	assert_true(waited < 200 * origin.delay / 10);
+	assert_int_equal(origin.fetches, 200);
+}
+
+/* The window of a reader that takes a segment each millisecond, 10 ms from its source. */
+static unsigned window_at(struct readahead *readahead, uint64_t segment, enum demand demand)
+{
+	struct reading reading = {
+		.demand = demand,
+		.now = (segment + 1) * MILLISECOND,
+		.latency = 10 * MILLISECOND,
+		.segment = segment,
+		.hash = mix64(segment),
+		.next_hash = mix64(segment + 1),
+		.segments_after = 1000,
+	};
+
+	return readahead_note(readahead, &reading).window;
+}
+
+static void windows_shrink_while_prefetches_displace_each_other(void **state)
+{
+	struct readahead *readahead = &((struct rig *)*state)->forwarders[0]->readahead;
+	uint64_t segment = 0;
+
+	while (segment < 50)
+		window_at(readahead, segment++, DEMAND_PREFETCHED);
+	assert_int_equal(window_at(readahead, segment++, DEMAND_PREFETCHED), 12);
+	assert_int_equal(window_at(readahead, segment++, DEMAND_MISS), 11);
+
+	for (int i = 0; i < 5; i++) {
+		readahead_note_loss(readahead);
+		assert_int_equal(window_at(readahead, segment++, DEMAND_PREFETCHED), 6);
+	}
+	while (segment < 200) {
+		readahead_note_loss(readahead);
+		window_at(readahead, segment++, DEMAND_PREFETCHED);
+	}
+	assert_int_equal(window_at(readahead, segment++, DEMAND_PREFETCHED), 1);
+	assert_int_equal(window_at(readahead, segment++, DEMAND_MISS), 0);
+
+	while (segment < 2000)
+		window_at(readahead, segment++, DEMAND_PREFETCHED);
+	assert_int_equal(window_at(readahead, segment, DEMAND_PREFETCHED), 12);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		RIG_TEST_ON(keeps_what_is_slow_to_fetch, 1),
+		RIG_TEST_ON(keeps_a_rare_object_whole_if_its_link_is_the_bottleneck, 1),
+		cmocka_unit_test(tells_a_far_source_from_chance_behind_one_face),
 		RIG_TEST_ON(holds_most_of_a_loop_and_then_follows_recency, 1),
 		RIG_TEST(a_cold_reader_gets_far_ahead_and_stops_at_the_end),
 		RIG_TEST(short_objects_take_few_round_trips_and_no_overshoot),
 		RIG_TEST_ON(readers_that_give_up_waste_under_a_tenth, 1),
 		RIG_TEST(random_access_is_not_prefetched_for),
+		RIG_TEST(a_reader_may_start_in_the_middle),
+		RIG_TEST_ON(windows_shrink_while_prefetches_displace_each_other, 1),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,54 @@
+#include "policy/cost.h"
+
+#include <math.h>
+
+enum { SMOOTHING = 64 };
+
+/* The greatest factor by which a latency is taken to stray from the usual by chance. */
+#define CHANCE 4.0F
+
+static void smooth(float *mean, float sample)
+{
+	*mean += (sample - *mean) / (*mean > 0 ? SMOOTHING : 1);
+}
+
+/* A hit must still cross the bottleneck downstream, so only the rest of the spacing is saved. */
+static float saved_part(const struct reply *reply)
+{
+	if (reply->up_share == SHARE_UNKNOWN || reply->down_share == SHARE_UNKNOWN)
+		return 1;
+	return reply->up_share < reply->down_share
+	               ? 1 - (float)reply->up_share / (float)reply->down_share
+	               : 0;
+}
+
+/*
+ * Of a latency over its face's usual one. Chance queues and hits upstream explain most of a small
+ * difference, but a large one means another source.
+ */
+static float believed(float ratio)
+{
+	float damped = sqrtf(sqrtf(ratio));
+
+	return ratio > 1 ? GREATER(damped, ratio / CHANCE) : LESSER(damped, ratio * CHANCE);
+}
+
+float cost_of_reply(struct face_cost *face, struct flow_cost *flow, const struct reply *reply)
+{
+	float latency = (float)GREATER(reply->latency, MICROSECOND);
+	unsigned earlier = flow->replies++;
+
+	if (earlier == 1)
+		smooth(&face->spacing, GREATER(latency - flow->lead, 1));
+	if (earlier > 0)
+		return flow->delay;
+
+	smooth(&face->lead, latency);
+	flow->lead = latency;
+
+	float window = (float)GREATER(reply->in_flight, 1);
+	float usual = face->lead + (window - 1) * face->spacing * saved_part(reply);
+
+	flow->delay = believed(latency / face->lead) * usual / window;
+	return flow->delay;
+}
