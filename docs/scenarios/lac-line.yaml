@@ -18,7 +18,7 @@ policies:
     cache: {admission: probability, probability: 0.1}
   - name: LAC
     cache: {admission: lac, lac: {beta: 5, gamma: 5, scale: 1, window: all-time}}
-  - name: LFU
-    cache: {admission: always, eviction: lfu, ageing: 0}
+  - name: Most requested
+    cache: {admission: auto, eviction: lfu, ageing: 0}
   - name: Fixed top 24
     cache: {admission: never, preload: 0}
