@@ -102,10 +102,10 @@ def turnover() -> None:
         print(f"before: {example.held('/slow')} of 50 slow")
         shaped.shape(example.slow.interface, 100)
         example.cache.cli("face", "set", "slow", "--capacity", "100Mbps")
-        for downloads in range(250, 8001, 250):
+        downloads = 0
+        while example.held("/slow") > 0 and downloads < 8000:
             example.download(10, 250)
-            if example.held("/slow") == 0:
-                break
+            downloads += 250
         print(f"after {downloads} downloads: {example.held('/slow')} of 50 slow")
 
 
