@@ -19,7 +19,7 @@ int command_reload(int argc, char **argv)
 	const struct command_spec command = {
 		"brink reload [OPTIONS]",
 		"Applies the running cache's configuration file again, as SIGHUP does. If any of "
-	        "it\n"
+		"it\n"
 		"is wrong or needs a restart, nothing changes and the message says which key.",
 		"brink reload", options};
 	options_parse(&command, argc, argv);

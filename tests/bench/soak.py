@@ -105,7 +105,9 @@ class Soak:
         wait_until(lambda: self.cache.counters()["pit_entries"] == 0, "no pending Interest", 60)
         status = self.cache.show("status")
         levels = {key: status[key] for key in ("buffers_in_use", "faces", "routes")}
-        return levels | {f"{name}_descriptors": descriptor_count(p) for name, p in self.pids.items()}
+        return levels | {
+            f"{name}_descriptors": descriptor_count(p) for name, p in self.pids.items()
+        }
 
     def run(self, seconds):
         trial = max(seconds // 60, 3)

@@ -65,7 +65,9 @@ def packets():
     for shape in (0, 1, 5, 17, 33):
         start = bytes([shape, shape * 7])
         yield start + pieces((8, INTEREST), (1, DATA), (4, INTEREST), (0, by_prefix))
-        yield start + pieces((0, INTEREST), (1, DATA), (0, ndn.interest("/a/v=1/seg=1")), *following)
+        yield start + pieces(
+            (0, INTEREST), (1, DATA), (0, ndn.interest("/a/v=1/seg=1")), *following
+        )
         yield start + pieces((16, INTEREST), (1, ndn.nack(INTEREST, 150)), (3, by_prefix))
         yield start + pieces((0, by_prefix), *((1, frame) for frame in ndn.fragments(DATA, 50)))
         yield start + pieces((2, ndn.frame(INTEREST, {98: b"t", 816: 257, 940: 9, 948: 35})))

@@ -42,7 +42,7 @@ def test_a_flood_of_unanswerable_interests_leaves_another_face_99_percent(bed, w
 
 
 def test_names_on_one_shard_do_not_stall_the_others(bed):
-    """The hash is keyed, so the segments of one object are the only names known to fall together."""
+    """The hash is keyed, so only the segments of one object are known to fall together."""
     cache = bed.start(workers=3, limits={"pit_entries": 4096}, **silent_origin(bed))
     cache.produce("/good")
     flooder = flood(bed, cache.unix, "/void", objects=1, segments=10**7, timeout="30s")
