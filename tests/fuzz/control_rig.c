@@ -113,6 +113,17 @@ void request_finish(struct request *request, enum status status)
 	answers++;
 }
 
+/* Only a watch uses these two, and the targets ask for none. */
+int request_socket(const struct request *request UNUSED)
+{
+	abort();
+}
+
+void request_let_go(struct request *request UNUSED)
+{
+	abort();
+}
+
 static void set_up_once(void)
 {
 	struct error error;
