@@ -14,6 +14,7 @@
 #define TOLERATED_QUEUE MILLISECOND
 #define FULL_REFUSALS 0.05
 
+#define SHORTEST_QUEUE (50 * MILLISECOND)
 #define PERIOD (300 * MILLISECOND)
 #define LONG_TRIPS_MEMORY (60 * SECOND)
 #define PEAK_MEMORY (30 * SECOND)
@@ -205,6 +206,9 @@ static bool is_credible(const struct face_tracker *tracker)
 
 	bool is_near_peak = rate_while_busy(episode) >= 0.8 * tracker->peak_rate;
 
+	/* A producer that is scheduled late holds up a few replies together. */
+	if (episode->rtt.samples < BURST_PACKETS || time_busy(episode) < SHORTEST_QUEUE)
+		return false;
 	return episode->elapsed >= TRIPS_TO_BE_SURE * min_rtt ||
 	       (is_near_peak && (episode->elapsed >= 3 * min_rtt || tracker->budget < INFINITY));
 }

@@ -217,6 +217,19 @@ static void ages_by_the_clock_and_shares_a_configured_capacity(void **state)
 	assert_int_equal(rig->params.faces[0].prefetch_window, PREFETCH_WINDOW_MAX);
 }
 
+static void one_late_burst_is_no_queue(void **state)
+{
+	struct rig *rig = *state;
+
+	run(rig, 1, (struct path){1e9, 0.001, 1});
+	rig->counters.rtt_samples += 3;
+	rig->counters.rtt_total += 3 * (20 * MILLISECOND);
+	rig->counters.rtt_least = 20 * MILLISECOND;
+	rig->counters.busy_time += 20 * MILLISECOND;
+	update(rig, ESTIMATOR_INTERVAL);
+	expect_no_congestion(rig);
+}
+
 static void corrects_a_late_first_reply(void **state)
 {
 	struct rig *rig = *state;
@@ -250,6 +263,7 @@ int main(void)
 		ON_RIG(a_delay_that_ignores_the_load_is_no_queue),
 		ON_RIG(prefetch_takes_the_spare_capacity_and_builds_no_queue),
 		ON_RIG(marks_and_refusals_count_but_silence_does_not),
+		ON_RIG(one_late_burst_is_no_queue),
 		ON_RIG(corrects_a_late_first_reply),
 		ON_RIG(runs_of_hits_and_misses_upstream_are_no_queue),
 		ON_RIG(ages_by_the_clock_and_shares_a_configured_capacity),
