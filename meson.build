@@ -6,6 +6,7 @@ project('brink', 'c',
 cc = meson.get_compiler('c')
 add_project_arguments(
   '-D_GNU_SOURCE', '-DBRINK_VERSION="@0@"'.format(meson.project_version()),
+  '-fno-semantic-interposition',
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wno-missing-field-initializers',
   language: 'c')
 

@@ -196,6 +196,7 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 	const struct lp_headers *headers = &packet->link.headers;
 	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
 
+	send->is_cached = true;
 	send_set_token(send, headers->token, headers->token_length);
 	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);
 	/* Prefetch reads a hint from the frame after the reply has left. */

@@ -150,17 +150,29 @@ ALWAYS_INLINE size_t lp_put_prefix(uint8_t *out, const struct lp_headers *header
 {
 	size_t token_length = headers->token_length;
 
-	if (UNLIKELY(headers->fields != 0))
-		return lp_put_full_prefix(out, headers, packet_length);
+	uint8_t hops[] = {253, LP_TYPE_SOURCE_HOPS >> 8, (uint8_t)LP_TYPE_SOURCE_HOPS, 1, 0};
+	size_t hops_size = 0;
+
+	if (UNLIKELY(headers->fields != 0)) {
+		/* Most forwarded Data has the hop count and no more. */
+		if (headers->fields != LP_SOURCE_HOPS || headers->source_hops > UINT8_MAX ||
+		    token_length == 0)
+			return lp_put_full_prefix(out, headers, packet_length);
+		hops[4] = (uint8_t)headers->source_hops;
+		hops_size = sizeof(hops);
+	}
 	if (token_length == 0)
 		return 0;
 
 	uint8_t *at = lp_put_short_header(out, LP_TYPE_PACKET,
-	                                  2 + token_length + lp_short_element_size(packet_length));
+	                                  2 + token_length + hops_size +
+	                                          lp_short_element_size(packet_length));
 	at = lp_put_short_header(at, LP_TYPE_PIT_TOKEN, token_length);
 	lp_copy_token(at, headers->token, token_length);
-	return (size_t)(lp_put_short_header(at + token_length, LP_TYPE_FRAGMENT, packet_length) -
-	                out);
+	at += token_length;
+	if (hops_size > 0)
+		at = mempcpy(at, hops, sizeof(hops));
+	return (size_t)(lp_put_short_header(at, LP_TYPE_FRAGMENT, packet_length) - out);
 }
 
 /* Writes prefix and packet, which must not overlap `out`, and returns the frame's size. */

@@ -35,13 +35,18 @@ enum parse_status name_parse_any(struct span components, struct name *name)
 
 unsigned name_prefix_lengths(struct span name, uint16_t *ends, unsigned limit)
 {
-	struct span rest = name;
-	struct tlv component;
 	unsigned depth = 0;
 
 	ends[0] = 0;
-	while (depth < limit && tlv_next(&rest, &component))
-		ends[++depth] = (uint16_t)(name.length - rest.length);
+	for (size_t at = 0; depth < limit && at < name.length; ends[++depth] = (uint16_t)at) {
+		struct span rest = {name.bytes + at, name.length - at};
+		struct tlv component;
+
+		if (LIKELY((rest.bytes[0] | rest.bytes[1]) < 128))
+			at += 2 + (size_t)rest.bytes[1];
+		else
+			at = tlv_next(&rest, &component) ? name.length - rest.length : name.length;
+	}
 	return depth;
 }
 

@@ -111,7 +111,8 @@ static inline bool name_starts_with(struct span name, struct span prefix)
 	       span_equal((struct span){name.bytes, prefix.length}, prefix);
 }
 
-/* Sets ends[d] to the length of the first d components, d = 0..depth; returns depth <= limit. */
+/* For a valid name. Sets ends[d] to the length of the first d components, d = 0..depth; returns
+ * depth <= limit. */
 unsigned name_prefix_lengths(struct span name, uint16_t *ends, unsigned limit);
 
 /* Canonical order, as memcmp reports it. */

@@ -170,7 +170,11 @@ static bool read_meta_field(struct data *data, struct tlv field)
 	if (field.type == TLV_CONTENT_TYPE)
 		return tlv_number(field.value, &content_type);
 	data->final_block = field.value;
-	return tlv_next(&field.value, &component) && field.value.length == 0;
+	if (!tlv_next(&field.value, &component) || field.value.length > 0)
+		return false;
+	data->has_final_segment =
+		component_segment(component, &data->final_segment) != SEGMENT_NONE;
+	return true;
 }
 
 static bool read_meta_info(struct data *data, struct span body)
@@ -205,6 +209,7 @@ enum parse_status data_parse(struct span wire, struct data *data)
 	data->wire = wire;
 	data->content = data->final_block = (struct span){0};
 	data->freshness_ms = 0;
+	data->has_final_segment = false;
 
 	for (unsigned reached = 0; body.length > 0;) {
 		struct tlv field;
@@ -224,27 +229,6 @@ enum parse_status data_parse(struct span wire, struct data *data)
 		}
 	}
 	return signature_parts == 2 ? PARSE_OK : PARSE_MALFORMED;
-}
-
-bool data_final_segment(const struct data *data, uint64_t *segment)
-{
-	struct span rest = data->final_block;
-	struct tlv component;
-
-	return tlv_next(&rest, &component) && component_segment(component, segment) != SEGMENT_NONE;
-}
-
-uint16_t data_segments_after(const struct data *data)
-{
-	uint64_t final;
-
-	if (data->name.segment_style == SEGMENT_NONE)
-		return 0;
-	if (!data_final_segment(data, &final))
-		return SEGMENTS_UNKNOWN;
-	if (final <= data->name.segment)
-		return 0;
-	return (uint16_t)LESSER(final - data->name.segment, SEGMENTS_UNKNOWN);
 }
 
 void sha256(struct span input, uint8_t digest[DIGEST_SIZE])

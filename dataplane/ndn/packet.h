@@ -20,7 +20,9 @@ struct data {
 	struct name name;
 	struct span content;
 	struct span final_block; /* one encoded component; empty without FinalBlockId */
+	uint64_t final_segment;
 	uint32_t freshness_ms; /* saturates */
+	bool has_final_segment; /* the final block is a segment */
 };
 
 /* `wire` is exactly one element. */
@@ -31,12 +33,26 @@ enum parse_status data_parse(struct span wire, struct data *data);
 bool hint_next(struct span *rest, struct span *name);
 
 /* The last segment's number, if the Data names a segment as its final block. */
-bool data_final_segment(const struct data *data, uint64_t *segment);
+static inline bool data_final_segment(const struct data *data, uint64_t *segment)
+{
+	if (data->has_final_segment)
+		*segment = data->final_segment;
+	return data->has_final_segment;
+}
 
 enum { SEGMENTS_UNKNOWN = UINT16_MAX };
 
 /* How many segments follow this one: 0 if it is no segment, and saturating at unknown. */
-uint16_t data_segments_after(const struct data *data);
+static inline uint16_t data_segments_after(const struct data *data)
+{
+	if (data->name.segment_style == SEGMENT_NONE)
+		return 0;
+	if (!data->has_final_segment)
+		return SEGMENTS_UNKNOWN;
+	if (data->final_segment <= data->name.segment)
+		return 0;
+	return (uint16_t)LESSER(data->final_segment - data->name.segment, SEGMENTS_UNKNOWN);
+}
 
 /* Whether a name that ends in an implicit digest has the digest of this encoded Data. */
 bool digest_matches(const struct name *name, struct span data_wire);

@@ -88,11 +88,16 @@ ALWAYS_INLINE bool tlv_next(struct span *rest, struct tlv *element)
 
 	if (UNLIKELY(rest->length < 2))
 		return false;
-	if (LIKELY(at[0] < 253 && at[1] < 253)) {
-		type = at[0];
-		length = at[1];
-		header = 2;
-	} else if (at[0] < 253 && at[1] == 253 && rest->length >= 4) {
+	if (LIKELY((uint8_t)(at[0] - 1) < 252 && at[1] < 253)) {
+		size_t size = 2 + (size_t)at[1];
+
+		if (UNLIKELY(size > rest->length))
+			return false;
+		*element = (struct tlv){at[0], {at + 2, at[1]}};
+		*rest = (struct span){at + size, rest->length - size};
+		return true;
+	}
+	if (at[0] < 253 && at[1] == 253 && rest->length >= 4) {
 		type = at[0];
 		length = (uint64_t)at[2] << 8 | at[3];
 		header = 4;

@@ -26,7 +26,7 @@ static struct span route_name(const struct route *route)
 	return (struct span){(const uint8_t *)&route->hops[route->hop_count], route->name_length};
 }
 
-static struct route *find(const struct fib *fib, uint64_t hash, struct span prefix)
+ALWAYS_INLINE struct route *find(const struct fib *fib, uint64_t hash, struct span prefix)
 {
 	struct index_probe probe = index_probe(&fib->index, hash);
 

@@ -39,11 +39,11 @@ void index_insert(struct index *index, uint64_t hash, block_ref block)
 }
 
 /* INDEX_SLOTS if the block is not in this bucket. */
-static unsigned slot_of(const struct bucket *bucket, uint64_t hash, block_ref block)
+ALWAYS_INLINE unsigned slot_of(const struct bucket *bucket, uint64_t hash, block_ref block)
 {
 	struct index_probe probe = {
 		.bucket = bucket,
-		.pattern = index_tag(hash) * UINT64_C(0x0001000100010001),
+		.tag = (unsigned)index_tag(hash),
 	};
 
 	for (index_scan(&probe); probe.matches != 0; probe.matches &= probe.matches - 1) {

@@ -10,6 +10,9 @@
 #pragma once
 
 #include <stdatomic.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "table/heap.h"
 #include "table/name_key.h"
@@ -30,7 +33,7 @@ struct index {
 
 struct index_probe {
 	const struct bucket *bucket;
-	uint64_t pattern, matches;
+	unsigned tag, matches;
 	uint32_t steps_left;
 	bool passed_by;
 };
@@ -73,39 +76,43 @@ ALWAYS_INLINE uint64_t index_tag(uint64_t hash)
 	return hash >> 48 | 1;
 }
 
-ALWAYS_INLINE uint64_t zero_lanes(uint64_t word)
-{
-	const uint64_t low_bits = UINT64_C(0x7fff7fff7fff7fff);
-
-	return ~(((word & low_bits) + low_bits) | word | low_bits);
-}
-
-/* Sets bit 16 * lane + word of `matches` for each slot whose tag is in `pattern`. */
+/* Sets bit s of `matches` for each slot s that has the probe's tag. */
 ALWAYS_INLINE void index_scan(struct index_probe *probe)
 {
 	const _Atomic uint64_t *tags = probe->bucket->tags;
-	uint64_t first = atomic_load_explicit(&tags[0], memory_order_relaxed);
-	uint64_t second = atomic_load_explicit(&tags[1], memory_order_relaxed);
-	uint64_t third = atomic_load_explicit(&tags[2], memory_order_relaxed);
+	uint64_t words[] = {
+		atomic_load_explicit(&tags[0], memory_order_relaxed),
+		atomic_load_explicit(&tags[1], memory_order_relaxed),
+		atomic_load_explicit(&tags[2], memory_order_relaxed),
+	};
 
-	probe->matches = zero_lanes(first ^ probe->pattern) >> 15 |
-	                 zero_lanes(second ^ probe->pattern) >> 14 |
-	                 (zero_lanes(third ^ probe->pattern) & UINT32_MAX) >> 13;
-	probe->passed_by = third >> 32 != 0;
+#ifdef __SSE2__
+	__m128i tag = _mm_set1_epi16((int16_t)probe->tag);
+	__m128i low = _mm_cmpeq_epi16(_mm_set_epi64x((int64_t)words[1], (int64_t)words[0]), tag);
+	__m128i high = _mm_cmpeq_epi16(_mm_cvtsi64_si128((int64_t)words[2]), tag);
+
+	probe->matches =
+		(unsigned)_mm_movemask_epi8(_mm_packs_epi16(low, high)) % (1U << INDEX_SLOTS);
+#else
+	probe->matches = 0;
+	for (unsigned slot = 0; slot < INDEX_SLOTS; slot++)
+		probe->matches |=
+			(unsigned)((uint16_t)(words[slot / 4] >> slot % 4 * 16) == probe->tag)
+			<< slot;
+#endif
+	probe->passed_by = words[2] >> 32 != 0;
 }
 
-ALWAYS_INLINE unsigned index_first_slot(uint64_t matches)
+ALWAYS_INLINE unsigned index_first_slot(unsigned matches)
 {
-	unsigned bit = (unsigned)__builtin_ctzll(matches);
-
-	return (bit & 3) * 4 + (bit >> 4);
+	return (unsigned)__builtin_ctz(matches);
 }
 
 ALWAYS_INLINE struct index_probe index_probe(const struct index *index, uint64_t hash)
 {
 	struct index_probe probe = {
 		.bucket = index_home(index, hash),
-		.pattern = index_tag(hash) * UINT64_C(0x0001000100010001),
+		.tag = (unsigned)index_tag(hash),
 		.steps_left = index->bucket_count,
 	};
 

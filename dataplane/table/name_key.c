@@ -12,11 +12,23 @@ void name_hasher_init(struct name_hasher *hasher, uint64_t seed, bool colliding)
 	hasher->mask = colliding ? 0 : UINT64_MAX;
 }
 
-uint64_t hash_bytes(const struct name_hasher *hasher, struct span bytes)
+ALWAYS_INLINE uint64_t keyed_hash(const struct name_hasher *hasher, struct span bytes)
 {
 	return XXH3_64bits_withSecret(bytes.bytes, bytes.length, hasher->secret,
 	                              sizeof(hasher->secret)) &
 	       hasher->mask;
+}
+
+static __attribute__((noinline)) uint64_t hash_long(const struct name_hasher *hasher,
+                                                    struct span bytes)
+{
+	return keyed_hash(hasher, bytes);
+}
+
+/* Knowing the length's range, the compiler leaves out the long forms and their saved registers. */
+__attribute__((flatten)) uint64_t hash_bytes(const struct name_hasher *hasher, struct span bytes)
+{
+	return LIKELY(bytes.length <= 64) ? keyed_hash(hasher, bytes) : hash_long(hasher, bytes);
 }
 
 struct name_key prefix_key(const struct name_hasher *hasher, const uint8_t *name,

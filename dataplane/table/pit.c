@@ -12,7 +12,9 @@ void pit_layout(struct pit *pit, struct arena *arena, uint32_t capacity)
 	pit->records_free = pit->max_records;
 	pit->records = arena_take(arena, pit->max_records * sizeof(struct pit_record));
 	index_layout(&pit->index, arena, capacity);
-	heap_layout(&pit->heap, arena, 0, capacity * (PIT_TYPICAL_UNITS + 1) + HEAP_MAX_UNITS);
+	heap_layout(&pit->heap, arena, 0,
+	            capacity * (PIT_TYPICAL_UNITS + 1) + PIT_SPARES * PIT_TYPICAL_UNITS +
+	                    HEAP_MAX_UNITS);
 }
 
 void pit_start(struct pit *pit)
@@ -33,8 +35,8 @@ ALWAYS_INLINE struct pit_entry *next_with_base(const struct pit *pit, struct ind
 	return NULL;
 }
 
-static struct pit_entry *find(const struct pit *pit, uint64_t hash, const struct interest *interest,
-                              unsigned *variants)
+ALWAYS_INLINE struct pit_entry *find(const struct pit *pit, uint64_t hash,
+                                     const struct interest *interest, unsigned *variants)
 {
 	struct index_probe probe = index_probe(&pit->index, hash);
 	struct pit_entry *entry;
@@ -83,7 +85,9 @@ struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
 	if (pit->entries == pit->max_entries || variants >= PIT_MAX_VARIANTS)
 		return NULL;
 	unsigned units = heap_units(sizeof(*entry) + interest->wire.length);
-	block_ref block = heap_allocate(&pit->heap, units);
+	block_ref block = units == PIT_TYPICAL_UNITS && pit->spare_count > 0
+	                          ? pit->spares[--pit->spare_count]
+	                          : heap_allocate(&pit->heap, units);
 	if (!block)
 		return NULL;
 
@@ -117,7 +121,10 @@ void pit_erase(struct pit *pit, struct pit_entry *entry)
 		count_prefix(pit, entry, -1);
 	timer_cancel(&pit->timers, &entry->timer);
 	index_remove(&pit->index, entry->key.name, block);
-	heap_free(&pit->heap, block, entry->units);
+	if (entry->units == PIT_TYPICAL_UNITS && pit->spare_count < PIT_SPARES)
+		pit->spares[pit->spare_count++] = block;
+	else
+		heap_free(&pit->heap, block, entry->units);
 	pit->entries--;
 }
 

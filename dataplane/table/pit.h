@@ -7,7 +7,7 @@
 
 /* Entries may share a name but for digest and flags. More than this many would make lookups slow.
  */
-enum { PIT_MAX_VARIANTS = 32, PIT_TYPICAL_UNITS = 3 };
+enum { PIT_MAX_VARIANTS = 32, PIT_TYPICAL_UNITS = 3, PIT_SPARES = 256 };
 
 /* A face that asked (downstream) or was asked (upstream). */
 struct pit_record {
@@ -57,6 +57,9 @@ struct pit {
 	 * more. */
 	uint64_t prefix_depths;
 	uint32_t prefix_counts[64];
+	unsigned spare_count;
+	block_ref spares[PIT_SPARES]; /* of the typical size, kept from the heap for the next
+	                                 entries */
 	struct heap heap;
 	struct timers timers;
 };

@@ -26,7 +26,7 @@ struct entry *queue_oldest_on_probation(const struct queues *queues)
 
 struct entry *queue_lowest(struct queues *queues, unsigned *rank)
 {
-	for (unsigned at = 0; at < RANKS;) {
+	for (unsigned at = queues->lowest; at < RANKS;) {
 		unsigned queue = (queues->rank_zero + at) % RANKS;
 		uint64_t ahead = queues->maybe_filled[queue / 64] >> queue % 64;
 
@@ -36,7 +36,7 @@ struct entry *queue_lowest(struct queues *queues, unsigned *rank)
 		}
 		struct entry *oldest = queue_after(queues, queue_entry(queues, 1 + queue));
 		if (oldest) {
-			*rank = at;
+			*rank = queues->lowest = at;
 			return oldest;
 		}
 		queues->maybe_filled[queue / 64] &= ~(UINT64_C(1) << queue % 64);
@@ -50,6 +50,7 @@ void queues_age(struct queues *queues)
 	struct entry *from = queue_entry(queues, from_head);
 
 	queues->rank_zero = (queues->rank_zero + 1) % RANKS;
+	queues->lowest -= queues->lowest > 0;
 	if (from->next == from_head)
 		return;
 

@@ -14,6 +14,7 @@ enum { RANKS = 512, QUEUE_HEADS = RANKS + 1 };
 struct queues {
 	const struct heap *heap;
 	unsigned rank_zero; /* ranks rotate through the heads as they age */
+	unsigned lowest; /* no lower rank has an entry */
 	uint64_t maybe_filled[RANKS / 64];
 };
 
@@ -47,6 +48,7 @@ ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry
 	unsigned queue = (queues->rank_zero + rank) % RANKS;
 
 	queues->maybe_filled[queue / 64] |= UINT64_C(1) << queue % 64;
+	queues->lowest = LESSER(queues->lowest, rank);
 	queue_append(queues, 1 + queue, entry);
 }
 

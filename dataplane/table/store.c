@@ -147,8 +147,16 @@ bool store_reclaim(struct store *store)
 
 static block_ref allocate(struct store *store, unsigned units)
 {
-	if (!store->epochs)
+	if (!store->epochs) {
+		block_ref victim = store->retired;
+
+		/* Usually a packet replaces one of its own size. */
+		if (victim && store_entry(&store->view, victim)->units == units) {
+			store->retired = store_entry(&store->view, victim)->next;
+			return victim;
+		}
 		store_reclaim(store);
+	}
 
 	block_ref block = heap_allocate(&store->heap, units);
 	for (unsigned attempt = 0;

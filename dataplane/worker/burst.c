@@ -192,8 +192,9 @@ ALWAYS_INLINE void prefetch_packet(const struct send *send)
 {
 	size_t length = LESSER(send->packet.length, PREFETCHED_BYTES);
 
-	for (size_t at = CACHE_LINE; at < length; at += CACHE_LINE)
-		__builtin_prefetch(send->packet.bytes + at);
+	for (size_t at = CACHE_LINE; at < length; at += (size_t)4 * CACHE_LINE)
+		for (size_t line = 0; line < 4; line++)
+			__builtin_prefetch(send->packet.bytes + at + line * CACHE_LINE);
 }
 
 void worker_send(struct worker *worker, struct send *sends, unsigned count)
@@ -201,7 +202,7 @@ void worker_send(struct worker *worker, struct send *sends, unsigned count)
 	for (unsigned i = 0; i < count; i++) {
 		const struct face *face = face_table_get(worker->faces, sends[i].face);
 
-		if (i + SENDS_AHEAD < count)
+		if (i + SENDS_AHEAD < count && sends[i + SENDS_AHEAD].is_cached)
 			prefetch_packet(&sends[i + SENDS_AHEAD]);
 
 		if (UNLIKELY(!face))
