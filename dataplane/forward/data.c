@@ -85,7 +85,7 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 	for (unsigned i = 0; i < matches->count; i++) {
 		struct pit_entry *entry = matches->entries[i];
 		const struct pit_record *upstream =
-			pit_record_of(entry->upstreams, packet->face->id);
+			pit_record_of(entry->upstreams, packet->face_id);
 
 		fetch.requests += entry->requests;
 		fetch.down_share = GREATER(fetch.down_share, entry->down_share);
@@ -184,7 +184,7 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 			send->headers.fields &= ~LP_PEER_FIELDS;
 	}
 	send_set_token(send, downstream->token, downstream->token_length);
-	send_set_incoming_face(send, face, packet->face->id);
+	send_set_incoming_face(send, face, packet->face_id);
 	forwarder->outbox.last_from_frame = send;
 }
 
@@ -266,16 +266,18 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 	                     (!asker->must_be_fresh || data->freshness_ms > 0);
 	if (asker->has_hint)
 		pit_interest(asker, &interest);
-	prefetch_after(forwarder,
-	               &(struct trigger){
-			       .demand = DEMAND_FETCHED,
-			       .name = &data->name,
-			       .object_hash = packet->key.object,
-			       .latency = fetch->latency,
-			       .segments_after = worth_keeping ? data_segments_after(data) : 0,
-			       .must_be_fresh = asker->must_be_fresh,
-			       .hint = interest.hint,
-		       });
+	prefetch_after(
+		forwarder,
+		&(struct trigger){
+			.demand = DEMAND_FETCHED,
+			.downstream = asker->downstreams ? asker->downstreams->face : FACE_NONE,
+			.name = &data->name,
+			.object_hash = packet->key.object,
+			.latency = fetch->latency,
+			.segments_after = worth_keeping ? data_segments_after(data) : 0,
+			.must_be_fresh = asker->must_be_fresh,
+			.hint = interest.hint,
+		});
 }
 
 static void pass_on(struct forwarder *forwarder, struct packet *packet, enum data_stage stage,

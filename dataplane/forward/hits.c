@@ -88,6 +88,7 @@ struct own_hits {
 	unsigned count;
 	struct entry *entries[BURST_MAX];
 	struct reason {
+		uint32_t face;
 		bool may_prefetch, must_be_fresh;
 		const struct interest *hinted;
 	} reasons[BURST_MAX];
@@ -103,6 +104,7 @@ static void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
 		forwarder,
 		&(struct trigger){
 			.demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
+			.downstream = reason.face,
 			.name = &name,
 			.object_hash = hash_bytes(&forwarder->node->hasher, name_object(&name)),
 			.latency = entry->latency_us * MICROSECOND,
@@ -155,9 +157,9 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 		struct entry *entry = store_entry(&store->view, reports[i].block);
 
 		if (store_still_holds(store, reports[i].hash, entry))
-			add_own_hit(
-				forwarder, &hits, entry,
-				(struct reason){reports[i].may_prefetch, reports[i].must_be_fresh});
+			add_own_hit(forwarder, &hits, entry,
+			            (struct reason){reports[i].face, reports[i].may_prefetch,
+			                            reports[i].must_be_fresh});
 	}
 	note_own_hits(forwarder, &hits);
 }
@@ -209,6 +211,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 {
 	const struct interest *interest = &packet->interest;
 	struct reason reason = {
+		.face = packet->face_id,
 		.may_prefetch = !interest->can_be_prefix && prefetches_for(forwarder, packet->face),
 		.must_be_fresh = interest->must_be_fresh,
 		.hinted = interest->hint.length > 0 ? interest : NULL,
@@ -226,6 +229,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	foreign->reports[foreign->count++] = (struct hit_report){
 		.hash = entry->hash,
 		.block = (block_ref)((size_t)((const uint8_t *)entry - blocks) / HEAP_UNIT),
+		.face = reason.face,
 		.may_prefetch = reason.may_prefetch,
 		.must_be_fresh = reason.must_be_fresh,
 	};

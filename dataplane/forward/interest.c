@@ -3,10 +3,12 @@
 
 /*
  * A face may hold this many times the room that is left in the PIT. One flood therefore stops at
- * four fifths, and what remains is always open to the faces that hold little.
+ * about four fifths, and what remains is always open to the faces that hold little.
  */
 enum { PIT_SHARE_FACTOR = 4 };
 
+/* A longer InterestLifetime goes upstream unchanged, but holds its entry only this long. */
+#define MAX_LIFETIME_MS 3600000U
 #define MAX_SUPPRESSION (250 * MILLISECOND)
 
 static bool has_looped(const struct forwarder *forwarder, const struct packet *packet,
@@ -52,7 +54,8 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
 		return NULL;
 	packet->face->pit_units += entry->units;
 	record->nonce = packet->interest.nonce;
-	record->expiry = forwarder->now + packet->interest.lifetime_ms * MILLISECOND;
+	record->expiry = forwarder->now +
+	                 LESSER(packet->interest.lifetime_ms, MAX_LIFETIME_MS) * MILLISECOND;
 	record->token_length = headers->token_length;
 	memcpy(record->token, headers->token, LP_TOKEN_MAX);
 	entry->requests += entry->requests < UINT16_MAX;
@@ -109,6 +112,17 @@ static enum outcome turn_back(struct forwarder *forwarder, const struct packet *
 	return result == FORWARD_PIT_FULL ? OUTCOME_pit_full : OUTCOME_no_route;
 }
 
+/* The hint is no part of an entry's key, but may lead to a source that the first Interest did not.
+ */
+static bool has_another_hint(const struct pit_entry *entry, const struct interest *interest)
+{
+	struct interest first = {0};
+
+	if (entry->has_hint)
+		pit_interest(entry, &first);
+	return !span_equal(first.hint, interest->hint);
+}
+
 static enum outcome send_upstream(struct forwarder *forwarder, const struct packet *packet,
                                   struct request *request, bool retransmission)
 {
@@ -136,7 +150,7 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 		const struct route *route = request_route(forwarder, request);
 
 		floods = route_floods(route);
-		if (request->may_repeat || floods)
+		if (request->may_repeat || floods || has_another_hint(entry, &packet->interest))
 			result = forward_by_route(forwarder, request, route);
 	}
 
@@ -177,6 +191,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 		return OUTCOME_pit_full;
 	}
 	entry->guided = guided;
+	entry->pinned = headers->fields & LP_NEXT_HOP_FACE;
 
 	enum outcome outcome = send_upstream(forwarder, packet, &request, retransmission);
 	bool starts_fetch =
@@ -186,6 +201,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 		prefetch_after(forwarder,
 		               &(struct trigger){
 				       .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
+				       .downstream = packet->face_id,
 				       .name = &packet->interest.name,
 				       .object_hash = packet->key.object,
 				       .segments_after = meets_prefetch ? entry->segments_after

@@ -90,7 +90,8 @@ void handle_nack(struct forwarder *forwarder, struct packet *packet)
 		pending_remove_upstream(forwarder, entry, link);
 	}
 
-	if (has_hope(forwarder, entry) || pending_is_flooded(forwarder, entry) ||
+	if (has_hope(forwarder, entry) ||
+	    (!entry->pinned && pending_is_flooded(forwarder, entry)) ||
 	    forward_again(forwarder, entry, false))
 		pending_schedule(forwarder, entry);
 	else

@@ -73,10 +73,10 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, struct face *face,
                    struct reply reply)
 {
-	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, face->id) : NULL;
+	uint32_t id = (uint32_t)face->counters->face; /* it may be gone */
+	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, id) : NULL;
 	struct flow alone = {.interests = 1};
-	struct flow *flow =
-		record && record->counted_flow ? flow_of(forwarder, entry, face->id) : &alone;
+	struct flow *flow = record && record->counted_flow ? flow_of(forwarder, entry, id) : &alone;
 
 	reply.in_flight = flow->interests;
 	return cost_of_reply(&face->cost, &flow->cost, &reply);
@@ -112,9 +112,14 @@ void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *ent
 {
 	struct face *face = face_by_id(forwarder, upstream->face);
 
-	/* A prefetch may be for a segment that does not exist, which says nothing of the face. */
-	if (face && !upstream->given_up && upstream->nack_reason == 0 &&
-	    !(entry->prefetch && upstream->sends == 1))
+	/*
+	 * Silence says nothing of the face after a short wait, a multicast that few will answer, or
+	 * a prefetch for a segment that may not exist.
+	 */
+	if (face && !upstream->given_up && upstream->nack_reason == 0 && !upstream->flooded &&
+	    !(entry->prefetch && upstream->sends == 1) &&
+	    forwarder->now - upstream->last_sent >=
+	            LESSER(face_timeout(face, 0), forwarder->params.min_timeout))
 		face_add_timeout(forwarder, face);
 	upstream->given_up = true;
 }
@@ -180,6 +185,21 @@ static void give_up_on_all(struct forwarder *forwarder, struct pit_entry *entry)
 	}
 }
 
+static bool drop_stale_downstreams(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	bool dropped = false;
+
+	for (struct pit_record **link = &entry->downstreams; *link;) {
+		if ((*link)->expiry > forwarder->now && face_by_id(forwarder, (*link)->face)) {
+			link = &(*link)->next;
+			continue;
+		}
+		pending_remove_downstream(forwarder, entry, link);
+		dropped = true;
+	}
+	return dropped;
+}
+
 void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	uint64_t until = wanted_until(entry);
@@ -190,12 +210,7 @@ void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
 		pending_end(forwarder, entry, true);
 		return;
 	}
-	for (struct pit_record **link = &entry->downstreams; *link;) {
-		if ((*link)->expiry <= forwarder->now)
-			pending_remove_downstream(forwarder, entry, link);
-		else
-			link = &(*link)->next;
-	}
+	drop_stale_downstreams(forwarder, entry);
 
 	/* Either the reply is overdue, or a merged Interest has outlived the one that went
 	 * upstream. */
@@ -206,8 +221,9 @@ void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
 	pending_schedule(forwarder, entry);
 }
 
+/* `revise` returns true if it changed the entry. */
 static void for_each_entry(struct forwarder *forwarder, struct span prefix,
-                           bool (*should_send)(struct forwarder *, struct pit_entry *))
+                           bool (*revise)(struct forwarder *, struct pit_entry *))
 {
 	const struct pit *pit = &forwarder->pit;
 	uint32_t left = pit->entries;
@@ -219,21 +235,24 @@ static void for_each_entry(struct forwarder *forwarder, struct span prefix,
 		if (!block)
 			continue;
 		left--;
-		if (name_starts_with(pit_name(entry), prefix) && !entry->searching &&
-		    should_send(forwarder, entry) && forward_again(forwarder, entry, false))
+		if (name_starts_with(pit_name(entry), prefix) && revise(forwarder, entry))
 			pending_schedule(forwarder, entry);
 	}
 }
 
-static bool lost_its_upstreams(struct forwarder *forwarder, struct pit_entry *entry)
+/* With no other way, it waits in silence for the consumer's retransmission, as in NFD. */
+static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry)
 {
-	return entry->upstreams && !pending_live_upstream(forwarder, entry, FACE_NONE);
+	bool dropped = drop_stale_downstreams(forwarder, entry);
+	bool stranded = entry->upstreams && !pending_live_upstream(forwarder, entry, FACE_NONE);
+
+	forwarder->hooks.counters->unsatisfied += dropped && !entry->downstreams;
+	return (stranded && forward_again(forwarder, entry, false)) || dropped;
 }
 
-/* With no other way, an entry waits in silence, as in NFD: the producer may be back in time. */
 void pending_fail_over_lost_faces(struct forwarder *forwarder)
 {
-	for_each_entry(forwarder, (struct span){0}, lost_its_upstreams);
+	for_each_entry(forwarder, (struct span){0}, do_without_lost_faces);
 }
 
 bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry)
@@ -244,7 +263,13 @@ bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry)
 	       route_floods(request_route(forwarder, &request));
 }
 
+static bool flood_new_hops(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	return !entry->searching && pending_is_flooded(forwarder, entry) &&
+	       forward_again(forwarder, entry, false);
+}
+
 void pending_offer_new_route(struct forwarder *forwarder, struct span prefix)
 {
-	for_each_entry(forwarder, prefix, pending_is_flooded);
+	for_each_entry(forwarder, prefix, flood_new_hops);
 }

@@ -21,6 +21,7 @@ bool hand_off(struct forwarder *forwarder, const struct packet *packet, unsigned
 struct hit_report {
 	uint64_t hash;
 	block_ref block;
+	uint32_t face;
 	bool may_prefetch, must_be_fresh;
 };
 
@@ -29,7 +30,7 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 
 /* faces.c */
 
-/* True if a face with pending Interests went down or away. */
+/* True if a face with records in the PIT went down or away. */
 bool faces_refresh(struct forwarder *forwarder);
 /* True if a prefetch window grew. */
 bool faces_apply_params(struct forwarder *forwarder);
@@ -148,6 +149,7 @@ bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool ma
 /* A downstream wanted this segment, so fetch those after it. */
 struct trigger {
 	enum demand demand;
+	uint32_t downstream;
 	const struct name *name;
 	uint64_t object_hash;
 	uint64_t latency; /* of its fetch; 0 if unknown */

@@ -31,7 +31,7 @@ bool hand_off(struct forwarder *forwarder, const struct packet *packet, unsigned
 
 	if (!letter)
 		return false;
-	*letter = (struct letter){.face = packet->face->id, .count = (uint32_t)payload.length};
+	*letter = (struct letter){.face = packet->face_id, .count = (uint32_t)payload.length};
 	struct packet_letter *body = (struct packet_letter *)letter->body;
 	body->headers = packet->link.headers;
 	body->journey = packet->journey;
@@ -110,7 +110,9 @@ static bool open_letter(struct forwarder *forwarder, const struct letter *letter
 	packet->journey = body->journey;
 	packet->frame = -1;
 	packet->face_id = letter->face;
-	packet->face = face_by_id(forwarder, letter->face);
+	/* A producer may have closed its face straight after answering. */
+	packet->face = body->bytes[0] == TLV_DATA ? face_accounts(forwarder, letter->face)
+	                                          : face_by_id(forwarder, letter->face);
 	if (packet->face)
 		return parse_packet(forwarder, packet);
 

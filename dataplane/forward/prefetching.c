@@ -11,7 +11,10 @@ struct way {
 
 static struct way find_way(struct forwarder *forwarder, const struct trigger *trigger)
 {
-	struct request request = {.interest = {.name = *trigger->name, .hint = trigger->hint}};
+	struct request request = {
+		.interest = {.name = *trigger->name, .hint = trigger->hint},
+		.ingress = face_by_id(forwarder, trigger->downstream),
+	};
 	struct search *trail = search_with_source(forwarder, trigger->object_hash);
 
 	if (trail)

@@ -237,10 +237,13 @@ static enum forward_result flood(struct forwarder *forwarder, struct request *re
 
 		if (!request->may_repeat && pit_record_of(request->entry->upstreams, face->id))
 			continue;
-		if (forward_to_face(forwarder, request, face))
+		struct pit_record *record = forward_to_face(forwarder, request, face);
+		if (record) {
+			record->flooded = true;
 			result = FORWARD_SENT;
-		else if (result != FORWARD_SENT)
+		} else if (result != FORWARD_SENT) {
 			result = FORWARD_PIT_FULL;
+		}
 	}
 	return result;
 }
@@ -308,7 +311,7 @@ bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool ma
 	struct request request;
 
 	/* The cache that searched falls back to its own route. */
-	if (entry->guided || !request_from_entry(forwarder, entry, &request))
+	if (entry->guided || entry->pinned || !request_from_entry(forwarder, entry, &request))
 		return false;
 	request.may_repeat = may_repeat;
 	bool is_retry = entry->upstreams != NULL;

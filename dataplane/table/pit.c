@@ -82,7 +82,8 @@ struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
 
 	if (entry)
 		return entry;
-	if (pit->entries == pit->max_entries || variants >= PIT_MAX_VARIANTS)
+	if (pit->entries == pit->max_entries ||
+	    (variants >= PIT_MAX_VARIANTS && name_has_digest(&interest->name)))
 		return NULL;
 	unsigned units = heap_units(sizeof(*entry) + interest->wire.length);
 	block_ref block = units == PIT_TYPICAL_UNITS && pit->spare_count > 0

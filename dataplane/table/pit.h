@@ -5,7 +5,8 @@
 #include "table/index.h"
 #include "table/timers.h"
 
-/* Entries may share a name but for digest and flags. More than this many would make lookups slow.
+/* Entries may share a name but for digest and flags. Digests beyond this many would make lookups
+ * slow.
  */
 enum { PIT_MAX_VARIANTS = 32, PIT_TYPICAL_UNITS = 3, PIT_SPARES = 256 };
 
@@ -25,7 +26,7 @@ struct pit_record {
 			uint8_t nack_reason; /* 0 until it Nacks */
 			bool given_up; /* counted as a timeout, though a reply is still welcome */
 			bool sibling; /* that cache keeps the Data, so this one need not */
-			bool followed_search;
+			bool followed_search, flooded;
 			bool counted_flow, counted_prefetch;
 		};
 	};
@@ -43,6 +44,7 @@ struct pit_entry {
 	uint8_t name_offset, depth, units;
 	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1;
 	bool prefetch : 1; /* this cache asked first */
+	bool pinned : 1; /* the latest Interest named its own next hop */
 	bool searching : 1; /* parked until a search ends */
 	bool guided : 1; /* only passing through, on other caches' searches */
 	uint8_t wire[]; /* the first Interest */

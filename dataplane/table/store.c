@@ -246,6 +246,11 @@ void store_vacate(struct store *store, size_t wire_length,
                   void (*evict)(void *context, struct entry *entry), void *context)
 {
 	unsigned units = entry_units(wire_length);
+	block_ref largest = heap_largest_hole(&store->heap);
+
+	/* Readers may have let go of memory since store_add failed. */
+	if (largest && heap_hole_units(&store->heap, largest) >= units)
+		return;
 	block_ref start = stretch_to_vacate(store, units);
 
 	/* Holes in the stretch pose as removed entries, so that nothing is moved into them. */

@@ -379,6 +379,77 @@ static void a_closed_face_gets_nothing_and_its_slot_starts_clean(void **state)
 	assert_int_equal(rig->face_counters[0][CONSUMER % RIG_FACES].in_interests, 0);
 }
 
+static void interests_end_with_their_face_or_within_an_hour(void **state)
+{
+	struct rig *rig = *state;
+
+	ASK(rig, CONSUMER, .name = A, .lifetime_ms = UINT32_MAX);
+	ASK(rig, CONSUMER_2, .name = name_of("/p/b"), .lifetime_ms = UINT32_MAX);
+	node_remove_face(rig->node, CONSUMER);
+	rig_wait(rig, 0);
+	assert_int_equal(TOTAL(rig, pit_entries), 1);
+	rig_wait(rig, 3601 * SECOND);
+	assert_int_equal(TOTAL(rig, pit_entries), 0);
+}
+
+static void wrong_digests_do_not_block_a_name(void **state)
+{
+	struct rig *rig = *state;
+
+	for (int i = 0; i < 40; i++) {
+		ASK(rig, CONSUMER_2, .name = name_of("/p/a/sha256digest=%064d", i));
+		rig_take(rig, FACE_NONE);
+	}
+	assert_int_equal(OUTCOMES(rig, pit_full), 8);
+	assert_false(rig_fetch(rig, A, 10, 0));
+}
+
+static void data_survives_the_closing_of_its_face(void **state)
+{
+	struct rig *rig = *state;
+
+	for (uint32_t producer = PRODUCER; producer < PRODUCER + 20 * RIG_FACES;
+	     producer += RIG_FACES) {
+		rig_face(rig, producer, FACE_LOCAL);
+		rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({producer}));
+		ASK(rig, CONSUMER, .name = name_of("/p/%u", producer), .can_be_prefix = true);
+		rig_take(rig, producer);
+
+		struct span data =
+			data_from((struct data_spec){.name = name_of("/p/%u/v=1", producer)});
+		forwarder_receive(rig->forwarders[0],
+		                  &(struct frame){data.bytes, (uint32_t)data.length, producer}, 1,
+		                  rig->now);
+		node_remove_face(rig->node, producer);
+		rig_wait(rig, 0);
+		rig_expect(rig, CONSUMER, PACKET_DATA, name_of("/p/%u/v=1", producer));
+	}
+}
+
+static void a_merged_interest_follows_its_own_hint(void **state)
+{
+	struct rig *rig = *state;
+	uint8_t buffer[64];
+
+	rig_route(rig, "/far", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
+	ASK(rig, CONSUMER, .name = A);
+	ASK(rig, CONSUMER_2, .name = A, .hint = hint_of("/far", "/far", buffer));
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
+	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A);
+}
+
+static void a_named_next_hop_is_the_only_one(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_face(rig, CONSUMER, FACE_LOCAL | FACE_LOCAL_FIELDS);
+	rig_packet(rig, CONSUMER, interest_from(rig, (struct interest_spec){.name = A}),
+	           &(struct lp_headers){.fields = LP_NEXT_HOP_FACE, .next_hop_face = PRODUCER_2});
+	rig_nack(rig, rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A), NACK_CONGESTION);
+	rig_expect(rig, CONSUMER, PACKET_NACK, A);
+	EXPECT_SILENCE(rig);
+}
+
 static enum visit erase(void *context, const struct cached_data *data)
 {
 	(void)data;
@@ -425,7 +496,13 @@ int main(void)
 		RIG_TEST(fragments_become_a_packet),
 		RIG_TEST(a_flood_leaves_room_for_others),
 		RIG_TEST(a_closed_face_gets_nothing_and_its_slot_starts_clean),
+		RIG_TEST(interests_end_with_their_face_or_within_an_hour),
+		RIG_TEST(wrong_digests_do_not_block_a_name),
+		RIG_TEST(data_survives_the_closing_of_its_face),
+		RIG_TEST(a_merged_interest_follows_its_own_hint),
+		RIG_TEST(a_named_next_hop_is_the_only_one),
 		RIG_TEST(a_walk_erases_by_prefix),
+
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -128,6 +128,18 @@ static void a_face_has_its_own_window_and_budget(void **state)
 	assert_int_equal(rig->queued, 5);
 }
 
+static void prefetches_never_go_to_the_reader(void **state)
+{
+	struct rig *rig = *state;
+
+	set_window(rig, 1);
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({CONSUMER, 1}, {PRODUCER, 2}));
+	rig_fetch(rig, SEGMENT(0), 10, 0);
+	answer_segment(rig, 1, 9);
+	assert_true(rig_fetch(rig, SEGMENT(1), 0, 0));
+	answer_segment(rig, 2, 9);
+}
+
 static void only_a_peer_can_say_that_the_source_is_far(void **state)
 {
 	struct rig *rig = *state;
@@ -209,6 +221,7 @@ int main(void)
 		RIG_TEST(probation_outranks_admission_but_ends),
 		RIG_TEST_ON(probation_keeps_to_its_share, 1),
 		RIG_TEST(a_face_has_its_own_window_and_budget),
+		RIG_TEST(prefetches_never_go_to_the_reader),
 		RIG_TEST(only_a_peer_can_say_that_the_source_is_far),
 		cmocka_unit_test(a_chain_of_three_takes_the_papers_hops),
 	};

@@ -132,6 +132,8 @@ static void run(bool colliding)
 	for (unsigned id = 0; id < NAMES; id++)
 		assert_null(check_one(&model, id));
 	store_reclaim(&model.store);
+	store_vacate(&model.store, NDN_PACKET_MAX, take_out, &model); /* has nothing to do */
+
 	assert_int_equal(heap_claim_hole(&model.store.heap, model.store.heap.first), all_units);
 	free(memory);
 }

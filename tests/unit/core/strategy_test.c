@@ -86,6 +86,20 @@ static void a_silent_hop_is_passed_over_until_it_answers_again(void **state)
 	}
 }
 
+static void interests_that_expect_no_answer_cast_no_suspicion(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_route(rig, "/sync", STRATEGY_MULTICAST, HOPS({PRODUCER}));
+	for (int i = 0; i < 5; i++) {
+		ASK(rig, CONSUMER, .name = name_of("/sync/%d", i), .lifetime_ms = 500);
+		ASK(rig, CONSUMER, .name = name_of("/p/%d", i), .lifetime_ms = 1);
+	}
+	rig_wait(rig, 510 * MILLISECOND);
+	for (unsigned worker = 0; worker < rig->config.workers; worker++)
+		assert_int_equal(rig->face_counters[worker][PRODUCER % RIG_FACES].timeouts, 0);
+}
+
 static void a_restarted_producer_gets_the_retransmission_at_once(void **state)
 {
 	struct rig *rig = *state;
@@ -197,6 +211,7 @@ int main(void)
 		RIG_TEST(a_restarted_producer_gets_the_retransmission_at_once),
 		RIG_TEST(multicast_reaches_every_hop_and_later_ones),
 		RIG_TEST(multicast_members_hear_each_other),
+		RIG_TEST(interests_that_expect_no_answer_cast_no_suspicion),
 		RIG_TEST(hash_spreads_objects_and_moves_only_a_lost_share),
 		RIG_TEST(a_sibling_keeps_its_own_share_and_what_siblings_ask_for),
 	};

@@ -1,0 +1,60 @@
+"""brink bench, and a guard on the instructions that a packet takes."""
+
+import json
+import platform
+import re
+
+import pytest
+
+from harness.brink import BUILD_DIR, flags
+
+SMALL = {"entries": 2000, "requests": 5000, "passes": 2}
+
+
+@pytest.mark.sanitized
+def test_every_case_is_measured(bed):
+    report = bed.brink("bench", *flags(json=True, **SMALL)).json()
+    assert min(report["hit_hot_ns"], report["hit_cold_ns"], report["miss_ns"]) > 0
+    assert report["miss_evicting_share"] > 0.5
+
+
+def test_two_workers_answer_from_each_others_shards(bed):
+    report = bed.brink("bench", *flags(json=True, workers=2, **SMALL)).json()
+    assert set(report) == {"hit_hot_ns", "hit_cold_ns"}
+
+
+def test_hits_are_not_timed_in_a_cache_that_keeps_nothing(bed):
+    run = bed.brink("bench", *flags(only="hot", admission="never", **SMALL), status=1)
+    assert "did not keep" in run.stderr
+
+
+def test_a_wrong_policy_gets_the_nearest_spelling(bed):
+    assert "'lru'" in bed.brink("bench", "--eviction", "lur", status=2).stderr
+
+
+def instructions(bed, case, requests):
+    """Counts only the worker's path, which includes filling the cache."""
+    directory = bed.directory / f"{case}-{requests}"
+    directory.mkdir()
+    callgrind = ["--tool=callgrind", "--toggle-collect=batch_run"]
+    options = flags(only=case, hot_entries=300, entries=300, requests=requests, passes=1)
+    output = f"--callgrind-out-file={directory}/%p"
+    bed.run(["valgrind", "-q", *callgrind, output, BUILD_DIR / "brink-bench", *options])
+    totals = (re.search(r"^totals: (\d+)", path.read_text(), re.M) for path in directory.iterdir())
+    return sum(int(total[1]) for total in totals if total)
+
+
+def is_release_build():
+    listed = json.loads((BUILD_DIR / "meson-info/intro-buildoptions.json").read_text())
+    options = {option["name"]: option["value"] for option in listed}
+    return options["optimization"] == "3" and options["b_sanitize"] == "none"
+
+
+# The budgets are about 10% above the counts of gcc 12. Lower them when the path gets shorter.
+@pytest.mark.peers("valgrind")
+@pytest.mark.parametrize(("case", "budget"), [("hot", 1350), ("miss", 7600)])
+def test_instructions_for_a_packet_stay_within_budget(bed, case, budget):
+    if platform.machine() != "x86_64" or not is_release_build():
+        pytest.skip("the budgets are for the default build on x86-64")
+    each = (instructions(bed, case, 12000) - instructions(bed, case, 2000)) / 10000
+    assert budget / 2 < each < budget
