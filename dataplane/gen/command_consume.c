@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "gen/pending.h"
+#include "gen/replay.h"
 #include "gen/report.h"
 
 enum { DEFAULT_WINDOW = 64 };
@@ -15,7 +16,7 @@ struct consume_options {
 	struct workload_options workload;
 	struct consumer_spec run;
 	uint64_t count, window, readers, retries, reflected_size;
-	bool json;
+	bool replay, json;
 };
 
 static void settle_pace(const struct command_spec *command, struct consume_options *options)
@@ -59,7 +60,8 @@ static int consume(const struct consume_options *options, struct workload *workl
 	struct channel *channel = channel_open(&options->channel, &error);
 	if (!channel)
 		return command_failed(&error);
-	bool completed = consumer_run(channel, workload, &options->run, &report, &error);
+	bool completed = (options->replay ? replay_run : consumer_run)(
+		channel, workload, &options->run, &report, &error);
 	channel_close(channel);
 
 	if (options->run.show_progress)
@@ -100,6 +102,9 @@ int command_consume(int argc, char **argv)
 		{"macswap", OPTION_SIZE, &options.reflected_size, "BYTES",
 	         "the peer only reflects frames, as testpmd does: send it Data with this much "
 	         "content"},
+		{"replay", OPTION_FLAG, &options.replay, NULL,
+	         "a lighter load, for hits: loop 4096 ready-made Interests, and check 1 reply in "
+	         "61"},
 		CHANNEL_OPTIONS(options.channel),
 		JSON_OPTION(options.json),
 		{0},
@@ -122,6 +127,12 @@ int command_consume(int argc, char **argv)
 	channel_from_uri(&command, argv[0], &options.channel);
 	settle_pace(&command, &options);
 	workload_from_options(&command, &options.workload, options.run.timeout, &workload);
+
+	if (options.replay &&
+	    (workload.prefix_count > 1 || options.workload.segments > 1 || rate ||
+	     options.readers > 1 || options.retries || options.reflected_size != SIZE_NOT_GIVEN))
+		usage_error(&command, "--replay takes one --prefix, and no --segments, --rate, "
+		                      "--readers, --retries or --macswap");
 
 	struct reply_spec reflected;
 	if (options.reflected_size != SIZE_NOT_GIVEN) {

@@ -14,7 +14,7 @@ generator_needs = [traffic, registration, dpdk_io]
 generator = declare_dependency(
   link_with: static_library('generator',
     'channel.c', 'channel_socket.c', 'consumer.c', 'datagram_channel.c', 'echo.c', 'pending.c',
-    'port_channel.c', 'producer.c', 'search.c', 'stop.c', 'stream_channel.c',
+    'port_channel.c', 'producer.c', 'replay.c', 'search.c', 'stop.c', 'stream_channel.c',
     dependencies: generator_needs),
   dependencies: generator_needs)
 

@@ -242,6 +242,29 @@ def test_preloaded_objects_are_served_over_memif_without_an_origin(bed):
     assert_all_received(bed.consume(uri, "/p", objects=200, count=5000, wait="20s"), 5000)
 
 
+@pytest.mark.sanitized
+def test_a_replay_counts_what_the_cache_counts(bed):
+    brink, uri = memif_cache(bed)
+    for prefix, size in ("/p", 100), ("/fragmented", 3000):
+        bed.brink("gen", "preload", brink.unix, *flags(prefix=prefix, objects=50, size=size))
+        brink.wait_for_no_route(prefix)
+    load = {"objects": 50, "count": 5000, "replay": True, "wait": "20s"}
+    hits = brink.counters()["hits"]
+    report = bed.consume(uri, "/p", **load)
+    assert (report["sent"], report["received"], report["bytes"]) == (5000, 5000, 500_000)
+    assert brink.counters()["hits"] == hits + 5000
+    assert bed.consume(uri, "/fragmented", status=1, **load)["received"] == 0
+    assert bed.consume(brink.unix, "/absent", status=1, **load | {"count": 20})["nacked"] > 0
+
+
+def test_a_replay_notices_wrong_content_and_silence(bed, brink):
+    brink.serve("/wrong")
+    load = {"count": 10, "sequential": True, "replay": True, "status": 1}
+    assert brink.consume("/wrong", **load)["corrupt"] == 10
+    brink.registered("/silent")
+    assert brink.consume("/silent", timeout="100ms", **load)["timeouts"] == 10
+
+
 def test_preload_says_when_the_cache_keeps_nothing(bed):
     brink = bed.start(cache={"admission": "never"})
     result = bed.brink("gen", "preload", brink.unix, "--prefix", "/p", "--objects", "5", status=1)
