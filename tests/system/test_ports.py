@@ -109,6 +109,25 @@ def test_a_memif_client_port_waits_for_its_server_and_reconnects(bed):
         wait_for_link(brink, "wan", False)
 
 
+@pytest.mark.peers("dpdk-testpmd")
+@pytest.mark.parametrize("role", ["server", "client"])
+def test_memif_is_understood_by_dpdk(bed, role):
+    path = bed.directory / "wire.sock"
+    load = flags(prefix="/a", macswap=1000, count=3000, json=True, wait="20s", timeout="20s")
+    listen = flags(listen=role == "client")
+    consumer = bed.spawn(BRINK, "gen", "consume", f"memif://{path}", *load, *listen)
+    if listen:
+        consumer.wait_until(path.exists, "the generator's socket")
+    eal = ["--no-huge", "--no-shconf", "--no-pci", "--no-telemetry", "-m128"]
+    eal += [f"--lcores=(0,1)@{min(os.sched_getaffinity(0))}"]
+    eal += [f"--vdev=net_memif,role={role},socket={path},socket-abstract=no"]
+    own = ["--forward-mode=macswap", "--total-num-mbufs=2048", "--no-mlockall", "--stats-period=60"]
+    own += ["--no-flush-rx"]  # the first frames may come before it starts to forward
+    peer = bed.spawn("dpdk-testpmd", *eal, "--", *own, env={"RUNTIME_DIRECTORY": bed.directory})
+    assert_all_fetched(consumer.wait().json(), 3000)
+    peer.kill()
+
+
 def test_a_stopped_memif_peer_gets_marks_and_holds_nobody_up(bed):
     brink, _, wan = between_memifs(bed, workers=2)
     brink.start().serve("/b")
