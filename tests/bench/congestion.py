@@ -7,28 +7,14 @@ Each experiment prints its figures; docs/congestion.md describes them.
 import argparse
 import random
 import signal
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
+from sides import testbed
 
-import harness.fixtures  # noqa: F401  (it completes PATH)
+# isort: split
 from harness import shaped
-from harness.testbed import Testbed
-
-
-@contextmanager
-def testbed() -> Iterator[Any]:
-    bed = Testbed()
-    try:
-        yield bed
-    finally:
-        if problems := bed.close():
-            sys.exit("\n".join(problems))
 
 
 def cache_behind(bed: Any, window: int | str, megabits: int | None, **origin: Any) -> Any:
