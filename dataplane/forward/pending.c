@@ -32,10 +32,16 @@ void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *en
 }
 
 /* A flow is an object with Interests in flight on a face. Flows that share a slot count as one. */
-static struct flow *flow_of(struct forwarder *forwarder, const struct pit_entry *entry,
-                            uint32_t face)
+static struct flow *flow_of(struct forwarder *forwarder, uint64_t object, uint32_t face)
 {
-	return &forwarder->flows[(entry->key.object + face * UINT64_C(0x9e3779b9)) % FLOW_SLOTS];
+	return &forwarder->flows[(object + face * UINT64_C(0x9e3779b9)) % FLOW_SLOTS];
+}
+
+uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face)
+{
+	const struct flow *flow = flow_of(forwarder, object, face);
+
+	return flow->face == face ? flow->interests : 0;
 }
 
 static void count_flows(const struct forwarder *forwarder, struct face *face, int change)
@@ -52,7 +58,7 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
                                         struct face *face)
 {
 	struct pit_record *record = pit_add_record(&forwarder->pit, &entry->upstreams, face->id);
-	struct flow *flow = flow_of(forwarder, entry, face->id);
+	struct flow *flow = flow_of(forwarder, entry->key.object, face->id);
 
 	if (!record)
 		return NULL;
@@ -76,7 +82,8 @@ float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, s
 	uint32_t id = (uint32_t)face->counters->face; /* it may be gone */
 	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, id) : NULL;
 	struct flow alone = {.interests = 1};
-	struct flow *flow = record && record->counted_flow ? flow_of(forwarder, entry, id) : &alone;
+	struct flow *flow =
+		record && record->counted_flow ? flow_of(forwarder, entry->key.object, id) : &alone;
 
 	reply.in_flight = flow->interests;
 	return cost_of_reply(&face->cost, &flow->cost, &reply);
@@ -87,8 +94,8 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
 {
 	const struct pit_record *record = *link;
 	struct face *face = face_accounts(forwarder, record->face);
-	bool flow_ends =
-		record->counted_flow && --flow_of(forwarder, entry, record->face)->interests == 0;
+	bool flow_ends = record->counted_flow &&
+	                 --flow_of(forwarder, entry->key.object, record->face)->interests == 0;
 
 	if (face) {
 		face->counters->pending--;

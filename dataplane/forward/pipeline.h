@@ -89,6 +89,8 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
 /* The latest upstream, other than `except`, that may yet answer. */
 struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
                                          const struct pit_entry *entry, uint32_t except);
+/* Its Interests in flight on that face, prefetches included. */
+uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face);
 void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
                         struct pit_record *upstream);
 /* Sets the timer after any change. An entry that nobody waits for ends here. */

@@ -1,6 +1,8 @@
 /* Sends Interests for the segments after one that a downstream asked for. */
 #include "forward/pipeline.h"
 
+enum { DEEP_PIPELINE = 32 };
+
 #define LEAST_PREFETCH_LIFETIME SECOND
 
 /* Where an object's prefetches go. */
@@ -122,6 +124,14 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 	return done;
 }
 
+/* Such a reader fills the path by itself, and running ahead of it would only lengthen the queue. */
+static bool keeps_own_window(struct forwarder *forwarder, const struct trigger *trigger,
+                             const struct face *face, const struct reader *reader)
+{
+	return pending_for_object(forwarder, trigger->object_hash, face->id) >=
+	       (uint32_t)reader->unused + DEEP_PIPELINE;
+}
+
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 {
 	const struct name *from = trigger->name;
@@ -154,7 +164,8 @@ void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 		return;
 
 	struct way way = find_way(forwarder, trigger);
-	if (!way.face)
+	if (!way.face ||
+	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
 		return;
 	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
 	if (plan.reader)

@@ -37,12 +37,11 @@ static float restored_cost(const struct cache *cache, const struct data *data, u
 {
 	const struct arrival arrival = {.data = data,
 	                                .latency = GREATER(latency, MICROSECOND),
+	                                .delay = (float)GREATER(latency, MICROSECOND),
 	                                .up_share = SHARE_UNKNOWN,
 	                                .down_share = SHARE_UNKNOWN};
 
-	if (cache->admission->cost)
-		return cache->admission->cost(&arrival);
-	return (float)arrival.latency * 1e-9F / (float)(entry_units(data->wire.length) * HEAP_UNIT);
+	return cache_cost_of(cache, &arrival);
 }
 
 /* It is worth less than all that came before it, so it leaves first among those of its rank. */

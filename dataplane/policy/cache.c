@@ -341,7 +341,7 @@ static struct entry *put_on_probation(struct cache *cache, const struct arrival 
 	return entry;
 }
 
-static float cost_of(const struct cache *cache, const struct arrival *arrival)
+float cache_cost_of(const struct cache *cache, const struct arrival *arrival)
 {
 	if (cache->admission->cost)
 		return cache->admission->cost(arrival);
@@ -361,7 +361,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	bool replaces = old && old->state == ENTRY_RESIDENT;
 	struct candidate candidate = {
 		.count = (float)arrival->requests,
-		.cost = cost_of(cache, arrival),
+		.cost = cache_cost_of(cache, arrival),
 		.latency = arrival->latency,
 		.central = arrival->central,
 	};

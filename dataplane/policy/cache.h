@@ -47,6 +47,9 @@ void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_
 void cache_set_params(struct cache *cache, const struct policy_params *params,
                       uint64_t entry_limit);
 
+/* Seconds that a hit on it would save, for each byte, as the admission policy reckons. */
+float cache_cost_of(const struct cache *cache, const struct arrival *arrival);
+
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 

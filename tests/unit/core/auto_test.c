@@ -282,6 +282,22 @@ static void windows_shrink_while_prefetches_displace_each_other(void **state)
 	assert_int_equal(window_at(readahead, segment, DEMAND_PREFETCHED), 12);
 }
 
+static void a_deep_pipeline_is_left_to_itself(void **state)
+{
+	struct rig *rig = *state;
+	struct origin origin = {.delay = 20 * MILLISECOND, .final = 999};
+
+	use_defaults(rig, UINT64_MAX);
+	read_object(rig, &origin, 0, 1000);
+	read_segment(rig, &origin, 1, 0);
+	for (int segment = 1; segment < 500; segment++) {
+		uint64_t before = TOTAL(rig, cache.prefetch_sent);
+
+		ASK(rig, CONSUMER, .name = SEGMENT(1, segment));
+		assert_true(segment < 50 || TOTAL(rig, cache.prefetch_sent) == before);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -293,6 +309,7 @@ int main(void)
 		RIG_TEST(short_objects_take_few_round_trips_and_no_overshoot),
 		RIG_TEST_ON(readers_that_give_up_waste_under_a_tenth, 1),
 		RIG_TEST(random_access_is_not_prefetched_for),
+		RIG_TEST(a_deep_pipeline_is_left_to_itself),
 		RIG_TEST(a_reader_may_start_in_the_middle),
 		RIG_TEST_ON(windows_shrink_while_prefetches_displace_each_other, 1),
 	};
