@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <math.h>
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -14,7 +15,7 @@
 
 /* With an object and a segment, six components in 44 bytes. */
 #define PREFIX "/bench/edge/video/clips"
-#define ROUND_TRIP (100 * MICROSECOND)
+#define FIRST_ROUND_TRIP (100 * MICROSECOND)
 
 enum { UNCACHED_OBJECTS = 100000000, FRESHNESS_MS = 3600000, FEW_ROUTES = 10 };
 
@@ -26,7 +27,8 @@ struct run {
 	pthread_barrier_t passes;
 };
 
-/* One worker's share of the run. Time is virtual, so that every fetch takes as long. */
+/* One worker's share of the run. Time is virtual, so that latencies do not depend on the machine.
+ */
 struct driver {
 	struct run *run;
 	struct batch requests, answers;
@@ -89,6 +91,14 @@ static bool is_right(const struct driver *driver, struct span frame, bool whole)
 	       traffic_content_is_right(traffic_name_hash(name), data.content);
 }
 
+/* Each fetch is a little slower than those before it, so that admission by cost takes every one. */
+static uint64_t round_trip(const struct driver *driver)
+{
+	double turnovers = (double)driver->serial / (double)driver->run->trial->entries;
+
+	return (uint64_t)fmin(FIRST_ROUND_TRIP * pow(1.25, turnovers), 2 * SECOND);
+}
+
 /* Sends the requests, and answers whatever goes upstream until all is quiet. */
 static void exchange(struct driver *driver)
 {
@@ -103,7 +113,7 @@ static void exchange(struct driver *driver)
 			rte_pktmbuf_free(up->frames[i]);
 		}
 		link_writer_shift(up, up->count);
-		driver->now += ROUND_TRIP;
+		driver->now += round_trip(driver);
 		driver->elapsed += batch_run(&driver->answers, driver->now);
 	}
 	for (unsigned i = 0; i < down->count; i++)

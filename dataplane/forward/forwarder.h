@@ -48,7 +48,7 @@ struct send {
 	struct span packet;
 	uint32_t face;
 	uint8_t kind;
-	bool is_cached; /* so it is probably not in the processor's cache */
+	bool is_cold; /* probably not in the processor's cache */
 	/*
 	 * The index in the current burst of a frame that the core and later sends need no more, or
 	 * -1. Its buffer may carry this send. `packet` may lie inside that frame.

@@ -4,6 +4,8 @@
 /* NFD's id for its content store, which applications see as IncomingFaceId. */
 enum { FACE_CONTENT_STORE = 254 };
 
+enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
+
 /* With several workers, an entry's owner hears of it about once a millisecond at most. */
 ALWAYS_INLINE uint32_t hearing_tick(const struct forwarder *forwarder)
 {
@@ -198,7 +200,7 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 	const struct lp_headers *headers = &packet->link.headers;
 	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
 
-	send->is_cached = true;
+	send->is_cold = forwarder->cache.store.units > PROCESSOR_CACHE_UNITS;
 	send_set_token(send, headers->token, headers->token_length);
 	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);
 	/* Prefetch reads a hint from the frame after the reply has left. */

@@ -180,6 +180,15 @@ static void handle_misses(struct forwarder *forwarder, struct packet **misses, u
 {
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(index_home(&forwarder->pit.index, misses[i]->key.name), 1);
+	for (unsigned i = 0; i < count && forwarder->params.prefetch_adapts; i++) {
+		const struct name *name = &misses[i]->interest.name;
+
+		if (name->segment_style != SEGMENT_NONE)
+			readahead_prefetch(&forwarder->readahead, misses[i]->key.name,
+			                   hash_segment(&forwarder->node->hasher,
+			                                misses[i]->key.object, name->segment_style,
+			                                name->segment + 1));
+	}
 	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
 		prefetch_routes(&forwarder->fib, misses, count);
 	for (unsigned i = 0; i < count; i++)

@@ -13,6 +13,9 @@ struct marking {
 
 #define MARKING_DEFAULTS ((struct marking){true, 64 * KIB, 100 * MILLISECOND})
 
+/* A reader of cached Data in slow start would fill its whole queue within one interval. */
+#define MARK_ALL_ABOVE (2 * MIB)
+
 /* One for each queue. Zero it to start. */
 struct marker {
 	uint64_t next_mark; /* 0 while the queue is short */
@@ -29,6 +32,8 @@ static inline bool marker_is_due(struct marker *marker, const struct marking *ma
 	}
 	if (marker->next_mark == 0)
 		*marker = (struct marker){.next_mark = now + marking->interval};
+	if (marking->enabled && queued_bytes > MARK_ALL_ABOVE)
+		return true;
 	if (!marking->enabled || now < marker->next_mark)
 		return false;
 	marker->marks++;

@@ -198,6 +198,14 @@ static void join(struct readahead *readahead, struct reader *reader, struct read
 	forget(readahead, other);
 }
 
+void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash)
+{
+	__builtin_prefetch(index_home(&readahead->index, hash));
+	__builtin_prefetch(index_home(&readahead->index, next_hash));
+	__builtin_prefetch(&readahead->strays[hash_range(hash, STRAY_SLOTS)]);
+	__builtin_prefetch(&readahead->strays[hash_range(next_hash, STRAY_SLOTS)], 1);
+}
+
 /* Whether a request follows one that had no reader. If not, it is noted as such a one itself. */
 static bool follows_a_stray(struct readahead *readahead, const struct reading *reading)
 {

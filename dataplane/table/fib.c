@@ -28,6 +28,9 @@ static struct span route_name(const struct route *route)
 
 ALWAYS_INLINE struct route *find(const struct fib *fib, uint64_t hash, struct span prefix)
 {
+	if (!(fib->seen[(hash >> 38) % 64] >> (hash >> 32) % 64 & 1))
+		return NULL;
+
 	struct index_probe probe = index_probe(&fib->index, hash);
 
 	for (block_ref block; (block = index_next(&fib->index, &probe));) {
@@ -93,6 +96,7 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 	if (prefix.length > 0)
 		memcpy(&route->hops[count], prefix.bytes, prefix.length);
 	index_insert(&fib->index, hash, block);
+	fib->seen[(hash >> 38) % 64] |= UINT64_C(1) << (hash >> 32) % 64;
 	fib->depth_counts[route->depth]++;
 	fib->depths |= UINT64_C(1) << route->depth;
 	fib->routes++;

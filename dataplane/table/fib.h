@@ -19,6 +19,9 @@ struct fib {
 	const struct name_hasher *hasher;
 	uint32_t routes, max_routes;
 	uint64_t depths;
+	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
+	 */
+	uint64_t seen[64];
 	uint32_t depth_counts[ROUTE_MAX_DEPTH + 1];
 	struct heap heap;
 };

@@ -202,7 +202,7 @@ void worker_send(struct worker *worker, struct send *sends, unsigned count)
 	for (unsigned i = 0; i < count; i++) {
 		const struct face *face = face_table_get(worker->faces, sends[i].face);
 
-		if (i + SENDS_AHEAD < count && sends[i + SENDS_AHEAD].is_cached)
+		if (i + SENDS_AHEAD < count && sends[i + SENDS_AHEAD].is_cold)
 			prefetch_packet(&sends[i + SENDS_AHEAD]);
 
 		if (UNLIKELY(!face))

@@ -29,7 +29,11 @@ GROUPS = {
     "workers": [
         ("one worker to two, 1,000 entries", "hot", "hot --workers 2"),
         ("one worker to two, 1,000,000 entries", "cold", "cold --workers 2"),
-        ("one worker to two, one object", "hot --hot-entries 100", "hot --hot-entries 100 --workers 2"),
+        (
+            "one worker to two, one object",
+            "hot --hot-entries 100",
+            "hot --hot-entries 100 --workers 2",
+        ),
     ],
     "auto": [
         ("auto to LRU, hit among 1,000", "hot", "hot --eviction lru"),
@@ -60,7 +64,9 @@ def measure(floor: str, extra: list[str], what: str) -> float:
     case, *flags = what.split()
     if case == "floor":
         return float(output_of(floor, *flags))
-    return float(json.loads(output_of(BRINK, "bench", "--json", "--only", case, *extra, *flags))[KEYS[case]])
+    return float(
+        json.loads(output_of(BRINK, "bench", "--json", "--only", case, *extra, *flags))[KEYS[case]]
+    )
 
 
 def compare(rows: list[tuple[str, str, str]], rounds: int, run: Callable[[str], float]) -> None:
@@ -80,7 +86,9 @@ def main() -> None:
         epilog="Other options go to brink bench. The group 'entries' needs 16 GB of memory.",
         allow_abbrev=False,
     )
-    parser.add_argument("--groups", default="floor,workers,auto,routes", help=f"of {', '.join(GROUPS)}")
+    parser.add_argument(
+        "--groups", default="floor,workers,auto,routes", help=f"of {', '.join(GROUPS)}"
+    )
     parser.add_argument("--floor", metavar="PROGRAM")
     parser.add_argument("--rounds", type=int, default=5)
     options, extra = parser.parse_known_args()

@@ -15,7 +15,7 @@ SMALL = {"entries": 2000, "requests": 5000, "passes": 2}
 def test_every_case_is_measured(bed):
     report = bed.brink("bench", *flags(json=True, **SMALL)).json()
     assert min(report["hit_hot_ns"], report["hit_cold_ns"], report["miss_ns"]) > 0
-    assert report["miss_evicting_share"] > 0.5
+    assert report["miss_evicting_share"] > 0.9
 
 
 def test_two_workers_answer_from_each_others_shards(bed):
@@ -37,7 +37,7 @@ def instructions(bed, case, requests):
     directory = bed.directory / f"{case}-{requests}"
     directory.mkdir()
     callgrind = ["--tool=callgrind", "--toggle-collect=batch_run"]
-    options = flags(only=case, hot_entries=300, entries=300, requests=requests, passes=1)
+    options = flags(only=case, hot_entries=300, entries=2000, requests=requests, passes=1)
     output = f"--callgrind-out-file={directory}/%p"
     bed.run(["valgrind", "-q", *callgrind, output, BUILD_DIR / "brink-bench", *options])
     totals = (re.search(r"^totals: (\d+)", path.read_text(), re.M) for path in directory.iterdir())

@@ -36,10 +36,20 @@ TEST(a_face_with_marking_off_is_never_marked)
 	assert_int_equal(next_mark(&marker, off, MIB, &now), 0);
 }
 
+TEST(a_very_long_queue_is_marked_at_once)
+{
+	struct marker marker = {0};
+	uint64_t now = 0;
+
+	for (int packet = 0; packet < 3; packet++)
+		assert_int_equal(next_mark(&marker, MARKING_DEFAULTS, 3 * MIB, &now), 1);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(marks_begin_after_an_interval_and_quicken),
+		cmocka_unit_test(a_very_long_queue_is_marked_at_once),
 		cmocka_unit_test(a_face_with_marking_off_is_never_marked),
 	};
 
