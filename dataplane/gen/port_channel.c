@@ -185,6 +185,8 @@ static bool await_link(struct port_channel *self, const struct channel_spec *spe
 		channel_poll(NULL, 0, now + MILLISECOND);
 	if (port_link_up(&self->port))
 		return true;
+	if (stop_requested())
+		return fail(error, "interrupted before the link was up");
 	if (is_wired)
 		return fail(error, "the link of %s is down; bring it up, or check the cable",
 		            spec->endpoint.location);

@@ -27,7 +27,7 @@ void store_layout(struct store *store, struct arena *arena, uint64_t bytes)
 	index_layout(&store->view.index, arena, store->max_entries);
 
 	/* The floor on this table, like the queue heads, is a fixed cost beside the given size. */
-	uint32_t slots = store->view.index.bucket_count;
+	uint32_t slots = store->view.index.bucket_count / 2;
 	uint64_t left = bytes - (arena->next - start) - slots * sizeof(uint64_t);
 	store->view.descendant_slots = GREATER(slots, MIN_DESCENDANT_SLOTS);
 	store->view.descendants =

@@ -39,7 +39,7 @@ def instructions(bed, case, requests):
     callgrind = ["--tool=callgrind", "--toggle-collect=batch_run"]
     options = flags(only=case, hot_entries=300, entries=2000, requests=requests, passes=1)
     output = f"--callgrind-out-file={directory}/%p"
-    bed.run(["valgrind", "-q", *callgrind, output, BUILD_DIR / "brink-bench", *options])
+    bed.run("valgrind", "-q", *callgrind, output, BUILD_DIR / "brink-bench", *options)
     totals = (re.search(r"^totals: (\d+)", path.read_text(), re.M) for path in directory.iterdir())
     return sum(int(total[1]) for total in totals if total)
 

@@ -66,6 +66,8 @@ def test_demo_shows_the_gain_and_cleans_up(bed):
 def test_interrupted_demo_cleans_up(bed):
     demo = start(bed, "--demo")
     left = footprint(demo)
+    log = left[1] / "cache.log"
+    wait_until(lambda: "port lan is up" in log.read_text(), "the load to connect")
     os.killpg(demo.pid, signal.SIGINT)  # as a terminal does
     demo.wait(status=130)
     assert_nothing_is_left(*left)
