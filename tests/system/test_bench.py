@@ -50,7 +50,7 @@ def is_release_build():
     return options["optimization"] == "3" and options["b_sanitize"] == "none"
 
 
-# The budgets are about 10% above the counts of gcc 12. Lower them when the path gets shorter.
+# The budgets are a little above the counts of gcc 12. Lower them when the path gets shorter.
 @pytest.mark.peers("valgrind")
 @pytest.mark.parametrize(("case", "budget"), [("hot", 1350), ("miss", 7600)])
 def test_instructions_for_a_packet_stay_within_budget(bed, case, budget):
