@@ -182,8 +182,8 @@ static void start_search(struct forwarder *forwarder, const struct request *requ
 		.mode = (uint8_t)params->search,
 	};
 	probe_peers(forwarder, search, request->interest.wire, GREATER(scope, 1));
-	/* A timer may fire up to a tick late, and the wait is a bound. */
-	uint64_t early = LESSER(params->search_wait, UINT64_C(1) << TIMER_TICK_BITS);
+	/* The wait is a bound, and both the timer and the worker's waking may be a tick late. */
+	uint64_t early = LESSER(params->search_wait / 2, UINT64_C(2) << TIMER_TICK_BITS);
 	timer_set(&forwarder->pit.timers, &search->timer,
 	          forwarder->now + params->search_wait - early);
 	forwarder->hooks.counters->searches++;

@@ -16,7 +16,8 @@ BUILD_DEADLINE = 600
 
 
 def start(bed, *arguments):
-    return bed.spawn(RUN, *arguments, env={"BRINK_BUILD": BUILD_DIR})
+    # A shell cannot trap a signal that it inherits as ignored, as from a background job.
+    return bed.spawn("env", "--default-signal=INT", RUN, *arguments, env={"BRINK_BUILD": BUILD_DIR})
 
 
 def descendants(pid):

@@ -64,7 +64,8 @@ def test_10000_packets_that_lack_a_fragment_leave_memory_flat(bed):
         return resident_bytes(pid)
 
     settled = send_incomplete(1000, 1000)
-    assert send_incomplete(10_000, 11_000) - settled < 2**20  # they come to 28 MB
+    # They come to 28 MB, whereas a ring that goes round may touch another 2 MiB page or two.
+    assert send_incomplete(10_000, 11_000) - settled < 8 * 2**20
     sender.send(*ndn.fragments(ndn.interest("/whole/" + "x" * 300), 100))
     sender.expect("data")
 
