@@ -64,3 +64,22 @@ static inline void byte_queue_free(struct byte_queue *queue)
 	free(queue->bytes);
 	*queue = (struct byte_queue){0};
 }
+
+/* Gives memory back once three quarters of it lie idle. */
+static inline void byte_queue_trim(struct byte_queue *queue)
+{
+	struct span left = byte_queue_span(queue);
+
+	if (!left.bytes || left.length == 0) {
+		byte_queue_free(queue);
+		return;
+	}
+
+	uint8_t *bytes = left.length < queue->capacity / 4 ? malloc(left.length) : NULL;
+
+	if (!bytes)
+		return;
+	memcpy(bytes, left.bytes, left.length);
+	free(queue->bytes);
+	*queue = (struct byte_queue){bytes, 0, left.length, left.length};
+}

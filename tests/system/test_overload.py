@@ -1,13 +1,19 @@
 """One sender's excess, or the data plane's death, costs the others little."""
 
+import contextlib
+import ctypes
 import os
 import signal
+import socket
+import threading
 import time
 
 from harness import ndn
 from harness.brink import BRINK, flags
-from harness.process import is_alive, queued_seconds, resident_bytes
-from harness.wait import wait_for_value, wait_until
+from harness.process import exact_resident_bytes, is_alive, queued_seconds
+from harness.wait import DEADLINE, wait_for_value, wait_until
+
+UDP_SEGMENT, PR_SET_THP_DISABLE = 103, 41
 
 
 def flood(bed, uri, prefix, **options):
@@ -47,12 +53,51 @@ def test_names_on_one_shard_do_not_stall_the_others(bed):
     cache.produce("/good")
     flooder = flood(bed, cache.unix, "/void", objects=1, segments=10**7, timeout="30s")
     flooder.wait_until(lambda: cache.drops().get("pit_share"), "the flood to fill its shard")
+    refused = cache.drops()["pit_share"]
     assert share_served(cache) >= 0.99
-    assert flooder.running and cache.counters()["pit_entries"] <= 4096
+    assert flooder.running and cache.drops()["pit_share"] > refused
+    assert 2048 < cache.counters()["pit_entries"] <= 4096, "one shard's worth"
+
+
+@contextlib.contextmanager
+def blind_flood(client, frame):
+    """Sends in batches that the kernel cuts up, far faster than one at a time, and never reads."""
+    client.socket.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, len(frame))
+    is_over, end = threading.Event(), time.monotonic() + 3 * DEADLINE
+
+    def send():
+        while not is_over.is_set() and time.monotonic() < end:
+            client.send(frame * 64)
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        sender.join()
+
+
+def test_a_flood_of_datagrams_leaves_streams_their_turn(bed):
+    cache = bed.start(cache={"admission": "always"})
+    cache.serve("/big", lambda asked: ndn.data(asked.name, bytes(8000)))
+    application = cache.connect()
+    application.fetch("/big/x")
+    with blind_flood(cache.connect("udp"), ndn.interest("/big/x")):
+        wait_until(lambda: cache.drops().get("receive_queue_full"), "the worker to fall behind")
+        lost = cache.drops()["receive_queue_full"]
+        application.fetch_all(f"/big/{number}" for number in range(32))
+        application.register("/new")
+        wait_until(lambda: cache.drops()["receive_queue_full"] > lost, "the flood to go on")
+
+
+def use_small_pages():
+    """Otherwise khugepaged adds up to 2 MiB to a process when it pleases, even to an idle one."""
+    assert ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, ctypes.c_ulong(1), None, None, None) == 0
 
 
 def test_10000_packets_that_lack_a_fragment_leave_memory_flat(bed):
-    cache = bed.start()
+    cache = bed.prepare().start(preexec_fn=use_small_pages)
     cache.serve("/whole")
     pid, sender = cache.show("status")["dataplane_pid"], cache.connect()
     packet = ndn.data("/broken", bytes(4000))
@@ -61,11 +106,10 @@ def test_10000_packets_that_lack_a_fragment_leave_memory_flat(bed):
         for _ in range(count):
             sender.send(b"".join(ndn.fragments(packet, 1400)[:-1]))
         wait_for_value(lambda: cache.counters()["reassembly_abandoned"], total, "packets given up")
-        return resident_bytes(pid)
+        return exact_resident_bytes(pid)
 
-    settled = send_incomplete(1000, 1000)
-    # They come to 28 MB, whereas a ring that goes round may touch another 2 MiB page or two.
-    assert send_incomplete(10_000, 11_000) - settled < 8 * 2**20
+    settled = send_incomplete(1000, 1000)  # enough to touch the whole channel and every slot
+    assert send_incomplete(10_000, 11_000) - settled < 512 * 1024
     sender.send(*ndn.fragments(ndn.interest("/whole/" + "x" * 300), 100))
     sender.expect("data")
 

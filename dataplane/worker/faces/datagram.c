@@ -310,7 +310,7 @@ static void take_datagram(struct sockets *sockets, struct udp_socket *udp,
 		return;
 	face_note_heard(face, sockets->now);
 	note_destination(face, &message->msg_hdr);
-	if (UNLIKELY(!sockets_deliver(sockets, face, frame, 0)))
+	if (UNLIKELY(!sockets_deliver(sockets, face, frame)))
 		sockets->counters->receive_queue_full++;
 }
 

@@ -11,6 +11,12 @@
 #define TICK (100 * MILLISECOND)
 /* Taken from one worker between writes: enough for large writes, and still in the CPU's cache. */
 #define OUTBOUND_SLICE (256 * KIB)
+/*
+ * Streams can wait, so they leave much of a worker's channel to datagrams, which cannot. Datagrams
+ * leave a little in return, or a flood of them would shut out every application and management.
+ */
+#define DATAGRAM_RESERVE (INBOUND_BYTES / 2)
+#define STREAM_RESERVE (64 * KIB)
 
 enum { EVENTS_AT_ONCE = 128, SPARE_DESCRIPTORS = 16 };
 
@@ -84,7 +90,21 @@ void sockets_notice_links(void *context)
 	doorbell_ring(&sockets->dataplane->sockets_bell);
 }
 
-bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame, size_t reserve)
+/* Past the datagrams' reserve, streams may put in a byte for each byte that others have. */
+static bool put_in_turn(struct channel *inbound, uint64_t *matched, uint32_t face,
+                        struct span frame)
+{
+	uint64_t written = inbound->producer.written;
+	size_t size = parcel_size(frame.length);
+
+	*matched = GREATER(*matched, written - LESSER(written, STREAM_RESERVE));
+	if (*matched + size > written || !channel_put(inbound, face, frame, 0))
+		return false;
+	*matched += 2 * size; /* the bytes matched, and the frame's own */
+	return true;
+}
+
+bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame)
 {
 	const struct dataplane *dataplane = sockets->dataplane;
 	uint32_t id = face_id(face);
@@ -93,7 +113,13 @@ bool sockets_deliver(struct sockets *sockets, struct face *face, struct span fra
 	if (dataplane->config.node.workers > 1)
 		worker = node_worker_for(dataplane->node,
 		                         (struct frame){frame.bytes, (uint32_t)frame.length, id});
-	return channel_put(&dataplane->workers[worker]->inbound, id, frame, reserve) != NULL;
+
+	struct channel *inbound = &dataplane->workers[worker]->inbound;
+
+	if (face->transport == TRANSPORT_DATAGRAM)
+		return channel_put(inbound, id, frame, STREAM_RESERVE) != NULL;
+	return channel_put(inbound, id, frame, DATAGRAM_RESERVE) ||
+	       put_in_turn(inbound, &sockets->stream_turns[worker], id, frame);
 }
 
 static void dispatch(struct sockets *sockets, unsigned worker, struct parcel *parcel)

@@ -44,8 +44,8 @@ struct sockets {
 	struct face_list readers, writers;
 	struct face_list endings;
 	uint64_t ending_round;
-	uint64_t ending_marks[WORKERS_MAX]; /* how far each channel was written as that round began
-	                                     */
+	uint64_t ending_marks[WORKERS_MAX]; /* how far each channel was written as it began */
+	uint64_t stream_turns[WORKERS_MAX]; /* how far streams have had their share of each */
 	size_t queued_bytes; /* over all streams */
 
 	LIST_HEAD(, udp_socket) udp_sockets;
@@ -70,8 +70,8 @@ void sockets_stop(struct sockets *sockets);
 void sockets_notice_links(void *context);
 /* Edge-triggered. Adds the watch, or changes its events. */
 bool sockets_watch(struct sockets *sockets, struct watch *watch, uint32_t events);
-/* Copies a frame to the worker that owns it, if `reserve` bytes of its channel stay free. */
-bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame, size_t reserve);
+/* Copies a frame to the worker that owns it. False while that worker is too far behind. */
+bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame);
 
 /* lifecycle.c */
 struct new_face {

@@ -211,10 +211,8 @@ void stream_tick(struct sockets *sockets, struct face *face)
 {
 	struct stream *stream = &face->stream;
 
-	if (byte_queue_length(&stream->input) == 0)
-		byte_queue_free(&stream->input);
-	if (byte_queue_length(&stream->output) == 0)
-		byte_queue_free(&stream->output);
+	byte_queue_trim(&stream->input);
+	byte_queue_trim(&stream->output);
 	if (!stream->is_outgoing || sockets->now < stream->deadline)
 		return;
 	if (stream->state == STREAM_CLOSED)

@@ -3,11 +3,8 @@
 #include <unistd.h>
 
 #include "worker/faces/sockets.h"
-#include "worker/worker.h"
 
 #define READ_SIZE (64 * KIB)
-/* Streams can wait, so they leave this much of a worker's channel to datagrams, which cannot. */
-#define DATAGRAM_RESERVE (INBOUND_BYTES / 2)
 
 /* Once all queues together pass their limit, each may hold only the allowance. */
 #define QUEUE_LIMIT (8 * MIB)
@@ -63,8 +60,7 @@ static enum delivery deliver_frames(struct sockets *sockets, struct face *face)
 			return NOT_FRAMES;
 		if (size == 0 || size > rest.length)
 			break;
-		if (!sockets_deliver(sockets, face, (struct span){rest.bytes, size},
-		                     DATAGRAM_RESERVE))
+		if (!sockets_deliver(sockets, face, (struct span){rest.bytes, size}))
 			return WORKER_IS_BEHIND;
 		byte_queue_drop(input, size);
 	}

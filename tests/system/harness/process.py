@@ -144,5 +144,10 @@ def resident_bytes(pid):
     return 1024 * sum(map(int, re.findall(r"^(?:VmHWM|HugetlbPages):\s+(\d+)", status, re.M)))
 
 
+def exact_resident_bytes(pid):
+    """Ordinary memory now, from the page tables: the figures in `status` lag behind."""
+    return 1024 * int(re.search(r"Rss:\s+(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())[1])
+
+
 def descriptor_count(pid):
     return len(os.listdir(f"/proc/{pid}/fd"))

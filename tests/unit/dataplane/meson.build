@@ -4,4 +4,5 @@ unit_tests += {
   'congestion': [common],
   'face_table': [worker],
   'link': [dpdk_io],
+  'sockets': [worker],
 }
