@@ -13,6 +13,7 @@
 #define FULL_QUEUE (4 * MILLISECOND)
 #define TOLERATED_QUEUE MILLISECOND
 #define FULL_REFUSALS 0.05
+#define USUAL_RTT_WEIGHT 0.125
 
 #define SHORTEST_QUEUE (50 * MILLISECOND)
 #define PERIOD (300 * MILLISECOND)
@@ -163,8 +164,14 @@ static void close_period(struct face_tracker *tracker, uint64_t pending, uint64_
 	tracker->period = (struct stretch){0};
 }
 
-/* Replies far quicker than any before come from a nearer cache, and count once they are the rule.
- */
+static bool is_mostly_quicker(const struct stretch *stretch, uint64_t min_rtt)
+{
+	double halfway = (double)(min_rtt + stretch->least) / 2;
+
+	return mean_rtt(stretch) < LESSER(0.85 * (double)min_rtt, halfway);
+}
+
+/* Far quicker replies than before come from a nearer cache, and count once they are the rule. */
 static void lower_min_rtt(struct face_tracker *tracker, const struct stretch *stretch, uint64_t now)
 {
 	uint64_t *min_rtt = &tracker->estimate.min_rtt;
@@ -174,7 +181,7 @@ static void lower_min_rtt(struct face_tracker *tracker, const struct stretch *st
 	if (*min_rtt == 0 || (may_fall && stretch->least < *min_rtt &&
 	                      (is_early || stretch->least + FULL_QUEUE > *min_rtt)))
 		*min_rtt = stretch->least;
-	if (may_fall && mean_rtt(stretch) < 0.85 * (double)*min_rtt) {
+	if (may_fall && is_mostly_quicker(stretch, *min_rtt)) {
 		tracker->quick_for += stretch->elapsed;
 		tracker->quick_rtt = GREATER(tracker->quick_rtt, stretch->least);
 		if (tracker->quick_for < TRIPS_TO_BE_SURE * *min_rtt)
@@ -182,6 +189,15 @@ static void lower_min_rtt(struct face_tracker *tracker, const struct stretch *st
 		*min_rtt = tracker->quick_rtt;
 	}
 	tracker->quick_for = tracker->quick_rtt = 0;
+}
+
+static void follow_usual_rtt(struct face_tracker *tracker, const struct stretch *stretch)
+{
+	uint64_t min_rtt = tracker->estimate.min_rtt;
+
+	if (stretch->least <= min_rtt + tolerated_queue(&tracker->estimate))
+		smooth(&tracker->usual_rtt, mean_rtt(stretch), USUAL_RTT_WEIGHT);
+	tracker->usual_rtt = GREATER(tracker->usual_rtt, (double)min_rtt);
 }
 
 static void follow_round_trips(struct face_tracker *tracker, const struct stretch *stretch,
@@ -193,6 +209,7 @@ static void follow_round_trips(struct face_tracker *tracker, const struct stretc
 	estimate->rtt =
 		estimate->rtt ? (estimate->rtt * (RTT_SMOOTHING - 1) + mean) / RTT_SMOOTHING : mean;
 	lower_min_rtt(tracker, stretch, now);
+	follow_usual_rtt(tracker, stretch);
 	stretch_add(&tracker->period, stretch);
 	if (tracker->period.elapsed >= PERIOD && tracker->period.rtt.samples >= PERIOD_SAMPLES)
 		close_period(tracker, pending, now);
@@ -213,6 +230,14 @@ static bool is_credible(const struct face_tracker *tracker)
 	       (is_near_peak && (episode->elapsed >= 3 * min_rtt || tracker->budget < INFINITY));
 }
 
+/* A queue adds as much to the mean as to the least. A lull in an upstream cache's hits adds less.
+ */
+static bool delays_the_mean(const struct face_tracker *tracker, const struct stretch *stretch,
+                            double delay)
+{
+	return mean_rtt(stretch) - tracker->usual_rtt >= delay / 2;
+}
+
 /* Even the quickest reply waits in a standing queue, whereas a far source delays only its own. */
 static double standing_queue(struct face_tracker *tracker, const struct stretch *stretch)
 {
@@ -222,7 +247,7 @@ static double standing_queue(struct face_tracker *tracker, const struct stretch 
 
 	tracker->peak_rate =
 		GREATER(tracker->peak_rate * kept, 8.0 * SECOND * (double)stretch->bytes / elapsed);
-	if (backlog(stretch, delay) < 1.5) {
+	if (backlog(stretch, delay) < 1.5 || !delays_the_mean(tracker, stretch, delay)) {
 		tracker->queue_episode = (struct stretch){0};
 		tracker->carried = GREATER(tracker->carried * kept, in_flight(stretch));
 		return 0;

@@ -59,8 +59,9 @@ struct face_tracker {
 
 	struct stretch open, period, earlier_period, queue_episode;
 	uint64_t stretches;
-	uint64_t quick_for,
-		quick_rtt; /* a run of stretches that all beat min_rtt, and their worst */
+	/* A run of stretches that all beat min_rtt, and their worst. */
+	uint64_t quick_for, quick_rtt;
+	double usual_rtt; /* the mean of stretches whose quickest reply met no queue */
 	double peak_rate;
 	double carried; /* the most Interests in flight of late without a queue */
 	uint64_t long_trips_until; /* till then, hits in an upstream cache do not lower min_rtt */

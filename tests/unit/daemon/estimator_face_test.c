@@ -11,6 +11,7 @@ struct path {
 	double prefetch; /* more that would be, given the budget */
 	double nearest; /* the round trip of a hit in an upstream cache; 0 without any */
 	double flows;
+	double hits; /* their share; 0 for too few to move the mean */
 };
 
 struct rig {
@@ -45,11 +46,13 @@ static void tick(struct rig *rig, const struct path *path)
 {
 	struct face_counters *counters = &rig->counters;
 	double window = path->demand + LESSER(path->prefetch, estimate(rig)->prefetch_budget);
+	double saved = path->hits * (path->distance - path->nearest);
+	double distance = path->distance - saved;
 
-	rig->rtt = GREATER(path->distance, window * 8 * PACKET_BYTES / path->capacity);
+	rig->rtt = GREATER(distance, window * 8 * PACKET_BYTES / path->capacity);
 
 	uint64_t packets = (uint64_t)(window / rig->rtt / TICKS_A_SECOND + 0.5);
-	double least = path->nearest > 0 ? rig->rtt - path->distance + path->nearest : rig->rtt;
+	double least = path->nearest > 0 ? rig->rtt - distance + path->nearest : rig->rtt;
 
 	counters->in_data += packets;
 	counters->in_bytes += packets * PACKET_BYTES;
@@ -251,6 +254,33 @@ static void runs_of_hits_and_misses_upstream_are_no_queue(void **state)
 	}
 }
 
+static void a_minority_of_hits_upstream_leaves_the_least_round_trip(void **state)
+{
+	struct rig *rig = *state;
+
+	run(rig, 2, (struct path){1e9, 0.06, 15});
+	run(rig, 2, (struct path){1e9, 0.06, 15, .nearest = 0.02, .hits = 0.35});
+	assert_in_range(estimate(rig)->min_rtt, 59 * MILLISECOND, 61 * MILLISECOND);
+	run(rig, 2, (struct path){1e9, 0.06, 15, .nearest = 0.02, .hits = 0.8});
+	assert_in_range(estimate(rig)->min_rtt, 19 * MILLISECOND, 21 * MILLISECOND);
+}
+
+static void a_lull_in_the_hits_upstream_is_no_queue_but_a_full_link_is(void **state)
+{
+	struct rig *rig = *state;
+	const struct path mixed = {10e6, 0.06, 15, .nearest = 0.02, .hits = 0.2};
+
+	for (unsigned i = 0; i < 5; i++) {
+		run(rig, 2, mixed);
+		run(rig, 2, (struct path){10e6, 0.06, 15});
+		expect_no_congestion(rig);
+	}
+	run(rig, 2, mixed);
+	run(rig, 1, (struct path){10e6, 0.06, 100, .nearest = 0.02, .hits = 0.2});
+	assert_true(estimate(rig)->congested);
+	assert_int_equal(rig->changes, 1);
+}
+
 #define ON_RIG(name) cmocka_unit_test_setup_teardown(name, start, stop)
 
 int main(void)
@@ -266,6 +296,8 @@ int main(void)
 		ON_RIG(one_late_burst_is_no_queue),
 		ON_RIG(corrects_a_late_first_reply),
 		ON_RIG(runs_of_hits_and_misses_upstream_are_no_queue),
+		ON_RIG(a_minority_of_hits_upstream_leaves_the_least_round_trip),
+		ON_RIG(a_lull_in_the_hits_upstream_is_no_queue_but_a_full_link_is),
 		ON_RIG(ages_by_the_clock_and_shares_a_configured_capacity),
 	};
 
