@@ -11,7 +11,11 @@
 
 void cache_settings_defaults(struct cache_settings *settings)
 {
-	*settings = (struct cache_settings){.size = 256 * MIB, .lac_window = ESTIMATOR_LAC_WINDOW};
+	struct node_config node;
+
+	node_config_defaults(&node);
+	*settings = (struct cache_settings){.size = node.cache_bytes,
+	                                    .lac_window = ESTIMATOR_LAC_WINDOW};
 	policy_params_defaults(&settings->params);
 	settings->params.admission = settings->params.eviction = UNCHOSEN;
 	settings->params.probation_share = -1;

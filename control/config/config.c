@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "api/protocol.h"
 #include "config/consistency.h"
 #include "config/document.h"
 #include "config/values.h"
@@ -134,12 +135,16 @@ const char *config_default_run_dir(void)
 
 static void set_defaults(struct config *config)
 {
+	struct node_config node;
+	node_config_defaults(&node);
 	config->run_dir = config_default_run_dir();
-	config->workers = 1;
+	config->workers = node.workers;
 	config->estimate_interval = ESTIMATOR_INTERVAL;
 	config->http = "127.0.0.1:9363";
-	config->limits = (struct limits_config){
-		.pit_entries = 65536, .routes = 16384, .faces = 1024, .idle_timeout = 600 * SECOND};
+	config->limits = (struct limits_config){.pit_entries = node.pit_entries,
+	                                        .routes = node.routes,
+	                                        .faces = node.face_slots,
+	                                        .idle_timeout = DEFAULT_IDLE_TIMEOUT};
 	cache_settings_defaults(&config->cache);
 }
 

@@ -226,7 +226,6 @@ void configured_start(struct daemon *daemon)
 	for (size_t i = 0; i < configured->count; i++)
 		if (!configured->tasks[i].is_done)
 			event_active(configured->tasks[i].timer, EV_TIMEOUT, 0);
-	event_base_update_cache_time(daemon->base); /* starting the data plane took a while */
 	timer_start(configured->patience, FIRST_TRY_PATIENCE);
 	serve_if_all_tried(daemon);
 }

@@ -21,16 +21,21 @@
 #define KNOCK_LONGEST (50 * MILLISECOND)
 #define PAUSE_AFTER_REFUSAL SECOND
 #define ROUTE_RETRY_INTERVAL SECOND
+/* How long service waits for the snapshot, which then loads behind it. After a crash, little. */
+#define FIRST_LOAD_PATIENCE (3 * SECOND)
+#define RECOVERY_LOAD_PATIENCE (200 * MILLISECOND)
+#define LOAD_POLL (5 * MILLISECOND)
 
 struct session {
-	struct event *knock, *tick;
-	uint64_t knock_delay, next_route_retry;
+	struct event *knock, *load_poll, *tick;
+	uint64_t knock_delay, load_deadline, next_route_retry;
 	bool routes_are_refused; /* and that has been logged */
 };
 
 static void detach(struct daemon *daemon)
 {
 	daemon->is_serving = false;
+	event_del(daemon->session->load_poll);
 	event_del(daemon->session->tick);
 	face_setups_abort(daemon);
 	snapshot_abort(daemon);
@@ -114,8 +119,6 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 	policy_start(daemon, is_resumed);
 	if (!is_resumed)
 		status = install_defaults(daemon, was_running, error);
-	if (status == STATUS_OK)
-		status = management_start(daemon, error);
 	if (status != STATUS_OK)
 		return status;
 	routes_stage_management(daemon);
@@ -123,7 +126,31 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 	if (routes_flush(daemon, error) == STATUS_NOT_SERVING)
 		return STATUS_NOT_SERVING; /* what only lacks room is offered again later */
 	state_save(daemon);
+	return management_start(daemon, error); /* last, since it lets applications in */
+}
+
+/* Management answers meanwhile. */
+static enum status serve_once_loaded(struct daemon *daemon, struct error *error)
+{
+	bool is_loading;
+	enum status status = snapshot_load(daemon, &is_loading, error);
+
+	if (status != STATUS_OK)
+		return status;
+	if (is_loading && clock_now() < daemon->session->load_deadline)
+		timer_start(daemon->session->load_poll, LOAD_POLL);
+	else
+		configured_start(daemon);
 	return STATUS_OK;
+}
+
+static void on_load_poll(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct daemon *daemon = context;
+	struct error ignored;
+
+	if (serve_once_loaded(daemon, &ignored) != STATUS_OK)
+		link_break(daemon->link);
 }
 
 static enum status attach(struct daemon *daemon, struct error *error)
@@ -140,14 +167,14 @@ static enum status attach(struct daemon *daemon, struct error *error)
 		close(descriptor);
 	if (status == STATUS_OK)
 		status = take_up_state(daemon, was_running, error);
-	if (status == STATUS_OK)
-		status = snapshot_load(daemon, error);
 	if (status != STATUS_OK)
 		return status;
 	daemon->has_served |= was_running;
-	configured_start(daemon);
+	daemon->session->load_deadline =
+		clock_now() + (daemon->has_served ? RECOVERY_LOAD_PATIENCE : FIRST_LOAD_PATIENCE);
+	event_base_update_cache_time(daemon->base); /* starting the data plane took a while */
 	timer_start(daemon->session->tick, daemon->config->estimate_interval);
-	return STATUS_OK;
+	return serve_once_loaded(daemon, error);
 }
 
 static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
@@ -209,6 +236,7 @@ void session_start(struct daemon *daemon)
 	struct session *session = allocate_zeroed(sizeof(*session));
 
 	session->knock = must_have(evtimer_new(daemon->base, on_knock, daemon));
+	session->load_poll = must_have(evtimer_new(daemon->base, on_load_poll, daemon));
 	session->tick = must_have(event_new(daemon->base, -1, EV_PERSIST, on_tick, daemon));
 	session->knock_delay = KNOCK_FIRST;
 	daemon->session = session;
@@ -220,6 +248,7 @@ void session_stop(struct daemon *daemon)
 {
 	detach(daemon);
 	event_free(daemon->session->knock);
+	event_free(daemon->session->load_poll);
 	event_free(daemon->session->tick);
 	free(daemon->session);
 	json_decref(daemon->refused_routes);

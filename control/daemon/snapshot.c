@@ -3,9 +3,6 @@
 #include "daemon/link.h"
 #include "daemon/memory.h"
 
-/* How long service waits for the load, which then goes on behind it. After a crash, little. */
-#define FIRST_PATIENCE (3 * SECOND)
-#define RECOVERY_PATIENCE (200 * MILLISECOND)
 #define SAVE_POLL (10 * MILLISECOND)
 
 struct pending_save {
@@ -13,14 +10,18 @@ struct pending_save {
 	struct event *timer;
 };
 
-enum status snapshot_load(struct daemon *daemon, struct error *error)
+enum status snapshot_load(struct daemon *daemon, bool *is_loading, struct error *error)
 {
-	if (!daemon->config->snapshot)
-		return STATUS_OK;
-	json_t *arguments = json_pack("{ss}", "path", daemon->config->snapshot);
+	const char *path = daemon->config->snapshot;
+	json_t *reply = NULL;
+	enum status status = STATUS_OK;
 
-	set_number(arguments, "patience", daemon->has_served ? RECOVERY_PATIENCE : FIRST_PATIENCE);
-	return link_call(daemon->link, "snapshot_load", arguments, NULL, error);
+	if (path)
+		status = link_call(daemon->link, "snapshot_load", json_pack("{ss}", "path", path),
+		                   &reply, error);
+	*is_loading = get_flag(reply, "loading");
+	json_decref(reply);
+	return status;
 }
 
 static void finish(struct daemon *daemon, enum status status)

@@ -3,8 +3,11 @@
 
 #include "daemon/socket/server.h"
 
-/* Once the policy parameters are pushed, since they rank and limit what comes back. */
-enum status snapshot_load(struct daemon *daemon, struct error *error);
+/*
+ * Once the policy parameters are pushed, since they rank and limit what comes back. It does not
+ * wait, and a later call only asks whether the load goes on.
+ */
+enum status snapshot_load(struct daemon *daemon, bool *is_loading, struct error *error);
 
 enum status request_cache_save(struct request *request);
 /* Ends a request that still waits for its save. */

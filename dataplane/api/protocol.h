@@ -21,6 +21,7 @@
  *                 ports: [{name, device, mac, mtu, link_up, face}]}
  * management {}, with one end of a stream socket pair  ->  {}
  *     That stream becomes FACE_MANAGEMENT, local and with local fields, replacing any earlier one.
+ *     Unix and TCP callers are accepted only from the first of these on.
  * subscribe {}  ->  {}, and from then on this connection carries only
  *     {event: "created"|"destroyed"|"up"|"down", face: FACE}. One that falls behind is closed.
  * face_create {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
@@ -35,9 +36,9 @@
  *     Empty hops remove a prefix; `replace` first removes all. Every worker has them by the reply.
  * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * cache_erase {prefix, limit?}  ->  {erased, more}
- * snapshot_load {path, patience?}  ->  {}
- *     Starts to load it, unless that was asked before, and waits up to `patience` for the end. From
- *     then on the data plane saves to `path` when it is told to stop.
+ * snapshot_load {path}  ->  {loading}, at once
+ *     Starts to load it, unless that was asked before. From then on the data plane saves to `path`
+ *     when it is told to stop.
  * snapshot_save {}  ->  {}, at once; then snapshot_result {}  ->  {saved?: {path, entries, bytes}}
  * limit_set LIMIT, limit_remove {source?}, limit_list {}  ->  {limits: [LIMIT]}
  * limit_replace {interest_limits: [LIMIT]}  ->  {}
@@ -59,6 +60,7 @@
 enum { PROTOCOL_VERSION = 1, MESSAGE_MAX = 192 * 1024 };
 
 #define DATAPLANE_SOCKET "dataplane.sock"
+#define DEFAULT_IDLE_TIMEOUT (600 * SECOND)
 
 /* `descriptor` goes with the message unless it is -1. */
 bool message_send(int connection, const json_t *message, int descriptor, struct error *error);

@@ -246,15 +246,16 @@ bool keeper_start(struct dataplane *dataplane, const char *path, struct error *e
 	return true;
 }
 
-bool keeper_await(struct keeper *keeper, uint64_t patience)
+bool keeper_is_idle(struct keeper *keeper)
 {
-	uint64_t end = clock_unix() + patience;
-	const struct timespec deadline = {(time_t)(end / SECOND), (long)(end % SECOND)};
-
-	if (keeper->thread.is_running &&
-	    pthread_timedjoin_np(keeper->thread.handle, NULL, &deadline) == 0)
+	if (keeper->thread.is_running && pthread_tryjoin_np(keeper->thread.handle, NULL) == 0)
 		keeper->thread.is_running = false;
 	return !keeper->thread.is_running;
+}
+
+bool keeper_is_loading(struct keeper *keeper)
+{
+	return !keeper->has_saved && !keeper_is_idle(keeper);
 }
 
 void keeper_finish_loading(struct keeper *keeper)

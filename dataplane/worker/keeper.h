@@ -17,12 +17,13 @@ struct keeper_report {
 /* Sets dataplane->keeper, and starts to load. */
 bool keeper_start(struct dataplane *dataplane, const char *path, struct error *error);
 
-/* True once the load or save in hand is over, for which it waits up to `patience`. */
-bool keeper_await(struct keeper *keeper, uint64_t patience);
+/* True once the load or save in hand is over. */
+bool keeper_is_idle(struct keeper *keeper);
+bool keeper_is_loading(struct keeper *keeper);
 /* Accepts NULL. */
 void keeper_finish_loading(struct keeper *keeper);
 
-/* These two need keeper_await to have been true. The report is of the latest save. */
+/* These two need keeper_is_idle to have been true. The report is of the latest save. */
 bool keeper_save(struct keeper *keeper, struct error *error);
 const struct keeper_report *keeper_report(const struct keeper *keeper);
 

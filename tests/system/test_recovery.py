@@ -1,13 +1,15 @@
 """Either process may die, and a configured host may not resolve at first."""
 
+import contextlib
 import os
 import signal
+import time
 
 import pytest
 
 from harness import ndn
 from harness.process import is_alive
-from harness.wait import wait_for_value, wait_until
+from harness.wait import DEADLINE, wait_for_value, wait_until
 
 
 def restart(brink, pid_field):
@@ -16,6 +18,15 @@ def restart(brink, pid_field):
     wait_until(lambda: not is_alive(pid), "the process to die")
     brink.wait_serving()
     assert brink.show("status")[pid_field] != pid
+
+
+def connect_at_once(brink):
+    """Does not pause, so as to be there before management is."""
+    end = time.monotonic() + DEADLINE
+    while time.monotonic() < end:
+        with contextlib.suppress(FileNotFoundError, ConnectionRefusedError):
+            return brink.connect()
+    raise AssertionError(f"waited {DEADLINE:g} s for the socket")
 
 
 def start_with_origin(bed, **config):
@@ -160,3 +171,12 @@ def test_a_host_name_is_tried_until_it_resolves(bed):
     brink.wait_for_route("/late")
     brink.connect().fetch("/late/x")
     assert brink.show("status")["unresolved_faces"] == []
+
+
+def test_the_first_application_to_connect_can_register(bed):
+    brink = bed.prepare(snapshot=bed.directory / "snapshot")
+    for _ in range(3):
+        brink.launch()
+        connect_at_once(brink).register("/early")
+        assert brink.wait_serving().routes("/early")
+        brink.stop()

@@ -2,25 +2,19 @@
 #include "worker/commands/request.h"
 #include "worker/keeper.h"
 
-#define LONGEST_PATIENCE (60 * SECOND)
-
 bool serve_snapshot_load(struct request *request)
 {
 	struct dataplane *dataplane = request->dataplane;
 	const char *path = NULL;
-	uint64_t patience = 0;
 
-	if (!request_text(request, request->arguments, "path", &path) ||
-	    !request_number(request, request->arguments, "patience", 0, LONGEST_PATIENCE,
-	                    &patience))
+	if (!request_text(request, request->arguments, "path", &path))
 		return false;
 	if (!path)
 		return REFUSE(request, REQUEST_MALFORMED, "a snapshot needs a path");
-	if (dataplane->keeper)
-		return true;
-	if (!keeper_start(dataplane, path, &request->error))
+	if (!dataplane->keeper && !keeper_start(dataplane, path, &request->error))
 		return request_failed(request, REQUEST_FAILED);
-	keeper_await(dataplane->keeper, patience);
+	json_object_set_new(request->reply, "loading",
+	                    json_boolean(keeper_is_loading(dataplane->keeper)));
 	return true;
 }
 
@@ -37,7 +31,7 @@ bool serve_snapshot_save(struct request *request)
 
 	if (!has_keeper(request))
 		return false;
-	if (!keeper_await(keeper, 0))
+	if (!keeper_is_idle(keeper))
 		return REFUSE(request, REQUEST_CONFLICT,
 		              "a snapshot is being loaded or saved; try again when the log says "
 		              "that it is done");
@@ -50,7 +44,7 @@ bool serve_snapshot_result(struct request *request)
 
 	if (!has_keeper(request))
 		return false;
-	if (!keeper_await(keeper, 0))
+	if (!keeper_is_idle(keeper))
 		return true;
 
 	const struct keeper_report *report = keeper_report(keeper);

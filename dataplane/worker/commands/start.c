@@ -2,6 +2,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "api/protocol.h"
 #include "io/privileges.h"
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
@@ -55,7 +56,7 @@ static bool read_config(struct request *request, struct dataplane_config *config
 	const json_t *arguments = request->arguments;
 	unsigned use = HUGEPAGES_AUTO;
 
-	*config = (struct dataplane_config){.idle_timeout = 600 * SECOND};
+	*config = (struct dataplane_config){.idle_timeout = DEFAULT_IDLE_TIMEOUT};
 	if (!read_node(request, &config->node) || !read_cores(request, config) ||
 	    !request_choice(request, arguments, "hugepages", uses, COUNT_OF(uses), &use) ||
 	    !request_flag(request, arguments, "busy_poll", &config->busy_poll) ||

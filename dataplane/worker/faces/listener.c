@@ -159,6 +159,9 @@ bool listeners_accept(struct sockets *sockets)
 	struct listener *listener;
 	bool any = false;
 
+	/* An application's first act is to register, so it waits in the backlog until it can. */
+	if (!face_table_get(sockets->faces, FACE_MANAGEMENT))
+		return false;
 	SLIST_FOREACH(listener, &sockets->listeners, next)
 	{
 		for (unsigned i = 0; i < CALLERS_AT_ONCE && listener->has_callers; i++)
