@@ -1,5 +1,6 @@
 """`brink check` and `brink setup-host`. Devices and hugepages are always those of a mock."""
 
+import re
 import shlex
 
 import pytest
@@ -57,6 +58,16 @@ def test_missing_hugepages_are_a_warning_unless_required(bed, host):
 def test_too_little_memory_names_what_is_needed_and_found(bed, host):
     (problem,) = findings(bed.prepare(workers=8, cache={"size": "2000GiB"}), host, 1)
     assert "TiB of memory are needed and" in problem["message"]
+
+
+@pytest.mark.parametrize(("workers", "ports"), [(1, 0), (2, 1)])
+def test_the_memory_needed_is_what_the_cache_then_takes(bed, workers, ports):
+    memif = {"name": "lan", "device": f"memif://{bed.directory}/memif.sock"}
+    cache = bed.prepare(workers=workers, ports=[memif] * ports)
+    report = bed.brink("check", "-c", cache.config_path).stdout
+    needed = float(re.search(r"the ([\d.]+) ?MiB needed", report)[1])
+    taken = cache.start().show("status")["memory_bytes"] / 2**20
+    assert taken - 1 <= needed <= 1.15 * taken
 
 
 def test_cores_and_numa(bed, host):

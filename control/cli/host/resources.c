@@ -8,12 +8,50 @@
 #include "common/units.h"
 #include "forward/forwarder.h"
 
-/* The tables' size is exact. Buffers depend on the device, so these err on the high side. */
-#define PROCESS_ALLOWANCE (32 * MIB)
-enum { QUEUE_BUFFERS_ALLOWANCE = 12000 };
+/*
+ * The tables' size is exact. The rest follows the data plane's own sizing, which needs DPDK and the
+ * devices, and errs a little on the high side.
+ */
+#define PROCESS_BYTES (16 * MIB)
+#define WORKER_BYTES (5 * MIB)
+#define DPDK_BYTES (14 * MIB)
+#define POOL_BYTES (2 * MIB)
+enum { WORKER_BUFFERS = 2688, PCI_QUEUE_BUFFERS = 2048, XDP_QUEUE_BUFFERS = 6144 };
+enum { BUFFER_OVERHEAD = 512, FRAME_OVERHEAD = 128, FRAME_LEAST = 2048, UDP_RING_FRAME = 12288 };
 
-static uint64_t memory_needed(const struct config *config)
+struct memory_need {
+	uint64_t huge; /* tables and buffers, which go in hugepages if they can */
+	uint64_t ordinary;
+};
+
+static uint64_t frame_room(const struct inspection *inspection, const struct port_config *port,
+                           const struct endpoint *device)
 {
+	int64_t mtu = port->mtu;
+	if (device->kind == ENDPOINT_XDP || device->kind == ENDPOINT_PACKET)
+		mtu = host_number(host_path(inspection, "/sys/class/net/%s/mtu", device->location),
+		                  "");
+	uint64_t room = FRAME_LEAST;
+	while ((int64_t)room < LESSER(mtu, UDP_RING_FRAME) + FRAME_OVERHEAD)
+		room *= 2;
+	bool has_udp_ring = device->kind == ENDPOINT_PACKET && port->addresses.count > 0;
+	return has_udp_ring ? GREATER(room, UDP_RING_FRAME) : room;
+}
+
+static uint64_t port_need(const struct inspection *inspection, const struct port_config *port)
+{
+	struct endpoint device = {0};
+	struct error ignored;
+	endpoint_parse(port->device, &device, &ignored);
+	uint64_t buffers = WORKER_BUFFERS + (device.kind == ENDPOINT_PCI ? PCI_QUEUE_BUFFERS : 0) +
+	                   (device.kind == ENDPOINT_XDP ? XDP_QUEUE_BUFFERS : 0);
+	uint64_t buffer = frame_room(inspection, port, &device) + BUFFER_OVERHEAD;
+	return inspection->config->workers * (buffers * buffer + POOL_BYTES);
+}
+
+static struct memory_need memory_needed(const struct inspection *inspection)
+{
+	const struct config *config = inspection->config;
 	struct node_config node;
 	node_config_defaults(&node);
 	node.workers = config->workers;
@@ -22,12 +60,11 @@ static uint64_t memory_needed(const struct config *config)
 	node.routes = config->limits.routes;
 	node.face_slots = config->limits.faces;
 
-	uint64_t bytes = node_memory(&node) + PROCESS_ALLOWANCE;
-	for (size_t i = 0; i < config->ports.count; i++) {
-		uint64_t buffer = GREATER(config->ports.items[i].mtu + KIB, 4 * KIB);
-		bytes += buffer * QUEUE_BUFFERS_ALLOWANCE * config->workers;
-	}
-	return bytes;
+	struct memory_need need = {node_memory(&node) + (config->ports.count ? DPDK_BYTES : 0),
+	                           PROCESS_BYTES + config->workers * WORKER_BYTES};
+	for (size_t i = 0; i < config->ports.count; i++)
+		need.huge += port_need(inspection, &config->ports.items[i]);
+	return need;
 }
 
 static uint64_t meminfo(const struct inspection *inspection, const char *key)
@@ -53,9 +90,10 @@ static bool has_pci_port(const struct config *config)
 }
 
 /* True if the cache will be in hugepages, or cannot run without. */
-static bool inspect_hugepages(struct inspection *inspection, uint64_t needed)
+static bool inspect_hugepages(struct inspection *inspection, struct memory_need need)
 {
 	const struct config *config = inspection->config;
+	uint64_t needed = need.huge, held = held_now(inspection, true);
 	inspection->subject = "hugepages";
 	if (config->hugepages == HUGEPAGES_OFF) {
 		if (has_pci_port(config))
@@ -66,7 +104,8 @@ static bool inspect_hugepages(struct inspection *inspection, uint64_t needed)
 	uint64_t page = meminfo(inspection, "Hugepagesize:") * KIB;
 	uint64_t unused = meminfo(inspection, "HugePages_Free:");
 	uint64_t promised = meminfo(inspection, "HugePages_Rsvd:");
-	uint64_t found = (unused - LESSER(promised, unused)) * page + held_now(inspection, true);
+	uint64_t found =
+		(unused - LESSER(promised, unused)) * page + held - LESSER(need.ordinary, held);
 	if (found >= needed) {
 		find(inspection, LEVEL_OK, "%s needed, %s free", format_size(needed).text,
 		     format_size(found).text);
@@ -87,9 +126,10 @@ static bool inspect_hugepages(struct inspection *inspection, uint64_t needed)
 
 void inspect_memory(struct inspection *inspection)
 {
-	uint64_t needed = memory_needed(inspection->config);
-	if (inspect_hugepages(inspection, needed))
+	struct memory_need need = memory_needed(inspection);
+	if (inspect_hugepages(inspection, need))
 		return;
+	uint64_t needed = need.huge + need.ordinary;
 	inspection->subject = "memory";
 	struct error error;
 	if (memory_check(needed - LESSER(needed, held_now(inspection, false)), &error))
@@ -128,8 +168,7 @@ void inspect_cores(struct inspection *inspection)
 	else if (config->poll == POLL_MODE_BUSY && config->workers == count)
 		find(inspection, LEVEL_WARNING,
 		     "busy workers would fill all %u, leaving none for sockets and control; use "
-		     "fewer "
-		     "workers, or 'poll: adaptive'",
+		     "fewer workers, or 'poll: adaptive'",
 		     count);
 	else
 		find(inspection, LEVEL_OK, "%u needed, %u available", config->workers, count);
