@@ -21,3 +21,8 @@ static inline uint64_t clock_unix(void)
 {
 	return clock_read(CLOCK_REALTIME);
 }
+
+static inline struct timespec timespec_of(uint64_t nanoseconds)
+{
+	return (struct timespec){(time_t)(nanoseconds / SECOND), (long)(nanoseconds % SECOND)};
+}

@@ -136,6 +136,13 @@ bool mac_parse(const char *text, uint8_t mac[6], struct error *error)
 	return true;
 }
 
+const char *mac_format(const uint8_t mac[6], char text[MAC_TEXT_MAX])
+{
+	snprintf(text, MAC_TEXT_MAX, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+	         mac[3], mac[4], mac[5]);
+	return text;
+}
+
 static bool parse_pci(const char *text, struct endpoint *endpoint, struct error *error)
 {
 	size_t length = length_without_slash(text);
@@ -259,10 +266,9 @@ void endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_TEXT_MA
 			scheme = schemes[i].name;
 	}
 
-	const uint8_t *mac = endpoint->mac;
+	char mac[MAC_TEXT_MAX];
 	if (endpoint->kind == ENDPOINT_ETHER)
-		snprintf(text, ENDPOINT_TEXT_MAX, "ether://[%02x:%02x:%02x:%02x:%02x:%02x]", mac[0],
-		         mac[1], mac[2], mac[3], mac[4], mac[5]);
+		snprintf(text, ENDPOINT_TEXT_MAX, "ether://[%s]", mac_format(endpoint->mac, mac));
 	else if (literal == AF_INET6)
 		snprintf(text, ENDPOINT_TEXT_MAX, "%s://[%s]:%u", scheme, location, endpoint->port);
 	else if (is_ip)

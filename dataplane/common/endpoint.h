@@ -5,7 +5,7 @@
 
 #include "common/error.h"
 
-enum { NDN_PORT = 6363, ENDPOINT_TEXT_MAX = 288 };
+enum { NDN_PORT = 6363, ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18 };
 
 enum endpoint_kind {
 	ENDPOINT_UNIX, /* unix:///PATH */
@@ -29,6 +29,8 @@ struct endpoint {
 
 bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *error);
 bool mac_parse(const char *text, uint8_t mac[6], struct error *error);
+/* Returns `text`. */
+const char *mac_format(const uint8_t mac[6], char text[MAC_TEXT_MAX]);
 
 /* For Unix, TCP and UDP. Blocks on the resolver when the host is a name. */
 bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *address,

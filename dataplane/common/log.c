@@ -6,6 +6,13 @@
 
 enum { MESSAGE_MAX = 2048, ESCAPE_LENGTH = 4 };
 
+/* UTF-8 has a second set, U+0080 to U+009F, in which U+009B starts a terminal's command. */
+static bool is_control(const unsigned char *at, unsigned char previous)
+{
+	unsigned char first = *at == 0xc2 ? *at : previous, second = *at == 0xc2 ? at[1] : *at;
+	return *at < ' ' || *at == 0x7f || (first == 0xc2 && second >= 0x80 && second <= 0x9f);
+}
+
 static void log_line(const char *level, const char *format, va_list arguments)
 {
 	int saved_errno = errno;
@@ -14,8 +21,9 @@ static void log_line(const char *level, const char *format, va_list arguments)
 
 	char escaped[MESSAGE_MAX * ESCAPE_LENGTH];
 	char *end = escaped;
-	for (const unsigned char *at = (const unsigned char *)message; *at; at++) {
-		if (*at < ' ' || *at == 0x7f)
+	unsigned char previous = 0;
+	for (const unsigned char *at = (const unsigned char *)message; *at; previous = *at++) {
+		if (is_control(at, previous))
 			end += snprintf(end, ESCAPE_LENGTH + 1, "\\x%02x", *at);
 		else
 			*end++ = (char)*at;

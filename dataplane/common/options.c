@@ -1,5 +1,6 @@
 #include "common/options.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -242,4 +243,12 @@ int subcommand_run(const char *path, const char *example, const struct subcomman
 		log_error("unknown command '%s'; did you mean `%s %s`?", argv[1], path,
 		          nearest_spelling(argv[1], names, count));
 	return EXIT_USAGE;
+}
+
+int status_after_output(int status)
+{
+	if (fflush(stdout) == 0 && !ferror(stdout))
+		return status;
+	log_error("cannot write the output: %s", strerror(errno));
+	return EXIT_FAILURE;
 }

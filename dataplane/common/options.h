@@ -58,3 +58,6 @@ struct subcommand {
 /* Runs the subcommand that argv[1] names and returns its status. `path` is, say, "brink gen". */
 int subcommand_run(const char *path, const char *example, const struct subcommand *table, int argc,
                    char **argv);
+
+/* For main to return: `status`, or an explained failure if standard output took less than all. */
+int status_after_output(int status);

@@ -61,7 +61,6 @@ int channel_socket(const struct channel_spec *spec, struct error *error)
 void channel_poll(struct pollfd *sockets, size_t count, uint64_t until)
 {
 	uint64_t now = clock_now();
-	struct timespec timeout = {.tv_nsec =
-	                                   until > now ? (long)LESSER(until - now, SLEEP_MAX) : 0};
+	struct timespec timeout = timespec_of(until > now ? LESSER(until - now, SLEEP_MAX) : 0);
 	ppoll(sockets, count, &timeout, NULL);
 }

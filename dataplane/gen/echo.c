@@ -3,7 +3,8 @@
 #include <endian.h>
 #include <stdlib.h>
 
-enum { MAC_SIZE = 6 };
+#include "io/net/address.h"
+
 #define ECHO_MEMORY_MAX GIB
 
 struct echo_frame {

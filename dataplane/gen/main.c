@@ -17,9 +17,10 @@ int main(int argc, char **argv)
 	/* By default the kernel may end a sleep 50 microseconds late, which blurs delays and rates.
 	 */
 	prctl(PR_SET_TIMERSLACK, MICROSECOND);
-	return subcommand_run(
+	int status = subcommand_run(
 		"brink gen",
 		"brink gen produce unix:///run/nfd/nfd.sock --prefix /video --delay 20ms &\n"
 		"brink gen consume unix:///run/nfd/nfd.sock --prefix /video --count 100k",
 		commands, argc, argv);
+	return status_after_output(status);
 }

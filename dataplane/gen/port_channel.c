@@ -272,7 +272,7 @@ struct channel *port_channel_open(const struct channel_spec *spec, struct error 
 	                                       port_channel_reserve, port_channel_commit,
 	                                       port_channel_flush,   port_channel_wait,
 	                                       port_channel_close};
-	struct port_channel *self = calloc(1, sizeof(*self));
+	struct port_channel *self = calloc_aligned(sizeof(*self));
 	if (!self) {
 		fail(error, "out of memory");
 		return NULL;

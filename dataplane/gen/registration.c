@@ -65,6 +65,7 @@ void management_command_encode(struct tlv_writer *writer, const char *command_ur
 	tlv_put(writer, TLV_NONCE, &nonce, sizeof(uint32_t));
 	tlv_put_raw(writer, parameters.bytes, parameters.length);
 	tlv_close(writer, interest);
+	writer->overflow |= parts.overflow;
 }
 
 void registration_encode(struct tlv_writer *writer, struct span prefix, bool is_local,

@@ -249,16 +249,9 @@ static void stream_close(struct channel *channel)
 
 static bool has_local_peer(int fd)
 {
-	union {
-		struct sockaddr any;
-		struct sockaddr_in ipv4;
-		struct sockaddr_in6 ipv6;
-	} peer = {0};
-	if (getpeername(fd, &peer.any, &(socklen_t){sizeof(peer)}) != 0)
-		return false;
-	if (peer.any.sa_family == AF_INET)
-		return ntohl(peer.ipv4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-	return peer.any.sa_family == AF_UNIX || IN6_IS_ADDR_LOOPBACK(&peer.ipv6.sin6_addr);
+	struct sockaddr_storage peer = {0};
+	return getpeername(fd, (struct sockaddr *)&peer, &(socklen_t){sizeof(peer)}) == 0 &&
+	       (peer.ss_family == AF_UNIX || socket_address_is_loopback(&peer));
 }
 
 struct channel *stream_channel_open(const struct channel_spec *spec, struct error *error)

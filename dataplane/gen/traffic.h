@@ -10,9 +10,6 @@
 #include "common/error.h"
 #include "ndn/lp.h"
 
-/* With an object's number, six components in 44 bytes. */
-#define TRAFFIC_TYPICAL_PREFIX "/example/brink/video/hd/clips"
-
 enum {
 	TRAFFIC_PREFIX_MAX = 176, /* keeps every length in a request to one byte */
 	TRAFFIC_NAME_MAX = TRAFFIC_PREFIX_MAX + 40,

@@ -296,8 +296,7 @@ bool interface_route(const struct interface *interface, const struct ip_address 
 	if (!ask(&exchange))
 		return fail(error,
 		            "the kernel has no route to %s; bring %s up with an address in that "
-		            "subnet, "
-		            "or run `ip route add %s via GATEWAY dev %s`",
+		            "subnet, or run `ip route add %s via GATEWAY dev %s`",
 		            text, interface->name, text, interface->name);
 
 	const struct nlattr *out = attribute_of(&exchange, sizeof(*found), RTA_OIF);

@@ -89,6 +89,14 @@ void *memory_map(size_t bytes, bool hugepages)
 	return memory;
 }
 
+void *calloc_aligned(size_t bytes)
+{
+	void *memory =
+		aligned_alloc(CACHE_LINE, (bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE);
+
+	return memory ? memset(memory, 0, bytes) : NULL;
+}
+
 bool hugepages_suffice(size_t bytes)
 {
 	size_t size = whole_hugepages(bytes);

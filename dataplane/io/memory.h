@@ -17,3 +17,6 @@ bool memory_check(size_t bytes, struct error *error);
 
 /* Zeroed memory, or NULL. Ordinary memory is resident only once it is touched. */
 void *memory_map(size_t bytes, bool hugepages);
+
+/* For anything with a CACHE_ALIGNED part, which calloc would misplace. Release it with free. */
+void *calloc_aligned(size_t bytes);

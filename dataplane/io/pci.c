@@ -138,9 +138,8 @@ static bool pci_open(struct port *port, struct error *error)
 		return fail(
 			error,
 			"DPDK did not take the device: another process holds it, its IOMMU group "
-			"has "
-			"devices with other drivers, or its driver is not installed (`apt install "
-			"librte-meta-net`). Run with BRINK_DPDK_LOG=info to see which");
+			"has devices with other drivers, or its driver is not installed (`apt "
+			"install librte-meta-net`). Run with BRINK_DPDK_LOG=info to see which");
 	port->state = port; /* marks the ethdev as ours to close */
 	port->numa_node = rte_eth_dev_socket_id(port->ethdev);
 	choose_queues(port, &info, &settings);

@@ -73,8 +73,7 @@ static void give_up_here(int signal_number)
 
 static void give_up_in(pid_t thread)
 {
-	uint64_t end = clock_unix() + THREAD_PATIENCE;
-	const struct timespec deadline = {(time_t)(end / SECOND), (long)(end % SECOND)};
+	const struct timespec deadline = timespec_of(clock_unix() + THREAD_PATIENCE);
 
 	if (thread == gettid())
 		give_up_here(0);

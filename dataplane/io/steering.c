@@ -88,8 +88,7 @@ static bool load(struct steering *steering, const char *path, struct error *erro
 	if (status < 0)
 		return fail(error,
 		            "the kernel refuses the XDP program (%s); it needs Linux 6.1 or later "
-		            "with "
-		            "CONFIG_XDP_SOCKETS, while packet:// works on any",
+		            "with CONFIG_XDP_SOCKETS, while packet:// works on any",
 		            last_warning);
 
 	struct bpf_object *object = steering->object;
@@ -160,12 +159,11 @@ static bool explain_refusal(const struct interface *interface, int cause, struct
 		return fail(error, "another Brink is serving %s (XDP program %u); stop it first",
 		            name, other.id);
 	if (other.id)
-		return fail(
-			error,
-			"%s already has an XDP program (id %u %s), which Brink leaves alone; stop "
-			"its "
-			"owner, remove it with `ip link set dev %s xdp off`, or use packet://%s",
-			name, other.id, other.name, name, name);
+		return fail(error,
+		            "%s already has an XDP program (id %u %s), which Brink leaves alone; "
+		            "stop its owner, remove it with `ip link set dev %s xdp off`, or use "
+		            "packet://%s",
+		            name, other.id, other.name, name, name);
 	if (cause == EPERM)
 		return fail(error, "not allowed to attach an XDP program to %s; " PRIVILEGES, name);
 	if (cause == ERANGE)
@@ -177,9 +175,8 @@ static bool explain_refusal(const struct interface *interface, int cause, struct
 	if (cause == ENOSPC || cause == ENOMEM)
 		return fail(error,
 		            "%s lacks the queues that XDP needs (a veth needs one to receive for "
-		            "each on "
-		            "which its peer sends); see `ethtool -l %s` and change them with "
-		            "`ethtool -L`",
+		            "each on which its peer sends); see `ethtool -l %s` and change them "
+		            "with `ethtool -L`",
 		            name, name);
 	return fail(
 		error,

@@ -22,8 +22,7 @@ static bool check_addresses(const struct port *port, struct error *error)
 	if (port->config.gateway_count > 0)
 		return fail(error,
 		            "an xdp:// port follows the kernel's routes; remove `gateway`, and if "
-		            "need be "
-		            "run `ip route add default via %s dev %s`",
+		            "need be run `ip route add default via %s dev %s`",
 		            port->config.gateways[0], name);
 	for (unsigned i = 0; i < port->config.address_count; i++) {
 		const char *text = port->config.addresses[i];
@@ -34,8 +33,7 @@ static bool check_addresses(const struct port *port, struct error *error)
 		if (!interface_host_has(&prefix.address))
 			return fail(error,
 			            "an xdp:// port uses the kernel's addresses; run `ip addr add "
-			            "%s dev "
-			            "%s`, after which `address` can go",
+			            "%s dev %s`, after which `address` can go",
 			            text, name);
 	}
 	return true;
@@ -76,12 +74,11 @@ static bool xdp_prepare(struct port *port, struct error *error)
 		return false;
 	port->buffer_room = xsk_buffer_room(interface->mtu);
 	if (!port->buffer_room)
-		return fail(
-			error,
-			"the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set dev %s "
-			"mtu "
-			"3000` (larger packets travel in fragments), or use packet://%s or pci://",
-			name, interface->mtu, xsk_mtu_max(), name, name);
+		return fail(error,
+		            "the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set "
+		            "dev %s mtu 3000` (larger packets travel in fragments), or use "
+		            "packet://%s or pci://",
+		            name, interface->mtu, xsk_mtu_max(), name, name);
 	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;
 	port->numa_node = interface_numa_node(interface);
 	memcpy(port->mac, interface->mac, MAC_SIZE);

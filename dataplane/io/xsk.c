@@ -131,8 +131,7 @@ static bool register_memory(struct xsk_group *group, struct error *error)
 	if (cause)
 		return fail(error,
 		            "cannot open an AF_XDP socket (%s); the kernel needs "
-		            "CONFIG_XDP_SOCKETS, while "
-		            "packet:// works on any",
+		            "CONFIG_XDP_SOCKETS, while packet:// works on any",
 		            strerror(cause));
 	return true;
 }

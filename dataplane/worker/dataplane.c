@@ -12,16 +12,9 @@
 /* The program, its stacks and the socket thread's buffers. */
 #define PROCESS_MEMORY (16 * MIB)
 
-static void *allocate_aligned(size_t size)
-{
-	void *memory = aligned_alloc(CACHE_LINE, RTE_ALIGN_CEIL(size, CACHE_LINE));
-
-	return memory ? memset(memory, 0, size) : NULL;
-}
-
 struct dataplane *dataplane_create(const struct dataplane_config *config, struct error *error)
 {
-	struct dataplane *dataplane = allocate_aligned(sizeof(*dataplane));
+	struct dataplane *dataplane = calloc_aligned(sizeof(*dataplane));
 
 	if (!dataplane) {
 		fail(error, "out of memory");
@@ -55,7 +48,7 @@ bool dataplane_add_port(struct dataplane *dataplane, const char *name, struct po
 	if (dataplane->port_count == PORTS_MAX)
 		return fail(error, "at most %d ports are possible", PORTS_MAX);
 
-	struct served_port *served = allocate_aligned(sizeof(*served));
+	struct served_port *served = calloc_aligned(sizeof(*served));
 
 	if (!served)
 		return fail(error, "out of memory");

@@ -39,6 +39,13 @@ static inline void errand_wait(struct errand *errand)
 	pthread_mutex_unlock(&errand->turn);
 }
 
+static inline void errand_call(struct errand *errand, struct doorbell *bell,
+                               void (*run)(void *runner, void *argument), void *argument)
+{
+	errand_post(errand, bell, run, argument);
+	errand_wait(errand);
+}
+
 static inline bool errand_is_due(const struct errand *errand)
 {
 	/* Pairs with errand_post, which publishes the function and its argument. */

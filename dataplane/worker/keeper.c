@@ -69,8 +69,7 @@ static void on_worker(struct keeper *keeper, unsigned index, void (*run)(void *,
 {
 	struct worker *worker = keeper->dataplane->workers[index];
 
-	errand_post(&worker->errand, &worker->bell, run, keeper);
-	errand_wait(&worker->errand);
+	errand_call(&worker->errand, &worker->bell, run, keeper);
 }
 
 static void restore_own(void *runner, void *argument)

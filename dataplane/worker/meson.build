@@ -2,8 +2,9 @@ worker_needs = [api, core, dpdk_io, snapshot, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
-    'commands/faces.c', 'commands/request.c', 'commands/server.c', 'commands/start.c',
-    'commands/limits.c', 'commands/snapshots.c', 'commands/tables.c', 'commands/watches.c',
+    'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
+    'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
+    'commands/watches.c',
     'faces/datagram.c', 'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c',
     'faces/listener.c', 'faces/port_faces.c', 'faces/sockets.c', 'faces/stream.c',
     'faces/stream_io.c',

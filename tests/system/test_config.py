@@ -65,20 +65,31 @@ def test_a_missing_file_is_named(bed):
 
 
 def test_escapes_in_a_file_do_not_reach_the_terminal(bed):
-    assert "\x1b" not in check(bed, 'poll: "\\e[2J"\n', 1).output
+    path = bed.directory / "caf\xe9\x9b2J.yaml"
+    path.write_text('poll: "\\e[2J\\x9b2J"\n')
+    for command in "check", "run":
+        output = bed.brink(command, "-c", path, status=1).output
+        assert "2J.yaml" in output
+        assert output.replace("\n", "").isprintable()
+    assert "caf\xe9\\xc2\\x9b2J.yaml" in output
 
 
 @pytest.mark.parametrize(
     ("encoding", "line_end"), [("utf-8-sig", "\n"), ("utf-8", "\r\n"), ("utf-16", "\r\n")]
 )
 def test_windows_files_give_the_same_cache(bed, encoding, line_end):
-    cache = bed.prepare(cache={"size": "24mib", "admission": "Always"})
+    cache = bed.prepare(
+        cache={"size": "24mib", "admission": "Always", "lac": {"window": "250MS"}},
+        faces=[{"name": "up", "remote": f"udp://127.0.0.1:{bed.free_port()}", "capacity": "2gBPS"}],
+    )
     saved = bed.directory / "saved.yaml"
     saved.write_bytes(cache.config_path.read_text().replace("\n", line_end).encode(encoding))
     cache.process = bed.spawn(BRINK, "run", "-c", saved)
     cache.wait_serving()
     assert cache.show("cache")["capacity_bytes"] == 24 << 20
     assert cache.show("policy")["admission"] == "always"
+    assert cache.show("policy")["lac"]["window_ns"] == 250e6
+    assert cache.face("up")["capacity_bps"] == 2e9
 
 
 def test_settings_reach_the_running_cache(bed):

@@ -280,3 +280,9 @@ def test_search_reports_and_plots_each_size(bed):
     assert [row["packet_size"] for row in rows] == [128, 1400]
     assert all(0 < row["rate"] <= 500 for row in rows)
     assert len(ElementTree.parse(plot).findall(".//{*}circle")) == 2
+
+
+def test_a_report_that_cannot_be_written_is_a_failure(bed):
+    command = [BRINK, "gen", "consume", listening_origin(bed), "--prefix", "/p", "--count", 1]
+    result = bed.run("sh", "-c", 'exec "$@" >/dev/full', "sh", *command, status=1)
+    assert "cannot write the output" in result.stderr

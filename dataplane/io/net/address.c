@@ -93,6 +93,16 @@ bool net_end_from_socket(struct net_end *end, const struct sockaddr *address)
 	return false;
 }
 
+bool socket_address_is_loopback(const struct sockaddr_storage *address)
+{
+	struct net_end end;
+
+	if (!net_end_from_socket(&end, (const struct sockaddr *)address))
+		return false;
+	return ip_is_v4(&end.ip) ? end.ip.bytes[IP_V4_AT] == IN_LOOPBACKNET
+	                         : memcmp(&end.ip, &in6addr_loopback, sizeof(end.ip)) == 0;
+}
+
 void net_end_to_socket(const struct net_end *end, struct sockaddr_storage *address)
 {
 	memset(address, 0, sizeof(*address));

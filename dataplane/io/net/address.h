@@ -92,3 +92,5 @@ const char *ip_format(const struct ip_address *ip, char text[IP_TEXT_MAX]);
 /* These convert `ip` and `port`. False when the socket address is neither IPv4 nor IPv6. */
 bool net_end_from_socket(struct net_end *end, const struct sockaddr *address);
 void net_end_to_socket(const struct net_end *end, struct sockaddr_storage *address);
+
+bool socket_address_is_loopback(const struct sockaddr_storage *address);

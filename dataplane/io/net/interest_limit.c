@@ -30,15 +30,13 @@ bool interest_source_parse(const char *text, struct interest_source *source, str
 const char *interest_source_format(const struct interest_source *source,
                                    char text[INTEREST_SOURCE_TEXT_MAX])
 {
-	const uint8_t *mac = source->bytes;
 	struct ip_address ip = ip_from_v6(source->bytes);
 	char address[IP_TEXT_MAX];
 
 	if (source->kind == SOURCE_ANY)
 		return NULL;
 	if (source->kind == SOURCE_MAC)
-		snprintf(text, INTEREST_SOURCE_TEXT_MAX, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0],
-		         mac[1], mac[2], mac[3], mac[4], mac[5]);
+		mac_format(source->bytes, text);
 	else if (source->bits == 128)
 		ip_format(&ip, text);
 	else

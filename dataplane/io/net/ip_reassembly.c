@@ -8,6 +8,20 @@ static void abandon(struct ip_datagram *datagram, uint64_t *dropped)
 	datagram->fragments = 0;
 }
 
+void ip_reassembly_sweep(struct ip_reassembly *reassembly, uint64_t now, uint64_t *dropped)
+{
+	reassembly->next_deadline = NEVER;
+	for (unsigned i = 0; i < IP_REASSEMBLY_SLOTS; i++) {
+		struct ip_datagram *datagram = &reassembly->datagrams[i];
+
+		if (now >= datagram->deadline)
+			abandon(datagram, dropped);
+		else if (datagram->fragments)
+			reassembly->next_deadline =
+				LESSER(reassembly->next_deadline, datagram->deadline);
+	}
+}
+
 static bool holds(const struct ip_datagram *datagram, const struct net_packet *packet)
 {
 	return datagram->fragments && datagram->id == packet->fragment_id &&
@@ -25,8 +39,6 @@ static struct ip_datagram *slot_for(struct ip_reassembly *reassembly,
 	for (unsigned i = 0; i < IP_REASSEMBLY_SLOTS; i++) {
 		struct ip_datagram *datagram = &reassembly->datagrams[i];
 
-		if (datagram->fragments && now >= datagram->deadline)
-			abandon(datagram, dropped);
 		if (holds(datagram, packet))
 			return datagram;
 		if (!idle && !datagram->fragments &&
@@ -44,6 +56,7 @@ static struct ip_datagram *slot_for(struct ip_reassembly *reassembly,
 	                              .id = packet->fragment_id,
 	                              .vlan = packet->path.vlan,
 	                              .deadline = now + IP_REASSEMBLY_TIMEOUT};
+	reassembly->next_deadline = LESSER(reassembly->next_deadline, taken->deadline);
 	return taken;
 }
 
@@ -76,6 +89,7 @@ bool ip_reassembly_add(struct ip_reassembly *reassembly, struct net_packet *pack
 		++*dropped;
 		return false;
 	}
+	ip_reassembly_expire(reassembly, now, dropped);
 	reassembly->calls++;
 
 	struct ip_datagram *datagram = slot_for(reassembly, packet, now, dropped);

@@ -31,6 +31,7 @@ struct ip_datagram {
 /* Starts zeroed. */
 struct ip_reassembly {
 	uint64_t calls;
+	uint64_t next_deadline; /* no datagram is late before it */
 	struct ip_datagram datagrams[IP_REASSEMBLY_SLOTS];
 	uint8_t bytes[IP_REASSEMBLY_SLOTS][IP_DATAGRAM_MAX];
 };
@@ -41,3 +42,13 @@ struct ip_reassembly {
  */
 bool ip_reassembly_add(struct ip_reassembly *reassembly, struct net_packet *packet, uint64_t now,
                        uint64_t *dropped);
+
+void ip_reassembly_sweep(struct ip_reassembly *reassembly, uint64_t now, uint64_t *dropped);
+
+/* Call it now and then, so that late fragments are counted even if no other comes. */
+static inline void ip_reassembly_expire(struct ip_reassembly *reassembly, uint64_t now,
+                                        uint64_t *dropped)
+{
+	if (UNLIKELY(now >= reassembly->next_deadline))
+		ip_reassembly_sweep(reassembly, now, dropped);
+}

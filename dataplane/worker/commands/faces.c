@@ -138,7 +138,7 @@ static bool is_one_peer(const struct sockaddr_storage *address)
 	struct net_end end;
 
 	return net_end_from_socket(&end, (const struct sockaddr *)address) && end.port != 0 &&
-	       (ip_is_unicast(&end.ip) || is_loopback(address));
+	       (ip_is_unicast(&end.ip) || socket_address_is_loopback(address));
 }
 
 static bool read_peer(struct request *request, const struct endpoint *remote,
@@ -166,7 +166,7 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 		return false;
 
 	const struct face *existing = find_face(sockets, uri, NO_PORT);
-	unsigned tcp_flags = FACE_DOWN | (is_loopback(&address) ? FACE_LOCAL : 0);
+	unsigned tcp_flags = FACE_DOWN | (socket_address_is_loopback(&address) ? FACE_LOCAL : 0);
 
 	if (existing)
 		return reply_to_create(request, existing, true);
@@ -374,15 +374,12 @@ bool serve_management(struct request *request)
 static json_t *port_to_json(const struct served_port *served)
 {
 	const struct port *port = &served->port;
-	const uint8_t *mac = port->mac;
-	char device[ENDPOINT_TEXT_MAX];
+	char device[ENDPOINT_TEXT_MAX], mac[MAC_TEXT_MAX];
 
 	endpoint_format(&port->config.device, device);
-	return json_pack("{ss ss so si sb sI}", "name", served->name, "device", device, "mac",
-	                 json_sprintf("%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-	                              mac[3], mac[4], mac[5]),
-	                 "mtu", (int)port->mtu, "link_up", served_port_is_up(served), "face",
-	                 (json_int_t)atomic_load(&served->face));
+	return json_pack("{ss ss ss si sb sI}", "name", served->name, "device", device, "mac",
+	                 mac_format(port->mac, mac), "mtu", (int)port->mtu, "link_up",
+	                 served_port_is_up(served), "face", (json_int_t)atomic_load(&served->face));
 }
 
 bool serve_status(struct request *request)

@@ -78,8 +78,7 @@ static void adopt_subscriber(void *runner, void *argument)
 static void on_socket_thread(struct dataplane *dataplane, void (*run)(void *, void *),
                              void *argument)
 {
-	errand_post(&dataplane->sockets->errand, &dataplane->sockets_bell, run, argument);
-	errand_wait(&dataplane->sockets->errand);
+	errand_call(&dataplane->sockets->errand, &dataplane->sockets_bell, run, argument);
 }
 
 static bool serve_hello(const struct server *server, struct request *request)

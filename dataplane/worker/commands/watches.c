@@ -142,7 +142,6 @@ static void refill(struct watch *watch)
 	watch->batch_length = watch->batch_sent = 0;
 	while (watch->batch_length + sizeof(struct glimpse) + LP_FRAME_MAX <= BATCH_BYTES &&
 	       (channel = earliest(watch)) && (parcel = channel_take(channel))) {
-
 		add_to_batch(watch, &parcel->glimpse, sizeof(parcel->glimpse));
 		add_to_batch(watch, parcel->bytes, parcel->length);
 	}

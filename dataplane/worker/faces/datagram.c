@@ -12,7 +12,7 @@
 enum { BATCH = 64, SOCKET_BUFFER = 4 << 20 };
 
 struct udp_socket {
-	struct watch watch;
+	struct epoll_watch watch;
 	struct sockaddr_storage address;
 	bool is_listener, is_wildcard;
 	bool may_have_input;
@@ -55,7 +55,7 @@ static bool is_unspecified(struct ip_address ip)
 	return ip_equal(&ip, &any_v4) || memcmp(&ip, &in6addr_any, sizeof(ip)) == 0;
 }
 
-static void on_readable(struct sockets *sockets, struct watch *watch, uint32_t events)
+static void on_readable(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
 {
 	(void)sockets;
 	(void)events;
@@ -104,7 +104,7 @@ static struct udp_socket *open_socket(struct sockets *sockets, struct sockaddr_s
 		fail(error, "out of memory");
 		return NULL;
 	}
-	udp->watch = (struct watch){bind_ip_socket(SOCK_DGRAM, &address, error), on_readable};
+	udp->watch = (struct epoll_watch){bind_ip_socket(SOCK_DGRAM, &address, error), on_readable};
 	if (udp->watch.descriptor >= 0 && sockets_watch(sockets, &udp->watch, EPOLLIN)) {
 		udp->address = address;
 		udp->is_wildcard = is_unspecified(ip_of(&address));
@@ -202,13 +202,26 @@ bool datagram_attach(struct sockets *sockets, struct face *face, struct error *e
 
 	struct udp_socket *udp = listener_at(sockets, own.ss_family, source.ip);
 
-	if (!udp && is_loopback(&face->address))
+	if (!udp && socket_address_is_loopback(&face->address))
 		net_end_to_socket(&source, &own);
 	if (!udp)
 		udp = open_socket(sockets, own, error);
 	if (udp)
 		bind_face(face, udp);
 	return udp != NULL;
+}
+
+static void measure(struct sockets *sockets, struct udp_socket *udp)
+{
+	uint32_t figures[SK_MEMINFO_VARS];
+	socklen_t size = sizeof(figures);
+
+	udp->measured = sockets->now;
+	if (getsockopt(udp->watch.descriptor, SOL_SOCKET, SO_MEMINFO, figures, &size) < 0)
+		return;
+	udp->backlog = figures[SK_MEMINFO_WMEM_ALLOC];
+	sockets->counters->socket_overflow += figures[SK_MEMINFO_DROPS] - udp->overflows;
+	udp->overflows = figures[SK_MEMINFO_DROPS];
 }
 
 void datagram_detach(struct sockets *sockets, struct face *face)
@@ -218,6 +231,7 @@ void datagram_detach(struct sockets *sockets, struct face *face)
 	if (udp->is_listener)
 		return;
 	datagrams_write(sockets);
+	measure(sockets, udp);
 	LIST_REMOVE(udp, next);
 	close(udp->watch.descriptor);
 	free(udp);
@@ -335,19 +349,6 @@ bool datagrams_read(struct sockets *sockets)
 		has_more |= udp->may_have_input;
 	}
 	return has_more;
-}
-
-static void measure(struct sockets *sockets, struct udp_socket *udp)
-{
-	uint32_t figures[SK_MEMINFO_VARS];
-	socklen_t size = sizeof(figures);
-
-	udp->measured = sockets->now;
-	if (getsockopt(udp->watch.descriptor, SOL_SOCKET, SO_MEMINFO, figures, &size) < 0)
-		return;
-	udp->backlog = figures[SK_MEMINFO_WMEM_ALLOC];
-	sockets->counters->socket_overflow += figures[SK_MEMINFO_DROPS] - udp->overflows;
-	udp->overflows = figures[SK_MEMINFO_DROPS];
 }
 
 void datagrams_tick(struct sockets *sockets)

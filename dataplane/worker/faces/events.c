@@ -61,7 +61,7 @@ static void send_backlog(struct subscriber *subscriber)
 	}
 }
 
-static void on_subscriber(struct sockets *sockets, struct watch *watch, uint32_t events)
+static void on_subscriber(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
 {
 	struct subscriber *subscriber = OWNER_OF(watch, struct subscriber, watch);
 

@@ -17,9 +17,9 @@ enum persistency { ON_DEMAND, PERSISTENT, PERMANENT };
 enum { FACE_NAME_MAX = 128 };
 
 /* A descriptor in the socket thread's epoll set. `ready` must not free anything. */
-struct watch {
+struct epoll_watch {
 	int descriptor;
-	void (*ready)(struct sockets *sockets, struct watch *watch, uint32_t events);
+	void (*ready)(struct sockets *sockets, struct epoll_watch *watch, uint32_t events);
 };
 
 /* Who sent a frame. It has no padding. */
@@ -37,7 +37,7 @@ enum stream_state {
 };
 
 struct stream {
-	struct watch watch;
+	struct epoll_watch watch;
 	enum stream_state state;
 	bool is_outgoing;
 	bool has_connected; /* outgoing, and at least once */

@@ -2,27 +2,23 @@
 
 #include <xxhash.h>
 
-static size_t slot_memory(const struct face_table *table)
-{
-	return ((size_t)table->mask + 1) * sizeof(struct face);
-}
+#include "io/memory.h"
 
 struct face_table *face_table_create(uint32_t slots, unsigned readers, uint64_t seed)
 {
-	struct face_table *table = aligned_alloc(CACHE_LINE, sizeof(*table));
+	struct face_table *table = calloc_aligned(sizeof(*table));
 
 	if (!table)
 		return NULL;
 	*table = (struct face_table){.mask = slots - 1, .seed = seed, .next_id = FACE_FIRST};
 	TAILQ_INIT(&table->all);
-	table->slots = aligned_alloc(CACHE_LINE, slot_memory(table));
+	table->slots = calloc_aligned(slots * sizeof(*table->slots));
 	table->buckets = calloc(slots, sizeof(*table->buckets));
-	table->readers = aligned_alloc(CACHE_LINE, rte_rcu_qsbr_get_memsize(readers));
+	table->readers = calloc_aligned(rte_rcu_qsbr_get_memsize(readers));
 	if (!table->slots || !table->buckets || !table->readers) {
 		face_table_destroy(table);
 		return NULL;
 	}
-	memset(table->slots, 0, slot_memory(table));
 	rte_rcu_qsbr_init(table->readers, readers);
 	for (unsigned reader = 0; reader < readers; reader++)
 		rte_rcu_qsbr_thread_register(table->readers, reader);

@@ -14,6 +14,11 @@ static const char *advice_for_bind(int cause)
 		       "`listen`";
 	case EACCES:
 		return "ports below 1024 need root or CAP_NET_BIND_SERVICE";
+	case EMFILE:
+	case ENFILE:
+		return "close some faces, or raise the limit on open files";
+	case EAFNOSUPPORT:
+		return "this host has no IPv6, so use an IPv4 address";
 	default:
 		return "give `listen` an address of this machine; `ip address` lists them";
 	}
@@ -45,7 +50,7 @@ int bind_ip_socket(int type, struct sockaddr_storage *address, struct error *err
 	return -1;
 }
 
-static void on_caller(struct sockets *sockets, struct watch *watch, uint32_t events)
+static void on_caller(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
 {
 	(void)sockets;
 	(void)events;
@@ -84,7 +89,8 @@ bool listener_open(struct sockets *sockets, const struct endpoint *endpoint,
 		return fail(error, "out of memory");
 	SLIST_INSERT_HEAD(&sockets->listeners, listener, next);
 	listener->kind = endpoint->kind;
-	listener->watch = (struct watch){open_socket(listener, endpoint, uri, error), on_caller};
+	listener->watch =
+		(struct epoll_watch){open_socket(listener, endpoint, uri, error), on_caller};
 	if (listener->watch.descriptor < 0)
 		return false;
 	return sockets_watch(sockets, &listener->watch, EPOLLIN) ||
@@ -119,7 +125,7 @@ static bool admit(struct sockets *sockets, const struct listener *listener, int 
 
 	if (connection < sockets->descriptor_limit)
 		made = face_begin(sockets, TRANSPORT_STREAM, ON_DEMAND,
-		                  is_unix || is_loopback(caller) ? FACE_LOCAL : 0);
+		                  is_unix || socket_address_is_loopback(caller) ? FACE_LOCAL : 0);
 	if (!made.face) {
 		close(connection);
 		return false;

@@ -280,9 +280,11 @@ void port_faces_follow_links(struct sockets *sockets)
 		if (is_up != served_port_is_up(served))
 			set_link(sockets, i, is_up);
 		port_maintain(port);
-		if (port->driver->overflows) {
-			uint64_t overflows = port->driver->overflows(port);
 
+		/* A device that cannot be asked just now says 0, and the count must not fall. */
+		uint64_t overflows = port->driver->overflows ? port->driver->overflows(port) : 0;
+
+		if (overflows > sockets->port_overflows[i]) {
 			sockets->counters->port_overflow += overflows - sockets->port_overflows[i];
 			sockets->port_overflows[i] = overflows;
 		}

@@ -20,7 +20,7 @@
 
 enum { EVENTS_AT_ONCE = 128, SPARE_DESCRIPTORS = 16 };
 
-bool sockets_watch(struct sockets *sockets, struct watch *watch, uint32_t events)
+bool sockets_watch(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
 {
 	struct epoll_event event = {.events = events | EPOLLET, .data.ptr = watch};
 
@@ -210,7 +210,7 @@ static void gather_events(struct sockets *sockets, bool may_sleep)
 	sockets->counters->sleeps += may_sleep;
 	sockets->now = clock_now();
 	for (int i = 0; i < count; i++) {
-		struct watch *watch = events[i].data.ptr;
+		struct epoll_watch *watch = events[i].data.ptr;
 
 		if (watch->ready)
 			watch->ready(sockets, watch, events[i].events);

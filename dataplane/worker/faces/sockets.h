@@ -17,7 +17,7 @@ enum { SUBSCRIBERS_MAX = 8 };
 #define OWNER_OF(pointer, type, member) ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
 struct listener {
-	struct watch watch;
+	struct epoll_watch watch;
 	enum endpoint_kind kind;
 	bool has_callers;
 	bool is_starved; /* of descriptors or memory, so it waits for the next tick */
@@ -26,7 +26,7 @@ struct listener {
 };
 
 struct subscriber {
-	struct watch watch; /* its descriptor is -1 in a free place */
+	struct epoll_watch watch; /* its descriptor is -1 in a free place */
 	json_t *backlog;
 };
 
@@ -53,7 +53,7 @@ struct sockets {
 
 	uint64_t port_overflows[PORTS_MAX];
 	struct subscriber subscribers[SUBSCRIBERS_MAX];
-	struct watch bell_watch;
+	struct epoll_watch bell_watch;
 	struct thread thread;
 
 	_Atomic bool links_changed;
@@ -69,7 +69,7 @@ void sockets_stop(struct sockets *sockets);
 /* From any thread; fits port_config.link_changed. */
 void sockets_notice_links(void *context);
 /* Edge-triggered. Adds the watch, or changes its events. */
-bool sockets_watch(struct sockets *sockets, struct watch *watch, uint32_t events);
+bool sockets_watch(struct sockets *sockets, struct epoll_watch *watch, uint32_t events);
 /* Copies a frame to the worker that owns it. False while that worker is too far behind. */
 bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame);
 
@@ -123,7 +123,6 @@ void stream_detach(struct sockets *sockets, struct face *face);
 void stream_end(struct sockets *sockets, struct face *face);
 void stream_tick(struct sockets *sockets, struct face *face);
 bool streams_finish_endings(struct sockets *sockets);
-bool is_loopback(const struct sockaddr_storage *address);
 
 /* stream_io.c */
 #define STREAM_EVENTS (EPOLLIN | EPOLLRDHUP)

@@ -11,16 +11,6 @@
 #define FIRST_RETRY (50 * MILLISECOND)
 #define LONGEST_RETRY (2 * SECOND)
 
-bool is_loopback(const struct sockaddr_storage *address)
-{
-	struct net_end end;
-
-	if (!net_end_from_socket(&end, (const struct sockaddr *)address))
-		return false;
-	return ip_is_v4(&end.ip) ? end.ip.bytes[IP_V4_AT] == IN_LOOPBACKNET
-	                         : memcmp(&end.ip, &in6addr_loopback, sizeof(end.ip)) == 0;
-}
-
 static void tune_tcp(int connection)
 {
 	set_socket_option(connection, IPPROTO_TCP, TCP_NODELAY, 1);
@@ -38,7 +28,7 @@ static bool has_connected(const struct face *face, uint32_t events)
 	return !(events & (EPOLLERR | EPOLLHUP)) && strcmp(face->local, face->remote) != 0;
 }
 
-static void on_events(struct sockets *sockets, struct watch *watch, uint32_t events)
+static void on_events(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
 {
 	struct face *face = OWNER_OF(watch, struct face, stream.watch);
 	struct stream *stream = &face->stream;
@@ -63,7 +53,7 @@ static bool attach(struct sockets *sockets, struct face *face, int connection,
 	struct sockaddr_storage local = {0};
 	socklen_t size = sizeof(local);
 
-	face->stream.watch = (struct watch){connection, on_events};
+	face->stream.watch = (struct epoll_watch){connection, on_events};
 	if (!sockets_watch(sockets, &face->stream.watch,
 	                   state == STREAM_OPEN ? STREAM_EVENTS : EPOLLOUT)) {
 		close(connection);

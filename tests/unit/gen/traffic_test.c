@@ -71,7 +71,7 @@ TEST(requests_parse_and_have_the_documented_names)
 
 TEST(the_typical_name_has_six_components_in_44_bytes)
 {
-	struct catalog catalog = catalog_of(TRAFFIC_TYPICAL_PREFIX, 1);
+	struct catalog catalog = catalog_of("/example/brink/video/hd/clips", 1);
 	uint8_t bytes[TRAFFIC_NAME_MAX];
 	struct name name;
 	assert_int_equal(name_parse(traffic_name(&catalog, (struct item){7}, bytes), &name),

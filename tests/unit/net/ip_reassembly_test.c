@@ -129,6 +129,22 @@ TEST(a_whole_datagram_outlasts_a_burst)
 	assert_whole(2000);
 }
 
+TEST(a_lone_fragment_is_counted_when_it_is_late)
+{
+	for (uint32_t id = 0; id < 2; id++) {
+		cut(NET_UDP4, 2000, 1500, id);
+		assert_false(add(0, id * MILLISECOND));
+	}
+	for (uint64_t late = 0; late < 2; late++) {
+		uint64_t deadline = late * MILLISECOND + IP_REASSEMBLY_TIMEOUT;
+
+		ip_reassembly_expire(&reassembly, deadline - 1, &dropped);
+		assert_int_equal(dropped, late);
+		ip_reassembly_expire(&reassembly, deadline, &dropped);
+		assert_int_equal(dropped, late + 1);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -136,6 +152,7 @@ int main(void)
 		cmocka_unit_test_setup(an_overlap_spoils_the_datagram, reset),
 		cmocka_unit_test_setup(a_gap_is_never_made_up_by_bytes_past_the_end, reset),
 		cmocka_unit_test_setup(late_fragments_do_not_join_a_new_datagram, reset),
+		cmocka_unit_test_setup(a_lone_fragment_is_counted_when_it_is_late, reset),
 		cmocka_unit_test_setup(too_large_a_datagram_is_refused, reset),
 		cmocka_unit_test_setup(a_full_table_gives_up_its_oldest, reset),
 		cmocka_unit_test_setup(a_whole_datagram_outlasts_a_burst, reset),
