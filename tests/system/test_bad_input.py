@@ -7,6 +7,7 @@ import re
 import pytest
 
 from harness import ndn
+from harness.brink import check_accounting
 from harness.ndn import DATA, INTEREST, LP_PACKET, NAME, tlv
 from harness.wait import wait_for_value
 
@@ -105,7 +106,7 @@ def test_every_mutated_packet_has_an_outcome(bed, workers):
 
     drops = brink.drops()
     assert min(drops[f"malformed_{kind}"] for kind in ("frame", "interest", "data")) > 100
-    wait_for_value(brink.unaccounted_frames, 0, "frames without an outcome")
+    check_accounting(brink.show)
 
 
 @pytest.mark.parametrize("transport", ["unix", "memif"])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.brink import BRINK, WITHOUT_HUGEPAGES
+from harness.brink import BRINK, WITHOUT_HUGEPAGES, check_accounting
 from harness.process import cpu_seconds, queued_seconds, resident_bytes
 
 MIB = 2**20
@@ -41,16 +41,16 @@ class DefaultBrink:
         self.process.wait_for_output("ready")
         self.start_seconds = time.monotonic() - started
         self.root = Path(f"/proc/{self.process.pid}/root")
-        self.status = self.process.wait_until(self._status, "`brink show status` to succeed")
+        self.status = self.process.wait_until(lambda: self.show("status"), "`brink show status`")
         self.pids = [self.process.pid, self.status["dataplane_pid"], self.status["control_pid"]]
 
     def _has_its_mounts(self):
         return Path(f"/proc/{self.process.pid}/comm").read_text() == "brink\n"
 
-    def _status(self):
+    def show(self, report):
         enter = ("nsenter", "--target", self.process.pid, "--mount", "--net")
         shown = self.bed.run(
-            *enter, BRINK, "show", "status", "--json", status=None, env={"BRINK_RUN_DIR": ""}
+            *enter, BRINK, "show", report, "--json", status=None, env={"BRINK_RUN_DIR": ""}
         )
         return shown.returncode == 0 and shown.json()
 
@@ -69,6 +69,7 @@ def default_brink(bed, request):
     brink = DefaultBrink(bed, hugepages=request.param)
     assert brink.status["hugepages"] == request.param
     yield brink
+    check_accounting(brink.show)
     brink.process.stop()
 
 

@@ -90,6 +90,22 @@ def test_metrics_agree_with_the_reports(busy):
         assert request(busy.http, path).text.replace("\n", "").isprintable(), path
 
 
+def test_reports_and_the_log_keep_names_as_text(busy):
+    name = f"/video{ODD_PREFIX}"
+    busy.cli("policy", "set", "admission=always")
+    busy.reader.fetch(name)
+    for command, part in [
+        (["show", "routes"], ndn.uri(ODD_PREFIX)),
+        (["show", "faces"], MARKUP),
+        (["show", "status"], MARKUP),
+        (["cache", "list"], ndn.uri(name)),
+    ]:
+        text = busy.cli(*command).output
+        assert part in text, command
+        for output in text, busy.cli(*command, "--json").output, busy.log:
+            assert output.replace("\n", "").isprintable(), command
+
+
 def test_the_dashboard_and_the_manual_name_metrics_that_exist(busy):
     served = set(re.findall(r"^# TYPE (\S+)", request(busy.http, "/metrics").text, re.M))
     for text in json.dumps(DASHBOARD), (SOURCE_DIR / "docs/monitoring.md").read_text():

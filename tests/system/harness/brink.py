@@ -44,6 +44,22 @@ def outcome_names():
     return re.findall(r"\bX\((\w+),", "".join(lists))
 
 
+def all_counters(show):
+    """The forwarder's and the I/O threads' counters by name, drops included."""
+    drops = {drop["reason"]: drop["count"] for drop in show("drops")["drops"]}
+    return drops | show("status")["counters"]
+
+
+def check_accounting(show):
+    """Every frame has exactly one outcome. `show(name)` gives a report of the cache."""
+
+    def unaccounted_frames():
+        counters = all_counters(show)
+        return counters["frames_received"] - sum(counters[name] for name in outcome_names())
+
+    wait_for_value(unaccounted_frames, 0, "frames received less their outcomes", 5)
+
+
 class Brink:
     """`unix`, `udp` and `tcp` are the URIs that it listens on, unless `listen` is overridden."""
 
@@ -92,13 +108,14 @@ class Brink:
         process, self.process = self.process, None
         assert process.running, f"it exited by itself: {process.describe()}"
         status = self.show("status")
-        wait_for_value(self.unaccounted_frames, 0, "frames received less their outcomes", 5)
+        check_accounting(self.show)
         process.stop(number)
         pids = status["dataplane_pid"], status["control_pid"]
         wait_until(lambda: not any(map(is_alive, pids)), "both daemons to exit")
 
     def kill(self):
-        """Ends all its processes as a power cut would."""
+        """Checks the accounting, then ends all its processes as a power cut would."""
+        check_accounting(self.show)
         status = self.show("status")
         self.process.kill()
         self.process = None
@@ -133,13 +150,7 @@ class Brink:
         }
 
     def counters(self):
-        """The forwarder's and the I/O threads' counters by name, drops included."""
-        drops = {drop["reason"]: drop["count"] for drop in self.show("drops")["drops"]}
-        return drops | self.show("status")["counters"]
-
-    def unaccounted_frames(self):
-        counters = self.counters()
-        return counters["frames_received"] - sum(counters[name] for name in outcome_names())
+        return all_counters(self.show)
 
     def wait_for_route(self, prefix):
         return wait_until(lambda: self.routes(prefix), f"a route for {prefix}")
