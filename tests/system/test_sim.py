@@ -170,6 +170,15 @@ def test_reports_agree_and_keep_names_as_text(bed):
     assert not page.attributes & {"src", "href"}
 
 
+@pytest.mark.parametrize("command", ["sim", "oracle"])
+def test_a_title_stays_text(bed, command):
+    short = SMALL.replace("2000", "50")
+    titled = write(bed, short + r'title: "a\e[31m\x9b"')
+    assert bed.brink(command, titled).stdout.startswith("a?[31m?")
+    named_in_latin1 = write(bed, short, "caf\udce9.yaml")
+    assert bed.brink(command, named_in_latin1, "--json").json()["results"]
+
+
 def test_defaults_can_join_any_scenario(bed):
     delays = means(simulate(bed, write(bed, SMALL), "--with-defaults"), "delay_mean_ms")
     assert delays["defaults"] < delays["scenario"]
@@ -203,6 +212,8 @@ def test_files_as_windows_saves_them(bed, encoding):
         (SMALL.replace("objects: 10, ", ""), [], "no capacity"),
         ("cache: {objects: 1}", [], "topology"),
         (SMALL, ["workload.zipf=-1"], r"workload.zipf: .*too small"),
+        (SMALL, ["topology.kind=graphml"], 'needs the key "file"'),
+        (SMALL + "policies: [{name: a, topology: {kind: grid}}]", [], 'policy a: .*"rows"'),
         (SMALL, ["workload=1"], "does not name one value"),
         (SMALL, ["workload.pattern=log"], "needs `file`"),
         (SMALL, ["cache.size=1MiB", "workload.segment_size=10KB"], "must fit a packet"),

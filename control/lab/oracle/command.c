@@ -49,11 +49,6 @@ static struct quantity row_name(const struct study_settings *settings, size_t ro
 	return name;
 }
 
-static json_t *real_json(double value)
-{
-	return isfinite(value) ? json_real(value) : json_null();
-}
-
 static void add_results(json_t *results, const struct scenario *scenario, const struct trial *trial,
                         const struct study_settings *settings, const struct study *study)
 {
@@ -61,12 +56,12 @@ static void add_results(json_t *results, const struct scenario *scenario, const 
 		json_t *point = json_object(), *metrics = json_object();
 		for (size_t i = 0; i < scenario->sweep_count; i++)
 			json_object_set_new(point, scenario->sweeps[i].key,
-			                    json_string(trial->values[i]));
+			                    text_or_null(trial->values[i]));
 		for (int i = 0; i < FIGURE_COUNT; i++)
-			json_object_set_new(metrics, figures[i].name,
-			                    json_pack("{so so}", "mean",
-			                              real_json(study->rows[row][i].mean), "ci95",
-			                              real_json(study->rows[row][i].ci95)));
+			json_object_set_new(
+				metrics, figures[i].name,
+				json_pack("{so so}", "mean", real_or_null(study->rows[row][i].mean),
+			                  "ci95", real_or_null(study->rows[row][i].ci95)));
 		json_t *result = json_pack("{ss so so}", "lookahead", row_name(settings, row).text,
 		                           "sweep", point, "metrics", metrics);
 		if (row == settings->lookaheads.count)
@@ -81,8 +76,11 @@ static void print_study(const struct scenario *scenario, const struct trial *tri
                         const struct study_settings *settings, const struct study *study)
 {
 	putchar('\n');
-	for (size_t i = 0; i < scenario->sweep_count; i++)
-		printf("%s = %s\n", scenario->sweeps[i].key, trial->values[i]);
+	for (size_t i = 0; i < scenario->sweep_count; i++) {
+		printf("%s = ", scenario->sweeps[i].key);
+		print_plain(stdout, trial->values[i]);
+		putchar('\n');
+	}
 	for (size_t line = 0; line <= study->row_count; line++) {
 		printf("%-9s", line ? row_name(settings, line - 1).text : "Lookahead");
 		for (int i = 0; i < FIGURE_COUNT; i++) {
@@ -123,14 +121,16 @@ static bool run_scenario(const struct oracle_call *call, const struct scenario *
 		done = study_run(scenario, &trial->setup, settings, &study, error);
 		if (done && call->json)
 			add_results(results, scenario, trial, settings, &study);
-		if (done && !call->json && i == 0)
-			printf("%s (mean of %u)\n", scenario->title, scenario->repeats);
+		if (done && !call->json && i == 0) {
+			print_plain(stdout, scenario->title);
+			printf(" (mean of %u)\n", scenario->repeats);
+		}
 		if (done && !call->json)
 			print_study(scenario, trial, settings, &study);
 	}
 	if (done && call->json)
-		output_json(json_pack("{ss si sO}", "title", scenario->title, "repeats",
-		                      scenario->repeats, "results", results));
+		output_json(json_pack("{so si sO}", "title", text_or_null(scenario->title),
+		                      "repeats", scenario->repeats, "results", results));
 	json_decref(results);
 	return done;
 }

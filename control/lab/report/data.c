@@ -5,19 +5,7 @@
 #include <string.h>
 
 #include "lab/report/parts.h"
-
-static json_t *number(double value)
-{
-	return isfinite(value) ? json_real(value) : json_null();
-}
-
-/* A command line need not be UTF-8. */
-static json_t *text_or_null(const char *text)
-{
-	json_t *string = json_string(text);
-
-	return string ? string : json_null();
-}
+#include "lab/support/output.h"
 
 static json_t *estimates_json(const struct metric_info *infos, const struct estimate *estimates,
                               size_t count)
@@ -26,8 +14,8 @@ static json_t *estimates_json(const struct metric_info *infos, const struct esti
 
 	for (size_t i = 0; i < count; i++)
 		json_object_set_new(object, infos[i].name,
-		                    json_pack("{so so}", "mean", number(estimates[i].mean), "ci95",
-		                              number(estimates[i].ci95)));
+		                    json_pack("{so so}", "mean", real_or_null(estimates[i].mean),
+		                              "ci95", real_or_null(estimates[i].ci95)));
 	return object;
 }
 
@@ -57,11 +45,12 @@ static json_t *convergence_json(const struct summary *summary)
 	for (size_t i = 0; i < summary->curve_length; i++) {
 		json_array_append_new(requests,
 		                      json_integer((json_int_t)summary->curve_requests[i]));
-		json_array_append_new(delays, number(summary->curve_delay[i]));
+		json_array_append_new(delays, real_or_null(summary->curve_delay[i]));
 	}
-	return json_pack("{so so s{so so}}", "requests", number(summary->convergence_requests),
-	                 "seconds", number(summary->convergence_seconds), "curve", "requests",
-	                 requests, "delay_mean_ms", delays);
+	return json_pack("{so so s{so so}}", "requests",
+	                 real_or_null(summary->convergence_requests), "seconds",
+	                 real_or_null(summary->convergence_seconds), "curve", "requests", requests,
+	                 "delay_mean_ms", delays);
 }
 
 static json_t *trial_json(const struct scenario *scenario, const struct trial *trial,

@@ -5,6 +5,7 @@
 
 #include "lab/report/parts.h"
 #include "lab/support/allocate.h"
+#include "lab/support/output.h"
 
 enum { COLUMNS_MAX = 16, END = METRIC_COUNT, CONVERGENCE };
 
@@ -196,12 +197,6 @@ static int text_width(const char *text)
 	for (; *text; text++)
 		width += (*text & 0xc0) != 0x80; /* not the tail of a UTF-8 sequence */
 	return width;
-}
-
-static void print_plain(FILE *out, const char *text)
-{
-	for (const unsigned char *at = (const unsigned char *)text; *at; at++)
-		fputc(*at < ' ' || *at == 0x7f ? '?' : *at, out);
 }
 
 static void print_table(FILE *out, const struct table *table)

@@ -326,9 +326,8 @@ static bool check_network(struct scenario_storage *storage, struct error *error)
 		            "%s: describe the network with either `topology:` or `mobility:`, "
 		            "as in `topology: {kind: tree, degree: 2, depth: 3}`",
 		            storage->path);
-	/* With no path, since add_policy anchors the files, and a command line's are not. */
 	return !has_topology ||
-	       topology_spec_finish(&setup->topology, storage->document, NULL, error);
+	       topology_spec_check_keys(&setup->topology, storage->document, error);
 }
 
 static bool expand(struct scenario *scenario, const struct overrides *overrides,

@@ -244,5 +244,6 @@ bool setup_check(const struct setup *setup, struct error *error)
 		return fail(error, "mobility.mobile_clusters is more than mobility.clusters");
 	if (setup->mobility.clusters && setup->routing != PATH_WEIGHT)
 		return fail(error, "mobile clusters route by weight; leave `routing` out");
-	return check_traffic(setup, error);
+	return (setup->mobility.clusters || topology_spec_is_complete(&setup->topology, error)) &&
+	       check_traffic(setup, error);
 }

@@ -1,11 +1,32 @@
 #include "lab/support/output.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/log.h"
 #include "lab/support/allocate.h"
+
+json_t *text_or_null(const char *text)
+{
+	json_t *string = json_string(text);
+	return string ? string : json_null();
+}
+
+json_t *real_or_null(double value)
+{
+	return isfinite(value) ? json_real(value) : json_null();
+}
+
+void print_plain(FILE *out, const char *text)
+{
+	for (const unsigned char *at = (const unsigned char *)text; *at; at++) {
+		bool is_c1 = at[0] == 0xc2 && at[1] >= 0x80 && at[1] < 0xa0;
+		fputc(*at < ' ' || *at == 0x7f || is_c1 ? '?' : *at, out);
+		at += is_c1;
+	}
+}
 
 void output_json(json_t *report)
 {

@@ -7,6 +7,13 @@
 #include "common/error.h"
 #include "common/options.h"
 
+/* Null for what JSON cannot hold: a command line need not be UTF-8. */
+json_t *text_or_null(const char *text);
+json_t *real_or_null(double value);
+
+/* Control characters become question marks. */
+void print_plain(FILE *out, const char *text);
+
 /* Prints and releases the report. */
 void output_json(json_t *report);
 

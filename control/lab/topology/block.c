@@ -1,8 +1,11 @@
 /* The `topology:` block of a scenario file. */
 #include "lab/topology/topology.h"
 
+#include <string.h>
+
 #define AT(member) offsetof(struct topology_spec, member)
 #define KIND(name) (1U << TOPOLOGY_##name)
+#define NEEDS_KEY "a %s topology needs the key \"%s\""
 #define DELAY_MAX (3600.0 * SECOND)
 
 const char *const topology_kind_names[TOPOLOGY_KIND_COUNT] = {
@@ -70,8 +73,8 @@ void topology_spec_defaults(struct topology_spec *spec)
 	*spec = (struct topology_spec){.kind = TOPOLOGY_LINE, .delay = MILLISECOND};
 }
 
-bool topology_spec_finish(struct topology_spec *spec, const struct document *document,
-                          const char *scenario_path, struct error *error)
+bool topology_spec_check_keys(const struct topology_spec *spec, const struct document *document,
+                              struct error *error)
 {
 	const char *kind = topology_kind_names[spec->kind];
 	unsigned bit = 1U << spec->kind;
@@ -83,13 +86,21 @@ bool topology_spec_finish(struct topology_spec *spec, const struct document *doc
 			                     "a %s topology has no use for this key; remove it",
 			                     kind);
 		if (!given && (uses[i].needed_by & bit))
-			return document_fail(document, &spec->kind, error,
-			                     "a %s topology needs the key \"%s\"", kind,
+			return document_fail(document, &spec->kind, error, NEEDS_KEY, kind,
 			                     uses[i].key);
 	}
 	if (spec->kind == TOPOLOGY_ROCKETFUEL && spec->low_capacity > spec->capacity)
 		return document_fail(document, &spec->low_capacity, error,
 		                     "set capacity too, to at least this much");
-	spec->relative_to = scenario_path;
+	return true;
+}
+
+bool topology_spec_is_complete(const struct topology_spec *spec, struct error *error)
+{
+	static const char unset[sizeof(uint64_t)]; /* each such key is 0 or NULL until given */
+	for (size_t i = 0; i < COUNT_OF(uses); i++)
+		if ((uses[i].needed_by & 1U << spec->kind) &&
+		    memcmp((const char *)spec + uses[i].offset, unset, sizeof(unset)) == 0)
+			return fail(error, NEEDS_KEY, topology_kind_names[spec->kind], uses[i].key);
 	return true;
 }

@@ -16,9 +16,6 @@ struct draft {
 uint32_t draft_add_node(struct draft *draft, const char *name);
 /* With the spec's capacity and delay. The pointer holds until the next link is added. */
 struct topology_link *draft_add_link(struct draft *draft, uint32_t a, uint32_t b);
-/* Reads a file that the spec names. The caller frees the text, and *path in any case. */
-char *draft_read_file(const struct draft *draft, const char *name, char **path,
-                      struct error *error);
 
 bool draft_generate(struct draft *draft, struct error *error);
 bool draft_read_rocketfuel(struct draft *draft, struct error *error);

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text_file.h"
 #include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
@@ -183,7 +184,8 @@ static xmlDoc *parse_xml(char *text, const char *path, struct error *error)
 
 bool draft_read_graphml(struct draft *draft, struct error *error)
 {
-	char *path, *text = draft_read_file(draft, draft->spec->file, &path, error);
+	const char *path = draft->spec->file;
+	char *text = text_file_read(path, NULL, error);
 	xmlDoc *document = text ? parse_xml(text, path, error) : NULL;
 	struct reader reader = {draft, document ? xmlDocGetRootElement(document) : NULL};
 	bool read = reader.root && read_graph(&reader, path, error);
@@ -191,6 +193,5 @@ bool draft_read_graphml(struct draft *draft, struct error *error)
 	free(reader.places);
 	xmlFreeDoc(document);
 	free(text);
-	free(path);
 	return read;
 }

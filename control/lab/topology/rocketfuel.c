@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text_file.h"
 #include "common/units.h"
 #include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
@@ -14,7 +15,8 @@ struct map_line {
 };
 
 struct map_file {
-	char *path, *text;
+	const char *path;
+	char *text;
 	struct map_line *lines;
 	size_t count, room;
 };
@@ -64,10 +66,12 @@ static bool add_line(struct map_file *file, char *const words[3], struct numberi
 	return true;
 }
 
-static bool read_map(const struct draft *draft, const char *name, struct map_file *file,
-                     struct numbering *names, struct error *error)
+static bool read_map(const char *path, struct map_file *file, struct numbering *names,
+                     struct error *error)
 {
-	file->text = draft_read_file(draft, name, &file->path, error);
+	file->path = path;
+	file->lines = make_room(NULL, 0, &file->room, sizeof(*file->lines));
+	file->text = text_file_read(path, NULL, error);
 	if (!file->text)
 		return false;
 	bool may_add_names = names->count == 0, first = true;
@@ -125,7 +129,6 @@ static void set_capacities(struct topology *topology, double low, double high)
 
 static void clear_map(struct map_file *file)
 {
-	free(file->path);
 	free(file->text);
 	free(file->lines);
 }
@@ -135,7 +138,7 @@ bool draft_read_rocketfuel(struct draft *draft, struct error *error)
 	const struct topology_spec *spec = draft->spec;
 	struct map_file weights = {0}, delays = {0};
 	struct numbering names = {0};
-	bool read = read_map(draft, spec->file, &weights, &names, error);
+	bool read = read_map(spec->file, &weights, &names, error);
 	for (uint32_t i = 0; i < names.count; i++)
 		draft_add_node(draft, names.texts[i]);
 	for (size_t i = 0; i < weights.count; i++) {
@@ -143,7 +146,7 @@ bool draft_read_rocketfuel(struct draft *draft, struct error *error)
 		draft_add_link(draft, line->ends[0], line->ends[1])->weight = line->value;
 	}
 	if (read && spec->latency_file)
-		read = read_map(draft, spec->latency_file, &delays, &names, error) &&
+		read = read_map(spec->latency_file, &delays, &names, error) &&
 		       set_delays(draft->topology, &delays, error);
 	if (spec->low_capacity)
 		set_capacities(draft->topology, (double)spec->low_capacity, (double)spec->capacity);

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "common/spelling.h"
-#include "common/text_file.h"
 #include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
@@ -30,17 +29,6 @@ struct topology_link *draft_add_link(struct draft *draft, uint32_t a, uint32_t b
 	*link = (struct topology_link){
 		{LESSER(a, b), GREATER(a, b)}, draft->spec->capacity, draft->spec->delay, 1};
 	return link;
-}
-
-char *draft_read_file(const struct draft *draft, const char *name, char **path, struct error *error)
-{
-	const char *base = draft->spec->relative_to;
-	const char *slash = base && name[0] != '/' ? strrchr(base, '/') : NULL;
-	int directory = slash ? (int)(slash + 1 - base) : 0;
-	size_t length = directory + strlen(name) + 1;
-	*path = allocate(length, 1);
-	snprintf(*path, length, "%.*s%s", directory, slash ? base : "", name);
-	return text_file_read(*path, &length, error);
 }
 
 static int by_ends(const void *first, const void *second)

@@ -36,7 +36,6 @@ struct topology_spec {
 	uint64_t nodes, degree, depth, rows, columns, link_count;
 	double mean_degree;
 	const char *file, *latency_file;
-	const char *relative_to; /* if not NULL, a file beside which those two are looked for */
 
 	/* For every link of which nothing more is known. */
 	uint64_t capacity; /* bit/s in each direction; 0 is unlimited */
@@ -82,12 +81,11 @@ void topology_spec_defaults(struct topology_spec *spec);
 /* The `topology:` block of a scenario: a FIELD_SECTION over a struct topology_spec. */
 extern const struct field topology_fields[];
 
-/*
- * Call after reading a scenario. It refuses keys that mean nothing to the chosen kind, and makes
- * file names relative to the directory of `scenario_path`.
- */
-bool topology_spec_finish(struct topology_spec *spec, const struct document *document,
-                          const char *scenario_path, struct error *error);
+/* Call after reading a scenario. It refuses keys that mean nothing to the chosen kind. */
+bool topology_spec_check_keys(const struct topology_spec *spec, const struct document *document,
+                              struct error *error);
+/* For a spec whose kind a policy, a sweep or the command line may have changed since. */
+bool topology_spec_is_complete(const struct topology_spec *spec, struct error *error);
 
 /* The same spec and seed give the same network. NULL on failure. */
 struct topology *topology_build(const struct topology_spec *spec, uint64_t seed,

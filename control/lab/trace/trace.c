@@ -1,11 +1,9 @@
 #include "lab/trace/trace.h"
 
 #include <ctype.h>
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "common/text_file.h"
 #include "common/units.h"
@@ -13,10 +11,10 @@
 #include "lab/support/numbering.h"
 #include "lab/trace/rows.h"
 
-enum role { ROLE_ID, ROLE_TIME, ROLE_SIZE, ROLE_CLIENT, ROLE_COUNT };
+enum role { ROLE_ID, ROLE_SIZE, ROLE_COUNT };
 enum { SAMPLE_ROWS = 32, ABSENT = CELLS_MAX };
 
-static const char *const role_names[ROLE_COUNT] = {"id", "time", "size", "client"};
+static const char *const role_names[ROLE_COUNT] = {"id", "size"};
 
 /* Best first: beside a column called url, one called id is likely to number the requests. */
 static const char *const id_headings[] = {"object_id", "obj_id", "object", "content_id", "content",
@@ -32,7 +30,7 @@ struct reader {
 	struct row sample[SAMPLE_ROWS];
 	unsigned sample_count;
 	const struct row *header;
-	struct numbering objects, clients;
+	struct numbering objects;
 	size_t line; /* for complaints; 0 for the file as a whole */
 };
 
@@ -150,36 +148,6 @@ static bool find_column(struct reader *reader, enum role role, struct error *err
 	return fail_listing(top, error);
 }
 
-static bool parse_iso_time(char *text, long double *seconds)
-{
-	struct tm parts = {0}, zone = {0};
-	char *rest = strptime(text, "%Y-%m-%d", &parts);
-	if (rest && *rest)
-		rest = strptime(rest + (*rest == 'T'), " %H:%M:%S", &parts);
-	if (!rest)
-		return false;
-	*seconds = timegm(&parts);
-	if (*rest == '.')
-		*seconds += strtold(rest, &rest);
-	if (*rest)
-		rest = strptime(rest, " %z", &zone);
-	*seconds -= zone.tm_gmtoff;
-	return rest && !*rest;
-}
-
-static bool parse_time(char *text, char delimiter, uint64_t *time, struct error *error)
-{
-	char *end, *comma = delimiter == ';' ? strchr(text, ',') : NULL;
-	if (comma)
-		*comma = '.';
-	long double seconds = strtold(text, &end);
-	if ((*end && !parse_iso_time(text, &seconds)) || !(seconds >= 0 && seconds < 1.8e10))
-		return fail(error, "\"%.60s\" is not a time; write seconds, or 2024-01-31T12:00:00",
-		            text);
-	*time = (uint64_t)roundl(seconds * SECOND);
-	return true;
-}
-
 static bool add_request(struct reader *reader, const struct row *row, struct error *error)
 {
 	struct trace *trace = reader->trace;
@@ -209,12 +177,7 @@ static bool add_request(struct reader *reader, const struct row *row, struct err
 
 	size_t at = trace->request_count++;
 	trace->objects[at] = numbering_add(&reader->objects, cells[ROLE_ID]);
-	if (cells[ROLE_CLIENT])
-		trace->clients[at] = numbering_add(&reader->clients, cells[ROLE_CLIENT]);
-	if (cells[ROLE_SIZE] && !parse_size(cells[ROLE_SIZE], &trace->sizes[at], error))
-		return false;
-	return !cells[ROLE_TIME] ||
-	       parse_time(cells[ROLE_TIME], reader->rows.delimiter, &trace->times[at], error);
+	return !cells[ROLE_SIZE] || parse_size(cells[ROLE_SIZE], &trace->sizes[at], error);
 }
 
 static bool next_row(struct reader *reader, struct row *row, struct error *error)
@@ -274,33 +237,20 @@ static struct trace *trace_for_text(char *text, const struct trace_format *forma
 	struct trace *trace = allocate(1, sizeof(*trace));
 	trace->text = text;
 	trace->objects = allocate(lines, sizeof(uint32_t));
-	trace->times = format->time_column ? allocate(lines, sizeof(uint64_t)) : NULL;
 	trace->sizes = format->size_column ? allocate(lines, sizeof(uint64_t)) : NULL;
-	trace->clients = format->client_column ? allocate(lines, sizeof(uint32_t)) : NULL;
 	return trace;
-}
-
-static void start_times_at_zero(struct trace *trace)
-{
-	uint64_t earliest = NEVER;
-	for (size_t i = 0; i < trace->request_count; i++)
-		earliest = LESSER(earliest, trace->times[i]);
-	for (size_t i = 0; i < trace->request_count; i++)
-		trace->times[i] -= earliest;
 }
 
 struct trace *trace_read(const char *path, const struct trace_format *format, struct error *error)
 {
 	static const struct trace_format plain;
-	size_t length;
-	char *text = text_file_read(path, &length, error);
+	char *text = text_file_read(path, NULL, error);
 	if (!text)
 		return NULL;
 	format = format ? format : &plain;
 	struct trace *trace = trace_for_text(text, format);
 	struct reader *reader = allocate(1, sizeof(*reader));
-	*reader = (struct reader){trace, .chosen = {format->id_column, format->time_column,
-	                                            format->size_column, format->client_column}};
+	*reader = (struct reader){trace, .chosen = {format->id_column, format->size_column}};
 	unsigned first = 0;
 	bool read =
 		read_layout(reader, format, &first, error) && read_requests(reader, first, error);
@@ -308,15 +258,11 @@ struct trace *trace_read(const char *path, const struct trace_format *format, st
 		fail_within(error, "%s:%zu", path, reader->line);
 	else if (!read)
 		fail_within(error, "%s", path);
-	else if (trace->times)
-		start_times_at_zero(trace);
 
 	trace->object_count = reader->objects.count;
-	trace->client_count = reader->clients.count;
 	trace->object_names = reader->objects.texts;
 	reader->objects.texts = NULL;
 	numbering_clear(&reader->objects);
-	numbering_clear(&reader->clients);
 	free(reader);
 	if (read)
 		return trace;
@@ -330,9 +276,7 @@ void trace_free(struct trace *trace)
 		return;
 	free(trace->object_names);
 	free(trace->objects);
-	free(trace->times);
 	free(trace->sizes);
-	free(trace->clients);
 	free(trace->text);
 	free(trace);
 }

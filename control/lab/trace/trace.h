@@ -5,26 +5,21 @@
 
 /* A column is a name in the header row, in any letter case, or a number from 1. NULL is absent. */
 struct trace_format {
-	const char
-		*id_column; /* absent: the only column, or the one with a name such as id or url */
-	const char *time_column; /* seconds, or ISO 8601 */
+	const char *id_column; /* absent: the only column, or one named id, url or the like */
 	const char *size_column; /* bytes, or with a unit */
-	const char *client_column;
 	const char *header; /* "yes" or "no"; absent or "auto": told from the first rows */
 	const char *delimiter; /* one character, "tab", "space" or "none"; absent: likewise */
 };
 
-/* Objects and clients are numbered from 0 in order of first appearance. */
+/* Objects are numbered from 0 in order of first appearance. */
 struct trace {
 	size_t request_count;
-	uint32_t object_count, client_count;
+	uint32_t object_count;
 	const char **object_names; /* for each object: its id as the file has it */
 
-	/* For each request. All but `objects` are NULL without their column. */
+	/* For each request. */
 	uint32_t *objects;
-	uint64_t *times; /* since the earliest; in the file's order, which may not be sorted */
-	uint64_t *sizes;
-	uint32_t *clients;
+	uint64_t *sizes; /* NULL without their column */
 
 	size_t header_line; /* 0 when there is none */
 	char *text; /* holds the names */

@@ -13,7 +13,7 @@ static struct topology *try_block(const char *text, uint64_t seed, struct error 
 	struct topology_spec spec;
 	topology_spec_defaults(&spec);
 	struct document *document = document_parse("t.yaml", text, topology_fields, &spec, why);
-	struct topology *topology = document && topology_spec_finish(&spec, document, "t.yaml", why)
+	struct topology *topology = document && topology_spec_check_keys(&spec, document, why)
 	                                    ? topology_build(&spec, seed, why)
 	                                    : NULL;
 	document_free(document);

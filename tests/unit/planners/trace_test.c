@@ -56,19 +56,13 @@ TEST(ids_may_hold_delimiters_now_and_then)
 	trace_free(trace);
 }
 
-TEST(other_columns)
+TEST(sizes_may_have_units)
 {
-	struct scratch file = scratch_file("t;url;len;who\n"
-	                                   "2024-01-31T13:00:01.5+01:00;/a;2KiB;x\n"
-	                                   "2024-01-31 12:00:00;/b;10;y\n"
-	                                   "1706702402,25;/a;0;x\n");
+	struct scratch file = scratch_file("t;url;len\n1;/a;2KiB\n2;/b;10\n3;/a;0\n");
 	struct trace *trace =
-		trace_read(file.path, &(struct trace_format){NULL, "t", "len", "4"}, &error);
+		trace_read(file.path, &(struct trace_format){.size_column = "len"}, &error);
 	assert_made(trace, error.text);
-	const uint64_t times[] = {1500 * MILLISECOND, 0, 2250 * MILLISECOND};
-	assert_memory_equal(trace->times, times, sizeof(times));
-	assert_int_equal(trace->sizes[0], 2048);
-	assert_int_equal(trace->client_count, 2);
+	assert_memory_equal(trace->sizes, ((uint64_t[]){2048, 10, 0}), 3 * sizeof(uint64_t));
 	trace_free(trace);
 }
 
@@ -87,7 +81,6 @@ TEST(faults_name_their_line)
 		{"time,id\n1,7\n\n2,\n", ":4: the id in column 2 is missing"},
 		{"time,id\n1,7\n2,8,9\n", ":3: this row has 3 columns"},
 		{"time,id\n1,\"7\n2,8\n", ":2: a quoted value"},
-		{"time,id\nnoon,7\n", ":2: \"noon\" is not a time", {.time_column = "time"}},
 		{"size,id\n1,7\nbig,8\n", ":3: ", {.size_column = "size"}},
 	};
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -101,7 +94,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(saved_forms_give_the_clean_result),
 		cmocka_unit_test(ids_may_hold_delimiters_now_and_then),
-		cmocka_unit_test(other_columns),
+		cmocka_unit_test(sizes_may_have_units),
 		cmocka_unit_test(faults_name_their_line),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
