@@ -105,7 +105,8 @@ void journal_append(struct journal *journal, json_t *record)
 void journal_rewrite(struct journal *journal, journal_writer *write, void *context)
 {
 	close_file(journal);
-	journal->file = fopen(journal->draft_path, "we");
+	unlink(journal->draft_path); /* so as never to write through a link */
+	journal->file = fopen(journal->draft_path, "wxe");
 	if (!journal->file) {
 		note_failure(journal);
 		return;

@@ -5,11 +5,12 @@ estimator = declare_dependency(
   include_directories: includes)
 
 # The parts that need no running data plane, so that unit tests can link them.
+daemon_parts_needs = [common, ndn, jansson, libevent, threads]
 daemon_parts = declare_dependency(
   link_with: static_library('daemon_parts',
-    'journal.c', 'json.c', 'rib.c', 'management/parameters.c',
-    dependencies: [common, ndn, jansson], include_directories: includes),
-  dependencies: [common, ndn, jansson], include_directories: includes)
+    'journal.c', 'json.c', 'resolver.c', 'rib.c', 'management/parameters.c',
+    dependencies: daemon_parts_needs, include_directories: includes),
+  dependencies: daemon_parts_needs, include_directories: includes)
 
 subdir('http')
 
@@ -17,7 +18,7 @@ programs += {
   'name': 'brink-control',
   'sources': files(
     'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
-    'main.c', 'policy.c', 'reload.c', 'resolver.c', 'routes.c', 'session.c', 'snapshot.c',
+    'main.c', 'policy.c', 'reload.c', 'routes.c', 'session.c', 'snapshot.c',
     'startup.c', 'state.c',
     'management/channel.c', 'management/commands.c', 'management/content_store.c',
     'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',

@@ -29,7 +29,7 @@ struct resolver {
 	struct event_base *base;
 	int sockets[2]; /* threads send their finished lookups from the second to the first */
 	struct event *reported;
-	unsigned threads;
+	unsigned threads, waiting;
 	STAILQ_HEAD(, lookup) queue;
 };
 
@@ -58,6 +58,7 @@ static void start_threads(struct resolver *resolver)
 		pthread_t thread;
 
 		STAILQ_REMOVE_HEAD(&resolver->queue, of_queue);
+		resolver->waiting--;
 		if (lookup->done && pthread_create(&thread, NULL, run_thread, lookup) == 0) {
 			pthread_detach(thread);
 			resolver->threads++;
@@ -130,6 +131,19 @@ static bool is_numeric(const char *host)
 	return strchr(host, ':') || inet_pton(AF_INET, host, &address) == 1;
 }
 
+static bool enqueue(struct resolver *resolver, struct lookup *lookup)
+{
+	lookup->failed = resolver->threads + resolver->waiting >= LOOKUPS_MAX;
+	if (lookup->failed)
+		return fail(&lookup->error,
+		            "%d host names are being looked up; try again, or give an address",
+		            LOOKUPS_MAX);
+	STAILQ_INSERT_TAIL(&resolver->queue, lookup, of_queue);
+	resolver->waiting++;
+	start_threads(resolver);
+	return true;
+}
+
 struct lookup *lookup_start(struct resolver *resolver, const char *uri, lookup_done *done,
                             void *context)
 {
@@ -142,12 +156,10 @@ struct lookup *lookup_start(struct resolver *resolver, const char *uri, lookup_d
 	lookup->finished = must_have(event_new(resolver->base, -1, 0, on_finished, lookup));
 	lookup->failed = !endpoint_parse(uri, endpoint, &lookup->error);
 	if (!lookup->failed && (endpoint->kind == ENDPOINT_TCP || endpoint->kind == ENDPOINT_UDP)) {
-		if (!is_numeric(endpoint->location)) {
-			STAILQ_INSERT_TAIL(&resolver->queue, lookup, of_queue);
-			start_threads(resolver);
+		if (is_numeric(endpoint->location))
+			resolve(lookup);
+		else if (enqueue(resolver, lookup))
 			return lookup;
-		}
-		resolve(lookup);
 	}
 	event_active(lookup->finished, 0, 0);
 	return lookup;

@@ -4,6 +4,8 @@
 #include "common/error.h"
 #include "daemon/loop.h"
 
+enum { LOOKUPS_MAX = 1024 }; /* of host names, running or waiting; further ones fail */
+
 struct resolver;
 struct lookup;
 

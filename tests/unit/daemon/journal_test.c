@@ -92,6 +92,18 @@ static void a_failed_rewrite_keeps_the_old_file_and_is_tried_again(void **state)
 	assert_int_equal(replay("run"), 7);
 }
 
+static void a_link_in_place_of_the_draft_is_not_followed(void **state)
+{
+	char draft[80], target[80];
+
+	snprintf(draft, sizeof(draft), "%s.new", path);
+	snprintf(target, sizeof(target), "%s.target", path);
+	assert_int_equal(symlink(target, draft), 0);
+	journal_rewrite(*state, write_number, &(int){7});
+	assert_int_equal(replay("run"), 7);
+	assert_int_equal(unlink(target), -1);
+}
+
 #define JOURNAL_TEST(test) cmocka_unit_test_setup_teardown(test, open_journal, close_journal)
 
 int main(void)
@@ -100,6 +112,7 @@ int main(void)
 		JOURNAL_TEST(a_record_is_on_file_once_appended),
 		JOURNAL_TEST(a_cut_file_gives_its_whole_records),
 		JOURNAL_TEST(asks_to_be_rewritten_once_it_has_grown),
+		JOURNAL_TEST(a_link_in_place_of_the_draft_is_not_followed),
 		JOURNAL_TEST(a_failed_rewrite_keeps_the_old_file_and_is_tried_again),
 	};
 

@@ -3,5 +3,6 @@ unit_tests += {
   'estimator': [estimator, core],
   'estimator_face': [estimator, core],
   'journal': [daemon_parts],
+  'resolver': [daemon_parts],
   'rib': [daemon_parts],
 }
