@@ -51,7 +51,8 @@ static bool send_request(int connection, const json_t *request, struct error *er
 	if (length == 0 || length >= sizeof(line))
 		return fail(error, "the arguments must be UTF-8, and under %d bytes", REQUEST_MAX);
 	line[length++] = '\n';
-	return send(connection, line, length, MSG_NOSIGNAL) == (ssize_t)length ||
+	/* When it is busy it answers and hangs up without reading, and that answer says more. */
+	return send(connection, line, length, MSG_NOSIGNAL) == (ssize_t)length || errno == EPIPE ||
 	       fail(error, "cannot send to brink-control: %s", strerror(errno));
 }
 

@@ -1,6 +1,8 @@
 /* brink run: starts the data plane and the control process, and keeps both running. */
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <systemd/sd-daemon.h>
 
@@ -167,14 +169,23 @@ static bool serve(struct supervisor *supervisor, struct error *error)
 	return keep_running(supervisor, error);
 }
 
+/* A pipe would be empty the second time, and a reload would take that for the new file. */
+static bool can_be_read_again(const char *path)
+{
+	struct stat status;
+	return path && strcmp(path, "-") != 0 && stat(path, &status) == 0 &&
+	       S_ISREG(status.st_mode);
+}
+
 static bool supervise(const struct config *config, const char *path, struct error *error)
 {
 	struct run_dir dir;
+	const char *source_option = can_be_read_again(path) ? "--source" : NULL;
 	struct supervisor supervisor = {
 		config,
 		{[CONTROL] = {"brink-control",
 	                      .arguments = {"--run-dir", config->run_dir, "--config",
-	                                    dir.config_copy, path ? "--source" : NULL, path}},
+	                                    dir.config_copy, source_option, path}},
 	         [DATAPLANE] = {"brink-dataplane", .arguments = {"--run-dir", config->run_dir}}},
 	};
 	if (config->snapshot)

@@ -1,5 +1,6 @@
 """The `brink` command: its calling conventions, supervision, reports and changes."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -207,6 +208,16 @@ def test_one_instance_for_a_run_directory(brink):
     second = brink.bed.brink("run", "-c", brink.config_path, status=1)
     assert f"already running in {brink.run_dir} (pid {brink.process.pid})" in second.stderr
     assert brink.is_serving()
+
+
+def test_a_control_process_with_too_many_connections_says_so(brink):
+    with contextlib.ExitStack() as held:
+        for _ in range(128):
+            idle = held.enter_context(socket.socket(socket.AF_UNIX))
+            idle.connect(str(brink.run_dir / "control.sock"))
+        for _ in range(10):
+            assert "too many connections" in brink.cli("show", "cache", status=1).stderr
+    brink.wait_serving()
 
 
 def test_a_failed_start_exits_with_the_cause(bed):

@@ -57,8 +57,7 @@ static const char *add_line(struct object_list *list, const char *line)
 
 static bool add_file(struct object_list *list, const char *path, struct error *error)
 {
-	size_t length;
-	char *text = text_file_read(path, &length, error);
+	char *text = text_file_read(path, NULL, error);
 	bool is_good = text != NULL;
 	unsigned number = 0;
 
