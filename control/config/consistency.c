@@ -6,6 +6,7 @@
 #include "common/endpoint.h"
 #include "common/spelling.h"
 #include "common/units.h"
+#include "config/document.h"
 #include "config/values.h"
 #include "forward/forwarder.h"
 
@@ -34,46 +35,103 @@ static bool same_text(const char *a, const char *b)
 	return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-static bool check_unique(const struct document *document, struct column column,
-                         bool (*same)(const char *, const char *), struct error *error)
-{
-	for (size_t i = 0; i < column.count; i++)
-		for (size_t j = 0; j < i; j++)
-			if (same(*cell(column, i), *cell(column, j)))
-				return document_fail(document, cell(column, i), error,
-				                     "'%s' is already on line %u; each must differ",
-				                     *cell(column, i),
-				                     document_line(document, cell(column, j)));
-	return true;
-}
-
-/* Finds the row that *reference names. `section` is "ports" or "faces". */
-static bool look_up(const struct document *document, const char *const *reference,
-                    struct column names, const char *section, size_t *row, struct error *error)
-{
-	const char *nearest = NULL;
-	for (*row = 0; *row < names.count; ++*row) {
-		const char *name = *cell(names, *row);
-		if (strcmp(name, *reference) == 0)
-			return true;
-		const char *const rivals[] = {nearest ? nearest : name, name};
-		nearest = nearest_spelling(*reference, rivals, COUNT_OF(rivals));
-	}
-	if (nearest)
-		return document_fail(document, reference, error,
-		                     "nothing under '%s:' is named '%.100s'; did you mean '%s'?",
-		                     section, *reference, nearest);
-	return document_fail(document, reference, error,
-	                     "nothing under '%s:' is named '%.100s'; declare it there, with a name",
-	                     section, *reference);
-}
-
 static struct endpoint parsed(const char *uri)
 {
 	struct endpoint endpoint = {0};
 	struct error ignored;
 	endpoint_parse(uri, &endpoint, &ignored);
 	return endpoint;
+}
+
+/* Each gives the one spelling of a checked text. */
+typedef const char *key_maker(struct document *document, const char *text);
+
+static const char *prefix_key(struct document *document, const char *text)
+{
+	char uri[PREFIX_URI_MAX];
+	return document_format(document, "%s", canonical_prefix(text, uri));
+}
+
+static const char *endpoint_key(struct document *document, const char *text)
+{
+	struct endpoint endpoint = parsed(text);
+	char uri[ENDPOINT_TEXT_MAX];
+	endpoint_format(&endpoint, uri);
+	return document_format(document, "%s", uri);
+}
+
+static const char *device_key(struct document *document, const char *text)
+{
+	return document_format(document, "%s", parsed(text).location);
+}
+
+/* Lists may be long, so repeats are found by sorting. */
+struct keyed_row {
+	const char *key;
+	size_t row;
+};
+
+static int by_key(const void *left, const void *right)
+{
+	const struct keyed_row *a = left, *b = right;
+	int order = strcmp(a->key, b->key);
+	return order ? order : (a->row > b->row) - (a->row < b->row);
+}
+
+/* Without `make_key`, the texts are the keys. */
+static struct keyed_row *sorted_rows(struct document *document, struct column column,
+                                     key_maker *make_key)
+{
+	struct keyed_row *rows = document_allocate(document, column.count * sizeof(*rows));
+	for (size_t i = 0; i < column.count; i++) {
+		const char *text = *cell(column, i);
+		rows[i] = (struct keyed_row){make_key ? make_key(document, text) : text, i};
+	}
+	qsort(rows, column.count, sizeof(*rows), by_key);
+	return rows;
+}
+
+static bool find_repeat(struct document *document, struct column column, key_maker *make_key,
+                        size_t *earlier, size_t *later)
+{
+	const struct keyed_row *rows = sorted_rows(document, column, make_key);
+	for (size_t i = 1; i < column.count; i++) {
+		*earlier = rows[i - 1].row;
+		*later = rows[i].row;
+		if (strcmp(rows[i - 1].key, rows[i].key) == 0)
+			return true;
+	}
+	return false;
+}
+
+static bool check_unique(struct document *document, struct column column, key_maker *make_key,
+                         struct error *error)
+{
+	size_t earlier, later;
+	return !find_repeat(document, column, make_key, &earlier, &later) ||
+	       document_fail(document, cell(column, later), error,
+	                     "'%s' is already on line %u; each must differ", *cell(column, later),
+	                     document_line(document, cell(column, earlier)));
+}
+
+/* Finds the row that *reference names. `section` is "ports" or "faces". */
+static bool look_up(struct document *document, const char *const *reference, struct column names,
+                    const char *section, size_t *row, struct error *error)
+{
+	for (*row = 0; *row < names.count; ++*row)
+		if (strcmp(*cell(names, *row), *reference) == 0)
+			return true;
+	if (names.count == 0)
+		return document_fail(
+			document, reference, error,
+			"nothing under '%s:' is named '%.100s'; declare it there, with a name",
+			section, *reference);
+	const char **all = document_allocate(document, names.count * sizeof(*all));
+	for (size_t i = 0; i < names.count; i++)
+		all[i] = *cell(names, i);
+	return document_fail(document, reference, error,
+	                     "nothing under '%s:' is named '%.100s'; did you mean '%s'?", section,
+	                     *reference, nearest_spelling(*reference, all, names.count));
 }
 
 static bool check_workers(const struct config *config, struct error *error)
@@ -133,21 +191,16 @@ static bool check_port(const struct document *document, const struct port_config
 	return true;
 }
 
-static bool same_device(const char *a, const char *b)
-{
-	return strcmp(parsed(a).location, parsed(b).location) == 0;
-}
-
 static bool check_ports(const struct config *config, struct error *error)
 {
-	const struct document *document = config->document;
+	struct document *document = config->document;
 	for (size_t i = 0; i < config->ports.count; i++)
 		if (!check_port(document, &config->ports.items[i], error))
 			return false;
-	return check_unique(document, COLUMN(config->ports, struct port_config, name), same_text,
+	return check_unique(document, COLUMN(config->ports, struct port_config, name), NULL,
 	                    error) &&
-	       check_unique(document, COLUMN(config->ports, struct port_config, device),
-	                    same_device, error);
+	       check_unique(document, COLUMN(config->ports, struct port_config, device), device_key,
+	                    error);
 }
 
 static bool check_interest_limits(const struct config *config, struct error *error)
@@ -190,7 +243,7 @@ static bool check_face_on_port(const struct document *document, const struct fac
 static bool check_face(const struct config *config, const struct face_config *face,
                        struct error *error)
 {
-	const struct document *document = config->document;
+	struct document *document = config->document;
 	if (!face->port && !face->remote)
 		return document_fail(
 			document, &face->name, error,
@@ -219,63 +272,62 @@ bool config_same_face(const struct face_config *a, const struct face_config *b)
 	                               : a->remote == b->remote);
 }
 
+static bool check_faces_differ(const struct config *config, struct error *error)
+{
+	struct document *document = config->document;
+	const struct face_config *faces = config->faces.items;
+	text_list ways = {document_allocate(document, config->faces.count * sizeof(char *)),
+	                  config->faces.count};
+	for (size_t i = 0; i < ways.count; i++)
+		ways.items[i] = document_format(
+			document, "%s %s", faces[i].port ? faces[i].port : "",
+			faces[i].remote ? endpoint_key(document, faces[i].remote) : "");
+	size_t earlier, later;
+	return !find_repeat(document, TEXTS(ways), NULL, &earlier, &later) ||
+	       document_fail(document, &faces[later].name, error,
+	                     "'%s' is the same face as '%s' on line %u; keep one of them",
+	                     faces[later].name, faces[earlier].name,
+	                     document_line(document, &faces[earlier].name));
+}
+
 static bool check_faces(const struct config *config, struct error *error)
 {
-	const struct document *document = config->document;
-	if (!check_unique(document, COLUMN(config->faces, struct face_config, name), same_text,
-	                  error))
+	struct document *document = config->document;
+	if (!check_unique(document, COLUMN(config->faces, struct face_config, name), NULL, error))
 		return false;
 	/* Management and each port's own face take a slot too. */
 	if (config->faces.count + config->ports.count + 1 > config->limits.faces)
 		return document_fail(document, &config->faces, error,
 		                     "these do not fit in %u; raise 'limits.faces'",
 		                     config->limits.faces);
-	for (size_t i = 0; i < config->faces.count; i++) {
-		const struct face_config *face = &config->faces.items[i];
-		if (!check_face(config, face, error))
+	for (size_t i = 0; i < config->faces.count; i++)
+		if (!check_face(config, &config->faces.items[i], error))
 			return false;
-		for (const struct face_config *other = config->faces.items; other < face; other++)
-			if (config_same_face(face, other))
-				return document_fail(document, &face->name, error,
-				                     "'%s' is the same face as '%s' on line %u; "
-				                     "keep one of them",
-				                     face->name, other->name,
-				                     document_line(document, &other->name));
-	}
-	return true;
+	return check_faces_differ(config, error);
 }
 
-struct sorted_route {
-	const struct route_config *route;
-	char *prefix; /* canonical */
-};
-
-static int by_prefix(const void *left, const void *right)
+static bool check_routes_differ(const struct config *config, struct error *error)
 {
-	const struct sorted_route *a = left, *b = right;
-	int order = strcmp(a->prefix, b->prefix);
-	return order ? order : (a->route > b->route) - (a->route < b->route);
-}
-
-static bool check_sorted_routes(const struct config *config, const struct sorted_route *sorted,
-                                struct error *error)
-{
-	const struct document *document = config->document;
+	struct document *document = config->document;
+	const struct route_config *routes = config->routes.items;
+	const struct keyed_row *sorted = sorted_rows(
+		document, COLUMN(config->routes, struct route_config, prefix), prefix_key);
 	size_t first = 0;
 	for (size_t i = 1; i < config->routes.count; i++) {
-		const struct route_config *route = sorted[i].route;
-		if (strcmp(sorted[i].prefix, sorted[first].prefix) != 0)
+		const struct route_config *route = &routes[sorted[i].row];
+		if (strcmp(sorted[i].key, sorted[first].key) != 0)
 			first = i;
 		if (i - first == ROUTE_MAX_HOPS)
 			return document_fail(document, &route->prefix, error,
 			                     "a prefix can have at most %d routes", ROUTE_MAX_HOPS);
-		for (size_t j = first; j < i; j++)
-			if (strcmp(route->via, sorted[j].route->via) == 0)
-				return document_fail(
-					document, &route->prefix, error,
-					"%s via %s is already on line %u; keep one", route->prefix,
-					route->via,
-					document_line(document, &sorted[j].route->prefix));
+		for (size_t j = first; j < i; j++) {
+			const struct route_config *other = &routes[sorted[j].row];
+			if (strcmp(route->via, other->via) == 0)
+				return document_fail(document, &route->prefix, error,
+				                     "%s via %s is already on line %u; keep one",
+				                     route->prefix, route->via,
+				                     document_line(document, &other->prefix));
+		}
 	}
 	return true;
 }
@@ -293,35 +345,16 @@ static bool check_routes(const struct config *config, struct error *error)
 		if (!look_up(config->document, &config->routes.items[i].via,
 		             COLUMN(config->faces, struct face_config, name), "faces", &row, error))
 			return false;
-	if (count == 0)
-		return true;
-
-	struct sorted_route *sorted = calloc(count, sizeof(*sorted));
-	bool ok = sorted != NULL;
-	for (size_t i = 0; ok && i < count; i++) {
-		sorted[i].route = &config->routes.items[i];
-		sorted[i].prefix = canonical_prefix(sorted[i].route->prefix);
-		ok = sorted[i].prefix != NULL;
-	}
-	if (ok) {
-		qsort(sorted, count, sizeof(*sorted), by_prefix);
-		ok = check_sorted_routes(config, sorted, error);
-	} else {
-		fail(error, "out of memory while checking %zu routes", count);
-	}
-	for (size_t i = 0; sorted && i < count; i++)
-		free(sorted[i].prefix);
-	free(sorted);
-	return ok;
+	return check_routes_differ(config, error);
 }
 
 bool config_check_consistency(const struct config *config, struct error *error)
 {
-	const struct document *document = config->document;
+	struct document *document = config->document;
 	return check_workers(config, error) &&
-	       check_unique(document, TEXTS(config->listen), same_endpoint, error) &&
+	       check_unique(document, TEXTS(config->listen), endpoint_key, error) &&
 	       check_ports(config, error) && check_interest_limits(config, error) &&
 	       check_faces(config, error) && check_routes(config, error) &&
 	       check_unique(document, COLUMN(config->strategies, struct strategy_config, prefix),
-	                    same_prefix, error);
+	                    prefix_key, error);
 }

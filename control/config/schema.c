@@ -250,15 +250,10 @@ struct document *document_parse(const char *name, const char *text, const struct
 struct document *document_read(const char *path, const struct field *fields, void *target,
                                struct error *error)
 {
-	size_t length = 0;
-	char *text = text_file_read(path, &length, error);
+	char *text = text_file_read(path, NULL, error);
 	if (!text)
 		return NULL;
-	struct document *document = NULL;
-	if (strlen(text) == length)
-		document = document_parse(path, text, fields, target, error);
-	else
-		fail(error, "%s has a NUL character in it; save it as plain UTF-8 text", path);
+	struct document *document = document_parse(path, text, fields, target, error);
 	free(text);
 	return document;
 }

@@ -8,8 +8,9 @@
  *		{0},
  *	};
  *	static const struct field scenario_fields[] = {
- *		{"links", FIELD_LIST, offsetof(struct scenario, links), ITEMS(struct link,
- *link_fields)}, {0},
+ *		{"links", FIELD_LIST, offsetof(struct scenario, links),
+ *		 ITEMS(struct link, link_fields)},
+ *		{0},
  *	};
  */
 #pragma once

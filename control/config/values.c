@@ -17,8 +17,11 @@
 #define SOCKET_PATH_MAX (sizeof(((struct sockaddr_un *)0)->sun_path) - 1)
 
 /* RUN_DIR_ROOM is for the longest name of a socket in the run directory. */
-enum { LABEL_MAX = 31, PREFIX_BYTES_MAX = 8800, RUN_DIR_ROOM = sizeof("/dataplane.sock") - 1 };
+enum { LABEL_MAX = 31, RUN_DIR_ROOM = sizeof("/dataplane.sock") - 1 };
 enum { FILE_PATH_MAX = 512 };
+
+static const uint8_t management_bytes[] = "\x08\x09localhost\x08\x03nfd";
+const struct span management_prefix = {management_bytes, sizeof(management_bytes) - 1};
 
 bool check_label(const char *text, void *member, struct error *error)
 {
@@ -34,10 +37,10 @@ bool check_label(const char *text, void *member, struct error *error)
 	            text, LABEL_MAX);
 }
 
-static bool encode_prefix(const char *text, uint8_t bytes[PREFIX_BYTES_MAX], struct name *name,
+static bool encode_prefix(const char *text, uint8_t bytes[NDN_PACKET_MAX], struct name *name,
                           struct error *error)
 {
-	struct tlv_writer writer = tlv_writer_on(bytes, PREFIX_BYTES_MAX);
+	struct tlv_writer writer = tlv_writer_on(bytes, NDN_PACKET_MAX);
 	const char *problem = name_from_uri(&writer, text);
 	if (problem)
 		return fail(error, "'%.100s' is not an NDN name such as /video: %s", text, problem);
@@ -49,7 +52,7 @@ static bool encode_prefix(const char *text, uint8_t bytes[PREFIX_BYTES_MAX], str
 bool check_name(const char *text, void *member, struct error *error)
 {
 	(void)member;
-	uint8_t bytes[PREFIX_BYTES_MAX];
+	uint8_t bytes[NDN_PACKET_MAX];
 	struct name name;
 	return encode_prefix(text, bytes, &name, error);
 }
@@ -57,7 +60,7 @@ bool check_name(const char *text, void *member, struct error *error)
 bool check_prefix(const char *text, void *member, struct error *error)
 {
 	(void)member;
-	uint8_t bytes[PREFIX_BYTES_MAX];
+	uint8_t bytes[NDN_PACKET_MAX];
 	struct name name = {0};
 	if (!encode_prefix(text, bytes, &name, error))
 		return false;
@@ -69,33 +72,26 @@ bool check_prefix(const char *text, void *member, struct error *error)
 
 bool check_route_prefix(const char *text, void *member, struct error *error)
 {
-	static const uint8_t management[] = "\x08\x09localhost\x08\x03nfd";
-	uint8_t bytes[PREFIX_BYTES_MAX];
+	uint8_t bytes[NDN_PACKET_MAX];
 	struct name name = {0};
 	return check_prefix(text, member, error) && encode_prefix(text, bytes, &name, error) &&
-	       (!name_starts_with(name_span(&name),
-	                          (struct span){management, sizeof(management) - 1}) ||
+	       (!name_starts_with(name_span(&name), management_prefix) ||
 	        fail(error, "/localhost/nfd belongs to management; remove this route"));
 }
 
-char *canonical_prefix(const char *text)
+const char *canonical_prefix(const char *text, char uri[PREFIX_URI_MAX])
 {
-	uint8_t bytes[PREFIX_BYTES_MAX];
-	char uri[4 * PREFIX_BYTES_MAX];
+	uint8_t bytes[NDN_PACKET_MAX];
 	struct name name = {0};
 	struct error ignored;
-	if (!encode_prefix(text, bytes, &name, &ignored))
-		return NULL;
-	return strdup(name_to_uri(name_span(&name), uri, sizeof(uri)));
+	encode_prefix(text, bytes, &name, &ignored);
+	return name_to_uri(name_span(&name), uri, PREFIX_URI_MAX);
 }
 
 bool same_prefix(const char *a, const char *b)
 {
-	char *first = canonical_prefix(a), *second = canonical_prefix(b);
-	bool same = first && second && strcmp(first, second) == 0;
-	free(first);
-	free(second);
-	return same;
+	char first[PREFIX_URI_MAX], second[PREFIX_URI_MAX];
+	return strcmp(canonical_prefix(a, first), canonical_prefix(b, second)) == 0;
 }
 
 bool check_file_path(const char *text, void *member, struct error *error)

@@ -5,6 +5,10 @@
 #include "ndn/lp.h"
 
 enum { FACE_MTU_MIN = LP_MTU_MIN, PREFIX_MAX_BYTES = 2048 };
+enum { PREFIX_URI_MAX = 4 * PREFIX_MAX_BYTES };
+
+/* /localhost/nfd */
+extern const struct span management_prefix;
 
 bool check_label(const char *text, void *member, struct error *error); /* of a port or a face */
 bool check_name(const char *text, void *member, struct error *error);
@@ -25,8 +29,8 @@ bool parse_http(const char *text, void *member, struct error *error);
 /* AF_INET or AF_INET6 for an address, with or without a prefix length; else AF_UNSPEC. */
 int address_family(const char *text);
 
-/* The one spelling of a checked prefix, which the caller frees; NULL without memory. */
-char *canonical_prefix(const char *text);
+/* The one spelling of a checked prefix. Returns `uri`. */
+const char *canonical_prefix(const char *text, char uri[PREFIX_URI_MAX]);
 
 /* Whether two checked texts mean the same, however each is spelled. */
 bool same_source(const char *a, const char *b);

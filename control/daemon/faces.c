@@ -70,6 +70,12 @@ static struct face_record *add_record(struct face_table *table, uint32_t id)
 	return &table->records[at];
 }
 
+static void release_record(struct face_record *record)
+{
+	json_decref(record->face);
+	json_decref(record->name);
+}
+
 static void add_capacity(const struct daemon *daemon, json_t *face)
 {
 	const struct face_record *record = faces_record(daemon, get_number(face, "id"));
@@ -83,8 +89,10 @@ static struct face_record *remember(struct daemon *daemon, json_t *face)
 	uint32_t id = (uint32_t)get_number(face, "id");
 	struct face_record *record = faces_record(daemon, id);
 
-	if (!record)
+	if (!record) {
 		record = add_record(daemon->faces, id);
+		record->name = json_incref(json_object_get(face, "name"));
+	}
 	json_incref(face);
 	json_decref(record->face);
 	record->face = face;
@@ -117,7 +125,7 @@ static void forget(struct daemon *daemon, uint64_t id)
 	page_sum_face(daemon->page, record->id, &face);
 #define ADD_TO_CLOSED(name, meaning) table->closed.name += face.name;
 	FACE_COUNTERS(ADD_TO_CLOSED)
-	json_decref(record->face);
+	release_record(record);
 	table->count--;
 	memmove(record, record + 1,
 	        (size_t)(table->records + table->count - record) * sizeof(*record));
@@ -236,7 +244,7 @@ void faces_stop(struct daemon *daemon)
 		return;
 	unsubscribe(table);
 	for (size_t i = 0; i < table->count; i++)
-		json_decref(table->records[i].face);
+		release_record(&table->records[i]);
 	free(table->records);
 	free(table);
 	daemon->faces = NULL;
@@ -278,18 +286,26 @@ static enum status no_such_face(uint64_t id, struct error *error)
 	              "there is no face %" PRIu64 "; `brink show faces` lists them", id);
 }
 
-/* Frees the reply, and returns its face with the capacity that `settings`, if any, gives it. */
+static void note_settings(struct daemon *daemon, json_t *face, const json_t *settings)
+{
+	struct face_record *record = remember(daemon, face);
+
+	json_decref(record->name);
+	record->name = json_incref(json_object_get(face, "name"));
+	if (has_member(settings, "capacity_bps")) {
+		record->capacity = get_number(settings, "capacity_bps");
+		state_note_capacity(daemon, record->id, record->capacity);
+	}
+}
+
+/* Frees the reply and returns its face. `settings` are those that it was just given, or NULL. */
 static json_t *take_face(struct daemon *daemon, json_t *reply, const json_t *settings)
 {
 	json_t *face = json_incref(json_object_get(reply, "face"));
 
 	json_decref(reply);
-	if (has_member(settings, "capacity_bps")) {
-		struct face_record *record = remember(daemon, face);
-
-		record->capacity = get_number(settings, "capacity_bps");
-		state_note_capacity(daemon, record->id, record->capacity);
-	}
+	if (settings)
+		note_settings(daemon, face, settings);
 	add_capacity(daemon, face);
 	return face;
 }
@@ -305,6 +321,30 @@ enum status face_get(struct daemon *daemon, uint64_t id, json_t **face, struct e
 	*face = take_face(daemon, reply, NULL);
 	return status == STATUS_OK || status == STATUS_NOT_SERVING ? status
 	                                                           : no_such_face(id, error);
+}
+
+/* A record outlasts its face until the event is read. */
+static bool still_exists(struct daemon *daemon, uint32_t id)
+{
+	struct error ignored;
+	json_t *face;
+	bool exists = face_get(daemon, id, &face, &ignored) == STATUS_OK;
+
+	json_decref(face);
+	return exists;
+}
+
+uint32_t face_called(struct daemon *daemon, const char *name)
+{
+	const struct face_table *table = daemon->faces;
+
+	for (size_t i = 0; i < table->count && *name; i++) {
+		const char *held = json_string_value(table->records[i].name);
+
+		if (held && strcmp(held, name) == 0 && still_exists(daemon, table->records[i].id))
+			return table->records[i].id;
+	}
+	return FACE_NONE;
 }
 
 static enum status no_face_called(const char *reference, const json_t *faces, struct error *error)
@@ -361,22 +401,20 @@ enum status face_find(struct daemon *daemon, const char *reference, json_t **fac
 static enum status check_name_is_free(struct daemon *daemon, uint64_t id, const json_t *settings,
                                       struct error *error)
 {
-	json_t *holder;
+	uint32_t holder_id = face_called(daemon, get_text(settings, "name"));
 
-	if (!has_member(settings, "name") ||
-	    face_find(daemon, get_text(settings, "name"), &holder, error) != STATUS_OK)
+	if (holder_id == FACE_NONE)
 		return STATUS_OK;
+	const json_t *holder = faces_record(daemon, holder_id)->face;
 	const char *key = has_member(settings, "remote") ? "remote" : "port";
-	uint64_t holder_id = get_number(holder, "id");
 	bool is_same = id != FACE_NONE
 	                       ? holder_id == id
 	                       : strcmp(get_text(holder, key), get_text(settings, key)) == 0;
 
-	json_decref(holder);
 	if (is_same)
 		return STATUS_OK;
 	return REFUSE(STATUS_CONFLICT, error,
-	              "face %" PRIu64 " is already called \"%s\"; choose another name", holder_id,
+	              "face %u is already called \"%s\"; choose another name", holder_id,
 	              get_text(settings, "name"));
 }
 

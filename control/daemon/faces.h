@@ -16,6 +16,7 @@ struct face_record {
 	uint32_t id;
 	uint64_t capacity; /* bit/s; 0 when unknown */
 	json_t *face; /* as last seen, for announcing its end if that event is missed */
+	json_t *name; /* from the latest reply, since an event may be older than a renaming */
 };
 
 /* An id as text, which is what JSON objects are keyed by. */
@@ -45,6 +46,8 @@ void faces_sum_counters(const struct daemon *daemon, struct face_counters *total
 /* These ask the data plane. After STATUS_OK the caller owns the result; otherwise it is NULL. */
 enum status faces_list(struct daemon *daemon, json_t **faces, struct error *error);
 enum status face_get(struct daemon *daemon, uint64_t id, json_t **face, struct error *error);
+/* FACE_NONE if no face has that name. Unlike face_find, it does not list them all. */
+uint32_t face_called(struct daemon *daemon, const char *name);
 /* By name, id or canonical remote URI. */
 enum status face_find(struct daemon *daemon, const char *reference, json_t **face,
                       struct error *error);

@@ -36,8 +36,7 @@ bool name_buffer_parse(struct name_buffer *buffer, const char *uri, struct error
 	const char *fault = name_from_uri(&writer, uri);
 
 	buffer->name = tlv_written(&writer);
-	if (fault || writer.overflow)
-		return fail(error, "\"%.200s\" is not a name: %s", uri,
-		            fault ? fault : "it is too long");
+	if (fault)
+		return fail(error, "\"%.200s\" is not a name: %s", uri, fault);
 	return true;
 }

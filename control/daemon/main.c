@@ -31,6 +31,18 @@ static bool give_up_privileges(const struct daemon *daemon, struct error *error)
 		error);
 }
 
+/* Calls to the data plane block, and a timer set from a cached time after one would end early. */
+static struct event_base *create_loop(void)
+{
+	struct event_config *config = must_have(event_config_new());
+
+	event_config_set_flag(config, EVENT_BASE_FLAG_NO_CACHE_TIME);
+	struct event_base *base = must_have(event_base_new_with_config(config));
+
+	event_config_free(config);
+	return base;
+}
+
 static void run(struct daemon *daemon)
 {
 	struct event_base *base = daemon->base;
@@ -72,7 +84,7 @@ int main(int argc, char **argv)
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGHUP, SIG_IGN);
 	json_set_alloc_funcs(allocate_for_json, free);
-	daemon.base = must_have(event_base_new());
+	daemon.base = create_loop();
 	daemon.config = config_load(daemon.config_copy, daemon.run_dir_option, &error);
 	if (daemon.config && config_admin_gid(daemon.config, &daemon.admin_gid, &error))
 		daemon.resolver = resolver_create(daemon.base, &error);
@@ -86,8 +98,7 @@ int main(int argc, char **argv)
 	http_stop(&daemon);
 	server_stop(server);
 	resolver_destroy(daemon.resolver);
-	if (daemon.config)
-		config_free(daemon.config);
+	config_free(daemon.config);
 	event_base_free(daemon.base);
 	return daemon.exit_status;
 }

@@ -139,9 +139,9 @@ static void forget_closed_faces(const struct daemon *daemon, json_t *by_face)
 	json_t *value;
 	void *next;
 
-	json_object_foreach_safe(by_face, next, key,
-	                         value) if (!faces_record(daemon, face_of_key(key)))
-		json_object_del(by_face, key);
+	json_object_foreach_safe(by_face, next, key, value)
+		if (!faces_record(daemon, face_of_key(key)))
+			json_object_del(by_face, key);
 }
 
 static void pin_and_push(const struct daemon *daemon)

@@ -49,20 +49,8 @@ static enum status check_keys(struct reload *reload, struct error *error)
 	                                                                  : STATUS_MALFORMED;
 }
 
-static uint32_t id_of_name(struct daemon *daemon, const char *name)
-{
-	struct error ignored;
-	json_t *face;
-
-	face_find(daemon, name, &face, &ignored);
-	uint32_t id = (uint32_t)get_number(face, "id");
-
-	json_decref(face);
-	return id;
-}
-
 /* The index of a face that the configuration is known to have. */
-static size_t face_called(const struct config *config, const char *name)
+static size_t index_of_face(const struct config *config, const char *name)
 {
 	size_t i = 0;
 
@@ -87,20 +75,27 @@ static const struct wanted_face *wanted_as(const struct reload *reload, uint32_t
 	return NULL;
 }
 
-/* A resolver that fails just now must not cost a face that works. */
-static void keep_unreached(struct reload *reload, struct wanted_face *face)
+/* Neither a resolver that fails just now nor a renaming by hand makes it another face. */
+static void match_old_face(struct reload *reload, struct wanted_face *face)
 {
-	for (size_t i = 0; i < reload->before->faces.count; i++)
-		if (face->id == FACE_NONE &&
-		    config_same_face(&reload->before->faces.items[i], face->config))
-			face->id = reload->old_ids[i];
+	for (size_t i = 0; i < reload->before->faces.count; i++) {
+		uint32_t *old_id = &reload->old_ids[i];
+
+		if ((face->id == FACE_NONE) == (*old_id == FACE_NONE) ||
+		    !config_same_face(&reload->before->faces.items[i], face->config))
+			continue;
+		if (face->id == FACE_NONE)
+			face->id = *old_id;
+		else
+			*old_id = face->id;
+	}
 }
 
 static enum status check_names(struct reload *reload, struct error *error)
 {
 	for (size_t i = 0; i < reload->after->faces.count; i++) {
 		const char *name = reload->faces[i].config->name;
-		uint32_t holder = id_of_name(reload->daemon, name);
+		uint32_t holder = face_called(reload->daemon, name);
 
 		if (holder != FACE_NONE && holder != reload->faces[i].id &&
 		    !was_configured(reload, holder))
@@ -123,7 +118,7 @@ static size_t visit_old_routes(struct reload *reload, bool removes)
 
 	for (size_t i = 0; i < before->routes.count; i++) {
 		const struct route_config *old = &before->routes.items[i];
-		uint32_t face = reload->old_ids[face_called(before, old->via)];
+		uint32_t face = reload->old_ids[index_of_face(before, old->via)];
 
 		if (!name_buffer_parse(&prefix, old->prefix, &ignored))
 			continue;
@@ -269,9 +264,9 @@ static enum status check_and_apply(struct reload *reload, struct error *error)
 {
 	for (size_t i = 0; i < reload->before->faces.count; i++)
 		reload->old_ids[i] =
-			id_of_name(reload->daemon, reload->before->faces.items[i].name);
+			face_called(reload->daemon, reload->before->faces.items[i].name);
 	for (size_t i = 0; i < reload->after->faces.count; i++)
-		keep_unreached(reload, &reload->faces[i]);
+		match_old_face(reload, &reload->faces[i]);
 
 	enum status status = check_names(reload, error);
 
@@ -368,7 +363,7 @@ enum status request_reload(struct request *request)
 
 	if (!daemon->config_source || !daemon->config_copy)
 		return report_refusal(request, REFUSE(STATUS_UNSUPPORTED, error,
-		                                      "this cache was started without a file; "
+		                                      "this cache has no file to read again; "
 		                                      "start it with `brink run -c FILE`"));
 	if (daemon->is_reloading)
 		return report_refusal(request,

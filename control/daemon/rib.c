@@ -241,16 +241,16 @@ static enum strategy_id strategy_in_force(const struct rib_entry *entry)
 static bool has_flag(const struct rib_entry *entry, enum route_flag flag)
 {
 	RIB_FOREACH_ROUTE(route, entry)
-	if (route->flags & flag)
-		return true;
+		if (route->flags & flag)
+			return true;
 	return false;
 }
 
 static bool has_only_bare_hops(const struct rib_entry *entry)
 {
 	RIB_FOREACH_ROUTE(route, entry)
-	if (route->origin != ORIGIN_FIB)
-		return false;
+		if (route->origin != ORIGIN_FIB)
+			return false;
 	return true;
 }
 
@@ -265,8 +265,8 @@ static bool is_overridden(const struct rib_entry *entry, const struct rib_entry 
 {
 	for (const struct rib_entry *nearer = entry; nearer != ancestor; nearer = nearer->parent)
 		RIB_FOREACH_ROUTE(route, nearer)
-	if (route->face == face && is_offered(route, nearer == entry))
-		return true;
+			if (route->face == face && is_offered(route, nearer == entry))
+				return true;
 	return false;
 }
 
@@ -297,8 +297,9 @@ static void collect_hops(const struct rib_entry *entry, struct fib_entry *flat)
 {
 	for (const struct rib_entry *from = entry; from; from = from->parent) {
 		RIB_FOREACH_ROUTE(route, from)
-		if (is_offered(route, from == entry) && !is_overridden(entry, from, route->face))
-			offer_hop(flat, (struct next_hop){route->face, route->cost});
+			if (is_offered(route, from == entry) &&
+			    !is_overridden(entry, from, route->face))
+				offer_hop(flat, (struct next_hop){route->face, route->cost});
 		if (has_flag(from, ROUTE_CAPTURE) || (from == entry && has_only_bare_hops(entry)))
 			return;
 	}

@@ -9,9 +9,6 @@
 /* JSON for one entry, beside its prefix and for each hop; and what leaves room for the largest. */
 enum { ENTRY_TEXT = 64, HOP_TEXT = 26, BATCH_TEXT = MESSAGE_MAX / 2 };
 
-static const uint8_t management_bytes[] = "\x08\x09localhost\x08\x03nfd";
-const struct span management_prefix = {management_bytes, sizeof(management_bytes) - 1};
-
 enum status prefix_check(struct span prefix, struct error *error)
 {
 	uint16_t ends[ROUTE_MAX_DEPTH + 2];
@@ -131,7 +128,7 @@ static enum status check_room(const struct daemon *daemon, struct span prefix, s
 		              daemon->config->limits.routes);
 	if (entry)
 		RIB_FOREACH_ROUTE(route, entry)
-	routes++;
+			routes++;
 	if (routes >= PREFIX_MAX_ROUTES)
 		return REFUSE(STATUS_FULL, error, "a prefix may have at most %d routes",
 		              PREFIX_MAX_ROUTES);

@@ -10,9 +10,6 @@ enum {
 	ROUTES_BUILT_IN = 5, /* entries that do not count against limits.routes */
 };
 
-/* /localhost/nfd */
-extern const struct span management_prefix;
-
 enum status prefix_check(struct span prefix, struct error *error);
 /* NO_STRATEGY for an unknown name. */
 enum strategy_id strategy_named(const char *name);

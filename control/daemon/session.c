@@ -172,7 +172,6 @@ static enum status attach(struct daemon *daemon, struct error *error)
 	daemon->has_served |= was_running;
 	daemon->session->load_deadline =
 		clock_now() + (daemon->has_served ? RECOVERY_LOAD_PATIENCE : FIRST_LOAD_PATIENCE);
-	event_base_update_cache_time(daemon->base); /* starting the data plane took a while */
 	timer_start(daemon->session->tick, daemon->config->estimate_interval);
 	return serve_once_loaded(daemon, error);
 }

@@ -133,7 +133,7 @@ static void save_entry(void *daemon, const struct rib_entry *entry)
 	if (rib_choice(entry) != NO_STRATEGY)
 		state_note_choice(daemon, rib_prefix(entry), rib_choice(entry));
 	RIB_FOREACH_ROUTE(route, entry)
-	state_note_route(daemon, rib_prefix(entry), route);
+		state_note_route(daemon, rib_prefix(entry), route);
 }
 
 static void save_all(void *context, struct journal *journal)

@@ -113,6 +113,21 @@ def test_sighup_reloads_and_keeps_what_was_added_at_run_time(cache):
     cache.process.wait_for_output("changed nothing: a change to poll needs a restart")
 
 
+def test_a_face_renamed_by_hand_still_loses_the_routes_that_leave_the_file(cache):
+    cache.cli("face", "set", "origin", "--name", "renamed")
+    cache.configure(routes=[{"prefix": "/kept", "via": "origin"}])
+    cache.cli("reload")
+    assert state(cache)["routes"] == {("/kept", "origin", 0)}
+
+
+@pytest.mark.parametrize("source", ["-", "/dev/stdin"])
+def test_a_file_that_came_down_a_pipe_is_not_read_again(bed, source):
+    cache = bed.prepare()
+    script = 'exec "$0" run -c "$1" < <(cat "$2")'
+    cache.process = bed.spawn("bash", "-c", script, BRINK, source, cache.config_path)
+    assert "no file to read again" in cache.wait_serving().cli("reload", status=1).stderr
+
+
 def test_reloads_under_load_lose_no_request(bed):
     uri = f"udp://127.0.0.1:{bed.free_port()}"
     bed.serve(bed.listen(uri).accept())

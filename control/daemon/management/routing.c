@@ -110,8 +110,7 @@ static void put_rib_entry(void *context, const struct rib_entry *entry)
 	bool has_routes = false;
 
 	tlv_put_span(writer, TLV_NAME, rib_prefix(entry));
-	RIB_FOREACH_ROUTE(route, entry)
-	{
+	RIB_FOREACH_ROUTE(route, entry) {
 		if (route->origin != ORIGIN_FIB) {
 			put_route(writer, route);
 			has_routes = true;

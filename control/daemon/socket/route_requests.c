@@ -41,8 +41,7 @@ static void list_routes(void *context, const struct rib_entry *entry)
 {
 	struct listing *listing = context;
 
-	RIB_FOREACH_ROUTE(route, entry)
-	{
+	RIB_FOREACH_ROUTE(route, entry) {
 		const json_t *face =
 			json_object_get(listing->faces_by_id, face_key(route->face).text);
 
