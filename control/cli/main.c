@@ -119,10 +119,5 @@ static int dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
-	int status = dispatch(argc, argv);
-	if (fflush(stdout) != 0 || ferror(stdout)) {
-		log_error("cannot write the output: %s", strerror(errno));
-		return EXIT_FAILURE;
-	}
-	return status;
+	return status_after_output(dispatch(argc, argv));
 }

@@ -50,7 +50,7 @@ static void catch_signals(struct supervisor *supervisor)
 static void wait_for_signal(struct supervisor *supervisor, uint64_t deadline)
 {
 	uint64_t now = clock_now(), wait = deadline > now ? deadline - now : 0;
-	struct timespec limit = {(time_t)(wait / SECOND), (long)(wait % SECOND)};
+	struct timespec limit = timespec_of(wait);
 	int caught = sigtimedwait(&supervisor->signals, NULL, deadline == NEVER ? NULL : &limit);
 	if (caught == SIGINT || caught == SIGTERM)
 		supervisor->stopping = true;

@@ -130,7 +130,7 @@ static void show_change(const struct top *top, const reading *before, const read
 /* False if SIGINT or SIGTERM came. They are taken only here, so a frame is never cut short. */
 static bool pause_for(uint64_t duration)
 {
-	struct timespec pause = {(time_t)(duration / SECOND), (long)(duration % SECOND)};
+	struct timespec pause = timespec_of(duration);
 	sigset_t endings;
 
 	sigemptyset(&endings);

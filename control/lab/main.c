@@ -15,6 +15,6 @@ static const struct subcommand commands[] = {
 
 int main(int argc, char **argv)
 {
-	return subcommand_run("brink", "brink sim docs/scenarios/lac-line.yaml", commands, argc,
-	                      argv);
+	return status_after_output(subcommand_run("brink", "brink sim docs/scenarios/lac-line.yaml",
+	                                          commands, argc, argv));
 }

@@ -80,7 +80,7 @@ static _Noreturn void print_help(const struct command_spec *command)
 		print_option(&command->options[i], width + 2);
 	print_option(&help_option, width + 2);
 	print_example(command->example);
-	exit(EXIT_SUCCESS);
+	exit(status_after_output(EXIT_SUCCESS));
 }
 
 void usage_error(const struct command_spec *command, const char *format, ...)

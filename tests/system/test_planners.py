@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness.brink import SOURCE_DIR, flags
+from harness.brink import BRINK, SOURCE_DIR, flags
 
 SCENARIOS = SOURCE_DIR / "docs/scenarios"
 
@@ -241,6 +241,12 @@ def test_wrong_calls_say_why(bed, log, call, status, complaint):
     paths = {"LOG": log, "SMALL": SCENARIOS / "oracle-small.yaml"}
     words = [paths.get(word, word) for word in call.split()]
     assert complaint in bed.brink(*words, status=status).stderr
+
+
+@pytest.mark.parametrize("call", ["plan prefetch --objects 10", "sim --help"])
+def test_output_that_cannot_be_written_is_a_failure(bed, call):
+    run = bed.run("sh", "-c", f'"$0" {call} >/dev/full', BRINK, status=1)
+    assert "No space left" in run.stderr
 
 
 @pytest.mark.parametrize("command", ["replay", "plan", "plan prefetch", "oracle"])

@@ -24,14 +24,13 @@ bool connection_send(struct connection *connection, const struct lp_headers *hea
 static enum receipt read_more(struct connection *connection, uint64_t until, struct error *error)
 {
 	uint64_t now = clock_now();
-	uint64_t wait = until > now ? until - now : 0;
+	struct timespec wait = timespec_of(until > now ? until - now : 0);
 	struct pollfd readable = {connection->socket, POLLIN};
 
 	connection->end -= connection->start;
 	memmove(connection->received, connection->received + connection->start, connection->end);
 	connection->start = 0;
-	if (ppoll(&readable, 1, &(struct timespec){(time_t)(wait / SECOND), (long)(wait % SECOND)},
-	          NULL) <= 0)
+	if (ppoll(&readable, 1, &wait, NULL) <= 0)
 		return RECEIPT_NOTHING;
 
 	ssize_t length = recv(connection->socket, connection->received + connection->end,

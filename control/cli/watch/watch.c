@@ -36,8 +36,7 @@ static void end_on_signals(const struct watch *watch)
 {
 	struct sigaction action = {.sa_handler = ask_for_end,
 	                           .sa_flags = SA_RESETHAND | SA_RESTART};
-	struct itimerspec limit = {
-		.it_value = {(time_t)(watch->duration / SECOND), (long)(watch->duration % SECOND)}};
+	struct itimerspec limit = {.it_value = timespec_of(watch->duration)};
 	timer_t timer;
 
 	stream_to_end = watch->stream;

@@ -2,6 +2,7 @@
 #include "lab/plan/command.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "lab/plan/hierarchy.h"
@@ -155,6 +156,5 @@ int plan_command(int argc, char **argv)
 	options_parse(&command, argc, argv);
 	check_call(&command, &call);
 	report(&call);
-	struct error error;
-	return output_status(true, &error);
+	return EXIT_SUCCESS;
 }

@@ -1,4 +1,6 @@
 /* brink plan prefetch: the delay that a window of 1 saves on a line of caches. */
+#include <stdlib.h>
+
 #include "common/units.h"
 #include "lab/plan/command.h"
 #include "lab/plan/prefetch_model.h"
@@ -85,6 +87,5 @@ int plan_prefetch_command(int argc, char **argv)
 	if (call.segments < 1 || call.segments > SEGMENTS_MAX)
 		usage_error(&command, "--segments must be from 1 to %d", SEGMENTS_MAX);
 	report(&call);
-	struct error error;
-	return output_status(true, &error);
+	return EXIT_SUCCESS;
 }

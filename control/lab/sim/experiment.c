@@ -141,8 +141,7 @@ static void await_worker(pthread_t thread, const struct experiment *experiment,
 		total += (double)(traffic->warmup + traffic->requests) * scenario->repeats;
 	}
 	for (;;) {
-		uint64_t until = clock_unix() + PROGRESS_INTERVAL;
-		struct timespec deadline = {(time_t)(until / SECOND), (long)(until % SECOND)};
+		struct timespec deadline = timespec_of(clock_unix() + PROGRESS_INTERVAL);
 
 		if (pthread_timedjoin_np(thread, NULL, &deadline) == 0)
 			return;

@@ -50,10 +50,8 @@ bool output_close(FILE *file, const char *path, struct error *error)
 	return written || fail(error, "cannot write %s: %s", path, strerror(errno));
 }
 
-int output_status(bool succeeded, struct error *error)
+int output_status(bool succeeded, const struct error *error)
 {
-	if (succeeded && (fflush(stdout) != 0 || ferror(stdout)))
-		succeeded = fail(error, "cannot write the report: %s", strerror(errno));
 	if (!succeeded)
 		log_error("%s", error->text);
 	return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;

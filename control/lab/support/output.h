@@ -21,8 +21,8 @@ void output_json(json_t *report);
 FILE *output_open(const char *path, struct error *error);
 bool output_close(FILE *file, const char *path, struct error *error);
 
-/* The exit status, after logging the error if there is one. A full disk counts as one. */
-int output_status(bool succeeded, struct error *error);
+/* The exit status, after logging the error if there is one. */
+int output_status(bool succeeded, const struct error *error);
 
 enum { CHOICES_MAX = 64 };
 
