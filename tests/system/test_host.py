@@ -135,6 +135,7 @@ def test_hugepages_are_reserved_mounted_and_given_back(bed, host):
     assert host.read("proc/mounts").count("hugetlbfs rw") == 1
     setup_host(bed, host, "undo")
     assert (host.read("proc/meminfo"), host.read("proc/mounts")) == before
+    assert host.read("proc/sys/vm/nr_overcommit_hugepages") == "0"
 
 
 def test_hugepages_that_cannot_be_had_are_reported(bed, host):

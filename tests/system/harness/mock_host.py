@@ -17,8 +17,12 @@ esac
 HUGEADM = """
 cd "$BRINK_HOST_ROOT/proc" || exit
 case $1 in
---pool-pages-min) [ -e fragmented ] ||
-    sed -Ei "s/(HugePages_(Total|Free):).*/\\1 ${2#DEFAULT:}/" meminfo ;;
+--pool-pages-min)
+    [ -e fragmented ] && exit
+    wanted=${2#DEFAULT:} surplus=sys/vm/nr_overcommit_hugepages
+    most=$(($(sed -n 's/HugePages_Total://p' meminfo) + $(cat $surplus)))
+    echo $((most > wanted ? most - wanted : 0)) >$surplus
+    sed -Ei "s/(HugePages_(Total|Free):).*/\\1 $wanted/" meminfo ;;
 --create-mounts) echo "none /var/lib/hugetlbfs/pagesize-2MB hugetlbfs rw 0 0" >>mounts ;;
 *) exit 99 ;;
 esac
@@ -41,6 +45,7 @@ class MockHost:
         self.write("proc/self/status", "CapEff:\t000001ffffffffff\nCpus_allowed_list:\t0-7")
         self.write("proc/cpuinfo", "vendor_id\t: GenuineIntel")
         self.write("proc/mounts", "proc /proc proc rw 0 0")
+        self.write("proc/sys/vm/nr_overcommit_hugepages", 0)
         self.write("routes", "")
         self.write("sys/devices/system/cpu/online", "0-7")
         self.write("sys/devices/system/node/node0/cpulist", "0-3")
