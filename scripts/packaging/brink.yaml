@@ -1,5 +1,5 @@
 # Brink's configuration. Every key is optional; /usr/share/doc/brink/configuration.md has them all.
-# Check a change with: brink check -c /etc/brink/brink.yaml
+# Check a change with: sudo brink check -c /etc/brink/brink.yaml
 
 workers: 1
 admin_group: brink
