@@ -112,3 +112,14 @@ build() {
 		quietly ninja --quiet -C "$@"
 	fi || die "the build in $1 failed"
 }
+
+# build_product DIRECTORY: what an installation has, which leaves out the tests.
+build_product() {
+	local targets
+	configure "$1"
+	mapfile -t targets < <(meson introspect --targets "$1" | python3 -c 'import json, os, sys
+for target in json.load(sys.stdin):
+    if target["installed"]:
+        print(os.path.relpath(target["filename"][0], sys.argv[1]))' "$1")
+	build "$1" "${targets[@]}"
+}
