@@ -59,6 +59,20 @@ static bool fail_to_write(const struct draft *draft, struct error *error)
 	            fix);
 }
 
+/* Between our opening and locking it, another cache may have finished the file and renamed it. */
+static bool lock(const struct draft *draft)
+{
+	struct stat opened, named;
+
+	if (flock(draft->descriptor, LOCK_EX | LOCK_NB) < 0 ||
+	    fstat(draft->descriptor, &opened) < 0)
+		return false;
+	if (lstat(draft->partial, &named) == 0 && named.st_ino == opened.st_ino)
+		return true;
+	errno = EWOULDBLOCK;
+	return false;
+}
+
 bool draft_begin(struct draft *draft, const char *path, struct error *error)
 {
 	*draft = (struct draft){.path = path};
@@ -67,8 +81,7 @@ bool draft_begin(struct draft *draft, const char *path, struct error *error)
 	snprintf(draft->partial, sizeof(draft->partial), "%s.partial", path);
 	draft->descriptor = open(draft->partial,
 	                         O_WRONLY | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
-	if (draft->descriptor >= 0 && flock(draft->descriptor, LOCK_EX | LOCK_NB) == 0 &&
-	    ftruncate(draft->descriptor, 0) == 0)
+	if (draft->descriptor >= 0 && lock(draft) && ftruncate(draft->descriptor, 0) == 0)
 		return true;
 	fail_to_write(draft, error);
 	if (draft->descriptor >= 0)
