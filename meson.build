@@ -1,14 +1,24 @@
 project('brink', 'c',
   version: '0.1.0',
   meson_version: '>= 1.0',
-  default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=3', 'debug=true'])
+  default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=3', 'debug=true',
+    'b_staticpic=false'])
 
 cc = meson.get_compiler('c')
 add_project_arguments(
   '-D_GNU_SOURCE', '-DBRINK_VERSION="@0@"'.format(meson.project_version()),
-  '-fno-semantic-interposition',
+  '-fno-semantic-interposition', '-fno-math-errno', '-fno-plt',
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wno-missing-field-initializers',
   language: 'c')
+
+# Programs that run the packet path are optimised across files, which takes a sixth off a miss.
+# Objects keep their machine code too, so that the other programs and the tests link quickly.
+whole_program = []
+if cc.get_id() == 'gcc' and get_option('optimization') in ['2', '3'] and not get_option('b_lto')
+  add_project_arguments('-flto', '-ffat-lto-objects', language: 'c')
+  add_project_link_arguments('-fno-lto', language: 'c')
+  whole_program = ['-flto', '-flto=auto'] # only the bare form undoes -fno-lto
+endif
 
 includes = include_directories('dataplane', 'control', '.')
 helper_dir = get_option('libexecdir') / 'brink'
@@ -35,6 +45,7 @@ foreach program : programs
   executables += {program['name']: executable(program['name'], program['sources'],
     dependencies: program['dependencies'],
     include_directories: includes,
+    link_args: program.get('link_args', []),
     install: true,
     install_dir: program['name'] == 'brink' ? get_option('bindir') : helper_dir)}
 endforeach

@@ -12,4 +12,4 @@ subdir('sim')
 subdir('oracle')
 
 programs += {'name': 'brink-lab', 'sources': files('main.c'),
-  'dependencies': [common, lab_commands]}
+  'dependencies': [common, lab_commands], 'link_args': whole_program}

@@ -18,7 +18,8 @@
 	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
 	X(receive_queue_full, "The thread that was to take the frame is too far behind")          \
 	X(socket_overflow, "The kernel's buffer for a UDP socket was full")                       \
-	X(port_overflow, "The device had no room or no buffer for the frame")
+	X(port_overflow, "The device had no room or no buffer for the frame")                     \
+	X(port_error, "The device found the frame damaged or too long")
 
 /* Packets that the forwarder sent and that never left. */
 #define IO_SEND_DROPS(X)                                                          \

@@ -2,4 +2,5 @@ programs += {
   'name': 'brink-bench',
   'sources': files('main.c', 'stand.c', 'trial.c'),
   'dependencies': [worker, traffic, jansson],
+  'link_args': whole_program,
 }

@@ -37,7 +37,7 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
 	forwarder->hooks.counters->fib_entries = forwarder->fib.routes;
 
 	if (count > 0 && forwarder->pit.entries > 0 &&
-	    route_floods(fib_match(&forwarder->fib, prefix))) {
+	    route_floods(fib_match_bytes(&forwarder->fib, prefix))) {
 		catch_up(forwarder, now);
 		pending_offer_new_route(forwarder, prefix);
 		finish_burst(forwarder);

@@ -19,8 +19,8 @@ static uint64_t prefix_depths_of(const struct forwarder *forwarder, unsigned sha
 	                            memory_order_relaxed);
 }
 
-static void match_prefixes(struct forwarder *forwarder, const struct data *data, uint64_t depths,
-                           struct matches *matches)
+static NEVER_INLINE void match_prefixes(struct forwarder *forwarder, const struct data *data,
+                                        uint64_t depths, struct matches *matches)
 {
 	uint16_t ends[NAME_MAX_DEPTH + 1];
 	unsigned depth = name_prefix_lengths(name_span(&data->name), ends, NAME_MAX_DEPTH);
@@ -101,24 +101,33 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 	return fetch;
 }
 
-/* So that a CanBePrefix Interest finds it. Of a segmented object, the first segment stands for all.
- */
-static void note_prefixes(struct forwarder *forwarder, const struct data *data,
-                          const struct entry *entry)
+NEVER_INLINE void note_prefixes(struct forwarder *forwarder, const struct entry *entry,
+                                bool only_if_fresher)
 {
+	struct store *store = &forwarder->cache.store;
+	struct span name = entry_name(entry);
 	uint16_t ends[NAME_MAX_DEPTH + 1];
-	unsigned depth = name_prefix_lengths(name_span(&data->name), ends, NAME_MAX_DEPTH);
+	unsigned depth = name_prefix_lengths(name, ends, NAME_MAX_DEPTH);
 
-	for (unsigned at = 1; at < depth; at++)
-		store_note_under(
-			&forwarder->cache.store,
-			prefix_key(&forwarder->node->hasher, data->name.bytes, ends, at).name,
-			entry);
+	for (unsigned at = 1; at < depth; at++) {
+		uint64_t hash = prefix_key(&forwarder->node->hasher, name.bytes, ends, at).name;
+		struct span prefix = {name.bytes, ends[at]};
+		const struct entry *rival =
+			only_if_fresher ? store_find_under(&store->view, hash, prefix) : NULL;
+
+		if (!rival || rival->fresh_until < entry->fresh_until)
+			store_note_under(store, hash, entry);
+	}
 }
 
-/* Offers the Data to the cache, and returns the headers that it should carry downstream. */
-static struct lp_headers offer(struct forwarder *forwarder, const struct packet *packet,
-                               const struct fetch *fetch)
+/* The link headers that Data carries to every downstream. */
+struct onward {
+	uint32_t fields, source_hops, path_share, centrality;
+};
+
+/* Offers the Data to the cache, which decides some of the headers. */
+static struct onward offer(struct forwarder *forwarder, const struct packet *packet,
+                           const struct fetch *fetch)
 {
 	const struct lp_headers *headers = &packet->link.headers;
 	const struct data *data = &packet->data;
@@ -150,10 +159,11 @@ static struct lp_headers offer(struct forwarder *forwarder, const struct packet 
 				.requests = fetch->requests,
 				.central = own_centrality == centrality,
 			});
+	/* Of a segmented object, the first segment stands for all. */
 	if (entry && (fetch->by_prefix || data->name.segment == 0))
-		note_prefixes(forwarder, data, entry);
+		note_prefixes(forwarder, entry, false);
 
-	struct lp_headers onward = {.path_share = share, .centrality = centrality};
+	struct onward onward = {.path_share = share, .centrality = centrality};
 	unsigned needs = forwarder->cache.admission->needs;
 	/* Once it is cached here, the path upstream no longer matters to caches below. */
 	if ((needs & NEEDS_SHARES) && !entry && share != SHARE_UNKNOWN)
@@ -171,7 +181,7 @@ static uint32_t source_hops(const struct packet *packet)
 }
 
 static void send_down(struct forwarder *forwarder, const struct packet *packet,
-                      const struct pit_record *downstream, const struct lp_headers *onward)
+                      const struct pit_record *downstream, const struct onward *onward)
 {
 	struct face *face = face_if_up(forwarder, downstream->face);
 
@@ -179,9 +189,12 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 		return;
 	struct send *send = outbox_add(forwarder, face, PACKET_DATA, packet->data.wire);
 	if (send_has_room_for_headers(send)) {
-		send->headers = *onward;
-		if (!face_takes_peer_fields(face))
-			send->headers.fields &= ~LP_PEER_FIELDS;
+		send->headers.fields =
+			(uint16_t)(face_takes_peer_fields(face) ? onward->fields
+		                                                : onward->fields & ~LP_PEER_FIELDS);
+		send->headers.source_hops = onward->source_hops;
+		send->headers.path_share = onward->path_share;
+		send->headers.centrality = onward->centrality;
 	}
 	send_set_token(send, downstream->token, downstream->token_length);
 	send_set_incoming_face(send, face, packet->face_id);
@@ -203,8 +216,7 @@ static bool was_sent_already(const struct forwarder *forwarder, const struct mat
 }
 
 static void deliver(struct forwarder *forwarder, const struct packet *packet,
-                    const struct matches *matches, const struct fetch *fetch,
-                    struct lp_headers *onward)
+                    const struct matches *matches, const struct fetch *fetch, struct onward *onward)
 {
 	onward->fields |= packet->link.headers.fields & LP_CONGESTION_MARK;
 	/* To a request that met our prefetch, this cache is as good as the source. */
@@ -255,7 +267,6 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 	const struct data *data = &packet->data;
 	const struct pit_entry *asker = fetch->asker;
 	bool adapts = forwarder->params.prefetch_adapts;
-	struct interest interest = {0};
 
 	if (adapts)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data);
@@ -264,24 +275,22 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 		return;
 	bool worth_keeping = !(packet->link.headers.fields & LP_NO_CACHE) &&
 	                     (!asker->must_be_fresh || data->freshness_ms > 0);
-	if (asker->has_hint)
-		pit_interest(asker, &interest);
 	prefetch_after(
 		forwarder,
 		&(struct trigger){
 			.demand = DEMAND_FETCHED,
 			.downstream = asker->downstreams ? asker->downstreams->face : FACE_NONE,
 			.name = &data->name,
-			.object_hash = packet->key.object,
+			.key = packet->key,
 			.latency = fetch->latency,
 			.segments_after = worth_keeping ? data_segments_after(data) : 0,
 			.must_be_fresh = asker->must_be_fresh,
-			.hint = interest.hint,
+			.hint = pit_hint(asker),
 		});
 }
 
-static void pass_on(struct forwarder *forwarder, struct packet *packet, enum data_stage stage,
-                    unsigned shard)
+static NEVER_INLINE void pass_on(struct forwarder *forwarder, struct packet *packet,
+                                 enum data_stage stage, unsigned shard)
 {
 	packet->journey.stage = stage;
 	if (hand_off(forwarder, packet, shard))
@@ -292,7 +301,8 @@ static void pass_on(struct forwarder *forwarder, struct packet *packet, enum dat
 		settle(forwarder, packet, OUTCOME_handoff_full);
 }
 
-static void ask_other_shards(struct forwarder *forwarder, struct packet *packet, uint64_t shards)
+static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct packet *packet,
+                                          uint64_t shards)
 {
 	struct token token;
 
@@ -313,7 +323,7 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 {
 	if (fetch->prefetch)
 		count_prefetch(forwarder, &packet->data, fetch);
-	struct lp_headers onward = offer(forwarder, packet, fetch);
+	struct onward onward = offer(forwarder, packet, fetch);
 
 	settle(forwarder, packet, OUTCOME_data_accepted);
 	deliver(forwarder, packet, matches, fetch, &onward);
@@ -325,35 +335,41 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	end_entries(forwarder, packet, matches);
 }
 
-void handle_data(struct forwarder *forwarder, struct packet *packet)
+/* For Data that this shard did not ask for, or that another sent here. True to accept it. */
+static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct packet *packet,
+                                          const struct matches *matches, struct fetch *fetch)
+{
+	switch (packet->journey.stage) {
+	case DATA_ARRIVED:
+		ask_other_shards(forwarder, packet, matches->other_shards);
+		return false;
+	case DATA_UNCONFIRMED:
+		packet->journey.latency = fetch->latency;
+		if (fetch->asker)
+			pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
+		else
+			ask_other_shards(forwarder, packet, packet->journey.shards_left);
+		return false;
+	case DATA_CONFIRMED:
+		fetch->latency = packet->journey.latency;
+		fetch->requests++;
+		fetch->by_prefix = true;
+		return true;
+	default:
+		deliver(forwarder, packet, matches, fetch, &(struct onward){0});
+		end_entries(forwarder, packet, matches);
+		return false;
+	}
+}
+
+FLATTEN void handle_data(struct forwarder *forwarder, struct packet *packet)
 {
 	struct matches matches;
 
 	find_matches(forwarder, packet, &matches);
 	struct fetch fetch = sum_up(forwarder, packet, &matches);
 
-	switch (packet->journey.stage) {
-	case DATA_ARRIVED:
-		if (LIKELY(fetch.asker))
-			accept_data(forwarder, packet, &matches, &fetch);
-		else
-			ask_other_shards(forwarder, packet, matches.other_shards);
-		break;
-	case DATA_UNCONFIRMED:
-		packet->journey.latency = fetch.latency;
-		if (fetch.asker)
-			pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
-		else
-			ask_other_shards(forwarder, packet, packet->journey.shards_left);
-		break;
-	case DATA_CONFIRMED:
-		fetch.latency = packet->journey.latency;
-		fetch.requests++;
-		fetch.by_prefix = true;
+	if (LIKELY(packet->journey.stage == DATA_ARRIVED && fetch.asker) ||
+	    continue_journey(forwarder, packet, &matches, &fetch))
 		accept_data(forwarder, packet, &matches, &fetch);
-		break;
-	default:
-		deliver(forwarder, packet, &matches, &fetch, &(struct lp_headers){0});
-		end_entries(forwarder, packet, &matches);
-	}
 }

@@ -6,10 +6,30 @@ enum { FACE_CONTENT_STORE = 254 };
 
 enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
 
-/* With several workers, an entry's owner hears of it about once a millisecond at most. */
-ALWAYS_INLINE uint32_t hearing_tick(const struct forwarder *forwarder)
+/*
+ * With several workers, an entry's owner hears of one hit in a round at most, since each makes the
+ * other workers load the entry again. A round lasts 17 ms, or until the shard has had a miss for
+ * every ENTRIES_PER_MISS entries. So a hot entry is heard of long before it could be displaced.
+ */
+enum { ROUND_BITS = 24, ENTRIES_PER_MISS = 16 };
+
+ALWAYS_INLINE uint32_t hearing_round(const struct forwarder *forwarder, unsigned shard)
 {
-	return (uint32_t)(forwarder->now >> 20) + 1;
+	return (uint32_t)(forwarder->now >> ROUND_BITS) + 1 +
+	       atomic_load_explicit(&forwarder->node->shards[shard].early_rounds,
+	                            memory_order_relaxed);
+}
+
+void end_round_if_due(struct forwarder *forwarder)
+{
+	uint64_t misses = forwarder->hooks.counters->misses;
+
+	if (misses - forwarder->misses_before_round <=
+	    forwarder->cache.store.entries / ENTRIES_PER_MISS)
+		return;
+	forwarder->misses_before_round = misses;
+	atomic_fetch_add_explicit(&forwarder->node->shards[forwarder->worker].early_rounds, 1,
+	                          memory_order_relaxed);
 }
 
 ALWAYS_INLINE bool satisfies(const struct forwarder *forwarder, const struct entry *entry,
@@ -22,8 +42,8 @@ ALWAYS_INLINE bool satisfies(const struct forwarder *forwarder, const struct ent
 }
 
 /* Longer names hash to any shard. */
-static struct entry *find_longer(const struct forwarder *forwarder, const struct packet *packet,
-                                 unsigned *shard)
+static NEVER_INLINE struct entry *find_longer(const struct forwarder *forwarder,
+                                              const struct packet *packet, unsigned *shard)
 {
 	const struct interest *interest = &packet->interest;
 
@@ -59,7 +79,8 @@ ALWAYS_INLINE struct entry *find_answer(const struct forwarder *forwarder,
 ALWAYS_INLINE struct entry *guess_answer(const struct forwarder *forwarder,
                                          const struct packet *packet)
 {
-	return store_guess(&forwarder->node->shards[packet->owner].store, packet->key.name);
+	return store_guess(&forwarder->node->shards[packet->owner].store, packet->bucket,
+	                   packet->key.name);
 }
 
 ALWAYS_INLINE void start_reading(const struct forwarder *forwarder)
@@ -96,24 +117,23 @@ struct own_hits {
 	} reasons[BURST_MAX];
 };
 
-static void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
-                               struct reason reason)
+static NEVER_INLINE void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
+                                            struct reason reason)
 {
 	struct name name;
 
 	name_parse(entry_name(entry), &name);
-	prefetch_after(
-		forwarder,
-		&(struct trigger){
-			.demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
-			.downstream = reason.face,
-			.name = &name,
-			.object_hash = hash_bytes(&forwarder->node->hasher, name_object(&name)),
-			.latency = entry->latency_us * MICROSECOND,
-			.segments_after = entry->segments_after,
-			.must_be_fresh = reason.must_be_fresh,
-			.hint = reason.hinted ? reason.hinted->hint : (struct span){0},
-		});
+	prefetch_after(forwarder,
+	               &(struct trigger){
+			       .demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
+			       .downstream = reason.face,
+			       .name = &name,
+			       .key = name_key(&forwarder->node->hasher, &name),
+			       .latency = entry->latency_us * MICROSECOND,
+			       .segments_after = entry->segments_after,
+			       .must_be_fresh = reason.must_be_fresh,
+			       .hint = reason.hinted ? reason.hinted->hint : (struct span){0},
+		       });
 	entry->successors_seen = forwarder->cache.removals;
 	entry->unread_prefetch = false;
 }
@@ -139,7 +159,7 @@ ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hit
                                struct entry *entry, struct reason reason)
 {
 	if (forwarder->workers > 1)
-		atomic_store_explicit(&entry->heard_at, hearing_tick(forwarder),
+		atomic_store_explicit(&entry->heard_at, hearing_round(forwarder, forwarder->worker),
 		                      memory_order_relaxed);
 	hits->entries[hits->count] = entry;
 	hits->reasons[hits->count++] = reason;
@@ -220,7 +240,8 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	};
 
 	if (forwarder->workers > 1 &&
-	    atomic_load_explicit(&entry->heard_at, memory_order_relaxed) == hearing_tick(forwarder))
+	    atomic_load_explicit(&entry->heard_at, memory_order_relaxed) ==
+	            hearing_round(forwarder, shard))
 		return;
 	if (shard == forwarder->worker) {
 		add_own_hit(forwarder, own, entry, reason);

@@ -67,8 +67,8 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
  * A downstream's retransmission goes upstream again, at intervals that double. Another face's
  * Interest only waits with the first, unless the reply is overdue.
  */
-static bool should_send_again(struct forwarder *forwarder, struct pit_entry *entry,
-                              struct pit_record *upstream, bool retransmission)
+static NEVER_INLINE bool should_send_again(struct forwarder *forwarder, struct pit_entry *entry,
+                                           struct pit_record *upstream, bool retransmission)
 {
 	const struct policy_params *params = &forwarder->params;
 	const struct face *face = face_by_id(forwarder, upstream->face);
@@ -90,8 +90,8 @@ static bool should_send_again(struct forwarder *forwarder, struct pit_entry *ent
 	return waited >= face_timeout(face, params->suppression);
 }
 
-static enum forward_result forward_to_named_face(struct forwarder *forwarder,
-                                                 struct request *request, uint32_t face_id)
+static NEVER_INLINE enum forward_result
+forward_to_named_face(struct forwarder *forwarder, struct request *request, uint32_t face_id)
 {
 	struct face *face = face_if_up(forwarder, face_id);
 
@@ -101,8 +101,8 @@ static enum forward_result forward_to_named_face(struct forwarder *forwarder,
 }
 
 /* The Interest went nowhere, and its downstream's record is the first. */
-static enum outcome turn_back(struct forwarder *forwarder, const struct packet *packet,
-                              struct pit_entry *entry, enum forward_result result)
+static NEVER_INLINE enum outcome turn_back(struct forwarder *forwarder, const struct packet *packet,
+                                           struct pit_entry *entry, enum forward_result result)
 {
 	pending_remove_downstream(forwarder, entry, &entry->downstreams);
 	if (result == FORWARD_HOP_LIMIT)
@@ -110,17 +110,6 @@ static enum outcome turn_back(struct forwarder *forwarder, const struct packet *
 	nack_packet(forwarder, packet,
 	            result == FORWARD_PIT_FULL ? NACK_CONGESTION : NACK_NO_ROUTE);
 	return result == FORWARD_PIT_FULL ? OUTCOME_pit_full : OUTCOME_no_route;
-}
-
-/* The hint is no part of an entry's key, but may lead to a source that the first Interest did not.
- */
-static bool has_another_hint(const struct pit_entry *entry, const struct interest *interest)
-{
-	struct interest first = {0};
-
-	if (entry->has_hint)
-		pit_interest(entry, &first);
-	return !span_equal(first.hint, interest->hint);
 }
 
 static enum outcome send_upstream(struct forwarder *forwarder, const struct packet *packet,
@@ -150,7 +139,9 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 		const struct route *route = request_route(forwarder, request);
 
 		floods = route_floods(route);
-		if (request->may_repeat || floods || has_another_hint(entry, &packet->interest))
+		/* The hint is no part of an entry's key, but another may lead to another source. */
+		if (request->may_repeat || floods ||
+		    !span_equal(pit_hint(entry), packet->interest.hint))
 			result = forward_by_route(forwarder, request, route);
 	}
 
@@ -203,7 +194,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 				       .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
 				       .downstream = packet->face_id,
 				       .name = &packet->interest.name,
-				       .object_hash = packet->key.object,
+				       .key = packet->key,
 				       .segments_after = meets_prefetch ? entry->segments_after
 		                                                        : SEGMENTS_UNKNOWN,
 				       .must_be_fresh = packet->interest.must_be_fresh,
@@ -212,7 +203,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 	return outcome;
 }
 
-void handle_miss(struct forwarder *forwarder, struct packet *packet)
+FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 {
 	struct pit *pit = &forwarder->pit;
 	struct pit_entry *entry;

@@ -13,10 +13,12 @@ static struct send *send_nack(struct forwarder *forwarder, struct face *face, st
 
 static bool takes_nack(const struct face *face, size_t interest_length)
 {
-	return face && !(face->flags & FACE_MULTI_ACCESS) && interest_length <= NDN_PACKET_MAX - 80;
+	return face && !(face->flags & FACE_MULTI_ACCESS) &&
+	       interest_length <= LARGEST_WITH_HEADERS;
 }
 
-void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason)
+NEVER_INLINE void nack_packet(struct forwarder *forwarder, const struct packet *packet,
+                              enum nack_reason reason)
 {
 	const struct lp_headers *headers = &packet->link.headers;
 
@@ -68,7 +70,7 @@ static bool has_hope(const struct forwarder *forwarder, const struct pit_entry *
 	                pending_live_upstream(forwarder, entry, live->face));
 }
 
-void handle_nack(struct forwarder *forwarder, struct packet *packet)
+NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet)
 {
 	struct face *face = packet->face;
 	enum nack_reason reason = packet->link.headers.nack_reason;

@@ -1,6 +1,6 @@
 #include "forward/outbox.h"
 
-void outbox_flush(struct forwarder *forwarder)
+NEVER_INLINE void outbox_flush(struct forwarder *forwarder)
 {
 	struct outbox *outbox = &forwarder->outbox;
 

@@ -49,11 +49,12 @@ ALWAYS_INLINE void send_set_token(struct send *send, const uint8_t *token, uint8
 	memcpy(send->headers.token, token, LP_TOKEN_MAX);
 }
 
-/* NFD and ndn-cxx count link headers towards the 8800 bytes, and close a stream that exceeds them.
- */
+/* NFD and ndn-cxx count link headers towards the 8800 bytes, and close a stream beyond that. */
+enum { LARGEST_WITH_HEADERS = NDN_PACKET_MAX - 80 };
+
 ALWAYS_INLINE bool send_has_room_for_headers(const struct send *send)
 {
-	return send->packet.length <= NDN_PACKET_MAX - 80;
+	return send->packet.length <= LARGEST_WITH_HEADERS;
 }
 
 ALWAYS_INLINE void send_set_incoming_face(struct send *send, const struct face *to, uint32_t from)

@@ -37,6 +37,11 @@ static struct flow *flow_of(struct forwarder *forwarder, uint64_t object, uint32
 	return &forwarder->flows[(object + face * UINT64_C(0x9e3779b9)) % FLOW_SLOTS];
 }
 
+void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face)
+{
+	__builtin_prefetch(flow_of(forwarder, object, face), 1);
+}
+
 uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face)
 {
 	const struct flow *flow = flow_of(forwarder, object, face);
@@ -62,6 +67,7 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 
 	if (!record)
 		return NULL;
+	forwarder->latest_upstream = face->id;
 	record->first_sent = forwarder->now;
 	face->counters->pending++;
 	record->counted_prefetch = entry->requests == 0;
@@ -114,8 +120,8 @@ struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
 	return NULL;
 }
 
-void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
-                        struct pit_record *upstream)
+NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
+                                     struct pit_record *upstream)
 {
 	struct face *face = face_by_id(forwarder, upstream->face);
 
@@ -207,7 +213,7 @@ static bool drop_stale_downstreams(struct forwarder *forwarder, struct pit_entry
 	return dropped;
 }
 
-void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
+NEVER_INLINE void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	uint64_t until = wanted_until(entry);
 

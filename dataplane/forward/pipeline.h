@@ -60,6 +60,8 @@ static inline bool face_takes_peer_fields(const struct face *face)
 unsigned answer_from_store(struct forwarder *forwarder, struct packet **interests, unsigned count);
 void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports,
                       unsigned count);
+/* With several workers, after each burst. */
+void end_round_if_due(struct forwarder *forwarder);
 /* For the owner of the name, without counting a hit. */
 bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
 
@@ -68,6 +70,8 @@ bool store_could_answer(struct forwarder *forwarder, const struct packet *packet
 void handle_miss(struct forwarder *forwarder, struct packet *packet);
 void handle_data(struct forwarder *forwarder, struct packet *packet);
 void handle_nack(struct forwarder *forwarder, struct packet *packet);
+/* So that a CanBePrefix Interest finds the entry, in place of another under the same prefix. */
+void note_prefixes(struct forwarder *forwarder, const struct entry *entry, bool only_if_fresher);
 /* Refuses an Interest that has no record in the PIT. */
 void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason);
 /* Nacks every downstream and ends the entry. */
@@ -89,6 +93,7 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
 /* The latest upstream, other than `except`, that may yet answer. */
 struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
                                          const struct pit_entry *entry, uint32_t except);
+void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face);
 /* Its Interests in flight on that face, prefetches included. */
 uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face);
 void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
@@ -153,7 +158,7 @@ struct trigger {
 	enum demand demand;
 	uint32_t downstream;
 	const struct name *name;
-	uint64_t object_hash;
+	struct name_key key;
 	uint64_t latency; /* of its fetch; 0 if unknown */
 	uint16_t segments_after;
 	bool must_be_fresh;
@@ -188,6 +193,10 @@ ALWAYS_INLINE bool name_has_scope(struct span name, const char *scope, size_t le
 {
 	struct tlv first;
 
+	/* Most names are told apart by their first length, as long as that is in its short form. */
+	if (LIKELY(name.length < 2 || (name.bytes[0] == TLV_GENERIC_COMPONENT &&
+	                               name.bytes[1] < 253 && name.bytes[1] != length)))
+		return false;
 	return tlv_next(&name, &first) && first.value.length == length &&
 	       first.type == TLV_GENERIC_COMPONENT && memcmp(first.value.bytes, scope, length) == 0;
 }

@@ -23,7 +23,8 @@ static struct letter *write_letter(struct forwarder *forwarder, unsigned worker,
 	                     sizeof(struct letter) + body_size);
 }
 
-bool hand_off(struct forwarder *forwarder, const struct packet *packet, unsigned worker)
+NEVER_INLINE bool hand_off(struct forwarder *forwarder, const struct packet *packet,
+                           unsigned worker)
 {
 	struct span payload = packet->link.payload;
 	struct letter *letter =
@@ -53,7 +54,7 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 	memcpy(letter->body, reports, count * sizeof(*reports));
 }
 
-void finish_burst(struct forwarder *forwarder)
+NEVER_INLINE void finish_burst(struct forwarder *forwarder)
 {
 	outbox_flush(forwarder);
 	if (forwarder->workers == 1)
@@ -66,6 +67,7 @@ void finish_burst(struct forwarder *forwarder)
 		forwarder->hooks.wake(forwarder->hooks.context, worker);
 	}
 	store_reclaim(&forwarder->cache.store);
+	end_round_if_due(forwarder);
 }
 
 static bool faces_have_changed(const struct forwarder *forwarder)
@@ -80,7 +82,7 @@ static void take_in_faces(struct forwarder *forwarder)
 		pending_fail_over_lost_faces(forwarder);
 }
 
-bool catch_up(struct forwarder *forwarder, uint64_t now)
+NEVER_INLINE bool catch_up(struct forwarder *forwarder, uint64_t now)
 {
 	unsigned served = 0;
 

@@ -17,7 +17,7 @@ static struct way find_way(struct forwarder *forwarder, const struct trigger *tr
 		.interest = {.name = *trigger->name, .hint = trigger->hint},
 		.ingress = face_by_id(forwarder, trigger->downstream),
 	};
-	struct search *trail = search_with_source(forwarder, trigger->object_hash);
+	struct search *trail = search_with_source(forwarder, trigger->key.object);
 
 	if (trail)
 		return (struct way){face_if_up(forwarder, trail->best.face), trail};
@@ -44,7 +44,7 @@ static bool has_credit(struct forwarder *forwarder, struct reader *reader)
 static uint64_t hash_of(const struct forwarder *forwarder, const struct trigger *trigger,
                         uint64_t segment)
 {
-	return hash_segment(&forwarder->node->hasher, trigger->object_hash,
+	return hash_segment(&forwarder->node->hasher, trigger->key.object,
 	                    trigger->name->segment_style, segment);
 }
 
@@ -100,7 +100,7 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 	for (; done < window; done++) {
 		uint64_t segment = from->segment + done + 1;
 		struct tlv_writer name = tlv_writer_on(bytes, sizeof(bytes));
-		struct name_key key = {trigger->object_hash, hash_of(forwarder, trigger, segment)};
+		struct name_key key = {trigger->key.object, hash_of(forwarder, trigger, segment)};
 
 		name.length = from->object_length;
 		name_put_segment(&name, from->segment_style, segment);
@@ -128,8 +128,23 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 static bool keeps_own_window(struct forwarder *forwarder, const struct trigger *trigger,
                              const struct face *face, const struct reader *reader)
 {
-	return pending_for_object(forwarder, trigger->object_hash, face->id) >=
+	return pending_for_object(forwarder, trigger->key.object, face->id) >=
 	       (uint32_t)reader->unused + DEEP_PIPELINE;
+}
+
+static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct trigger *trigger,
+                                   struct readahead_plan plan)
+{
+	if (is_localhost(name_span(trigger->name)) || is_localhop(name_span(trigger->name)))
+		return;
+
+	struct way way = find_way(forwarder, trigger);
+	if (!way.face ||
+	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
+		return;
+	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
+	if (plan.reader)
+		plan.reader->ahead = (uint16_t)ahead;
 }
 
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
@@ -150,24 +165,15 @@ void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 				.demand = trigger->demand,
 				.now = forwarder->now,
 				.latency = trigger->latency,
-				.object = trigger->object_hash,
+				.object = trigger->key.object,
 				.segment = from->segment,
-				.hash = hash_of(forwarder, trigger, from->segment),
+				.hash = trigger->key.name,
 				.next_hash = hash_of(forwarder, trigger, from->segment + 1),
 				.segments_after = trigger->segments_after,
 			});
 		if (!plan.reader)
 			return;
 	}
-	if (plan.segments_after == 0 || is_localhost(name_span(from)) ||
-	    is_localhop(name_span(from)))
-		return;
-
-	struct way way = find_way(forwarder, trigger);
-	if (!way.face ||
-	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
-		return;
-	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
-	if (plan.reader)
-		plan.reader->ahead = (uint16_t)ahead;
+	if (plan.segments_after > 0)
+		carry_out(forwarder, trigger, plan);
 }

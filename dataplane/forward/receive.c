@@ -8,8 +8,8 @@ ALWAYS_INLINE bool refuse(struct forwarder *forwarder, const struct packet *pack
 	return false;
 }
 
-static bool refuse_unparsed(struct forwarder *forwarder, const struct packet *packet,
-                            enum parse_status status, enum outcome malformed)
+static NEVER_INLINE bool refuse_unparsed(struct forwarder *forwarder, const struct packet *packet,
+                                         enum parse_status status, enum outcome malformed)
 {
 	if (status == PARSE_TOO_LARGE)
 		return refuse(forwarder, packet, OUTCOME_packet_too_large);
@@ -47,7 +47,6 @@ ALWAYS_INLINE bool parse(struct forwarder *forwarder, struct packet *packet)
 	packet->key = name_key(&node->hasher, name);
 	packet->owner = (uint8_t)shard_of(packet->key.object, forwarder->workers);
 	packet->bucket = index_home(&node->shards[packet->owner].store.index, packet->key.name);
-
 	return true;
 }
 
@@ -64,7 +63,7 @@ ALWAYS_INLINE bool is_search_message(const struct packet *packet)
 	       !(headers->search & SEARCH_FOLLOW);
 }
 
-static bool headers_are_allowed(struct forwarder *forwarder, struct packet *packet)
+static NEVER_INLINE bool headers_are_allowed(struct forwarder *forwarder, struct packet *packet)
 {
 	struct lp_headers *headers = &packet->link.headers;
 	struct face *face = packet->face;
@@ -140,26 +139,44 @@ static void handle_other(struct forwarder *forwarder, struct packet *packet)
 		handle_nack(forwarder, packet);
 }
 
-/* Starts loading the first `lines` of the block that probably has this hash. */
-ALWAYS_INLINE void prefetch_block(const struct index *index, const struct heap *heap, uint64_t hash,
-                                  unsigned lines)
+ALWAYS_INLINE void prefetch_reader(const struct forwarder *forwarder, const struct packet *packet,
+                                   const struct name *name)
 {
-	block_ref block = index_guess(index, hash);
+	if (!forwarder->params.prefetch_adapts || name->segment_style == SEGMENT_NONE)
+		return;
 
-	for (unsigned line = 0; block && line < lines; line++)
-		__builtin_prefetch(heap_at(heap, block + line));
+	uint64_t next = hash_segment(&forwarder->node->hasher, packet->key.object,
+	                             name->segment_style, name->segment + 1);
+	if (packet->kind == PACKET_DATA)
+		readahead_prefetch_for_data(&forwarder->readahead, packet->key.object, next);
+	else
+		readahead_prefetch(&forwarder->readahead, packet->key.name, next);
 }
 
 static void handle_others(struct forwarder *forwarder, struct packet **packets, unsigned count)
 {
 	const struct pit *pit = &forwarder->pit;
+	block_ref guesses[BURST_MAX];
 
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&pit->index, packets[i]->key.name), 1);
 		popularity_prefetch(&forwarder->cache.popularity, packets[i]->key.name);
 	}
-	for (unsigned i = 0; i < count; i++)
-		prefetch_block(&pit->index, &pit->heap, packets[i]->key.name, PIT_TYPICAL_UNITS);
+	for (unsigned i = 0; i < count; i++) {
+		guesses[i] = index_guess(&pit->index, packets[i]->key.name);
+		prefetch_block(&pit->heap, guesses[i], PIT_TYPICAL_UNITS);
+		pending_prefetch_flow(forwarder, packets[i]->key.object, packets[i]->face_id);
+		if (packets[i]->kind == PACKET_DATA)
+			prefetch_reader(forwarder, packets[i], &packets[i]->data.name);
+	}
+	for (unsigned i = 0; i < count; i++) {
+		const struct pit_entry *entry = heap_at(&pit->heap, guesses[i]);
+
+		if (guesses[i]) {
+			__builtin_prefetch(entry->downstreams, 1);
+			__builtin_prefetch(entry->upstreams, 1);
+		}
+	}
 	for (unsigned i = 0; i < count; i++)
 		handle_other(forwarder, packets[i]);
 }
@@ -168,26 +185,20 @@ static void prefetch_routes(const struct fib *fib, struct packet *const *misses,
 {
 	uint64_t hashes[BURST_MAX];
 
-	for (unsigned i = 0; i < count; i++) {
-		hashes[i] = fib_first_hash(fib, name_span(&misses[i]->interest.name));
-		__builtin_prefetch(index_home(&fib->index, hashes[i]));
-	}
 	for (unsigned i = 0; i < count; i++)
-		prefetch_block(&fib->index, &fib->heap, hashes[i], 2);
+		hashes[i] = fib_first_hash(fib, &misses[i]->interest.name, misses[i]->key.object);
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(index_home(&fib->index, hashes[i]));
+	for (unsigned i = 0; i < count; i++)
+		prefetch_block(&fib->heap, index_guess(&fib->index, hashes[i]), 2);
 }
 
 static void handle_misses(struct forwarder *forwarder, struct packet **misses, unsigned count)
 {
-	for (unsigned i = 0; i < count; i++)
+	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&forwarder->pit.index, misses[i]->key.name), 1);
-	for (unsigned i = 0; i < count && forwarder->params.prefetch_adapts; i++) {
-		const struct name *name = &misses[i]->interest.name;
-
-		if (name->segment_style != SEGMENT_NONE)
-			readahead_prefetch(&forwarder->readahead, misses[i]->key.name,
-			                   hash_segment(&forwarder->node->hasher,
-			                                misses[i]->key.object, name->segment_style,
-			                                name->segment + 1));
+		pending_prefetch_flow(forwarder, misses[i]->key.object, forwarder->latest_upstream);
+		prefetch_reader(forwarder, misses[i], &misses[i]->interest.name);
 	}
 	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
 		prefetch_routes(&forwarder->fib, misses, count);
@@ -196,7 +207,8 @@ static void handle_misses(struct forwarder *forwarder, struct packet **misses, u
 			handle_in_place(forwarder, misses[i], handle_miss);
 }
 
-void process_packets(struct forwarder *forwarder, struct packet *packets, unsigned count)
+NEVER_INLINE void process_packets(struct forwarder *forwarder, struct packet *packets,
+                                  unsigned count)
 {
 	struct packet *interests[BURST_MAX];
 	struct packet *others[BURST_MAX];
@@ -221,8 +233,7 @@ void process_packets(struct forwarder *forwarder, struct packet *packets, unsign
 }
 
 /* A completed packet lies in a buffer of this call's, so it goes through on its own. */
-static __attribute__((noinline)) void take_fragment(struct forwarder *forwarder,
-                                                    struct packet *packet)
+static NEVER_INLINE void take_fragment(struct forwarder *forwarder, struct packet *packet)
 {
 	uint8_t whole[NDN_PACKET_MAX];
 	enum reassembly_result result = reassembly_add(forwarder->reassembly, packet->face->id,
@@ -242,18 +253,18 @@ static __attribute__((noinline)) void take_fragment(struct forwarder *forwarder,
 	}
 }
 
-static __attribute__((noinline)) void refuse_frame(struct forwarder *forwarder,
-                                                   struct packet *packet, const struct frame *frame)
+static NEVER_INLINE void refuse_frame(struct forwarder *forwarder, struct packet *packet,
+                                      const struct frame *frame)
 {
 	packet->link = (struct lp_frame){.payload = {frame->bytes, frame->length}};
 	settle(forwarder, packet, packet->face ? OUTCOME_malformed_frame : OUTCOME_face_gone);
 }
 
-void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
-                       uint64_t now)
+FLATTEN void forwarder_receive(struct forwarder *forwarder, const struct frame *frames,
+                               unsigned count, uint64_t now)
 {
 	struct packet packets[BURST_MAX];
-	unsigned parsed = 0;
+	struct packet *packet = packets;
 
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(frames[i].bytes);
@@ -266,8 +277,6 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 
 	forwarder->hooks.counters->frames_received += count;
 	for (unsigned i = 0; i < count; i++) {
-		struct packet *packet = &packets[parsed];
-
 		packet->frame = (int8_t)i;
 		packet->face_id = frames[i].face;
 		packet->face = face_by_id(forwarder, frames[i].face);
@@ -280,8 +289,8 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 		else if (UNLIKELY(packet->link.fragment_count > 1))
 			take_fragment(forwarder, packet);
 		else
-			parsed += accept_packet(forwarder, packet);
+			packet += accept_packet(forwarder, packet);
 	}
-	process_packets(forwarder, packets, parsed);
+	process_packets(forwarder, packets, (unsigned)(packet - packets));
 	finish_burst(forwarder);
 }

@@ -57,24 +57,6 @@ static void queue_first(struct cache *cache, struct entry *entry)
 	queue_append(queues, head->next, entry);
 }
 
-/* The order of arrival is lost, so the freshest name under a prefix stands for it. */
-static void offer_to_prefixes(struct forwarder *forwarder, const struct entry *entry)
-{
-	struct store *store = &forwarder->cache.store;
-	struct span name = entry_name(entry);
-	uint16_t ends[NAME_MAX_DEPTH + 1];
-	unsigned depth = name_prefix_lengths(name, ends, NAME_MAX_DEPTH);
-
-	for (unsigned at = 1; at < depth; at++) {
-		uint64_t hash = prefix_key(&forwarder->node->hasher, name.bytes, ends, at).name;
-		const struct entry *rival =
-			store_find_under(&store->view, hash, (struct span){name.bytes, ends[at]});
-
-		if (!rival || rival->fresh_until < entry->fresh_until)
-			store_note_under(store, hash, entry);
-	}
-}
-
 bool forwarder_restore(struct forwarder *forwarder, const struct kept_data *kept, uint64_t now)
 {
 	struct cache *cache = &forwarder->cache;
@@ -103,8 +85,9 @@ bool forwarder_restore(struct forwarder *forwarder, const struct kept_data *kept
 	entry->cost_level = cache->popularity.level;
 	popularity_set(&cache->popularity, entry, kept->requests);
 	queue_first(cache, entry);
+	/* The order of arrival is lost, so the freshest name under a prefix stands for it. */
 	if (data.name.segment == 0)
-		offer_to_prefixes(forwarder, entry);
+		note_prefixes(forwarder, entry, true);
 	cache->counters->entries++;
 	cache->counters->bytes += entry->length;
 	return true;

@@ -100,7 +100,7 @@ static void handle_reply(struct forwarder *forwarder, const struct packet *packe
 		search_conclude(forwarder, search);
 }
 
-void handle_search_message(struct forwarder *forwarder, const struct packet *packet)
+NEVER_INLINE void handle_search_message(struct forwarder *forwarder, const struct packet *packet)
 {
 	settle(forwarder, packet, OUTCOME_search_message);
 	if (packet->kind == PACKET_NACK)
@@ -109,7 +109,8 @@ void handle_search_message(struct forwarder *forwarder, const struct packet *pac
 		handle_probe(forwarder, packet);
 }
 
-bool search_follow(struct forwarder *forwarder, struct request *request, struct search *search)
+NEVER_INLINE bool search_follow(struct forwarder *forwarder, struct request *request,
+                                struct search *search)
 {
 	struct face *face = face_if_up(forwarder, search->best.face);
 	struct request following = *request;
@@ -189,7 +190,7 @@ static void start_search(struct forwarder *forwarder, const struct request *requ
 	forwarder->hooks.counters->searches++;
 }
 
-bool search_take_request(struct forwarder *forwarder, struct request *request)
+NEVER_INLINE bool search_take_request(struct forwarder *forwarder, struct request *request)
 {
 	struct pit_entry *entry = request->entry;
 	struct search *search = search_own_slot(&forwarder->searches, entry->key.object);

@@ -23,6 +23,7 @@ struct shard {
 	struct store_view store;
 	struct forwarder *forwarder;
 	_Atomic uint64_t prefix_depths CACHE_ALIGNED; /* a copy of the PIT's */
+	_Atomic uint32_t early_rounds CACHE_ALIGNED; /* see hearing_round */
 };
 
 struct node {
@@ -74,8 +75,8 @@ struct forwarder {
 	struct face *faces;
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
-	uint32_t usual_hit_length;
-	uint64_t face_changes_seen;
+	uint32_t usual_hit_length, latest_upstream; /* guesses, for prefetching memory */
+	uint64_t face_changes_seen, misses_before_round;
 	uint64_t unposted; /* workers with letters that have yet to be posted */
 	struct outbox outbox;
 	struct cache cache;
@@ -125,7 +126,7 @@ struct packet {
 	uint8_t kind;
 	uint8_t owner;
 	int8_t frame; /* its place in the caller's burst, or -1 */
-};
+} CACHE_ALIGNED;
 
 ALWAYS_INLINE unsigned shard_of(uint64_t object_hash, unsigned workers)
 {

@@ -19,22 +19,30 @@ static bool is_in_own_region(const struct node *node, struct span hint)
 	return false;
 }
 
-const struct route *request_route(struct forwarder *forwarder, struct request *request)
+static NEVER_INLINE const struct route *route_for_hint(struct forwarder *forwarder,
+                                                       struct request *request)
 {
 	struct interest *interest = &request->interest;
+	const struct route *route = NULL;
 
-	if (UNLIKELY(interest->hint.length > 0) &&
-	    is_in_own_region(forwarder->node, interest->hint)) {
+	if (is_in_own_region(forwarder->node, interest->hint)) {
 		interest->hint.length = 0;
 		request->needs_rewrite = true;
+		return fib_match_bytes(&forwarder->fib, name_span(&interest->name));
 	}
-	if (LIKELY(interest->hint.length == 0))
-		return fib_match(&forwarder->fib, name_span(&interest->name));
-
-	const struct route *route = NULL;
 	for (struct span rest = interest->hint, name; !route && hint_next(&rest, &name);)
-		route = fib_match(&forwarder->fib, name);
+		route = fib_match_bytes(&forwarder->fib, name);
 	return route;
+}
+
+const struct route *request_route(struct forwarder *forwarder, struct request *request)
+{
+	const struct name *name = &request->interest.name;
+
+	if (UNLIKELY(request->interest.hint.length > 0))
+		return route_for_hint(forwarder, request);
+	return LIKELY(request->entry) ? fib_match(&forwarder->fib, name, request->entry->key.object)
+	                              : fib_match_bytes(&forwarder->fib, name_span(name));
 }
 
 bool route_floods(const struct route *route)
@@ -66,7 +74,8 @@ bool may_cross(const struct request *request, const struct face *face)
 	       ((face->flags & FACE_LOCAL) || !is_on_last_hop(&request->interest));
 }
 
-static struct span encode_for_sending(struct forwarder *forwarder, const struct request *request)
+static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
+                                                   const struct request *request)
 {
 	const struct interest *interest = &request->interest;
 	struct tlv_writer writer = outbox_writer(forwarder);
@@ -257,8 +266,8 @@ void request_expect_reply(const struct forwarder *forwarder, const struct reques
 	request->entry->retry_at = forwarder->now + LESSER(timeout, half_life);
 }
 
-enum forward_result forward_by_route(struct forwarder *forwarder, struct request *request,
-                                     const struct route *route)
+static NEVER_INLINE enum forward_result
+forward_by_choice(struct forwarder *forwarder, struct request *request, const struct route *route)
 {
 	struct choices choices;
 	unsigned untried;
@@ -279,6 +288,28 @@ enum forward_result forward_by_route(struct forwarder *forwarder, struct request
 	if (untried > 1 && request->ingress)
 		request_expect_reply(forwarder, request, hop->face);
 	return FORWARD_SENT;
+}
+
+/* The face for a first Interest, if its route leaves nothing to choose. */
+static struct face *only_face(const struct forwarder *forwarder, const struct request *request,
+                              const struct route *route)
+{
+	if (!route || route->hop_count != 1 || route->strategy != STRATEGY_BEST_ROUTE ||
+	    request->entry->upstreams)
+		return NULL;
+
+	struct face *face = face_if_up(forwarder, route->hops[0].face);
+	return face && may_cross(request, face) ? face : NULL;
+}
+
+enum forward_result forward_by_route(struct forwarder *forwarder, struct request *request,
+                                     const struct route *route)
+{
+	struct face *face = only_face(forwarder, request, route);
+
+	if (!face)
+		return forward_by_choice(forwarder, request, route);
+	return forward_to_face(forwarder, request, face) ? FORWARD_SENT : FORWARD_PIT_FULL;
 }
 
 bool request_from_entry(struct forwarder *forwarder, struct pit_entry *entry,
@@ -306,7 +337,8 @@ bool request_from_entry(struct forwarder *forwarder, struct pit_entry *entry,
 	return true;
 }
 
-bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool may_repeat)
+NEVER_INLINE bool forward_again(struct forwarder *forwarder, struct pit_entry *entry,
+                                bool may_repeat)
 {
 	struct request request;
 

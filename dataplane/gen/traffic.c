@@ -125,13 +125,6 @@ typedef uint64_t block __attribute__((vector_size(32)));
 #define FIRST_BLOCK(name_hash, length) \
 	((block){0, WORD_STEP, 2 * WORD_STEP, 3 * WORD_STEP} + mix64((name_hash) + (length)))
 
-/* ThreadSanitizer's run-time is not yet up when the loader chooses among clones. */
-#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__)
-#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
-#else
-#define WIDEST_VECTORS
-#endif
-
 WIDEST_VECTORS void traffic_content_fill(uint64_t name_hash, uint8_t *content, size_t length)
 {
 	block next = FIRST_BLOCK(name_hash, length);

@@ -44,7 +44,7 @@ bool ethdev_configure(struct port *port, const struct rte_eth_conf *settings, st
 
 	if (result < 0)
 		return dpdk_fail(error, result, "configure the device");
-	if (!port_create_pools(port, rte_eth_dev_socket_id(port->ethdev), error))
+	if (!port_attach_pool(port, error))
 		return false;
 	result = set_up_queues(port);
 	if (result < 0)

@@ -68,11 +68,11 @@ bool interface_read(const char *name, struct interface *interface, struct error 
 	return found;
 }
 
-int interface_numa_node(const struct interface *interface)
+int device_numa_node(const char *directory, const char *device)
 {
-	char text[64];
+	char text[PATH_MAX];
 
-	snprintf(text, sizeof(text), "/sys/class/net/%s/device/numa_node", interface->name);
+	snprintf(text, sizeof(text), "%s%s/numa_node", directory, device);
 
 	FILE *file = fopen(text, "re");
 
@@ -83,6 +83,14 @@ int interface_numa_node(const struct interface *interface)
 
 	fclose(file);
 	return node;
+}
+
+int interface_numa_node(const struct interface *interface)
+{
+	char device[64];
+
+	snprintf(device, sizeof(device), "%s/device", interface->name);
+	return device_numa_node("/sys/class/net/", device);
 }
 
 bool interface_check_mtu(const struct interface *interface, unsigned mtu, struct error *error)

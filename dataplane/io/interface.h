@@ -19,6 +19,8 @@ bool interface_read(const char *name, struct interface *interface, struct error 
 bool interface_is_running(const struct interface *interface);
 /* -1 where there is none. */
 int interface_numa_node(const struct interface *interface);
+/* The same for a device in a directory of sysfs, which ends in a slash. */
+int device_numa_node(const char *directory, const char *device);
 /* Fails when a port asks for a larger MTU than its interface has. */
 bool interface_check_mtu(const struct interface *interface, unsigned mtu, struct error *error);
 

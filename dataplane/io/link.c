@@ -85,14 +85,18 @@ void link_writer_init(struct link_writer *writer, struct port *port, unsigned qu
 	writer->datagram = (uint32_t)(writer->sequence >> 32);
 }
 
+static NEVER_INLINE bool get_spares(struct link_writer *writer)
+{
+	if (rte_pktmbuf_alloc_bulk(writer->pool, writer->spares, PORT_BURST) == 0)
+		writer->spare_count = PORT_BURST;
+	return writer->spare_count > 0;
+}
+
 ALWAYS_INLINE struct rte_mbuf *take_spare(struct link_writer *writer)
 {
-	if (UNLIKELY(writer->spare_count == 0)) {
-		if (rte_pktmbuf_alloc_bulk(writer->pool, writer->spares, PORT_BURST) < 0)
-			return NULL;
-		writer->spare_count = PORT_BURST;
-	}
-	return writer->spares[--writer->spare_count];
+	return LIKELY(writer->spare_count > 0) || get_spares(writer)
+	               ? writer->spares[--writer->spare_count]
+	               : NULL;
 }
 
 ALWAYS_INLINE uint8_t *payload_of(struct rte_mbuf *frame, const struct link *link)
@@ -108,8 +112,8 @@ ALWAYS_INLINE void append_whole(struct link_writer *writer, struct rte_mbuf *fra
 	writer->frames[writer->count++] = frame;
 }
 
-static void append_udp(struct link_writer *writer, const struct net_header *header,
-                       struct rte_mbuf *frame, size_t length)
+static NEVER_INLINE void append_udp(struct link_writer *writer, const struct net_header *header,
+                                    struct rte_mbuf *frame, size_t length)
 {
 	uint8_t *bytes = rte_pktmbuf_mtod(frame, uint8_t *);
 	unsigned offload = writer->port->offload;
@@ -169,8 +173,10 @@ static enum link_result write_ip_fragments(struct link_writer *writer, const str
 	return result;
 }
 
-static enum link_result write_fragments(struct link_writer *writer, const struct link *link,
-                                        const struct lp_headers *headers, struct span packet)
+static NEVER_INLINE enum link_result write_fragments(struct link_writer *writer,
+                                                     const struct link *link,
+                                                     const struct lp_headers *headers,
+                                                     struct span packet)
 {
 	struct rte_mbuf **frames = writer->frames + writer->count;
 	struct lp_fragmenter fragmenter;
@@ -196,71 +202,50 @@ static enum link_result write_fragments(struct link_writer *writer, const struct
 	return LINK_FRAGMENTED;
 }
 
-/* Puts new headers in front of a packet that stays where it was received. */
-static bool write_in_place(struct link_writer *writer, const struct link *link,
-                           const struct lp_headers *headers, struct span packet,
-                           struct rte_mbuf *frame)
+ALWAYS_INLINE bool can_reuse(const struct link_writer *writer, const struct rte_mbuf *frame)
 {
-	uint8_t prefix[LP_OVERHEAD_MAX];
-	size_t prefix_length = lp_put_prefix(prefix, headers, packet.length);
-	size_t offset = (size_t)(packet.bytes - (const uint8_t *)frame->buf_addr);
-	size_t in_front = link->header.length + prefix_length;
-
-	if (in_front > offset || prefix_length + packet.length > link->room ||
-	    offset + ETHERNET_FRAME_MIN > frame->buf_len)
-		return false;
-	frame->data_off = (uint16_t)(offset - in_front);
-	memcpy(payload_of(frame, link), prefix, prefix_length);
-	append(writer, link, frame, prefix_length + packet.length);
-	return true;
+	return frame && frame->pool == writer->pool && frame->nb_segs == 1;
 }
 
-ALWAYS_INLINE bool write_copy(struct link_writer *writer, const struct link *link,
-                              const struct lp_headers *headers, struct span packet,
-                              struct rte_mbuf *frame)
+/* Returns the copy's offset in the buffer, which is aligned since that makes the copy faster. */
+ALWAYS_INLINE size_t copy_into(struct rte_mbuf *frame, struct span packet, size_t in_front)
 {
-	frame->data_off = RTE_PKTMBUF_HEADROOM;
+	size_t offset = GREATER(in_front, RTE_PKTMBUF_HEADROOM);
 
-	uint8_t *payload = payload_of(frame, link);
-	size_t prefix_length = lp_put_prefix(payload, headers, packet.length);
-
-	if (UNLIKELY(prefix_length + packet.length > link->room))
-		return false;
-	memcpy(payload + prefix_length, packet.bytes, packet.length);
-	append(writer, link, frame, prefix_length + packet.length);
-	return true;
-}
-
-ALWAYS_INLINE bool write_over(struct link_writer *writer, const struct link *link,
-                              const struct lp_headers *headers, struct span packet,
-                              struct rte_mbuf *frame)
-{
-	if (!frame || frame->pool != writer->pool || frame->nb_segs > 1)
-		return false;
-	if ((uintptr_t)packet.bytes - (uintptr_t)frame->buf_addr < frame->buf_len)
-		return write_in_place(writer, link, headers, packet, frame);
-	return write_copy(writer, link, headers, packet, frame);
+	memcpy((uint8_t *)frame->buf_addr + offset, packet.bytes, packet.length);
+	return offset;
 }
 
 enum link_result link_write(struct link_writer *writer, const struct link *link,
                             const struct lp_headers *headers, struct span packet,
                             struct rte_mbuf **spent)
 {
+	size_t prefix_length = lp_prefix_size(headers, packet.length);
+	size_t in_front = link->header.length + prefix_length;
+	struct rte_mbuf *frame = spent && can_reuse(writer, *spent) ? *spent : NULL;
+	size_t offset = frame ? (uintptr_t)packet.bytes - (uintptr_t)frame->buf_addr : 0;
+	bool is_inside = frame && offset < frame->buf_len;
+
 	if (UNLIKELY(writer->count == PORT_BACKLOG))
 		return LINK_BACKLOG_FULL;
-	if (spent && write_over(writer, link, headers, packet, *spent)) {
+	if (UNLIKELY(prefix_length + packet.length > link->room))
+		return write_fragments(writer, link, headers, packet);
+
+	/* A packet stays where it was received if the new headers and any padding fit around it. */
+	if (is_inside &&
+	    UNLIKELY(in_front > offset || offset + ETHERNET_FRAME_MIN > frame->buf_len))
+		frame = NULL;
+	if (frame)
 		*spent = NULL;
-		return LINK_WRITTEN;
+	if (!frame || !is_inside) {
+		if (!frame && UNLIKELY(!(frame = take_spare(writer))))
+			return LINK_NO_BUFFER;
+		offset = copy_into(frame, packet, in_front);
 	}
-
-	struct rte_mbuf *frame = take_spare(writer);
-
-	if (UNLIKELY(!frame))
-		return LINK_NO_BUFFER;
-	if (LIKELY(write_copy(writer, link, headers, packet, frame)))
-		return LINK_WRITTEN;
-	writer->spare_count++;
-	return write_fragments(writer, link, headers, packet);
+	frame->data_off = (uint16_t)(offset - in_front);
+	lp_put_prefix(payload_of(frame, link), headers, packet.length);
+	append(writer, link, frame, prefix_length + packet.length);
+	return LINK_WRITTEN;
 }
 
 /* NULL when the frame would have no place in the backlog either. */
@@ -289,7 +274,8 @@ static void answer(struct link_writer *writer, enum net_class class,
 	struct rte_mbuf *frame = empty_frame(writer);
 
 	if (!frame) {
-		counters->send_no_buffer++;
+		++*(writer->count == PORT_BACKLOG ? &counters->send_queue_full
+		                                  : &counters->send_no_buffer);
 		return;
 	}
 	counters->discovery_frames++;

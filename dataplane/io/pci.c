@@ -7,6 +7,7 @@
 #include "common/log.h"
 #include "io/dpdk.h"
 #include "io/ethdev.h"
+#include "io/interface.h"
 #include "io/net/header.h"
 
 enum {
@@ -83,6 +84,7 @@ static bool pci_prepare(struct port *port, struct error *error)
 		GREATER(RTE_ALIGN_CEIL(port->mtu + NET_HEADER_MAX, BUFFER_STEP), BUFFER_LEAST);
 	port->queue_count = LESSER(port->config.threads, PORT_QUEUES_MAX);
 	port->device_buffers = 2 * ETHDEV_DESCRIPTORS;
+	port->numa_node = device_numa_node(DEVICES, address);
 	return check_driver(address, error) && dpdk_allow_pci(address, error);
 }
 
@@ -141,7 +143,6 @@ static bool pci_open(struct port *port, struct error *error)
 			"has devices with other drivers, or its driver is not installed (`apt "
 			"install librte-meta-net`). Run with BRINK_DPDK_LOG=info to see which");
 	port->state = port; /* marks the ethdev as ours to close */
-	port->numa_node = rte_eth_dev_socket_id(port->ethdev);
 	choose_queues(port, &info, &settings);
 	choose_offloads(port, &info, &settings);
 	if (!check_mtu(port, &info, error) || !ethdev_configure(port, &settings, error) ||
@@ -182,6 +183,13 @@ static uint64_t pci_overflows(struct port *port)
 	return rte_eth_stats_get(port->ethdev, &stats) == 0 ? stats.imissed : 0;
 }
 
+static uint64_t pci_errors(struct port *port)
+{
+	struct rte_eth_stats stats;
+
+	return rte_eth_stats_get(port->ethdev, &stats) == 0 ? stats.ierrors : 0;
+}
+
 const struct port_driver pci_driver = {
 	.kind = ENDPOINT_PCI,
 	.has_ethernet = true,
@@ -192,4 +200,5 @@ const struct port_driver pci_driver = {
 	.send = ethdev_send,
 	.link_up = pci_link_up,
 	.overflows = pci_overflows,
+	.errors = pci_errors,
 };

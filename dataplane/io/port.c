@@ -9,7 +9,6 @@
 #include "ndn/lp.h"
 
 enum {
-
 	/* For each thread: its backlog and mailbox, its pool cache at the fullest, and bursts. */
 	THREAD_BUFFERS = 2 * PORT_BACKLOG + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
 };
@@ -73,6 +72,17 @@ size_t port_memory(const struct port *port)
 	return port->queue_count * pool;
 }
 
+bool port_share_pool(struct port *port, struct port *earlier)
+{
+	if (port->driver->has_own_pools || earlier->driver->has_own_pools || earlier->pool_owner ||
+	    port->buffer_room != earlier->buffer_room || port->numa_node != earlier->numa_node)
+		return false;
+	port->pool_owner = earlier;
+	port->next_in_pool = earlier->next_in_pool;
+	earlier->next_in_pool = port;
+	return true;
+}
+
 /*
  * DPDK keeps a buffer within one page unless told not to, which on 4 KiB pages wastes up to half of
  * the memory and rules out jumbo frames. No device does DMA to those pages.
@@ -83,43 +93,44 @@ static struct rte_mempool *create_pool(const struct port *port, int numa_node)
 	char name[RTE_MEMPOOL_NAMESIZE];
 	struct rte_pktmbuf_pool_private layout = {
 		.mbuf_data_room_size = (uint16_t)(RTE_PKTMBUF_HEADROOM + port->buffer_room)};
+	unsigned buffers = 0;
 
+	for (const struct port *user = port; user; user = user->next_in_pool)
+		buffers += user->queue_count * port_pool_size(user);
 	snprintf(name, sizeof(name), "frames%u", pools++);
 	return rte_mempool_create(
-		name, port_pool_size(port), sizeof(struct rte_mbuf) + layout.mbuf_data_room_size,
+		name, buffers, sizeof(struct rte_mbuf) + layout.mbuf_data_room_size,
 		PORT_POOL_CACHE, sizeof(layout), rte_pktmbuf_pool_init, &layout, rte_pktmbuf_init,
 		NULL, numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
 }
 
-bool port_create_pools(struct port *port, int numa_node, struct error *error)
+bool port_attach_pool(struct port *port, struct error *error)
 {
-	for (unsigned queue = 0; queue < port->queue_count; queue++) {
-		struct rte_mempool **pool = &port->queues[queue].pool;
+	struct rte_mempool *pool = port->pool_owner ? port->pool_owner->queues[0].pool
+	                                            : create_pool(port, port->numa_node);
 
-		*pool = create_pool(port, numa_node);
-		if (!*pool && numa_node != SOCKET_ID_ANY) {
-			log_warning("NUMA node %d has too few hugepages, so a port's buffers are "
-			            "on another",
-			            numa_node);
-			numa_node = SOCKET_ID_ANY;
-			*pool = create_pool(port, numa_node);
-		}
-		if (!*pool)
-			return dpdk_fail(error, rte_errno, "allocate packet buffers");
+	if (!pool && port->numa_node != SOCKET_ID_ANY) {
+		log_warning(
+			"NUMA node %d has too few hugepages, so a port's buffers are on another",
+			port->numa_node);
+		pool = create_pool(port, SOCKET_ID_ANY);
 	}
-	return true;
+	for (unsigned queue = 0; queue < port->queue_count; queue++)
+		port->queues[queue].pool = pool;
+	return pool || dpdk_fail(error, rte_errno, "allocate packet buffers");
 }
 
 unsigned port_buffers_in_use(const struct port *port)
 {
-	unsigned total = 0;
+	unsigned pools = port->driver->has_own_pools ? port->queue_count : !port->pool_owner;
+	unsigned taken = 0;
+	unsigned kept = 0;
 
-	for (unsigned queue = 0; queue < port->queue_count; queue++) {
-		unsigned taken = rte_mempool_in_use_count(port->queues[queue].pool);
-
-		total += taken - LESSER(taken, port->device_buffers);
-	}
-	return total;
+	for (unsigned queue = 0; queue < pools; queue++)
+		taken += rte_mempool_in_use_count(port->queues[queue].pool);
+	for (const struct port *user = port; user; user = user->next_in_pool)
+		kept += user->queue_count * user->device_buffers;
+	return taken - LESSER(taken, kept);
 }
 
 bool port_open(struct port *port, struct error *error)

@@ -50,6 +50,7 @@ struct port {
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
 	unsigned offload; /* enum net_offload */
 	int numa_node; /* of the device, or SOCKET_ID_ANY */
+	struct port *pool_owner, *next_in_pool; /* see port_share_pool */
 	struct port_ip *ip; /* NULL unless the port has addresses of its own */
 	struct port_queue queues[PORT_QUEUES_MAX];
 	struct port_config config;
@@ -60,6 +61,7 @@ enum resolution { RESOLVED, RESOLVING, UNREACHABLE };
 struct port_driver {
 	enum endpoint_kind kind;
 	bool has_ethernet; /* otherwise a frame is bare NDNLPv2, to the only peer */
+	bool has_own_pools;
 	unsigned receive_hints; /* enum net_hint */
 
 	/* Before the EAL starts: checks the device, and sets `mtu` and whatever sizes differ. */
@@ -75,6 +77,8 @@ struct port_driver {
 	bool (*link_up)(struct port *port);
 	/* Frames lost so far for lack of room. Optional. */
 	uint64_t (*overflows)(struct port *port);
+	/* And those that the device found damaged or too long. Optional. */
+	uint64_t (*errors)(struct port *port);
 	/* Optional. See port_maintain. */
 	void (*maintain)(struct port *port);
 	/* Only where the kernel owns the addresses. See port_resolve. */
@@ -86,16 +90,22 @@ extern const struct port_driver memif_driver, af_packet_driver, xdp_driver, pci_
 /* `port` must stay where it is until port_close. */
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error);
 size_t port_memory(const struct port *port);
+/*
+ * Lets `port` draw on the pool of `earlier`, which opens before it, so that a packet can pass
+ * between the two in one buffer. The pool grows by the port's part. False if their buffers differ.
+ */
+bool port_share_pool(struct port *port, struct port *earlier);
 /* A memif client opens without its server, and connects whenever there is one. */
 bool port_open(struct port *port, struct error *error);
 /* Once no thread uses the port, and shortly before the process ends. */
 void port_close(struct port *port);
 
-/* For drivers: gives each queue a pool on that NUMA node, or on SOCKET_ID_ANY. */
-bool port_create_pools(struct port *port, int numa_node, struct error *error);
+/* For drivers: gives every queue the pool, which is on the NUMA node of the port if it can be. */
+bool port_attach_pool(struct port *port, struct error *error);
+/* The buffers that one queue needs. */
 unsigned port_pool_size(const struct port *port);
 
-/* Buffers that are neither free nor kept by the device. */
+/* Buffers that are neither free nor kept by a device. A shared pool counts at its first port. */
 unsigned port_buffers_in_use(const struct port *port);
 
 static inline unsigned port_receive(struct port *port, unsigned queue, struct rte_mbuf **frames,

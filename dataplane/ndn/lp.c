@@ -91,7 +91,7 @@ static bool read_rare_header(struct lp_frame *frame, struct tlv field)
 	}
 }
 
-enum parse_status lp_parse_any(struct span wire, struct lp_frame *frame)
+NEVER_INLINE enum parse_status lp_parse_any(struct span wire, struct lp_frame *frame)
 {
 	struct span rest = wire;
 	struct tlv element;
@@ -196,13 +196,21 @@ static size_t put_around_fields(uint8_t *out, struct span fields, size_t payload
 	                out);
 }
 
-size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length)
+NEVER_INLINE size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers,
+                                       size_t packet_length)
 {
 	uint8_t fields[LP_OVERHEAD_MAX];
 	struct tlv_writer writer = tlv_writer_on(fields, sizeof(fields));
 
 	put_headers(&writer, headers);
 	return put_around_fields(out, tlv_written(&writer), packet_length);
+}
+
+NEVER_INLINE size_t lp_full_prefix_size(const struct lp_headers *headers, size_t packet_length)
+{
+	uint8_t prefix[LP_OVERHEAD_MAX];
+
+	return lp_put_full_prefix(prefix, headers, packet_length);
 }
 
 /* LpPacket and Fragment headers, Sequence, FragIndex and FragCount. */

@@ -92,25 +92,24 @@ enum parse_status lp_parse_any(struct span wire, struct lp_frame *frame);
 ALWAYS_INLINE enum parse_status lp_parse(struct span wire, struct lp_frame *frame)
 {
 	struct span rest = wire;
-	struct tlv outer;
-	struct tlv token = {0};
-	struct tlv fragment;
+	struct span fields;
+	struct span token = {0};
+	struct span packet;
 
-	if (UNLIKELY(!tlv_next(&rest, &outer)))
-		return lp_parse_any(wire, frame);
-	if (outer.type != LP_TYPE_PACKET) {
-		fragment.value = (struct span){wire.bytes, wire.length - rest.length};
-	} else if (LIKELY(tlv_next(&outer.value, &token) && token.type == LP_TYPE_PIT_TOKEN &&
-	                  token.value.length - 1 < LP_TOKEN_MAX &&
-	                  tlv_next(&outer.value, &fragment) && fragment.type == LP_TYPE_FRAGMENT &&
-	                  outer.value.length == 0)) {
-		lp_copy_token(frame->headers.token, token.value.bytes, token.value.length);
+	if (tlv_take(&rest, LP_TYPE_PACKET, &fields)) {
+		if (UNLIKELY(!tlv_take(&fields, LP_TYPE_PIT_TOKEN, &token) ||
+		             token.length - 1 >= LP_TOKEN_MAX ||
+		             !tlv_take(&fields, LP_TYPE_FRAGMENT, &packet) || fields.length > 0))
+			return lp_parse_any(wire, frame);
+		lp_copy_token(frame->headers.token, token.bytes, token.length);
+	} else if (tlv_take(&rest, TLV_INTEREST, &fields) || tlv_take(&rest, TLV_DATA, &fields)) {
+		packet = (struct span){wire.bytes, wire.length - rest.length};
 	} else {
 		return lp_parse_any(wire, frame);
 	}
 	frame->headers.fields = 0;
-	frame->headers.token_length = (uint8_t)token.value.length;
-	frame->payload = fragment.value;
+	frame->headers.token_length = (uint8_t)token.length;
+	frame->payload = packet;
 	frame->sequence = 0;
 	frame->fragment_index = 0;
 	frame->fragment_count = 1;
@@ -139,39 +138,63 @@ ALWAYS_INLINE size_t lp_short_element_size(size_t length)
 	return (length < 253 ? 2 : 4) + length;
 }
 
+size_t lp_full_prefix_size(const struct lp_headers *headers, size_t packet_length);
 size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length);
+
+/* Most packets leave with a token or less, and most forwarded Data with the hop count as well. */
+ALWAYS_INLINE bool lp_has_usual_headers(const struct lp_headers *headers)
+{
+	return LIKELY(headers->fields == 0) ||
+	       (headers->fields == LP_SOURCE_HOPS && headers->source_hops <= UINT8_MAX &&
+	        headers->token_length > 0);
+}
+
+enum { LP_SOURCE_HOPS_SIZE = 5 };
+
+ALWAYS_INLINE size_t lp_usual_value_size(const struct lp_headers *headers, size_t packet_length)
+{
+	return 2 + headers->token_length + (headers->fields ? LP_SOURCE_HOPS_SIZE : 0) +
+	       lp_short_element_size(packet_length);
+}
+
+/* What lp_put_prefix would return. */
+ALWAYS_INLINE size_t lp_prefix_size(const struct lp_headers *headers, size_t packet_length)
+{
+	if (UNLIKELY(!lp_has_usual_headers(headers)))
+		return lp_full_prefix_size(headers, packet_length);
+	if (headers->token_length == 0)
+		return 0;
+	return lp_short_element_size(lp_usual_value_size(headers, packet_length)) - packet_length;
+}
 
 /*
  * Writes what goes in front of a whole packet, at most LP_OVERHEAD_MAX bytes, and returns its size:
- * 0 without headers, since a bare packet suits everyone. `out` must have room for the maximum.
+ * 0 without headers, since a bare packet suits everyone.
  */
-ALWAYS_INLINE size_t lp_put_prefix(uint8_t *out, const struct lp_headers *headers,
+ALWAYS_INLINE size_t lp_put_prefix(uint8_t *restrict out, const struct lp_headers *restrict headers,
                                    size_t packet_length)
 {
 	size_t token_length = headers->token_length;
+	bool has_hops = headers->fields != 0;
 
-	uint8_t hops[] = {253, LP_TYPE_SOURCE_HOPS >> 8, (uint8_t)LP_TYPE_SOURCE_HOPS, 1, 0};
-	size_t hops_size = 0;
-
-	if (UNLIKELY(headers->fields != 0)) {
-		/* Most forwarded Data has the hop count and no more. */
-		if (headers->fields != LP_SOURCE_HOPS || headers->source_hops > UINT8_MAX ||
-		    token_length == 0)
-			return lp_put_full_prefix(out, headers, packet_length);
-		hops[4] = (uint8_t)headers->source_hops;
-		hops_size = sizeof(hops);
-	}
+	if (UNLIKELY(!lp_has_usual_headers(headers)))
+		return lp_put_full_prefix(out, headers, packet_length);
 	if (token_length == 0)
 		return 0;
 
 	uint8_t *at = lp_put_short_header(out, LP_TYPE_PACKET,
-	                                  2 + token_length + hops_size +
-	                                          lp_short_element_size(packet_length));
-	at = lp_put_short_header(at, LP_TYPE_PIT_TOKEN, token_length);
+	                                  lp_usual_value_size(headers, packet_length));
+	*at++ = LP_TYPE_PIT_TOKEN;
+	*at++ = (uint8_t)token_length;
 	lp_copy_token(at, headers->token, token_length);
 	at += token_length;
-	if (hops_size > 0)
-		at = mempcpy(at, hops, sizeof(hops));
+	if (has_hops) {
+		at = mempcpy(
+			at,
+			(uint8_t[]){253, LP_TYPE_SOURCE_HOPS >> 8, (uint8_t)LP_TYPE_SOURCE_HOPS, 1},
+			LP_SOURCE_HOPS_SIZE - 1);
+		*at++ = (uint8_t)headers->source_hops;
+	}
 	return (size_t)(lp_put_short_header(at, LP_TYPE_FRAGMENT, packet_length) - out);
 }
 

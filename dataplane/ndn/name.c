@@ -1,6 +1,6 @@
 #include "ndn/name.h"
 
-enum parse_status name_parse_any(struct span components, struct name *name)
+NEVER_INLINE enum parse_status name_parse_any(struct span components, struct name *name)
 {
 	struct span rest = components;
 	struct tlv last = {0};

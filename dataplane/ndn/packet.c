@@ -28,11 +28,31 @@ static const uint8_t meta_info_order[64] = {
 	[TLV_FINAL_BLOCK_ID] = 3,
 };
 
-ALWAYS_INLINE bool in_place(const uint8_t order[64], uint32_t type, unsigned *reached)
+/* The elements of one parent, as far as they have been read. */
+struct fields {
+	struct span rest;
+	const uint8_t *order;
+	unsigned reached;
+};
+
+ALWAYS_INLINE bool in_place(struct fields *fields, uint32_t type)
 {
-	if (UNLIKELY(type >= 64 || order[type] <= *reached))
+	if (UNLIKELY(type >= 64 || fields->order[type] <= fields->reached))
 		return false;
-	*reached = order[type];
+	fields->reached = fields->order[type];
+	return true;
+}
+
+/*
+ * Asking for the usual fields by type, in their order, costs half as much as a loop over whatever
+ * comes. That loop then reads the rest, of which there is seldom any.
+ */
+ALWAYS_INLINE bool take_usual(struct fields *fields, uint8_t type, struct tlv *field)
+{
+	if (!tlv_take(&fields->rest, type, &field->value))
+		return false;
+	field->type = type;
+	fields->reached = fields->order[type];
 	return true;
 }
 
@@ -46,20 +66,30 @@ ALWAYS_INLINE bool read_milliseconds(struct span value, uint32_t *milliseconds)
 	return true;
 }
 
-/* Checks the outer element and the Name that must come first, and leaves the rest in `body`. */
-ALWAYS_INLINE enum parse_status open_packet(struct span wire, uint32_t type, struct name *name,
-                                            struct span *body)
+ALWAYS_INLINE bool take_required(struct span *rest, uint8_t type, struct span *value)
 {
 	struct tlv element;
 
+	if (LIKELY(tlv_take(rest, type, value)))
+		return true;
+	if (!tlv_next(rest, &element))
+		return false;
+	*value = element.value;
+	return element.type == type;
+}
+
+/* Checks the outer element and the Name that must come first, and leaves the rest in `body`. */
+ALWAYS_INLINE enum parse_status open_packet(struct span wire, uint8_t type, struct name *name,
+                                            struct span *body)
+{
+	struct span components;
+
 	if (UNLIKELY(wire.length > NDN_PACKET_MAX))
 		return PARSE_TOO_LARGE;
-	if (UNLIKELY(!tlv_next(&wire, &element) || element.type != type || wire.length > 0))
+	if (UNLIKELY(!take_required(&wire, type, body) || wire.length > 0 ||
+	             !take_required(body, TLV_NAME, &components)))
 		return PARSE_MALFORMED;
-	*body = element.value;
-	if (UNLIKELY(!tlv_next(body, &element) || element.type != TLV_NAME))
-		return PARSE_MALFORMED;
-	return name_parse(element.value, name);
+	return name_parse(components, name);
 }
 
 bool hint_next(struct span *rest, struct span *name)
@@ -75,7 +105,7 @@ bool hint_next(struct span *rest, struct span *name)
 	return false;
 }
 
-static bool hint_is_valid(struct span hint)
+static NEVER_INLINE bool hint_is_valid(struct span hint)
 {
 	unsigned names = 0;
 
@@ -131,6 +161,33 @@ ALWAYS_INLINE bool read_interest_field(struct interest *interest, struct tlv fie
 	}
 }
 
+static NEVER_INLINE bool read_other_interest_fields(struct interest *interest, struct span rest,
+                                                    unsigned reached)
+{
+	struct fields fields = {rest, interest_order, reached};
+
+	for (struct tlv field; tlv_next(&fields.rest, &field);)
+		if (in_place(&fields, field.type) ? !read_interest_field(interest, field)
+		                                  : tlv_is_critical(field.type))
+			return false;
+	return fields.rest.length == 0;
+}
+
+ALWAYS_INLINE bool read_interest_fields(struct interest *interest, struct span body)
+{
+	static const uint8_t usual[] = {TLV_MUST_BE_FRESH, TLV_NONCE, TLV_INTEREST_LIFETIME};
+	struct fields fields = {body, interest_order};
+	struct tlv field;
+
+#pragma GCC unroll 4
+	for (size_t i = 0; i < COUNT_OF(usual); i++)
+		if (take_usual(&fields, usual[i], &field) &&
+		    UNLIKELY(!read_interest_field(interest, field)))
+			return false;
+	return LIKELY(fields.rest.length == 0) ||
+	       read_other_interest_fields(interest, fields.rest, fields.reached);
+}
+
 enum parse_status interest_parse(struct span wire, struct interest *interest)
 {
 	struct span body;
@@ -146,21 +203,10 @@ enum parse_status interest_parse(struct span wire, struct interest *interest)
 	interest->lifetime_ms = INTEREST_DEFAULT_LIFETIME_MS;
 	interest->nonce_at = interest->hop_limit_at = 0;
 	interest->can_be_prefix = interest->must_be_fresh = false;
-
-	for (unsigned reached = 0; body.length > 0;) {
-		struct tlv field;
-
-		if (UNLIKELY(!tlv_next(&body, &field)))
-			return PARSE_MALFORMED;
-		if (in_place(interest_order, field.type, &reached)
-		            ? !read_interest_field(interest, field)
-		            : tlv_is_critical(field.type))
-			return PARSE_MALFORMED;
-	}
-	return PARSE_OK;
+	return LIKELY(read_interest_fields(interest, body)) ? PARSE_OK : PARSE_MALFORMED;
 }
 
-static bool read_meta_field(struct data *data, struct tlv field)
+ALWAYS_INLINE bool read_meta_field(struct data *data, struct tlv field)
 {
 	struct tlv component;
 	uint64_t content_type;
@@ -177,29 +223,79 @@ static bool read_meta_field(struct data *data, struct tlv field)
 	return true;
 }
 
-static bool read_meta_info(struct data *data, struct span body)
+static NEVER_INLINE bool read_other_meta_fields(struct data *data, struct span rest,
+                                                unsigned reached)
 {
-	for (unsigned reached = 0; body.length > 0;) {
-		struct tlv field;
+	struct fields fields = {rest, meta_info_order, reached};
 
-		if (!tlv_next(&body, &field))
+	/* Types from 128 on belong to applications, odd ones too. */
+	for (struct tlv field; tlv_next(&fields.rest, &field);)
+		if (in_place(&fields, field.type) ? !read_meta_field(data, field)
+		                                  : field.type < 128 && tlv_is_critical(field.type))
 			return false;
-		if (in_place(meta_info_order, field.type, &reached)) {
-			if (!read_meta_field(data, field))
-				return false;
-		} else if (field.type < 128 && tlv_is_critical(field.type)) {
-			/* Types from 128 on belong to applications, odd ones too. */
+	return fields.rest.length == 0;
+}
+
+ALWAYS_INLINE bool read_meta_info(struct data *data, struct span body)
+{
+	static const uint8_t usual[] = {TLV_CONTENT_TYPE, TLV_FRESHNESS_PERIOD, TLV_FINAL_BLOCK_ID};
+	struct fields fields = {body, meta_info_order};
+	struct tlv field;
+
+#pragma GCC unroll 4
+	for (size_t i = 0; i < COUNT_OF(usual); i++)
+		if (take_usual(&fields, usual[i], &field) &&
+		    UNLIKELY(!read_meta_field(data, field)))
 			return false;
-		}
-	}
+	return LIKELY(fields.rest.length == 0) ||
+	       read_other_meta_fields(data, fields.rest, fields.reached);
+}
+
+ALWAYS_INLINE bool read_data_field(struct data *data, struct tlv field, unsigned *signature_parts)
+{
+	if (field.type == TLV_META_INFO)
+		return read_meta_info(data, field.value);
+	if (field.type == TLV_CONTENT)
+		data->content = field.value;
+	else
+		++*signature_parts;
 	return true;
+}
+
+static NEVER_INLINE bool read_other_data_fields(struct data *data, struct span rest,
+                                                unsigned reached, unsigned signature_parts)
+{
+	struct fields fields = {rest, data_order, reached};
+
+	for (struct tlv field; tlv_next(&fields.rest, &field);)
+		if (in_place(&fields, field.type) ? !read_data_field(data, field, &signature_parts)
+		                                  : tlv_is_critical(field.type))
+			return false;
+	return fields.rest.length == 0 && signature_parts == 2;
+}
+
+ALWAYS_INLINE bool read_data_fields(struct data *data, struct span body)
+{
+	static const uint8_t usual[] = {TLV_META_INFO, TLV_CONTENT, TLV_SIGNATURE_INFO,
+	                                TLV_SIGNATURE_VALUE};
+	struct fields fields = {body, data_order};
+	unsigned signature_parts = 0;
+	struct tlv field;
+
+#pragma GCC unroll 4
+	for (size_t i = 0; i < COUNT_OF(usual); i++)
+		if (take_usual(&fields, usual[i], &field) &&
+		    UNLIKELY(!read_data_field(data, field, &signature_parts)))
+			return false;
+	return LIKELY(fields.rest.length == 0)
+	               ? signature_parts == 2
+	               : read_other_data_fields(data, fields.rest, fields.reached, signature_parts);
 }
 
 enum parse_status data_parse(struct span wire, struct data *data)
 {
 	struct span body;
 	enum parse_status status = open_packet(wire, TLV_DATA, &data->name, &body);
-	unsigned signature_parts = 0;
 
 	if (UNLIKELY(status != PARSE_OK))
 		return status;
@@ -210,25 +306,7 @@ enum parse_status data_parse(struct span wire, struct data *data)
 	data->content = data->final_block = (struct span){0};
 	data->freshness_ms = 0;
 	data->has_final_segment = false;
-
-	for (unsigned reached = 0; body.length > 0;) {
-		struct tlv field;
-
-		if (UNLIKELY(!tlv_next(&body, &field)))
-			return PARSE_MALFORMED;
-		if (!in_place(data_order, field.type, &reached)) {
-			if (tlv_is_critical(field.type))
-				return PARSE_MALFORMED;
-		} else if (field.type == TLV_META_INFO) {
-			if (!read_meta_info(data, field.value))
-				return PARSE_MALFORMED;
-		} else if (field.type == TLV_CONTENT) {
-			data->content = field.value;
-		} else {
-			signature_parts++;
-		}
-	}
-	return signature_parts == 2 ? PARSE_OK : PARSE_MALFORMED;
+	return LIKELY(read_data_fields(data, body)) ? PARSE_OK : PARSE_MALFORMED;
 }
 
 void sha256(struct span input, uint8_t digest[DIGEST_SIZE])
@@ -240,7 +318,7 @@ void sha256(struct span input, uint8_t digest[DIGEST_SIZE])
 	SHA256_Final(digest, &context);
 }
 
-bool digest_matches(const struct name *name, struct span data_wire)
+NEVER_INLINE bool digest_matches(const struct name *name, struct span data_wire)
 {
 	uint8_t digest[DIGEST_SIZE];
 

@@ -15,7 +15,7 @@ static size_t read_varnum(const uint8_t *at, size_t available, uint64_t *number)
 	return 1 + size;
 }
 
-size_t tlv_read_header(struct span input, uint64_t *type, uint64_t *length)
+NEVER_INLINE size_t tlv_read_header(struct span input, uint64_t *type, uint64_t *length)
 {
 	size_t type_size = read_varnum(input.bytes, input.length, type);
 	if (type_size == 0)

@@ -50,14 +50,11 @@ struct tlv {
 	struct span value;
 };
 
-/* The same 16 bytes at `offset` give 0. */
-ALWAYS_INLINE uint64_t bytes_differ(const uint8_t *a, const uint8_t *b, size_t offset)
-{
-	uint64_t words[4];
+typedef uint64_t byte_vector __attribute__((vector_size(16), aligned(1), may_alias));
 
-	memcpy(&words[0], a + offset, 16);
-	memcpy(&words[2], b + offset, 16);
-	return (words[0] ^ words[2]) | (words[1] ^ words[3]);
+ALWAYS_INLINE byte_vector bits_that_differ(struct span a, struct span b, size_t offset)
+{
+	return *(const byte_vector *)(a.bytes + offset) ^ *(const byte_vector *)(b.bytes + offset);
 }
 
 ALWAYS_INLINE bool span_equal(struct span a, struct span b)
@@ -66,12 +63,15 @@ ALWAYS_INLINE bool span_equal(struct span a, struct span b)
 
 	if (length != b.length)
 		return false;
-	/* Most names are this long, and overlapping words cost less than a call. */
-	if (LIKELY(length >= 32 && length <= 64))
-		return (bytes_differ(a.bytes, b.bytes, 0) | bytes_differ(a.bytes, b.bytes, 16) |
-		        bytes_differ(a.bytes, b.bytes, length - 32) |
-		        bytes_differ(a.bytes, b.bytes, length - 16)) == 0;
-	return length == 0 || memcmp(a.bytes, b.bytes, length) == 0;
+	if (UNLIKELY(length < 16 || length > 64))
+		return length == 0 || memcmp(a.bytes, b.bytes, length) == 0;
+
+	/* For most names, overlapping vectors cost less than a call. */
+	byte_vector differ = bits_that_differ(a, b, 0) | bits_that_differ(a, b, length - 16);
+
+	if (length > 32)
+		differ |= bits_that_differ(a, b, 16) | bits_that_differ(a, b, length - 32);
+	return (differ[0] | differ[1]) == 0;
 }
 
 /* Returns the size of the type and length fields in any form, or 0 when they are cut short. */
@@ -114,6 +114,33 @@ ALWAYS_INLINE bool tlv_next(struct span *rest, struct tlv *element)
 	*element = (struct tlv){(uint32_t)type, {at + header, length}};
 	rest->bytes += header + length;
 	rest->length -= header + length;
+	return true;
+}
+
+/*
+ * A short cut to tlv_next, for an element that is expected. It also fails on another type or a rare
+ * long form, so a failure says nothing of the element.
+ */
+ALWAYS_INLINE bool tlv_take(struct span *rest, uint8_t type, struct span *value)
+{
+	const uint8_t *at = rest->bytes;
+
+	if (rest->length < 2 || at[0] != type)
+		return false;
+
+	struct span found = {at + 2, at[1]};
+	size_t size = 2 + found.length;
+
+	if (found.length >= 253) {
+		if (UNLIKELY(found.length > 253 || rest->length < 4))
+			return false;
+		found = (struct span){at + 4, (size_t)at[2] << 8 | at[3]};
+		size = 4 + found.length;
+	}
+	if (UNLIKELY(size > rest->length))
+		return false;
+	*value = found;
+	*rest = (struct span){at + size, rest->length - size};
 	return true;
 }
 

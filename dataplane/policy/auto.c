@@ -22,7 +22,7 @@ static void insert(struct cache *cache, struct entry *entry)
 	queue_push(&cache->store.queues, rank_of(score_of(cache, entry)), entry);
 }
 
-static struct entry *victim(struct cache *cache)
+static NEVER_INLINE struct entry *victim_after_ranking(struct cache *cache)
 {
 	struct entry *least = NULL;
 
@@ -37,6 +37,13 @@ static struct entry *victim(struct cache *cache)
 			least = entry;
 	}
 	return least;
+}
+
+static struct entry *victim(struct cache *cache)
+{
+	struct entry *entry = first_in_line(cache);
+
+	return entry && entry->hit_since_ranked ? victim_after_ranking(cache) : entry;
 }
 
 static bool admit(struct cache *cache, const struct candidate *candidate)

@@ -7,6 +7,7 @@
 enum {
 	/* One part in this many of the cache's size remembers names that are not in it. */
 	HISTORY_DIVISOR = 80,
+	MIN_HISTORY_LINES = 1024,
 	/* Further victims to try when free memory is in pieces, before moving entries. */
 	EXTRA_VICTIMS = 4,
 	UPKEEP_STEP = 256,
@@ -20,10 +21,13 @@ static const struct eviction_policy *const eviction_policies[] = {EVICTION_POLIC
 
 void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 {
+	uint64_t history = bytes / HISTORY_DIVISOR;
+
 	*cache = (struct cache){0};
-	popularity_layout(&cache->popularity, arena, bytes / HISTORY_DIVISOR);
 	tuner_layout(&cache->tuner, arena);
-	store_layout(&cache->store, arena, bytes - bytes / HISTORY_DIVISOR);
+	store_layout(&cache->store, arena, bytes - history,
+	             (uint32_t)GREATER(history / CACHE_LINE, MIN_HISTORY_LINES));
+	popularity_init(&cache->popularity, &cache->store.view.index);
 }
 
 void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_counters *counters,
@@ -65,7 +69,7 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 	cache->requests_until_ageing = LESSER(cache->requests_until_ageing, step);
 }
 
-static void age_one_rank(struct cache *cache)
+static NEVER_INLINE void age_one_rank(struct cache *cache)
 {
 	popularity_step(&cache->popularity);
 	queues_age(&cache->store.queues);
@@ -118,9 +122,7 @@ float entry_utility(const struct cache *cache, const struct entry *entry)
 
 struct entry *first_in_line(struct cache *cache)
 {
-	unsigned rank;
-
-	return queue_lowest(&cache->store.queues, &rank);
+	return queue_lowest(&cache->store.queues);
 }
 
 static bool keeps_history(const struct cache *cache)
@@ -152,6 +154,7 @@ static void take_out(struct cache *cache, struct entry *entry)
 	cache->counters->entries--;
 	cache->counters->bytes -= entry->length;
 	cache->removals++;
+	scout_note_removal(&cache->scout, entry);
 	store_remove(&cache->store, entry);
 }
 
@@ -239,7 +242,8 @@ static bool is_filling(struct cache *cache)
 	return !cache->filled;
 }
 
-static struct entry *add_to_fragmented(struct cache *cache, const struct arrival *arrival)
+static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
+                                                    const struct arrival *arrival)
 {
 	struct store *store = &cache->store;
 	struct entry *entry = NULL;
@@ -247,8 +251,10 @@ static struct entry *add_to_fragmented(struct cache *cache, const struct arrival
 	/* While readers hold memory up, evicting more would not help. */
 	for (unsigned tries = 0; !entry && tries <= EXTRA_VICTIMS && store_reclaim(store);
 	     tries++) {
-		if (tries == EXTRA_VICTIMS || !evict_next(cache))
+		if (tries == EXTRA_VICTIMS || !evict_next(cache)) {
+			scout_note_moves(&cache->scout);
 			store_vacate(store, arrival->data->wire.length, evict, cache);
+		}
 		entry = store_add(store, arrival->hash, arrival->data, arrival->latency,
 		                  cache->now);
 	}
@@ -318,8 +324,8 @@ bool cache_has_probation_room(const struct cache *cache)
 	return !oldest || !in_the_way(cache, oldest->units) || !is_awaited(cache, oldest);
 }
 
-static struct entry *put_on_probation(struct cache *cache, const struct arrival *arrival,
-                                      float cost)
+static NEVER_INLINE struct entry *put_on_probation(struct cache *cache,
+                                                   const struct arrival *arrival, float cost)
 {
 	unsigned units = entry_units(arrival->data->wire.length);
 	struct entry *entry;
@@ -387,8 +393,10 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	}
 
 	struct entry *entry = add(cache, arrival, candidate.cost);
-	if (entry)
-		make_resident(cache, entry, candidate.count);
+	if (!entry)
+		return NULL;
+	make_resident(cache, entry, candidate.count);
+	scout_note_newcomer(&cache->scout, &cache->store, entry);
 	return entry;
 }
 

@@ -2,15 +2,12 @@
 
 #include <math.h>
 
+#include "policy/smoothing.h"
+
 enum { SMOOTHING = 64 };
 
 /* The greatest factor by which a latency is taken to stray from the usual by chance. */
 #define CHANCE 4.0F
-
-static void smooth(float *mean, float sample)
-{
-	*mean += (sample - *mean) / (*mean > 0 ? SMOOTHING : 1);
-}
 
 /* A hit must still cross the bottleneck downstream, so only the rest of the spacing is saved. */
 static float saved_part(const struct reply *reply)
@@ -39,11 +36,11 @@ float cost_of_reply(struct face_cost *face, struct flow_cost *flow, const struct
 	unsigned earlier = flow->replies++;
 
 	if (earlier == 1)
-		smooth(&face->spacing, GREATER(latency - flow->lead, 1));
+		smooth(&face->spacing, GREATER(latency - flow->lead, 1), SMOOTHING);
 	if (earlier > 0)
 		return flow->delay;
 
-	smooth(&face->lead, latency);
+	smooth(&face->lead, latency, SMOOTHING);
 	flow->lead = latency;
 
 	float window = (float)GREATER(reply->in_flight, 1);

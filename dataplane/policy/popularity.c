@@ -3,7 +3,6 @@
 #include <math.h>
 
 enum {
-	MIN_SETS = 1024,
 	HALF_LIVES_PER_ERA = 32,
 	/* Levels wrap round. One that reads as over this count is in truth long out of date. */
 	MAX_COUNT_BITS = 24,
@@ -12,12 +11,9 @@ enum {
 static const int16_t places[REMEMBERED_WAYS] = {0, 1, 2,  3,  4,  5,  6,  7,
                                                 8, 9, 10, 11, 12, 13, 14, 15};
 
-void popularity_layout(struct popularity *popularity, struct arena *arena, uint64_t bytes)
+void popularity_init(struct popularity *popularity, const struct index *host)
 {
-	uint64_t sets = bytes / sizeof(struct remembered_set);
-
-	*popularity = (struct popularity){.increment = 1, .set_count = GREATER(sets, MIN_SETS)};
-	popularity->sets = arena_take(arena, popularity->set_count * sizeof(struct remembered_set));
+	*popularity = (struct popularity){.increment = 1, .host = *host};
 }
 
 void popularity_step(struct popularity *popularity)

@@ -10,7 +10,7 @@
 #pragma once
 
 #include "table/entry.h"
-#include "table/name_key.h"
+#include "table/index.h"
 
 enum {
 	LEVELS_PER_HALF_LIFE = 256,
@@ -22,16 +22,16 @@ enum {
 struct remembered_set {
 	uint16_t tags[REMEMBERED_WAYS], levels[REMEMBERED_WAYS];
 };
+_Static_assert(sizeof(struct remembered_set) == CACHE_LINE, "a set is a guest line");
 
 struct popularity {
 	float increment; /* what a request weighs now */
 	uint16_t era; /* weights are scaled down once an era, before they can overflow */
 	uint32_t level; /* the clock */
-	uint32_t set_count;
-	struct remembered_set *sets;
+	struct index host; /* its guest lines are the sets */
 };
 
-void popularity_layout(struct popularity *popularity, struct arena *arena, uint64_t bytes);
+void popularity_init(struct popularity *popularity, const struct index *host);
 
 /* Ages every count by one rank. */
 void popularity_step(struct popularity *popularity);
@@ -66,7 +66,7 @@ ALWAYS_INLINE void popularity_set(const struct popularity *popularity, struct en
 ALWAYS_INLINE struct remembered_set *popularity_set_of(const struct popularity *popularity,
                                                        uint64_t hash)
 {
-	return &popularity->sets[hash_range(hash, popularity->set_count)];
+	return index_guest(&popularity->host, hash);
 }
 
 ALWAYS_INLINE void popularity_prefetch(const struct popularity *popularity, uint64_t hash)

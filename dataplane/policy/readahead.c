@@ -1,6 +1,7 @@
 #include "policy/readahead.h"
 
 #include "policy/params.h"
+#include "policy/smoothing.h"
 #include "table/name_key.h"
 
 enum {
@@ -11,6 +12,7 @@ enum {
 	/* A window starts here, and may grow by this much with each segment read. */
 	FIRST_WINDOW = 4,
 	WINDOW_GROWTH = 2,
+	SMOOTHING = 8,
 	POOL_START = 32,
 	POOL_MAX = 2048,
 	/* The risk starts as if this many loans had been lost, and follows about the last
@@ -67,7 +69,7 @@ static void count_loans(struct readahead *readahead, float repaid, float lost)
 	}
 }
 
-static void write_off(struct readahead *readahead, struct reader *reader)
+static NEVER_INLINE void write_off(struct readahead *readahead, struct reader *reader)
 {
 	timer_cancel(readahead->timers, &reader->silence);
 	count_loans(readahead, 0, reader->borrowed);
@@ -157,11 +159,6 @@ static void repay(struct readahead *readahead, struct reader *reader)
 	}
 }
 
-static void smooth(float *mean, float sample)
-{
-	*mean += *mean > 0 ? (sample - *mean) / 8 : sample;
-}
-
 static void step(struct readahead *readahead, struct reader *reader, const struct reading *reading)
 {
 	enum demand demand = reading->demand;
@@ -175,8 +172,8 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 		reader->written_off = 0;
 	}
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
-	smooth(&reader->gap, gap);
-	smooth(&readahead->usual_gap, gap);
+	smooth(&reader->gap, gap, SMOOTHING);
+	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;
 	reader->ahead -= reader->ahead > 0;
 	reader->unused -=
@@ -220,6 +217,25 @@ static bool follows_a_stray(struct readahead *readahead, const struct reading *r
 	return false;
 }
 
+/* `reader` is NULL for a new one. */
+static NEVER_INLINE struct reader *move_on(struct readahead *readahead, struct reader *reader,
+                                           const struct reading *reading)
+{
+	if (reader) {
+		unlist(readahead, reader);
+		step(readahead, reader, reading);
+	} else {
+		reader = new_reader(readahead, reading->now);
+		reader->run = reading->segment > 0;
+	}
+
+	struct reader *other = find(readahead, reading->next_hash);
+	if (other)
+		join(readahead, reader, other);
+	list(readahead, reader, reading->next_hash);
+	return reader;
+}
+
 /*
  * The reader that made this request, moved on to await the next. One request proves nothing, unless
  * it is for the start of an object, so random access gets NULL and takes no slot.
@@ -230,26 +246,21 @@ static struct reader *advance(struct readahead *readahead, const struct reading 
 
 	if (reading->demand != DEMAND_HIT)
 		earn(readahead, reader);
-	if (reader) {
-		unlist(readahead, reader);
-		step(readahead, reader, reading);
-	} else if (reading->segment == 0 || follows_a_stray(readahead, reading)) {
-		reader = new_reader(readahead, reading->now);
-		reader->run = reading->segment > 0;
-	} else {
-		return NULL;
-	}
-
-	struct reader *other = find(readahead, reading->next_hash);
-	if (other)
-		join(readahead, reader, other);
-	list(readahead, reader, reading->next_hash);
-	return reader;
+	return reader || reading->segment == 0 || follows_a_stray(readahead, reading)
+	               ? move_on(readahead, reader, reading)
+	               : NULL;
 }
 
 static struct object_end *end_slot(const struct readahead *readahead, uint64_t object)
 {
 	return &readahead->ends[hash_range(object, END_SLOTS)];
+}
+
+void readahead_prefetch_for_data(const struct readahead *readahead, uint64_t object,
+                                 uint64_t next_hash)
+{
+	__builtin_prefetch(index_home(&readahead->index, next_hash));
+	__builtin_prefetch(end_slot(readahead, object), 1);
 }
 
 void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data)
@@ -276,11 +287,11 @@ static uint16_t segments_between(uint64_t segment, uint64_t final)
  */
 static void note_latency(struct readahead *readahead, struct reader *reader, float latency)
 {
-	smooth(&readahead->usual_round_trip, latency);
+	smooth(&readahead->usual_round_trip, latency, SMOOTHING);
 	if (reader->round_trip == 0 || latency < reader->round_trip)
 		reader->round_trip = latency;
 	else
-		smooth(&reader->round_trip, latency);
+		smooth(&reader->round_trip, latency, SMOOTHING);
 }
 
 static uint16_t window_of(const struct readahead *readahead, const struct reader *reader,
@@ -316,16 +327,9 @@ static uint16_t under_ceiling(struct readahead *readahead, const struct reading 
 	return LESSER(window, GREATER(readahead->ceiling, reading->demand != DEMAND_MISS));
 }
 
-struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)
+static NEVER_INLINE struct readahead_plan
+plan_for(struct readahead *readahead, struct reader *reader, const struct reading *reading)
 {
-	for (struct timer *silence; (silence = timers_take_due(readahead->timers, reading->now));)
-		write_off(readahead, (struct reader *)silence);
-
-	struct reader *reader = reading->demand == DEMAND_FETCHED
-	                                ? find(readahead, reading->next_hash)
-	                                : advance(readahead, reading);
-	if (!reader)
-		return (struct readahead_plan){0};
 	reader->seen_at = GREATER(reading->now, 1);
 	if (reading->latency > 0)
 		note_latency(readahead, reader, (float)reading->latency);
@@ -349,6 +353,17 @@ struct readahead_plan readahead_note(struct readahead *readahead, const struct r
 		forget(readahead, reader);
 	window = LESSER(window, after);
 	return (struct readahead_plan){reader->ahead < window ? reader : NULL, window, after};
+}
+
+struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)
+{
+	for (struct timer *silence; (silence = timers_take_due(readahead->timers, reading->now));)
+		write_off(readahead, (struct reader *)silence);
+
+	struct reader *reader = reading->demand == DEMAND_FETCHED
+	                                ? find(readahead, reading->next_hash)
+	                                : advance(readahead, reading);
+	return reader ? plan_for(readahead, reader, reading) : (struct readahead_plan){0};
 }
 
 void readahead_note_loss(struct readahead *readahead)

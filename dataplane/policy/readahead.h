@@ -73,8 +73,10 @@ struct readahead_plan {
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers);
 
-/* Starts loading what a request for this segment, or its Data, will look up. */
+/* Each starts loading what a request for a segment, or its Data, will look up. */
 void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash);
+void readahead_prefetch_for_data(const struct readahead *readahead, uint64_t object,
+                                 uint64_t next_hash);
 
 /* For every segment that arrives. */
 void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data);

@@ -1,34 +1,50 @@
 #include "policy/scout.h"
 
-enum {
-	LEAD = 2 * SCOUT_BATCH,
-	/* It sets out again this often, in case it has strayed into another queue. */
-	EVICTIONS_PER_TRIP = 2048,
-};
+_Static_assert(SCOUT_TRAILS *SCOUT_LEAD <= QUEUE_HEADS, "no place is also an entry's block");
 
-static bool is_entry(const struct store *store, block_ref block)
+void scout_note_newcomer(struct scout *scout, const struct store *store, struct entry *entry)
 {
-	return block >= store->heap.first && block < store->heap.end;
+	unsigned trail = entry->next % SCOUT_TRAILS;
+	unsigned oldest = scout->oldest[trail];
+	unsigned place = trail * SCOUT_LEAD + oldest;
+	block_ref block = heap_ref(&store->heap, entry);
+
+	if (scout->waiting[place])
+		store_entry(&store->view, scout->waiting[place])->follower = block;
+	scout->waiting[place] = block;
+	entry->follower = place;
+	scout->oldest[trail] = (uint8_t)(oldest + 1 < SCOUT_LEAD ? oldest + 1 : 0);
 }
 
-static void step(struct scout *scout, const struct store *store, const struct popularity *history)
+void scout_note_removal(struct scout *scout, const struct entry *entry)
 {
-	const struct entry *entry = store_entry(&store->view, scout->at);
+	if (entry->follower < COUNT_OF(scout->waiting))
+		scout->waiting[entry->follower] = 0;
+}
 
-	scout->hashes[scout->count++] = entry->hash;
-	__builtin_prefetch(&store->heap.free_ends[scout->at / 64], 1);
-	scout->at = entry->next;
-	if (is_entry(store, scout->at))
-		__builtin_prefetch(store_entry(&store->view, scout->at));
-	if (scout->count < SCOUT_BATCH)
-		return;
+void scout_note_moves(struct scout *scout)
+{
+	memset(scout->waiting, 0, sizeof(scout->waiting));
+}
 
-	scout->count = 0;
+static NEVER_INLINE void load_batch(struct scout *scout, const struct store *store,
+                                    const struct popularity *history, unsigned usual_units)
+{
 	for (unsigned i = 0; i < SCOUT_BATCH; i++) {
-		__builtin_prefetch(index_home(&store->view.index, scout->hashes[i]), 1);
+		const struct entry *entry = store_entry(&store->view, scout->loading[i]);
+
+		__builtin_prefetch(store_entry(&store->view, scout->gathering[i]), 1);
+		__builtin_prefetch(index_home(&store->view.index, entry->hash), 1);
 		if (history)
-			popularity_prefetch(history, scout->hashes[i]);
+			popularity_prefetch(history, entry->hash);
+		/* Its end may lie on the next page. */
+		__builtin_prefetch(entry->wire + entry->length, 1);
+		/* Without other readers, a newcomer of its size takes the block as it is. */
+		if (store->epochs || entry->units != usual_units)
+			__builtin_prefetch(&store->heap.free_ends[scout->loading[i] / 64], 1);
 	}
+	memcpy(scout->loading, scout->gathering, sizeof(scout->loading));
+	scout->gathered = 0;
 }
 
 void scout_advance(struct scout *scout, const struct store *store, const struct popularity *history,
@@ -36,17 +52,10 @@ void scout_advance(struct scout *scout, const struct store *store, const struct 
 {
 	const struct entry *next = queue_after(&store->queues, victim);
 
-	if (!next)
-		return;
 	/* The newcomer after this one will most likely be written there. */
-	for (unsigned at = 0; at < victim->length; at += CACHE_LINE)
-		__builtin_prefetch(next->wire + at, 1);
-
-	if (!is_entry(store, scout->at) || scout->evictions == EVICTIONS_PER_TRIP) {
-		scout->at = victim->next;
-		scout->evictions = 0;
-	}
-	step(scout, store, history);
-	if (scout->evictions++ < LEAD && is_entry(store, scout->at))
-		step(scout, store, history);
+	if (next)
+		prefetch_bytes(next->wire, victim->length);
+	scout->gathering[scout->gathered++] = victim->follower;
+	if (scout->gathered == SCOUT_BATCH)
+		load_batch(scout, store, history, victim->units);
 }

@@ -1,23 +1,41 @@
 /*
- * Walks the eviction queue ahead of the victims, and loads what removing them will touch.
+ * Loads what coming evictions will touch.
  *
- * A prefetch that misses the TLB stalls the processor unless others are right beside it, so the
- * addresses are gathered and then requested together. The scout only guesses: its entry may since
- * have moved or been freed, which costs nothing but the guess.
+ * A prefetch that misses the TLB stalls the processor unless others are right beside it, so walking
+ * the queue ahead of the victims would stall at every step. Instead each entry points to the one
+ * that joined its queue SCOUT_LEAD places later, and those are requested in batches. They are only
+ * guesses: an entry may since have moved or been freed, which costs nothing but the guess.
  */
 #pragma once
 
 #include "policy/popularity.h"
 #include "table/store.h"
 
-enum { SCOUT_BATCH = 16 };
+enum {
+	SCOUT_BATCH = 16,
+	/* One batch to gather, one for the entries to load, and a margin for their buckets. */
+	SCOUT_LEAD = 2 * SCOUT_BATCH + 4,
+	/* Newcomers mostly join a few neighbouring ranks. */
+	SCOUT_TRAILS = 8,
+};
 
 struct scout {
-	block_ref at;
-	uint32_t evictions; /* since it last set out */
-	unsigned count;
-	uint64_t hashes[SCOUT_BATCH];
+	/*
+	 * The latest entries to join each queue, or 0. Until it has a follower, an entry holds its
+	 * place here in that field, so that it can be struck off when it leaves the store.
+	 */
+	block_ref waiting[SCOUT_TRAILS * SCOUT_LEAD];
+	uint8_t oldest[SCOUT_TRAILS];
+	unsigned gathered;
+	block_ref gathering[SCOUT_BATCH], loading[SCOUT_BATCH];
 };
+
+/* For a new entry, just after it has joined the end of a queue. */
+void scout_note_newcomer(struct scout *scout, const struct store *store, struct entry *entry);
+
+/* The scout writes to recent newcomers, so it must hear when one leaves or when any are moved. */
+void scout_note_removal(struct scout *scout, const struct entry *entry);
+void scout_note_moves(struct scout *scout);
 
 /* For each victim, before it is removed. `history` is NULL when victims are not remembered. */
 void scout_advance(struct scout *scout, const struct store *store, const struct popularity *history,

@@ -5,6 +5,7 @@
 
 #include "ndn/packet.h"
 #include "policy/scores.h"
+#include "policy/smoothing.h"
 #include "table/name_key.h"
 
 enum {
@@ -67,7 +68,7 @@ void tuner_set_capacity(struct tuner *tuner, uint32_t units, uint32_t entries)
 }
 
 /* A shadow's miss scans its entries, so its size follows the square root of the cache's. */
-static void plan(struct tuner *tuner, float entries)
+static NEVER_INLINE void plan(struct tuner *tuner, float entries)
 {
 	float wanted = GREATER(sqrtf(32 * entries), SHADOW_MIN_ENTRIES);
 	float shadow_entries = LESSER(LESSER(wanted, entries), SHADOW_SLOTS / 2.F);
@@ -97,8 +98,7 @@ static void plan(struct tuner *tuner, float entries)
 
 float tuner_note_miss(struct tuner *tuner, unsigned units, bool is_full)
 {
-	tuner->mean_units +=
-		((float)units - tuner->mean_units) / (tuner->mean_units > 0 ? 1024 : 1);
+	smooth(&tuner->mean_units, (float)units, 1024);
 
 	float entries =
 		LESSER((float)tuner->max_units / tuner->mean_units, (float)tuner->max_entries);
@@ -153,15 +153,19 @@ static void age(struct tuner *tuner, unsigned mode)
 		tuner->names[i].weights[mode] = scaled_down(tuner->names[i].weights[mode]);
 }
 
+static WIDEST_VECTORS int32_t least_of(const int32_t *keys, unsigned count)
+{
+	int32_t least = INT32_MAX;
+
+	for (unsigned slot = 0; slot < count; slot++)
+		least = LESSER(least, keys[slot]);
+	return least;
+}
+
 static int32_t lowest_key(struct shadow *shadow)
 {
-	if (shadow->lowest < 0) {
-		int32_t lowest = INT32_MAX;
-
-		for (unsigned slot = 0; slot < shadow->entries; slot++)
-			lowest = LESSER(lowest, shadow->keys[slot]);
-		shadow->lowest = lowest;
-	}
+	if (shadow->lowest < 0)
+		shadow->lowest = least_of(shadow->keys, shadow->entries);
 	return shadow->lowest;
 }
 
@@ -261,7 +265,7 @@ static void keep_score(struct tuner *tuner, unsigned hits, float delay, float fo
 	float own = hits >> tuner->mode & 1 ? delay : 0;
 	unsigned winner = tuner->mode;
 
-	tuner->mean_delay += (delay - tuner->mean_delay) / (tuner->mean_delay > 0 ? 64 : 1);
+	smooth(&tuner->mean_delay, delay, 64);
 	float entries = (float)tuner->shadows[tuner->mode].entries;
 	float best = LEAST_LEAD * tuner->mean_delay * entries;
 	float kept = 1 - 1 / (COVARIANCE_MEMORY * (entries + 1));
@@ -342,7 +346,7 @@ static void defer(struct tuner *tuner, struct sampled_name *name, struct observa
 	name->cost = seen.cost;
 }
 
-void tuner_observe(struct tuner *tuner, struct observation seen)
+NEVER_INLINE void tuner_observe(struct tuner *tuner, struct observation seen)
 {
 	if (tuner->planned_entries == 0)
 		return;

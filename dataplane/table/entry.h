@@ -37,6 +37,7 @@ struct entry {
 		                      */
 	};
 	uint32_t successors_seen; /* cache->removals when prefetch last looked past this segment */
+	block_ref follower; /* a guess at one that leaves a little later: see scout.h */
 
 	uint8_t wire[] CACHE_ALIGNED;
 };

@@ -48,6 +48,7 @@ static void erase(struct fib *fib, struct route *route)
 	if (--fib->depth_counts[route->depth] == 0)
 		fib->depths &= ~(UINT64_C(1) << route->depth);
 	fib->routes--;
+	fib->recent = NULL;
 	index_remove(&fib->index, route->hash, block);
 	heap_free(&fib->heap, block, route->units);
 }
@@ -118,31 +119,72 @@ static unsigned deepest(uint64_t depths)
 }
 
 /* The prefix lengths in use that this name has. */
-ALWAYS_INLINE uint64_t depths_to_try(const struct fib *fib, struct span name, uint16_t *ends)
+ALWAYS_INLINE uint64_t depths_to_try(const struct fib *fib, const struct name *name)
 {
-	return fib->depths &
-	       ((UINT64_C(2) << name_prefix_lengths(name, ends, deepest(fib->depths))) - 1);
+	unsigned depth = name->depth + name_has_digest(name);
+
+	return fib->depths & ((UINT64_C(2) << LESSER(depth, ROUTE_MAX_DEPTH)) - 1);
 }
 
-uint64_t fib_first_hash(const struct fib *fib, struct span name)
+ALWAYS_INLINE unsigned object_depth(const struct name *name)
 {
-	uint16_t ends[ROUTE_MAX_DEPTH + 1];
-	uint64_t depths = depths_to_try(fib, name, ends);
-
-	return hash_bytes(fib->hasher, (struct span){name.bytes, ends[deepest(depths | 1)]});
+	return name->depth - (name->segment_style != SEGMENT_NONE);
 }
 
-const struct route *fib_match(const struct fib *fib, struct span name)
+uint64_t fib_first_hash(const struct fib *fib, const struct name *name, uint64_t object_hash)
+{
+	uint16_t ends[ROUTE_MAX_DEPTH + 1];
+	unsigned depth = deepest(depths_to_try(fib, name) | 1);
+
+	if (depth == object_depth(name))
+		return object_hash;
+	name_prefix_lengths(name_span(name), ends, depth);
+	return hash_bytes(fib->hasher, (struct span){name->bytes, ends[depth]});
+}
+
+ALWAYS_INLINE bool recent_matches(const struct fib *fib, const struct name *name, unsigned depth)
+{
+	return fib->recent && fib->recent->depth == depth &&
+	       name_starts_with(name_span(name), route_name(fib->recent));
+}
+
+static NEVER_INLINE const struct route *match_by_hashing(struct fib *fib, const struct name *name,
+                                                         uint64_t depths)
 {
 	uint16_t ends[ROUTE_MAX_DEPTH + 1];
 
-	for (uint64_t left = fib->depths ? depths_to_try(fib, name, ends) : 0; left != 0;
-	     left ^= UINT64_C(1) << deepest(left)) {
-		struct span prefix = {name.bytes, ends[deepest(left)]};
+	name_prefix_lengths(name_span(name), ends, deepest(depths));
+	for (; depths != 0; depths ^= UINT64_C(1) << deepest(depths)) {
+		struct span prefix = {name->bytes, ends[deepest(depths)]};
 		const struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
 
 		if (route)
-			return route;
+			return fib->recent = route;
 	}
 	return NULL;
+}
+
+const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash)
+{
+	uint64_t depths = depths_to_try(fib, name);
+
+	if (depths != 0 && deepest(depths) == object_depth(name)) {
+		const struct route *route = find(fib, object_hash, name_object(name));
+
+		if (route)
+			return route;
+		depths ^= UINT64_C(1) << object_depth(name);
+	}
+	if (depths == 0)
+		return NULL;
+	return recent_matches(fib, name, deepest(depths)) ? fib->recent
+	                                                  : match_by_hashing(fib, name, depths);
+}
+
+NEVER_INLINE const struct route *fib_match_bytes(struct fib *fib, struct span name)
+{
+	struct name parsed;
+
+	name_parse(name, &parsed);
+	return fib_match(fib, &parsed, hash_bytes(fib->hasher, name_object(&parsed)));
 }

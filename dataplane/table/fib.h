@@ -19,6 +19,7 @@ struct fib {
 	const struct name_hasher *hasher;
 	uint32_t routes, max_routes;
 	uint64_t depths;
+	const struct route *recent; /* the next name is likely under it too, which saves a hash */
 	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
 	 */
 	uint64_t seen[64];
@@ -37,7 +38,11 @@ void fib_clear(struct fib *fib);
 /* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
 enum { FIB_CACHED_ROUTES = 4096 };
 
-/* The hash of the first prefix that fib_match will try. The table must have a route. */
-uint64_t fib_first_hash(const struct fib *fib, struct span name);
+/* `object_hash` is that of name_key, which is also a route's for the object's name. */
 
-const struct route *fib_match(const struct fib *fib, struct span name);
+/* The hash of the first prefix that fib_match will try. The table must have a route. */
+uint64_t fib_first_hash(const struct fib *fib, const struct name *name, uint64_t object_hash);
+const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
+
+/* For a valid name that has not been parsed. */
+const struct route *fib_match_bytes(struct fib *fib, struct span name);

@@ -75,7 +75,7 @@ void heap_start(struct heap *heap)
 	add_hole(heap, heap->first, heap->free_units);
 }
 
-block_ref heap_allocate(struct heap *heap, unsigned units)
+NEVER_INLINE block_ref heap_allocate(struct heap *heap, unsigned units)
 {
 	unsigned word = units / 64;
 	uint64_t fitting = heap->filled_lists[word] & UINT64_MAX << units % 64;
@@ -94,7 +94,7 @@ block_ref heap_allocate(struct heap *heap, unsigned units)
 	return block;
 }
 
-void heap_free(struct heap *heap, block_ref block, uint32_t units)
+NEVER_INLINE void heap_free(struct heap *heap, block_ref block, uint32_t units)
 {
 	heap->free_units += units;
 	if (test_bit(heap->free_ends, block + units))

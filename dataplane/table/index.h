@@ -6,49 +6,64 @@
  * passed it by because it was full (as in Folly's F14). So a lookup usually reads one line, removal
  * leaves no tombstone, and no entry moves under a reader, which cuckoo hashing would need. It slows
  * down when nearly full, so it is sized for eight entries a bucket.
+ *
+ * Another table that is keyed by the same hashes may have its lines among the buckets, as guests.
+ * A name's two lines are then mostly on one page, and in a large table a page costs more than a
+ * line.
  */
 #pragma once
 
 #include <stdatomic.h>
-#ifdef __SSE2__
+
+/* A vector load reads each aligned word whole, but ThreadSanitizer cannot know that. */
+#if defined(__SSE2__) && !defined(__SANITIZE_THREAD__)
+#define INDEX_BY_VECTORS
 #include <emmintrin.h>
 #endif
 
 #include "table/heap.h"
 #include "table/name_key.h"
 
-enum { INDEX_SLOTS = 10, INDEX_LOAD = 8 };
+enum { INDEX_SLOTS = 10, INDEX_LOAD = 8, INDEX_GROUP = 8 };
 
 struct bucket {
 	/* Slot s is 16-bit lane s % 4 of word s / 4. The count is the top half of the last word. */
 	_Atomic uint64_t tags[3];
 	_Atomic block_ref blocks[INDEX_SLOTS];
-};
+} CACHE_ALIGNED;
 _Static_assert(sizeof(struct bucket) == CACHE_LINE, "a lookup reads one line");
 
 struct index {
-	struct bucket *buckets;
+	struct bucket *lines;
 	uint32_t bucket_count;
+	uint32_t guests; /* lines after each INDEX_GROUP buckets */
 };
 
 struct index_probe {
 	const struct bucket *bucket;
 	unsigned tag, matches;
-	uint32_t steps_left;
-	bool passed_by;
+	uint32_t steps;
 };
 
 void index_layout(struct index *index, struct arena *arena, uint32_t capacity);
+/* With about this many guest lines. */
+void index_layout_shared(struct index *index, struct arena *arena, uint32_t capacity,
+                         uint32_t guest_lines);
 
 /* The caller keeps within the capacity, and removes or replaces only what is there. */
 void index_insert(struct index *index, uint64_t hash, block_ref block);
 void index_remove(struct index *index, uint64_t hash, block_ref block);
 void index_replace(struct index *index, uint64_t hash, block_ref old_block, block_ref new_block);
 
+ALWAYS_INLINE struct bucket *index_bucket(const struct index *index, size_t number)
+{
+	return &index->lines[number + number / INDEX_GROUP * index->guests];
+}
+
 /* For walking: position p is slot p % INDEX_SLOTS of bucket p / INDEX_SLOTS. 0 if it is empty. */
 static inline block_ref index_at(const struct index *index, uint64_t position)
 {
-	const struct bucket *bucket = &index->buckets[position / INDEX_SLOTS];
+	const struct bucket *bucket = index_bucket(index, position / INDEX_SLOTS);
 
 	return atomic_load_explicit(&bucket->blocks[position % INDEX_SLOTS], memory_order_relaxed);
 }
@@ -60,15 +75,18 @@ static inline uint64_t index_positions(const struct index *index)
 
 ALWAYS_INLINE struct bucket *index_home(const struct index *index, uint64_t hash)
 {
-	return &index->buckets[hash_range(hash, index->bucket_count)];
+	return index_bucket(index, hash_range(hash, index->bucket_count));
 }
 
-ALWAYS_INLINE struct bucket *index_after(const struct index *index, const struct bucket *bucket)
+ALWAYS_INLINE void *index_guest(const struct index *index, uint64_t hash)
 {
-	size_t next = (size_t)(bucket - index->buckets) + 1;
+	size_t group = hash_range(hash, index->bucket_count) / INDEX_GROUP;
 
-	return &index->buckets[next == index->bucket_count ? 0 : next];
+	return &index->lines[group * (INDEX_GROUP + index->guests) + INDEX_GROUP +
+	                     ((hash >> 48) * index->guests >> 16)];
 }
+
+struct bucket *index_after(const struct index *index, const struct bucket *bucket);
 
 /* Never 0, which marks an empty slot. */
 ALWAYS_INLINE uint64_t index_tag(uint64_t hash)
@@ -80,27 +98,28 @@ ALWAYS_INLINE uint64_t index_tag(uint64_t hash)
 ALWAYS_INLINE void index_scan(struct index_probe *probe)
 {
 	const _Atomic uint64_t *tags = probe->bucket->tags;
-	uint64_t words[] = {
-		atomic_load_explicit(&tags[0], memory_order_relaxed),
-		atomic_load_explicit(&tags[1], memory_order_relaxed),
-		atomic_load_explicit(&tags[2], memory_order_relaxed),
-	};
 
-#ifdef __SSE2__
+#ifdef INDEX_BY_VECTORS
+	const volatile __m128i *lanes = (const volatile __m128i *)tags;
 	__m128i tag = _mm_set1_epi16((int16_t)probe->tag);
-	__m128i low = _mm_cmpeq_epi16(_mm_set_epi64x((int64_t)words[1], (int64_t)words[0]), tag);
-	__m128i high = _mm_cmpeq_epi16(_mm_cvtsi64_si128((int64_t)words[2]), tag);
+	__m128i equal =
+		_mm_packs_epi16(_mm_cmpeq_epi16(lanes[0], tag), _mm_cmpeq_epi16(lanes[1], tag));
 
-	probe->matches =
-		(unsigned)_mm_movemask_epi8(_mm_packs_epi16(low, high)) % (1U << INDEX_SLOTS);
+	probe->matches = (unsigned)_mm_movemask_epi8(equal) % (1U << INDEX_SLOTS);
 #else
 	probe->matches = 0;
-	for (unsigned slot = 0; slot < INDEX_SLOTS; slot++)
-		probe->matches |=
-			(unsigned)((uint16_t)(words[slot / 4] >> slot % 4 * 16) == probe->tag)
-			<< slot;
+	for (unsigned slot = 0; slot < INDEX_SLOTS; slot++) {
+		uint64_t word = atomic_load_explicit(&tags[slot / 4], memory_order_relaxed);
+
+		probe->matches |= (unsigned)((uint16_t)(word >> slot % 4 * 16) == probe->tag)
+		                  << slot;
+	}
 #endif
-	probe->passed_by = words[2] >> 32 != 0;
+}
+
+ALWAYS_INLINE bool index_was_passed_by(const struct bucket *bucket)
+{
+	return atomic_load_explicit(&bucket->tags[2], memory_order_relaxed) >> 32 != 0;
 }
 
 ALWAYS_INLINE unsigned index_first_slot(unsigned matches)
@@ -108,16 +127,17 @@ ALWAYS_INLINE unsigned index_first_slot(unsigned matches)
 	return (unsigned)__builtin_ctz(matches);
 }
 
-ALWAYS_INLINE struct index_probe index_probe(const struct index *index, uint64_t hash)
+ALWAYS_INLINE struct index_probe index_probe_at(const struct bucket *home, uint64_t hash)
 {
-	struct index_probe probe = {
-		.bucket = index_home(index, hash),
-		.tag = (unsigned)index_tag(hash),
-		.steps_left = index->bucket_count,
-	};
+	struct index_probe probe = {.bucket = home, .tag = (unsigned)index_tag(hash)};
 
 	index_scan(&probe);
 	return probe;
+}
+
+ALWAYS_INLINE struct index_probe index_probe(const struct index *index, uint64_t hash)
+{
+	return index_probe_at(index_home(index, hash), hash);
 }
 
 /* The next candidate, or 0. A reader may get one that the writer has just removed. */
@@ -135,7 +155,8 @@ ALWAYS_INLINE block_ref index_next(const struct index *index, struct index_probe
 			if (LIKELY(block))
 				return block;
 		}
-		if (LIKELY(!probe->passed_by) || --probe->steps_left == 0)
+		if (LIKELY(!index_was_passed_by(probe->bucket)) ||
+		    ++probe->steps == index->bucket_count)
 			return 0;
 		probe->bucket = index_after(index, probe->bucket);
 		index_scan(probe);

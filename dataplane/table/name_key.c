@@ -19,14 +19,13 @@ ALWAYS_INLINE uint64_t keyed_hash(const struct name_hasher *hasher, struct span 
 	       hasher->mask;
 }
 
-static __attribute__((noinline)) uint64_t hash_long(const struct name_hasher *hasher,
-                                                    struct span bytes)
+static NEVER_INLINE uint64_t hash_long(const struct name_hasher *hasher, struct span bytes)
 {
 	return keyed_hash(hasher, bytes);
 }
 
 /* Knowing the length's range, the compiler leaves out the long forms and their saved registers. */
-__attribute__((flatten)) uint64_t hash_bytes(const struct name_hasher *hasher, struct span bytes)
+FLATTEN uint64_t hash_bytes(const struct name_hasher *hasher, struct span bytes)
 {
 	return LIKELY(bytes.length <= 64) ? keyed_hash(hasher, bytes) : hash_long(hasher, bytes);
 }

@@ -64,7 +64,7 @@ bool pit_has_name(const struct pit *pit, uint64_t hash, struct span name)
 	return next_with_base(pit, &probe, hash, name) != NULL;
 }
 
-static void count_prefix(struct pit *pit, const struct pit_entry *entry, int change)
+static NEVER_INLINE void count_prefix(struct pit *pit, const struct pit_entry *entry, int change)
 {
 	uint32_t *count = &pit->prefix_counts[LESSER(entry->depth, 63)];
 
@@ -91,21 +91,24 @@ struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
 	                          : heap_allocate(&pit->heap, units);
 	if (!block)
 		return NULL;
+	if (pit->spare_count > 0)
+		prefetch_block(&pit->heap, pit->spares[pit->spare_count - 1], PIT_TYPICAL_UNITS);
 
 	entry = heap_at(&pit->heap, block);
-	*entry = (struct pit_entry){
-		.key = key,
-		.retry_at = NEVER,
-		.length = (uint16_t)interest->wire.length,
-		.name_length = interest->name.length,
-		.base_length = interest->name.base_length,
-		.name_offset = (uint8_t)(interest->name.bytes - interest->wire.bytes),
-		.depth = interest->name.depth,
-		.units = (uint8_t)units,
-		.can_be_prefix = interest->can_be_prefix,
-		.must_be_fresh = interest->must_be_fresh,
-		.has_hint = interest->hint.length > 0,
-	};
+	/* In two parts, since gcc would clear the whole with a slow string instruction. */
+	memset(entry, 0, CACHE_LINE);
+	memset((uint8_t *)entry + CACHE_LINE, 0, sizeof(*entry) - CACHE_LINE);
+	entry->key = key;
+	entry->retry_at = NEVER;
+	entry->length = (uint16_t)interest->wire.length;
+	entry->name_length = interest->name.length;
+	entry->base_length = interest->name.base_length;
+	entry->name_offset = (uint8_t)(interest->name.bytes - interest->wire.bytes);
+	entry->depth = interest->name.depth;
+	entry->units = (uint8_t)units;
+	entry->can_be_prefix = interest->can_be_prefix;
+	entry->must_be_fresh = interest->must_be_fresh;
+	entry->has_hint = interest->hint.length > 0;
 	memcpy(entry->wire, interest->wire.bytes, interest->wire.length);
 	index_insert(&pit->index, key.name, block);
 	pit->entries++;
@@ -164,6 +167,7 @@ struct pit_record *pit_add_record(struct pit *pit, struct pit_record **list, uin
 		pit->free_records = record->next;
 	else
 		record = &pit->records[pit->records_touched++];
+	__builtin_prefetch(pit->free_records, 1);
 	*record = (struct pit_record){.next = *list, .face = face};
 	*list = record;
 	return record;
@@ -186,7 +190,20 @@ uint32_t pit_room(const struct pit *pit)
 	return LESSER(entries * PIT_TYPICAL_UNITS, pit->heap.free_units);
 }
 
-void pit_interest(const struct pit_entry *entry, struct interest *interest)
+NEVER_INLINE void pit_interest(const struct pit_entry *entry, struct interest *interest)
 {
 	interest_parse((struct span){entry->wire, entry->length}, interest);
+}
+
+static NEVER_INLINE struct span parsed_hint(const struct pit_entry *entry)
+{
+	struct interest interest = {0};
+
+	pit_interest(entry, &interest);
+	return interest.hint;
+}
+
+struct span pit_hint(const struct pit_entry *entry)
+{
+	return UNLIKELY(entry->has_hint) ? parsed_hint(entry) : (struct span){0};
 }

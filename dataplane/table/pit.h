@@ -95,6 +95,8 @@ uint32_t pit_room(const struct pit *pit);
 
 /* Parses the entry's Interest again. */
 void pit_interest(const struct pit_entry *entry, struct interest *interest);
+/* The forwarding hint of that Interest; empty without one. */
+struct span pit_hint(const struct pit_entry *entry);
 
 /* Where the face's record is linked from; the list's end if it has none. */
 ALWAYS_INLINE struct pit_record **pit_record_link(struct pit_record **list, uint32_t face)

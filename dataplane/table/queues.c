@@ -24,7 +24,7 @@ struct entry *queue_oldest_on_probation(const struct queues *queues)
 	return queue_after(queues, queue_entry(queues, PROBATION_HEAD));
 }
 
-struct entry *queue_lowest(struct queues *queues, unsigned *rank)
+static NEVER_INLINE struct entry *find_lowest(struct queues *queues)
 {
 	for (unsigned at = queues->lowest; at < RANKS;) {
 		unsigned queue = (queues->rank_zero + at) % RANKS;
@@ -36,12 +36,20 @@ struct entry *queue_lowest(struct queues *queues, unsigned *rank)
 		}
 		struct entry *oldest = queue_after(queues, queue_entry(queues, 1 + queue));
 		if (oldest) {
-			*rank = queues->lowest = at;
+			queues->lowest = at;
 			return oldest;
 		}
 		queues->maybe_filled[queue / 64] &= ~(UINT64_C(1) << queue % 64);
 	}
 	return NULL;
+}
+
+struct entry *queue_lowest(struct queues *queues)
+{
+	block_ref head = 1 + (queues->rank_zero + queues->lowest) % RANKS;
+	struct entry *oldest = queue_after(queues, queue_entry(queues, head));
+
+	return LIKELY(oldest) ? oldest : find_lowest(queues);
 }
 
 void queues_age(struct queues *queues)

@@ -56,7 +56,7 @@ void queue_push_probation(struct queues *queues, struct entry *entry);
 
 /* Each returns NULL if there is none. */
 struct entry *queue_oldest_on_probation(const struct queues *queues);
-struct entry *queue_lowest(struct queues *queues, unsigned *rank);
+struct entry *queue_lowest(struct queues *queues);
 struct entry *queue_after(const struct queues *queues, const struct entry *entry);
 
 /* Lowers every rank by one; rank 0 stays, in front of what joins it. */

@@ -16,19 +16,19 @@ enum {
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
                "any packet fits in a block");
 
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes)
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t guest_lines)
 {
 	const uint32_t most_units = UINT32_MAX - 2 * (QUEUE_HEADS + HEAP_MAX_UNITS);
-	uintptr_t start = arena->next;
 
 	*store = (struct store){0};
 	bytes = LESSER(bytes, (uint64_t)most_units * HEAP_UNIT);
 	store->max_entries = (uint32_t)(bytes / SMALLEST_AVERAGE_BLOCK);
-	index_layout(&store->view.index, arena, store->max_entries);
+	index_layout_shared(&store->view.index, arena, store->max_entries, guest_lines);
 
 	/* The floor on this table, like the queue heads, is a fixed cost beside the given size. */
 	uint32_t slots = store->view.index.bucket_count / 2;
-	uint64_t left = bytes - (arena->next - start) - slots * sizeof(uint64_t);
+	uint64_t left = bytes - store->view.index.bucket_count * sizeof(struct bucket) -
+	                slots * sizeof(uint64_t);
 	store->view.descendant_slots = GREATER(slots, MIN_DESCENDANT_SLOTS);
 	store->view.descendants =
 		arena_take(arena, store->view.descendant_slots * sizeof(uint64_t));
@@ -126,7 +126,7 @@ static void free_all(struct store *store, block_ref *list)
 	}
 }
 
-bool store_reclaim(struct store *store)
+NEVER_INLINE bool store_reclaim(struct store *store)
 {
 	if (!store->epochs) {
 		free_all(store, &store->retired);

@@ -34,7 +34,8 @@ struct store {
 	struct heap heap;
 };
 
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes);
+/* The index's guest lines come on top of `bytes`. */
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t guest_lines);
 void store_start(struct store *store, const struct epochs *epochs);
 
 ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref block)
@@ -42,9 +43,12 @@ ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref
 	return (struct entry *)(view->blocks + (size_t)block * HEAP_UNIT);
 }
 
-ALWAYS_INLINE struct entry *store_guess(const struct store_view *view, uint64_t hash)
+/* Usually the entry with this hash, found without reading it. `home` is the hash's index_home. */
+ALWAYS_INLINE struct entry *store_guess(const struct store_view *view, const struct bucket *home,
+                                        uint64_t hash)
 {
-	block_ref block = index_guess(&view->index, hash);
+	struct index_probe probe = index_probe_at(home, hash);
+	block_ref block = index_next(&view->index, &probe);
 
 	return block ? store_entry(view, block) : NULL;
 }

@@ -58,10 +58,9 @@ static uint64_t next_filled(const struct timers *timers)
 	return word * 64 + (unsigned)__builtin_ctzll(timers->filled[word % 64]);
 }
 
-struct timer *timers_take_due(struct timers *timers, uint64_t now)
+static NEVER_INLINE struct timer *take_due_before(struct timers *timers, uint64_t now,
+                                                  uint64_t limit)
 {
-	uint64_t limit = (now >> TIMER_TICK_BITS) + 1;
-
 	while (timers->tick < limit) {
 		uint64_t tick = timers->filled_words != 0 ? next_filled(timers) : limit;
 
@@ -76,6 +75,13 @@ struct timer *timers_take_due(struct timers *timers, uint64_t now)
 		timer_set(timers, timer, timer->deadline);
 	}
 	return NULL;
+}
+
+struct timer *timers_take_due(struct timers *timers, uint64_t now)
+{
+	uint64_t limit = (now >> TIMER_TICK_BITS) + 1;
+
+	return UNLIKELY(timers->tick < limit) ? take_due_before(timers, now, limit) : NULL;
 }
 
 uint64_t timers_next(const struct timers *timers)

@@ -105,6 +105,8 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 	unsigned kept = 0;
 
 	worker->now = now;
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(received[i], 1);
 	for (unsigned i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = received[i];
 		struct net_packet packet;
@@ -162,7 +164,7 @@ ALWAYS_INLINE void send_on_port(struct worker *worker, const struct face *face, 
 /* One Data for very many faces can fill the channel, which the socket thread never leaves full. */
 static struct parcel *put_patiently(struct worker *worker, const struct send *send)
 {
-	const struct timespec pause = {.tv_nsec = (long)(50 * MICROSECOND)};
+	const struct timespec pause = timespec_of(50 * MICROSECOND);
 	struct parcel *parcel = NULL;
 
 	channel_publish(&worker->outbound);
@@ -173,7 +175,7 @@ static struct parcel *put_patiently(struct worker *worker, const struct send *se
 	return parcel;
 }
 
-static void send_on_socket(struct worker *worker, const struct send *send)
+static NEVER_INLINE void send_on_socket(struct worker *worker, const struct send *send)
 {
 	struct parcel *parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
 
@@ -192,12 +194,11 @@ ALWAYS_INLINE void prefetch_packet(const struct send *send)
 {
 	size_t length = LESSER(send->packet.length, PREFETCHED_BYTES);
 
-	for (size_t at = CACHE_LINE; at < length; at += (size_t)4 * CACHE_LINE)
-		for (size_t line = 0; line < 4; line++)
-			__builtin_prefetch(send->packet.bytes + at + line * CACHE_LINE);
+	if (length > CACHE_LINE)
+		prefetch_bytes(send->packet.bytes + CACHE_LINE, length - CACHE_LINE);
 }
 
-void worker_send(struct worker *worker, struct send *sends, unsigned count)
+FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++) {
 		const struct face *face = face_table_get(worker->faces, sends[i].face);

@@ -57,7 +57,12 @@ bool dataplane_add_port(struct dataplane *dataplane, const char *name, struct po
 	config.threads = dataplane->config.node.workers;
 	config.link_changed = sockets_notice_links;
 	config.context = dataplane->sockets;
-	return port_prepare(&served->port, &config, error) || fail_within(error, "port %s", name);
+	if (!port_prepare(&served->port, &config, error))
+		return fail_within(error, "port %s", name);
+	for (unsigned earlier = 0; earlier + 1 < dataplane->port_count; earlier++)
+		if (port_share_pool(&served->port, &dataplane->ports[earlier]->port))
+			break;
+	return true;
 }
 
 static size_t memory_of_ports(const struct dataplane *dataplane)

@@ -11,4 +11,5 @@ worker = declare_dependency(
     dependencies: worker_needs),
   dependencies: worker_needs)
 
-programs += {'name': 'brink-dataplane', 'sources': files('main.c'), 'dependencies': [worker]}
+programs += {'name': 'brink-dataplane', 'sources': files('main.c'), 'dependencies': [worker],
+  'link_args': whole_program}

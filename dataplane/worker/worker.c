@@ -201,8 +201,7 @@ static bool watch_ports(struct worker *worker)
 
 static void sleep_until(struct worker *worker, uint64_t deadline)
 {
-	uint64_t duration = deadline - worker->now;
-	struct timespec timeout = {(time_t)(duration / SECOND), (long)(duration % SECOND)};
+	struct timespec timeout = timespec_of(deadline - worker->now);
 	eventfd_t rings;
 
 	worker->counters->sleeps++;
@@ -260,6 +259,8 @@ static void *run(void *argument)
 		bool worked = poll_sockets(worker);
 
 		worked |= forwarder_poll(worker->forwarder, worker->now);
+		ip_reassembly_expire(worker->ip_reassembly, worker->now,
+		                     &worker->counters->ip_fragment_lost);
 		traffic |= flush(worker);
 		face_table_reader_pauses(worker->faces, worker->index);
 		if (traffic)

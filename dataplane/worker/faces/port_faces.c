@@ -270,6 +270,18 @@ static void count_xdp_outcomes(struct sockets *sockets)
 	sockets->counters->xdp_no_socket = total[STEER_NO_SOCKET];
 }
 
+/* A device that cannot be asked just now says 0, and the count must not fall. */
+static void follow_count(struct port *port, uint64_t (*ask)(struct port *), uint64_t *seen,
+                         uint64_t *counter)
+{
+	uint64_t count = ask ? ask(port) : 0;
+
+	if (count > *seen) {
+		*counter += count - *seen;
+		*seen = count;
+	}
+}
+
 void port_faces_follow_links(struct sockets *sockets)
 {
 	for (unsigned i = 0; i < sockets->dataplane->port_count; i++) {
@@ -280,14 +292,10 @@ void port_faces_follow_links(struct sockets *sockets)
 		if (is_up != served_port_is_up(served))
 			set_link(sockets, i, is_up);
 		port_maintain(port);
-
-		/* A device that cannot be asked just now says 0, and the count must not fall. */
-		uint64_t overflows = port->driver->overflows ? port->driver->overflows(port) : 0;
-
-		if (overflows > sockets->port_overflows[i]) {
-			sockets->counters->port_overflow += overflows - sockets->port_overflows[i];
-			sockets->port_overflows[i] = overflows;
-		}
+		follow_count(port, port->driver->overflows, &sockets->port_overflows[i],
+		             &sockets->counters->port_overflow);
+		follow_count(port, port->driver->errors, &sockets->port_errors[i],
+		             &sockets->counters->port_error);
 	}
 	follow_paths(sockets);
 	count_xdp_outcomes(sockets);

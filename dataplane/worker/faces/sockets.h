@@ -51,7 +51,7 @@ struct sockets {
 	LIST_HEAD(, udp_socket) udp_sockets;
 	struct datagram_batches *datagrams;
 
-	uint64_t port_overflows[PORTS_MAX];
+	uint64_t port_overflows[PORTS_MAX], port_errors[PORTS_MAX];
 	struct subscriber subscribers[SUBSCRIBERS_MAX];
 	struct epoll_watch bell_watch;
 	struct thread thread;

@@ -174,6 +174,131 @@ static void data_follows_the_rules(void **state)
 	                 PARSE_MALFORMED);
 }
 
+struct element {
+	uint8_t type;
+	struct span value;
+};
+
+/* Some of the choices, mostly in their order. Long lengths rule out the parser's short cuts. */
+static void put_some(struct tlv_writer *writer, const struct element *choices, size_t count,
+                     uint64_t seed, bool long_lengths)
+{
+	for (size_t at = random_below(&seed, 2); at < count; at += 1 + !random_below(&seed, 4)) {
+		struct element element =
+			choices[random_below(&seed, 16) ? at : random_below(&seed, count)];
+
+		if (long_lengths) {
+			tlv_put_raw(writer,
+			            (uint8_t[]){element.type, 254, 0, 0, 0, element.value.length},
+			            6);
+			tlv_put_raw(writer, element.value.bytes, element.value.length);
+		} else {
+			tlv_put(writer, element.type, element.value.bytes, element.value.length);
+		}
+	}
+}
+
+static struct span packet_with_some(uint8_t buffer[256], uint8_t type,
+                                    const struct element *choices, size_t count, uint64_t seed,
+                                    bool long_lengths)
+{
+	struct tlv_writer writer = tlv_writer_on(buffer, 256);
+	size_t opened = tlv_open(&writer, type);
+
+	tlv_put_raw(&writer, (uint8_t[]){NAME_A}, 5);
+	put_some(&writer, choices, count, seed, long_lengths);
+	tlv_close(&writer, opened);
+	return tlv_written(&writer);
+}
+
+static void an_interest_reads_alike_with_and_without_short_cuts(void **state)
+{
+	const struct element fields[] = {{33, BYTES(1)},
+	                                 {33, {(const uint8_t *)"", 0}},
+	                                 {18, {(const uint8_t *)"", 0}},
+	                                 {10, BYTES(1, 2, 3, 4)},
+	                                 {128, BYTES(0)},
+	                                 {12, BYTES(1, 0)},
+	                                 {34, BYTES(9)}};
+	unsigned valid = 0;
+
+	(void)state;
+	for (uint64_t seed = 0; seed < 4000; seed++) {
+		uint8_t bytes[2][256];
+		struct interest read[2];
+		enum parse_status status[2];
+
+		for (unsigned form = 0; form < 2; form++)
+			status[form] =
+				interest_parse(packet_with_some(bytes[form], TLV_INTEREST, fields,
+			                                        COUNT_OF(fields), seed, form),
+			                       &read[form]);
+		assert_int_equal(status[0], status[1]);
+		if (status[0] != PARSE_OK)
+			continue;
+		valid++;
+		assert_int_equal(read[0].nonce, read[1].nonce);
+		assert_int_equal(read[0].lifetime_ms, read[1].lifetime_ms);
+		assert_int_equal(read[0].must_be_fresh, read[1].must_be_fresh);
+		assert_int_equal(read[0].hop_limit_at != 0, read[1].hop_limit_at != 0);
+	}
+	assert_in_range(valid, 400, 3600);
+}
+
+static void data_reads_alike_with_and_without_short_cuts(void **state)
+{
+	const struct element meta[] = {
+		{24, BYTES(0)}, {25, BYTES(7)}, {129, BYTES(0)}, {26, BYTES(50, 1, 9)}};
+	unsigned valid = 0;
+
+	(void)state;
+	for (uint64_t seed = 0; seed < 4000; seed++) {
+		uint8_t bytes[2][256];
+		struct data read[2];
+		enum parse_status status[2];
+
+		for (unsigned form = 0; form < 2; form++) {
+			uint8_t inner[64];
+			struct tlv_writer writer = tlv_writer_on(inner, sizeof(inner));
+
+			put_some(&writer, meta, COUNT_OF(meta), ~seed, form);
+			const struct element fields[] = {{20, tlv_written(&writer)},
+			                                 {21, BYTES('x')},
+			                                 {128, BYTES(0)},
+			                                 {22, BYTES(27, 1, 0)},
+			                                 {23, BYTES(0)}};
+			status[form] = data_parse(packet_with_some(bytes[form], TLV_DATA, fields,
+			                                           COUNT_OF(fields), seed, form),
+			                          &read[form]);
+		}
+		assert_int_equal(status[0], status[1]);
+		if (status[0] != PARSE_OK)
+			continue;
+		valid++;
+		assert_int_equal(read[0].freshness_ms, read[1].freshness_ms);
+		assert_int_equal(read[0].has_final_segment, read[1].has_final_segment);
+		assert_true(span_equal(read[0].content, read[1].content));
+	}
+	assert_in_range(valid, 400, 3600);
+}
+
+static void spans_differ_in_any_byte(void **state)
+{
+	uint8_t one[80] = {0};
+	uint8_t other[80] = {0};
+
+	(void)state;
+	for (size_t length = 0; length < sizeof(one); length++) {
+		for (size_t at = 0; at < sizeof(one); at++) {
+			other[at] = 1;
+			assert_int_equal(span_equal((struct span){one, length},
+			                            (struct span){other, length}),
+			                 at >= length);
+			other[at] = 0;
+		}
+	}
+}
+
 static void limits_have_their_own_verdicts(void **state)
 {
 	static uint8_t content[NDN_PACKET_MAX];
@@ -208,6 +333,9 @@ int main(void)
 		cmocka_unit_test(an_interest_gives_up_its_fields),
 		cmocka_unit_test(interests_follow_the_rules),
 		cmocka_unit_test(data_follows_the_rules),
+		cmocka_unit_test(an_interest_reads_alike_with_and_without_short_cuts),
+		cmocka_unit_test(data_reads_alike_with_and_without_short_cuts),
+		cmocka_unit_test(spans_differ_in_any_byte),
 		cmocka_unit_test(limits_have_their_own_verdicts),
 	};
 

@@ -38,6 +38,22 @@ static void headers_are_written_as_nfd_reads_them(void **state)
 	assert_memory_equal(&frame.headers, &every_header, sizeof(every_header));
 }
 
+static void a_prefix_is_as_long_as_foretold(void **state)
+{
+	static const uint16_t fields[] = {0, LP_SOURCE_HOPS, LP_NACK | LP_SOURCE_HOPS};
+	uint8_t out[LP_OVERHEAD_MAX];
+
+	(void)state;
+	for (size_t i = 0; i < 2 * COUNT_OF(fields); i++) {
+		struct lp_headers headers = {.fields = fields[i / 2], .source_hops = 255 + i % 2};
+
+		for (; headers.token_length <= LP_TOKEN_MAX; headers.token_length++)
+			for (size_t length = 200; length < 260; length++)
+				assert_int_equal(lp_prefix_size(&headers, length),
+				                 lp_put_prefix(out, &headers, length));
+	}
+}
+
 static void frames_follow_the_rules(void **state)
 {
 	const struct {
@@ -153,6 +169,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(headers_are_written_as_nfd_reads_them),
+		cmocka_unit_test(a_prefix_is_as_long_as_foretold),
 		cmocka_unit_test(frames_follow_the_rules),
 		cmocka_unit_test(fragments_join_in_any_order),
 		cmocka_unit_test(unfinished_packets_are_bounded_and_counted),

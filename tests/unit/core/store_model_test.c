@@ -60,8 +60,7 @@ static void take_out(void *context, struct entry *entry)
 
 static void evict_oldest(struct model *model)
 {
-	unsigned rank;
-	struct entry *victim = queue_lowest(&model->store.queues, &rank);
+	struct entry *victim = queue_lowest(&model->store.queues);
 
 	for (unsigned id = 0; id < NAMES; id++)
 		assert_true(model->items[id].queued_at == 0 ||
@@ -102,10 +101,10 @@ static void run(bool colliding)
 
 	model = (struct model){.random = 11};
 	name_hasher_init(&model.hasher, 5, colliding);
-	store_layout(&model.store, &arena, 128 * KIB);
+	store_layout(&model.store, &arena, 128 * KIB, 16);
 	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
 	arena.next = (uintptr_t)memory;
-	store_layout(&model.store, &arena, 128 * KIB);
+	store_layout(&model.store, &arena, 128 * KIB, 16);
 	store_start(&model.store, NULL);
 	uint32_t all_units = model.store.heap.free_units;
 

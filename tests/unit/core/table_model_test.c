@@ -74,13 +74,13 @@ static void fib_agrees(void **state)
 		}
 
 		id = below(NAMES);
-		const struct route *route = fib_match(&fib, name_of(id, bytes));
+		const struct route *route = fib_match_bytes(&fib, name_of(id, bytes));
 		while (id != 0 && cheapest[id] == 0)
 			id = parent(id);
 		assert_int_equal(route ? route->hops[0].face : 0, cheapest[id]);
 	}
 	fib_clear(&fib);
-	assert_null(fib_match(&fib, name_of(NAMES - 1, bytes)));
+	assert_null(fib_match_bytes(&fib, name_of(NAMES - 1, bytes)));
 }
 
 enum { CAN_BE_PREFIX = 1, MUST_BE_FRESH = 2, FLAG_SETS = 4 };

@@ -13,8 +13,10 @@ static struct port port = {.driver = &ethernet,
                            .mac = {2, 0, 0, 0, 0, 1},
                            .mtu = 1500,
                            .queue_count = 1,
+                           .numa_node = SOCKET_ID_ANY,
                            .buffer_room = 2048,
                            .config.threads = 1};
+static struct port twin;
 static struct link_writer writer;
 static struct link way;
 
@@ -24,8 +26,10 @@ static int start(void **state)
 	struct error error;
 
 	(void)state;
-	if (!dpdk_start(port_memory(&port), HUGEPAGES_OFF, &error) ||
-	    !port_create_pools(&port, SOCKET_ID_ANY, &error))
+	twin = port;
+	assert_true(port_share_pool(&twin, &port));
+	if (!dpdk_start(2 * port_memory(&port), HUGEPAGES_OFF, &error) ||
+	    !port_attach_pool(&port, &error) || !port_attach_pool(&twin, &error))
 		fail_msg("%s", error.text);
 	link_init(&way, &port, &path, 0);
 	link_writer_init(&writer, &port, 0);
@@ -117,6 +121,21 @@ TEST(a_packet_stays_in_its_buffer_when_the_headers_fit_in_front)
 	}
 }
 
+TEST(a_buffer_passes_between_like_ports_and_counts_once)
+{
+	struct rte_mbuf *spent = rte_pktmbuf_alloc(twin.queues[0].pool);
+	struct port jumbo = {.driver = &ethernet, .numa_node = SOCKET_ID_ANY, .buffer_room = 9216};
+	struct port distant = {.driver = &ethernet, .numa_node = 1, .buffer_room = 2048};
+
+	assert_false(port_share_pool(&jumbo, &port));
+	assert_false(port_share_pool(&distant, &port));
+	assert_int_equal(writer.pool->size, port_pool_size(&port) + port_pool_size(&twin));
+	assert_int_equal(port_buffers_in_use(&port) + port_buffers_in_use(&twin), 1);
+	link_write(&writer, &way, &token, packet_of(1024), &spent);
+	assert_null(spent);
+	assert_written(&token, packet_of(1024));
+}
+
 TEST(a_full_backlog_takes_all_of_a_packet_or_none)
 {
 	while (writer.count < PORT_BACKLOG - 2)
@@ -134,6 +153,7 @@ int main(void)
 		cmocka_unit_test(every_size_is_padded_or_fragmented_to_fit),
 		cmocka_unit_test(a_spent_buffer_carries_a_packet_from_elsewhere),
 		cmocka_unit_test(a_packet_stays_in_its_buffer_when_the_headers_fit_in_front),
+		cmocka_unit_test(a_buffer_passes_between_like_ports_and_counts_once),
 		cmocka_unit_test(a_full_backlog_takes_all_of_a_packet_or_none),
 	};
 
