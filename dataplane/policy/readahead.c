@@ -20,6 +20,7 @@ enum {
 	DOUBT = 16,
 	LOAN_MEMORY = 4096,
 	SILENCES_TO_WRITE_OFF = 3,
+	LONGEST_GAP_FACTOR = 3,
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
@@ -172,6 +173,11 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 		reader->written_off = 0;
 	}
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
+
+	/* A pause says little of the pace after it. */
+	if (reader->gap > 0)
+		gap = LESSER(gap,
+		             LONGEST_GAP_FACTOR * (reader->gap + round_trip_of(readahead, reader)));
 	smooth(&reader->gap, gap, SMOOTHING);
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;

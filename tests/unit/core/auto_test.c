@@ -241,11 +241,12 @@ static void a_reader_may_start_in_the_middle(void **state)
 }
 
 /* The window of a reader that takes a segment each millisecond, 10 ms from its source. */
-static unsigned window_at(struct readahead *readahead, uint64_t segment, enum demand demand)
+static unsigned window_after(struct readahead *readahead, uint64_t segment, enum demand demand,
+                             uint64_t pause)
 {
 	struct reading reading = {
 		.demand = demand,
-		.now = (segment + 1) * MILLISECOND,
+		.now = (segment + 1) * MILLISECOND + pause,
 		.latency = 10 * MILLISECOND,
 		.segment = segment,
 		.hash = mix64(segment),
@@ -254,6 +255,11 @@ static unsigned window_at(struct readahead *readahead, uint64_t segment, enum de
 	};
 
 	return readahead_note(readahead, &reading).window;
+}
+
+static unsigned window_at(struct readahead *readahead, uint64_t segment, enum demand demand)
+{
+	return window_after(readahead, segment, demand, 0);
 }
 
 static void windows_shrink_while_prefetches_displace_each_other(void **state)
@@ -280,6 +286,18 @@ static void windows_shrink_while_prefetches_displace_each_other(void **state)
 	while (segment < 2000)
 		window_at(readahead, segment++, DEMAND_PREFETCHED);
 	assert_int_equal(window_at(readahead, segment, DEMAND_PREFETCHED), 12);
+}
+
+static void a_window_soon_recovers_from_a_pause(void **state)
+{
+	struct readahead *readahead = &((struct rig *)*state)->forwarders[0]->readahead;
+	uint64_t segment = 0;
+
+	while (segment < 50)
+		window_at(readahead, segment++, DEMAND_PREFETCHED);
+	while (segment < 65)
+		window_after(readahead, segment++, DEMAND_PREFETCHED, 5 * SECOND);
+	assert_in_range(window_after(readahead, segment, DEMAND_PREFETCHED, 5 * SECOND), 8, 12);
 }
 
 static void a_deep_pipeline_is_left_to_itself(void **state)
@@ -312,6 +330,7 @@ int main(void)
 		RIG_TEST(a_deep_pipeline_is_left_to_itself),
 		RIG_TEST(a_reader_may_start_in_the_middle),
 		RIG_TEST_ON(windows_shrink_while_prefetches_displace_each_other, 1),
+		RIG_TEST_ON(a_window_soon_recovers_from_a_pause, 1),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
