@@ -113,27 +113,36 @@ struct own_hits {
 	struct reason {
 		uint32_t face;
 		bool may_prefetch, must_be_fresh;
-		const struct interest *hinted;
+		const struct packet *request; /* NULL if another worker answered it */
 	} reasons[BURST_MAX];
 };
 
-static NEVER_INLINE void prefetch_after_hit(struct forwarder *forwarder, struct entry *entry,
-                                            struct reason reason)
+static NEVER_INLINE FLATTEN void
+prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struct reason *reason)
 {
+	const struct packet *request = reason->request;
 	struct name name;
 
-	name_parse(entry_name(entry), &name);
-	prefetch_after(forwarder,
-	               &(struct trigger){
-			       .demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
-			       .downstream = reason.face,
-			       .name = &name,
-			       .key = name_key(&forwarder->node->hasher, &name),
-			       .latency = entry->latency_us * MICROSECOND,
-			       .segments_after = entry->segments_after,
-			       .must_be_fresh = reason.must_be_fresh,
-			       .hint = reason.hinted ? reason.hinted->hint : (struct span){0},
-		       });
+	if (request) {
+		/* The reply may have overwritten the request's own bytes. */
+		name = request->interest.name;
+		name.bytes = entry_name(entry).bytes;
+		name.length = name.base_length;
+	} else {
+		name_parse(entry_name(entry), &name);
+	}
+	prefetch_after(
+		forwarder,
+		&(struct trigger){
+			.demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
+			.downstream = reason->face,
+			.name = &name,
+			.key = request ? request->key : name_key(&forwarder->node->hasher, &name),
+			.latency = entry->latency_us * MICROSECOND,
+			.segments_after = entry->segments_after,
+			.must_be_fresh = reason->must_be_fresh,
+			.hint = request ? request->interest.hint : (struct span){0},
+		});
 	entry->successors_seen = forwarder->cache.removals;
 	entry->unread_prefetch = false;
 }
@@ -146,12 +155,11 @@ static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hi
 	for (unsigned i = 0; i < hits->count; i++) {
 		struct entry *entry = hits->entries[i];
 
-		/* While nothing has left the store, what follows this segment is as we last saw it.
-		 */
+		/* While little has left the store, what follows is as we last saw it. */
 		if ((entry->segments_after > 0 || entry->unread_prefetch) &&
 		    entry->successors_seen != forwarder->cache.removals &&
 		    hits->reasons[i].may_prefetch)
-			prefetch_after_hit(forwarder, entry, hits->reasons[i]);
+			prefetch_after_hit(forwarder, entry, &hits->reasons[i]);
 	}
 }
 
@@ -236,7 +244,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 		.face = packet->face_id,
 		.may_prefetch = !interest->can_be_prefix && prefetches_for(forwarder, packet->face),
 		.must_be_fresh = interest->must_be_fresh,
-		.hinted = interest->hint.length > 0 ? interest : NULL,
+		.request = packet,
 	};
 
 	if (forwarder->workers > 1 &&
@@ -283,9 +291,11 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	start_reading(forwarder);
 	for (unsigned i = 0; i < count; i++)
 		guesses[i] = guess_answer(forwarder, interests[i]);
+	/* One line of each first, so that as many page walks as can be are under way at once. */
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(guesses[i] ? (const void *)guesses[i] : guesses);
 	for (unsigned i = 0; i < count; i++) {
 		if (guesses[i]) {
-			__builtin_prefetch(guesses[i]);
 			__builtin_prefetch(guesses[i]->wire);
 			/* Its end may lie on the next page. */
 			__builtin_prefetch(guesses[i]->wire + forwarder->usual_hit_length);

@@ -11,6 +11,11 @@ enum {
 	/* Further victims to try when free memory is in pieces, before moving entries. */
 	EXTRA_VICTIMS = 4,
 	UPKEEP_STEP = 256,
+	/*
+	 * Looking past a segment doubles the cost of a hot hit, and a full cache is always
+	 * evicting. So prefetch looks again only once one part in this many of the store has gone.
+	 */
+	ENTRIES_PER_QUIET_EVICTION = 1024,
 	HALF_LIVES_PER_COST_HALF_LIFE = 2,
 };
 
@@ -153,12 +158,11 @@ static void take_out(struct cache *cache, struct entry *entry)
 		leave_probation(cache, entry);
 	cache->counters->entries--;
 	cache->counters->bytes -= entry->length;
-	cache->removals++;
 	scout_note_removal(&cache->scout, entry);
 	store_remove(&cache->store, entry);
 }
 
-void cache_erase(struct cache *cache, struct entry *entry)
+static void discard(struct cache *cache, struct entry *entry)
 {
 	if (entry->state == ENTRY_PROBATION) {
 		cache->counters->prefetch_wasted++;
@@ -169,13 +173,23 @@ void cache_erase(struct cache *cache, struct entry *entry)
 	take_out(cache, entry);
 }
 
+void cache_erase(struct cache *cache, struct entry *entry)
+{
+	cache->removals++;
+	discard(cache, entry);
+}
+
 static void evict(void *context, struct entry *entry)
 {
 	struct cache *cache = context;
 
 	cache->counters->evicted++;
 	cache->filled = true;
-	cache_erase(cache, entry);
+	if (++cache->quiet_evictions > cache->store.entries / ENTRIES_PER_QUIET_EVICTION) {
+		cache->quiet_evictions = 0;
+		cache->removals++;
+	}
+	discard(cache, entry);
 }
 
 static uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
@@ -375,6 +389,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	/* A newer copy takes over the older one's place, without asking admission again. */
 	if (replaces) {
 		candidate.count += popularity_of(&cache->popularity, old);
+		cache->removals++;
 		take_out(cache, old);
 	} else {
 		if (old)
@@ -415,6 +430,7 @@ static void end_probation(struct cache *cache, struct entry *entry)
 
 	cache->counters->prefetch_used++;
 	if (!admit(cache, entry->hash, &candidate)) {
+		cache->removals++;
 		take_out(cache, entry);
 		return;
 	}

@@ -31,7 +31,8 @@ struct cache {
 	uint32_t entry_limit;
 	uint32_t probation_units;
 	uint32_t probation_losses; /* displaced early, and not yet reported to prefetch */
-	uint32_t removals; /* changes whenever something that prefetch saw may be gone */
+	uint32_t removals; /* changes when something that prefetch saw may be gone */
+	uint32_t quiet_evictions; /* since `removals` changed for one */
 	int64_t requests_until_ageing;
 	float ranks_to_age; /* under tuning */
 	struct tuner tuner;

@@ -204,6 +204,44 @@ static void small_data_gives_way_to_large(void **state)
 	assert_int_equal(TOTAL(rig, cache.store_failures), 0);
 }
 
+/* No time passes, so only the misses can make its owner hear of it again. */
+static void a_hot_entry_outlasts_any_rate_of_misses(void **state)
+{
+	struct rig *rig = *state;
+
+	set_policies(rig, ADMISSION_ALWAYS, EVICTION_LRU, 96);
+	rig_fetch(rig, name_of("/p/hot"), 10, 0);
+	for (int i = 0; i < 1000; i++) {
+		rig_fetch(rig, name_of("/p/%d", i), 10, 0);
+		assert_true(rig_fetch(rig, name_of("/p/hot"), 10, 0));
+	}
+}
+
+/* The scout writes to recent entries, whose memory here soon belongs to others, or is moved. */
+static void no_bookkeeping_lands_in_a_packet(void **state)
+{
+	static const uint8_t zeros[8000];
+	struct rig *rig = rig_new(1, 128 * KIB);
+	uint64_t random = 1;
+	unsigned hits = 0;
+
+	(void)state;
+	set_policies(rig, ADMISSION_ALWAYS, EVICTION_RANDOM, UINT64_MAX);
+	for (int i = 0; i < 20000; i++) {
+		int id = (int)random_below(&random, 600);
+		struct span content = {zeros, id % 40 ? (size_t)id : sizeof(zeros)};
+
+		ASK(rig, CONSUMER, .name = name_of("/p/%d", id));
+		if (rig_take(rig, PRODUCER))
+			ANSWER(rig, PRODUCER, .name = name_of("/p/%d", id), .content = content);
+		else
+			hits++;
+		assert_true(span_equal(rig_take(rig, CONSUMER)->data.content, content));
+	}
+	assert_in_range(hits, 2000, 18000);
+	rig_free(rig);
+}
+
 static void most_of_the_size_holds_data(void **state)
 {
 	struct rig *rig = *state;
@@ -230,6 +268,8 @@ int main(void)
 		RIG_TEST(only_the_most_central_cache_admits),
 		RIG_TEST(switching_policies_keeps_the_cache_and_a_lower_limit_shrinks_it),
 		RIG_TEST_ON(small_data_gives_way_to_large, 1),
+		RIG_TEST(a_hot_entry_outlasts_any_rate_of_misses),
+		cmocka_unit_test(no_bookkeeping_lands_in_a_packet),
 		RIG_TEST(most_of_the_size_holds_data),
 	};
 

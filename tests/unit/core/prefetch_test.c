@@ -87,6 +87,26 @@ static void an_ignored_prefetch_does_not_hold_up_demand(void **state)
 	rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(2));
 }
 
+static void a_hit_in_a_large_store_fetches_a_successor_that_was_evicted(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->params.entry_limit = 4096;
+	rig_apply(rig);
+	rig_fetch(rig, SEGMENT(1), 10, 0);
+	rig_fetch(rig, SEGMENT(0), 10, 0);
+	for (int i = 2; i < 4096; i++)
+		rig_fetch(rig, name_of("/p/%d", i), 10, 0);
+	set_window(rig, 1);
+	assert_true(rig_fetch(rig, SEGMENT(0), 0, 0));
+	EXPECT_SILENCE(rig);
+
+	for (int i = 0; i <= 4096 / 1024; i++)
+		rig_fetch(rig, name_of("/p/new/%d", i), 10, 0);
+	assert_true(rig_fetch(rig, SEGMENT(0), 0, 0));
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(1));
+}
+
 static void probation_outranks_admission_but_ends(void **state)
 {
 	struct rig *rig = *state;
@@ -218,6 +238,7 @@ int main(void)
 		RIG_TEST(keeps_to_the_producers_convention),
 		RIG_TEST(a_request_that_meets_a_prefetch_merges_and_triggers),
 		RIG_TEST(an_ignored_prefetch_does_not_hold_up_demand),
+		RIG_TEST_ON(a_hit_in_a_large_store_fetches_a_successor_that_was_evicted, 1),
 		RIG_TEST(probation_outranks_admission_but_ends),
 		RIG_TEST_ON(probation_keeps_to_its_share, 1),
 		RIG_TEST(a_face_has_its_own_window_and_budget),
