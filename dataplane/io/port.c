@@ -74,9 +74,14 @@ size_t port_memory(const struct port *port)
 
 bool port_share_pool(struct port *port, struct port *earlier)
 {
+	bool nodes_differ = port->numa_node != earlier->numa_node &&
+	                    port->numa_node != SOCKET_ID_ANY && earlier->numa_node != SOCKET_ID_ANY;
+
 	if (port->driver->has_own_pools || earlier->driver->has_own_pools || earlier->pool_owner ||
-	    port->buffer_room != earlier->buffer_room || port->numa_node != earlier->numa_node)
+	    port->buffer_room != earlier->buffer_room || nodes_differ)
 		return false;
+	if (earlier->numa_node == SOCKET_ID_ANY)
+		earlier->numa_node = port->numa_node;
 	port->pool_owner = earlier;
 	port->next_in_pool = earlier->next_in_pool;
 	earlier->next_in_pool = port;

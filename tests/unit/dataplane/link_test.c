@@ -125,10 +125,13 @@ TEST(a_buffer_passes_between_like_ports_and_counts_once)
 {
 	struct rte_mbuf *spent = rte_pktmbuf_alloc(twin.queues[0].pool);
 	struct port jumbo = {.driver = &ethernet, .numa_node = SOCKET_ID_ANY, .buffer_room = 9216};
-	struct port distant = {.driver = &ethernet, .numa_node = 1, .buffer_room = 2048};
+	struct port anywhere = {.driver = &ethernet, .numa_node = SOCKET_ID_ANY};
+	struct port near = {.driver = &ethernet, .numa_node = 0};
+	struct port distant = {.driver = &ethernet, .numa_node = 1};
 
 	assert_false(port_share_pool(&jumbo, &port));
-	assert_false(port_share_pool(&distant, &port));
+	assert_true(port_share_pool(&near, &anywhere));
+	assert_false(port_share_pool(&distant, &anywhere));
 	assert_int_equal(writer.pool->size, port_pool_size(&port) + port_pool_size(&twin));
 	assert_int_equal(port_buffers_in_use(&port) + port_buffers_in_use(&twin), 1);
 	link_write(&writer, &way, &token, packet_of(1024), &spent);
