@@ -8,10 +8,11 @@ enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
 
 /*
  * With several workers, an entry's owner hears of one hit in a round at most, since each makes the
- * other workers load the entry again. A round lasts 17 ms, or until the shard has had a miss for
- * every ENTRIES_PER_MISS entries. So a hot entry is heard of long before it could be displaced.
+ * other workers load the entry again. A round lasts 17 ms, or until the shard has fetched a
+ * sixteenth as many packets as it holds. So a hot entry is heard of long before it could be
+ * evicted.
  */
-enum { ROUND_BITS = 24, ENTRIES_PER_MISS = 16 };
+enum { ROUND_BITS = 24, ROUNDS_PER_TURNOVER = 16 };
 
 ALWAYS_INLINE uint32_t hearing_round(const struct forwarder *forwarder, unsigned shard)
 {
@@ -22,12 +23,13 @@ ALWAYS_INLINE uint32_t hearing_round(const struct forwarder *forwarder, unsigned
 
 void end_round_if_due(struct forwarder *forwarder)
 {
-	uint64_t misses = forwarder->hooks.counters->misses;
+	const struct forwarder_counters *counters = forwarder->hooks.counters;
+	uint64_t fetches = counters->misses + counters->cache.prefetched;
 
-	if (misses - forwarder->misses_before_round <=
-	    forwarder->cache.store.entries / ENTRIES_PER_MISS)
+	if (fetches - forwarder->fetches_before_round <=
+	    forwarder->cache.store.entries / ROUNDS_PER_TURNOVER)
 		return;
-	forwarder->misses_before_round = misses;
+	forwarder->fetches_before_round = fetches;
 	atomic_fetch_add_explicit(&forwarder->node->shards[forwarder->worker].early_rounds, 1,
 	                          memory_order_relaxed);
 }

@@ -76,7 +76,7 @@ struct forwarder {
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
 	uint32_t usual_hit_length, latest_upstream; /* guesses, for prefetching memory */
-	uint64_t face_changes_seen, misses_before_round;
+	uint64_t face_changes_seen, fetches_before_round;
 	uint64_t unposted; /* workers with letters that have yet to be posted */
 	struct outbox outbox;
 	struct cache cache;

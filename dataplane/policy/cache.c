@@ -15,7 +15,7 @@ enum {
 	 * Looking past a segment doubles the cost of a hot hit, and a full cache is always
 	 * evicting. So prefetch looks again only once one part in this many of the store has gone.
 	 */
-	ENTRIES_PER_QUIET_EVICTION = 1024,
+	ENTRIES_PER_QUIET_REMOVAL = 1024,
 	HALF_LIVES_PER_COST_HALF_LIFE = 2,
 };
 
@@ -158,6 +158,10 @@ static void take_out(struct cache *cache, struct entry *entry)
 		leave_probation(cache, entry);
 	cache->counters->entries--;
 	cache->counters->bytes -= entry->length;
+	if (++cache->quiet_removals > cache->store.entries / ENTRIES_PER_QUIET_REMOVAL) {
+		cache->quiet_removals = 0;
+		cache->removals++;
+	}
 	scout_note_removal(&cache->scout, entry);
 	store_remove(&cache->store, entry);
 }
@@ -185,10 +189,6 @@ static void evict(void *context, struct entry *entry)
 
 	cache->counters->evicted++;
 	cache->filled = true;
-	if (++cache->quiet_evictions > cache->store.entries / ENTRIES_PER_QUIET_EVICTION) {
-		cache->quiet_evictions = 0;
-		cache->removals++;
-	}
 	discard(cache, entry);
 }
 
@@ -347,7 +347,7 @@ static NEVER_INLINE struct entry *put_on_probation(struct cache *cache,
 	while ((entry = in_the_way(cache, units))) {
 		cache->probation_losses +=
 			cache->params->prefetch_adapts && is_awaited(cache, entry);
-		cache_erase(cache, entry);
+		discard(cache, entry);
 	}
 	entry = add(cache, arrival, cost);
 	if (!entry)
@@ -389,11 +389,10 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	/* A newer copy takes over the older one's place, without asking admission again. */
 	if (replaces) {
 		candidate.count += popularity_of(&cache->popularity, old);
-		cache->removals++;
 		take_out(cache, old);
 	} else {
 		if (old)
-			cache_erase(cache, old);
+			discard(cache, old);
 		if (arrival->requests == 0)
 			return put_on_probation(cache, arrival, candidate.cost);
 		tune_on_miss(cache,
@@ -430,7 +429,6 @@ static void end_probation(struct cache *cache, struct entry *entry)
 
 	cache->counters->prefetch_used++;
 	if (!admit(cache, entry->hash, &candidate)) {
-		cache->removals++;
 		take_out(cache, entry);
 		return;
 	}
@@ -468,7 +466,7 @@ void cache_upkeep(struct cache *cache)
 		struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
 
 		if (oldest && probation_ends(cache, oldest) <= cache->now)
-			cache_erase(cache, oldest);
+			discard(cache, oldest);
 		else if (cache->store.entries <= cache->entry_limit || !evict_next(cache))
 			break;
 	}

@@ -32,7 +32,7 @@ struct cache {
 	uint32_t probation_units;
 	uint32_t probation_losses; /* displaced early, and not yet reported to prefetch */
 	uint32_t removals; /* changes when something that prefetch saw may be gone */
-	uint32_t quiet_evictions; /* since `removals` changed for one */
+	uint32_t quiet_removals; /* that `removals` does not show yet */
 	int64_t requests_until_ageing;
 	float ranks_to_age; /* under tuning */
 	struct tuner tuner;

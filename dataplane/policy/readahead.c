@@ -20,7 +20,6 @@ enum {
 	DOUBT = 16,
 	LOAN_MEMORY = 4096,
 	SILENCES_TO_WRITE_OFF = 3,
-	LONGEST_GAP_FACTOR = 3,
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
@@ -90,14 +89,18 @@ static float round_trip_of(const struct readahead *readahead, const struct reade
 	return reader->round_trip > 0 ? reader->round_trip : readahead->usual_round_trip;
 }
 
+/* After this long, a reader counts as having paused or left. */
+static float patience_for(const struct readahead *readahead, const struct reader *reader)
+{
+	return SILENCES_TO_WRITE_OFF *
+	       (gap_of(readahead, reader) + round_trip_of(readahead, reader));
+}
+
 static void watch_for_silence(struct readahead *readahead, struct reader *reader)
 {
-	float patience = SILENCES_TO_WRITE_OFF *
-	                 (gap_of(readahead, reader) + round_trip_of(readahead, reader));
-
 	if (reader->borrowed > 0)
 		timer_set(readahead->timers, &reader->silence,
-		          reader->seen_at + (uint64_t)patience);
+		          reader->seen_at + (uint64_t)patience_for(readahead, reader));
 	else
 		timer_cancel(readahead->timers, &reader->silence);
 }
@@ -175,9 +178,8 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
 
 	/* A pause says little of the pace after it. */
-	if (reader->gap > 0)
-		gap = LESSER(gap,
-		             LONGEST_GAP_FACTOR * (reader->gap + round_trip_of(readahead, reader)));
+	if (gap_of(readahead, reader) > 0)
+		gap = LESSER(gap, patience_for(readahead, reader));
 	smooth(&reader->gap, gap, SMOOTHING);
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;

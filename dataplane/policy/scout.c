@@ -1,6 +1,6 @@
 #include "policy/scout.h"
 
-_Static_assert(SCOUT_TRAILS *SCOUT_LEAD <= QUEUE_HEADS, "no place is also an entry's block");
+_Static_assert((SCOUT_TRAILS * SCOUT_LEAD) <= QUEUE_HEADS, "no place is also an entry's block");
 
 void scout_note_newcomer(struct scout *scout, const struct store *store, struct entry *entry)
 {

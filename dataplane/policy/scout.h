@@ -3,8 +3,8 @@
  *
  * A prefetch that misses the TLB stalls the processor unless others are right beside it, so walking
  * the queue ahead of the victims would stall at every step. Instead each entry points to the one
- * that joined its queue SCOUT_LEAD places later, and those are requested in batches. They are only
- * guesses: an entry may since have moved or been freed, which costs nothing but the guess.
+ * that joined its queue SCOUT_LEAD places later, and those are requested in batches. A follower
+ * is only a guess: it may since have moved or been freed, and is never written to.
  */
 #pragma once
 

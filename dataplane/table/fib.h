@@ -38,11 +38,11 @@ void fib_clear(struct fib *fib);
 /* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
 enum { FIB_CACHED_ROUTES = 4096 };
 
-/* `object_hash` is that of name_key, which is also a route's for the object's name. */
+/* `object_hash` is name_key's, which saves hashing that prefix again. */
+const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
 
 /* The hash of the first prefix that fib_match will try. The table must have a route. */
 uint64_t fib_first_hash(const struct fib *fib, const struct name *name, uint64_t object_hash);
-const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
 
 /* For a valid name that has not been parsed. */
 const struct route *fib_match_bytes(struct fib *fib, struct span name);
