@@ -203,6 +203,11 @@ size_t traffic_reply(const struct reply_spec *spec, const struct name *name,
                      uint8_t out[NDN_PACKET_MAX])
 {
 	uint8_t final_block[16], content[NDN_PACKET_MAX];
+	struct name base;
+	/* No Data has a name that ends in a digest, so none has two in its full name. */
+	if (name_has_digest(name) &&
+	    (name_parse(name_base(name), &base) != PARSE_OK || name_has_digest(&base)))
+		return 0;
 	struct tlv_writer final_writer = tlv_writer_on(final_block, sizeof(final_block));
 	if (name->segment_style != SEGMENT_NONE) {
 		uint64_t segments = spec->segments ? spec->segments : segments_in_name(name);

@@ -183,6 +183,7 @@ def test_bad_commands_get_nfds_codes(bed):
         "/rib/list/v=1/seg=0",
         "/faces/query",
         "/faces/events/seq=999",
+        f"/rib/register/x/sha256digest={'00' * 32}",
     ):
         expect_no_route(client, f"/localhost/nfd{name}")
     assert brink.routes() == []

@@ -48,6 +48,11 @@ static void dispatch(struct management *management, struct query *query)
 			return;
 		}
 	}
+	/* No reply could match it, since nobody can know a reply's digest beforehand. */
+	if (name_has_digest(&query->interest.name)) {
+		reply_nack(management, query);
+		return;
+	}
 	const struct command_kind *kind = command_kinds;
 
 	while (kind->module && !is_topic(module.value, verb.value, kind->module, kind->verb))

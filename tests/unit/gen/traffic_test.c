@@ -157,6 +157,18 @@ TEST(weights_and_order_are_followed)
 	assert_int_equal(drawn[1], 0);
 }
 
+TEST(a_name_with_two_digests_gets_no_reply)
+{
+	uint8_t bytes[2 * (2 + DIGEST_SIZE)] = {TLV_IMPLICIT_DIGEST, DIGEST_SIZE,
+	                                        [2 + DIGEST_SIZE] = TLV_IMPLICIT_DIGEST,
+	                                        DIGEST_SIZE};
+	uint8_t packet[NDN_PACKET_MAX];
+	struct name name;
+
+	assert_int_equal(name_parse((struct span){bytes, sizeof(bytes)}, &name), PARSE_OK);
+	assert_int_equal(traffic_reply(&(struct reply_spec){100}, &name, packet), 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -166,6 +178,7 @@ int main(void)
 		cmocka_unit_test(the_final_block_comes_from_the_producer_or_the_name),
 		cmocka_unit_test(packets_have_the_size_asked_for),
 		cmocka_unit_test(weights_and_order_are_followed),
+		cmocka_unit_test(a_name_with_two_digests_gets_no_reply),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }
