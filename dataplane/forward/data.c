@@ -271,7 +271,8 @@ static void prefetch_after_data(struct forwarder *forwarder, const struct packet
 	if (adapts)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data);
 	if (!asker || fetch->requests == 0 || fetch->from_sibling || asker->can_be_prefix ||
-	    asker->guided || (!adapts && (fetch->prefetch || source_hops(packet) > 1)))
+	    asker->guided ||
+	    (adapts ? !asker->has_reader : fetch->prefetch || source_hops(packet) > 1))
 		return;
 	bool worth_keeping = !(packet->link.headers.fields & LP_NO_CACHE) &&
 	                     (!asker->must_be_fresh || data->freshness_ms > 0);

@@ -189,17 +189,17 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 		forwarder->params.prefetch_adapts && entry->requests == 1 && entry->upstreams;
 	if ((meets_prefetch || starts_fetch) && !entry->can_be_prefix && !entry->guided &&
 	    prefetches_for(forwarder, packet->face))
-		prefetch_after(forwarder,
-		               &(struct trigger){
-				       .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
-				       .downstream = packet->face_id,
-				       .name = &packet->interest.name,
-				       .key = packet->key,
-				       .segments_after = meets_prefetch ? entry->segments_after
-		                                                        : SEGMENTS_UNKNOWN,
-				       .must_be_fresh = packet->interest.must_be_fresh,
-				       .hint = packet->interest.hint,
-			       });
+		entry->has_reader = prefetch_after(
+			forwarder, &(struct trigger){
+					   .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
+					   .downstream = packet->face_id,
+					   .name = &packet->interest.name,
+					   .key = packet->key,
+					   .segments_after = meets_prefetch ? entry->segments_after
+		                                                            : SEGMENTS_UNKNOWN,
+					   .must_be_fresh = packet->interest.must_be_fresh,
+					   .hint = packet->interest.hint,
+				   });
 	return outcome;
 }
 

@@ -174,7 +174,8 @@ static inline bool prefetches_for(const struct forwarder *forwarder, const struc
 	       params->sibling_identity != 0;
 }
 
-void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+/* True if `auto` takes the request for part of a reading in order. */
+bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
 
 /* searching.c */
 

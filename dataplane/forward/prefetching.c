@@ -147,33 +147,38 @@ static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct tri
 		plan.reader->ahead = (uint16_t)ahead;
 }
 
-void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+static struct readahead_plan adaptive_plan(struct forwarder *forwarder,
+                                           const struct trigger *trigger)
 {
-	const struct name *from = trigger->name;
+	uint64_t segment = trigger->name->segment;
+
+	for (; forwarder->cache.probation_losses > 0; forwarder->cache.probation_losses--)
+		readahead_note_loss(&forwarder->readahead);
+	return readahead_note(&forwarder->readahead,
+	                      &(struct reading){
+				      .demand = trigger->demand,
+				      .now = forwarder->now,
+				      .latency = trigger->latency,
+				      .object = trigger->key.object,
+				      .segment = segment,
+				      .hash = trigger->key.name,
+				      .next_hash = hash_of(forwarder, trigger, segment + 1),
+				      .segments_after = trigger->segments_after,
+			      });
+}
+
+bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+{
+	const struct policy_params *params = &forwarder->params;
 	struct readahead_plan plan = {.window = PREFETCH_WINDOW_MAX,
 	                              .segments_after = trigger->segments_after};
 
-	if (from->segment_style == SEGMENT_NONE || forwarder->params.prefetch_window == 0 ||
-	    !forwarder->params.store_admits)
-		return;
-	if (forwarder->params.prefetch_adapts) {
-		for (; forwarder->cache.probation_losses > 0; forwarder->cache.probation_losses--)
-			readahead_note_loss(&forwarder->readahead);
-		plan = readahead_note(
-			&forwarder->readahead,
-			&(struct reading){
-				.demand = trigger->demand,
-				.now = forwarder->now,
-				.latency = trigger->latency,
-				.object = trigger->key.object,
-				.segment = from->segment,
-				.hash = trigger->key.name,
-				.next_hash = hash_of(forwarder, trigger, from->segment + 1),
-				.segments_after = trigger->segments_after,
-			});
-		if (!plan.reader)
-			return;
-	}
-	if (plan.segments_after > 0)
+	if (trigger->name->segment_style == SEGMENT_NONE || params->prefetch_window == 0 ||
+	    !params->store_admits)
+		return false;
+	if (params->prefetch_adapts)
+		plan = adaptive_plan(forwarder, trigger);
+	if (plan.segments_after > 0 && (plan.reader || !params->prefetch_adapts))
 		carry_out(forwarder, trigger, plan);
+	return plan.has_reader;
 }

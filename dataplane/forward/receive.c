@@ -139,18 +139,14 @@ static void handle_other(struct forwarder *forwarder, struct packet *packet)
 		handle_nack(forwarder, packet);
 }
 
-ALWAYS_INLINE void prefetch_reader(const struct forwarder *forwarder, const struct packet *packet,
-                                   const struct name *name)
+ALWAYS_INLINE void prefetch_reader(const struct forwarder *forwarder, const struct packet *packet)
 {
-	if (!forwarder->params.prefetch_adapts || name->segment_style == SEGMENT_NONE)
-		return;
+	const struct name *name = &packet->interest.name;
 
-	uint64_t next = hash_segment(&forwarder->node->hasher, packet->key.object,
-	                             name->segment_style, name->segment + 1);
-	if (packet->kind == PACKET_DATA)
-		readahead_prefetch_for_data(&forwarder->readahead, packet->key.object, next);
-	else
-		readahead_prefetch(&forwarder->readahead, packet->key.name, next);
+	if (forwarder->params.prefetch_adapts && name->segment_style != SEGMENT_NONE)
+		readahead_prefetch(&forwarder->readahead, packet->key.name,
+		                   hash_segment(&forwarder->node->hasher, packet->key.object,
+		                                name->segment_style, name->segment + 1));
 }
 
 static void handle_others(struct forwarder *forwarder, struct packet **packets, unsigned count)
@@ -166,8 +162,7 @@ static void handle_others(struct forwarder *forwarder, struct packet **packets, 
 		guesses[i] = index_guess(&pit->index, packets[i]->key.name);
 		prefetch_block(&pit->heap, guesses[i], PIT_TYPICAL_UNITS);
 		pending_prefetch_flow(forwarder, packets[i]->key.object, packets[i]->face_id);
-		if (packets[i]->kind == PACKET_DATA)
-			prefetch_reader(forwarder, packets[i], &packets[i]->data.name);
+		readahead_prefetch_end(&forwarder->readahead, packets[i]->key.object);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		const struct pit_entry *entry = heap_at(&pit->heap, guesses[i]);
@@ -198,7 +193,7 @@ static void handle_misses(struct forwarder *forwarder, struct packet **misses, u
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&forwarder->pit.index, misses[i]->key.name), 1);
 		pending_prefetch_flow(forwarder, misses[i]->key.object, forwarder->latest_upstream);
-		prefetch_reader(forwarder, misses[i], &misses[i]->interest.name);
+		prefetch_reader(forwarder, misses[i]);
 	}
 	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
 		prefetch_routes(&forwarder->fib, misses, count);

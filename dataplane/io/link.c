@@ -207,13 +207,32 @@ ALWAYS_INLINE bool can_reuse(const struct link_writer *writer, const struct rte_
 	return frame && frame->pool == writer->pool && frame->nb_segs == 1;
 }
 
-/* Returns the copy's offset in the buffer, which is aligned since that makes the copy faster. */
-ALWAYS_INLINE size_t copy_into(struct rte_mbuf *frame, struct span packet, size_t in_front)
-{
-	size_t offset = GREATER(in_front, RTE_PKTMBUF_HEADROOM);
+/* Where a packet goes in a buffer, and whether it is there already. */
+struct place {
+	struct rte_mbuf *frame; /* NULL when there is no buffer */
+	size_t offset;
+	bool is_there;
+};
 
-	memcpy((uint8_t *)frame->buf_addr + offset, packet.bytes, packet.length);
-	return offset;
+/* A packet stays where it was received, if the new headers and any padding fit around it. */
+ALWAYS_INLINE struct place find_place(struct link_writer *writer, struct span packet,
+                                      size_t in_front, struct rte_mbuf **spent)
+{
+	/* The headroom ends on a cache line, which makes the copy faster. */
+	size_t for_copy = GREATER(in_front, RTE_PKTMBUF_HEADROOM);
+
+	if (spent && can_reuse(writer, *spent)) {
+		struct rte_mbuf *frame = *spent;
+		size_t offset = (uintptr_t)packet.bytes - (uintptr_t)frame->buf_addr;
+		bool is_there = offset < frame->buf_len;
+
+		if (!is_there ||
+		    LIKELY(in_front <= offset && offset + ETHERNET_FRAME_MIN <= frame->buf_len)) {
+			*spent = NULL;
+			return (struct place){frame, is_there ? offset : for_copy, is_there};
+		}
+	}
+	return (struct place){take_spare(writer), for_copy};
 }
 
 enum link_result link_write(struct link_writer *writer, const struct link *link,
@@ -222,29 +241,24 @@ enum link_result link_write(struct link_writer *writer, const struct link *link,
 {
 	size_t prefix_length = lp_prefix_size(headers, packet.length);
 	size_t in_front = link->header.length + prefix_length;
-	struct rte_mbuf *frame = spent && can_reuse(writer, *spent) ? *spent : NULL;
-	size_t offset = frame ? (uintptr_t)packet.bytes - (uintptr_t)frame->buf_addr : 0;
-	bool is_inside = frame && offset < frame->buf_len;
 
 	if (UNLIKELY(writer->count == PORT_BACKLOG))
 		return LINK_BACKLOG_FULL;
 	if (UNLIKELY(prefix_length + packet.length > link->room))
 		return write_fragments(writer, link, headers, packet);
 
-	/* A packet stays where it was received if the new headers and any padding fit around it. */
-	if (is_inside &&
-	    UNLIKELY(in_front > offset || offset + ETHERNET_FRAME_MIN > frame->buf_len))
-		frame = NULL;
-	if (frame)
-		*spent = NULL;
-	if (!frame || !is_inside) {
-		if (!frame && UNLIKELY(!(frame = take_spare(writer))))
-			return LINK_NO_BUFFER;
-		offset = copy_into(frame, packet, in_front);
-	}
-	frame->data_off = (uint16_t)(offset - in_front);
-	lp_put_prefix(payload_of(frame, link), headers, packet.length);
-	append(writer, link, frame, prefix_length + packet.length);
+	struct place place = find_place(writer, packet, in_front, spent);
+
+	if (UNLIKELY(!place.frame))
+		return LINK_NO_BUFFER;
+
+	uint8_t *bytes = (uint8_t *)place.frame->buf_addr + place.offset;
+
+	lp_put_prefix(bytes - prefix_length, headers, packet.length);
+	place.frame->data_off = (uint16_t)(place.offset - in_front);
+	if (!place.is_there)
+		memcpy(bytes, packet.bytes, packet.length);
+	append(writer, link, place.frame, prefix_length + packet.length);
 	return LINK_WRITTEN;
 }
 

@@ -264,10 +264,8 @@ static struct object_end *end_slot(const struct readahead *readahead, uint64_t o
 	return &readahead->ends[hash_range(object, END_SLOTS)];
 }
 
-void readahead_prefetch_for_data(const struct readahead *readahead, uint64_t object,
-                                 uint64_t next_hash)
+void readahead_prefetch_end(const struct readahead *readahead, uint64_t object)
 {
-	__builtin_prefetch(index_home(&readahead->index, next_hash));
 	__builtin_prefetch(end_slot(readahead, object), 1);
 }
 
@@ -360,7 +358,7 @@ plan_for(struct readahead *readahead, struct reader *reader, const struct readin
 	if (after == 0)
 		forget(readahead, reader);
 	window = LESSER(window, after);
-	return (struct readahead_plan){reader->ahead < window ? reader : NULL, window, after};
+	return (struct readahead_plan){reader->ahead < window ? reader : NULL, window, after, true};
 }
 
 struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)

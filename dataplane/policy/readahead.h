@@ -69,14 +69,14 @@ struct reading {
 struct readahead_plan {
 	struct reader *reader; /* NULL when there is nothing to fetch */
 	uint16_t window, segments_after;
+	bool has_reader; /* even if there is nothing to fetch */
 };
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers);
 
 /* Each starts loading what a request for a segment, or its Data, will look up. */
 void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash);
-void readahead_prefetch_for_data(const struct readahead *readahead, uint64_t object,
-                                 uint64_t next_hash);
+void readahead_prefetch_end(const struct readahead *readahead, uint64_t object);
 
 /* For every segment that arrives. */
 void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data);

@@ -44,6 +44,7 @@ struct pit_entry {
 	uint8_t name_offset, depth, units;
 	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1;
 	bool prefetch : 1; /* this cache asked first */
+	bool has_reader : 1; /* see prefetch_after */
 	bool pinned : 1; /* the latest Interest named its own next hop */
 	bool searching : 1; /* parked until a search ends */
 	bool guided : 1; /* only passing through, on other caches' searches */
