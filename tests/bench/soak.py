@@ -1,9 +1,10 @@
 #!/usr/bin/python3
 """Overloads a cache for a long time while its faces, configuration and policies change.
 
-Two generators, on memif and on UDP, first find the rate that a closed loop sustains, and then ask
-for twice that. They check every byte. The run fails on a wrong reply, a refused change, a daemon
-that dies, a frame without an outcome, or memory, buffers, descriptors or faces that have grown.
+Two generators, on memif and on UDP, first find the highest rate that the cache sustains, and then
+ask for at least twice that. They check every byte. The run fails on a wrong reply, a refused change, a
+daemon that dies, a frame without an outcome, or memory, buffers, descriptors or faces that have
+grown. It also fails if it was no twofold overload.
 """
 
 import argparse
@@ -31,8 +32,8 @@ POLICIES = [
 # Tables are touched as they fill, so memory is compared with the middle of the run.
 MEMORY_SLACK = 2 * 2**20
 IDLE_TIMEOUT = 3
-# Linux may share the cores out by session, and then `nice` counts only within one.
-IN_THIS_SESSION = {"process_group": 0}
+# More than 2, since a generator that waits for a core falls behind.
+OVERLOAD, OVERLOAD_TRIALS = 3, 3
 
 
 class Soak:
@@ -48,14 +49,13 @@ class Soak:
             snapshot=self.cache.directory / "cache.snapshot",
             **self.upstream(0),
         )
-        # Where cores are few, the generators must be able to outrun the cache.
-        self.cache.start(prefix=["nice", "-n", "5"], **IN_THIS_SESSION)
+        self.cache.start()
         self.entrances = [memif, self.cache.udp]
         self.pids = self.current_pids()
 
     def generate(self, role, uri, **options):
         words = flags(prefix="/soak", **options)
-        return self.bed.spawn(BRINK, "gen", role, uri, *words, **IN_THIS_SESSION)
+        return self.bed.spawn(BRINK, "gen", role, uri, *words)
 
     def current_pids(self):
         status = self.cache.show("status")
@@ -68,7 +68,7 @@ class Soak:
         }
 
     def start_load(self, seconds, options):
-        common = {"objects": 20_000, "segments": 4, "zipf": 0.9, "json": True}
+        common = {"objects": 200_000, "segments": 4, "zipf": 0.7, "json": True}
         common |= {"readers": 16, "timeout": "1s", "duration": f"{seconds}s", "wait": "60s"}
         return [
             self.generate("consume", uri, **common, **own, seed=seed)
@@ -109,12 +109,25 @@ class Soak:
             f"{name}_descriptors": descriptor_count(p) for name, p in self.pids.items()
         }
 
+    def start_overload(self, seconds, sustained):
+        """UDP costs a generator as much time as the cache, so the excess comes over memif."""
+        udp = sustained // 4
+        rates = [round(OVERLOAD * sustained) - udp, udp]
+        return self.start_load(seconds, [{"rate": rate, "window": 65536} for rate in rates])
+
+    def sustained_rate(self, seconds):
+        """The most that gets answered, in a closed loop or under overload."""
+        loads = self.start_load(seconds, [{"window": 16}] * 2)
+        best = sum(load.wait(120).json()["received"] for load in loads) // seconds
+        for _ in range(OVERLOAD_TRIALS):
+            loads = self.start_overload(seconds, best)
+            best = max(best, sum(load.wait(120).json()["received"] for load in loads) // seconds)
+        return best
+
     def run(self, seconds):
-        trial = max(seconds // 60, 3)
-        closed = [load.wait(120).json() for load in self.start_load(trial, [{"window": 16}] * 2)]
+        sustained = self.sustained_rate(max(seconds // 200, 3))
         before = self.levels_at_rest()
-        rates = [max(round(2 * report["rate"]), 1) for report in closed]
-        loads = self.start_load(seconds, [{"rate": rate, "window": 16384} for rate in rates])
+        loads = self.start_overload(seconds, sustained)
         memory = []
         while all(load.running for load in loads):
             self.disturb()
@@ -126,9 +139,9 @@ class Soak:
         totals = ("sent", "received", "nacked", "timeouts", "corrupt")
         return {
             "seconds": seconds,
-            "sustained_rate": round(sum(report["rate"] for report in closed)),
-            "asked_rate": sum(rates),
+            "sustained_rate": sustained,
             "offered_rate": round(sum(report["sent"] for report in reports) / seconds),
+            "answered_rate": round(sum(report["received"] for report in reports) / seconds),
             **{key: sum(report[key] for report in reports) for key in totals},
             "reloads": self.turns,
             "levels_before": before,
@@ -145,7 +158,7 @@ def faults(report):
         yield "replies were wrong, or none came"
     if not report["daemons_lasted"]:
         yield "a daemon was restarted"
-    if report["offered_rate"] < 0.95 * report["asked_rate"]:
+    if report["offered_rate"] < 2 * max(report["sustained_rate"], report["answered_rate"]):
         yield "the generators could not offer twice the sustained rate; give them more cores"
     for key, level in report["levels_after"].items():
         if level > report["levels_before"][key]:

@@ -27,7 +27,7 @@ class Process:
                 stdout=files.enter_context(open(self.stdout_path, "wb")),
                 stderr=files.enter_context(open(self.stderr_path, "wb")),
                 env=os.environ | {key: str(value) for key, value in (env or {}).items()},
-                start_new_session="process_group" not in popen_options,
+                start_new_session=True,
                 **popen_options,
             )
         self.pid = self.popen.pid
