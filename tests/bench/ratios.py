@@ -40,7 +40,10 @@ GROUPS = {
         ("auto to LRU, hit among 1,000,000", "cold", "cold --eviction lru"),
     ],
     "routes": [("1,000,000 routes to 10, miss", "miss --routes 1M", "miss")],
-    "entries": [("10,000,000 entries to 1,000,000, hit", "cold --entries 10M", "cold")],
+    "entries": [
+        ("10,000,000 entries to 1,000,000, hit", "cold --entries 10M", "cold"),
+        ("the same for the floor", "floor 10000000", "floor 1000000"),
+    ],
     "policies": [
         (f"{flags} to the default, {case}", f"{case} {flags}", case)
         for case in ("hot", "miss")
@@ -92,10 +95,11 @@ def main() -> None:
     parser.add_argument("--floor", metavar="PROGRAM")
     parser.add_argument("--rounds", type=int, default=5)
     options, extra = parser.parse_known_args()
-    groups = [group for group in options.groups.split(",") if options.floor or group != "floor"]
-    if not groups or set(groups) - set(GROUPS):
+    groups = options.groups.split(",")
+    rows = [row for group in groups for row in GROUPS.get(group, [])]
+    rows = [row for row in rows if options.floor or not row[2].startswith("floor")]
+    if not rows or set(groups) - set(GROUPS):
         parser.error(f"the groups are {', '.join(GROUPS)}; floor needs --floor")
-    rows = [row for group in groups for row in GROUPS[group]]
     compare(rows, options.rounds, functools.partial(measure, options.floor, extra))
 
 
