@@ -52,7 +52,7 @@ def is_release_build():
 
 # The budgets are a little above the counts of gcc 12. Lower them when the path gets shorter.
 @pytest.mark.peers("valgrind")
-@pytest.mark.parametrize(("case", "budget"), [("hot", 1130), ("miss", 5600)])
+@pytest.mark.parametrize(("case", "budget"), [("hot", 1130), ("miss", 5400)])
 def test_instructions_for_a_packet_stay_within_budget(bed, case, budget):
     if platform.machine() != "x86_64" or not is_release_build():
         pytest.skip("the budgets are for the default build on x86-64")
