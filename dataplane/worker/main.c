@@ -22,5 +22,7 @@ int main(int argc, char **argv)
 	options_parse(&command, argc, argv);
 	/* Few threads allocate, and each further arena would reserve 64 MiB of addresses. */
 	mallopt(M_ARENA_MAX, 1);
+	/* Otherwise glibc raises it when a long send queue is freed, and keeps later ones. */
+	mallopt(M_MMAP_THRESHOLD, (int)MIB);
 	return serve_commands(run_dir);
 }

@@ -17,7 +17,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
 from harness.brink import BRINK, flags
-from harness.process import descriptor_count
+from harness.process import descriptor_count, use_small_pages
 from harness.testbed import Testbed
 from harness.wait import wait_until
 
@@ -49,7 +49,7 @@ class Soak:
             snapshot=self.cache.directory / "cache.snapshot",
             **self.upstream(0),
         )
-        self.cache.start()
+        self.cache.start(preexec_fn=use_small_pages)
         self.entrances = [memif, self.cache.udp]
         self.pids = self.current_pids()
 

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from harness import ndn
-from harness.process import cpu_seconds, descriptor_count, resident_bytes
+from harness.process import cpu_seconds, descriptor_count, resident_bytes, use_small_pages
 from harness.wait import wait_for_value, wait_until
 
 
@@ -113,6 +113,24 @@ def test_a_stalled_reader_is_marked_bounded_and_blocks_nobody(brink, transport):
     stalled.abort()
     wait_for_value(lambda: brink.show("status")["buffers_in_use"], 0, "the buffers in use")
     assert brink.drops()["send_face_down"] > 0
+
+
+def test_a_long_send_queue_gives_its_memory_back(bed):
+    brink = bed.prepare().start(preexec_fn=use_small_pages)
+    brink.serve("/a", large_answer)
+    brink.connect().fetch("/a/b")
+    pid, faces = dataplane_pid(brink), brink.show("status")["faces"]
+
+    def memory_after_a_stall(lost):
+        stalled = brink.connect()
+        stalled.send(b"".join(ndn.interest("/a/b") for _ in range(4000)))
+        wait_for_counter(brink, "send_queue_full", lost)
+        stalled.abort()
+        wait_for_value(lambda: brink.show("status")["faces"], faces, "the faces")
+        return resident_bytes(pid)
+
+    sizes = [memory_after_a_stall(brink.counters()["send_queue_full"] + 2000) for _ in range(4)]
+    assert max(sizes) - sizes[0] < 3 * 2**20
 
 
 @pytest.mark.sanitized

@@ -1,7 +1,6 @@
 """One sender's excess, or the data plane's death, costs the others little."""
 
 import contextlib
-import ctypes
 import os
 import signal
 import socket
@@ -10,10 +9,10 @@ import time
 
 from harness import ndn
 from harness.brink import BRINK, flags
-from harness.process import exact_resident_bytes, is_alive, queued_seconds
+from harness.process import exact_resident_bytes, is_alive, queued_seconds, use_small_pages
 from harness.wait import DEADLINE, wait_for_value, wait_until
 
-UDP_SEGMENT, PR_SET_THP_DISABLE = 103, 41
+UDP_SEGMENT = 103
 
 
 def flood(bed, uri, prefix, **options):
@@ -89,11 +88,6 @@ def test_a_flood_of_datagrams_leaves_streams_their_turn(bed):
         application.fetch_all(f"/big/{number}" for number in range(32))
         application.register("/new")
         wait_until(lambda: cache.drops()["receive_queue_full"] > lost, "the flood to go on")
-
-
-def use_small_pages():
-    """Otherwise khugepaged adds up to 2 MiB to a process when it pleases, even to an idle one."""
-    assert ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, ctypes.c_ulong(1), None, None, None) == 0
 
 
 def test_10000_packets_that_lack_a_fragment_leave_memory_flat(bed):

@@ -1,6 +1,7 @@
 """Child processes whose output is kept and who never outlive their test."""
 
 import contextlib
+import ctypes
 import json
 import os
 import re
@@ -151,3 +152,9 @@ def exact_resident_bytes(pid):
 
 def descriptor_count(pid):
     return len(os.listdir(f"/proc/{pid}/fd"))
+
+
+def use_small_pages():
+    """Otherwise khugepaged adds up to 2 MiB to a process when it pleases, even to an idle one."""
+    set_thp_disable = 41
+    assert ctypes.CDLL(None).prctl(set_thp_disable, ctypes.c_ulong(1), None, None, None) == 0
