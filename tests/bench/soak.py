@@ -2,9 +2,9 @@
 """Overloads a cache for a long time while its faces, configuration and policies change.
 
 Two generators, on memif and on UDP, first find the highest rate that the cache sustains, and then
-ask for at least twice that. They check every byte. The run fails on a wrong reply, a refused change, a
-daemon that dies, a frame without an outcome, or memory, buffers, descriptors or faces that have
-grown. It also fails if it was no twofold overload.
+ask for at least twice that. They check every byte. The run fails on a wrong reply, a refused
+change, a daemon that dies, a frame without an outcome, or memory, buffers, descriptors or faces
+that have grown. It also fails if it was no twofold overload.
 """
 
 import argparse
