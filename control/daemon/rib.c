@@ -13,7 +13,8 @@ enum { NOT_INSTALLED = 0, IN_DOUBT = 1 };
 struct held_route {
 	struct route route; /* first, so that a route leads back here */
 	struct rib_entry *entry;
-	LIST_ENTRY(held_route) of_entry, of_face, of_expiring;
+	TAILQ_ENTRY(held_route) of_entry;
+	LIST_ENTRY(held_route) of_face, of_expiring;
 };
 
 LIST_HEAD(route_list, held_route);
@@ -24,10 +25,11 @@ struct rib_entry {
 	struct span prefix; /* first, so that a span serves as a key */
 	struct rib_entry *parent;
 	struct entry_list children;
-	struct route_list routes;
+	TAILQ_HEAD(, held_route) routes; /* of equal costs, the preferred first */
 	LIST_ENTRY(rib_entry) of_parent, of_changed;
 	uint64_t installed; /* the fingerprint of what was last reported */
 	enum strategy_id choice;
+	uint8_t depth;
 	bool changed;
 	uint8_t bytes[];
 };
@@ -62,8 +64,11 @@ static struct rib_entry *add_entry(struct rib *rib, struct span prefix, struct r
 	entry->prefix = (struct span){entry->bytes, prefix.length};
 	entry->parent = parent;
 	entry->choice = NO_STRATEGY;
-	if (parent)
+	TAILQ_INIT(&entry->routes);
+	if (parent) {
+		entry->depth = parent->depth + 1;
 		LIST_INSERT_HEAD(&parent->children, entry, of_parent);
+	}
 	must_have(tsearch(entry, &rib->tree, compare_prefixes));
 	return entry;
 }
@@ -104,8 +109,8 @@ static void free_entry(void *node)
 {
 	struct rib_entry *entry = node;
 
-	for (struct held_route *held = LIST_FIRST(&entry->routes), *next; held; held = next) {
-		next = LIST_NEXT(held, of_entry);
+	for (struct held_route *held = TAILQ_FIRST(&entry->routes), *next; held; held = next) {
+		next = TAILQ_NEXT(held, of_entry);
 		free(held);
 	}
 	free(entry);
@@ -127,11 +132,23 @@ static void mark_changed(struct rib *rib, struct rib_entry *entry)
 
 static struct held_route *find_route(const struct rib_entry *entry, uint32_t face, uint16_t origin)
 {
-	struct held_route *held = entry ? LIST_FIRST(&entry->routes) : NULL;
+	struct held_route *held = entry ? TAILQ_FIRST(&entry->routes) : NULL;
 
 	while (held && (held->route.face != face || held->route.origin != origin))
-		held = LIST_NEXT(held, of_entry);
+		held = TAILQ_NEXT(held, of_entry);
 	return held;
+}
+
+/* As in NFD, a route whose cost comes to equal another's keeps its side of that one. */
+static void reorder(struct held_route *held, uint32_t cost)
+{
+	struct rib_entry *entry = held->entry;
+
+	TAILQ_REMOVE(&entry->routes, held, of_entry);
+	if (cost > held->route.cost)
+		TAILQ_INSERT_HEAD(&entry->routes, held, of_entry);
+	else
+		TAILQ_INSERT_TAIL(&entry->routes, held, of_entry);
 }
 
 void rib_add(struct rib *rib, struct span prefix, const struct route *route)
@@ -141,10 +158,12 @@ void rib_add(struct rib *rib, struct span prefix, const struct route *route)
 
 	if (!held || held->route.cost != route->cost || held->route.flags != route->flags)
 		mark_changed(rib, entry);
+	if (held && held->route.cost != route->cost)
+		reorder(held, route->cost);
 	if (!held) {
 		held = allocate_zeroed(sizeof(*held));
 		held->entry = entry;
-		LIST_INSERT_HEAD(&entry->routes, held, of_entry);
+		TAILQ_INSERT_TAIL(&entry->routes, held, of_entry);
 		LIST_INSERT_HEAD(&rib->by_face[route->face % FACE_BUCKETS], held, of_face);
 		rib->route_count++;
 	} else if (held->route.expires != NEVER) {
@@ -159,7 +178,7 @@ void rib_add(struct rib *rib, struct span prefix, const struct route *route)
 static void remove_route(struct rib *rib, struct held_route *held)
 {
 	mark_changed(rib, held->entry);
-	LIST_REMOVE(held, of_entry);
+	TAILQ_REMOVE(&held->entry->routes, held, of_entry);
 	LIST_REMOVE(held, of_face);
 	if (held->route.expires != NEVER)
 		LIST_REMOVE(held, of_expiring);
@@ -228,7 +247,7 @@ void rib_doubt(struct rib *rib, struct span prefix)
 
 static bool is_in_use(const struct rib_entry *entry)
 {
-	return !LIST_EMPTY(&entry->routes) || entry->choice != NO_STRATEGY;
+	return !TAILQ_EMPTY(&entry->routes) || entry->choice != NO_STRATEGY;
 }
 
 static enum strategy_id strategy_in_force(const struct rib_entry *entry)
@@ -254,55 +273,79 @@ static bool has_only_bare_hops(const struct rib_entry *entry)
 	return true;
 }
 
-static bool is_offered(const struct route *route, bool is_own)
+/* A hop on offer to a FIB entry. `order` rises from the entry's own routes to the root's. */
+struct offer {
+	struct next_hop hop;
+	uint32_t order;
+};
+
+struct offers {
+	struct offer *items;
+	size_t count;
+};
+
+static int compare_numbers(uint64_t a, uint64_t b)
 {
-	return is_own || (route->flags & ROUTE_CHILD_INHERIT);
+	return (a > b) - (a < b);
 }
 
-/* For each face, the longest prefix that offers a route decides the cost. */
-static bool is_overridden(const struct rib_entry *entry, const struct rib_entry *ancestor,
-                          uint32_t face)
+static int by_preference(const void *first, const void *second)
 {
-	for (const struct rib_entry *nearer = entry; nearer != ancestor; nearer = nearer->parent)
-		RIB_FOREACH_ROUTE(route, nearer)
-			if (route->face == face && is_offered(route, nearer == entry))
-				return true;
-	return false;
+	const struct offer *a = first, *b = second;
+
+	return compare_numbers(a->hop.cost, b->hop.cost) ?: compare_numbers(a->order, b->order);
 }
 
-static bool is_cheaper(struct next_hop a, struct next_hop b)
+/* Puts first, for each face, the cheapest offer of the longest prefix that makes one. */
+static int by_face(const void *first, const void *second)
 {
-	return a.cost != b.cost ? a.cost < b.cost : a.face < b.face;
+	const struct offer *a = first, *b = second;
+
+	if (a->hop.face != b->hop.face)
+		return compare_numbers(a->hop.face, b->hop.face);
+	return compare_numbers(b->hop.prefix_depth, a->hop.prefix_depth) ?: by_preference(a, b);
 }
 
-/* An insertion sort, in which the face's dearer hop or else the dearest of all gives way. */
-static void offer_hop(struct fib_entry *flat, struct next_hop hop)
+/* Without `items` it only counts. */
+static void gather_offers(const struct rib_entry *entry, struct offers *offers)
 {
-	unsigned at = 0;
-
-	while (at < flat->hop_count && flat->hops[at].face != hop.face)
-		at++;
-	if (at == ROUTE_MAX_HOPS)
-		at--;
-	if (at == flat->hop_count)
-		flat->hop_count++;
-	else if (!is_cheaper(hop, flat->hops[at]))
-		return;
-	for (; at > 0 && is_cheaper(hop, flat->hops[at - 1]); at--)
-		flat->hops[at] = flat->hops[at - 1];
-	flat->hops[at] = hop;
+	offers->count = 0;
+	for (const struct rib_entry *from = entry; from; from = from->parent) {
+		RIB_FOREACH_ROUTE(route, from) {
+			if (from != entry && !(route->flags & ROUTE_CHILD_INHERIT))
+				continue;
+			if (offers->items)
+				offers->items[offers->count] =
+					(struct offer){{route->face, route->cost, from->depth},
+				                       (uint32_t)offers->count};
+			offers->count++;
+		}
+		if (has_flag(from, ROUTE_CAPTURE) || (from == entry && has_only_bare_hops(entry)))
+			return;
+	}
 }
 
 static void collect_hops(const struct rib_entry *entry, struct fib_entry *flat)
 {
-	for (const struct rib_entry *from = entry; from; from = from->parent) {
-		RIB_FOREACH_ROUTE(route, from)
-			if (is_offered(route, from == entry) &&
-			    !is_overridden(entry, from, route->face))
-				offer_hop(flat, (struct next_hop){route->face, route->cost});
-		if (has_flag(from, ROUTE_CAPTURE) || (from == entry && has_only_bare_hops(entry)))
-			return;
-	}
+	size_t limit = flat->strategy == STRATEGY_MULTICAST ? ROUTE_MAX_HOPS : ROUTE_MAX_CHOICES;
+	struct offers offers = {0};
+	size_t faces = 0;
+
+	gather_offers(entry, &offers);
+	offers.items = allocate_zeroed((offers.count + 1) * sizeof(*offers.items));
+	gather_offers(entry, &offers);
+
+	qsort(offers.items, offers.count, sizeof(*offers.items), by_face);
+	for (size_t i = 0; i < offers.count; i++)
+		if (faces == 0 || offers.items[faces - 1].hop.face != offers.items[i].hop.face)
+			offers.items[faces++] = offers.items[i];
+	qsort(offers.items, faces, sizeof(*offers.items), by_preference);
+
+	flat->is_cut_short = faces > limit;
+	flat->hop_count = (unsigned)LESSER(faces, limit);
+	for (unsigned i = 0; i < flat->hop_count; i++)
+		flat->hops[i] = offers.items[i].hop;
+	free(offers.items);
 }
 
 void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat)
@@ -310,11 +353,12 @@ void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat)
 	const struct rib_entry *routed = entry;
 
 	flat->prefix = entry->prefix;
-	flat->strategy = strategy_in_force(entry);
+	flat->strategy = is_in_use(entry) ? strategy_in_force(entry) : NO_STRATEGY;
 	flat->hop_count = 0;
+	flat->is_cut_short = false;
 	if (!is_in_use(entry))
 		return;
-	while (routed && LIST_EMPTY(&routed->routes))
+	while (routed && TAILQ_EMPTY(&routed->routes))
 		routed = routed->parent;
 	if (routed)
 		collect_hops(routed, flat);
@@ -322,11 +366,12 @@ void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat)
 
 static uint64_t fingerprint(const struct fib_entry *flat)
 {
-	uint64_t print = mix64(flat->strategy + 1);
+	uint64_t print = mix64(2 * flat->strategy + flat->is_cut_short + 1);
 
-	for (unsigned i = 0; i < flat->hop_count; i++)
-		print = mix64(print ^ ((uint64_t)flat->hops[i].face << 32 | flat->hops[i].cost));
-	return flat->hop_count ? print | 2 : NOT_INSTALLED;
+	for (const struct next_hop *hop = flat->hops; hop < flat->hops + flat->hop_count; hop++)
+		print = mix64(mix64(print + hop->prefix_depth) ^
+		              ((uint64_t)hop->face << 32 | hop->cost));
+	return flat->strategy != NO_STRATEGY ? print | 2 : NOT_INSTALLED;
 }
 
 static bool prune(struct rib *rib, struct rib_entry *entry)
@@ -447,10 +492,10 @@ enum strategy_id rib_choice(const struct rib_entry *entry)
 
 const struct route *rib_first_route(const struct rib_entry *entry)
 {
-	return (const struct route *)LIST_FIRST(&entry->routes);
+	return (const struct route *)TAILQ_FIRST(&entry->routes);
 }
 
 const struct route *rib_next_route(const struct route *route)
 {
-	return (const struct route *)LIST_NEXT((const struct held_route *)route, of_entry);
+	return (const struct route *)TAILQ_NEXT((const struct held_route *)route, of_entry);
 }

@@ -3,8 +3,8 @@
  *
  * The workers use the longest match alone, so each FIB entry is worked out here: a prefix's own
  * routes, those that it inherits, and the strategy chosen nearest above it. A prefix with a choice
- * and no route gets a copy of the hops that would have matched. A change costs time in proportion
- * to the prefixes below it, and only entries that differ are reported.
+ * and no route gets a copy of the hops that would have matched, if any. A change costs time in
+ * proportion to the prefixes below it, and only entries that differ are reported.
  */
 #pragma once
 
@@ -32,9 +32,12 @@ struct route {
 
 struct fib_entry {
 	struct span prefix;
-	enum strategy_id strategy;
-	unsigned hop_count; /* 0: the prefix has no entry */
-	struct next_hop hops[ROUTE_MAX_HOPS]; /* the cheapest, in order of cost and then face */
+	enum strategy_id strategy; /* NO_STRATEGY: the prefix has no entry */
+	unsigned hop_count;
+	bool is_cut_short; /* more hops were offered than the strategy can take */
+	/* By cost. Of equal costs the longer prefix comes first, and then the one that was there
+	 * first. */
+	struct next_hop hops[ROUTE_MAX_HOPS];
 };
 
 struct rib;

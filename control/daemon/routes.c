@@ -2,12 +2,13 @@
 
 #include "api/protocol.h"
 #include "common/clock.h"
+#include "common/log.h"
 #include "daemon/link.h"
 #include "daemon/state.h"
 #include "forward/face.h"
 
 /* JSON for one entry, beside its prefix and for each hop; and what leaves room for the largest. */
-enum { ENTRY_TEXT = 64, HOP_TEXT = 26, BATCH_TEXT = MESSAGE_MAX / 2 };
+enum { ENTRY_TEXT = 64, HOP_TEXT = 30, BATCH_TEXT = MESSAGE_MAX / 2 };
 
 enum status prefix_check(struct span prefix, struct error *error)
 {
@@ -66,17 +67,30 @@ static void send_batch(struct delivery *delivery)
 	delivery->batch_text = 0;
 }
 
+static json_t *hops_as_json(const struct fib_entry *entry)
+{
+	json_t *hops = json_array();
+
+	for (const struct next_hop *hop = entry->hops; hop < entry->hops + entry->hop_count; hop++)
+		json_array_append_new(hops, json_pack("[IIi]", (json_int_t)hop->face,
+		                                      (json_int_t)hop->cost, hop->prefix_depth));
+	return hops;
+}
+
 static void add_to_batch(void *context, const struct fib_entry *entry)
 {
 	struct delivery *delivery = context;
-	json_t *hops = json_array();
-	json_t *item =
-		json_pack("{ss so}", "strategy", strategy_names[entry->strategy], "hops", hops);
+	json_t *item = entry->strategy == NO_STRATEGY
+	                       ? json_object()
+	                       : json_pack("{ss so}", "strategy", strategy_names[entry->strategy],
+	                                   "hops", hops_as_json(entry));
 
 	set_name(item, "prefix", entry->prefix);
-	for (unsigned i = 0; i < entry->hop_count; i++)
-		json_array_append_new(hops, json_pack("[II]", (json_int_t)entry->hops[i].face,
-		                                      (json_int_t)entry->hops[i].cost));
+	if (entry->is_cut_short && entry->strategy == STRATEGY_MULTICAST)
+		log_warning(
+			"multicast under %s reaches only %d of its next hops, the inherited ones "
+			"counted; register the group with Capture, or split it",
+			get_text(item, "prefix"), ROUTE_MAX_HOPS);
 	delivery->batch_text +=
 		ENTRY_TEXT + strlen(get_text(item, "prefix")) + (size_t)HOP_TEXT * entry->hop_count;
 	json_array_append_new(delivery->batch, item);

@@ -6,7 +6,7 @@
 #include "daemon/rib.h"
 
 enum {
-	PREFIX_MAX_ROUTES = 1024,
+	PREFIX_MAX_ROUTES = ROUTE_MAX_HOPS,
 	ROUTES_BUILT_IN = 5, /* entries that do not count against limits.routes */
 };
 

@@ -26,23 +26,30 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now)
 {
+	struct fib *fib = &forwarder->fib;
+	struct joiners joiners;
 	struct name name;
 
 	if (name_parse(prefix, &name) != PARSE_OK || prefix.length > NDN_PACKET_MAX ||
 	    name.depth + name_has_digest(&name) > ROUTE_MAX_DEPTH || count > ROUTE_MAX_HOPS ||
 	    strategy >= STRATEGY_COUNT)
 		return ROUTE_INVALID;
-	if (!fib_set(&forwarder->fib, prefix, strategy, hops, count))
-		return ROUTE_TABLE_FULL;
-	forwarder->hooks.counters->fib_entries = forwarder->fib.routes;
+	catch_up(forwarder, now);
+	find_joiners(forwarder, fib_find(fib, prefix), hops, count, &joiners);
 
-	if (count > 0 && forwarder->pit.entries > 0 &&
-	    route_floods(fib_match_bytes(&forwarder->fib, prefix))) {
-		catch_up(forwarder, now);
-		pending_offer_new_route(forwarder, prefix);
-		finish_burst(forwarder);
-	}
-	return ROUTE_OK;
+	bool is_set = fib_set(fib, prefix, strategy, hops, count);
+	forwarder->hooks.counters->fib_entries = fib->routes_with_hops;
+	joiners.route = fib_find(fib, prefix);
+	if (is_set)
+		offer_to_joiners(forwarder, &joiners);
+	finish_burst(forwarder);
+	return is_set ? ROUTE_OK : ROUTE_TABLE_FULL;
+}
+
+void forwarder_remove_route(struct forwarder *forwarder, struct span prefix)
+{
+	fib_remove(&forwarder->fib, prefix);
+	forwarder->hooks.counters->fib_entries = forwarder->fib.routes_with_hops;
 }
 
 void forwarder_clear_routes(struct forwarder *forwarder)

@@ -69,13 +69,26 @@ static uint64_t round_trip(const struct forwarder *forwarder, const struct packe
 
 /* What the matching entries know of the fetch. */
 struct fetch {
-	struct pit_entry
-		*asker; /* an entry that asked this face; NULL if the Data is unsolicited here */
+	/* An entry that takes Data from this face; NULL if the Data is unsolicited here. */
+	struct pit_entry *asker;
 	uint64_t latency;
 	unsigned requests;
 	uint32_t down_share, centrality;
-	bool prefetch, from_sibling, by_prefix;
+	bool prefetch, from_sibling, by_prefix, cached;
+	bool answers_prefetch; /* and no Interest of a consumer's */
 };
+
+/*
+ * As in NFD, an application may answer an Interest that went elsewhere, since it could as well have
+ * registered the prefix. Management's it could not.
+ */
+static NEVER_INLINE struct pit_entry *open_to_application(const struct matches *matches)
+{
+	for (unsigned i = 0; i < matches->count; i++)
+		if (pit_record_of(matches->entries[i]->upstreams, FACE_MANAGEMENT))
+			return NULL;
+	return matches->count > 0 ? matches->entries[0] : NULL;
+}
 
 static struct fetch sum_up(const struct forwarder *forwarder, const struct packet *packet,
                            const struct matches *matches)
@@ -92,12 +105,15 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 		fetch.centrality = GREATER(fetch.centrality, entry->centrality);
 		fetch.prefetch |= entry->prefetch;
 		fetch.by_prefix |= entry->can_be_prefix;
-		if (upstream && !fetch.asker) {
+		if (upstream && (!fetch.asker || fetch.answers_prefetch)) {
 			fetch.asker = entry;
+			fetch.answers_prefetch = upstream_is_prefetch(upstream);
 			fetch.latency = round_trip(forwarder, packet, upstream);
 			fetch.from_sibling = upstream->sibling;
 		}
 	}
+	if (UNLIKELY(!fetch.asker) && face_is_application(packet->face))
+		fetch.asker = open_to_application(matches);
 	return fetch;
 }
 
@@ -127,7 +143,7 @@ struct onward {
 
 /* Offers the Data to the cache, which decides some of the headers. */
 static struct onward offer(struct forwarder *forwarder, const struct packet *packet,
-                           const struct fetch *fetch)
+                           struct fetch *fetch)
 {
 	const struct lp_headers *headers = &packet->link.headers;
 	const struct data *data = &packet->data;
@@ -159,6 +175,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 				.requests = fetch->requests,
 				.central = own_centrality == centrality,
 			});
+	fetch->cached = entry != NULL;
 	/* Of a segmented object, the first segment stands for all. */
 	if (entry && (fetch->by_prefix || data->name.segment == 0))
 		note_prefixes(forwarder, entry, false);
@@ -180,6 +197,13 @@ static uint32_t source_hops(const struct packet *packet)
 	return headers->fields & LP_SOURCE_HOPS ? LESSER(headers->source_hops, UINT8_MAX) : 1;
 }
 
+/* A Brink that takes us for its peer sends a token. A library too old for our headers does not. */
+static bool takes_peer_fields(const struct face *face, const struct pit_record *downstream)
+{
+	return (face->flags & FACE_PEER) ||
+	       (!face_is_application(face) && downstream->token_length > 0);
+}
+
 static void send_down(struct forwarder *forwarder, const struct packet *packet,
                       const struct pit_record *downstream, const struct onward *onward)
 {
@@ -187,11 +211,19 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 
 	if (!face || face == packet->face || downstream->expiry < forwarder->now)
 		return;
+	/* A face without tokens applies one Data packet to all its Interests, so it gets only one.
+	 */
+	if (downstream->token_length == 0) {
+		if (face->mark == forwarder->face_marks)
+			return;
+		face->mark = forwarder->face_marks;
+	}
+
 	struct send *send = outbox_add(forwarder, face, PACKET_DATA, packet->data.wire);
 	if (send_has_room_for_headers(send)) {
-		send->headers.fields =
-			(uint16_t)(face_takes_peer_fields(face) ? onward->fields
-		                                                : onward->fields & ~LP_PEER_FIELDS);
+		send->headers.fields = (uint16_t)(takes_peer_fields(face, downstream)
+		                                          ? onward->fields
+		                                          : onward->fields & ~LP_PEER_FIELDS);
 		send->headers.source_hops = onward->source_hops;
 		send->headers.path_share = onward->path_share;
 		send->headers.centrality = onward->centrality;
@@ -199,20 +231,6 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 	send_set_token(send, downstream->token, downstream->token_length);
 	send_set_incoming_face(send, face, packet->face_id);
 	forwarder->outbox.last_from_frame = send;
-}
-
-/* A face without tokens applies one Data packet to all its Interests, so it gets only one. */
-static bool was_sent_already(const struct forwarder *forwarder, const struct matches *matches,
-                             unsigned before, const struct pit_record *downstream)
-{
-	for (unsigned i = 0; i < before && downstream->token_length == 0; i++) {
-		const struct pit_record *earlier =
-			pit_record_of(matches->entries[i]->downstreams, downstream->face);
-
-		if (earlier && earlier->token_length == 0 && earlier->expiry >= forwarder->now)
-			return true;
-	}
-	return false;
 }
 
 static void deliver(struct forwarder *forwarder, const struct packet *packet,
@@ -228,66 +246,61 @@ static void deliver(struct forwarder *forwarder, const struct packet *packet,
 		face_add_rtt(packet->face, fetch->latency);
 	packet->face->timeouts_in_a_row = 0;
 
+	forwarder->face_marks++;
 	for (unsigned i = 0; i < matches->count; i++)
 		for (const struct pit_record *downstream = matches->entries[i]->downstreams;
 		     downstream; downstream = downstream->next)
-			if (!was_sent_already(forwarder, matches, i, downstream))
-				send_down(forwarder, packet, downstream, onward);
+			send_down(forwarder, packet, downstream, onward);
 }
 
 static void end_entries(struct forwarder *forwarder, const struct packet *packet,
-                        const struct matches *matches)
+                        const struct matches *matches, bool cached)
 {
+	enum ending usual =
+		cached && forwarder->params.store_serves ? ENDING_CACHED : ENDING_UNCACHED;
 	bool soon_stale = packet->data.freshness_ms * MILLISECOND < DEAD_NONCE_LIFETIME;
 
 	for (unsigned i = 0; i < matches->count; i++) {
 		struct pit_entry *entry = matches->entries[i];
 
 		forwarder->hooks.counters->satisfied += entry->requests > 0;
-		/* A looping Interest that the store can answer does no harm. */
-		pending_end(forwarder, entry, entry->must_be_fresh && soon_stale);
+		pending_end(forwarder, entry,
+		            entry->must_be_fresh && soon_stale ? ENDING_UNSATISFIED : usual);
 	}
 }
 
-static void count_prefetch(struct forwarder *forwarder, const struct data *data,
-                           const struct fetch *fetch)
+static void count_prefetch(struct forwarder *forwarder, const struct data *data, bool is_awaited)
 {
 	struct cache_counters *counters = forwarder->cache.counters;
 
 	counters->prefetched++;
 	counters->prefetched_bytes += data->wire.length;
-	counters->prefetch_used += fetch->requests > 0;
-	counters->prefetch_late += fetch->requests > 0;
+	counters->prefetch_used += is_awaited;
+	counters->prefetch_late += is_awaited;
 }
 
 /* The data-driven mode. With a fixed window, only the cache next to the source runs ahead. */
 static void prefetch_after_data(struct forwarder *forwarder, const struct packet *packet,
-                                const struct fetch *fetch)
+                                const struct fetch *fetch, bool suits)
 {
 	const struct data *data = &packet->data;
 	const struct pit_entry *asker = fetch->asker;
 	bool adapts = forwarder->params.prefetch_adapts;
 
-	if (adapts)
-		readahead_note_data(&forwarder->readahead, packet->key.object, data);
-	if (!asker || fetch->requests == 0 || fetch->from_sibling || asker->can_be_prefix ||
-	    asker->guided ||
-	    (adapts ? !asker->has_reader : fetch->prefetch || source_hops(packet) > 1))
+	if (!asker || !asker->downstreams || fetch->from_sibling || !asker->has_reader ||
+	    (!adapts && (fetch->prefetch || source_hops(packet) > 1)))
 		return;
-	bool worth_keeping = !(packet->link.headers.fields & LP_NO_CACHE) &&
-	                     (!asker->must_be_fresh || data->freshness_ms > 0);
-	prefetch_after(
-		forwarder,
-		&(struct trigger){
-			.demand = DEMAND_FETCHED,
-			.downstream = asker->downstreams ? asker->downstreams->face : FACE_NONE,
-			.name = &data->name,
-			.key = packet->key,
-			.latency = fetch->latency,
-			.segments_after = worth_keeping ? data_segments_after(data) : 0,
-			.must_be_fresh = asker->must_be_fresh,
-			.hint = pit_hint(asker),
-		});
+	prefetch_after(forwarder, &(struct trigger){
+					  .demand = DEMAND_FETCHED,
+					  .downstream = asker->downstreams->face,
+					  .name = &data->name,
+					  .key = packet->key,
+					  .latency = fetch->latency,
+					  .segments_after = suits ? data_segments_after(data) : 0,
+					  .must_be_fresh = asker->must_be_fresh,
+					  .hop_limit = asker->hop_limit,
+					  .hint = pit_hint(asker),
+				  });
 }
 
 static NEVER_INLINE void pass_on(struct forwarder *forwarder, struct packet *packet,
@@ -319,21 +332,59 @@ static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct pa
 	pass_on(forwarder, packet, DATA_UNCONFIRMED, shard);
 }
 
+/*
+ * Drops the reply to a prefetch. Should a consumer have come meanwhile, the producer may have its
+ * segment by now, so the consumer's own Interest goes.
+ */
+static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
+                                            const struct packet *packet, struct pit_entry *entry)
+{
+	struct cache_counters *counters = forwarder->cache.counters;
+
+	count_prefetch(forwarder, &packet->data, false);
+	counters->prefetch_wasted++;
+	counters->prefetch_wasted_bytes += packet->data.wire.length;
+	pending_remove_upstream(forwarder, entry,
+	                        pit_record_link(&entry->upstreams, packet->face_id));
+	if (entry->upstreams || !entry->downstreams || forward_afresh(forwarder, entry))
+		pending_schedule(forwarder, entry);
+	else
+		nack_entry(forwarder, entry, NACK_NO_ROUTE);
+}
+
 static void accept_data(struct forwarder *forwarder, struct packet *packet,
                         const struct matches *matches, struct fetch *fetch)
 {
+	const struct data *data = &packet->data;
+	bool may_prefetch =
+		forwarder->params.prefetch_window > 0 && data->name.segment_style != SEGMENT_NONE;
+	bool suits = (may_prefetch || fetch->answers_prefetch) &&
+	             prefetch_suits(forwarder, packet, fetch->asker);
+
+	if (may_prefetch)
+		readahead_note_data(&forwarder->readahead, packet->key.object, data, suits);
+	if (UNLIKELY(!suits && fetch->answers_prefetch) &&
+	    (data->is_nack || fetch->requests == 0)) {
+		/* Another shard may have asked for it too, and must then be the one to accept it.
+		 */
+		discard_prefetched(forwarder, packet, fetch->asker);
+		if (matches->other_shards != 0)
+			ask_other_shards(forwarder, packet, matches->other_shards);
+		else
+			settle(forwarder, packet, OUTCOME_data_accepted);
+		return;
+	}
 	if (fetch->prefetch)
-		count_prefetch(forwarder, &packet->data, fetch);
+		count_prefetch(forwarder, data, fetch->requests > 0);
 	struct onward onward = offer(forwarder, packet, fetch);
 
 	settle(forwarder, packet, OUTCOME_data_accepted);
 	deliver(forwarder, packet, matches, fetch, &onward);
 	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
 		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));
-	if (forwarder->params.prefetch_window > 0 &&
-	    packet->data.name.segment_style != SEGMENT_NONE)
-		prefetch_after_data(forwarder, packet, fetch);
-	end_entries(forwarder, packet, matches);
+	if (may_prefetch)
+		prefetch_after_data(forwarder, packet, fetch, suits);
+	end_entries(forwarder, packet, matches, fetch->cached);
 }
 
 /* For Data that this shard did not ask for, or that another sent here. True to accept it. */
@@ -358,7 +409,7 @@ static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct pa
 		return true;
 	default:
 		deliver(forwarder, packet, matches, fetch, &(struct onward){0});
-		end_entries(forwarder, packet, matches);
+		end_entries(forwarder, packet, matches, false);
 		return false;
 	}
 }

@@ -123,7 +123,8 @@ uint64_t face_timeout(const struct face *face, uint64_t least)
 
 bool face_is_suspect(const struct forwarder *forwarder, const struct face *face)
 {
-	return face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS && forwarder->now < face->probe_at;
+	return face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS &&
+	       forwarder->now < face->probe_at && !face_is_application(face);
 }
 
 void face_note_send(const struct forwarder *forwarder, struct face *face)

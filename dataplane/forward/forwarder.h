@@ -118,12 +118,14 @@ void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *
 enum route_status { ROUTE_OK, ROUTE_INVALID, ROUTE_TABLE_FULL };
 
 /*
- * Sets all next hops of a prefix; none removes it. Every worker has its own copy of the FIB, so
- * call this on each. The longest match alone decides, with its strategy: inheritance is control's.
+ * Sets the strategy and all next hops of a prefix, which may be none. Of equal costs the earlier is
+ * preferred. Every worker has its own copy of the FIB, so call this on each. The longest match
+ * alone decides: inheritance is control's.
  */
 enum route_status forwarder_set_route(struct forwarder *forwarder, struct span prefix,
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now);
+void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
 void forwarder_clear_routes(struct forwarder *forwarder);
 
 struct cached_data {

@@ -115,6 +115,7 @@ struct own_hits {
 	struct reason {
 		uint32_t face;
 		bool may_prefetch, must_be_fresh;
+		uint8_t hop_limit;
 		const struct packet *request; /* NULL if another worker answered it */
 	} reasons[BURST_MAX];
 };
@@ -143,6 +144,7 @@ prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struc
 			.latency = entry->latency_us * MICROSECOND,
 			.segments_after = entry->segments_after,
 			.must_be_fresh = reason->must_be_fresh,
+			.hop_limit = reason->hop_limit,
 			.hint = request ? request->interest.hint : (struct span){0},
 		});
 	entry->successors_seen = forwarder->cache.removals;
@@ -191,7 +193,8 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 		if (store_still_holds(store, reports[i].hash, entry))
 			add_own_hit(forwarder, &hits, entry,
 			            (struct reason){reports[i].face, reports[i].may_prefetch,
-			                            reports[i].must_be_fresh});
+			                            reports[i].must_be_fresh,
+			                            reports[i].hop_limit});
 	}
 	note_own_hits(forwarder, &hits);
 }
@@ -244,8 +247,10 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	const struct interest *interest = &packet->interest;
 	struct reason reason = {
 		.face = packet->face_id,
-		.may_prefetch = !interest->can_be_prefix && prefetches_for(forwarder, packet->face),
+		.may_prefetch = is_predictable(interest, &packet->link.headers) &&
+	                        prefetches_for(forwarder, packet->face),
 		.must_be_fresh = interest->must_be_fresh,
+		.hop_limit = interest_hop_limit(interest),
 		.request = packet,
 	};
 
@@ -265,6 +270,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 		.face = reason.face,
 		.may_prefetch = reason.may_prefetch,
 		.must_be_fresh = reason.must_be_fresh,
+		.hop_limit = reason.hop_limit,
 	};
 }
 

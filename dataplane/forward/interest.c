@@ -9,22 +9,23 @@ enum { PIT_SHARE_FACTOR = 4 };
 
 /* A longer InterestLifetime goes upstream unchanged, but holds its entry only this long. */
 #define MAX_LIFETIME_MS 3600000U
-#define MAX_SUPPRESSION (250 * MILLISECOND)
 
 static bool has_looped(const struct forwarder *forwarder, const struct packet *packet,
                        const struct pit_entry *entry)
 {
 	const struct face *face = packet->face;
 	uint32_t nonce = packet->interest.nonce;
+	/* On a point-to-point link, the same Nonce again is a retransmission. */
+	uint32_t sender = face->flags & FACE_MULTI_ACCESS ? FACE_NONE : face->id;
 
 	for (const struct pit_record *record = entry->downstreams; record; record = record->next)
 		if (record->nonce == nonce)
-			/* On a point-to-point link, the same Nonce again is a retransmission. */
-			return record->face != face->id || (face->flags & FACE_MULTI_ACCESS);
+			return record->face != sender;
 	for (const struct pit_record *record = entry->upstreams; record; record = record->next)
 		if (record->nonce == nonce)
 			return true;
-	return dead_nonces_has(&forwarder->dead_nonces, packet->key.name, nonce, forwarder->now);
+	return dead_nonces_has(&forwarder->dead_nonces, packet->key.name, nonce, sender,
+	                       forwarder->now);
 }
 
 static void note_path(const struct packet *packet, struct pit_entry *entry)
@@ -46,13 +47,20 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
 	const struct lp_headers *headers = &packet->link.headers;
 	struct pit_record **link = pit_record_link(&entry->downstreams, packet->face->id);
 
-	if (*link)
+	if (*link) {
+		pending_bury_nonce(forwarder, entry, *link);
 		pending_remove_downstream(forwarder, entry, link);
+	}
 	struct pit_record *record =
 		pit_add_record(&forwarder->pit, &entry->downstreams, packet->face->id);
 	if (!record)
 		return NULL;
-	packet->face->pit_units += entry->units;
+	if (UNLIKELY(entry->requests > 0 || entry->prefetch) &&
+	    !pit_keep_interest(&forwarder->pit, entry, record, &packet->interest)) {
+		pit_remove_downstream(&forwarder->pit, &entry->downstreams);
+		return NULL;
+	}
+	packet->face->pit_units += pit_units_held(entry, record);
 	record->nonce = packet->interest.nonce;
 	record->expiry = forwarder->now +
 	                 LESSER(packet->interest.lifetime_ms, MAX_LIFETIME_MS) * MILLISECOND;
@@ -63,35 +71,73 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
 	return record;
 }
 
-/*
- * A downstream's retransmission goes upstream again, at intervals that double. Another face's
- * Interest only waits with the first, unless the reply is overdue.
- */
-static NEVER_INLINE bool should_send_again(struct forwarder *forwarder, struct pit_entry *entry,
-                                           struct pit_record *upstream, bool retransmission)
+static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
+                                         const struct pit_entry *entry, struct span hint)
 {
-	const struct policy_params *params = &forwarder->params;
-	const struct face *face = face_by_id(forwarder, upstream->face);
-	uint64_t waited = forwarder->now - upstream->last_sent;
+	if (span_equal(pit_hint(entry), hint))
+		return false;
+	for (const struct pit_record *record = entry->downstreams; record; record = record->next) {
+		struct interest earlier;
 
-	if (waited >= face_timeout(face, params->min_timeout)) {
-		pending_give_up_on(forwarder, entry, upstream);
+		if (!record->own_interest)
+			continue;
+		pit_interest(&forwarder->pit, entry, record, &earlier);
+		if (span_equal(earlier.hint, hint))
+			return false;
+	}
+	return true;
+}
+
+/* False, with the prefetch given up, if the consumer's own Interest should go at once. */
+static bool waits_for_prefetch(struct forwarder *forwarder, const struct request *request,
+                               struct pit_record *upstream)
+{
+	uint64_t due =
+		upstream->last_sent +
+		prefetch_patience(forwarder, request->entry, face_by_id(forwarder, upstream->face));
+
+	if (forwarder->now >= due) {
+		prefetch_abandon(forwarder, request->entry, upstream);
+		return false;
+	}
+	request_expect_reply(forwarder, request, due - forwarder->now);
+	return true;
+}
+
+/*
+ * For an Interest that finds another pending. As in NFD, it goes upstream too unless it is
+ * suppressed. But to spare the network, another face's goes there only once the reply is overdue.
+ */
+static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *request,
+                                bool retransmission)
+{
+	struct pit_entry *entry = request->entry;
+	struct pit_record *live = pending_live_upstream(forwarder, entry, request->ingress->id);
+
+	if (live && upstream_is_prefetch(live))
+		return !request->has_new_hint && waits_for_prefetch(forwarder, request, live);
+	if (pending_live_upstream(forwarder, entry, FACE_NONE))
+		request->attempt = ATTEMPT_RETRANSMISSION;
+	if (!live || request->has_new_hint)
+		return false;
+	if (is_suppressed(forwarder, entry->upstreams, entry->repeats))
+		return true;
+
+	uint64_t due = live->last_sent + face_timeout(face_by_id(forwarder, live->face),
+	                                              forwarder->params.min_timeout);
+	if (forwarder->now >= due) {
+		pending_give_up_on(forwarder, entry, live);
+	} else if (!retransmission && silence_may_move(entry, live)) {
+		entry->deferred = true;
+		request_expect_reply(forwarder, request, due - forwarder->now);
 		return true;
 	}
-	if (retransmission) {
-		uint64_t interval = params->suppression << LESSER(upstream->sends - 1, 5);
-		return waited >= GREATER(LESSER(interval, MAX_SUPPRESSION), params->suppression);
-	}
-	if (!entry->prefetch || entry->requests > 1)
-		return false;
-
-	/* A live producer may have ignored the prefetch, for a segment that did not exist yet. */
-	entry->retry_at = upstream->last_sent + face_timeout(face, params->min_timeout);
-	return waited >= face_timeout(face, params->suppression);
+	entry->repeats += entry->repeats < MAX_DOUBLINGS;
+	return false;
 }
 
 static NEVER_INLINE enum forward_result
-forward_to_named_face(struct forwarder *forwarder, struct request *request, uint32_t face_id)
+forward_to_named_face(struct forwarder *forwarder, const struct request *request, uint32_t face_id)
 {
 	struct face *face = face_if_up(forwarder, face_id);
 
@@ -117,41 +163,60 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 {
 	const struct lp_headers *headers = &packet->link.headers;
 	struct pit_entry *entry = request->entry;
-	struct pit_record *live = pending_live_upstream(forwarder, entry, packet->face->id);
-	bool floods = false;
 	enum forward_result result = FORWARD_NO_HOP;
 
-	request->may_repeat = !live || should_send_again(forwarder, entry, live, retransmission);
-	if (UNLIKELY(headers->fields & LP_NEXT_HOP_FACE)) {
+	if (UNLIKELY(entry->pinned)) {
 		result = forward_to_named_face(forwarder, request, headers->next_hop_face);
+	} else if (UNLIKELY(entry->flooded)) {
+		result = forward_to_all(forwarder, request);
+	} else if (UNLIKELY(entry->searching && request->search == 0) ||
+	           (UNLIKELY(entry->upstreams) && merges(forwarder, request, retransmission))) {
+		return OUTCOME_interest_merged;
 	} else if (UNLIKELY(request->search != 0)) {
 		struct search *trail = search_find(&forwarder->searches, entry->key.object,
 		                                   search_id(request->search));
 
-		if (request->may_repeat && trail && search_follow(forwarder, request, trail))
+		if (trail && search_follow(forwarder, request, trail))
 			result = FORWARD_SENT;
-	} else if (UNLIKELY(entry->searching)) {
-		return OUTCOME_interest_merged;
 	} else if (UNLIKELY(forwarder->params.search != SEARCH_OFF) && !entry->upstreams &&
 	           search_take_request(forwarder, request)) {
 		return OUTCOME_interest_forwarded;
 	} else {
-		const struct route *route = request_route(forwarder, request);
-
-		floods = route_floods(route);
-		/* The hint is no part of an entry's key, but another may lead to another source. */
-		if (request->may_repeat || floods ||
-		    !span_equal(pit_hint(entry), packet->interest.hint))
-			result = forward_by_route(forwarder, request, route);
+		result = forward_to_one(forwarder, request);
 	}
 
 	if (LIKELY(result == FORWARD_SENT))
 		return OUTCOME_interest_forwarded;
-	if (live)
+	/* A cache that we are asking ourselves should hear at once that it must look elsewhere. */
+	if (pending_live_upstream(forwarder, entry,
+	                          packet->face->flags & FACE_PEER ? packet->face_id : FACE_NONE))
 		return OUTCOME_interest_merged;
 	/* Under multicast it waits, without a Nack, for a next hop to be added. */
-	return floods && result == FORWARD_NO_HOP ? OUTCOME_no_route
-	                                          : turn_back(forwarder, packet, entry, result);
+	return entry->flooded && result == FORWARD_NO_HOP
+	               ? OUTCOME_no_route
+	               : turn_back(forwarder, packet, entry, result);
+}
+
+/* For an entry's first request. True if its Data should be followed by prefetches. */
+static bool note_reading(struct forwarder *forwarder, const struct packet *packet,
+                         const struct pit_entry *entry)
+{
+	const struct interest *interest = &packet->interest;
+
+	if (!forwarder->params.prefetch_adapts && !entry->prefetch)
+		return true;
+	return prefetch_after(forwarder,
+	                      &(struct trigger){
+				      .demand = entry->prefetch ? DEMAND_LATE : DEMAND_MISS,
+				      .downstream = packet->face_id,
+				      .name = &interest->name,
+				      .key = packet->key,
+				      .segments_after = entry->prefetch ? entry->segments_after
+	                                                                : SEGMENTS_UNKNOWN,
+				      .must_be_fresh = interest->must_be_fresh,
+				      .hop_limit = interest_hop_limit(interest),
+				      .hint = interest->hint,
+			      });
 }
 
 static enum outcome take_request(struct forwarder *forwarder, struct packet *packet,
@@ -167,39 +232,32 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 		.marked = headers->fields & LP_CONGESTION_MARK,
 	};
 
+	request_find_route(forwarder, &request);
 	if (UNLIKELY(has_looped(forwarder, packet, entry))) {
-		if (!route_floods(request_route(forwarder, &request)))
+		if (!request.strategy->floods)
 			nack_packet(forwarder, packet, NACK_DUPLICATE);
 		return OUTCOME_duplicate_nonce;
 	}
 
 	bool retransmission = pit_record_of(entry->downstreams, packet->face->id) != NULL;
-	bool meets_prefetch = entry->prefetch && entry->requests == 0;
 	bool guided =
 		request.search != 0 && (entry->guided || (!entry->downstreams && !entry->prefetch));
+	if (UNLIKELY(entry->upstreams))
+		request.has_new_hint = brings_new_hint(forwarder, entry, packet->interest.hint);
 	if (UNLIKELY(!note_downstream(forwarder, packet, entry))) {
 		nack_packet(forwarder, packet, NACK_CONGESTION);
 		return OUTCOME_pit_full;
 	}
 	entry->guided = guided;
 	entry->pinned = headers->fields & LP_NEXT_HOP_FACE;
+	pending_set_flooded(forwarder, entry,
+	                    request.strategy->floods && !entry->pinned && request.search == 0 &&
+	                            !entry->searching);
 
 	enum outcome outcome = send_upstream(forwarder, packet, &request, retransmission);
-	bool starts_fetch =
-		forwarder->params.prefetch_adapts && entry->requests == 1 && entry->upstreams;
-	if ((meets_prefetch || starts_fetch) && !entry->can_be_prefix && !entry->guided &&
-	    prefetches_for(forwarder, packet->face))
-		entry->has_reader = prefetch_after(
-			forwarder, &(struct trigger){
-					   .demand = meets_prefetch ? DEMAND_LATE : DEMAND_MISS,
-					   .downstream = packet->face_id,
-					   .name = &packet->interest.name,
-					   .key = packet->key,
-					   .segments_after = meets_prefetch ? entry->segments_after
-		                                                            : SEGMENTS_UNKNOWN,
-					   .must_be_fresh = packet->interest.must_be_fresh,
-					   .hint = packet->interest.hint,
-				   });
+	if (entry->requests == 1 && entry->upstreams && !entry->guided &&
+	    is_predictable(&packet->interest, headers) && prefetches_for(forwarder, packet->face))
+		entry->has_reader = note_reading(forwarder, packet, entry);
 	return outcome;
 }
 

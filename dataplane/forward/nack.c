@@ -27,47 +27,83 @@ NEVER_INLINE void nack_packet(struct forwarder *forwarder, const struct packet *
 		               headers->token, headers->token_length);
 }
 
-void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_reason reason)
+static void nack_downstream(struct forwarder *forwarder, const struct pit_entry *entry,
+                            const struct pit_record *downstream, enum nack_reason reason)
 {
+	struct face *face = face_if_up(forwarder, downstream->face);
 	struct interest interest;
 
-	pit_interest(entry, &interest);
-	for (const struct pit_record *downstream = entry->downstreams; downstream;
-	     downstream = downstream->next) {
-		struct face *face = face_if_up(forwarder, downstream->face);
-
-		if (!takes_nack(face, entry->length) || downstream->expiry < forwarder->now)
-			continue;
-		struct tlv_writer writer = outbox_writer(forwarder);
-		if (interest.nonce_at != 0 && interest.nonce == downstream->nonce)
-			tlv_put_raw(&writer, entry->wire, entry->length);
-		else
-			interest_rewrite(&writer, &interest, downstream->nonce,
-			                 interest.lifetime_ms);
-		send_set_token(send_nack(forwarder, face, outbox_keep(forwarder, &writer), reason),
-		               downstream->token, downstream->token_length);
+	pit_interest(&forwarder->pit, entry, downstream, &interest);
+	if (!takes_nack(face, interest.wire.length) || downstream->expiry < forwarder->now)
+		return;
+	struct tlv_writer writer = outbox_writer(forwarder);
+	if (interest.nonce_at != 0) {
+		tlv_put_raw(&writer, interest.wire.bytes, interest.wire.length);
+		memcpy(writer.bytes + interest.nonce_at, &downstream->nonce,
+		       sizeof(interest.nonce));
+	} else {
+		interest_rewrite(&writer, &interest, downstream->nonce, interest.lifetime_ms);
 	}
+	send_set_token(send_nack(forwarder, face, outbox_keep(forwarder, &writer), reason),
+	               downstream->token, downstream->token_length);
+}
+
+void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_reason reason)
+{
+	for (const struct pit_record *downstream = entry->downstreams; downstream;
+	     downstream = downstream->next)
+		nack_downstream(forwarder, entry, downstream, reason);
 	forwarder->hooks.counters->unsatisfied += entry->requests > 0;
-	pending_end(forwarder, entry, true);
+	pending_end(forwarder, entry, ENDING_UNSATISFIED);
 }
 
 /* The reasons rise in severity with their numbers. */
-static enum nack_reason mildest_reason(const struct pit_entry *entry, enum nack_reason reason)
+enum nack_reason mildest_nack(const struct pit_entry *entry)
 {
+	unsigned mildest = 0;
+
 	for (const struct pit_record *upstream = entry->upstreams; upstream;
 	     upstream = upstream->next)
-		if (upstream->nack_reason != 0 && upstream->nack_reason < reason)
-			reason = upstream->nack_reason;
-	return reason;
+		if (upstream->nack_reason != 0 && (mildest == 0 || upstream->nack_reason < mildest))
+			mildest = upstream->nack_reason;
+	return mildest;
 }
 
-/* Whether an upstream may yet answer. One that is also waiting for us never will. */
-static bool has_hope(const struct forwarder *forwarder, const struct pit_entry *entry)
+/* The only upstream left may be waiting for us in turn. It is told, so that it stops. */
+static void break_deadlock(struct forwarder *forwarder, struct pit_entry *entry,
+                           const struct pit_record *live, enum nack_reason reason)
 {
-	const struct pit_record *live = pending_live_upstream(forwarder, entry, FACE_NONE);
+	struct pit_record **link = pit_record_link(&entry->downstreams, live->face);
 
-	return live && (!pit_record_of(entry->downstreams, live->face) ||
-	                pending_live_upstream(forwarder, entry, live->face));
+	if (!*link || pending_live_upstream(forwarder, entry, live->face))
+		return;
+	nack_downstream(forwarder, entry, *link, reason);
+	pending_remove_downstream(forwarder, entry, link);
+}
+
+/* False if the Nack is to come down. */
+static bool carry_on(struct forwarder *forwarder, struct pit_entry *entry, struct pit_record **link,
+                     enum nack_reason reason)
+{
+	struct pit_record *refused = *link;
+
+	if (upstream_is_prefetch(refused) && refused->nack_reason != NACK_CONGESTION)
+		prefetch_abandon(forwarder, entry, refused);
+	if (refused->followed_search) {
+		/* The normal route may lead through the same neighbour. */
+		search_forget_source(forwarder, entry->key.object);
+		pending_remove_upstream(forwarder, entry, link);
+		refused = NULL;
+	}
+	if (entry->flooded)
+		return true;
+
+	const struct pit_record *live = pending_live_upstream(forwarder, entry, FACE_NONE);
+	if (live) {
+		break_deadlock(forwarder, entry, live, reason);
+		return true;
+	}
+	return refused ? fail_over(forwarder, entry, refused) : forward_afresh(forwarder, entry);
 }
 
 NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet)
@@ -86,16 +122,10 @@ NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet
 	face->timeouts_in_a_row = 0;
 	face->counters->in_congestion_nacks += reason == NACK_CONGESTION;
 	(*link)->nack_reason = reason;
-	if ((*link)->followed_search) {
-		/* The normal route may lead through the same neighbour. */
-		search_forget_source(forwarder, entry->key.object);
-		pending_remove_upstream(forwarder, entry, link);
-	}
 
-	if (has_hope(forwarder, entry) ||
-	    (!entry->pinned && pending_is_flooded(forwarder, entry)) ||
-	    forward_again(forwarder, entry, false))
+	reason = mildest_nack(entry);
+	if (carry_on(forwarder, entry, link, reason))
 		pending_schedule(forwarder, entry);
 	else
-		nack_entry(forwarder, entry, mildest_reason(entry, reason));
+		nack_entry(forwarder, entry, reason);
 }

@@ -3,6 +3,8 @@
 
 /* Less time than this is not worth another Interest. */
 #define LEAST_USEFUL_LIFETIME (10 * MILLISECOND)
+/* An entry whose faces have all closed waits this long at most, so that its reply is cached. */
+#define ORPHAN_LIFETIME (INTEREST_DEFAULT_LIFETIME_MS * MILLISECOND)
 
 static void publish_pit(struct forwarder *forwarder, bool can_be_prefix)
 {
@@ -27,8 +29,8 @@ void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *en
 	struct face *face = face_accounts(forwarder, (*link)->face);
 
 	if (face)
-		face->pit_units -= entry->units;
-	pit_remove_record(&forwarder->pit, link);
+		face->pit_units -= pit_units_held(entry, *link);
+	pit_remove_downstream(&forwarder->pit, link);
 }
 
 /* A flow is an object with Interests in flight on a face. Flows that share a slot count as one. */
@@ -129,26 +131,47 @@ NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct p
 	 * Silence says nothing of the face after a short wait, a multicast that few will answer, or
 	 * a prefetch for a segment that may not exist.
 	 */
-	if (face && !upstream->given_up && upstream->nack_reason == 0 && !upstream->flooded &&
-	    !(entry->prefetch && upstream->sends == 1) &&
+	if (face && !upstream->given_up && upstream->nack_reason == 0 && !entry->flooded &&
+	    !upstream_is_prefetch(upstream) &&
 	    forwarder->now - upstream->last_sent >=
 	            LESSER(face_timeout(face, 0), forwarder->params.min_timeout))
 		face_add_timeout(forwarder, face);
 	upstream->given_up = true;
 }
 
-void pending_end(struct forwarder *forwarder, struct pit_entry *entry, bool remember_nonces)
+void pending_set_flooded(struct forwarder *forwarder, struct pit_entry *entry, bool flooded)
+{
+	if (LIKELY(entry->flooded == flooded))
+		return;
+	forwarder->flooded_entries += flooded ? 1 : -1;
+	entry->flooded = flooded;
+}
+
+void pending_bury_nonce(struct forwarder *forwarder, const struct pit_entry *entry,
+                        const struct pit_record *downstream)
+{
+	dead_nonces_add(&forwarder->dead_nonces, entry->key.name, downstream->nonce,
+	                downstream->face, forwarder->now);
+}
+
+void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum ending ending)
 {
 	bool can_be_prefix = entry->can_be_prefix;
 
-	while (entry->downstreams)
+	while (entry->downstreams) {
+		/* Multicast makes loops as a matter of course, so it does not count on the store.
+		 */
+		if (UNLIKELY(ending == ENDING_UNCACHED || entry->flooded))
+			pending_bury_nonce(forwarder, entry, entry->downstreams);
 		pending_remove_downstream(forwarder, entry, &entry->downstreams);
+	}
 	while (entry->upstreams) {
-		if (remember_nonces)
+		if (UNLIKELY(ending == ENDING_UNSATISFIED))
 			dead_nonces_add(&forwarder->dead_nonces, entry->key.name,
-			                entry->upstreams->nonce, forwarder->now);
+			                entry->upstreams->nonce, FACE_NONE, forwarder->now);
 		pending_remove_upstream(forwarder, entry, &entry->upstreams);
 	}
+	pending_set_flooded(forwarder, entry, false);
 	pit_erase(&forwarder->pit, entry);
 	publish_pit(forwarder, can_be_prefix);
 }
@@ -164,7 +187,7 @@ static uint64_t latest_expiry(const struct pit_record *record)
 
 static uint64_t wanted_until(const struct pit_entry *entry)
 {
-	return latest_expiry(entry->requests == 0 ? entry->upstreams : entry->downstreams);
+	return latest_expiry(entry->downstreams ? entry->downstreams : entry->upstreams);
 }
 
 void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry)
@@ -172,7 +195,7 @@ void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry)
 	uint64_t deadline = wanted_until(entry);
 
 	if (UNLIKELY(deadline == 0)) {
-		pending_end(forwarder, entry, true);
+		pending_end(forwarder, entry, ENDING_UNSATISFIED);
 		return;
 	}
 	if (UNLIKELY(entry->searching))
@@ -207,6 +230,7 @@ static bool drop_stale_downstreams(struct forwarder *forwarder, struct pit_entry
 			link = &(*link)->next;
 			continue;
 		}
+		pending_bury_nonce(forwarder, entry, *link);
 		pending_remove_downstream(forwarder, entry, link);
 		dropped = true;
 	}
@@ -219,24 +243,21 @@ NEVER_INLINE void pending_timer_fired(struct forwarder *forwarder, struct pit_en
 
 	give_up_on_all(forwarder, entry);
 	if (until <= forwarder->now) {
+		if (entry->requests == 0 && entry->upstreams)
+			prefetch_abandon(forwarder, entry, entry->upstreams);
 		forwarder->hooks.counters->unsatisfied += entry->requests > 0;
-		pending_end(forwarder, entry, true);
+		pending_end(forwarder, entry, ENDING_UNSATISFIED);
 		return;
 	}
 	drop_stale_downstreams(forwarder, entry);
-
-	/* Either the reply is overdue, or a merged Interest has outlived the one that went
-	 * upstream. */
-	const struct pit_record *live = pending_live_upstream(forwarder, entry, FACE_NONE);
 	entry->retry_at = NEVER;
-	if (until - forwarder->now >= LEAST_USEFUL_LIFETIME)
-		forward_again(forwarder, entry, !live || (entry->prefetch && live->sends == 1));
-	pending_schedule(forwarder, entry);
+	if (until - forwarder->now < LEAST_USEFUL_LIFETIME || act_on_silence(forwarder, entry))
+		pending_schedule(forwarder, entry);
 }
 
-/* `revise` returns true if it changed the entry. */
-static void for_each_entry(struct forwarder *forwarder, struct span prefix,
-                           bool (*revise)(struct forwarder *, struct pit_entry *))
+void pending_revise_all(struct forwarder *forwarder,
+                        bool (*revise)(struct forwarder *, struct pit_entry *, void *context),
+                        void *context)
 {
 	const struct pit *pit = &forwarder->pit;
 	uint32_t left = pit->entries;
@@ -248,41 +269,36 @@ static void for_each_entry(struct forwarder *forwarder, struct span prefix,
 		if (!block)
 			continue;
 		left--;
-		if (name_starts_with(pit_name(entry), prefix) && revise(forwarder, entry))
+		if (revise(forwarder, entry, context))
 			pending_schedule(forwarder, entry);
 	}
 }
 
+static void orphan(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	forwarder->hooks.counters->unsatisfied += !entry->upstreams;
+	for (struct pit_record *record = entry->upstreams; record; record = record->next)
+		record->expiry = LESSER(record->expiry, forwarder->now + ORPHAN_LIFETIME);
+}
+
 /* With no other way, it waits in silence for the consumer's retransmission, as in NFD. */
-static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry)
+static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry,
+                                  void *context)
 {
 	bool dropped = drop_stale_downstreams(forwarder, entry);
-	bool stranded = entry->upstreams && !pending_live_upstream(forwarder, entry, FACE_NONE);
+	const struct pit_record *lost = entry->upstreams;
 
-	forwarder->hooks.counters->unsatisfied += dropped && !entry->downstreams;
-	return (stranded && forward_again(forwarder, entry, false)) || dropped;
+	(void)context;
+	if (dropped && !entry->downstreams)
+		orphan(forwarder, entry);
+	while (lost && (lost->nack_reason != 0 || face_if_up(forwarder, lost->face)))
+		lost = lost->next;
+	return (lost && !pending_live_upstream(forwarder, entry, FACE_NONE) &&
+	        fail_over(forwarder, entry, lost)) ||
+	       dropped;
 }
 
 void pending_fail_over_lost_faces(struct forwarder *forwarder)
 {
-	for_each_entry(forwarder, (struct span){0}, do_without_lost_faces);
-}
-
-bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry)
-{
-	struct request request;
-
-	return request_from_entry(forwarder, entry, &request) &&
-	       route_floods(request_route(forwarder, &request));
-}
-
-static bool flood_new_hops(struct forwarder *forwarder, struct pit_entry *entry)
-{
-	return !entry->searching && pending_is_flooded(forwarder, entry) &&
-	       forward_again(forwarder, entry, false);
-}
-
-void pending_offer_new_route(struct forwarder *forwarder, struct span prefix)
-{
-	for_each_entry(forwarder, prefix, flood_new_hops);
+	pending_revise_all(forwarder, do_without_lost_faces, NULL);
 }

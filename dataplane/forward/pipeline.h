@@ -2,6 +2,7 @@
 #pragma once
 
 #include "forward/outbox.h"
+#include "forward/strategy.h"
 
 /* receive.c */
 
@@ -23,6 +24,7 @@ struct hit_report {
 	block_ref block;
 	uint32_t face;
 	bool may_prefetch, must_be_fresh;
+	uint8_t hop_limit;
 };
 
 void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_report *reports,
@@ -38,7 +40,7 @@ void face_add_rtt(struct face *face, uint64_t rtt);
 void face_add_timeout(const struct forwarder *forwarder, struct face *face);
 /* How long a reply may take before it is overdue, and no less than `least`. */
 uint64_t face_timeout(const struct face *face, uint64_t least);
-/* It has let several Interests in a row time out, so others go first. */
+/* A network face that has let several Interests in a row time out, so that others go first. */
 bool face_is_suspect(const struct forwarder *forwarder, const struct face *face);
 /* Uses up a suspect face's occasional chance. */
 void face_note_send(const struct forwarder *forwarder, struct face *face);
@@ -48,10 +50,10 @@ static inline uint32_t face_share(const struct face *face)
 	return face->params.fair_share ? face->params.fair_share : SHARE_UNKNOWN;
 }
 
-/* Applications get none of our link headers, since some cannot take a larger frame. */
-static inline bool face_takes_peer_fields(const struct face *face)
+/* Any other face is a network face. */
+static inline bool face_is_application(const struct face *face)
 {
-	return (face->flags & (FACE_LOCAL | FACE_PEER)) != FACE_LOCAL;
+	return (face->flags & (FACE_LOCAL | FACE_PEER)) == FACE_LOCAL;
 }
 
 /* hits.c */
@@ -76,6 +78,8 @@ void note_prefixes(struct forwarder *forwarder, const struct entry *entry, bool 
 void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason);
 /* Nacks every downstream and ends the entry. */
 void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_reason reason);
+/* Among those that upstreams have sent; 0 if none has. */
+enum nack_reason mildest_nack(const struct pit_entry *entry);
 
 /* pending.c: the life of a PIT entry. */
 
@@ -101,11 +105,24 @@ void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *ent
 /* Sets the timer after any change. An entry that nobody waits for ends here. */
 void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry);
 void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry);
-void pending_end(struct forwarder *forwarder, struct pit_entry *entry, bool remember_nonces);
+void pending_set_flooded(struct forwarder *forwarder, struct pit_entry *entry, bool flooded);
+/* From now on its Nonce is a loop, unless it comes from the same face. */
+void pending_bury_nonce(struct forwarder *forwarder, const struct pit_entry *entry,
+                        const struct pit_record *downstream);
+
+/* It decides which Nonces are remembered. A loop that the store can answer does no harm. */
+enum ending {
+	ENDING_CACHED,
+	ENDING_UNCACHED,
+	ENDING_UNSATISFIED, /* or satisfied by Data that will soon be too stale for it */
+};
+
+void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum ending ending);
+/* `revise` returns true if it changed the entry, which it must not end. */
+void pending_revise_all(struct forwarder *forwarder,
+                        bool (*revise)(struct forwarder *, struct pit_entry *, void *context),
+                        void *context);
 void pending_fail_over_lost_faces(struct forwarder *forwarder);
-void pending_offer_new_route(struct forwarder *forwarder, struct span prefix);
-/* Its strategy sends to every next hop, and passes on no Nack. */
-bool pending_is_flooded(struct forwarder *forwarder, struct pit_entry *entry);
 
 static inline bool upstream_is_live(const struct forwarder *forwarder,
                                     const struct pit_record *record)
@@ -114,42 +131,115 @@ static inline bool upstream_is_live(const struct forwarder *forwarder,
 	       face_if_up(forwarder, record->face);
 }
 
-/* upstream.c */
+/* That face has had our prefetch, and no consumer's Interest. */
+static inline bool upstream_is_prefetch(const struct pit_record *record)
+{
+	return record->counted_prefetch && record->sends == 1;
+}
+
+static inline bool downstream_is_waiting(const struct forwarder *forwarder,
+                                         const struct pit_record *record)
+{
+	return record->expiry >= forwarder->now + MILLISECOND &&
+	       face_by_id(forwarder, record->face);
+}
+
+/* routing.c */
+
+enum attempt {
+	ATTEMPT_FIRST, /* no upstream is at work on it */
+	ATTEMPT_RETRANSMISSION, /* by any downstream */
+	ATTEMPT_AFTER_REFUSAL, /* our own, after a Nack or the loss of a face */
+	ATTEMPT_AFTER_SILENCE, /* our own, once a reply is overdue */
+};
 
 /* An Interest on its way upstream. */
 struct request {
 	struct pit_entry *entry;
 	struct interest interest; /* with the Nonce and lifetime to send */
-	struct face *ingress; /* NULL for a prefetch */
+	struct face *ingress; /* for a prefetch, its reader's face if that is still there */
+	const struct route *route; /* NULL if there is none */
+	const struct strategy *strategy;
+	const struct pit_record *failed; /* the upstream that an attempt of our own follows */
+	enum attempt attempt;
 	uint32_t search; /* the link header that it should follow, or 0 */
 	bool needs_rewrite; /* `interest.wire` differs from those fields, or may not last */
 	bool marked;
-	bool may_repeat; /* an upstream that has had it may get it again */
+	bool has_new_hint; /* it may lead to another source, so it is never suppressed */
 };
+
+/*
+ * Sets the strategy by the Interest's name, and the route by its hint or else its name. Drops a
+ * hint that has reached its goal.
+ */
+void request_find_route(struct forwarder *forwarder, struct request *request);
+bool is_in_scope(const struct request *request, const struct face *face);
+/* In scope, and within its HopLimit. */
+bool may_cross(const struct request *request, const struct face *face);
+
+/* upstream.c */
 
 enum forward_result { FORWARD_SENT, FORWARD_NO_HOP, FORWARD_HOP_LIMIT, FORWARD_PIT_FULL };
 
-/* The route for the Interest's hint, or else its name. Drops a hint that has reached its goal. */
-const struct route *request_route(struct forwarder *forwarder, struct request *request);
-bool route_floods(const struct route *route);
-/* The face that forward_by_route would pick for a new Interest; NULL if none, or a sibling. */
-struct face *preferred_face(struct forwarder *forwarder, const struct request *request,
-                            const struct route *route);
-enum forward_result forward_by_route(struct forwarder *forwarder, struct request *request,
-                                     const struct route *route);
-/* NULL when the PIT has no room for the record. */
-struct pit_record *forward_to_face(struct forwarder *forwarder, struct request *request,
-                                   struct face *face);
-bool may_cross(const struct request *request, const struct face *face);
-/* Sets the entry to try elsewhere if this face is slow to answer. */
-void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
-                          const struct face *face);
+enum { MAX_DOUBLINGS = 5 };
 
-/* The stored Interest, on behalf of the latest downstream. False when none has time left. */
-bool request_from_entry(struct forwarder *forwarder, struct pit_entry *entry,
-                        struct request *request);
-/* Sends the stored Interest by its route; false if there was nowhere to send it. */
-bool forward_again(struct forwarder *forwarder, struct pit_entry *entry, bool may_repeat);
+/* `record` is the face's in the entry, or NULL to send without one. */
+void send_interest(struct forwarder *forwarder, const struct request *request, struct face *face,
+                   struct pit_record *record);
+/* NULL when the PIT has no room for the record. */
+struct pit_record *forward_to_face(struct forwarder *forwarder, const struct request *request,
+                                   struct face *face);
+/* Whether it is too soon to send again. As in NFD, the interval doubles with each repeat. */
+bool is_suppressed(const struct forwarder *forwarder, const struct pit_record *upstream,
+                   unsigned repeats);
+/* The reply is overdue after `wait`, or after half the Interest's lifetime if that is sooner. */
+void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
+                          uint64_t wait);
+/* Of the downstreams that are waiting; NULL if none is. */
+const struct pit_record *last_to_expire(const struct forwarder *forwarder,
+                                        const struct pit_entry *entry);
+/* A waiting downstream's Interest, with its route and the time it has left. False for NULL. */
+bool request_for(struct forwarder *forwarder, struct pit_entry *entry,
+                 const struct pit_record *downstream, struct request *request);
+
+/* unicast.c */
+
+enum forward_result forward_to_one(struct forwarder *forwarder, const struct request *request);
+/* The face that it would pick for a first Interest; NULL if none, or a sibling. */
+struct face *preferred_face(const struct forwarder *forwarder, const struct request *request);
+
+/* multicast.c */
+
+enum forward_result forward_to_all(struct forwarder *forwarder, const struct request *request);
+
+/* The faces that a change adds to a route. */
+struct joiners {
+	const struct route *route;
+	unsigned count;
+	struct face *faces[ROUTE_MAX_HOPS];
+};
+
+/* `old` may be NULL. */
+void find_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
+                  unsigned count, struct joiners *joiners);
+/* Sends them the flooded Interests that are pending on their route. */
+void offer_to_joiners(struct forwarder *forwarder, struct joiners *joiners);
+
+/* failover.c */
+
+/* For an Interest that waited on a search or a prefetch in vain. False if it is to be Nacked. */
+bool forward_afresh(struct forwarder *forwarder, struct pit_entry *entry);
+/* That upstream has sent a Nack or is gone. False if there is no other to try. */
+bool fail_over(struct forwarder *forwarder, struct pit_entry *entry,
+               const struct pit_record *failed);
+/* The reply is overdue, or the upstream's lifetime is over. False if the entry has ended. */
+bool act_on_silence(struct forwarder *forwarder, struct pit_entry *entry);
+
+static inline bool silence_may_move(const struct pit_entry *entry,
+                                    const struct pit_record *upstream)
+{
+	return !entry->has_parameters && !upstream->is_application;
+}
 
 /* prefetching.c */
 
@@ -161,9 +251,18 @@ struct trigger {
 	struct name_key key;
 	uint64_t latency; /* of its fetch; 0 if unknown */
 	uint16_t segments_after;
+	/* Of the downstream's Interest, which the prefetches copy. */
 	bool must_be_fresh;
+	uint8_t hop_limit;
 	struct span hint;
 };
+
+/* Whether the reader's Interests for the next segments can be told from this one. */
+static inline bool is_predictable(const struct interest *interest, const struct lp_headers *headers)
+{
+	return !interest->can_be_prefix && !name_has_digest(&interest->name) &&
+	       !(headers->fields & LP_NEXT_HOP_FACE);
+}
 
 /* Under `auto` the cache nearest the reader covers the whole way, so caches above it keep out. */
 static inline bool prefetches_for(const struct forwarder *forwarder, const struct face *downstream)
@@ -176,6 +275,15 @@ static inline bool prefetches_for(const struct forwarder *forwarder, const struc
 
 /* True if `auto` takes the request for part of a reading in order. */
 bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+/* Whether a reader would be as well served by this segment had it been fetched ahead. */
+bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
+                    const struct pit_entry *asker);
+/* How long a consumer waits on a prefetch, from its sending, before its own Interest goes. */
+uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
+                           const struct face *face);
+/* Stops waiting for a prefetch that was refused or has had no answer. */
+void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry,
+                      struct pit_record *upstream);
 
 /* searching.c */
 

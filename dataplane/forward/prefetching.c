@@ -4,6 +4,9 @@
 enum { DEEP_PIPELINE = 32 };
 
 #define LEAST_PREFETCH_LIFETIME SECOND
+/* Data that is fresh for less than this is live, and may say something else by the time it is read.
+ */
+enum { LEAST_LASTING_FRESHNESS_MS = 1000 };
 
 /* Where an object's prefetches go. */
 struct way {
@@ -22,16 +25,15 @@ static struct way find_way(struct forwarder *forwarder, const struct trigger *tr
 	if (trail)
 		return (struct way){face_if_up(forwarder, trail->best.face), trail};
 
-	const struct route *route = request_route(forwarder, &request);
-	return (struct way){route_floods(route) ? NULL
-	                                        : preferred_face(forwarder, &request, route)};
+	request_find_route(forwarder, &request);
+	return (struct way){request.strategy->floods ? NULL : preferred_face(forwarder, &request)};
 }
 
 /* Demand comes first: prefetches take none of the PIT's second half. */
 static bool has_budget(const struct forwarder *forwarder, const struct face *face)
 {
 	return face->prefetches < face->params.prefetch_budget &&
-	       pit_room(&forwarder->pit) > forwarder->pit.max_entries / 2 * PIT_TYPICAL_UNITS;
+	       pit_is_under_half_full(&forwarder->pit);
 }
 
 /* A prefetch that pushed an earlier one out of probation would waste both. */
@@ -54,7 +56,8 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 {
 	uint8_t wire[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
-	struct request request = {0};
+	struct request request = {.ingress = face_by_id(forwarder, trigger->downstream),
+	                          .needs_rewrite = true};
 	uint64_t lifetime = 2 * face_timeout(way.face, forwarder->params.min_timeout);
 
 	interest_encode(&writer,
@@ -65,6 +68,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 				.lifetime_ms = (uint32_t)LESSER(
 					GREATER(lifetime, LEAST_PREFETCH_LIFETIME) / MILLISECOND,
 					UINT32_MAX),
+				.hop_limit = trigger->hop_limit,
 				.must_be_fresh = trigger->must_be_fresh,
 			});
 	if (writer.overflow || interest_parse(tlv_written(&writer), &request.interest) != PARSE_OK)
@@ -75,7 +79,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	request.entry->prefetch = true;
 	request.entry->segments_after = segments_after;
 	if (trigger->hint.length > 0)
-		request_route(forwarder, &request); /* for its removal of a hint that has arrived */
+		request_find_route(forwarder, &request); /* it drops a hint that has arrived */
 
 	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
 	                      : forward_to_face(forwarder, &request, way.face) != NULL;
@@ -96,6 +100,8 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 	unsigned window = LESSER(plan.window, way.face->params.prefetch_window);
 
 	window = (unsigned)LESSER(LESSER(window, after), UINT64_MAX - from->segment);
+	window = readahead_clear_run(&forwarder->readahead, trigger->key.object, from->segment,
+	                             window);
 	memcpy(bytes, from->bytes, from->object_length);
 	for (; done < window; done++) {
 		uint64_t segment = from->segment + done + 1;
@@ -111,7 +117,9 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 			store_find(&forwarder->cache.store.view, key.name, tlv_written(&name));
 		if (held && held->segments_after == 0)
 			break;
-		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until)) ||
+		/* A prefetch that went stale unread is not repeated. */
+		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
+		              held->state == ENTRY_PROBATION)) ||
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
 		if (!has_budget(forwarder, way.face) ||
@@ -135,11 +143,16 @@ static bool keeps_own_window(struct forwarder *forwarder, const struct trigger *
 static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct trigger *trigger,
                                    struct readahead_plan plan)
 {
-	if (is_localhost(name_span(trigger->name)) || is_localhop(name_span(trigger->name)))
+	struct span name = name_span(trigger->name);
+	struct span digest;
+
+	/* A name with a parameters digest is valid only beside those parameters. */
+	if (is_localhost(name) || is_localhop(name) ||
+	    tlv_find(name, TLV_PARAMETERS_DIGEST, &digest))
 		return;
 
 	struct way way = find_way(forwarder, trigger);
-	if (!way.face ||
+	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)) ||
 	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
 		return;
 	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
@@ -181,4 +194,48 @@ bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 	if (plan.segments_after > 0 && (plan.reader || !params->prefetch_adapts))
 		carry_out(forwarder, trigger, plan);
 	return plan.has_reader;
+}
+
+static NEVER_INLINE bool went_stale_unread(const struct forwarder *forwarder,
+                                           const struct packet *packet)
+{
+	const struct entry *held = store_find(&forwarder->cache.store.view, packet->key.name,
+	                                      name_span(&packet->data.name));
+
+	return held && held->state == ENTRY_PROBATION;
+}
+
+bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
+                    const struct pit_entry *asker)
+{
+	const struct data *data = &packet->data;
+	bool must_be_fresh = asker && asker->must_be_fresh;
+	bool lasts = data->freshness_ms >= LEAST_LASTING_FRESHNESS_MS ||
+	             (data->freshness_ms == 0 && !must_be_fresh);
+
+	return lasts && !data->is_nack && !(packet->link.headers.fields & LP_NO_CACHE) &&
+	       !(must_be_fresh && went_stale_unread(forwarder, packet));
+}
+
+/* Without a FinalBlockId, a live producer may have ignored it for a segment that is yet to come. */
+uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
+                           const struct face *face)
+{
+	return face_timeout(face, entry->segments_after == SEGMENTS_UNKNOWN
+	                                  ? forwarder->params.suppression
+	                                  : forwarder->params.min_timeout);
+}
+
+NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry,
+                                   struct pit_record *upstream)
+{
+	struct name name;
+
+	upstream->expiry = LESSER(upstream->expiry, forwarder->now);
+	/* The network's silence about a segment that is known to exist is mere loss. */
+	if (upstream->nack_reason == 0 && !upstream->is_application &&
+	    entry->segments_after != SEGMENTS_UNKNOWN)
+		return;
+	name_parse(pit_name(entry), &name);
+	readahead_pause(&forwarder->readahead, entry->key.object, name.segment);
 }

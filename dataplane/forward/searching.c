@@ -124,8 +124,9 @@ NEVER_INLINE bool search_follow(struct forwarder *forwarder, struct request *req
 	if (!forward_to_face(forwarder, &following, face))
 		return false;
 	search->used_at = forwarder->now;
-	if (search->parent == FACE_NONE && request->ingress)
-		request_expect_reply(forwarder, request, face);
+	if (search->parent == FACE_NONE && request->entry->downstreams)
+		request_expect_reply(forwarder, request,
+		                     face_timeout(face, forwarder->params.min_timeout));
 	return true;
 }
 
@@ -148,9 +149,8 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 
 		timer_cancel(timers, &entry->timer);
 		entry->searching = false;
-		if (!request_from_entry(forwarder, entry, &request) ||
-		    search_follow(forwarder, &request, search) ||
-		    forward_again(forwarder, entry, true) || pending_is_flooded(forwarder, entry))
+		if (!request_for(forwarder, entry, last_to_expire(forwarder, entry), &request) ||
+		    search_follow(forwarder, &request, search) || forward_afresh(forwarder, entry))
 			pending_schedule(forwarder, entry);
 		else
 			nack_entry(forwarder, entry, NACK_NO_ROUTE);
@@ -165,8 +165,7 @@ static bool is_worth_a_search(const struct forwarder *forwarder, const struct re
 
 	return forwarder->peer_count > 0 && !(request->ingress->flags & FACE_PEER) &&
 	       !is_localhost(name) && !is_localhop(name) &&
-	       interest->wire.length <= NDN_PACKET_MAX / 2 &&
-	       (interest->hop_limit_at == 0 || interest->wire.bytes[interest->hop_limit_at] > 1);
+	       interest->wire.length <= NDN_PACKET_MAX / 2 && interest_hop_limit(interest) != 1;
 }
 
 static void start_search(struct forwarder *forwarder, const struct request *request,

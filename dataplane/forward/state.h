@@ -54,6 +54,10 @@ struct face {
 	uint32_t flows, prefetches;
 	uint32_t pit_units; /* held by its Interests */
 	struct face_params params; /* `face` is 0 when control has sent no row */
+
+	/* Scratch, so that work on a large group needs no search for each member. */
+	struct pit_record *record_in_hand;
+	uint64_t mark; /* it is in the set at hand if this is the forwarder's `face_marks` */
 };
 
 /* Sends gather here, so that the caller gets them in bursts. */
@@ -77,6 +81,8 @@ struct forwarder {
 	uint32_t *slots_in_use;
 	uint32_t usual_hit_length, latest_upstream; /* guesses, for prefetching memory */
 	uint64_t face_changes_seen, fetches_before_round;
+	uint64_t face_marks;
+	uint32_t flooded_entries; /* in the PIT */
 	uint64_t unposted; /* workers with letters that have yet to be posted */
 	struct outbox outbox;
 	struct cache cache;

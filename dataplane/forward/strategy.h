@@ -1,4 +1,4 @@
-/* What a strategy provides. It only orders next hops; upstream.c sends, waits and fails over. */
+/* What a strategy provides. It only orders next hops; unicast.c and multicast.c do the sending. */
 #pragma once
 
 #include "forward/state.h"
@@ -9,6 +9,7 @@ struct hop_choice {
 	struct face *face;
 	uint64_t preference; /* the lowest goes first; starts as the place in the route */
 	uint32_t cost;
+	uint8_t prefix_depth;
 	bool sibling; /* that cache will keep the Data, so this one should not */
 };
 

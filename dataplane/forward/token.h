@@ -2,6 +2,7 @@
  * The PIT token on our Interests: the shard that asked, which of its sends this was, and its Nonce.
  * It saves Data a tour of the shards and tells retransmissions apart, but Data is always matched
  * by name, so a missing or false token does no harm. Six bytes is the only size that ndnd accepts.
+ * Only peers get one: any other face may lead to a library that throws on it, as PyNDN does.
  */
 #pragma once
 

@@ -27,8 +27,10 @@ void data_encode(struct tlv_writer *writer, const struct data_spec *spec)
 	size_t packet = tlv_open(writer, TLV_DATA);
 
 	tlv_put(writer, TLV_NAME, spec->name.bytes, spec->name.length);
-	if (spec->freshness_ms > 0 || spec->final_block.length > 0) {
+	if (spec->is_nack || spec->freshness_ms > 0 || spec->final_block.length > 0) {
 		size_t meta_info = tlv_open(writer, TLV_META_INFO);
+		if (spec->is_nack)
+			tlv_put_number(writer, TLV_CONTENT_TYPE, CONTENT_TYPE_NACK);
 		if (spec->freshness_ms > 0)
 			tlv_put_number(writer, TLV_FRESHNESS_PERIOD, spec->freshness_ms);
 		if (spec->final_block.length > 0)

@@ -156,7 +156,8 @@ ALWAYS_INLINE bool read_interest_field(struct interest *interest, struct tlv fie
 	case TLV_HOP_LIMIT:
 		interest->hop_limit_at = offset;
 		return field.value.length == 1;
-	default:
+	default: /* parameters, or the signature that follows them */
+		interest->has_parameters = true;
 		return true;
 	}
 }
@@ -202,7 +203,7 @@ enum parse_status interest_parse(struct span wire, struct interest *interest)
 	interest->nonce = 0;
 	interest->lifetime_ms = INTEREST_DEFAULT_LIFETIME_MS;
 	interest->nonce_at = interest->hop_limit_at = 0;
-	interest->can_be_prefix = interest->must_be_fresh = false;
+	interest->can_be_prefix = interest->must_be_fresh = interest->has_parameters = false;
 	return LIKELY(read_interest_fields(interest, body)) ? PARSE_OK : PARSE_MALFORMED;
 }
 
@@ -213,8 +214,12 @@ ALWAYS_INLINE bool read_meta_field(struct data *data, struct tlv field)
 
 	if (field.type == TLV_FRESHNESS_PERIOD)
 		return read_milliseconds(field.value, &data->freshness_ms);
-	if (field.type == TLV_CONTENT_TYPE)
-		return tlv_number(field.value, &content_type);
+	if (field.type == TLV_CONTENT_TYPE) {
+		if (!tlv_number(field.value, &content_type))
+			return false;
+		data->is_nack = content_type == CONTENT_TYPE_NACK;
+		return true;
+	}
 	data->final_block = field.value;
 	if (!tlv_next(&field.value, &component) || field.value.length > 0)
 		return false;
@@ -305,7 +310,7 @@ enum parse_status data_parse(struct span wire, struct data *data)
 	data->wire = wire;
 	data->content = data->final_block = (struct span){0};
 	data->freshness_ms = 0;
-	data->has_final_segment = false;
+	data->has_final_segment = data->is_nack = false;
 	return LIKELY(read_data_fields(data, body)) ? PARSE_OK : PARSE_MALFORMED;
 }
 

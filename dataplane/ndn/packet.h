@@ -3,7 +3,7 @@
 
 #include "ndn/name.h"
 
-enum { NDN_PACKET_MAX = 8800, INTEREST_DEFAULT_LIFETIME_MS = 4000 };
+enum { NDN_PACKET_MAX = 8800, INTEREST_DEFAULT_LIFETIME_MS = 4000, CONTENT_TYPE_NACK = 3 };
 
 struct interest {
 	struct span wire;
@@ -12,7 +12,7 @@ struct interest {
 	uint32_t nonce; /* as it lies in the packet */
 	uint32_t lifetime_ms; /* saturates */
 	uint16_t nonce_at, hop_limit_at; /* offsets of the values in `wire`; 0 when absent */
-	bool can_be_prefix, must_be_fresh;
+	bool can_be_prefix, must_be_fresh, has_parameters;
 };
 
 struct data {
@@ -23,11 +23,18 @@ struct data {
 	uint64_t final_segment;
 	uint32_t freshness_ms; /* saturates */
 	bool has_final_segment; /* the final block is a segment */
+	bool is_nack; /* by its ContentType: the producer has nothing under this name, as yet */
 };
 
 /* `wire` is exactly one element. */
 enum parse_status interest_parse(struct span wire, struct interest *interest);
 enum parse_status data_parse(struct span wire, struct data *data);
+
+/* 0 without a HopLimit. */
+static inline uint8_t interest_hop_limit(const struct interest *interest)
+{
+	return interest->hop_limit_at ? interest->wire.bytes[interest->hop_limit_at] : 0;
+}
 
 /* Takes the next name off the `hint` of a parsed Interest, in either form of the hint. */
 bool hint_next(struct span *rest, struct span *name);
@@ -45,7 +52,7 @@ enum { SEGMENTS_UNKNOWN = UINT16_MAX };
 /* How many segments follow this one: 0 if it is no segment, and saturating at unknown. */
 static inline uint16_t data_segments_after(const struct data *data)
 {
-	if (data->name.segment_style == SEGMENT_NONE)
+	if (data->name.segment_style == SEGMENT_NONE || data->is_nack)
 		return 0;
 	if (!data->has_final_segment)
 		return SEGMENTS_UNKNOWN;
@@ -73,6 +80,7 @@ struct data_spec {
 	struct span content;
 	struct span final_block;
 	uint32_t freshness_ms; /* 0 leaves it out */
+	bool is_nack;
 	bool skip_signature; /* an empty SignatureValue, for simulations */
 };
 

@@ -8,6 +8,10 @@ enum {
 	MIN_READERS = 1024,
 	END_SLOTS = 4096,
 	STRAY_SLOTS = 4096,
+	PAUSE_SLOTS = 1024,
+	/* A reader at the edge of a live stream then costs its producer under 10% more Interests.
+	 */
+	PAUSE_SEGMENTS = 64,
 	SEGMENTS_PER_OWN_CREDIT = 20,
 	/* A window starts here, and may grow by this much with each segment read. */
 	FIRST_WINDOW = 4,
@@ -41,6 +45,7 @@ void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t
 	readahead->readers = arena_take(arena, (readahead->capacity + 1) * sizeof(struct reader));
 	readahead->ends = arena_take(arena, END_SLOTS * sizeof(*readahead->ends));
 	readahead->strays = arena_take(arena, STRAY_SLOTS * sizeof(*readahead->strays));
+	readahead->pauses = arena_take(arena, PAUSE_SLOTS * sizeof(*readahead->pauses));
 	readahead->timers = arena_take(arena, sizeof(struct timers));
 }
 
@@ -269,17 +274,40 @@ void readahead_prefetch_end(const struct readahead *readahead, uint64_t object)
 	__builtin_prefetch(end_slot(readahead, object), 1);
 }
 
-void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data)
+NEVER_INLINE void readahead_pause(struct readahead *readahead, uint64_t object, uint64_t segment)
+{
+	struct pause *pause = &readahead->pauses[hash_range(object, PAUSE_SLOTS)];
+
+	if (pause->object != object || segment > pause->until)
+		*pause = (struct pause){object, segment, segment};
+	pause->from = LESSER(pause->from, segment);
+	pause->until = GREATER(pause->until, segment + PAUSE_SEGMENTS);
+}
+
+unsigned readahead_clear_run(const struct readahead *readahead, uint64_t object, uint64_t segment,
+                             unsigned window)
+{
+	const struct pause *pause = &readahead->pauses[hash_range(object, PAUSE_SLOTS)];
+
+	if (LIKELY(pause->object != object) || segment >= pause->until)
+		return window;
+	return segment < pause->from ? (unsigned)LESSER(window, pause->from - segment - 1) : 0;
+}
+
+void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data,
+                         bool suits)
 {
 	struct object_end *end = end_slot(readahead, object);
 	uint64_t final = UINT64_MAX;
 	bool says = data_final_segment(data, &final);
 
+	if (UNLIKELY(!suits))
+		readahead_pause(readahead, object, data->name.segment);
 	/* It falls at once and rises slowly, since a guess that is too high asks for what is not
 	 * there. */
 	if (data->name.segment == 0)
 		readahead->shortest_object =
-			says ? LESSER(final, readahead->shortest_object + 1) : 0;
+			says && suits ? LESSER(final, readahead->shortest_object + 1) : 0;
 	if (says || end->object != object)
 		*end = (struct object_end){object, says ? final : UINT64_MAX};
 }

@@ -37,6 +37,9 @@ struct readahead {
 	struct object_end {
 		uint64_t object, final_segment;
 	} * ends; /* of the objects fetched lately; UINT64_MAX where the Data does not say */
+	struct pause {
+		uint64_t object, from, until; /* segments */
+	} * pauses;
 	uint32_t capacity, hand;
 	float pool;
 	float repaid, lost; /* recent loans */
@@ -78,8 +81,15 @@ void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t
 void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash);
 void readahead_prefetch_end(const struct readahead *readahead, uint64_t object);
 
-/* For every segment that arrives. */
-void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data);
+/* For every segment that arrives. One that does not suit prefetch causes a pause. */
+void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data,
+                         bool suits);
+
+/* Asking ahead for this segment did no good, so the next stretch of its object is left alone. */
+void readahead_pause(struct readahead *readahead, uint64_t object, uint64_t segment);
+/* How many of the `window` segments after this one come before any pause. */
+unsigned readahead_clear_run(const struct readahead *readahead, uint64_t object, uint64_t segment,
+                             unsigned window);
 
 struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading);
 

@@ -4,9 +4,9 @@
 
 enum { TYPICAL_UNITS = 3 };
 
-_Static_assert(sizeof(struct route) + ROUTE_MAX_HOPS * sizeof(struct next_hop) + NDN_PACKET_MAX <=
+_Static_assert(sizeof(struct route) + ROUTE_MAX_HOPS * sizeof(struct next_hop) + 2 * KIB <=
                        (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
-               "any route fits in a block");
+               "a block holds the most hops beside the longest prefix that control accepts");
 
 void fib_layout(struct fib *fib, struct arena *arena, uint32_t capacity)
 {
@@ -48,12 +48,12 @@ static void erase(struct fib *fib, struct route *route)
 	if (--fib->depth_counts[route->depth] == 0)
 		fib->depths &= ~(UINT64_C(1) << route->depth);
 	fib->routes--;
+	fib->routes_with_hops -= route->hop_count > 0;
 	fib->recent = NULL;
 	index_remove(&fib->index, route->hash, block);
 	heap_free(&fib->heap, block, route->units);
 }
 
-/* Equal costs keep their order. */
 static void sort_by_cost(struct next_hop *sorted, const struct next_hop *hops, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++) {
@@ -70,25 +70,20 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 	uint64_t hash = hash_bytes(fib->hasher, prefix);
 	struct route *old = find(fib, hash, prefix);
 	unsigned units = heap_units(sizeof(*old) + count * sizeof(*hops) + prefix.length);
-	block_ref block = 0;
+	bool has_room = units <= HEAP_MAX_UNITS && (old || fib->routes < fib->max_routes);
+	block_ref block = has_room ? heap_allocate(&fib->heap, units) : 0;
 
-	if (count > 0) {
-		if (old || fib->routes < fib->max_routes)
-			block = heap_allocate(&fib->heap, units);
-		if (!block)
-			return false;
-	}
+	if (!block)
+		return false;
 	if (old)
 		erase(fib, old);
-	if (count == 0)
-		return true;
 
 	uint16_t ends[ROUTE_MAX_DEPTH + 1];
 	struct route *route = heap_at(&fib->heap, block);
 	*route = (struct route){
 		.hash = hash,
 		.name_length = (uint16_t)prefix.length,
-		.hop_count = (uint8_t)count,
+		.hop_count = (uint16_t)count,
 		.strategy = (uint8_t)strategy,
 		.depth = (uint8_t)name_prefix_lengths(prefix, ends, ROUTE_MAX_DEPTH),
 		.units = (uint8_t)units,
@@ -101,7 +96,21 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 	fib->depth_counts[route->depth]++;
 	fib->depths |= UINT64_C(1) << route->depth;
 	fib->routes++;
+	fib->routes_with_hops += count > 0;
 	return true;
+}
+
+void fib_remove(struct fib *fib, struct span prefix)
+{
+	struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+
+	if (route)
+		erase(fib, route);
+}
+
+const struct route *fib_find(const struct fib *fib, struct span prefix)
+{
+	return find(fib, hash_bytes(fib->hasher, prefix), prefix);
 }
 
 void fib_clear(struct fib *fib)

@@ -9,8 +9,8 @@
 
 struct route {
 	uint64_t hash;
-	uint16_t name_length;
-	uint8_t hop_count, strategy, depth, units;
+	uint16_t name_length, hop_count;
+	uint8_t strategy, depth, units;
 	struct next_hop hops[]; /* cheapest first, and then the name */
 };
 
@@ -18,6 +18,7 @@ struct fib {
 	struct index index;
 	const struct name_hasher *hasher;
 	uint32_t routes, max_routes;
+	uint32_t routes_with_hops; /* the others only choose a strategy */
 	uint64_t depths;
 	const struct route *recent; /* the next name is likely under it too, which saves a hash */
 	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
@@ -30,10 +31,17 @@ struct fib {
 void fib_layout(struct fib *fib, struct arena *arena, uint32_t capacity);
 void fib_start(struct fib *fib, const struct name_hasher *hasher);
 
-/* The prefix is valid and within the limits in route.h. False, changing nothing, when full. */
+/*
+ * The prefix is valid and within the limits in route.h. Hops of equal cost keep their order. False,
+ * changing nothing, when full.
+ */
 bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
              unsigned count);
+void fib_remove(struct fib *fib, struct span prefix);
 void fib_clear(struct fib *fib);
+
+/* The route of exactly this prefix, or NULL. */
+const struct route *fib_find(const struct fib *fib, struct span prefix);
 
 /* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
 enum { FIB_CACHED_ROUTES = 4096 };

@@ -109,6 +109,8 @@ struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
 	entry->can_be_prefix = interest->can_be_prefix;
 	entry->must_be_fresh = interest->must_be_fresh;
 	entry->has_hint = interest->hint.length > 0;
+	entry->has_parameters = interest->has_parameters;
+	entry->hop_limit = interest_hop_limit(interest);
 	memcpy(entry->wire, interest->wire.bytes, interest->wire.length);
 	index_insert(&pit->index, key.name, block);
 	pit->entries++;
@@ -190,16 +192,53 @@ uint32_t pit_room(const struct pit *pit)
 	return LESSER(entries * PIT_TYPICAL_UNITS, pit->heap.free_units);
 }
 
-NEVER_INLINE void pit_interest(const struct pit_entry *entry, struct interest *interest)
+static bool differs_only_in_nonce(const struct pit_entry *entry, const struct interest *interest)
 {
-	interest_parse((struct span){entry->wire, entry->length}, interest);
+	const uint8_t *bytes = interest->wire.bytes;
+	size_t after = interest->nonce_at ? interest->nonce_at + sizeof(interest->nonce) : 0;
+
+	return entry->length == interest->wire.length &&
+	       memcmp(entry->wire, bytes, interest->nonce_at) == 0 &&
+	       memcmp(entry->wire + after, bytes + after, entry->length - after) == 0;
+}
+
+NEVER_INLINE bool pit_keep_interest(struct pit *pit, const struct pit_entry *entry,
+                                    struct pit_record *downstream, const struct interest *interest)
+{
+	if (differs_only_in_nonce(entry, interest))
+		return true;
+	downstream->own_interest = heap_allocate(&pit->heap, heap_units(interest->wire.length));
+	if (!downstream->own_interest)
+		return false;
+	downstream->own_length = (uint16_t)interest->wire.length;
+	memcpy(heap_at(&pit->heap, downstream->own_interest), interest->wire.bytes,
+	       interest->wire.length);
+	return true;
+}
+
+void pit_remove_downstream(struct pit *pit, struct pit_record **link)
+{
+	if (UNLIKELY((*link)->own_interest))
+		heap_free(&pit->heap, (*link)->own_interest, heap_units((*link)->own_length));
+	pit_remove_record(pit, link);
+}
+
+NEVER_INLINE void pit_interest(const struct pit *pit, const struct pit_entry *entry,
+                               const struct pit_record *downstream, struct interest *interest)
+{
+	struct span wire = {entry->wire, entry->length};
+
+	if (downstream->own_interest)
+		wire = (struct span){heap_at(&pit->heap, downstream->own_interest),
+		                     downstream->own_length};
+	interest_parse(wire, interest);
 }
 
 static NEVER_INLINE struct span parsed_hint(const struct pit_entry *entry)
 {
 	struct interest interest = {0};
 
-	pit_interest(entry, &interest);
+	interest_parse((struct span){entry->wire, entry->length}, &interest);
 	return interest.hint;
 }
 

@@ -19,6 +19,9 @@ struct pit_record {
 		struct {
 			uint8_t token_length;
 			uint8_t token[LP_TOKEN_MAX];
+			/* Its Interest, if that differs from the entry's in more than the Nonce. */
+			uint16_t own_length;
+			block_ref own_interest;
 		};
 		struct {
 			uint64_t first_sent, last_sent;
@@ -26,11 +29,16 @@ struct pit_record {
 			uint8_t nack_reason; /* 0 until it Nacks */
 			bool given_up; /* counted as a timeout, though a reply is still welcome */
 			bool sibling; /* that cache keeps the Data, so this one need not */
-			bool followed_search, flooded;
+			bool followed_search;
 			bool counted_flow, counted_prefetch;
+			/* Kept here, since failover needs them once the face and its route are
+			 * gone. */
+			bool is_application;
+			uint8_t prefix_depth;
 		};
 	};
 } CACHE_ALIGNED;
+_Static_assert(sizeof(struct pit_record) == CACHE_LINE, "a record is one line");
 
 struct pit_entry {
 	struct timer timer; /* first, so that a timer converts to its entry */
@@ -42,9 +50,14 @@ struct pit_entry {
 	uint16_t segments_after; /* of a prefetch, see data_segments_after */
 	uint16_t length, name_length, base_length;
 	uint8_t name_offset, depth, units;
-	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1;
+	uint8_t hop_limit; /* 0 without one */
+	uint8_t repeats : 3; /* retransmissions sent on, each of which doubles the suppression */
+	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1, has_parameters : 1;
+	bool flooded : 1; /* its strategy sends to every next hop, and passes on no Nack */
+	bool deferred : 1; /* a merged Interest goes upstream if the reply becomes overdue */
+	bool holds_nack : 1; /* a Nack comes down if the hop that took over is overdue */
 	bool prefetch : 1; /* this cache asked first */
-	bool has_reader : 1; /* see prefetch_after */
+	bool has_reader : 1; /* its Data is to be followed by prefetches */
 	bool pinned : 1; /* the latest Interest named its own next hop */
 	bool searching : 1; /* parked until a search ends */
 	bool guided : 1; /* only passing through, on other caches' searches */
@@ -94,9 +107,21 @@ void pit_remove_record(struct pit *pit, struct pit_record **link);
 /* Room left, in units of the heap, by whichever limit is nearest. */
 uint32_t pit_room(const struct pit *pit);
 
-/* Parses the entry's Interest again. */
-void pit_interest(const struct pit_entry *entry, struct interest *interest);
-/* The forwarding hint of that Interest; empty without one. */
+/* The second half is kept for what cannot do without it. */
+static inline bool pit_is_under_half_full(const struct pit *pit)
+{
+	return pit_room(pit) > pit->max_entries / 2 * PIT_TYPICAL_UNITS;
+}
+
+/* Lets a downstream keep an Interest other than the entry's first. False when there is no room. */
+bool pit_keep_interest(struct pit *pit, const struct pit_entry *entry,
+                       struct pit_record *downstream, const struct interest *interest);
+void pit_remove_downstream(struct pit *pit, struct pit_record **link);
+
+/* Parses the downstream's Interest again. Its Nonce may be another's. */
+void pit_interest(const struct pit *pit, const struct pit_entry *entry,
+                  const struct pit_record *downstream, struct interest *interest);
+/* The forwarding hint of the entry's first Interest; empty without one. */
 struct span pit_hint(const struct pit_entry *entry);
 
 /* Where the face's record is linked from; the list's end if it has none. */
@@ -110,6 +135,13 @@ ALWAYS_INLINE struct pit_record **pit_record_link(struct pit_record **list, uint
 ALWAYS_INLINE struct pit_record *pit_record_of(struct pit_record *list, uint32_t face)
 {
 	return *pit_record_link(&list, face);
+}
+
+/* What a downstream is charged for, in units of the heap. */
+ALWAYS_INLINE unsigned pit_units_held(const struct pit_entry *entry,
+                                      const struct pit_record *downstream)
+{
+	return entry->units + heap_units(downstream->own_length);
 }
 
 ALWAYS_INLINE uint64_t pit_depth_bit(unsigned depth)

@@ -3,9 +3,16 @@
 
 #include <stdint.h>
 
-enum { ROUTE_MAX_DEPTH = 32, ROUTE_MAX_HOPS = 32 };
+enum {
+	ROUTE_MAX_DEPTH = 32,
+	ROUTE_MAX_HOPS = 1024, /* under multicast */
+	ROUTE_MAX_CHOICES = 32, /* under a strategy that picks one hop */
+};
 
+/* Packed, so that the largest route fits in one block of the heap. */
 struct next_hop {
 	uint32_t face;
 	uint32_t cost;
-};
+	uint8_t prefix_depth; /* of the prefix that it was registered on, which may be a shorter one
+	                       */
+} __attribute__((packed));

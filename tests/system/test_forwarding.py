@@ -79,7 +79,7 @@ def test_one_data_satisfies_every_interest_that_it_matches(brink):
 
 
 def test_data_that_was_not_asked_for_is_neither_delivered_nor_cached(brink):
-    producer, consumer, stranger = brink.registered("/a"), brink.connect(), brink.connect()
+    producer, consumer, stranger = brink.registered("/a"), brink.connect(), brink.connect("udp")
     consumer.ask("/a/x")
     token = {ndn.PIT_TOKEN: producer.expect("interest").token}
     stranger.send(ndn.frame(ndn.data("/a/x", b"from the wrong face"), token))
@@ -209,7 +209,7 @@ def test_a_congestion_mark_is_passed_on_but_not_cached(brink):
     assert ndn.CONGESTION_MARK not in consumer.fetch("/a/x").headers
 
 
-@pytest.mark.parametrize("failure", ["nack", "silence", "face loss"])
+@pytest.mark.parametrize("failure", ["nack", "face loss"])
 def test_best_route_fails_over_without_a_retransmission(brink, failure):
     primary, backup = brink.registered("/a"), brink.serve("/a", cost=10)
     consumer = brink.connect()
@@ -217,10 +217,31 @@ def test_best_route_fails_over_without_a_retransmission(brink, failure):
     interest = primary.expect("interest")
     if failure == "nack":
         primary.send(ndn.nack(interest.wire, ndn.NO_ROUTE))
-    elif failure == "face loss":
+    else:
         primary.abort()
     consumer.expect("data", "/a/x")
     assert backup.names == ["/a/x"]
+
+
+def test_a_silent_uplink_is_passed_over_without_a_retransmission(bed, brink):
+    uplinks = [bed.listen(f"udp://127.0.0.1:{bed.free_port()}") for _ in range(2)]
+    for cost, uplink in enumerate(uplinks):
+        brink.cli("route", "add", "/a", uplink.uri, "--cost", cost)
+    backup = bed.serve(uplinks[1].accept())
+    brink.connect().fetch("/a/x")
+    uplinks[0].accept().expect("interest", "/a/x")
+    assert backup.names == ["/a/x"]
+
+
+def test_at_equal_cost_the_longer_prefix_wins_and_then_the_earlier_route(brink):
+    parent, later, earlier = brink.registered("/a"), brink.connect(), brink.connect()
+    for producer in earlier, later:
+        producer.register("/a/b")
+    consumer = brink.connect()
+    for producer in earlier, later, parent:
+        consumer.ask("/a/b/x")
+        producer.expect("interest", "/a/b/x")
+        consumer.expect_silence(0.1)  # longer than the suppression interval
 
 
 def test_multicast_asks_every_next_hop_and_answers_once(brink):

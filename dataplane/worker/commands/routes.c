@@ -5,8 +5,9 @@
 struct route_change {
 	struct span prefix; /* owned */
 	const char *uri;
+	bool is_removal;
 	unsigned strategy, hop_count;
-	struct next_hop hops[ROUTE_MAX_HOPS];
+	struct next_hop *hops; /* owned */
 };
 
 struct route_batch {
@@ -26,15 +27,19 @@ static bool read_hops(struct request *request, const json_t *hops, struct route_
 	if (json_array_size(hops) > ROUTE_MAX_HOPS)
 		return REFUSE(request, REQUEST_MALFORMED, "%.300s may have at most %d next hops",
 		              change->uri, ROUTE_MAX_HOPS);
+	change->hops = calloc(json_array_size(hops) + 1, sizeof(*change->hops));
+	if (!change->hops)
+		return REFUSE(request, REQUEST_FAILED, "out of memory");
 	json_array_foreach(hops, index, hop) {
 		json_int_t face = json_integer_value(json_array_get(hop, 0));
 		json_int_t cost = json_integer_value(json_array_get(hop, 1));
+		json_int_t depth = json_integer_value(json_array_get(hop, 2));
 
 		if (face <= 0 || face > UINT32_MAX || cost < 0)
 			return REFUSE(request, REQUEST_MALFORMED,
 			              "a next hop is a face and a cost");
-		change->hops[change->hop_count++] =
-			(struct next_hop){(uint32_t)face, (uint32_t)LESSER(cost, UINT32_MAX)};
+		change->hops[change->hop_count++] = (struct next_hop){
+			(uint32_t)face, (uint32_t)LESSER(cost, UINT32_MAX), (uint8_t)depth};
 	}
 	return true;
 }
@@ -46,6 +51,7 @@ static bool read_change(struct request *request, const json_t *route, struct rou
 	struct span prefix;
 
 	change->uri = json_string_value(uri);
+	change->is_removal = !json_object_get(route, "hops");
 	if (!request_name(request, uri, buffer, &prefix) ||
 	    !request_choice(request, route, "strategy", strategy_names, STRATEGY_COUNT,
 	                    &change->strategy) ||
@@ -70,6 +76,11 @@ static void apply_changes(void *runner, void *argument)
 		forwarder_clear_routes(worker->forwarder);
 	for (size_t i = 0; i < batch->count; i++) {
 		const struct route_change *change = &batch->changes[i];
+
+		if (change->is_removal) {
+			forwarder_remove_route(worker->forwarder, change->prefix);
+			continue;
+		}
 		enum route_status status =
 			forwarder_set_route(worker->forwarder, change->prefix, change->strategy,
 		                            change->hops, change->hop_count, worker->now);
@@ -115,8 +126,10 @@ bool serve_routes_set(struct request *request)
 	for (size_t i = 0; is_good && i < batch.count; i++)
 		is_good = read_change(request, json_array_get(routes, i), &batch.changes[i]);
 	is_good = is_good && apply_everywhere(request, &batch);
-	for (size_t i = 0; i < batch.count; i++)
+	for (size_t i = 0; i < batch.count; i++) {
 		free((void *)batch.changes[i].prefix.bytes);
+		free(batch.changes[i].hops);
+	}
 	free(batch.changes);
 	return is_good;
 }

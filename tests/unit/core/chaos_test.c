@@ -60,6 +60,8 @@ static void reconfigure(struct rig *rig)
 	          (struct next_hop[]){
 			  {PRODUCER, below(2)}, {PRODUCER_2, below(2)}, {CONSUMER, below(2)}},
 	          below(4));
+	if (below(8) == 0)
+		rig_unroute(rig, prefix);
 	rig_face(rig, any_face(), below(3) ? FACE_PEER : below(64));
 	if (below(4) == 0)
 		node_remove_face(rig->node, any_face());
@@ -93,7 +95,8 @@ static void react(struct rig *rig, const struct sent *sent)
 	                   data_from((struct data_spec){
 				   .name = sent->interest.can_be_prefix ? any_name() : name,
 				   .content = {content, below(3) ? below(300) : below(8000)},
-				   .freshness_ms = below(3) * 100,
+				   .freshness_ms = below(3) * 600,
+				   .is_nack = below(10) == 0,
 			   }),
 	                   any_headers());
 }
@@ -109,6 +112,8 @@ static void nothing_leaks_or_breaks(void **state)
 			struct span interest = interest_from(
 				rig, (struct interest_spec){
 					     .name = any_name(),
+					     .hint = below(8) ? (struct span){0}
+			                                      : hint_to(below(2) ? "/p/0" : "/p/1"),
 					     .nonce = below(10) ? 0 : below(4),
 					     .lifetime_ms = below(3) * 300,
 					     .hop_limit = below(4) ? 0 : (uint8_t)below(3),

@@ -19,6 +19,7 @@ static void other_faces_merge_and_keep_their_tokens(void **state)
 {
 	struct rig *rig = *state;
 
+	rig_face(rig, PRODUCER, FACE_PEER);
 	rig_packet(rig, CONSUMER, interest_from(rig, (struct interest_spec){.name = A}),
 	           &(struct lp_headers){.token = "first", .token_length = 5});
 	rig_wait(rig, 100 * MILLISECOND);
@@ -95,10 +96,11 @@ static void a_merged_interest_is_sent_when_the_first_expires(void **state)
 	EXPECT_SILENCE(rig);
 }
 
-static void data_is_taken_only_from_a_face_that_was_asked(void **state)
+static void data_is_taken_only_from_a_network_face_that_was_asked(void **state)
 {
 	struct rig *rig = *state;
 
+	rig_face(rig, PRODUCER_2, 0);
 	for (int prefix = 0; prefix < 2; prefix++) {
 		ASK(rig, CONSUMER, .name = name_of("/p/%d", prefix), .can_be_prefix = prefix);
 		rig_take(rig, PRODUCER);
@@ -289,15 +291,16 @@ static void a_closed_face_gets_nothing_and_its_slot_starts_clean(void **state)
 	assert_int_equal(rig->face_counters[0][CONSUMER % RIG_FACES].in_interests, 0);
 }
 
-static void interests_end_with_their_face_or_within_an_hour(void **state)
+static void interests_end_soon_after_their_face_or_within_an_hour(void **state)
 {
 	struct rig *rig = *state;
 
 	ASK(rig, CONSUMER, .name = A, .lifetime_ms = UINT32_MAX);
 	ASK(rig, CONSUMER_2, .name = name_of("/p/b"), .lifetime_ms = UINT32_MAX);
 	node_remove_face(rig->node, CONSUMER);
-	rig_wait(rig, 0);
+	rig_wait(rig, 4005 * MILLISECOND);
 	assert_int_equal(TOTAL(rig, pit_entries), 1);
+	assert_int_equal(TOTAL(rig, unsatisfied), 1);
 	rig_wait(rig, 3601 * SECOND);
 	assert_int_equal(TOTAL(rig, pit_entries), 0);
 }
@@ -368,7 +371,7 @@ int main(void)
 		RIG_TEST(late_data_is_unsolicited),
 		RIG_TEST(a_long_lifetime_outlasts_the_timer_wheel),
 		RIG_TEST(a_merged_interest_is_sent_when_the_first_expires),
-		RIG_TEST(data_is_taken_only_from_a_face_that_was_asked),
+		RIG_TEST(data_is_taken_only_from_a_network_face_that_was_asked),
 		RIG_TEST(loops_are_refused_while_pending_and_after),
 		RIG_TEST(a_missing_nonce_is_added_and_the_hop_limit_falls),
 		RIG_TEST(freshness_runs_from_arrival),
@@ -378,7 +381,7 @@ int main(void)
 		RIG_TEST(fragments_become_a_packet),
 		RIG_TEST(a_flood_leaves_room_for_others),
 		RIG_TEST(a_closed_face_gets_nothing_and_its_slot_starts_clean),
-		RIG_TEST(interests_end_with_their_face_or_within_an_hour),
+		RIG_TEST(interests_end_soon_after_their_face_or_within_an_hour),
 		RIG_TEST(wrong_digests_do_not_block_a_name),
 		RIG_TEST(data_survives_the_closing_of_its_face),
 		RIG_TEST(a_walk_erases_by_prefix),

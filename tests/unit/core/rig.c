@@ -131,6 +131,12 @@ void rig_route(struct rig *rig, const char *prefix, enum strategy_id strategy,
 		                 ROUTE_OK);
 }
 
+void rig_unroute(struct rig *rig, const char *prefix)
+{
+	for (unsigned worker = 0; worker < rig->config.workers; worker++)
+		forwarder_remove_route(rig->forwarders[worker], name_of("%s", prefix));
+}
+
 /* Polls only when a forwarder asks for it, so a deadline that it forgets fails the test. */
 void rig_wait(struct rig *rig, uint64_t duration)
 {
@@ -209,6 +215,29 @@ struct span interest_from(struct rig *rig, struct interest_spec spec)
 	if (spec.nonce == 0)
 		spec.nonce = 0x10000 + rig->nonce++;
 	interest_encode(&writer, &spec);
+	return tlv_written(&writer);
+}
+
+struct span hint_to(const char *uri)
+{
+	struct span name = name_of("%s", uri);
+	struct tlv_writer writer = next_buffer();
+
+	tlv_put(&writer, TLV_NAME, name.bytes, name.length);
+	return tlv_written(&writer);
+}
+
+struct span command_from(struct rig *rig, const char *uri)
+{
+	struct span name = name_of("/p/params-sha256=%064d%s", 0, uri);
+	struct tlv_writer writer = next_buffer();
+	size_t packet = tlv_open(&writer, TLV_INTEREST);
+	uint32_t nonce = 0x10000 + rig->nonce++;
+
+	tlv_put(&writer, TLV_NAME, name.bytes, name.length);
+	tlv_put(&writer, TLV_NONCE, &nonce, sizeof(nonce));
+	tlv_put(&writer, TLV_APPLICATION_PARAMETERS, "do", 2);
+	tlv_close(&writer, packet);
 	return tlv_written(&writer);
 }
 

@@ -49,6 +49,8 @@ void rig_face(struct rig *rig, uint32_t face, unsigned flags);
 void rig_route(struct rig *rig, const char *prefix, enum strategy_id strategy,
                const struct next_hop *hops, unsigned count);
 
+void rig_unroute(struct rig *rig, const char *prefix);
+
 /* Frames go to the workers in turn. Every call returns with all mail read. */
 void rig_frame(struct rig *rig, uint32_t face, const uint8_t *bytes, size_t length);
 void rig_packet(struct rig *rig, uint32_t face, struct span packet,
@@ -60,6 +62,11 @@ struct span name_of(const char *format, ...) PRINTF_LIKE(1, 2);
 struct span interest_from(struct rig *rig,
                           struct interest_spec spec); /* a Nonce of 0 gets a new one */
 struct span data_from(struct data_spec spec);
+
+/* A forwarding hint of one name. */
+struct span hint_to(const char *uri);
+/* An Interest with parameters. Its name is /p, a parameters digest, and `uri`. */
+struct span command_from(struct rig *rig, const char *uri);
 
 #define ASK(rig, face, ...) \
 	rig_packet(rig, face, interest_from(rig, (struct interest_spec){__VA_ARGS__}), NULL)

@@ -3,9 +3,9 @@
 
 #define A name_of("/p/a")
 
-static void two_hops(struct rig *rig, enum strategy_id strategy)
+static void two_hops(struct rig *rig)
 {
-	rig_route(rig, "/p", strategy, HOPS({PRODUCER_2, 20}, {PRODUCER, 10}));
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2, 20}, {PRODUCER, 10}));
 	ASK(rig, CONSUMER, .name = A);
 }
 
@@ -16,7 +16,7 @@ static void the_longest_prefix_wins_but_never_the_ingress(void **state)
 	rig_route(rig, "/p/a", STRATEGY_BEST_ROUTE, HOPS({CONSUMER, 1}, {PRODUCER_2, 2}));
 	ASK(rig, CONSUMER, .name = name_of("/p/a/1"));
 	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, name_of("/p/a/1"));
-	rig_route(rig, "/p/a", STRATEGY_BEST_ROUTE, NULL, 0);
+	rig_unroute(rig, "/p/a");
 	ASK(rig, CONSUMER, .name = name_of("/p/a/2"));
 	rig_expect(rig, PRODUCER, PACKET_INTEREST, name_of("/p/a/2"));
 	ASK(rig, PRODUCER, .name = A);
@@ -28,7 +28,7 @@ static void a_nack_tries_the_next_hop_and_the_mildest_comes_down(void **state)
 {
 	struct rig *rig = *state;
 
-	two_hops(rig, STRATEGY_BEST_ROUTE);
+	two_hops(rig);
 	ASK(rig, CONSUMER_2, .name = A, .nonce = 22);
 	rig_nack(rig, rig_expect(rig, PRODUCER, PACKET_INTEREST, A), NACK_CONGESTION);
 	rig_nack(rig, rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A), NACK_NO_ROUTE);
@@ -54,7 +54,7 @@ static void losing_a_face_fails_over_at_once(void **state)
 {
 	struct rig *rig = *state;
 
-	two_hops(rig, STRATEGY_BEST_ROUTE);
+	two_hops(rig);
 	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
 	rig_face(rig, PRODUCER, FACE_DOWN);
 	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A);
@@ -64,6 +64,8 @@ static void a_silent_hop_is_passed_over_until_it_answers_again(void **state)
 {
 	struct rig *rig = *state;
 
+	rig_face(rig, PRODUCER, 0);
+	rig_face(rig, PRODUCER_2, 0);
 	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER, 10}, {PRODUCER_2, 20}));
 	rig_fetch(rig, name_of("/p/o/seg=100"), 10, MILLISECOND);
 	for (int i = 0; i < 10; i++) {
@@ -110,34 +112,6 @@ static void a_restarted_producer_gets_the_retransmission_at_once(void **state)
 	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
 	ASK(rig, CONSUMER, .name = A);
 	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A);
-	EXPECT_SILENCE(rig);
-}
-
-static void multicast_reaches_every_hop_and_later_ones(void **state)
-{
-	struct rig *rig = *state;
-
-	two_hops(rig, STRATEGY_MULTICAST);
-	rig_nack(rig, rig_expect(rig, PRODUCER, PACKET_INTEREST, A), NACK_NO_ROUTE);
-	rig_nack(rig, rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A), NACK_NO_ROUTE);
-	EXPECT_SILENCE(rig);
-	rig_route(rig, "/p", STRATEGY_MULTICAST, HOPS({PRODUCER}, {PRODUCER_2}, {PRODUCER_3}));
-	rig_expect(rig, PRODUCER_3, PACKET_INTEREST, A);
-	EXPECT_SILENCE(rig);
-}
-
-/* Sync protocols: every member asks the same name, and any may answer. */
-static void multicast_members_hear_each_other(void **state)
-{
-	struct rig *rig = *state;
-
-	rig_route(rig, "/p", STRATEGY_MULTICAST, HOPS({CONSUMER}, {CONSUMER_2}));
-	ASK(rig, CONSUMER, .name = A);
-	rig_expect(rig, CONSUMER_2, PACKET_INTEREST, A);
-	ASK(rig, CONSUMER_2, .name = A);
-	rig_expect(rig, CONSUMER, PACKET_INTEREST, A);
-	ANSWER(rig, CONSUMER, .name = A);
-	rig_expect(rig, CONSUMER_2, PACKET_DATA, A);
 	EXPECT_SILENCE(rig);
 }
 
@@ -209,8 +183,6 @@ int main(void)
 		RIG_TEST(losing_a_face_fails_over_at_once),
 		RIG_TEST(a_silent_hop_is_passed_over_until_it_answers_again),
 		RIG_TEST(a_restarted_producer_gets_the_retransmission_at_once),
-		RIG_TEST(multicast_reaches_every_hop_and_later_ones),
-		RIG_TEST(multicast_members_hear_each_other),
 		RIG_TEST(interests_that_expect_no_answer_cast_no_suspicion),
 		RIG_TEST(hash_spreads_objects_and_moves_only_a_lost_share),
 		RIG_TEST(a_sibling_keeps_its_own_share_and_what_siblings_ask_for),

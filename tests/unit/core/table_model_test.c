@@ -67,7 +67,10 @@ static void fib_agrees(void **state)
 		const struct next_hop hops[] = {{1, 9}, {step, 2}, {2, 2}};
 		bool fits = count == 0 || cheapest[id] != 0 || routes < CAPACITY;
 
-		assert_int_equal(fib_set(&fib, name_of(id, bytes), 0, hops, count), fits);
+		if (count == 0)
+			fib_remove(&fib, name_of(id, bytes));
+		else
+			assert_int_equal(fib_set(&fib, name_of(id, bytes), 0, hops, count), fits);
 		if (fits) {
 			routes += (count > 0) - (cheapest[id] != 0);
 			cheapest[id] = count > 0 ? step : 0;

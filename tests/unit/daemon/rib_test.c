@@ -6,11 +6,12 @@
 #include "tests/unit/testing.h"
 
 /* Prefixes form a binary tree, numbered as in a heap: 1 is the root, and n's parent is n / 2. */
-enum { DEPTH = 4, PREFIXES = 2 << DEPTH, FACES = ROUTE_MAX_HOPS + 8, ORIGINS = 3 };
+enum { DEPTH = 4, PREFIXES = 2 << DEPTH, FACES = ROUTE_MAX_CHOICES + 8, ORIGINS = 3 };
 static const uint16_t origins[ORIGINS] = {ORIGIN_APPLICATION, ORIGIN_STATIC, ORIGIN_FIB};
 
 struct model {
 	struct route routes[PREFIXES][FACES][ORIGINS]; /* absent while `expires` is 0 */
+	int64_t seniority[PREFIXES][FACES][ORIGINS]; /* of equal costs, the least goes first */
 	enum strategy_id choices[PREFIXES];
 	struct fib_entry reported[PREFIXES];
 };
@@ -31,7 +32,7 @@ static struct span prefix_of(unsigned number)
 
 static bool same_entry(const struct fib_entry *a, const struct fib_entry *b)
 {
-	return a->hop_count == b->hop_count && (a->hop_count == 0 || a->strategy == b->strategy) &&
+	return a->hop_count == b->hop_count && a->strategy == b->strategy &&
 	       memcmp(a->hops, b->hops, a->hop_count * sizeof(a->hops[0])) == 0;
 }
 
@@ -62,34 +63,49 @@ static unsigned count_routes(const struct model *model, unsigned prefix, unsigne
 	return count;
 }
 
-static uint64_t cost_of(const struct model *model, unsigned prefix, unsigned face)
+struct key {
+	uint64_t cost; /* NEVER if the face has no route */
+	unsigned depth, face;
+	int64_t seniority;
+};
+
+static int compare_keys(const void *first, const void *second)
+{
+	const struct key *a = first, *b = second;
+
+	if (a->cost != b->cost)
+		return a->cost < b->cost ? -1 : 1;
+	if (a->depth != b->depth)
+		return a->depth > b->depth ? -1 : 1;
+	return a->seniority < b->seniority ? -1 : 1;
+}
+
+static struct key key_of(const struct model *model, unsigned prefix, unsigned face)
 {
 	bool inherits = count_routes(model, prefix, ORIGINS - 1, 0) > 0;
-	uint64_t cost = NEVER;
+	struct key best = {NEVER};
 
-	for (unsigned at = prefix; at > 0 && cost == NEVER; at /= 2) {
+	for (unsigned at = prefix; at > 0 && best.cost == NEVER; at /= 2) {
 		for (unsigned origin = 0; origin < ORIGINS; origin++) {
 			const struct route *route = &model->routes[at][face][origin];
+			struct key key = {route->cost, 31 - __builtin_clz(at), face,
+			                  model->seniority[at][face][origin]};
 
-			if (route->expires && (at == prefix || route->flags & ROUTE_CHILD_INHERIT))
-				cost = LESSER(cost, route->cost);
+			if (route->expires &&
+			    (at == prefix || route->flags & ROUTE_CHILD_INHERIT) &&
+			    compare_keys(&key, &best) < 0)
+				best = key;
 		}
 		if (!inherits || count_routes(model, at, ORIGINS, ROUTE_CAPTURE))
 			break;
 	}
-	return cost;
-}
-
-static int compare_keys(const void *a, const void *b)
-{
-	return (*(const uint64_t *)a > *(const uint64_t *)b) -
-	       (*(const uint64_t *)a < *(const uint64_t *)b);
+	return best;
 }
 
 static struct fib_entry expected_for(const struct model *model, unsigned name)
 {
 	struct fib_entry entry = {.strategy = STRATEGY_BEST_ROUTE};
-	uint64_t keys[FACES];
+	struct key keys[FACES];
 	unsigned count = 0;
 	unsigned chosen = name;
 	unsigned routed = name;
@@ -101,12 +117,14 @@ static struct fib_entry expected_for(const struct model *model, unsigned name)
 	while (routed > 0 && count_routes(model, routed, ORIGINS, 0) == 0)
 		routed /= 2;
 	for (unsigned face = 0; routed > 0 && face < FACES; face++)
-		if (cost_of(model, routed, face) != NEVER)
-			keys[count++] = cost_of(model, routed, face) << 32 | face;
+		if (key_of(model, routed, face).cost != NEVER)
+			keys[count++] = key_of(model, routed, face);
 	qsort(keys, count, sizeof(keys[0]), compare_keys);
-	entry.hop_count = LESSER(count, ROUTE_MAX_HOPS);
+	entry.hop_count =
+		entry.strategy == STRATEGY_MULTICAST ? count : LESSER(count, ROUTE_MAX_CHOICES);
 	for (unsigned i = 0; i < entry.hop_count; i++)
-		entry.hops[i] = (struct next_hop){(uint32_t)keys[i], (uint32_t)(keys[i] >> 32)};
+		entry.hops[i] = (struct next_hop){keys[i].face, (uint32_t)keys[i].cost,
+		                                  (uint8_t)keys[i].depth};
 	return entry;
 }
 
@@ -120,7 +138,7 @@ static void check(struct rib *rib, struct model *model)
 		struct fib_entry expected = expected_for(model, name);
 		unsigned match = name;
 
-		while (match > 0 && model->reported[match].hop_count == 0)
+		while (match > 0 && model->reported[match].strategy == NO_STRATEGY)
 			match /= 2;
 		assert_true(same_entry(&model->reported[match], &expected));
 		assert_int_equal(rib_strategy_at(rib, prefix_of(name)), expected.strategy);
@@ -158,9 +176,13 @@ static void change_at_random(struct rib *rib, struct model *model, uint64_t *ran
 		unsigned flags = random_below(random, 2) |
 		                 (random_below(random, 4 * faces) ? 0 : ROUTE_CAPTURE);
 
+		uint32_t cost = random_below(random, 5);
+
+		if (!route->expires || cost != route->cost)
+			model->seniority[prefix][face][origin] =
+				route->expires && cost > route->cost ? -(int64_t)now : (int64_t)now;
 		*route = (struct route){
-			face, random_below(random, 5), origins[origin],
-			origins[origin] == ORIGIN_FIB ? 0 : flags,
+			face, cost, origins[origin], origins[origin] == ORIGIN_FIB ? 0 : flags,
 			random_below(random, 3) ? NEVER : now + 1 + random_below(random, 99)};
 		rib_add(rib, prefix_of(prefix), route);
 	} else if (action < 75) {
@@ -179,7 +201,7 @@ static void change_at_random(struct rib *rib, struct model *model, uint64_t *ran
 	}
 }
 
-/* Returns the most hops that an entry had. */
+/* Returns the most hops that an entry had, multicast aside. */
 static unsigned run_against_model(uint64_t random, unsigned faces, unsigned prefixes,
                                   unsigned steps)
 {
@@ -187,13 +209,17 @@ static unsigned run_against_model(uint64_t random, unsigned faces, unsigned pref
 	struct rib *rib = rib_create();
 	unsigned most_hops = 0;
 
-	for (unsigned i = 0; i < PREFIXES; i++)
+	for (unsigned i = 0; i < PREFIXES; i++) {
 		model->choices[i] = NO_STRATEGY;
+		model->reported[i].strategy = i > 0 ? NO_STRATEGY : STRATEGY_BEST_ROUTE;
+	}
 	for (uint64_t now = 1; now <= steps; now++) {
 		change_at_random(rib, model, &random, faces, prefixes, now);
 		if (random_below(&random, 8) == 0)
 			check(rib, model);
-		most_hops = GREATER(most_hops, model->reported[prefixes - 1].hop_count);
+		const struct fib_entry *last = &model->reported[prefixes - 1];
+		if (last->strategy != STRATEGY_MULTICAST)
+			most_hops = GREATER(most_hops, last->hop_count);
 	}
 	for (unsigned face = 0; face < faces; face++)
 		assert_int_equal(rib_remove_face(rib, face), model_remove(model, face, 0));
@@ -218,7 +244,7 @@ static void agrees_with_the_model(void **state)
 static void keeps_the_cheapest_of_too_many_hops(void **state)
 {
 	(void)state;
-	assert_int_equal(run_against_model(3, FACES, 3, 1500), ROUTE_MAX_HOPS);
+	assert_int_equal(run_against_model(3, FACES, 3, 1500), ROUTE_MAX_CHOICES);
 }
 
 static void count_report(void *reports, const struct fib_entry *entry)
@@ -260,6 +286,25 @@ static void reports_only_what_changed_among_many_routes(void **state)
 	rib_destroy(rib);
 }
 
+static void a_group_keeps_all_its_members_and_its_uplink(void **state)
+{
+	enum { MEMBERS = 1000, UPLINK = 2000 };
+	struct rib *rib = rib_create();
+	struct fib_entry flat;
+
+	(void)state;
+	rib_choose(rib, prefix_of(2), STRATEGY_MULTICAST);
+	rib_add(rib, prefix_of(1),
+	        &(struct route){UPLINK, 100, .flags = ROUTE_CHILD_INHERIT, .expires = NEVER});
+	for (uint32_t face = 1; face <= MEMBERS; face++)
+		rib_add(rib, prefix_of(2), &(struct route){face, .expires = NEVER});
+	rib_flatten(rib_find(rib, prefix_of(2)), &flat);
+	assert_int_equal(flat.hop_count, MEMBERS + 1);
+	assert_int_equal(flat.hops[MEMBERS].face, UPLINK);
+	assert_false(flat.is_cut_short);
+	rib_destroy(rib);
+}
+
 static void reports_a_doubted_prefix_even_if_empty(void **state)
 {
 	struct rib *rib = rib_create();
@@ -278,6 +323,7 @@ int main(void)
 		cmocka_unit_test(agrees_with_the_model),
 		cmocka_unit_test(keeps_the_cheapest_of_too_many_hops),
 		cmocka_unit_test(reports_only_what_changed_among_many_routes),
+		cmocka_unit_test(a_group_keeps_all_its_members_and_its_uplink),
 		cmocka_unit_test(reports_a_doubted_prefix_even_if_empty),
 	};
 

@@ -1,0 +1,91 @@
+/*
+ * The Interests that this cache sends on its own initiative, for a downstream that is waiting.
+ *
+ * One with parameters may be a command that has run already, so only its consumer repeats it. And
+ * an application's silence is no failure: it may be at work, or be holding a long poll.
+ */
+#include "forward/pipeline.h"
+
+static bool resume(struct forwarder *forwarder, struct pit_entry *entry, struct request *request)
+{
+	/* The cache that searched falls back to its own route. */
+	return !entry->guided && !entry->pinned &&
+	       request_for(forwarder, entry, last_to_expire(forwarder, entry), request);
+}
+
+NEVER_INLINE bool forward_afresh(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	struct request request;
+
+	if (!resume(forwarder, entry, &request))
+		return false;
+	pending_set_flooded(forwarder, entry, request.strategy->floods);
+	if (entry->flooded)
+		return forward_to_all(forwarder, &request) != FORWARD_PIT_FULL;
+
+	bool is_retry = entry->upstreams != NULL;
+	if (forward_to_one(forwarder, &request) != FORWARD_SENT)
+		return false;
+	forwarder->hooks.counters->retries += is_retry;
+	return true;
+}
+
+static bool move_on(struct forwarder *forwarder, struct pit_entry *entry, enum attempt attempt,
+                    const struct pit_record *failed)
+{
+	struct request request;
+
+	if (entry->has_parameters || entry->flooded || !resume(forwarder, entry, &request))
+		return false;
+	request.attempt = attempt;
+	request.failed = failed;
+	if (forward_to_one(forwarder, &request) != FORWARD_SENT)
+		return false;
+	forwarder->hooks.counters->retries++;
+	return true;
+}
+
+NEVER_INLINE bool fail_over(struct forwarder *forwarder, struct pit_entry *entry,
+                            const struct pit_record *failed)
+{
+	if (upstream_is_prefetch(failed) || failed->followed_search)
+		return forward_afresh(forwarder, entry);
+	entry->holds_nack |= failed->nack_reason != 0;
+	return move_on(forwarder, entry, ATTEMPT_AFTER_REFUSAL, failed);
+}
+
+/* A merged Interest has outlived the one that went upstream, and takes its place there. */
+static void renew(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	struct face *face = face_if_up(forwarder, entry->upstreams->face);
+	struct request request;
+
+	if (face && !entry->has_parameters && entry->upstreams->nack_reason == 0 &&
+	    resume(forwarder, entry, &request) && may_cross(&request, face) &&
+	    forward_to_face(forwarder, &request, face))
+		forwarder->hooks.counters->retries++;
+}
+
+NEVER_INLINE bool act_on_silence(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	struct pit_record *latest = entry->upstreams;
+
+	if (entry->flooded)
+		return true;
+	if (!latest || upstream_is_prefetch(latest)) {
+		if (latest)
+			prefetch_abandon(forwarder, entry, latest);
+		forward_afresh(forwarder, entry);
+		return true;
+	}
+	if (silence_may_move(entry, latest) &&
+	    move_on(forwarder, entry, ATTEMPT_AFTER_SILENCE, latest))
+		return true;
+	if (entry->holds_nack && mildest_nack(entry) != 0) {
+		nack_entry(forwarder, entry, mildest_nack(entry));
+		return false;
+	}
+	if (!pending_live_upstream(forwarder, entry, FACE_NONE))
+		renew(forwarder, entry);
+	return true;
+}

@@ -1,0 +1,67 @@
+/* Finds an Interest's route and strategy, and the faces that it may cross. */
+#include "forward/pipeline.h"
+
+#define X(id, name, table) &(table),
+static const struct strategy *const strategies[] = {STRATEGIES(X)};
+#undef X
+
+/* A hint names a region, or anything that contains one. */
+static bool is_in_own_region(const struct node *node, struct span hint)
+{
+	for (struct span name; hint_next(&hint, &name);)
+		for (unsigned i = 0; i < node->region_count; i++)
+			if (name_starts_with(
+				    (struct span){node->regions[i].bytes, node->regions[i].length},
+				    name))
+				return true;
+	return false;
+}
+
+static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct request *request)
+{
+	struct interest *interest = &request->interest;
+
+	if (is_in_own_region(forwarder->node, interest->hint)) {
+		interest->hint.length = 0;
+		request->needs_rewrite = true;
+		return;
+	}
+	for (struct span rest = interest->hint, name; hint_next(&rest, &name);) {
+		request->route = fib_match_bytes(&forwarder->fib, name);
+		if (request->route && request->route->hop_count > 0)
+			return;
+	}
+}
+
+void request_find_route(struct forwarder *forwarder, struct request *request)
+{
+	const struct name *name = &request->interest.name;
+	const struct route *route =
+		LIKELY(request->entry)
+			? fib_match(&forwarder->fib, name, request->entry->key.object)
+			: fib_match_bytes(&forwarder->fib, name_span(name));
+
+	request->route = route;
+	request->strategy = strategies[route ? route->strategy : STRATEGY_BEST_ROUTE];
+	if (UNLIKELY(request->interest.hint.length > 0))
+		follow_hint(forwarder, request);
+}
+
+bool is_in_scope(const struct request *request, const struct face *face)
+{
+	struct span name = name_span(&request->interest.name);
+	bool from_afar = request->ingress && !(request->ingress->flags & FACE_LOCAL);
+
+	if (face == request->ingress)
+		return false;
+	/* A forwarding hint must not open a way to management. */
+	if (face->flags & FACE_LOCAL)
+		return face->id != FACE_MANAGEMENT || (request->ingress && !from_afar);
+	return !is_localhost(name) && !(from_afar && is_localhop(name));
+}
+
+bool may_cross(const struct request *request, const struct face *face)
+{
+	return is_in_scope(request, face) &&
+	       ((face->flags & FACE_LOCAL) || interest_hop_limit(&request->interest) != 1);
+}

@@ -1,0 +1,165 @@
+/* Picks one next hop for an Interest, under any strategy that does not flood. */
+#include "forward/pipeline.h"
+
+struct choices {
+	unsigned count;
+	bool out_of_hops; /* a hop was left out for HopLimit alone */
+	struct hop_choice hops[ROUTE_MAX_CHOICES];
+};
+
+static void list_choices(const struct forwarder *forwarder, const struct request *request,
+                         struct choices *choices)
+{
+	const struct route *route = request->route;
+
+	choices->count = 0;
+	choices->out_of_hops = false;
+	if (!route)
+		return;
+	for (unsigned i = 0; i < route->hop_count && choices->count < ROUTE_MAX_CHOICES; i++) {
+		const struct next_hop *hop = &route->hops[i];
+		struct face *face = face_if_up(forwarder, hop->face);
+
+		if (face && may_cross(request, face))
+			choices->hops[choices->count++] =
+				(struct hop_choice){face, i, hop->cost, hop->prefix_depth};
+		else if (face && is_in_scope(request, face))
+			choices->out_of_hops = true;
+	}
+	if (request->strategy->order)
+		request->strategy->order(&(struct route_query){route, &request->interest.name,
+		                                               request->ingress,
+		                                               forwarder->params.sibling_identity},
+		                         choices->hops, choices->count);
+}
+
+enum standing { UNUSED, USED, BARRED };
+
+static enum standing standing_of(const struct forwarder *forwarder, const struct request *request,
+                                 const struct hop_choice *hop, const struct pit_record *record)
+{
+	const struct pit_record *failed = request->failed;
+	bool is_application = face_is_application(hop->face);
+
+	if (hop->preference == PREFERENCE_NEVER)
+		return BARRED;
+	switch (request->attempt) {
+	case ATTEMPT_FIRST:
+		return UNUSED;
+	case ATTEMPT_RETRANSMISSION:
+		return record && record->expiry > forwarder->now ? USED : UNUSED;
+	case ATTEMPT_AFTER_REFUSAL:
+		/* The producer of a shorter prefix, or the uplink, is no stand-in for an
+		 * application. */
+		if ((is_application || failed->is_application) &&
+		    hop->prefix_depth != failed->prefix_depth)
+			return BARRED;
+		return record ? BARRED : UNUSED;
+	default:
+		if (is_application || (record && !request->entry->deferred))
+			return BARRED;
+		return record ? USED : UNUSED;
+	}
+}
+
+struct pick {
+	const struct hop_choice *hop;
+	unsigned unused_on_network;
+};
+
+/* The preferred of the unused hops; failing that, the one that was used longest ago. */
+static struct pick pick(const struct forwarder *forwarder, const struct request *request,
+                        const struct choices *choices)
+{
+	struct pick best = {0};
+	const struct hop_choice *healthy = NULL;
+	enum standing best_standing = BARRED;
+	uint64_t best_order = 0;
+
+	for (const struct hop_choice *hop = choices->hops; hop < choices->hops + choices->count;
+	     hop++) {
+		const struct pit_record *record =
+			request->entry ? pit_record_of(request->entry->upstreams, hop->face->id)
+				       : NULL;
+		enum standing standing = standing_of(forwarder, request, hop, record);
+		uint64_t order = standing == USED && record ? record->last_sent : hop->preference;
+
+		if (standing < best_standing || (standing == best_standing && order < best_order)) {
+			best.hop = hop;
+			best_standing = standing;
+			best_order = order;
+		}
+		if (standing != UNUSED || face_is_application(hop->face))
+			continue;
+		best.unused_on_network++;
+		if (!face_is_suspect(forwarder, hop->face) &&
+		    (!healthy || hop->preference < healthy->preference))
+			healthy = hop;
+	}
+	/* Only where silence would bring the Interest back to the suspect, should that be wrong. */
+	if (healthy && face_is_suspect(forwarder, best.hop->face) &&
+	    !request->interest.has_parameters)
+		best.hop = healthy;
+	return best;
+}
+
+struct face *preferred_face(const struct forwarder *forwarder, const struct request *request)
+{
+	struct choices choices;
+
+	list_choices(forwarder, request, &choices);
+	const struct hop_choice *hop = pick(forwarder, request, &choices).hop;
+	return hop && !hop->sibling ? hop->face : NULL;
+}
+
+static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forwarder,
+                                                          const struct request *request)
+{
+	struct choices choices;
+
+	list_choices(forwarder, request, &choices);
+	if (UNLIKELY(choices.count == 0))
+		return choices.out_of_hops ? FORWARD_HOP_LIMIT : FORWARD_NO_HOP;
+
+	struct pick picked = pick(forwarder, request, &choices);
+	if (!picked.hop)
+		return FORWARD_NO_HOP;
+	struct face *face = picked.hop->face;
+	struct pit_record *record = forward_to_face(forwarder, request, face);
+	if (!record)
+		return FORWARD_PIT_FULL;
+	record->sibling = picked.hop->sibling;
+	record->prefix_depth = picked.hop->prefix_depth;
+	if (request->entry->holds_nack ||
+	    (picked.unused_on_network > 1 && silence_may_move(request->entry, record)))
+		request_expect_reply(forwarder, request,
+		                     face_timeout(face, forwarder->params.min_timeout));
+	return FORWARD_SENT;
+}
+
+/* The face for a first Interest, if its route leaves nothing to choose. */
+static struct face *only_face(const struct forwarder *forwarder, const struct request *request)
+{
+	const struct route *route = request->route;
+
+	if (!route || route->hop_count != 1 || request->strategy->order ||
+	    request->entry->upstreams)
+		return NULL;
+
+	struct face *face = face_if_up(forwarder, route->hops[0].face);
+	return face && may_cross(request, face) ? face : NULL;
+}
+
+enum forward_result forward_to_one(struct forwarder *forwarder, const struct request *request)
+{
+	struct face *face = only_face(forwarder, request);
+
+	if (!face)
+		return forward_by_choice(forwarder, request);
+
+	struct pit_record *record = forward_to_face(forwarder, request, face);
+	if (UNLIKELY(!record))
+		return FORWARD_PIT_FULL;
+	record->prefix_depth = request->route->hops[0].prefix_depth;
+	return FORWARD_SENT;
+}
