@@ -37,6 +37,7 @@
 	X(marks_set, "Packets given a congestion mark because their send queue is long")       \
 	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
 	X(headers_omitted, "Packets sent without headers that would have made them too large") \
+	X(interests_held, "Interests that waited for the reply to their face's registration")  \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")
 
 struct io_counters {

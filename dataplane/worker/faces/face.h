@@ -43,12 +43,15 @@ struct stream {
 	bool has_connected; /* outgoing, and at least once */
 	bool may_have_input, has_hung_up;
 	bool is_listed_to_read, is_listed_to_write, is_write_blocked;
+	bool is_inspected; /* by registrations.c: it is management's, or has `registrations` */
 	uint64_t deadline; /* of the attempt to connect, or of the wait before the next */
 	uint64_t opened, retry_delay;
 	uint64_t ending_round;
 	struct byte_queue input, output;
 	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */
 	size_t backlog; /* what the last write left over */
+	struct registrations *registrations; /* NULL unless some await their replies */
+	size_t held_bytes; /* of the Interests that wait with them */
 	TAILQ_ENTRY(face) in_readers, in_writers, in_endings;
 };
 

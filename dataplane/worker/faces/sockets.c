@@ -130,10 +130,12 @@ static void dispatch(struct sockets *sockets, unsigned worker, struct parcel *pa
 		port_face_welcome(sockets, worker, parcel);
 	else if (UNLIKELY(!face))
 		sockets->counters->send_face_down++;
-	else if (face->transport == TRANSPORT_STREAM)
-		stream_send(sockets, face, parcel);
-	else
+	else if (face->transport != TRANSPORT_STREAM)
 		datagram_send(sockets, face, parcel);
+	else if (UNLIKELY(face->stream.is_inspected))
+		registrations_send(sockets, face, parcel);
+	else
+		stream_send(sockets, face, parcel);
 }
 
 static bool serve_worker(struct sockets *sockets, unsigned worker)

@@ -127,10 +127,20 @@ bool streams_finish_endings(struct sockets *sockets);
 /* stream_io.c */
 #define STREAM_EVENTS (EPOLLIN | EPOLLRDHUP)
 void stream_on_events(struct sockets *sockets, struct face *face, uint32_t events);
-void stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+/* Whether the send queue is within its bounds. */
+bool stream_has_room(const struct sockets *sockets, const struct stream *stream);
+/* False if the packet was dropped. */
+bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
 void stream_discard_queues(struct sockets *sockets, struct face *face);
 bool streams_read(struct sockets *sockets);
 void streams_write(struct sockets *sockets);
+
+/* registrations.c */
+/* In place of stream_send, for a stream that `is_inspected`. */
+void registrations_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+void registrations_tick(struct sockets *sockets, struct face *face);
+/* Stops waiting for the replies that would have crossed this stream. */
+void registrations_abandon(struct sockets *sockets, struct face *closed);
 
 /* datagram.c */
 /* Whether a new socket gets its full buffers without CAP_NET_ADMIN. */

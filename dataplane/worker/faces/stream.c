@@ -109,6 +109,7 @@ static struct face *create_management_face(struct sockets *sockets)
 	face_init(sockets, made.face, TRANSPORT_STREAM, PERMANENT,
 	          FACE_LOCAL | FACE_LOCAL_FIELDS | FACE_DOWN);
 	made.face->marking.enabled = false;
+	made.face->stream.is_inspected = true;
 	snprintf(made.face->remote, ENDPOINT_TEXT_MAX, "internal://");
 	snprintf(made.face->local, ENDPOINT_TEXT_MAX, "internal://");
 	return face_publish(sockets, made);
@@ -144,6 +145,7 @@ void stream_detach(struct sockets *sockets, struct face *face)
 		close(stream->watch.descriptor);
 	}
 	stream->state = STREAM_CLOSED;
+	registrations_abandon(sockets, face);
 }
 
 void stream_end(struct sockets *sockets, struct face *face)
@@ -201,6 +203,7 @@ void stream_tick(struct sockets *sockets, struct face *face)
 {
 	struct stream *stream = &face->stream;
 
+	registrations_tick(sockets, face);
 	byte_queue_trim(&stream->input);
 	byte_queue_trim(&stream->output);
 	if (!stream->is_outgoing || sockets->now < stream->deadline)

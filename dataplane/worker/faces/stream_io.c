@@ -132,30 +132,30 @@ static size_t put_needed_headers(uint8_t *out, struct parcel *parcel)
 	return lp_put_prefix(out, &parcel->headers, parcel->length);
 }
 
-static bool has_room(const struct sockets *sockets, const struct stream *stream)
+bool stream_has_room(const struct sockets *sockets, const struct stream *stream)
 {
 	size_t limit = sockets->queued_bytes < ALL_QUEUES_LIMIT ? QUEUE_LIMIT : QUEUE_ALLOWANCE;
 
-	return byte_queue_length(&stream->output) < limit;
+	return byte_queue_length(&stream->output) + stream->held_bytes < limit;
 }
 
-void stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
+bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
 {
 	struct stream *stream = &face->stream;
 	struct io_counters *counters = sockets->counters;
 
 	if (UNLIKELY(stream->state != STREAM_OPEN)) {
 		counters->send_face_down++;
-		return;
+		return false;
 	}
 
-	uint8_t *out = has_room(sockets, stream)
+	uint8_t *out = stream_has_room(sockets, stream)
 	                       ? byte_queue_tail(&stream->output, LP_OVERHEAD_MAX + parcel->length)
 	                       : NULL;
 
 	if (UNLIKELY(!out)) {
 		counters->send_queue_full++;
-		return;
+		return false;
 	}
 
 	/* Until a write has fallen short, what is queued is a batch and no sign of congestion. */
@@ -173,7 +173,7 @@ void stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 		prefix = put_needed_headers(out, parcel);
 		if (parcel->headers.token_length == 0 && prefix + parcel->length > NDN_PACKET_MAX) {
 			counters->send_too_large++;
-			return;
+			return false;
 		}
 		counters->headers_omitted += prefix < full_prefix;
 	} else if (UNLIKELY(is_marked)) {
@@ -183,6 +183,7 @@ void stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	stream->output.end += prefix + parcel->length;
 	sockets->queued_bytes += prefix + parcel->length;
 	list_to_write(sockets, face);
+	return true;
 }
 
 /* Takes bytes off the output, and returns how many frames began among them. */

@@ -1,0 +1,210 @@
+/*
+ * Keeps Interests for an application behind the replies to its registrations. A route works before
+ * its reply is sent, and the two may pass through different workers, but ndn-cxx ignores Interests
+ * until it has the reply. An Interest waits only for the commands that were under way when it came.
+ */
+#include <xxhash.h>
+
+#include "worker/faces/sockets.h"
+
+/* A stalled management must not silence the prefixes that an application already serves. */
+#define LONGEST_HOLD SECOND
+
+enum { AWAITED_MAX = 1024 };
+
+struct awaited_reply {
+	uint64_t name_hash;
+	uint64_t expiry; /* of the command, after which no reply can come; 0 once answered */
+};
+
+struct held_interest {
+	STAILQ_ENTRY(held_interest) next;
+	uint64_t deadline;
+	uint64_t commands_ahead; /* it may go once so many have ended */
+	struct parcel parcel;
+};
+
+struct registrations {
+	struct byte_queue awaited; /* of struct awaited_reply, oldest first */
+	uint64_t ended;
+	STAILQ_HEAD(, held_interest) held;
+};
+
+static struct awaited_reply *oldest_awaited(const struct registrations *registrations)
+{
+	return (void *)(registrations->awaited.bytes + registrations->awaited.start);
+}
+
+static size_t awaited_count(const struct registrations *registrations)
+{
+	return byte_queue_length(&registrations->awaited) / sizeof(struct awaited_reply);
+}
+
+static size_t held_size(const struct parcel *parcel)
+{
+	return offsetof(struct held_interest, parcel) + parcel_size(parcel->length);
+}
+
+/* True for a command that adds a route, and for its Data or Nack. */
+static bool is_registration(const struct parcel *parcel, uint64_t *name_hash)
+{
+	static const char *const prefixes[] = {
+		"\10\11localhost\10\3nfd\10\3rib\10\10register",
+		"\10\11localhost\10\3nfd\10\3fib\10\13add-nexthop",
+	};
+	struct span rest = parcel_span(parcel);
+	struct tlv packet, name;
+
+	if (!tlv_next(&rest, &packet) || !tlv_next(&packet.value, &name))
+		return false;
+	for (size_t i = 0; i < COUNT_OF(prefixes); i++) {
+		struct span prefix = {(const uint8_t *)prefixes[i], strlen(prefixes[i])};
+
+		if (name_starts_with(name.value, prefix)) {
+			*name_hash = XXH3_64bits(name.value.bytes, name.value.length);
+			return true;
+		}
+	}
+	return false;
+}
+
+static bool begin_holding(struct stream *stream)
+{
+	stream->registrations = calloc(1, sizeof(*stream->registrations));
+	if (!stream->registrations)
+		return false;
+	STAILQ_INIT(&stream->registrations->held);
+	stream->is_inspected = true;
+	return true;
+}
+
+static void await_reply(struct stream *stream, struct awaited_reply reply)
+{
+	if (!stream->registrations && !begin_holding(stream))
+		return;
+
+	struct byte_queue *awaited = &stream->registrations->awaited;
+
+	/* Management answers in order, so the newest command can stand in for the one before. */
+	if (awaited_count(stream->registrations) == AWAITED_MAX)
+		awaited->end -= sizeof(reply);
+
+	uint8_t *tail = byte_queue_tail(awaited, sizeof(reply));
+
+	if (!tail)
+		return;
+	memcpy(tail, &reply, sizeof(reply));
+	awaited->end += sizeof(reply);
+}
+
+static void note_command(struct sockets *sockets, const struct parcel *parcel)
+{
+	struct interest command;
+	uint64_t name_hash;
+
+	if (parcel->kind != PACKET_INTEREST || !(parcel->headers.fields & LP_INCOMING_FACE) ||
+	    !is_registration(parcel, &name_hash) ||
+	    interest_parse(parcel_span(parcel), &command) != PARSE_OK)
+		return;
+
+	struct face *sender = face_table_get(sockets->faces, parcel->headers.incoming_face);
+	uint64_t expiry = sockets->now + command.lifetime_ms * MILLISECOND;
+
+	if (sender && sender->transport == TRANSPORT_STREAM && sender->stream.state == STREAM_OPEN)
+		await_reply(&sender->stream, (struct awaited_reply){name_hash, expiry});
+}
+
+static void hold(struct sockets *sockets, struct stream *stream, const struct parcel *parcel)
+{
+	struct registrations *registrations = stream->registrations;
+	struct held_interest *held = stream_has_room(sockets, stream)
+	                                     ? aligned_alloc(CACHE_LINE, held_size(parcel))
+	                                     : NULL;
+
+	if (!held) {
+		sockets->counters->send_queue_full++;
+		return;
+	}
+	held->deadline = sockets->now + LONGEST_HOLD;
+	held->commands_ahead = registrations->ended + awaited_count(registrations);
+	memcpy(&held->parcel, parcel, sizeof(*parcel) + parcel->length);
+	STAILQ_INSERT_TAIL(&registrations->held, held, next);
+	stream->held_bytes += held_size(parcel);
+	sockets->queued_bytes += held_size(parcel);
+	sockets->counters->interests_held++;
+}
+
+/* Sends what need not wait beyond `time`. A stream that has ended counts it as dropped. */
+static void release(struct sockets *sockets, struct face *face, uint64_t time)
+{
+	struct stream *stream = &face->stream;
+	struct registrations *registrations = stream->registrations;
+	struct held_interest *held = STAILQ_FIRST(&registrations->held);
+	uint64_t overdue = held && held->deadline <= time ? held->commands_ahead : 0;
+
+	while (awaited_count(registrations) > 0 &&
+	       (oldest_awaited(registrations)->expiry <= time || registrations->ended < overdue)) {
+		byte_queue_drop(&registrations->awaited, sizeof(struct awaited_reply));
+		registrations->ended++;
+	}
+	while ((held = STAILQ_FIRST(&registrations->held)) &&
+	       (held->commands_ahead <= registrations->ended || held->deadline <= time)) {
+		STAILQ_REMOVE_HEAD(&registrations->held, next);
+		stream->held_bytes -= held_size(&held->parcel);
+		sockets->queued_bytes -= held_size(&held->parcel);
+		stream_send(sockets, face, &held->parcel);
+		free(held);
+	}
+	if (awaited_count(registrations) > 0)
+		return;
+	byte_queue_free(&registrations->awaited);
+	free(registrations);
+	stream->registrations = NULL;
+	stream->is_inspected = false;
+}
+
+static void note_reply(struct sockets *sockets, struct face *face, const struct parcel *parcel)
+{
+	const struct registrations *registrations = face->stream.registrations;
+	uint64_t name_hash;
+
+	if (!is_registration(parcel, &name_hash))
+		return;
+	/* One reply answers a command and all its retransmissions. */
+	for (size_t i = 0; i < awaited_count(registrations); i++)
+		if (oldest_awaited(registrations)[i].name_hash == name_hash)
+			oldest_awaited(registrations)[i].expiry = 0;
+	release(sockets, face, sockets->now);
+}
+
+void registrations_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
+{
+	if (face_id(face) == FACE_MANAGEMENT) {
+		if (stream_send(sockets, face, parcel))
+			note_command(sockets, parcel);
+	} else if (parcel->kind == PACKET_INTEREST) {
+		hold(sockets, &face->stream, parcel);
+	} else {
+		stream_send(sockets, face, parcel);
+		note_reply(sockets, face, parcel);
+	}
+}
+
+void registrations_tick(struct sockets *sockets, struct face *face)
+{
+	if (face->stream.registrations)
+		release(sockets, face, sockets->now);
+}
+
+void registrations_abandon(struct sockets *sockets, struct face *closed)
+{
+	struct face *face;
+
+	if (closed->stream.registrations)
+		release(sockets, closed, NEVER);
+	if (face_id(closed) != FACE_MANAGEMENT)
+		return;
+	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
+		if (face->transport == TRANSPORT_STREAM && face->stream.registrations)
+			release(sockets, face, NEVER);
+}
