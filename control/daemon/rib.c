@@ -151,6 +151,19 @@ static void reorder(struct held_route *held, uint32_t cost)
 		TAILQ_INSERT_TAIL(&entry->routes, held, of_entry);
 }
 
+/* A face keeps its place for as long as it has a route of that cost, whatever the origin. */
+static void enlist(struct held_route *held, const struct route *route)
+{
+	struct held_route *twin = TAILQ_FIRST(&held->entry->routes);
+
+	while (twin && (twin->route.face != route->face || twin->route.cost != route->cost))
+		twin = TAILQ_NEXT(twin, of_entry);
+	if (twin)
+		TAILQ_INSERT_AFTER(&held->entry->routes, twin, held, of_entry);
+	else
+		TAILQ_INSERT_TAIL(&held->entry->routes, held, of_entry);
+}
+
 void rib_add(struct rib *rib, struct span prefix, const struct route *route)
 {
 	struct rib_entry *entry = find_or_add_entry(rib, prefix);
@@ -163,7 +176,7 @@ void rib_add(struct rib *rib, struct span prefix, const struct route *route)
 	if (!held) {
 		held = allocate_zeroed(sizeof(*held));
 		held->entry = entry;
-		TAILQ_INSERT_TAIL(&entry->routes, held, of_entry);
+		enlist(held, route);
 		LIST_INSERT_HEAD(&rib->by_face[route->face % FACE_BUCKETS], held, of_face);
 		rib->route_count++;
 	} else if (held->route.expires != NEVER) {

@@ -104,6 +104,25 @@ static bool waits_for_prefetch(struct forwarder *forwarder, const struct request
 	return true;
 }
 
+static bool would_reach_an_application(const struct forwarder *forwarder,
+                                       const struct request *request)
+{
+	const struct face *face = preferred_face(forwarder, request);
+
+	return face && face_is_application(face);
+}
+
+/* A peer that we are asking ourselves is waiting for us, so its turn upstream counts for nothing.
+ */
+static struct pit_record *upstream_at_work(const struct forwarder *forwarder,
+                                           const struct request *request)
+{
+	const struct face *asker = request->ingress;
+
+	return pending_live_upstream(forwarder, request->entry,
+	                             asker->flags & FACE_PEER ? asker->id : FACE_NONE);
+}
+
 /*
  * For an Interest that finds another pending. As in NFD, it goes upstream too unless it is
  * suppressed. But to spare the network, another face's goes there only once the reply is overdue.
@@ -112,13 +131,16 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
                                 bool retransmission)
 {
 	struct pit_entry *entry = request->entry;
-	struct pit_record *live = pending_live_upstream(forwarder, entry, request->ingress->id);
+	struct pit_record *live = upstream_at_work(forwarder, request);
 
-	if (live && upstream_is_prefetch(live))
-		return !request->has_new_hint && waits_for_prefetch(forwarder, request, live);
-	if (pending_live_upstream(forwarder, entry, FACE_NONE))
-		request->attempt = ATTEMPT_RETRANSMISSION;
-	if (!live || request->has_new_hint)
+	if (!live)
+		return false;
+	if (upstream_is_prefetch(live))
+		return !retransmission && !request->has_new_hint &&
+		       live->face != request->ingress->id &&
+		       waits_for_prefetch(forwarder, request, live);
+	request->attempt = ATTEMPT_RETRANSMISSION;
+	if (request->has_new_hint)
 		return false;
 	if (is_suppressed(forwarder, entry->upstreams, entry->repeats))
 		return true;
@@ -127,7 +149,9 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	                                              forwarder->params.min_timeout);
 	if (forwarder->now >= due) {
 		pending_give_up_on(forwarder, entry, live);
-	} else if (!retransmission && silence_may_move(entry, live)) {
+	} else if (!retransmission && live->face != request->ingress->id &&
+	           silence_may_move(entry, live) &&
+	           !would_reach_an_application(forwarder, request)) {
 		entry->deferred = true;
 		request_expect_reply(forwarder, request, due - forwarder->now);
 		return true;
@@ -151,8 +175,6 @@ static NEVER_INLINE enum outcome turn_back(struct forwarder *forwarder, const st
                                            struct pit_entry *entry, enum forward_result result)
 {
 	pending_remove_downstream(forwarder, entry, &entry->downstreams);
-	if (result == FORWARD_HOP_LIMIT)
-		return OUTCOME_hop_limit;
 	nack_packet(forwarder, packet,
 	            result == FORWARD_PIT_FULL ? NACK_CONGESTION : NACK_NO_ROUTE);
 	return result == FORWARD_PIT_FULL ? OUTCOME_pit_full : OUTCOME_no_route;
@@ -187,10 +209,11 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 
 	if (LIKELY(result == FORWARD_SENT))
 		return OUTCOME_interest_forwarded;
-	/* A cache that we are asking ourselves should hear at once that it must look elsewhere. */
-	if (pending_live_upstream(forwarder, entry,
-	                          packet->face->flags & FACE_PEER ? packet->face_id : FACE_NONE))
+	if (upstream_at_work(forwarder, request))
 		return OUTCOME_interest_merged;
+	/* Out of hops, it still waits for Data that others fetch. */
+	if (result == FORWARD_HOP_LIMIT)
+		return OUTCOME_hop_limit;
 	/* Under multicast it waits, without a Nack, for a next hop to be added. */
 	return entry->flooded && result == FORWARD_NO_HOP
 	               ? OUTCOME_no_route

@@ -389,3 +389,8 @@ def test_a_route_that_the_workers_have_no_room_for_changes_nothing(bed):
     client.register(prefixes[-1])
     consumer.ask(prefixes[-1])
     client.expect("interest", prefixes[-1])
+
+
+def test_a_dataset_ignores_a_further_component(brink):
+    client = brink.registered("/a")
+    assert records(client, "rib/list", ndn.name("anything")) == records(client, "rib/list") != []

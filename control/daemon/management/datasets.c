@@ -162,6 +162,7 @@ void dataset_serve(struct management *management, const struct dataset *dataset,
 	const struct name *name = &query->interest.name;
 	struct span rest = query->rest;
 	struct tlv argument = {0};
+	struct tlv last = {0};
 	struct snapshot *snapshot = NULL;
 	uint64_t segment = 0;
 
@@ -170,13 +171,17 @@ void dataset_serve(struct management *management, const struct dataset *dataset,
 		reply_nack(management, query);
 		return;
 	}
-	if (rest.length == 0 && query->interest.can_be_prefix) {
-		snapshot = take_snapshot(management, dataset, name_base(name), argument.value);
-	} else if (name->segment_style == SEGMENT_CURRENT) {
+	/* As NFD does, it ignores further components, which scripts add to get past its cache. */
+	while (rest.length > 0)
+		tlv_next(&rest, &last);
+	if (name->segment_style == SEGMENT_CURRENT) {
 		snapshot = find_snapshot(management->snapshots, name_object(name));
 		segment = name->segment;
 	} else if (query->interest.can_be_prefix) {
-		snapshot = find_snapshot(management->snapshots, name_base(name));
+		snapshot = last.type == TLV_VERSION
+		                   ? find_snapshot(management->snapshots, name_base(name))
+		                   : take_snapshot(management, dataset, name_base(name),
+		                                   argument.value);
 	}
 	if (!snapshot || !send_segment(management, query, snapshot, segment))
 		reply_nack(management, query);

@@ -161,6 +161,40 @@ static void across_the_network_it_does_so_once_the_reply_is_overdue(void **state
 	EXPECT_SILENCE(rig);
 }
 
+static void but_an_application_that_is_next_in_turn_gets_it_at_once(void **state)
+{
+	struct rig *rig = behind_an_uplink(state);
+
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({UPLINK, 0}, {PRODUCER, 5}));
+	ASK(rig, CONSUMER, .name = A);
+	rig_expect(rig, UPLINK, PACKET_INTEREST, A);
+	rig_wait(rig, 11 * MILLISECOND);
+	ASK(rig, CONSUMER_2, .name = A);
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
+}
+
+static void an_upstreams_own_interest_is_suppressed_like_any_other(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({CONSUMER}, {PRODUCER}));
+	ASK(rig, CONSUMER, .name = A);
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
+	ASK(rig, PRODUCER, .name = A);
+	EXPECT_SILENCE(rig);
+}
+
+static void an_interest_without_hops_left_waits_for_anothers_data(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_face(rig, PRODUCER, 0);
+	ASK(rig, CONSUMER_2, .name = A, .hop_limit = 1);
+	EXPECT_SILENCE(rig);
+	rig_fetch(rig, A, 10, 0);
+	rig_expect(rig, CONSUMER_2, PACKET_DATA, A);
+}
+
 static void retransmissions_take_the_hops_in_turn(void **state)
 {
 	struct rig *rig = behind_an_uplink(state);
@@ -264,6 +298,9 @@ int main(void)
 		RIG_TEST(only_its_consumer_repeats_a_command),
 		RIG_TEST(a_second_consumer_reaches_an_application_that_ignored_the_first),
 		RIG_TEST(across_the_network_it_does_so_once_the_reply_is_overdue),
+		RIG_TEST(but_an_application_that_is_next_in_turn_gets_it_at_once),
+		RIG_TEST(an_upstreams_own_interest_is_suppressed_like_any_other),
+		RIG_TEST(an_interest_without_hops_left_waits_for_anothers_data),
 		RIG_TEST(retransmissions_take_the_hops_in_turn),
 		RIG_TEST(each_interest_keeps_its_hint),
 		RIG_TEST(any_application_may_answer_but_not_for_management),

@@ -117,6 +117,19 @@ static void a_reader_that_overtakes_its_prefetch_keeps_its_first_hop(void **stat
 	EXPECT_SILENCE(rig);
 }
 
+static void a_prefetch_does_not_hold_a_retransmission_back(void **state)
+{
+	struct rig *rig = with_window(state, 1, false);
+
+	rig_fetch(rig, SEGMENT(0), 10, 100 * MILLISECOND);
+	rig_take(rig, PRODUCER);
+	ASK(rig, CONSUMER, .name = SEGMENT(1));
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(2));
+	rig_wait(rig, 20 * MILLISECOND);
+	ASK(rig, CONSUMER, .name = SEGMENT(1), .nonce = 7);
+	assert_int_equal(rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(1))->interest.nonce, 7);
+}
+
 static void what_cannot_be_copied_is_not_prefetched(void **state)
 {
 	struct rig *rig = with_window(state, 2, false);
@@ -163,6 +176,7 @@ int main(void)
 		RIG_TEST(streams_that_do_not_suit_cost_under_a_tenth_more),
 		RIG_TEST(a_refusal_of_the_prefetch_is_not_passed_to_its_reader),
 		RIG_TEST(a_reader_that_overtakes_its_prefetch_keeps_its_first_hop),
+		RIG_TEST(a_prefetch_does_not_hold_a_retransmission_back),
 		RIG_TEST(what_cannot_be_copied_is_not_prefetched),
 		RIG_TEST(a_prefetch_has_its_readers_hop_limit_and_face),
 	};

@@ -163,6 +163,20 @@ static size_t model_remove(struct model *model, uint32_t face, uint64_t expired_
 	return removed;
 }
 
+static int64_t seniority_of(const struct model *model, unsigned prefix, unsigned face,
+                            const struct route *before, uint32_t cost, int64_t now)
+{
+	int64_t seniority = before->expires && cost > before->cost ? -now : now;
+
+	for (unsigned origin = 0; origin < ORIGINS && !before->expires; origin++) {
+		const struct route *twin = &model->routes[prefix][face][origin];
+
+		if (twin->expires && twin->cost == cost)
+			seniority = LESSER(seniority, model->seniority[prefix][face][origin]);
+	}
+	return seniority;
+}
+
 static void change_at_random(struct rib *rib, struct model *model, uint64_t *random, unsigned faces,
                              unsigned prefixes, uint64_t now)
 {
@@ -180,7 +194,7 @@ static void change_at_random(struct rib *rib, struct model *model, uint64_t *ran
 
 		if (!route->expires || cost != route->cost)
 			model->seniority[prefix][face][origin] =
-				route->expires && cost > route->cost ? -(int64_t)now : (int64_t)now;
+				seniority_of(model, prefix, face, route, cost, (int64_t)now);
 		*route = (struct route){
 			face, cost, origins[origin], origins[origin] == ORIGIN_FIB ? 0 : flags,
 			random_below(random, 3) ? NEVER : now + 1 + random_below(random, 99)};
