@@ -57,11 +57,16 @@ NEVER_INLINE bool fail_over(struct forwarder *forwarder, struct pit_entry *entry
 /* A merged Interest has outlived the one that went upstream, and takes its place there. */
 static void renew(struct forwarder *forwarder, struct pit_entry *entry)
 {
-	struct face *face = face_if_up(forwarder, entry->upstreams->face);
+	const struct pit_record *upstream = entry->upstreams;
+	const struct pit_record *waiting = last_to_expire(forwarder, entry);
+	struct face *face = face_if_up(forwarder, upstream->face);
 	struct request request;
 
-	if (face && !entry->has_parameters && entry->upstreams->nack_reason == 0 &&
-	    resume(forwarder, entry, &request) && may_cross(&request, face) &&
+	/* A forwarder goes by the latest lifetime, whereas an application holds each Interest. */
+	if (!face || !waiting || (waiting->was_sent && upstream->is_application) ||
+	    entry->has_parameters || upstream->nack_reason != 0)
+		return;
+	if (resume(forwarder, entry, &request) && may_cross(&request, face) &&
 	    forward_to_face(forwarder, &request, face))
 		forwarder->hooks.counters->retries++;
 }

@@ -74,7 +74,7 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
 static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
                                          const struct pit_entry *entry, struct span hint)
 {
-	if (span_equal(pit_hint(entry), hint))
+	if (span_equal(hint_in_force(forwarder, pit_hint(entry)), hint))
 		return false;
 	for (const struct pit_record *record = entry->downstreams; record; record = record->next) {
 		struct interest earlier;
@@ -82,7 +82,7 @@ static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
 		if (!record->own_interest)
 			continue;
 		pit_interest(&forwarder->pit, entry, record, &earlier);
-		if (span_equal(earlier.hint, hint))
+		if (span_equal(hint_in_force(forwarder, earlier.hint), hint))
 			return false;
 	}
 	return true;
@@ -207,8 +207,10 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 		result = forward_to_one(forwarder, request);
 	}
 
-	if (LIKELY(result == FORWARD_SENT))
+	if (LIKELY(result == FORWARD_SENT)) {
+		entry->downstreams->was_sent = true;
 		return OUTCOME_interest_forwarded;
+	}
 	if (upstream_at_work(forwarder, request))
 		return OUTCOME_interest_merged;
 	/* Out of hops, it still waits for Data that others fetch. */
@@ -266,7 +268,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 	bool guided =
 		request.search != 0 && (entry->guided || (!entry->downstreams && !entry->prefetch));
 	if (UNLIKELY(entry->upstreams))
-		request.has_new_hint = brings_new_hint(forwarder, entry, packet->interest.hint);
+		request.has_new_hint = brings_new_hint(forwarder, entry, request.interest.hint);
 	if (UNLIKELY(!note_downstream(forwarder, packet, entry))) {
 		nack_packet(forwarder, packet, NACK_CONGESTION);
 		return OUTCOME_pit_full;

@@ -43,8 +43,10 @@ NEVER_INLINE enum forward_result forward_to_all(struct forwarder *forwarder,
 			continue;
 		struct pit_record *record = face->record_in_hand;
 		if (record && !request->has_new_hint &&
-		    is_suppressed(forwarder, record, record->sends - 1))
+		    is_suppressed(forwarder, record, record->repeats))
 			continue;
+		if (record)
+			record->repeats += record->repeats < MAX_DOUBLINGS;
 		if (send_to_member(forwarder, request, face, record))
 			result = FORWARD_SENT;
 		else if (result != FORWARD_SENT)

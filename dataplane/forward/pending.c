@@ -230,7 +230,8 @@ static bool drop_stale_downstreams(struct forwarder *forwarder, struct pit_entry
 			link = &(*link)->next;
 			continue;
 		}
-		pending_bury_nonce(forwarder, entry, *link);
+		if (face_by_id(forwarder, (*link)->face))
+			pending_bury_nonce(forwarder, entry, *link);
 		pending_remove_downstream(forwarder, entry, link);
 		dropped = true;
 	}
@@ -286,16 +287,21 @@ static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry 
                                   void *context)
 {
 	bool dropped = drop_stale_downstreams(forwarder, entry);
-	const struct pit_record *lost = entry->upstreams;
+	const struct pit_record *lost = NULL;
 
 	(void)context;
 	if (dropped && !entry->downstreams)
 		orphan(forwarder, entry);
-	while (lost && (lost->nack_reason != 0 || face_if_up(forwarder, lost->face)))
-		lost = lost->next;
-	return (lost && !pending_live_upstream(forwarder, entry, FACE_NONE) &&
-	        fail_over(forwarder, entry, lost)) ||
-	       dropped;
+	for (struct pit_record *record = entry->upstreams; record; record = record->next) {
+		if (record->nack_reason == 0 && record->expiry > forwarder->now &&
+		    !face_if_up(forwarder, record->face)) {
+			record->expiry = forwarder->now;
+			lost = lost ? lost : record;
+		}
+	}
+	if (lost && !pending_live_upstream(forwarder, entry, FACE_NONE))
+		fail_over(forwarder, entry, lost);
+	return dropped || lost;
 }
 
 void pending_fail_over_lost_faces(struct forwarder *forwarder)

@@ -173,6 +173,8 @@ struct request {
  * hint that has reached its goal.
  */
 void request_find_route(struct forwarder *forwarder, struct request *request);
+/* Empty once it has reached its goal. */
+struct span hint_in_force(const struct forwarder *forwarder, struct span hint);
 bool is_in_scope(const struct request *request, const struct face *face);
 /* In scope, and within its HopLimit. */
 bool may_cross(const struct request *request, const struct face *face);

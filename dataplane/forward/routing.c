@@ -17,6 +17,11 @@ static bool is_in_own_region(const struct node *node, struct span hint)
 	return false;
 }
 
+struct span hint_in_force(const struct forwarder *forwarder, struct span hint)
+{
+	return is_in_own_region(forwarder->node, hint) ? (struct span){0} : hint;
+}
+
 static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct request *request)
 {
 	struct interest *interest = &request->interest;

@@ -112,7 +112,7 @@ bool is_suppressed(const struct forwarder *forwarder, const struct pit_record *u
                    unsigned repeats)
 {
 	uint64_t first = forwarder->params.suppression;
-	uint64_t interval = LESSER(first << LESSER(repeats, MAX_DOUBLINGS), MAX_SUPPRESSION);
+	uint64_t interval = LESSER(first << repeats, MAX_SUPPRESSION);
 
 	return forwarder->now - upstream->last_sent < GREATER(interval, first);
 }

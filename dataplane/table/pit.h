@@ -19,6 +19,7 @@ struct pit_record {
 		struct {
 			uint8_t token_length;
 			uint8_t token[LP_TOKEN_MAX];
+			bool was_sent; /* its Interest went upstream when it came */
 			/* Its Interest, if that differs from the entry's in more than the Nonce. */
 			uint16_t own_length;
 			block_ref own_interest;
@@ -26,6 +27,7 @@ struct pit_record {
 		struct {
 			uint64_t first_sent, last_sent;
 			uint8_t sends; /* saturates */
+			uint8_t repeats; /* under multicast, what the entry's are otherwise */
 			uint8_t nack_reason; /* 0 until it Nacks */
 			bool given_up; /* counted as a timeout, though a reply is still welcome */
 			bool sibling; /* that cache keeps the Data, so this one need not */

@@ -73,6 +73,43 @@ static void an_outlived_interest_is_renewed_at_the_same_application(void **state
 	EXPECT_SILENCE(rig);
 }
 
+static void one_that_the_application_still_holds_is_not(void **state)
+{
+	struct rig *rig = *state;
+
+	ASK(rig, CONSUMER, .name = A);
+	rig_wait(rig, 20 * MILLISECOND);
+	ASK(rig, CONSUMER_2, .name = A, .lifetime_ms = 100);
+	rig_wait(rig, SECOND);
+	assert_int_equal(rig->queued, 2);
+}
+
+static void a_lost_face_causes_one_failover_at_most(void **state)
+{
+	struct rig *rig = *state;
+
+	ASK(rig, CONSUMER, .name = A);
+	ASK(rig, CONSUMER_2, .name = name_of("/p/b"));
+	rig_take(rig, PRODUCER);
+	rig_take(rig, PRODUCER);
+	node_remove_face(rig->node, PRODUCER);
+	rig_wait(rig, 100 * MILLISECOND);
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
+	node_remove_face(rig->node, CONSUMER_2);
+	rig_wait(rig, 100 * MILLISECOND);
+	EXPECT_SILENCE(rig);
+}
+
+static void a_hint_that_has_reached_its_region_is_no_new_hint(void **state)
+{
+	struct rig *rig = *state;
+
+	assert_true(node_add_region(rig->node, name_of("/here")));
+	ASK(rig, CONSUMER, .name = A, .hint = hint_to("/here"));
+	ASK(rig, CONSUMER, .name = A);
+	assert_int_equal(rig->queued, 1);
+}
+
 static void a_slow_uplink_is_not_left_for_an_application(void **state)
 {
 	struct rig *rig = behind_an_uplink(state);
@@ -292,6 +329,9 @@ int main(void)
 		RIG_TEST(only_peers_get_a_token_or_our_headers),
 		RIG_TEST(long_polls_neither_move_nor_demote),
 		RIG_TEST(an_outlived_interest_is_renewed_at_the_same_application),
+		RIG_TEST(one_that_the_application_still_holds_is_not),
+		RIG_TEST(a_lost_face_causes_one_failover_at_most),
+		RIG_TEST(a_hint_that_has_reached_its_region_is_no_new_hint),
 		RIG_TEST(a_slow_uplink_is_not_left_for_an_application),
 		RIG_TEST(an_applications_nack_comes_down_past_an_inherited_route),
 		RIG_TEST(a_nack_comes_down_if_the_next_hop_is_silent),

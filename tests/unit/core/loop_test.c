@@ -66,6 +66,18 @@ static void a_consumer_that_lost_the_data_may_repeat_its_nonce(void **state)
 		fetch_with_nonce_9(*state, &(struct lp_headers){.fields = LP_NO_CACHE});
 }
 
+static void a_nonce_that_never_went_upstream_ends_with_its_face(void **state)
+{
+	struct rig *rig = *state;
+
+	ASK(rig, CONSUMER, .name = A);
+	ASK(rig, CONSUMER_2, .name = A, .nonce = 9);
+	node_remove_face(rig->node, CONSUMER_2);
+	rig_wait(rig, 0);
+	ASK(rig, CONSUMER, .name = A, .nonce = 9);
+	assert_int_equal(OUTCOMES(rig, duplicate_nonce), 0);
+}
+
 static void a_retransmission_leaves_the_earlier_nonce_dead(void **state)
 {
 	struct rig *rig = *state;
@@ -86,6 +98,7 @@ int main(void)
 		RIG_TEST(so_does_a_store_that_does_not_serve),
 		RIG_TEST(a_multicast_does_not_count_on_its_data_staying),
 		RIG_TEST(a_consumer_that_lost_the_data_may_repeat_its_nonce),
+		RIG_TEST(a_nonce_that_never_went_upstream_ends_with_its_face),
 		RIG_TEST(a_retransmission_leaves_the_earlier_nonce_dead),
 	};
 

@@ -72,6 +72,18 @@ static void a_member_that_returns_hears_it_again(void **state)
 	EXPECT_SILENCE(rig);
 }
 
+static void a_new_route_does_not_lengthen_suppression(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_route(rig, "/p", STRATEGY_MULTICAST, HOPS({PRODUCER}));
+	ASK(rig, CONSUMER, .name = A);
+	rig_route(rig, "/p/a", STRATEGY_MULTICAST, HOPS({PRODUCER}));
+	rig_wait(rig, 15 * MILLISECOND);
+	ASK(rig, CONSUMER, .name = A);
+	assert_int_equal(rig->queued, 3);
+}
+
 static void suppression_is_for_each_upstream(void **state)
 {
 	struct rig *rig = *state;
@@ -130,6 +142,7 @@ int main(void)
 		RIG_TEST(an_interest_waits_for_the_first_member),
 		RIG_TEST(a_joiner_hears_an_interest_that_it_also_sent),
 		RIG_TEST(a_member_that_returns_hears_it_again),
+		RIG_TEST(a_new_route_does_not_lengthen_suppression),
 		RIG_TEST(suppression_is_for_each_upstream),
 		RIG_TEST(the_name_chooses_the_strategy_and_the_hint_the_hops),
 		RIG_TEST_ON(a_busy_group_leaves_the_pit_to_others, 1),
