@@ -33,6 +33,7 @@ void cache_settings_finish(struct cache_settings *settings)
 		                            : admission_to_suit(params->eviction);
 	if (params->eviction == UNCHOSEN)
 		params->eviction = eviction_to_suit(params->admission);
+	params->lac_as_printed = settings->lac_window == 0;
 	/* Nothing bounds the waste of a fixed window, so it gets less of the store. */
 	if (params->probation_share < 0)
 		params->probation_share =

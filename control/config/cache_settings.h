@@ -6,7 +6,7 @@
 
 struct cache_settings {
 	uint64_t size; /* bytes, bookkeeping included */
-	uint64_t lac_window; /* how long LAC's reference latency remembers; 0: for ever */
+	uint64_t lac_window; /* how long LAC's reference latency remembers; 0: as in the paper */
 	struct policy_params params;
 };
 

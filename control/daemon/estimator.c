@@ -5,13 +5,8 @@
 
 #define SHORTEST_TICK (5 * MILLISECOND)
 
-enum {
-	/* The window slides in this many steps, so its memory does not depend on its length. */
-	WINDOW_STEPS = 20,
-	/* This many fetches in a row, none of them admitted, show that the reference is too high.
-	 */
-	STARVED_FETCHES = 32,
-};
+/* The window slides in this many steps, so its memory does not depend on its length. */
+enum { WINDOW_STEPS = 20 };
 
 const char *const lac_basis_names[LAC_BASIS_COUNT] = {"none", "admitted", "fetched", "held"};
 
@@ -27,7 +22,6 @@ struct estimator {
 	struct window_step steps[WINDOW_STEPS];
 	uint64_t step_number;
 	struct latency_sum admitted_seen;
-	uint64_t fetched_since_admission;
 	struct lac_estimate lac;
 
 	struct face_tracker *faces; /* in rising order of id */
@@ -173,20 +167,19 @@ static void measure_window(struct estimator *estimator)
 }
 
 /*
- * When the slow upstream goes, nothing is admitted, so admitted Data can never lower the reference.
- * It then falls to the latency of what is being fetched, and admission starts again from there.
+ * The paper takes the mean of what was admitted. That feeds on itself: admission favours Data above
+ * the mean, which raises the mean, until only the slowest outliers get in and they keep it there.
+ * The mean of all fetches has no such loop: the Data that a high reference shuts out lowers it.
  */
 static void choose_reference(struct estimator *estimator)
 {
 	struct lac_estimate *lac = &estimator->lac;
-	bool starved = estimator->fetched_since_admission >= STARVED_FETCHES;
+	bool is_as_printed = estimator->settings.lac_window == 0;
+	const struct latency_mean *source = is_as_printed ? &lac->admitted : &lac->fetched;
 
-	if (lac->admitted.samples > 0) {
-		lac->reference = lac->admitted.mean;
-		lac->basis = LAC_BASIS_ADMITTED;
-	} else if (starved && lac->fetched.samples > 0 && estimator->settings.lac_window > 0) {
-		lac->reference = lac->fetched.mean;
-		lac->basis = LAC_BASIS_FETCHED;
+	if (source->samples > 0) {
+		lac->reference = source->mean;
+		lac->basis = is_as_printed ? LAC_BASIS_ADMITTED : LAC_BASIS_FETCHED;
 	} else {
 		lac->basis = lac->reference ? LAC_BASIS_HELD : LAC_BASIS_NONE;
 	}
@@ -208,8 +201,6 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
 	if (estimator->has_bearings || estimator->settings.lac_window == 0) {
 		latency_add(&step->admitted, admitted);
 		latency_add(&step->fetched, fetched);
-		estimator->fetched_since_admission =
-			admitted.samples ? 0 : estimator->fetched_since_admission + fetched.samples;
 	}
 	estimator->has_bearings = true;
 	measure_window(estimator);

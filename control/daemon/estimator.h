@@ -13,7 +13,7 @@
 struct estimator;
 
 struct estimator_settings {
-	/* LAC's reference is the mean over this long; 0 selects the paper's all-time mean. */
+	/* LAC's reference is the mean fetch in this time; 0 selects the paper's all-time mean. */
 	uint64_t lac_window;
 };
 
@@ -27,8 +27,8 @@ struct measurements {
 
 enum lac_basis {
 	LAC_BASIS_NONE, /* nothing has been timed yet, so everything is admitted */
-	LAC_BASIS_ADMITTED, /* the mean latency of admitted Data */
-	LAC_BASIS_FETCHED, /* of all Data, since none is being admitted */
+	LAC_BASIS_ADMITTED, /* the mean latency of all Data ever admitted, as in the paper */
+	LAC_BASIS_FETCHED, /* of the Data fetched in the window */
 	LAC_BASIS_HELD, /* the last value, since nothing is being fetched */
 	LAC_BASIS_COUNT,
 };

@@ -20,6 +20,11 @@ struct arrival {
 	bool central; /* no cache on its path is more central than this one */
 };
 
+/* Moving means over the fetches that LAC has judged. Their ratio is the typical request count. */
+struct lac_history {
+	float latency, latency_by_count;
+};
+
 struct cache {
 	struct store store;
 	struct popularity popularity;
@@ -37,6 +42,7 @@ struct cache {
 	float ranks_to_age; /* under tuning */
 	struct tuner tuner;
 	struct scout scout;
+	struct lac_history lac;
 	bool filled; /* it has had to evict, and is still nearly full */
 };
 

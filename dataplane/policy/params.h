@@ -62,6 +62,7 @@ struct policy_params {
 	/* LAC admits with probability scale * latency^beta / reference^gamma, in seconds. */
 	uint64_t lac_reference; /* 0 until there is one: admit everything */
 	double lac_beta, lac_gamma, lac_scale;
+	bool lac_as_printed; /* otherwise a popular name's latency counts several times */
 
 	/*
 	 * Request counts halve after this many requests for each entry held, but no sooner than

@@ -372,7 +372,7 @@ def test_the_policy_report_follows_the_upstream(bed):
     policy = wait_until(
         lambda: (shown := brink.show("policy"))["lac"]["reference_ns"] and shown, "a reference"
     )
-    assert policy["lac"]["reference_ns"] == policy["lac"]["admitted_latency_ns"] >= 30e6
+    assert policy["lac"]["reference_ns"] == policy["lac"]["fetched_latency_ns"] >= 30e6
     assert [face["rtt_ns"] >= 30e6 for face in policy["faces"]] == [True]
 
 

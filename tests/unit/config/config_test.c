@@ -80,6 +80,7 @@ TEST(reads_the_policies)
 	assert_true(params->probability == 0.25 && params->probation_share == 0.5);
 	assert_true(params->lac_beta == 2 && params->lac_gamma == 3 && params->lac_scale == 0.5);
 	assert_int_equal(config->cache.lac_window, 0);
+	assert_true(params->lac_as_printed);
 	assert_int_equal(params->prefetch_window, 0);
 	assert_int_equal(params->probation_time, 2 * SECOND);
 	config_free(config);

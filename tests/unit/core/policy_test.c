@@ -90,6 +90,52 @@ static void lac_follows_equation_six_once_the_store_is_full(void **state)
 	assert_in_range(admitted_of(rig, 2000, 10 * MILLISECOND), 430, 570);
 }
 
+/* The misses that a name takes to get into a cache full of Data 20 times as far away. */
+static unsigned misses_of_a_near_name(struct rig *rig, unsigned most)
+{
+	unsigned misses = 0;
+
+	rig->params.lac_reference = 20 * MILLISECOND;
+	set_policies(rig, ADMISSION_LAC, EVICTION_LRU, 40);
+	admitted_of(rig, 60, 20 * MILLISECOND);
+	while (misses < most && !rig_fetch(rig, name_of("/p/hot"), 10, MILLISECOND)) {
+		misses++;
+		admitted_of(rig, 1, 20 * MILLISECOND);
+	}
+	return misses;
+}
+
+/* After 20 misses it has cost as much as one far fetch. */
+static void lac_admits_a_near_name_once_its_misses_add_up(void **state)
+{
+	assert_in_range(misses_of_a_near_name(*state, 200), 8, 24);
+}
+
+static void lac_as_printed_ignores_popularity(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->params.lac_as_printed = true;
+	assert_int_equal(misses_of_a_near_name(rig, 200), 200);
+}
+
+/* Each near name is asked for a hundred times, but so is each far one. */
+static void lac_keeps_near_names_out_while_far_ones_are_as_popular(void **state)
+{
+	struct rig *rig = *state;
+	unsigned near_hits = 0;
+
+	rig->params.lac_reference = 10 * MILLISECOND;
+	rig->params.admit_while_room = false;
+	set_policies(rig, ADMISSION_LAC, EVICTION_LRU, 10);
+	for (int i = 0; i < 100 * 20; i++) {
+		rig_fetch(rig, name_of("/p/far/%d", i % 20), 10, 20 * MILLISECOND);
+		for (int j = 0; j < 2 && i % 20 == 0; j++)
+			near_hits += rig_fetch(rig, name_of("/p/near/%d", i % 40), 10, MILLISECOND);
+	}
+	assert_int_equal(near_hits, 0);
+}
+
 /* The congestion paper's Table 1: F1 behind 10 Mbit/s, F2 behind 90, users behind 100. */
 static bool keeps_slow_content(enum admission admission, unsigned slow_percent, uint32_t slow_share)
 {
@@ -263,6 +309,9 @@ int main(void)
 		RIG_TEST_ON(random_eviction_beats_lru_on_a_loop, 1),
 		RIG_TEST(probability_admits_its_share_and_never_nothing),
 		RIG_TEST_ON(lac_follows_equation_six_once_the_store_is_full, 1),
+		RIG_TEST_ON(lac_admits_a_near_name_once_its_misses_add_up, 1),
+		RIG_TEST_ON(lac_as_printed_ignores_popularity, 1),
+		RIG_TEST_ON(lac_keeps_near_names_out_while_far_ones_are_as_popular, 1),
 		cmocka_unit_test(cac_keeps_what_the_paper_says),
 		RIG_TEST_ON(shares_travel_from_peers_only_and_reset_on_caching, 1),
 		RIG_TEST(only_the_most_central_cache_admits),

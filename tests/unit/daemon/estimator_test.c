@@ -47,7 +47,7 @@ static void expect(const struct rig *rig, enum lac_basis basis, uint64_t referen
 	assert_int_equal(rig->params.lac_reference, reference);
 }
 
-static void reference_is_the_mean_of_admitted_data_in_the_window(void **state)
+static void reference_is_the_mean_of_fetched_data_in_the_window(void **state)
 {
 	struct rig rig;
 
@@ -56,12 +56,12 @@ static void reference_is_the_mean_of_admitted_data_in_the_window(void **state)
 	expect(&rig, LAC_BASIS_NONE, 0);
 	fetch(&rig, 1, FAR, 50 * MILLISECOND, 3);
 	fetch(&rig, 1, NEAR, 10 * MILLISECOND, 1);
-	expect(&rig, LAC_BASIS_ADMITTED, 40 * MILLISECOND);
-	assert_int_equal(estimator_lac(rig.estimator)->fetched.mean, 30 * MILLISECOND);
+	expect(&rig, LAC_BASIS_FETCHED, 30 * MILLISECOND);
+	assert_int_equal(estimator_lac(rig.estimator)->admitted.mean, 40 * MILLISECOND);
 	fetch(&rig, 18, NEAR, 10 * MILLISECOND, 0);
-	expect(&rig, LAC_BASIS_ADMITTED, 40 * MILLISECOND);
+	expect(&rig, LAC_BASIS_FETCHED, 12 * MILLISECOND);
 	fetch(&rig, 1, NEAR, 10 * MILLISECOND, 0);
-	expect(&rig, LAC_BASIS_ADMITTED, 10 * MILLISECOND);
+	expect(&rig, LAC_BASIS_FETCHED, 10 * MILLISECOND);
 	estimator_destroy(rig.estimator);
 }
 
@@ -74,12 +74,24 @@ static void recovers_when_nothing_is_admitted(void **state)
 	fetch(&rig, 30, FAR, 50 * MILLISECOND, 5);
 	fetch(&rig, 20, NEAR, MILLISECOND, 0);
 	expect(&rig, LAC_BASIS_FETCHED, MILLISECOND);
-	fetch(&rig, 1, NEAR, 2 * MILLISECOND, 5);
-	expect(&rig, LAC_BASIS_ADMITTED, 2 * MILLISECOND);
 	estimator_destroy(rig.estimator);
 }
 
-static void holds_its_value_through_idleness_and_a_few_rejections(void **state)
+static void admitting_only_outliers_does_not_keep_the_reference_at_theirs(void **state)
+{
+	struct rig rig;
+
+	(void)state;
+	start(&rig, 2 * SECOND);
+	for (int i = 0; i < 5; i++) {
+		fetch(&rig, 1, FAR, 21 * MILLISECOND, 10);
+		fetch(&rig, 19, NEAR, MILLISECOND, 0);
+		expect(&rig, LAC_BASIS_FETCHED, 2 * MILLISECOND);
+	}
+	estimator_destroy(rig.estimator);
+}
+
+static void holds_its_value_through_idleness(void **state)
 {
 	struct rig rig;
 
@@ -87,7 +99,7 @@ static void holds_its_value_through_idleness_and_a_few_rejections(void **state)
 	start(&rig, 2 * SECOND);
 	fetch(&rig, 5, FAR, 50 * MILLISECOND, 5);
 	rig.now += 3600 * SECOND;
-	fetch(&rig, 1, NEAR, MILLISECOND, 0);
+	tick(&rig);
 	expect(&rig, LAC_BASIS_HELD, 50 * MILLISECOND);
 	estimator_destroy(rig.estimator);
 }
@@ -119,7 +131,7 @@ static void a_successor_keeps_the_reference_and_ignores_the_past(void **state)
 	tick(&rig);
 	expect(&rig, LAC_BASIS_HELD, 20 * MILLISECOND);
 	fetch(&rig, 1, FAR, 30 * MILLISECOND, 5);
-	expect(&rig, LAC_BASIS_ADMITTED, 30 * MILLISECOND);
+	expect(&rig, LAC_BASIS_FETCHED, 30 * MILLISECOND);
 	estimator_destroy(rig.estimator);
 }
 
@@ -128,7 +140,7 @@ static void waits_for_both_halves_of_a_sample(void **state)
 	struct rig rig;
 
 	(void)state;
-	start(&rig, SECOND);
+	start(&rig, 0);
 	rig.forwarder.cache.admitted_latency_samples++;
 	tick(&rig);
 	expect(&rig, LAC_BASIS_NONE, 0);
@@ -159,9 +171,10 @@ static void follows_each_face_while_others_come_and_go(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(reference_is_the_mean_of_admitted_data_in_the_window),
+		cmocka_unit_test(reference_is_the_mean_of_fetched_data_in_the_window),
 		cmocka_unit_test(recovers_when_nothing_is_admitted),
-		cmocka_unit_test(holds_its_value_through_idleness_and_a_few_rejections),
+		cmocka_unit_test(admitting_only_outliers_does_not_keep_the_reference_at_theirs),
+		cmocka_unit_test(holds_its_value_through_idleness),
 		cmocka_unit_test(all_time_mean_forgets_nothing),
 		cmocka_unit_test(a_successor_keeps_the_reference_and_ignores_the_past),
 		cmocka_unit_test(waits_for_both_halves_of_a_sample),
