@@ -17,29 +17,42 @@
  * How many times more often the name is asked for than the typical miss, and at least 1. Slow
  * fetches dominate the reference latency, so they have the same say in the typical count.
  */
-static float relative_popularity(struct lac_history *history, float latency, float count)
+static float relative_popularity(struct lac_history *history, const struct candidate *candidate)
 {
+	float latency = (float)candidate->latency, count = candidate->count;
+
+	if (candidate->latency == 0)
+		return 1;
 	history->latency += (latency - history->latency) / TYPICAL_COUNT_MEMORY;
 	history->latency_by_count +=
 		(latency * count - history->latency_by_count) / TYPICAL_COUNT_MEMORY;
 	return GREATER(count * history->latency / history->latency_by_count, 1);
 }
 
-static bool by_latency(struct cache *cache, const struct candidate *candidate)
+static bool by_equation_six(struct cache *cache, const struct candidate *candidate, float weight)
 {
 	const struct policy_params *params = cache->params;
-	float latency = (float)candidate->latency * 1e-9F;
 
-	if (candidate->latency == 0)
-		return true;
-	if (!params->lac_as_printed)
-		latency *= relative_popularity(&cache->lac, latency, candidate->count);
-	if ((params->admit_while_room && candidate->is_filling) || params->lac_reference == 0)
+	if ((params->admit_while_room && candidate->is_filling) || params->lac_reference == 0 ||
+	    candidate->latency == 0)
 		return true;
 
-	float exponent = (float)params->lac_beta * log2f(latency) -
+	float seconds = weight * (float)candidate->latency * 1e-9F;
+	float exponent = (float)params->lac_beta * log2f(seconds) -
 	                 (float)params->lac_gamma * log2f((float)params->lac_reference * 1e-9F);
 	return random_unit(&cache->random) < params->lac_scale * exp2f(exponent);
 }
 
-const struct admission_policy admission_lac = {.admit = by_latency, .needs = NEEDS_HISTORY};
+static bool by_latency_and_popularity(struct cache *cache, const struct candidate *candidate)
+{
+	return by_equation_six(cache, candidate, relative_popularity(&cache->lac, candidate));
+}
+
+static bool by_latency(struct cache *cache, const struct candidate *candidate)
+{
+	return by_equation_six(cache, candidate, 1);
+}
+
+const struct admission_policy admission_lac = {.admit = by_latency_and_popularity,
+                                               .needs = NEEDS_HISTORY};
+const struct admission_policy admission_lac_as_printed = {.admit = by_latency};

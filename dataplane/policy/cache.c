@@ -65,6 +65,8 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 	cache->eviction = eviction;
 	cache->admission =
 		admission_policies[params->admission < ADMISSION_COUNT ? params->admission : 0];
+	if (params->admission == ADMISSION_LAC && params->lac_as_printed)
+		cache->admission = &admission_lac_as_printed;
 	cache->params = params;
 	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
 

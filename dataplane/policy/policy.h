@@ -41,6 +41,7 @@ struct eviction_policy {
 #define X(id, name, table) extern const struct admission_policy table;
 ADMISSION_POLICIES(X)
 #undef X
+extern const struct admission_policy admission_lac_as_printed;
 #define X(id, name, table) extern const struct eviction_policy table;
 EVICTION_POLICIES(X)
 #undef X
