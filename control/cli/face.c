@@ -1,4 +1,7 @@
 /* brink face */
+#include <stdio.h>
+#include <string.h>
+
 #include "cli/commands.h"
 #include "cli/report.h"
 #include "cli/request.h"
@@ -6,6 +9,7 @@
 
 struct settings {
 	const char *name, *persistency, *mtu, *capacity, *peer, *costly, *congestion_marking;
+	const char *other_addresses;
 };
 
 /* clang-format off */
@@ -20,8 +24,28 @@ struct settings {
 	 "the other end is a Brink whose link headers are believed"},                        \
 	{"costly", OPTION_TEXT, &(settings)->costly, "on|off", "never search this peer"},    \
 	{"congestion-marking", OPTION_TEXT, &(settings)->congestion_marking, "on|off",       \
-	 "mark packets when the send queue builds"}
+	 "mark packets when the send queue builds"},                                         \
+	{"other-addresses", OPTION_TEXT, &(settings)->other_addresses, "LIST|none",          \
+	 "addresses or prefixes, with commas, that a UDP peer also sends from"}
 /* clang-format on */
+
+static void add_other_addresses(struct request *request, const char *list)
+{
+	json_t *addresses = json_array();
+	struct error error;
+	json_object_set_new(request->body, "other_addresses", addresses);
+	if (strcmp(list, "none") == 0)
+		return;
+	do {
+		char address[128];
+		size_t length = strcspn(list, ",");
+		snprintf(address, sizeof(address), "%.*s", (int)length, list);
+		if (!check_other_address(address, NULL, &error))
+			usage_error(request->command, "--other-addresses: %s", error.text);
+		json_array_append_new(addresses, json_string(address));
+		list += length;
+	} while (*list++ == ',');
+}
 
 static void add_settings(struct request *request, const struct settings *settings)
 {
@@ -40,6 +64,8 @@ static void add_settings(struct request *request, const struct settings *setting
 	request_add(request, "--congestion-marking",
 	            &(struct field){"congestion_marking", FIELD_FLAG},
 	            settings->congestion_marking);
+	if (settings->other_addresses)
+		add_other_addresses(request, settings->other_addresses);
 }
 
 static void print_face(const char *verb, const json_t *result)

@@ -93,6 +93,7 @@ static void print_faces(const json_t *result)
 		{"ID", "id", AS_NUMBER},
 		{"NAME", "name"},
 		{"REMOTE", "remote"},
+		{"OTHER ADDRESSES", "other_addresses"},
 		{"PORT", "port"},
 		{"INT IN", "counters.in_interests", AS_NUMBER},
 		{"INT OUT", "counters.out_interests", AS_NUMBER},

@@ -15,6 +15,7 @@
 #include "daemon/estimator.h"
 #include "forward/forwarder.h"
 #include "io/net/interest_limit.h"
+#include "io/net/other_addresses.h"
 
 #define NFD_DIRECTORY "/run/nfd"
 
@@ -51,6 +52,8 @@ static const struct field face_fields[] = {
 	{"name", FIELD_TEXT, FACE(name), .required = true, .parse = check_label},
 	{"port", FIELD_TEXT, FACE(port)},
 	{"remote", FIELD_TEXT, FACE(remote), .parse = check_remote},
+	{"other_addresses", FIELD_LIST, FACE(other_addresses), .max = OTHER_ADDRESSES_MAX,
+         VALUES(char *, FIELD_TEXT, .parse = check_other_address)},
 	{"capacity", FIELD_BIT_RATE, FACE(capacity), .min = 1000},
 	{"mtu", FIELD_COUNT32, FACE(mtu), .min = FACE_MTU_MIN, .max = UINT16_MAX},
 	{"peer", FIELD_FLAG, FACE(peer)},

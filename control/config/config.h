@@ -28,6 +28,7 @@ struct port_config {
 /* Configured faces are permanent. At least one of `port` and `remote` is set. */
 struct face_config {
 	const char *name, *port, *remote;
+	text_list other_addresses; /* of a UDP remote: addresses and prefixes */
 	uint64_t capacity; /* bit/s; 0 when unknown */
 	uint32_t mtu; /* 0: the transport's own */
 	bool peer, costly;

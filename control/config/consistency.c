@@ -240,6 +240,22 @@ static bool check_face_on_port(const struct document *document, const struct fac
 	return true;
 }
 
+static bool check_other_addresses(const struct document *document, const struct face_config *face,
+                                  struct error *error)
+{
+	const text_list *others = &face->other_addresses;
+	if (!face->remote || parsed(face->remote).kind != ENDPOINT_UDP)
+		return document_fail(document, others, error,
+		                     "only a udp:// face can have other addresses; remove them");
+	int family = address_family(parsed(face->remote).location);
+	for (size_t i = 0; i < others->count; i++)
+		if (family == AF_UNSPEC || address_family(others->items[i]) == family)
+			return true;
+	return document_fail(document, others, error,
+	                     "none has the IP version of 'remote'; give an IPv%d address",
+	                     family == AF_INET ? 4 : 6);
+}
+
 static bool check_face(const struct config *config, const struct face_config *face,
                        struct error *error)
 {
@@ -253,6 +269,8 @@ static bool check_face(const struct config *config, const struct face_config *fa
 	    face->mtu < NDN_PACKET_MAX)
 		return document_fail(document, &face->mtu, error,
 		                     "a TCP face never fragments; remove it");
+	if (face->other_addresses.count && !check_other_addresses(document, face, error))
+		return false;
 	if (!face->port)
 		return parsed(face->remote).kind != ENDPOINT_ETHER ||
 		       document_fail(document, &face->remote, error,

@@ -11,6 +11,7 @@
 #include "common/spelling.h"
 #include "config/document.h"
 #include "io/net/interest_limit.h"
+#include "io/net/other_addresses.h"
 #include "ndn/uri.h"
 #include "table/route.h"
 
@@ -211,6 +212,12 @@ bool check_gateway(const char *text, void *member, struct error *error)
 	(void)member;
 	return (address_family(text) != AF_UNSPEC && !strchr(text, '/')) ||
 	       fail(error, "'%.100s' is not an IP address such as 192.0.2.1", text);
+}
+
+bool check_other_address(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	return other_address_parse(text, &(struct ip_prefix){0}, error);
 }
 
 bool check_source(const char *text, void *member, struct error *error)

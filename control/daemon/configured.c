@@ -123,7 +123,11 @@ static json_t *face_settings(const struct face_config *face)
 		json_pack("{ss ss* ss* ss sb sb sb}", "name", face->name, "port", face->port,
 	                  "remote", face->remote, "persistency", "permanent", "peer", face->peer,
 	                  "costly", face->costly, "congestion_marking", face->congestion_marking);
+	json_t *others = json_array();
 
+	for (size_t i = 0; i < face->other_addresses.count; i++)
+		json_array_append_new(others, json_string(face->other_addresses.items[i]));
+	json_object_set_new(settings, "other_addresses", others);
 	if (face->mtu)
 		set_number(settings, "mtu", face->mtu);
 	if (face->capacity)

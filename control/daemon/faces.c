@@ -429,6 +429,7 @@ static json_t *dataplane_settings(const json_t *settings)
 	                                   "congestion_marking",
 	                                   "marking_interval",
 	                                   "marking_threshold",
+	                                   "other_addresses",
 	                                   NULL};
 	json_t *arguments = json_object();
 

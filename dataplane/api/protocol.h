@@ -48,7 +48,8 @@
  *     The data plane writes api/glimpse.h to that stream until its other end closes.
  *
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
- *     costly, local_fields, congestion_marking, marking_interval, marking_threshold
+ *     costly, local_fields, congestion_marking, marking_interval, marking_threshold,
+ *     other_addresses: [address or prefix], which a FACE has only if there are any
  * FACE: every setting, and id, remote, local (URIs as NFD writes them), port?, is_local,
  *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid
  */

@@ -32,7 +32,11 @@ static uint32_t find_sender(struct worker *worker, unsigned port, const struct n
 	struct face_key key = face_key_on_port(port, path);
 	struct face *face = face_table_find(worker->faces, &key);
 
-	if (!face || has_moved(face, path, worker->now))
+	if (face && has_moved(face, path, worker->now))
+		return FACE_NONE;
+	if (UNLIKELY(!face))
+		face = face_table_find_claimant(worker->faces, &key);
+	if (UNLIKELY(!face))
 		return FACE_NONE;
 	face_note_heard(face, worker->now);
 	return face_id(face);

@@ -5,15 +5,25 @@
 
 json_t *describe_face(const json_t *face)
 {
-	static const char *const keys[] = {"id",           "name",
-	                                   "remote",       "local",
-	                                   "port",         "persistency",
-	                                   "mtu",          "up",
-	                                   "is_local",     "multi_access",
-	                                   "peer",         "costly",
-	                                   "local_fields", "congestion_marking",
-	                                   "capacity_bps", "uid",
-	                                   "pid",          NULL};
+	static const char *const keys[] = {"id",
+	                                   "name",
+	                                   "remote",
+	                                   "local",
+	                                   "port",
+	                                   "persistency",
+	                                   "mtu",
+	                                   "up",
+	                                   "is_local",
+	                                   "multi_access",
+	                                   "peer",
+	                                   "costly",
+	                                   "local_fields",
+	                                   "congestion_marking",
+	                                   "capacity_bps",
+	                                   "uid",
+	                                   "pid",
+	                                   "other_addresses",
+	                                   NULL};
 	json_t *described = json_object();
 
 	copy_members(described, face, keys);

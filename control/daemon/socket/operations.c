@@ -5,7 +5,13 @@
 #include "daemon/reload.h"
 #include "daemon/snapshot.h"
 
-enum argument_kind { ARGUMENT_TEXT, ARGUMENT_FLAG, ARGUMENT_NUMBER, ARGUMENT_OBJECT };
+enum argument_kind {
+	ARGUMENT_TEXT,
+	ARGUMENT_FLAG,
+	ARGUMENT_NUMBER,
+	ARGUMENT_OBJECT,
+	ARGUMENT_LIST
+};
 
 struct argument {
 	const char *key; /* NULL ends a table */
@@ -31,7 +37,7 @@ struct operation {
 	{"name", ARGUMENT_TEXT}, {"persistency", ARGUMENT_TEXT},                                 \
 	{"mtu", ARGUMENT_NUMBER, .max = UINT32_MAX}, {"peer", ARGUMENT_FLAG},                    \
 	{"costly", ARGUMENT_FLAG}, {"congestion_marking", ARGUMENT_FLAG},                        \
-	{"capacity_bps", ARGUMENT_NUMBER}
+	{"capacity_bps", ARGUMENT_NUMBER}, {"other_addresses", ARGUMENT_LIST}
 
 static const struct operation operations[] = {
 	{"show status", show_status},
@@ -81,6 +87,8 @@ static bool check_argument(const struct argument *argument, const json_t *value,
 		return fail(error, "\"%s\" must be a string", argument->key);
 	if (argument->kind == ARGUMENT_OBJECT && !json_is_object(value))
 		return fail(error, "\"%s\" must be an object", argument->key);
+	if (argument->kind == ARGUMENT_LIST && !json_is_array(value))
+		return fail(error, "\"%s\" must be a list", argument->key);
 	if (argument->kind == ARGUMENT_FLAG && !json_is_boolean(value))
 		return fail(error, "\"%s\" must be true or false", argument->key);
 	if (argument->kind == ARGUMENT_NUMBER &&

@@ -10,6 +10,7 @@ struct settings {
 	unsigned persistency, flags;
 	uint64_t mtu; /* 0 if not asked for */
 	struct marking marking;
+	struct other_addresses others;
 };
 
 static bool read_flags(struct request *request, unsigned *flags)
@@ -30,17 +31,39 @@ static bool read_flags(struct request *request, unsigned *flags)
 	return true;
 }
 
+static bool read_other_addresses(struct request *request, struct other_addresses *others)
+{
+	const json_t *list = json_object_get(request->arguments, "other_addresses");
+	size_t index;
+	json_t *item;
+
+	if (!list)
+		return true;
+	if (!json_is_array(list) || json_array_size(list) > OTHER_ADDRESSES_MAX)
+		return REFUSE(request, REQUEST_MALFORMED,
+		              "other_addresses must be a list of at most %d; a prefix covers more",
+		              OTHER_ADDRESSES_MAX);
+	*others = (struct other_addresses){.count = (uint8_t)json_array_size(list)};
+	json_array_foreach(list, index, item)
+		if (!other_address_parse(json_is_string(item) ? json_string_value(item) : "",
+		                         &others->prefixes[index], &request->error))
+			return request_failed(request, REQUEST_MALFORMED);
+	return true;
+}
+
 static bool read_settings(struct request *request, const struct face *face,
                           struct settings *settings)
 {
 	const json_t *arguments = request->arguments;
 	struct marking *marking = &settings->marking;
 
-	*settings = (struct settings){NULL, face->persistency, face->flags, 0, face->marking};
+	*settings = (struct settings){NULL, face->persistency, face->flags,
+	                              0,    face->marking,     face->other_addresses};
 	return request_text(request, arguments, "name", &settings->name) &&
 	       request_choice(request, arguments, "persistency", persistency_names,
 	                      COUNT_OF(persistency_names), &settings->persistency) &&
 	       read_flags(request, &settings->flags) &&
+	       read_other_addresses(request, &settings->others) &&
 	       request_number(request, arguments, "mtu", LP_MTU_MIN, INT64_MAX, &settings->mtu) &&
 	       request_flag(request, arguments, "congestion_marking", &marking->enabled) &&
 	       request_number(request, arguments, "marking_interval", 0, INT64_MAX,
@@ -52,6 +75,18 @@ static bool read_settings(struct request *request, const struct face *face,
 static bool is_ports_own(const struct face *face)
 {
 	return face->transport == TRANSPORT_PORT && !face->is_indexed;
+}
+
+/* One is enough, since a host name may resolve to either IP version. */
+static bool any_has_ip_version_of(const struct other_addresses *others, const struct face *face)
+{
+	bool is_v4 = face->transport == TRANSPORT_PORT ? face->on_port.path.kind == NET_UDP4
+	                                               : face->address.ss_family == AF_INET;
+
+	for (unsigned i = 0; i < others->count; i++)
+		if (ip_is_v4(&others->prefixes[i].address) == is_v4)
+			return true;
+	return false;
 }
 
 /* Returns why the face cannot have these settings, or NULL. */
@@ -70,6 +105,10 @@ static const char *objection_to(const struct face *face, const struct settings *
 		       "on-demand";
 	if (is_ports_own(face) && settings->persistency == ON_DEMAND)
 		return "a port's own face lasts as long as the port, so it cannot be on-demand";
+	if (settings->others.count > 0 && !face_is_udp(face))
+		return "only a udp:// face can have other addresses; leave them out";
+	if (settings->others.count > 0 && !any_has_ip_version_of(&settings->others, face))
+		return "none of the other addresses has the remote's IP version; give one that has";
 	return NULL;
 }
 
@@ -91,6 +130,9 @@ static bool apply_settings(struct request *request, struct face *face, enum requ
 	face->persistency = settings.persistency;
 	face->flags = settings.flags;
 	face->marking = settings.marking;
+	if (memcmp(&face->other_addresses, &settings.others, sizeof(settings.others)) != 0)
+		request->dataplane->sockets->claims_are_outdated = true;
+	face->other_addresses = settings.others;
 	if (face->transport == TRANSPORT_PORT)
 		port_face_adjust(request->dataplane->sockets, face, settings.mtu);
 	else if (settings.mtu != 0)
@@ -105,10 +147,18 @@ static bool reply_with_face(struct request *request, const struct face *face)
 	return true;
 }
 
+/* In this order, since a face that has lost its other addresses may go with the update. */
+static bool reply_after_change(struct request *request, const struct face *face)
+{
+	reply_with_face(request, face);
+	other_addresses_update(request->dataplane->sockets);
+	return true;
+}
+
 static bool reply_to_create(struct request *request, const struct face *face, bool existed)
 {
 	json_object_set_new(request->reply, "existed", json_boolean(existed));
-	return reply_with_face(request, face);
+	return reply_after_change(request, face);
 }
 
 static struct face *find_face(const struct sockets *sockets, const char *remote, int port)
@@ -313,7 +363,7 @@ bool serve_face_update(struct request *request)
 	if (!face || !apply_settings(request, face, REQUEST_CONFLICT))
 		return false;
 	face_refresh(request->dataplane->sockets, face);
-	return reply_with_face(request, face);
+	return reply_after_change(request, face);
 }
 
 /* As in NFD, removing a face that is not there succeeds. */
@@ -328,6 +378,7 @@ bool serve_face_destroy(struct request *request)
 		face_destroy(sockets, face);
 	else if (!port_face_renew(sockets, face->port))
 		return REFUSE(request, REQUEST_FAILED, "there is no room for the port's next face");
+	other_addresses_update(sockets);
 	return true;
 }
 

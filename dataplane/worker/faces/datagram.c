@@ -16,6 +16,7 @@ struct udp_socket {
 	struct sockaddr_storage address;
 	bool is_listener, is_wildcard;
 	bool may_have_input;
+	struct face *owner; /* unless it is a listener */
 	uint32_t overflows;
 	size_t backlog; /* in the kernel's send queue, when last measured */
 	uint64_t measured;
@@ -149,6 +150,8 @@ static struct face_key key_of(const struct udp_socket *udp, const struct sockadd
 static void bind_face(struct face *face, struct udp_socket *udp)
 {
 	face->peer.socket = udp;
+	if (!udp->is_listener)
+		udp->owner = face;
 	face->key = key_of(udp, &face->address);
 	face->is_indexed = true;
 	if (getrandom(&face->peer.sequence, sizeof(face->peer.sequence), 0) < 0)
@@ -243,10 +246,13 @@ static struct face *face_of_sender(struct sockets *sockets, struct udp_socket *u
 	struct face_key key = key_of(udp, sender);
 	struct face *face = face_table_find(sockets->faces, &key);
 
+	if (UNLIKELY(!face))
+		face = face_table_find_claimant(sockets->faces, &key);
 	if (LIKELY(face))
 		return face;
 	if (!udp->is_listener) {
 		sockets->counters->unknown_sender++;
+		stray_replies_hint(sockets, udp->owner, &key);
 		return NULL;
 	}
 

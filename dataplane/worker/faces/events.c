@@ -9,6 +9,17 @@ enum { BACKLOG_MAX = 4096 };
 
 const char *const persistency_names[3] = {"on-demand", "persistent", "permanent"};
 
+static json_t *other_addresses_to_json(const struct other_addresses *others)
+{
+	json_t *list = json_array();
+	char text[OTHER_ADDRESS_TEXT_MAX];
+
+	for (unsigned i = 0; i < others->count; i++)
+		json_array_append_new(
+			list, json_string(other_address_format(&others->prefixes[i], text)));
+	return list;
+}
+
 json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 {
 	bool is_on_port = face->transport == TRANSPORT_PORT;
@@ -30,6 +41,9 @@ json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 		json_object_set_new(
 			json, "expires_in",
 			json_integer((json_int_t)(expiry - LESSER(expiry, sockets->now))));
+	if (face->other_addresses.count > 0)
+		json_object_set_new(json, "other_addresses",
+		                    other_addresses_to_json(&face->other_addresses));
 	if (face->credentials) {
 		json_t *copy = json_deep_copy(face->credentials); /* for another thread to free */
 

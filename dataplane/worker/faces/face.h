@@ -8,6 +8,7 @@
 #include "io/byte_queue.h"
 #include "io/congestion.h"
 #include "io/link.h"
+#include "io/net/other_addresses.h"
 
 struct sockets;
 
@@ -77,6 +78,13 @@ struct port_peer {
 	uint64_t way_left; /* the grace period after which no worker reads the other way */
 };
 
+/* What stray_replies.c last saw of a UDP face. */
+struct reply_survey {
+	uint64_t interests, replies;
+	uint64_t next_hint;
+	bool is_silent; /* although it was asked */
+};
+
 struct face {
 	/* What workers read. Only `marking`, `mtu` and `way` change while the face lives. */
 	_Atomic uint32_t id; /* FACE_NONE in a free slot */
@@ -97,6 +105,8 @@ struct face {
 	unsigned flags; /* enum face_flag */
 	enum persistency persistency;
 	struct sockaddr_storage address; /* of an IP peer */
+	struct other_addresses other_addresses;
+	struct reply_survey survey;
 	struct marker marker;
 	union {
 		struct stream stream;
@@ -120,6 +130,13 @@ static inline const struct way *face_way(const struct face *face)
 {
 	/* Pairs with the socket thread's store, which publishes the way's contents. */
 	return atomic_load_explicit(&face->way, memory_order_acquire);
+}
+
+/* For the socket thread. */
+static inline bool face_is_udp(const struct face *face)
+{
+	return face->transport == TRANSPORT_DATAGRAM ||
+	       (face->transport == TRANSPORT_PORT && face->on_port.path.kind != NET_ETHER);
 }
 
 /* A UDP peer is the same whichever router, VLAN or address of ours its frames come by. */

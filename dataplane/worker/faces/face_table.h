@@ -14,6 +14,7 @@
 struct face_table {
 	struct face *slots;
 	_Atomic(struct face *) *buckets;
+	_Atomic(struct address_claims *) claims; /* NULL until a face has `other_addresses` */
 	uint32_t mask;
 	uint64_t seed;
 	struct rte_rcu_qsbr *readers;
@@ -36,6 +37,8 @@ void face_table_add(struct face_table *table, struct face *face, uint32_t id);
 void face_table_remove(struct face_table *table, struct face *face);
 
 struct face *face_table_find(const struct face_table *table, const struct face_key *key);
+/* For a sender without a face: the one with the longest match in `other_addresses`, or NULL. */
+struct face *face_table_find_claimant(const struct face_table *table, const struct face_key *key);
 
 static inline struct face *face_table_get(const struct face_table *table, uint32_t id)
 {

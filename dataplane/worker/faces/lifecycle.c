@@ -65,6 +65,7 @@ void face_destroy(struct sockets *sockets, struct face *face)
 	events_announce(sockets, "destroyed", face);
 	json_decref(face->credentials);
 	face->credentials = NULL;
+	sockets->claims_are_outdated |= face->other_addresses.count > 0;
 	face_table_remove(sockets->faces, face);
 }
 

@@ -15,15 +15,10 @@ static struct port *port_of(const struct sockets *sockets, const struct face *fa
 	return &sockets->dataplane->ports[face->port]->port;
 }
 
-static bool is_udp(const struct face *face)
-{
-	return face->on_port.path.kind != NET_ETHER;
-}
-
 /* Otherwise a UDP face retraces its peer's frames. */
 static bool finds_own_way(const struct face *face)
 {
-	return is_udp(face) && (face->on_port.is_requested || face->persistency != ON_DEMAND);
+	return face_is_udp(face) && (face->on_port.is_requested || face->persistency != ON_DEMAND);
 }
 
 static uint16_t largest_mtu(const struct sockets *sockets, const struct face *face)
@@ -56,11 +51,11 @@ static void renew_way(struct sockets *sockets, struct face *face)
 	link_init(&way->link, port_of(sockets, face), &peer->path, face->mtu);
 	way->path = peer->path;
 	way->follow_from =
-		is_udp(face) && !finds_own_way(face) ? sockets->now + PATH_INTERVAL : NEVER;
+		face_is_udp(face) && !finds_own_way(face) ? sockets->now + PATH_INTERVAL : NEVER;
 	atomic_store_explicit(&face->way, way, memory_order_release);
 	if (face_id(face) != FACE_NONE)
 		peer->way_left = rte_rcu_qsbr_start(readers);
-	if (is_udp(face))
+	if (face_is_udp(face))
 		format_udp(face->local, &peer->path.local);
 }
 
@@ -87,7 +82,7 @@ static void attach(struct sockets *sockets, struct face *face, unsigned port,
 	if (!served_port_is_up(served) || face->on_port.lacks_neighbour)
 		face->flags |= FACE_DOWN;
 	renew_way(sockets, face);
-	if (is_udp(face)) {
+	if (face_is_udp(face)) {
 		format_udp(face->remote, &path->remote);
 		return;
 	}
@@ -181,6 +176,10 @@ void port_face_welcome(struct sockets *sockets, unsigned worker, const struct pa
 	struct face_key key = face_key_on_port(parcel->port, &parcel->path);
 	struct face *face = face_table_find(sockets->faces, &key);
 
+	if (face && face_is_udp(face) && !finds_own_way(face))
+		move(sockets, face, &parcel->path);
+	if (!face)
+		face = face_table_find_claimant(sockets->faces, &key);
 	if (!face) {
 		struct new_face made = face_begin(sockets, TRANSPORT_PORT, ON_DEMAND, 0);
 
@@ -190,8 +189,6 @@ void port_face_welcome(struct sockets *sockets, unsigned worker, const struct pa
 		}
 		port_face_attach(sockets, made.face, parcel->port, &parcel->path);
 		face = face_publish(sockets, made);
-	} else if (is_udp(face) && !finds_own_way(face)) {
-		move(sockets, face, &parcel->path);
 	}
 	/* To the worker that received it, which will get the rest of its fragments. */
 	if (!channel_put(&sockets->dataplane->workers[worker]->inbound, face_id(face),

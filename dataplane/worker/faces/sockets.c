@@ -174,6 +174,8 @@ static void tick(struct sockets *sockets)
 	SLIST_FOREACH(listener, &sockets->listeners, next)
 	listener->has_callers |= listener->is_starved;
 	datagrams_tick(sockets);
+	other_addresses_update(sockets);
+	stray_replies_tick(sockets);
 	port_faces_follow_links(sockets);
 }
 

@@ -50,6 +50,8 @@ struct sockets {
 
 	LIST_HEAD(, udp_socket) udp_sockets;
 	struct datagram_batches *datagrams;
+	bool claims_are_outdated; /* some face's `other_addresses` have changed */
+	uint64_t next_survey; /* for stray replies */
 
 	uint64_t port_overflows[PORTS_MAX], port_errors[PORTS_MAX];
 	struct subscriber subscribers[SUBSCRIBERS_MAX];
@@ -154,6 +156,15 @@ void datagram_send(struct sockets *sockets, struct face *face, struct parcel *pa
 bool datagrams_read(struct sockets *sockets);
 void datagrams_write(struct sockets *sockets);
 void datagrams_tick(struct sockets *sockets);
+
+/* other_addresses.c */
+/* Brings the table's claims up to date. It may remove on-demand faces that have no such claims. */
+void other_addresses_update(struct sockets *sockets);
+
+/* stray_replies.c */
+/* Logs, at a limited rate, that the sender may be this face's peer, if it can be. */
+void stray_replies_hint(struct sockets *sockets, struct face *face, const struct face_key *sender);
+void stray_replies_tick(struct sockets *sockets);
 
 /* port_faces.c */
 bool port_faces_create(struct sockets *sockets, struct error *error);
