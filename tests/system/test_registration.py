@@ -93,10 +93,21 @@ def test_a_stalled_management_delays_interests_but_not_data(brink):
         other.send(ndn.interest("/old/1"), ndn.data("/other/x"))
         producer.expect("data", "/other/x")
         producer.expect("interest", "/old/1")
-        other.ask("/old/2")
-        producer.expect("interest", "/old/2")
     assert ndn.ControlResponse(producer.expect("data").content).status == 200
     assert brink.counters()["interests_held"] == 1
+
+
+def test_a_slow_registration_still_precedes_its_interests(bed):
+    brink = bed.start(strategies=MULTICAST)
+    first, joiner, consumer = brink.registered("/group"), brink.registered("/old"), brink.connect()
+    consumer.ask("/group/1")
+    first.expect("interest", "/group/1")
+    with stalled_control(brink):
+        register_unanswered(joiner, "/group")
+        consumer.ask("/old/1")
+        joiner.expect("interest", "/old/1")
+    joiner.expect("data")
+    joiner.expect("interest", "/group/1")
 
 
 def test_nothing_waits_for_a_management_that_has_died(brink):

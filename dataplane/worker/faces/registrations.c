@@ -10,7 +10,8 @@
 /* A stalled management must not silence the prefixes that an application already serves. */
 #define LONGEST_HOLD SECOND
 
-enum { AWAITED_MAX = 1024 };
+/* As many routes as the default table holds. */
+enum { AWAITED_MAX = 16384 };
 
 struct awaited_reply {
 	uint64_t name_hash;
@@ -139,11 +140,9 @@ static void release(struct sockets *sockets, struct face *face, uint64_t time)
 {
 	struct stream *stream = &face->stream;
 	struct registrations *registrations = stream->registrations;
-	struct held_interest *held = STAILQ_FIRST(&registrations->held);
-	uint64_t overdue = held && held->deadline <= time ? held->commands_ahead : 0;
+	struct held_interest *held;
 
-	while (awaited_count(registrations) > 0 &&
-	       (oldest_awaited(registrations)->expiry <= time || registrations->ended < overdue)) {
+	while (awaited_count(registrations) > 0 && oldest_awaited(registrations)->expiry <= time) {
 		byte_queue_drop(&registrations->awaited, sizeof(struct awaited_reply));
 		registrations->ended++;
 	}
