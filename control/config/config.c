@@ -25,6 +25,8 @@ const char *const hugepage_use_names[] = {
 const char *const memif_role_names[MEMIF_ROLE_COUNT] = {"server", "client"};
 
 enum { PORTS_MAX = 32, LISTENERS_MAX = 32, PORT_ADDRESSES_MAX = 8, CORE_MAX = 1023 };
+/* A sync group of 1,000 applications must leave room for its consumers. */
+enum { DEFAULT_FACES = 4096 };
 
 #define PORT(member) offsetof(struct port_config, member)
 static const struct field port_fields[] = {
@@ -146,7 +148,7 @@ static void set_defaults(struct config *config)
 	config->http = "127.0.0.1:9363";
 	config->limits = (struct limits_config){.pit_entries = node.pit_entries,
 	                                        .routes = node.routes,
-	                                        .faces = node.face_slots,
+	                                        .faces = DEFAULT_FACES,
 	                                        .idle_timeout = DEFAULT_IDLE_TIMEOUT};
 	cache_settings_defaults(&config->cache);
 }
