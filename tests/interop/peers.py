@@ -12,6 +12,11 @@ NDNTS_DIR = Path(__file__).parent / "ndnts"
 
 NFD_CONFIG = """
 log {{ default_level WARN }}
+tables {{
+  network_region {{
+{regions}
+  }}
+}}
 face_system {{
   unix {{ path {socket_path} }}
   tcp {{ port 6363 }}
@@ -60,12 +65,12 @@ class Applications:
 class Nfd:
     """Always in a namespace, since it opens a face on every interface."""
 
-    def __init__(self, bed, namespace):
+    def __init__(self, bed, namespace, regions=()):
         self.bed, self.namespace = bed, namespace
         directory = bed.new_directory("nfd")
         config, socket_path = directory / "nfd.conf", directory / "nfd.sock"
-        config.write_text(NFD_CONFIG.format(socket_path=socket_path))
-        self.unix = f"unix://{socket_path}"
+        config.write_text(NFD_CONFIG.format(socket_path=socket_path, regions="\n".join(regions)))
+        self.unix, self.udp = f"unix://{socket_path}", "udp://127.0.0.1:6363"
         self.applications = Applications(bed, self)
         process = self.applications.spawn("nfd", "--config", config)
         process.wait_until(socket_path.exists, "NFD's socket")

@@ -10,7 +10,8 @@ import urllib.parse
 
 INTEREST, DATA, NAME, GENERIC, IMPLICIT_DIGEST, PARAMETERS_DIGEST = 5, 6, 7, 8, 1, 2
 NONCE, LIFETIME, MUST_BE_FRESH, FORWARDING_HINT, CAN_BE_PREFIX, HOP_LIMIT = 10, 12, 18, 30, 33, 34
-META_INFO, CONTENT, FRESHNESS, FINAL_BLOCK = 20, 21, 25, 26
+META_INFO, CONTENT, CONTENT_TYPE, FRESHNESS, FINAL_BLOCK = 20, 21, 24, 25, 26
+CONTENT_TYPE_NACK = 3
 SIGNATURE_INFO, SIGNATURE_VALUE, SIGNATURE_TYPE = 22, 23, 27
 APP_PARAMETERS, INTEREST_SIGNATURE_INFO, INTEREST_SIGNATURE_VALUE = 36, 44, 46
 SIGNATURE_NONCE, SIGNATURE_TIME = 38, 40
@@ -151,8 +152,11 @@ def interest(
     hop_limit=None,
     parameters=b"",
 ):
-    """`parameters` holds the elements from ApplicationParameters on; their digest is added."""
+    """`parameters` holds the elements from ApplicationParameters on. Their digest is added,
+    unless the name already has it."""
     digest = tlv(PARAMETERS_DIGEST, sha256(parameters)) if parameters else b""
+    if digest and digest in name(interest_name):
+        digest = b""
     elements = [
         tlv(NAME, name(interest_name) + digest),
         tlv(CAN_BE_PREFIX, b"" if can_be_prefix else None),
@@ -166,9 +170,10 @@ def interest(
     return tlv(INTEREST, b"".join(elements))
 
 
-def data(data_name, content=b"content", *, freshness=None, final_block=None):
+def data(data_name, content=b"content", *, freshness=None, final_block=None, content_type=None):
     """Signed with a plain SHA-256 digest. `final_block` is a component, such as "seg=9"."""
-    meta_info = tlv(FRESHNESS, freshness) + tlv(FINAL_BLOCK, final_block and name(final_block))
+    meta_info = tlv(CONTENT_TYPE, content_type) + tlv(FRESHNESS, freshness)
+    meta_info += tlv(FINAL_BLOCK, final_block and name(final_block))
     covered = tlv(NAME, name(data_name)) + tlv(META_INFO, meta_info or None)
     covered += tlv(CONTENT, content) + tlv(SIGNATURE_INFO, tlv(SIGNATURE_TYPE, 0))
     return tlv(DATA, covered + tlv(SIGNATURE_VALUE, sha256(covered)))

@@ -1,0 +1,344 @@
+"""The deliberate differences from NFD. Each has a row in docs/coming-from-nfd.md.
+
+A rule looks at one topic in one step. If its conditions hold, it takes the packets that it accounts
+for out of the Difference, and says whether the two forwarders are still in the same state. Whatever
+no rule takes is a fault.
+"""
+
+import enum
+from dataclasses import dataclass, field, replace
+
+from differential.ledger import Ledger
+from differential.steps import UPLINK, Answer, Ask, Close, Produce, Refuse, Register
+
+from harness import ndn
+
+CLOSED_CONSUMER_SECONDS = 4
+RULES = {}
+
+
+class State(enum.Enum):
+    SAME = enum.auto()
+    DIVERGED = enum.auto()
+
+
+@dataclass
+class Notes:
+    """What rules remember about Brink from one step to the next."""
+
+    prefetched: list = field(default_factory=list)
+    merged: list = field(default_factory=list)  # Interests that the uplink has yet to get.
+    owed_nacks: list = field(default_factory=list)  # Put off by a failover.
+
+
+@dataclass
+class Difference:
+    """`missing` came only from NFD, and `extra` only from Brink. The ledger is a step behind."""
+
+    step: object
+    expected: list
+    missing: list
+    extra: list
+    ledger: Ledger
+    notes: Notes
+    now: float
+    workers: int
+
+    def __bool__(self):
+        return bool(self.missing or self.extra)
+
+    @property
+    def ask(self):
+        return self.step if isinstance(self.step, Ask) else None
+
+    @property
+    def entry(self):
+        """The PIT entry that an Ask or Refuse meets."""
+        return self.ledger.entries.get(getattr(self.step, "key", None))
+
+    @property
+    def lost_hit(self):
+        """The Data with which only NFD's cache has answered."""
+        if self.ask and len(self.expected) == 1 and self.missing == self.expected:
+            return self.missing[0].data
+        return None
+
+    @property
+    def own_hit(self):
+        """The Data with which only Brink's cache has answered, if it is a right answer."""
+        if not self.ask or len(self.extra) != 1 or not (data := self.extra[0].data):
+            return None
+        held = any(s.data == data and s.answers(self.ask, self.now) for s in self.ledger.store)
+        token = None if self.ask.face == UPLINK else self.ask.token
+        addressed = (self.extra[0].face, self.extra[0].token) == (self.ask.face, token)
+        return data if held and addressed else None
+
+    @property
+    def is_routed(self):
+        """Brink has sent the Ask nowhere but to its next hops, or Nacked it for lack of any."""
+        hops = self.ledger.hops(self.ask).keys() - {self.ask.face}
+        usable = hops - {UPLINK} if self.ask.hop_limit == 1 else hops
+        return all(
+            packet.nonce == self.ask.nonce
+            and (
+                packet.face in hops
+                if packet.kind == "interest"
+                else packet.reason == ndn.NO_ROUTE and not usable
+            )
+            for packet in self.extra
+        )
+
+    def take(self, missing=(), extra=()):
+        for packets, taken in ((self.missing, missing), (self.extra, extra)):
+            for packet in list(taken):
+                packets.remove(packet)
+
+    def take_all(self, state):
+        self.take(self.missing, self.extra)
+        return state
+
+
+def rule(function):
+    RULES[function.__name__.replace("_", "-")] = function
+    return function
+
+
+def of_kind(kind, packets):
+    return [packet for packet in packets if packet.kind == kind]
+
+
+@rule
+def prefetch(d):
+    """The prefetches themselves are vetted by the comparison."""
+    names = {interest.name for interest in d.notes.prefetched}
+    ahead = [packet for packet in d.extra if packet in d.notes.prefetched]
+    spared = [packet for packet in of_kind("interest", d.missing) if packet.name in names]
+    # Data that came early also goes stale early.
+    renewed = [
+        packet
+        for packet in of_kind("interest", d.extra)
+        if d.lost_hit is None and d.ask and packet.nonce == d.ask.nonce
+        if packet.name in names and packet.must_be_fresh and not of_kind("interest", d.expected)
+    ]
+    d.take(spared, ahead + renewed)
+    return State.SAME if ahead or spared or renewed else None
+
+
+@rule
+def tokens(d):
+    if not isinstance(d.step, Answer) or len(entries := d.ledger.satisfied_by(d.step.data)) < 2:
+        return None
+    state = None
+    for plain in of_kind("data", d.expected):
+        records = [e.downstreams[plain.face] for e in entries if plain.face in e.downstreams]
+        allowed = [
+            replace(plain, token=None if plain.face == UPLINK else r.ask.token) for r in records
+        ]
+        copies = [packet for packet in d.extra if packet in allowed]
+        missing = [plain] if plain in d.missing else []
+        got = copies + ([] if missing else [plain])
+        distinct = len(set(got)) == len(got)
+        if copies and len(got) <= len(records) and (distinct or d.workers > 1):
+            d.take(missing, copies)
+            state = State.SAME
+    return state
+
+
+@rule
+def merge(d):
+    overdue = [p for p in d.extra if replace(p, before_reply=False) in d.notes.merged]
+    for packet in overdue:
+        d.notes.merged.remove(packet)
+    d.take(extra=overdue)
+    state = State.SAME if overdue else None
+    if not (d.ask and d.entry and d.entry.awaits(UPLINK, d.now)) or d.ask.parameters:
+        return state
+    joins = any(
+        other.face != d.ask.face and other.routing_hints == d.ask.routing_hints
+        for other in d.entry.asks
+    )
+    waiting = [packet for packet in of_kind("interest", d.missing) if packet.face == UPLINK]
+    if not (joins and waiting):
+        return state
+    d.take(waiting)
+    d.notes.merged += waiting
+    # With a choice of next hops, the two now disagree on which was used last.
+    has_choice = len(d.ledger.hops(d.ask)) > 1 and not d.ledger.is_multicast(d.ask.name)
+    return State.DIVERGED if has_choice else State.SAME
+
+
+@rule
+def renewal(d):
+    for packet in of_kind("interest", d.extra):
+        entry = d.ledger.entries.get(packet.key)
+        sent = entry and entry.upstreams.get(packet.face)
+        if not sent or packet.parameters or d.ledger.is_multicast(packet.name):
+            continue
+        outliving = [r.ask.nonce for r in entry.suppressed if r.expiry > sent.expiry]
+        if sent.expiry <= d.now and packet.nonce in outliving:
+            d.take(extra=[packet])
+            return State.DIVERGED
+    return None
+
+
+@rule
+def failover(d):
+    if not isinstance(d.step, Refuse | Close):
+        return None
+    moved = []
+    for packet in of_kind("interest", d.extra):
+        entry = d.ledger.entries.get(packet.key)
+        if not entry or d.step.face not in entry.upstreams or packet.parameters:
+            continue
+        if isinstance(d.step, Refuse) and entry is not d.entry:
+            continue
+        origin = d.ledger.last_ask(packet).ask
+        hops = d.ledger.hops(origin)
+        ends = [hops.get(face) for face in (d.step.face, packet.face)]
+        # There is one network face, so an application is always at one end.
+        own_routes = all(hop and not hop.inherited for hop in ends)
+        if own_routes and packet.face not in (d.step.face, origin.face):
+            moved.append(packet)
+    if not moved or len({packet.key for packet in moved}) < len(moved):
+        return None
+    nacks = of_kind("nack", d.missing)
+    d.notes.owed_nacks += nacks
+    d.take(nacks, moved)
+    return State.DIVERGED
+
+
+@rule
+def longer_prefix(d):
+    if not d.ask or len(d.extra) != 1 or d.ledger.is_multicast(d.ask.name):
+        return None
+    (ours,) = d.extra
+    if len(d.missing) != 1 or replace(d.missing[0], face=ours.face) != ours:
+        return None
+    hops = d.ledger.hops(d.ask)
+    chosen, passed = hops.get(ours.face), hops.get(d.missing[0].face)
+    if chosen and passed and chosen.cost == passed.cost and len(chosen.prefix) > len(passed.prefix):
+        return d.take_all(State.DIVERGED)
+    return None
+
+
+@rule
+def hop_limit(d):
+    if not d.ask or d.ask.hop_limit != 1 or d.expected or len(d.extra) != 1:
+        return None
+    (ours,) = d.extra
+    hops = d.ledger.hops(d.ask)
+    if ours.kind == "interest" and ours.face != UPLINK and UPLINK in hops and d.is_routed:
+        return d.take_all(State.DIVERGED)
+    return None
+
+
+@rule
+def own_hint(d):
+    if not (d.ask and d.entry) or of_kind("data", d.missing):
+        return None
+    mixed = any(other.routing_hints != d.ask.routing_hints for other in d.entry.asks)
+    return d.take_all(State.DIVERGED) if mixed and d.is_routed else None
+
+
+@rule
+def unasked_data(d):
+    if isinstance(d.step, Answer) and d.step.face == UPLINK and not d.extra:
+        entries = d.ledger.satisfied_by(d.step.data)
+        waiting = {f for e in entries if not e.awaits(UPLINK, d.now) for f in e.downstreams}
+        if all(packet.face in waiting for packet in d.missing):
+            return d.take_all(State.DIVERGED)
+    # If nobody received it then, the difference shows when it is next asked for.
+    for stored in d.ledger.store:
+        unasked = stored.source == UPLINK and not any(UPLINK in e.upstreams for e in stored.entries)
+        if unasked and stored.data == d.lost_hit and (d.is_routed or d.own_hit):
+            return d.take_all(State.DIVERGED)
+    return None
+
+
+@rule
+def stays_pending(d):
+    kept = [record.ask for record in d.ledger.abandoned]
+    if d.ask and any(ask.key == d.ask.key for ask in kept):
+        refused = [packet.reason for packet in d.extra] == [ndn.DUPLICATE]
+        looped = refused and any(ask.nonce == d.ask.nonce for ask in kept)
+        return d.take_all(State.DIVERGED) if looped or d.is_routed else None
+
+    def is_for_kept(packet):
+        if packet.kind == "data":
+            return any(ask.face == packet.face and ask.matches(packet.data) for ask in kept)
+        return any((ask.key, ask.nonce) == (packet.key, packet.nonce) for ask in kept)
+
+    late = [packet for packet in d.extra if is_for_kept(packet)]
+    if late and isinstance(d.step, Answer | Refuse | Register | Produce):
+        d.take(extra=late)
+        return State.DIVERGED
+    return None
+
+
+@rule
+def closed_consumer(d):
+    def has_lapsed(entry, now):
+        waited = [now - record.time >= CLOSED_CONSUMER_SECONDS for record in entry.closed]
+        return any(waited) and all(record.expiry <= now for record in entry.downstreams.values())
+
+    if not d.ask or not (d.is_routed or d.own_hit):
+        return None
+    too_late = any(
+        stored.data == d.lost_hit and all(has_lapsed(e, stored.time) for e in stored.entries)
+        for stored in d.ledger.store
+        if stored.entries
+    )
+    if too_late or (d.entry and has_lapsed(d.entry, d.now)):
+        return d.take_all(State.DIVERGED)
+    return None
+
+
+@rule
+def one_copy(d):
+    if not d.lost_hit:
+        return None
+    copies = [stored for stored in d.ledger.store if stored.data.name == d.lost_hit.name]
+    if not copies or copies[-1].data == d.lost_hit:
+        return None
+    if d.own_hit == copies[-1].data:
+        return d.take_all(State.SAME)
+    if not copies[-1].answers(d.ask, d.now) and d.is_routed:
+        return d.take_all(State.DIVERGED)
+    return None
+
+
+@rule
+def prefix_match(d):
+    if not (d.lost_hit and d.ask.can_be_prefix):
+        return None
+    if d.own_hit:
+        return d.take_all(State.SAME)
+    return d.take_all(State.DIVERGED) if d.is_routed else None
+
+
+def is_loop_refusal(d, packets):
+    if d.ledger.is_multicast(d.ask.name):
+        return not packets
+    return [(packet.face, packet.reason) for packet in packets] == [(d.ask.face, ndn.DUPLICATE)]
+
+
+def earlier_senders(d):
+    same = d.ask.name, d.ask.nonce
+    return {r.ask.face for r in d.ledger.asks if (r.ask.name, r.ask.nonce) == same}
+
+
+@rule
+def loop_hit(d):
+    if d.own_hit and earlier_senders(d) and is_loop_refusal(d, d.expected):
+        return d.take_all(State.SAME)
+    return None
+
+
+@rule
+def dead_nonce(d):
+    if not d.ask or d.missing != d.expected or not is_loop_refusal(d, d.extra):
+        return None
+    buried = d.ask.nonce in d.ledger.uncached | d.ledger.replaced
+    if earlier_senders(d) - {d.ask.face} and (buried or d.ledger.is_multicast(d.ask.name)):
+        return d.take_all(State.SAME if d.lost_hit else State.DIVERGED)
+    return None
