@@ -27,6 +27,7 @@ class Notes:
     """What rules remember about Brink from one step to the next."""
 
     prefetched: list = field(default_factory=list)
+    spared: list = field(default_factory=list)  # Readers' Interests that met a prefetch.
     merged: list = field(default_factory=list)  # Interests that the uplink has yet to get.
     owed_nacks: list = field(default_factory=list)  # Put off by a failover.
 
@@ -120,8 +121,10 @@ def prefetch(d):
         if d.lost_hit is None and d.ask and packet.nonce == d.ask.nonce
         if packet.name in names and packet.must_be_fresh and not of_kind("interest", d.expected)
     ]
-    d.take(spared, ahead + renewed)
-    return State.SAME if ahead or spared or renewed else None
+    overdue = [packet for packet in d.extra if packet in d.notes.spared]
+    d.notes.spared = [packet for packet in d.notes.spared if packet not in overdue] + spared
+    d.take(spared, ahead + renewed + overdue)
+    return State.SAME if ahead or spared or renewed or overdue else None
 
 
 @rule

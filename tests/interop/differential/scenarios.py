@@ -118,6 +118,9 @@ class Mixture(Scenario):
         # Shows who is still waiting.
         for _ in range(3):
             yield from self.answer()
+        # Chance alone would seldom put these steps in a row.
+        endings = {self.outlive: 6, self.walk_away: 2, self.refuse_and_wait: 8, tuple: 84}
+        yield from self.weighted(endings)()
 
     def face(self):
         return self.pick(self.ledger.faces)
@@ -228,6 +231,30 @@ class Mixture(Scenario):
         asks = [self.remembered(replace(ask, nonce=next(self.nonces))) for _ in range(5)]
         yield from asks[:3]
         yield Burst(*asks[3:], gap=0.028, within=0.075)
+
+    def outlive(self):
+        first = self.remembered(replace(self.new_ask(), lifetime=SHORT_MS))
+        yield Burst(first, self.remembered(replace(self.repetition(first), lifetime=LONG_LIFETIME)))
+        yield Pause(0.5)
+        yield from self.answer()
+
+    def walk_away(self):
+        ask = self.remembered(self.new_ask())
+        yield ask
+        yield Close(ask.face)
+        self.reusable.clear()
+        yield Pause(self.pick([0.3, 4.2]))
+        yield from self.answer()
+        yield self.repetition(ask)
+
+    def refuse_and_wait(self):
+        ask = self.remembered(self.new_ask())
+        for face in self.ledger.faces[-2:]:
+            yield Register(face, topic_of(ask.name), origin=129)
+        yield ask
+        for interest in [i for i in self.ledger.unanswered if i.nonce == ask.nonce][:1]:
+            refusal = Refuse(interest.face, interest.key, interest.nonce, ndn.CONGESTION)
+            yield self.pick([refusal, Close(interest.face), Pause(1.2)])
 
     def answer(self):
         if self.ledger.unanswered:
