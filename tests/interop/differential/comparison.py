@@ -31,8 +31,8 @@ def without(packets, others):
 class Comparison:
     """`figures` counts steps, and `explained` the uses of each rule."""
 
-    def __init__(self, seed, workers):
-        self.seed, self.workers = seed, workers
+    def __init__(self, seed, workers, read_nfd_fib):
+        self.seed, self.workers, self.read_nfd_fib = seed, workers, read_nfd_fib
         self.ledger, self.notes = Ledger(), Notes()
         self.dropped_topics = set()
         self.figures, self.explained = Counter(), Counter()
@@ -58,12 +58,14 @@ class Comparison:
             difference = Difference(
                 step if topic_of_step(step) in (topic, None) else None,
                 theirs,
+                ours,
                 without(theirs, ours),
                 without(ours, theirs),
                 self.ledger,
                 self.notes,
                 now,
                 self.workers,
+                self.read_nfd_fib,
             )
             if difference:
                 found[topic] = difference
@@ -94,9 +96,6 @@ class Comparison:
         self._lines.append((topic, f"        FAULT {fault}"))
         if not self.fault:
             self.fault, self.faulty_topic = fault, topic
-
-    def remark(self, text):
-        self._lines.append((None, f"        {text}"))
 
     def transcript(self, whole=True):
         """Unless `whole`, without the topics that had no part in the fault."""

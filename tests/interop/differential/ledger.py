@@ -4,6 +4,7 @@ The ledger predicts nothing: NFD itself is the reference. It lets a rule check t
 conditions hold, and a scenario know who has been asked.
 """
 
+import copy
 from dataclasses import dataclass, field
 
 from differential.steps import (
@@ -96,11 +97,20 @@ class Ledger:
         others = [r for r in self.routes if (r.face, r.prefix, r.origin) != key]
         return [*others, step] if isinstance(step, Register) else others
 
+    def with_routes_after(self, step):
+        later = copy.copy(self)
+        later.routes = self.routes_after(step)
+        return later
+
+    def prefixes_over(self, name):
+        """Those that have routes, longest first."""
+        covering = {route.prefix for route in self.routes if is_under(name, route.prefix)}
+        return sorted(covering, key=len, reverse=True)
+
     def hops_of_name(self, name):
         """A dict from face to Hop."""
-        covering = {route.prefix for route in self.routes if is_under(name, route.prefix)}
         hops = {}
-        for depth, prefix in enumerate(sorted(covering, key=len, reverse=True)):
+        for depth, prefix in enumerate(self.prefixes_over(name)):
             routes = [route for route in self.routes if route.prefix == prefix]
             for route in sorted(routes, key=lambda route: route.cost):
                 if depth == 0 or route.flags & CHILD_INHERIT:
@@ -109,8 +119,12 @@ class Ledger:
                 break
         return hops
 
+    def matched_prefix(self, ask):
+        names = ask.routing_hints or [ask.name]
+        return next((prefix for name in names for prefix in self.prefixes_over(name)), "")
+
     def hops(self, ask):
-        return next(filter(None, map(self.hops_of_name, ask.routing_hints or [ask.name])), {})
+        return self.hops_of_name(self.matched_prefix(ask))
 
     def next_hops(self):
         """The FIB that the routes call for, as a set of (prefix, face, cost)."""
@@ -206,7 +220,9 @@ class Ledger:
         if entry := self.entries.get(interest.key):
             if (old := entry.upstreams.get(interest.face)) and old.ask.nonce != interest.nonce:
                 self.replaced.add(old.ask.nonce)
-            entry.upstreams[interest.face] = Record(self.last_ask(interest).ask, now)
+            # NFD goes on counting an upstream as Nacked when it asks it again.
+            nacked = bool(old) and old.nacked
+            entry.upstreams[interest.face] = Record(self.last_ask(interest).ask, now, nacked)
 
     def _forget(self, face, condition):
         self.unanswered = [i for i in self.unanswered if i.face != face or not condition(i)]

@@ -6,14 +6,16 @@ no rule takes is a fault.
 """
 
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from differential.ledger import Ledger
-from differential.steps import UPLINK, Answer, Ask, Close, Produce, Refuse, Register
+from differential.steps import UPLINK, Answer, Ask, Close, Produce, Refuse, Register, Unregister
 
 from harness import ndn
 
 CLOSED_CONSUMER_SECONDS = 4
+UNSPECIFIED_REASON = 255
 RULES = {}
 
 
@@ -38,12 +40,14 @@ class Difference:
 
     step: object
     expected: list
+    actual: list
     missing: list
     extra: list
     ledger: Ledger
     notes: Notes
     now: float
     workers: int
+    read_nfd_fib: Callable
 
     def __bool__(self):
         return bool(self.missing or self.extra)
@@ -109,11 +113,39 @@ def of_kind(kind, packets):
 
 
 @rule
+def nack_copy(d):
+    asks = [record.ask for record in d.ledger.asks] + [d.ask] * bool(d.ask)
+    state = None
+    for theirs in of_kind("nack", d.missing):
+        copies = [
+            replace(
+                theirs,
+                hints=ask.hints,
+                hop_limit=ask.hop_limit,
+                token=None if ask.face == UPLINK else ask.token,
+                reason=theirs.reason or UNSPECIFIED_REASON,
+            )
+            for ask in asks
+            if (ask.face, ask.key, ask.nonce) == (theirs.face, theirs.key, theirs.nonce)
+        ]
+        if ours := [packet for packet in d.extra if packet in copies]:
+            d.take([theirs], ours[:1])
+            state = State.SAME
+    return state
+
+
+@rule
 def prefetch(d):
     """The prefetches themselves are vetted by the comparison."""
     names = {interest.name for interest in d.notes.prefetched}
     ahead = [packet for packet in d.extra if packet in d.notes.prefetched]
-    spared = [packet for packet in of_kind("interest", d.missing) if packet.name in names]
+    # Only the first Interest waits for a prefetch: a retransmission must get through.
+    waited = {packet.name for packet in d.notes.spared}
+    spared = [
+        packet
+        for packet in of_kind("interest", d.missing)
+        if packet.name in names and (of_kind("data", d.actual) or packet.name not in waited)
+    ]
     # Data that came early also goes stale early.
     renewed = [
         packet
@@ -156,6 +188,10 @@ def merge(d):
     state = State.SAME if overdue else None
     if not (d.ask and d.entry and d.entry.awaits(UPLINK, d.now)) or d.ask.parameters:
         return state
+    # NFD has just sent the one that Brink held back, so only NFD suppresses this one.
+    held_back = any(packet.key == d.ask.key for packet in d.notes.merged)
+    if held_back and not d.expected and [packet.face for packet in d.extra] == [UPLINK]:
+        return d.take_all(State.DIVERGED) if d.is_routed else state
     joins = any(
         other.face != d.ask.face and other.routing_hints == d.ask.routing_hints
         for other in d.entry.asks
@@ -199,8 +235,8 @@ def failover(d):
         hops = d.ledger.hops(origin)
         ends = [hops.get(face) for face in (d.step.face, packet.face)]
         # There is one network face, so an application is always at one end.
-        own_routes = all(hop and not hop.inherited for hop in ends)
-        if own_routes and packet.face not in (d.step.face, origin.face):
+        same_prefix = all(ends) and ends[0].prefix == ends[1].prefix
+        if same_prefix and packet.face not in (d.step.face, origin.face):
             moved.append(packet)
     if not moved or len({packet.key for packet in moved}) < len(moved):
         return None
@@ -219,7 +255,10 @@ def longer_prefix(d):
         return None
     hops = d.ledger.hops(d.ask)
     chosen, passed = hops.get(ours.face), hops.get(d.missing[0].face)
-    if chosen and passed and chosen.cost == passed.cost and len(chosen.prefix) > len(passed.prefix):
+    if not (chosen and passed) or chosen.cost != passed.cost:
+        return None
+    inherited_together = chosen.inherited and chosen.prefix == passed.prefix
+    if inherited_together or len(chosen.prefix) > len(passed.prefix):
         return d.take_all(State.DIVERGED)
     return None
 
@@ -235,8 +274,53 @@ def hop_limit(d):
     return None
 
 
+def explain_offers(d, applies):
+    """Takes what a change of routes sent for each multicast entry to which the rule `applies`.
+
+    Brink must have sent a waiting Interest to each new next hop, and to none that it lacks.
+    """
+    if not isinstance(d.step, Register | Unregister | Close):
+        return None
+    later, state = d.ledger.with_routes_after(d.step), None
+    for key in {packet.key for packet in of_kind("interest", d.missing + d.extra)}:
+        entry = d.ledger.entries.get(key)
+        if not entry or not d.ledger.is_multicast(entry.first.name) or not applies(entry, later):
+            continue
+        waiting = [record.ask for record in entry.downstreams.values() if record.expiry > d.now]
+        allowed = {(f, ask.nonce) for ask in waiting for f in later.hops(ask) if f != ask.face}
+        due = {
+            face
+            for ask in waiting
+            for face in later.hops(ask).keys() - d.ledger.hops(ask).keys() - {ask.face}
+            if face not in entry.upstreams and not (face == UPLINK and ask.hop_limit == 1)
+        }
+        offers = [packet for packet in of_kind("interest", d.actual) if packet.key == key]
+        in_order = not any(packet.before_reply for packet in offers)
+        sent = {(packet.face, packet.nonce) for packet in offers}
+        if in_order and sent <= allowed and due <= {face for face, _ in sent}:
+            d.take(
+                *(
+                    [p for p in of_kind("interest", ps) if p.key == key]
+                    for ps in (d.missing, d.extra)
+                )
+            )
+            state = State.DIVERGED
+    return state
+
+
+@rule
+def new_hop(d):
+    def applies(entry, later):
+        costs = {hop.cost for hop in later.hops(entry.first).values()}
+        return len(entry.asks) > 1 or len(costs) > 1
+
+    return explain_offers(d, applies)
+
+
 @rule
 def own_hint(d):
+    if explain_offers(d, lambda entry, _: entry.first.routing_hints):
+        return State.DIVERGED
     if not (d.ask and d.entry) or of_kind("data", d.missing):
         return None
     mixed = any(other.routing_hints != d.ask.routing_hints for other in d.entry.asks)
@@ -345,3 +429,12 @@ def dead_nonce(d):
     if earlier_senders(d) - {d.ask.face} and (buried or d.ledger.is_multicast(d.ask.name)):
         return d.take_all(State.SAME if d.lost_hit else State.DIVERGED)
     return None
+
+
+@rule
+def fib_drift(d):
+    """Last, since it has to ask NFD."""
+    drifted = {hop[0] for hop in d.read_nfd_fib() ^ d.ledger.with_routes_after(d.step).next_hops()}
+    if d.ask and d.ledger.matched_prefix(d.ask) in drifted and d.is_routed:
+        return None if d.lost_hit else d.take_all(State.DIVERGED)
+    return explain_offers(d, lambda entry, later: later.matched_prefix(entry.first) in drifted)

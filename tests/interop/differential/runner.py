@@ -26,9 +26,9 @@ class Play:
     """One scenario on both forwarders."""
 
     def __init__(self, seed, reference, subject):
-        self.comparison = Comparison(seed, subject.workers)
-        self.ledger = self.comparison.ledger
         self.reference, self.subject = (Stage(f, root_of(seed)) for f in (reference, subject))
+        self.comparison = Comparison(seed, subject.workers, self.reference.next_hops)
+        self.ledger = self.comparison.ledger
         self.timers = []  # Each is (earliest, latest, topic).
         self.last_sent = {}
 
@@ -41,7 +41,6 @@ class Play:
                 else:
                     yield from self._step(step)
                 if self.comparison.fault:
-                    self._check_reference_fib()
                     return
             yield from self._collect_owed_nacks()
         finally:
@@ -147,11 +146,6 @@ class Play:
         if not isinstance(step, Ask):
             for packet in interests:
                 add(packet.name, (packet.lifetime or 4000) / 1000)
-
-    def _check_reference_fib(self):
-        wrong = self.reference.next_hops() ^ self.ledger.next_hops()
-        if wrong:
-            self.comparison.remark(f"NFD's FIB and its RIB disagree on {sorted(wrong)}")
 
     def _collect_owed_nacks(self):
         notes, end = self.comparison.notes, time.monotonic() + OWED_NACK_SECONDS

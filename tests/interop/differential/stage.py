@@ -29,7 +29,6 @@ from differential.steps import (
 
 from harness import client, ndn
 from harness.wait import DEADLINE
-from peers import Nfd
 
 FACE_QUERY, RECORD, ROUTE = 150, 128, 129
 FACE_ID, URI = ndn.PARAMETER_TYPES["face_id"], ndn.PARAMETER_TYPES["uri"]
@@ -60,8 +59,7 @@ class Forwarder:
     def table(self, dataset, root):
         """The (prefix, fields) of each route or next hop under `root`."""
         # NFD would repeat its last answer for a second, if asked by the same name.
-        unique = ndn.tlv(ndn.GENERIC, next(self.serial)) if isinstance(self.daemon, Nfd) else b""
-        content = self.manager.dataset(dataset, unique)
+        content = self.manager.dataset(dataset, ndn.tlv(ndn.GENERIC, next(self.serial)))
         wanted = ndn.name(root)
         records = [ndn.split(record) for _, record in ndn.split(content) if wanted in record]
         return [
