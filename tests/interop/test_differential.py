@@ -59,6 +59,10 @@ def compare(bed, start_subject, seeds, capsys):
             f"\n{len(suspects)} seeds differed {suspects[:40]};",
             f"{len(reruns)} were rerun alone, and {len(faults)} differed again",
         )
+        passing = {rerun.seed for rerun in reruns if not rerun.fault}
+        for result in results:
+            if result.seed in passing:
+                print(f"seed {result.seed} differed only once: {result.fault}")
     if faults:
         pytest.fail("\n\n".join(fault.transcript(whole=False) for fault in faults), pytrace=False)
     assert len(seeds) < SEEDS_FOR_A_SHARE or share >= COMPARED_SHARE_MIN

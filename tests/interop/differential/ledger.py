@@ -28,6 +28,13 @@ from harness import ndn
 DEAD_NONCE_MS = 6000
 
 
+@dataclass(frozen=True)
+class Hop:
+    cost: int
+    prefix: str  # Where its route was registered.
+    inherited: bool
+
+
 @dataclass
 class Record:
     """An Interest as it came from a face, or went to one."""
@@ -35,6 +42,7 @@ class Record:
     ask: Ask
     time: float
     nacked: bool = False
+    hop: Hop | None = None
 
     @property
     def expiry(self):
@@ -66,13 +74,6 @@ class Stored:
     def answers(self, ask, now):
         fresh = now < self.time + (self.data.freshness or 0) / 1000
         return ask.matches(self.data) and (fresh or not ask.must_be_fresh)
-
-
-@dataclass(frozen=True)
-class Hop:
-    cost: int
-    prefix: str  # Where its route was registered.
-    inherited: bool
 
 
 class Ledger:
@@ -222,7 +223,9 @@ class Ledger:
                 self.replaced.add(old.ask.nonce)
             # NFD goes on counting an upstream as Nacked when it asks it again.
             nacked = bool(old) and old.nacked
-            entry.upstreams[interest.face] = Record(self.last_ask(interest).ask, now, nacked)
+            ask = self.last_ask(interest).ask
+            hop = self.hops(ask).get(interest.face)
+            entry.upstreams[interest.face] = Record(ask, now, nacked, hop)
 
     def _forget(self, face, condition):
         self.unanswered = [i for i in self.unanswered if i.face != face or not condition(i)]

@@ -6,6 +6,7 @@ no rule takes is a fault.
 """
 
 import enum
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -112,6 +113,12 @@ def of_kind(kind, packets):
     return [packet for packet in packets if packet.kind == kind]
 
 
+def stems_from(packet, asks):
+    if packet.kind == "data":
+        return any(ask.face == packet.face and ask.matches(packet.data) for ask in asks)
+    return any((ask.key, ask.nonce) == (packet.key, packet.nonce) for ask in asks)
+
+
 @rule
 def nack_copy(d):
     asks = [record.ask for record in d.ledger.asks] + [d.ask] * bool(d.ask)
@@ -179,6 +186,46 @@ def tokens(d):
     return state
 
 
+def is_loop_refusal(d, packets):
+    if d.ledger.is_multicast(d.ask.name):
+        return not packets
+    return [(packet.face, packet.reason) for packet in packets] == [(d.ask.face, ndn.DUPLICATE)]
+
+
+def earlier_senders(ledger, ask):
+    earlier = itertools.takewhile(lambda other: other is not ask, (r.ask for r in ledger.asks))
+    return {other.face for other in earlier if (other.name, other.nonce) == (ask.name, ask.nonce)}
+
+
+@rule
+def loop_hit(d):
+    if d.own_hit and earlier_senders(d.ledger, d.ask) and is_loop_refusal(d, d.expected):
+        return d.take_all(State.SAME)
+    return None
+
+
+@rule
+def dead_nonce(d):
+    ledger = d.ledger
+
+    def is_dead(ask):
+        kept = ask.nonce in ledger.uncached | ledger.replaced or ledger.is_multicast(ask.name)
+        return kept and earlier_senders(ledger, ask) - {ask.face}
+
+    if d.ask and is_dead(d.ask) and is_loop_refusal(d, d.actual):
+        return d.take_all(State.SAME if d.lost_hit else State.DIVERGED)
+    # Multicast refuses in silence, which shows only later if NFD had nowhere to send it.
+    refused = [
+        record.ask
+        for entry in ledger.entries.values()
+        for record in entry.downstreams.values()
+        if ledger.is_multicast(record.ask.name) and is_dead(record.ask)
+    ]
+    lost = [packet for packet in d.missing if stems_from(packet, refused)]
+    d.take(lost)
+    return State.DIVERGED if lost else None
+
+
 @rule
 def merge(d):
     overdue = [p for p in d.extra if replace(p, before_reply=False) in d.notes.merged]
@@ -233,7 +280,8 @@ def failover(d):
             continue
         origin = d.ledger.last_ask(packet).ask
         hops = d.ledger.hops(origin)
-        ends = [hops.get(face) for face in (d.step.face, packet.face)]
+        left = entry.upstreams[d.step.face].hop
+        ends = [hops.get(d.step.face, left), hops.get(packet.face)]
         # There is one network face, so an application is always at one end.
         same_prefix = all(ends) and ends[0].prefix == ends[1].prefix
         if same_prefix and packet.face not in (d.step.face, origin.face):
@@ -350,12 +398,7 @@ def stays_pending(d):
         looped = refused and any(ask.nonce == d.ask.nonce for ask in kept)
         return d.take_all(State.DIVERGED) if looped or d.is_routed else None
 
-    def is_for_kept(packet):
-        if packet.kind == "data":
-            return any(ask.face == packet.face and ask.matches(packet.data) for ask in kept)
-        return any((ask.key, ask.nonce) == (packet.key, packet.nonce) for ask in kept)
-
-    late = [packet for packet in d.extra if is_for_kept(packet)]
+    late = [packet for packet in d.extra if stems_from(packet, kept)]
     if late and isinstance(d.step, Answer | Refuse | Register | Produce):
         d.take(extra=late)
         return State.DIVERGED
@@ -401,34 +444,6 @@ def prefix_match(d):
     if d.own_hit:
         return d.take_all(State.SAME)
     return d.take_all(State.DIVERGED) if d.is_routed else None
-
-
-def is_loop_refusal(d, packets):
-    if d.ledger.is_multicast(d.ask.name):
-        return not packets
-    return [(packet.face, packet.reason) for packet in packets] == [(d.ask.face, ndn.DUPLICATE)]
-
-
-def earlier_senders(d):
-    same = d.ask.name, d.ask.nonce
-    return {r.ask.face for r in d.ledger.asks if (r.ask.name, r.ask.nonce) == same}
-
-
-@rule
-def loop_hit(d):
-    if d.own_hit and earlier_senders(d) and is_loop_refusal(d, d.expected):
-        return d.take_all(State.SAME)
-    return None
-
-
-@rule
-def dead_nonce(d):
-    if not d.ask or d.missing != d.expected or not is_loop_refusal(d, d.extra):
-        return None
-    buried = d.ask.nonce in d.ledger.uncached | d.ledger.replaced
-    if earlier_senders(d) - {d.ask.face} and (buried or d.ledger.is_multicast(d.ask.name)):
-        return d.take_all(State.SAME if d.lost_hit else State.DIVERGED)
-    return None
 
 
 @rule

@@ -82,6 +82,10 @@ class Play:
         actual = self.subject.perform(step, routes) if self.comparison.is_compared(step) else []
         if self.subject.forwarder.workers > 1 and self._differ(step, expected, actual):
             actual += self.subject.collect(FLUSHING_PROBES)
+            # Data may be handed from worker to worker, behind a probe each time.
+            for _ in range(self.subject.forwarder.workers):
+                if len(actual) < len(expected):
+                    actual += self.subject.collect(FLUSHING_PROBES)
         end, late = time.monotonic(), False
         # A reader's Interest may wait for a prefetch that the producer has ignored.
         while self._reader_waits(step, expected, actual) and end < start + OVERDUE_SECONDS:
