@@ -127,7 +127,10 @@ class Play:
         if burst.gap:
             time.sleep(max(start + burst.gap - time.monotonic(), 0))
         second = stage.perform(burst.second, self.ledger.routes)
-        return (first, second), time.monotonic() - start < burst.within
+        in_time = time.monotonic() - start < burst.within
+        if stage.forwarder.workers > 1:
+            second += stage.collect(FLUSHING_PROBES)
+        return (first, second), in_time
 
     def _set_timers(self, step, received, start, end):
         def add(name, seconds):
