@@ -80,6 +80,7 @@ class Ledger:
     def __init__(self):
         self.faces, self.routes, self.multicast_prefixes = [], [], []
         self.entries, self.store, self.dead_nonces = {}, [], set()
+        self.ever_inherited = set()  # Each (prefix, face) of the FIB that once was.
         self.asks = []  # A Record of each.
         self.unanswered = []  # Interests that faces have received.
         self.abandoned = []  # Records that NFD dropped without a word.
@@ -150,6 +151,10 @@ class Ledger:
 
     def record(self, step, received, now):
         self.routes = self.routes_after(step)
+        if isinstance(step, Register | Unregister | Close):
+            for prefix in {route.prefix for route in self.routes}:
+                hops = self.hops_of_name(prefix)
+                self.ever_inherited |= {(prefix, face) for face in hops if hops[face].inherited}
         match step:
             case Join():
                 self.faces.append(step.face)

@@ -138,6 +138,11 @@ def nack_copy(d):
         if ours := [packet for packet in d.extra if packet in copies]:
             d.take([theirs], ours[:1])
             state = State.SAME
+        elif isinstance(d.step, Refuse) and d.entry:
+            record = d.entry.downstreams.get(theirs.face)
+            if record and record.expiry <= d.now:
+                d.take([theirs])
+                state = State.SAME
     return state
 
 
@@ -260,7 +265,9 @@ def renewal(d):
         sent = entry and entry.upstreams.get(packet.face)
         if not sent or packet.parameters or d.ledger.is_multicast(packet.name):
             continue
-        outliving = [r.ask.nonce for r in entry.suppressed if r.expiry > sent.expiry]
+        # An application that has had an Interest still holds it.
+        candidates = entry.downstreams.values() if packet.face == UPLINK else entry.suppressed
+        outliving = [r.ask.nonce for r in candidates if r.expiry > sent.expiry]
         if sent.expiry <= d.now and packet.nonce in outliving:
             d.take(extra=[packet])
             return State.DIVERGED
@@ -305,8 +312,15 @@ def longer_prefix(d):
     chosen, passed = hops.get(ours.face), hops.get(d.missing[0].face)
     if not (chosen and passed) or chosen.cost != passed.cost:
         return None
-    inherited_together = chosen.inherited and chosen.prefix == passed.prefix
-    if inherited_together or len(chosen.prefix) > len(passed.prefix):
+    # A hop that NFD has once inherited has its place from then, whatever was registered since.
+    placed_by_inheritance = any(
+        (prefix, d.missing[0].face) in d.ledger.ever_inherited
+        or (prefix, ours.face) in d.ledger.ever_inherited
+        for prefix in (d.ledger.matched_prefix(d.ask), chosen.prefix)
+    )
+    if (chosen.prefix == passed.prefix and placed_by_inheritance) or len(chosen.prefix) > len(
+        passed.prefix
+    ):
         return d.take_all(State.DIVERGED)
     return None
 
