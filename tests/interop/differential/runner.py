@@ -33,19 +33,18 @@ class Play:
         self.last_sent = {}
 
     def run(self):
-        try:
-            for step in steps_of(self.comparison.seed, self.ledger):
-                yield from self._wait_until_clear(step)
-                if isinstance(step, Burst):
-                    self._burst(step)
-                else:
-                    yield from self._step(step)
-                if self.comparison.fault:
-                    return
+        for step in steps_of(self.comparison.seed, self.ledger):
+            yield from self._wait_until_clear(step)
+            if isinstance(step, Burst):
+                self._burst(step)
+            else:
+                yield from self._step(step)
+            if self.comparison.fault:
+                break
+        else:
             yield from self._collect_owed_nacks()
-        finally:
-            self.reference.clear()
-            self.subject.clear()
+        self.reference.clear()
+        self.subject.clear()
 
     def _wait_until_clear(self, step):
         now = time.monotonic()

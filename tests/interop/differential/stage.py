@@ -59,7 +59,7 @@ class Forwarder:
     def table(self, dataset, root):
         """The (prefix, fields) of each route or next hop under `root`."""
         # NFD would repeat its last answer for a second, if asked by the same name.
-        content = self.manager.dataset(dataset, ndn.tlv(ndn.GENERIC, next(self.serial)))
+        content = self.manager.dataset(dataset, ndn.name(str(next(self.serial))))
         wanted = ndn.name(root)
         records = [ndn.split(record) for _, record in ndn.split(content) if wanted in record]
         return [
