@@ -84,6 +84,7 @@ class Ledger:
         self.asks = []  # A Record of each.
         self.unanswered = []  # Interests that faces have received.
         self.abandoned = []  # Records that NFD dropped without a word.
+        self.for_abandoned = []  # Stored Data that only those were waiting for.
         self.uncached = set()  # Nonces that were satisfied by Data marked NoCache.
         self.replaced = set()  # Nonces that a retransmission took the place of.
 
@@ -245,6 +246,8 @@ class Ledger:
                 self.uncached |= {ask.nonce for ask in entry.asks}
         if entries and not step.no_cache:
             self.store.append(Stored(step.data, now, step.face, tuple(entries)))
+        elif not step.no_cache and any(r.ask.matches(step.data) for r in self.abandoned):
+            self.for_abandoned.append(Stored(step.data, now, step.face))
 
     def _served(self, data, now):
         """A Serve step's answers show only in what the readers receive."""

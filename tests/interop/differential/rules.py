@@ -406,6 +406,11 @@ def unasked_data(d):
 
 @rule
 def stays_pending(d):
+    # Data from the consumer's own face goes to nobody, and shows only in the cache.
+    if d.ask and len(d.actual) == 1:
+        answers = [s.data for s in d.ledger.for_abandoned if s.answers(d.ask, d.now)]
+        if d.actual[0].face == d.ask.face and d.actual[0].data in answers:
+            return d.take_all(State.DIVERGED)
     kept = [record.ask for record in d.ledger.abandoned]
     if d.ask and any(ask.key == d.ask.key for ask in kept):
         refused = [packet.reason for packet in d.extra] == [ndn.DUPLICATE]
