@@ -32,14 +32,14 @@ def start_nfd(bed):
     return Forwarder(Nfd(bed, bed.namespace(), regions=[REGION]))
 
 
-def compare(bed, start_subject, seeds, capsys):
+def compare(bed, start_subject, seeds, capsys, rules=RULES):
     """Fails on a difference that repeats. Returns how often each rule was used."""
-    results = list(play_all(seeds, start_nfd(bed), start_subject()))
+    results = list(play_all(seeds, start_nfd(bed), start_subject(), rules))
     suspects = sorted(result.seed for result in results if result.fault)
     reruns, faults = [], []
     if suspects:
         # New forwarders, since the old ones remember the scenario's names.
-        for rerun in play_all(suspects, start_nfd(bed), start_subject(), at_once=1):
+        for rerun in play_all(suspects, start_nfd(bed), start_subject(), rules, at_once=1):
             reruns.append(rerun)
             faults += [rerun] if rerun.fault else []
             if len(faults) == FAULTS_SHOWN:
@@ -81,7 +81,7 @@ def test_applications_receive_what_nfd_would_send(bed, workers, capsys):
 
 @needs_nfd
 def test_two_nfds_agree_without_any_rule(bed, capsys):
-    assert not compare(bed, lambda: start_nfd(bed), chosen_seeds(), capsys)
+    compare(bed, lambda: start_nfd(bed), chosen_seeds(), capsys, rules={})
 
 
 def test_every_rule_is_in_the_table_of_differences():

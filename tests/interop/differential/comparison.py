@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from differential.ledger import Ledger
-from differential.rules import RULES, Difference, Notes, State
+from differential.rules import Difference, Notes, State
 from differential.scenarios import root_of, topic_of
 from differential.steps import Answer, Ask, Close, Refuse
 
@@ -31,8 +31,9 @@ def without(packets, others):
 class Comparison:
     """`figures` counts steps, and `explained` the uses of each rule."""
 
-    def __init__(self, seed, workers, read_nfd_fib):
-        self.seed, self.workers, self.read_nfd_fib = seed, workers, read_nfd_fib
+    def __init__(self, seed, rules, workers, read_nfd_fib):
+        self.seed, self.rules = seed, rules
+        self.workers, self.read_nfd_fib = workers, read_nfd_fib
         self.ledger, self.notes = Ledger(), Notes()
         self.dropped_topics = set()
         self.figures, self.explained = Counter(), Counter()
@@ -105,7 +106,7 @@ class Comparison:
         return f"Seed {self.seed} with {self.workers} worker(s); ~ is {root_of(self.seed)}\n{text}"
 
     def _apply_rules(self, topic, difference):
-        for rule_id, rule in RULES.items():
+        for rule_id, rule in self.rules.items():
             if difference and (state := rule(difference)):
                 self.explained[rule_id] += 1
                 self._lines.append((topic, f"        explained by {rule_id}"))

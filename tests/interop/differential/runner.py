@@ -25,9 +25,9 @@ FLUSHING_PROBES = 10
 class Play:
     """One scenario on both forwarders."""
 
-    def __init__(self, seed, reference, subject):
+    def __init__(self, seed, reference, subject, rules):
         self.reference, self.subject = (Stage(f, root_of(seed)) for f in (reference, subject))
-        self.comparison = Comparison(seed, subject.workers, self.reference.next_hops)
+        self.comparison = Comparison(seed, rules, subject.workers, self.reference.next_hops)
         self.ledger = self.comparison.ledger
         self.timers = []  # Each is (earliest, latest, topic).
         self.last_sent = {}
@@ -163,13 +163,13 @@ class Play:
             self.comparison.fail(topic_of(nack.name), f"never came after a failover: {nack}")
 
 
-def play_all(seeds, reference, subject, at_once=CONCURRENT_MAX):
+def play_all(seeds, reference, subject, rules, at_once=CONCURRENT_MAX):
     """Yields the Comparison of each seed. One starts only when all others sleep."""
     waiting, sleeping = list(reversed(seeds)), []
     while waiting or sleeping:
         now = time.monotonic()
         if waiting and len(sleeping) < at_once and (not sleeping or sleeping[0][0] > now):
-            play = Play(seed := waiting.pop(), reference, subject)
+            play = Play(seed := waiting.pop(), reference, subject, rules)
             heapq.heappush(sleeping, (now, seed, play.run(), play.comparison))
         wake, seed, running, comparison = heapq.heappop(sleeping)
         if wake > now:
