@@ -43,6 +43,7 @@ class Record:
     time: float
     nacked: bool = False
     hop: Hop | None = None
+    reason: int | None = None  # 0 for a Nack without one. None if this Interest has had no Nack.
 
     @property
     def expiry(self):
@@ -58,6 +59,7 @@ class Entry:
     asks: list = field(default_factory=list)
     suppressed: list = field(default_factory=list)
     closed: list = field(default_factory=list)  # Records of downstreams that have gone.
+    closed_upstreams: list = field(default_factory=list)
 
     def awaits(self, face, now):
         record = self.upstreams.get(face)
@@ -181,7 +183,8 @@ class Ledger:
         self.faces.remove(face)
         self.unanswered = [interest for interest in self.unanswered if interest.face != face]
         for entry in self.entries.values():
-            entry.upstreams.pop(face, None)
+            if face in entry.upstreams:
+                entry.closed_upstreams.append(entry.upstreams.pop(face))
             if face in entry.downstreams:
                 entry.closed.append(entry.downstreams.pop(face))
 
@@ -261,7 +264,7 @@ class Ledger:
         record = entry and entry.upstreams.get(step.face)
         if not record or record.ask.nonce != step.nonce:
             return
-        record.nacked = True
+        record.nacked, record.reason = True, step.reason or 0
         for packet in received:
             entry.downstreams.pop(packet.face, None)
         if not any(entry.awaits(face, now) for face in entry.upstreams):

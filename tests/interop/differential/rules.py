@@ -122,6 +122,9 @@ def stems_from(packet, asks):
 @rule
 def nack_copy(d):
     asks = [record.ask for record in d.ledger.asks] + [d.ask] * bool(d.ask)
+    # Brink remembers the reason that an upstream gave before it closed.
+    closed = d.entry.closed_upstreams if d.entry and isinstance(d.step, Refuse) else []
+    remembered = [record.reason for record in closed if record.reason]
     state = None
     for theirs in of_kind("nack", d.missing):
         copies = [
@@ -130,8 +133,9 @@ def nack_copy(d):
                 hints=ask.hints,
                 hop_limit=ask.hop_limit,
                 token=None if ask.face == UPLINK else ask.token,
-                reason=theirs.reason or UNSPECIFIED_REASON,
+                reason=reason,
             )
+            for reason in [theirs.reason or UNSPECIFIED_REASON, *remembered]
             for ask in asks
             if (ask.face, ask.key, ask.nonce) == (theirs.face, theirs.key, theirs.nonce)
         ]
@@ -406,6 +410,12 @@ def unasked_data(d):
 
 @rule
 def stays_pending(d):
+    # NFD does not wait for an upstream that it has asked again since its Nack.
+    if isinstance(d.step, Refuse) and d.entry and not d.actual:
+        others = [record for face, record in d.entry.upstreams.items() if face != d.step.face]
+        asked_again = any(record.nacked and record.reason is None for record in others)
+        if asked_again and d.missing == of_kind("nack", d.missing):
+            return d.take_all(State.DIVERGED)
     # Data from the consumer's own face goes to nobody, and shows only in the cache.
     if d.ask and len(d.actual) == 1:
         answers = [s.data for s in d.ledger.for_abandoned if s.answers(d.ask, d.now)]
