@@ -22,7 +22,7 @@ static bool has_looped(const struct forwarder *forwarder, const struct packet *p
 		if (record->nonce == nonce)
 			return record->face != sender;
 	for (const struct pit_record *record = entry->upstreams; record; record = record->next)
-		if (record->nonce == nonce)
+		if (record->nonce == nonce && face_by_id(forwarder, record->face))
 			return true;
 	return dead_nonces_has(&forwarder->dead_nonces, packet->key.name, nonce, sender,
 	                       forwarder->now);

@@ -166,7 +166,8 @@ void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum endi
 		pending_remove_downstream(forwarder, entry, &entry->downstreams);
 	}
 	while (entry->upstreams) {
-		if (UNLIKELY(ending == ENDING_UNSATISFIED))
+		if (UNLIKELY(ending == ENDING_UNSATISFIED) &&
+		    face_by_id(forwarder, entry->upstreams->face))
 			dead_nonces_add(&forwarder->dead_nonces, entry->key.name,
 			                entry->upstreams->nonce, FACE_NONE, forwarder->now);
 		pending_remove_upstream(forwarder, entry, &entry->upstreams);

@@ -78,6 +78,18 @@ static void a_nonce_that_never_went_upstream_ends_with_its_face(void **state)
 	assert_int_equal(OUTCOMES(rig, duplicate_nonce), 0);
 }
 
+static void so_does_one_that_went_to_a_face_which_has_closed(void **state)
+{
+	struct rig *rig = *state;
+
+	ASK(rig, CONSUMER, .name = A, .nonce = 9, .lifetime_ms = 100);
+	node_remove_face(rig->node, PRODUCER);
+	rig_wait(rig, 200 * MILLISECOND);
+	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
+	ASK(rig, CONSUMER, .name = A, .nonce = 9);
+	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A);
+}
+
 static void a_retransmission_leaves_the_earlier_nonce_dead(void **state)
 {
 	struct rig *rig = *state;
@@ -99,6 +111,7 @@ int main(void)
 		RIG_TEST(a_multicast_does_not_count_on_its_data_staying),
 		RIG_TEST(a_consumer_that_lost_the_data_may_repeat_its_nonce),
 		RIG_TEST(a_nonce_that_never_went_upstream_ends_with_its_face),
+		RIG_TEST(so_does_one_that_went_to_a_face_which_has_closed),
 		RIG_TEST(a_retransmission_leaves_the_earlier_nonce_dead),
 	};
 
