@@ -136,8 +136,8 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	if (!live)
 		return false;
 	if (upstream_is_prefetch(live))
-		return !retransmission && !request->has_new_hint &&
-		       live->face != request->ingress->id &&
+		return (!retransmission || is_suppressed(forwarder, live, 0)) &&
+		       !request->has_new_hint && live->face != request->ingress->id &&
 		       waits_for_prefetch(forwarder, request, live);
 	request->attempt = ATTEMPT_RETRANSMISSION;
 	if (request->has_new_hint)

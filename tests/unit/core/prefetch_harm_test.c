@@ -125,6 +125,8 @@ static void a_prefetch_does_not_hold_a_retransmission_back(void **state)
 	rig_take(rig, PRODUCER);
 	ASK(rig, CONSUMER, .name = SEGMENT(1));
 	rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(2));
+	ASK(rig, CONSUMER, .name = SEGMENT(1));
+	EXPECT_SILENCE(rig);
 	rig_wait(rig, 20 * MILLISECOND);
 	ASK(rig, CONSUMER, .name = SEGMENT(1), .nonce = 7);
 	assert_int_equal(rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(1))->interest.nonce, 7);
