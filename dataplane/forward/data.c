@@ -333,8 +333,8 @@ static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct pa
 }
 
 /*
- * Drops the reply to a prefetch. Should a consumer have come meanwhile, the producer may have its
- * segment by now, so the consumer's own Interest goes.
+ * Drops a "not yet" that answers a prefetch. Should a consumer have come meanwhile, the producer
+ * may have its segment by now, so the consumer's own Interest goes.
  */
 static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
                                             const struct packet *packet, struct pit_entry *entry)
@@ -358,13 +358,11 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	const struct data *data = &packet->data;
 	bool may_prefetch =
 		forwarder->params.prefetch_window > 0 && data->name.segment_style != SEGMENT_NONE;
-	bool suits = (may_prefetch || fetch->answers_prefetch) &&
-	             prefetch_suits(forwarder, packet, fetch->asker);
+	bool suits = may_prefetch && prefetch_suits(forwarder, packet, fetch->asker);
 
 	if (may_prefetch)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data, suits);
-	if (UNLIKELY(!suits && fetch->answers_prefetch) &&
-	    (data->is_nack || fetch->requests == 0)) {
+	if (UNLIKELY(data->is_nack) && fetch->answers_prefetch) {
 		/* Another shard may have asked for it too, and must then be the one to accept it.
 		 */
 		discard_prefetched(forwarder, packet, fetch->asker);

@@ -6,11 +6,22 @@
  */
 #include "forward/pipeline.h"
 
+/* One whose Interest was deferred, since the others' Nonces may be dead upstream; or else any. */
+static const struct pit_record *next_to_send(const struct forwarder *forwarder,
+                                             const struct pit_entry *entry)
+{
+	for (const struct pit_record *record = entry->downstreams; entry->deferred && record;
+	     record = record->next)
+		if (!record->was_sent && downstream_is_waiting(forwarder, record))
+			return record;
+	return last_to_expire(forwarder, entry);
+}
+
 static bool resume(struct forwarder *forwarder, struct pit_entry *entry, struct request *request)
 {
 	/* The cache that searched falls back to its own route. */
 	return !entry->guided && !entry->pinned &&
-	       request_for(forwarder, entry, last_to_expire(forwarder, entry), request);
+	       request_for(forwarder, entry, next_to_send(forwarder, entry), request);
 }
 
 NEVER_INLINE bool forward_afresh(struct forwarder *forwarder, struct pit_entry *entry)
@@ -50,7 +61,7 @@ NEVER_INLINE bool fail_over(struct forwarder *forwarder, struct pit_entry *entry
 {
 	if (upstream_is_prefetch(failed) || failed->followed_search)
 		return forward_afresh(forwarder, entry);
-	entry->holds_nack |= failed->nack_reason != 0;
+	entry->holds_nack |= failed->nack_reason != 0 && !failed->stands_in;
 	return move_on(forwarder, entry, ATTEMPT_AFTER_REFUSAL, failed);
 }
 

@@ -92,9 +92,7 @@ static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
 static bool waits_for_prefetch(struct forwarder *forwarder, const struct request *request,
                                struct pit_record *upstream)
 {
-	uint64_t due =
-		upstream->last_sent +
-		prefetch_patience(forwarder, request->entry, face_by_id(forwarder, upstream->face));
+	uint64_t due = upstream->last_sent + prefetch_patience(forwarder, request->entry, upstream);
 
 	if (forwarder->now >= due) {
 		prefetch_abandon(forwarder, request->entry, upstream);

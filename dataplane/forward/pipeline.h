@@ -282,7 +282,7 @@ bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
                     const struct pit_entry *asker);
 /* How long a consumer waits on a prefetch, from its sending, before its own Interest goes. */
 uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
-                           const struct face *face);
+                           const struct pit_record *upstream);
 /* Stops waiting for a prefetch that was refused or has had no answer. */
 void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry,
                       struct pit_record *upstream);

@@ -1,7 +1,7 @@
 /* Sends Interests for the segments after one that a downstream asked for. */
 #include "forward/pipeline.h"
 
-enum { DEEP_PIPELINE = 32 };
+enum { DEEP_PIPELINE = 32, LATENCIES_OF_PATIENCE = 4 };
 
 #define LEAST_PREFETCH_LIFETIME SECOND
 /* Data that is fresh for less than this is live, and may say something else by the time it is read.
@@ -12,6 +12,7 @@ enum { LEAST_LASTING_FRESHNESS_MS = 1000 };
 struct way {
 	struct face *face;
 	struct search *trail;
+	uint64_t latency; /* of its segments lately; 0 if unknown */
 };
 
 static struct way find_way(struct forwarder *forwarder, const struct trigger *trigger)
@@ -84,6 +85,9 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
 	                      : forward_to_face(forwarder, &request, way.face) != NULL;
 	forwarder->cache.counters->prefetch_sent += sent;
+	if (sent)
+		request.entry->upstreams->usual_latency_us =
+			(uint32_t)LESSER(way.latency / MICROSECOND, UINT32_MAX);
 	pending_schedule(forwarder, request.entry);
 	return sent;
 }
@@ -155,6 +159,8 @@ static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct tri
 	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)) ||
 	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
 		return;
+	way.latency = plan.reader && plan.reader->round_trip > 0 ? (uint64_t)plan.reader->round_trip
+	                                                         : trigger->latency;
 	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
 	if (plan.reader)
 		plan.reader->ahead = (uint16_t)ahead;
@@ -217,13 +223,28 @@ bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
 	       !(must_be_fresh && went_stale_unread(forwarder, packet));
 }
 
-/* Without a FinalBlockId, a live producer may have ignored it for a segment that is yet to come. */
-uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
-                           const struct face *face)
+/* A live producer ignores an Interest for a segment that is yet to come. Other silence is loss. */
+static bool may_be_ignored(const struct pit_entry *entry, const struct pit_record *upstream)
 {
-	return face_timeout(face, entry->segments_after == SEGMENTS_UNKNOWN
-	                                  ? forwarder->params.suppression
-	                                  : forwarder->params.min_timeout);
+	return upstream->is_application || entry->segments_after == SEGMENTS_UNKNOWN;
+}
+
+uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
+                           const struct pit_record *upstream)
+{
+	const struct policy_params *params = &forwarder->params;
+	const struct face *face = face_by_id(forwarder, upstream->face);
+	uint64_t by_face = face_timeout(face, params->suppression);
+	uint64_t by_object = upstream->usual_latency_us * MICROSECOND * LATENCIES_OF_PATIENCE;
+	struct name name;
+
+	if (!may_be_ignored(entry, upstream))
+		return face_timeout(face, params->min_timeout);
+	name_parse(pit_name(entry), &name);
+	if (readahead_clear_run(&forwarder->readahead, entry->key.object, name.segment - 1, 1) == 0)
+		return 0;
+	/* The face's round trips include any long polls, so the object's own say more. */
+	return by_object > 0 ? GREATER(LESSER(by_object, by_face), params->suppression) : by_face;
 }
 
 NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry,
@@ -232,9 +253,7 @@ NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit
 	struct name name;
 
 	upstream->expiry = LESSER(upstream->expiry, forwarder->now);
-	/* The network's silence about a segment that is known to exist is mere loss. */
-	if (upstream->nack_reason == 0 && !upstream->is_application &&
-	    entry->segments_after != SEGMENTS_UNKNOWN)
+	if (upstream->nack_reason == 0 && !may_be_ignored(entry, upstream))
 		return;
 	name_parse(pit_name(entry), &name);
 	readahead_pause(&forwarder->readahead, entry->key.object, name.segment);

@@ -38,10 +38,9 @@ enum standing { UNUSED, USED, BARRED };
 static enum standing standing_of(const struct forwarder *forwarder, const struct request *request,
                                  const struct hop_choice *hop, const struct pit_record *record)
 {
-	const struct pit_record *failed = request->failed;
-	bool is_application = face_is_application(hop->face);
-
-	if (hop->preference == PREFERENCE_NEVER)
+	/* The producer of a shorter prefix, or a default route, is no stand-in for another's. */
+	if (hop->preference == PREFERENCE_NEVER ||
+	    (request->failed && hop->prefix_depth != request->failed->prefix_depth))
 		return BARRED;
 	switch (request->attempt) {
 	case ATTEMPT_FIRST:
@@ -49,14 +48,9 @@ static enum standing standing_of(const struct forwarder *forwarder, const struct
 	case ATTEMPT_RETRANSMISSION:
 		return record && record->expiry > forwarder->now ? USED : UNUSED;
 	case ATTEMPT_AFTER_REFUSAL:
-		/* The producer of a shorter prefix, or the uplink, is no stand-in for an
-		 * application. */
-		if ((is_application || failed->is_application) &&
-		    hop->prefix_depth != failed->prefix_depth)
-			return BARRED;
 		return record ? BARRED : UNUSED;
 	default:
-		if (is_application || (record && !request->entry->deferred))
+		if (face_is_application(hop->face) || (record && !request->entry->deferred))
 			return BARRED;
 		return record ? USED : UNUSED;
 	}
@@ -65,6 +59,7 @@ static enum standing standing_of(const struct forwarder *forwarder, const struct
 struct pick {
 	const struct hop_choice *hop;
 	unsigned unused_on_network;
+	bool stands_in; /* for a suspect */
 };
 
 /* The preferred of the unused hops; failing that, the one that was used longest ago. */
@@ -97,8 +92,10 @@ static struct pick pick(const struct forwarder *forwarder, const struct request 
 			healthy = hop;
 	}
 	/* Only where silence would bring the Interest back to the suspect, should that be wrong. */
-	if (healthy && face_is_suspect(forwarder, best.hop->face) &&
-	    !request->interest.has_parameters)
+	best.stands_in = healthy && face_is_suspect(forwarder, best.hop->face) &&
+	                 healthy->prefix_depth == best.hop->prefix_depth &&
+	                 !request->interest.has_parameters;
+	if (best.stands_in)
 		best.hop = healthy;
 	return best;
 }
@@ -129,6 +126,7 @@ static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forw
 	if (!record)
 		return FORWARD_PIT_FULL;
 	record->sibling = picked.hop->sibling;
+	record->stands_in = picked.stands_in;
 	record->prefix_depth = picked.hop->prefix_depth;
 	if (request->entry->holds_nack ||
 	    (picked.unused_on_network > 1 && silence_may_move(request->entry, record)))

@@ -26,12 +26,15 @@ struct pit_record {
 		};
 		struct {
 			uint64_t first_sent, last_sent;
+			uint32_t usual_latency_us; /* of a prefetch's object; 0 if unknown */
 			uint8_t sends; /* saturates */
 			uint8_t repeats; /* under multicast, what the entry's are otherwise */
 			uint8_t nack_reason; /* 0 until it Nacks */
 			bool given_up; /* counted as a timeout, though a reply is still welcome */
 			bool sibling; /* that cache keeps the Data, so this one need not */
 			bool followed_search;
+			bool stands_in; /* for a better hop that was suspect, so its Nack proves
+			                   nothing */
 			bool counted_flow, counted_prefetch;
 			/* Kept here, since failover needs them once the face and its route are
 			 * gone. */

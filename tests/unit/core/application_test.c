@@ -60,6 +60,33 @@ static void long_polls_neither_move_nor_demote(void **state)
 	}
 }
 
+static void nor_do_those_of_an_application_across_the_network(void **state)
+{
+	rig_face(*state, PRODUCER, 0);
+	long_polls_neither_move_nor_demote(state);
+}
+
+static void a_stand_ins_nack_never_reaches_the_consumer(void **state)
+{
+	struct rig *rig = with_two_uplinks(state);
+	unsigned stand_ins = 0;
+
+	for (int i = 0; i < 20; i++) {
+		ASK(rig, CONSUMER, .name = name_of("/p/poll/%d", i));
+		stand_ins += rig->queue[0]->face == UPLINK_2;
+		for (int step = 0; step < 30; step++) {
+			for (const struct sent *sent; (sent = rig_take(rig, UPLINK_2));)
+				rig_nack(rig, sent, NACK_NO_ROUTE);
+			rig_wait(rig, 10 * MILLISECOND);
+		}
+		rig_expect(rig, UPLINK, PACKET_INTEREST, name_of("/p/poll/%d", i));
+		assert_null(rig_take(rig, CONSUMER));
+		while (rig_take(rig, FACE_NONE))
+			;
+	}
+	assert_true(stand_ins > 0);
+}
+
 static void an_outlived_interest_is_renewed_at_the_same_application(void **state)
 {
 	struct rig *rig = behind_an_uplink(state);
@@ -189,7 +216,7 @@ static void across_the_network_it_does_so_once_the_reply_is_overdue(void **state
 	ASK(rig, CONSUMER, .name = A);
 	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
 	rig_wait(rig, 11 * MILLISECOND);
-	ASK(rig, CONSUMER_2, .name = A, .nonce = 2);
+	ASK(rig, CONSUMER_2, .name = A, .nonce = 2, .lifetime_ms = 3000);
 	rig_wait(rig, 980 * MILLISECOND);
 	EXPECT_SILENCE(rig);
 	rig_wait(rig, 15 * MILLISECOND);
@@ -328,6 +355,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		RIG_TEST(only_peers_get_a_token_or_our_headers),
 		RIG_TEST(long_polls_neither_move_nor_demote),
+		RIG_TEST(nor_do_those_of_an_application_across_the_network),
+		RIG_TEST(a_stand_ins_nack_never_reaches_the_consumer),
 		RIG_TEST(an_outlived_interest_is_renewed_at_the_same_application),
 		RIG_TEST(one_that_the_application_still_holds_is_not),
 		RIG_TEST(a_lost_face_causes_one_failover_at_most),

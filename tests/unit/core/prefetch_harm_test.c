@@ -81,6 +81,30 @@ static void streams_that_do_not_suit_cost_under_a_tenth_more(void **state)
 	}
 }
 
+static void a_long_poll_does_not_make_a_live_reader_wait(void **state)
+{
+	struct rig *rig = with_window(state, 3, false);
+
+	rig_fetch(rig, name_of("/p/o"), 10, 1500 * MILLISECOND);
+	rig_fetch(rig, SEGMENT(0), 10, MILLISECOND);
+	rig_wait(rig, 30 * MILLISECOND);
+	while (rig_take(rig, PRODUCER))
+		;
+	for (int segment = 1; segment <= 3; segment++)
+		assert_false(rig_fetch(rig, SEGMENT(segment), 10, 0));
+}
+
+static void a_short_lived_reply_is_kept_for_its_reader(void **state)
+{
+	struct rig *rig = with_window(state, 1, false);
+
+	rig_fetch(rig, SEGMENT(0), 10, MILLISECOND);
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, SEGMENT(1));
+	ANSWER(rig, PRODUCER, .name = SEGMENT(1), .freshness_ms = 500);
+	assert_true(rig_fetch(rig, SEGMENT(1), 0, 0));
+	EXPECT_SILENCE(rig);
+}
+
 static void a_refusal_of_the_prefetch_is_not_passed_to_its_reader(void **state)
 {
 	struct rig *rig = with_window(state, 1, false);
@@ -176,6 +200,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		RIG_TEST(streams_that_do_not_suit_cost_under_a_tenth_more),
+		RIG_TEST(a_long_poll_does_not_make_a_live_reader_wait),
+		RIG_TEST(a_short_lived_reply_is_kept_for_its_reader),
 		RIG_TEST(a_refusal_of_the_prefetch_is_not_passed_to_its_reader),
 		RIG_TEST(a_reader_that_overtakes_its_prefetch_keeps_its_first_hop),
 		RIG_TEST(a_prefetch_does_not_hold_a_retransmission_back),
