@@ -1,8 +1,6 @@
 /* What control changes in a forwarder, and reads from it, between bursts. */
 #include "forward/pipeline.h"
 
-enum { WALK_SLICE = 4096 * INDEX_SLOTS };
-
 void forwarder_set_params(struct forwarder *forwarder, const struct policy_params *params)
 {
 	uint64_t limit = params->entry_limit;
@@ -13,7 +11,8 @@ void forwarder_set_params(struct forwarder *forwarder, const struct policy_param
 	                 limit / forwarder->workers +
 	                         (forwarder->worker < limit % forwarder->workers));
 	/* A wider window must look past segments that a narrower one was content with. */
-	forwarder->cache.removals += faces_apply_params(forwarder);
+	if (faces_apply_params(forwarder))
+		readahead_look_again(&forwarder->readahead);
 }
 
 void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *context)
@@ -59,29 +58,13 @@ void forwarder_clear_routes(struct forwarder *forwarder)
 }
 
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
-                          enum visit (*visit)(void *context, const struct cached_data *data),
-                          void *context)
+                          cache_visitor *visit, void *context)
 {
-	const struct store_view *view = &forwarder->cache.store.view;
-	uint64_t positions = index_positions(&view->index);
+	return cache_walk(&forwarder->cache, prefix, cursor, visit, context);
+}
 
-	for (uint64_t end = LESSER(*cursor + WALK_SLICE, positions); *cursor < end; ++*cursor) {
-		block_ref block = index_at(&view->index, *cursor);
-		struct entry *entry = store_entry(view, block);
-
-		if (!block || !name_starts_with(entry_name(entry), prefix))
-			continue;
-		enum visit verdict =
-			visit(context, &(struct cached_data){
-					       .name = entry_name(entry),
-					       .wire = entry_wire(entry),
-					       .fresh_until = entry->fresh_until,
-					       .on_probation = entry->state == ENTRY_PROBATION,
-				       });
-		if (verdict == VISIT_STOP)
-			return false;
-		if (verdict == VISIT_ERASE)
-			cache_erase(&forwarder->cache, entry);
-	}
-	return *cursor < positions;
+bool forwarder_restore(struct forwarder *forwarder, const struct cached_data *cached, uint64_t now)
+{
+	cache_set_time(&forwarder->cache, GREATER(now, forwarder->now));
+	return cache_restore(&forwarder->cache, cached);
 }

@@ -1,7 +1,6 @@
 /* The pipeline for Data: match it to pending Interests, offer it to the cache, pass it down. */
 #include "forward/pipeline.h"
 #include "forward/token.h"
-#include "policy/policy.h"
 
 /* Entries that one Data packet satisfies on one shard. Any beyond these are left to expire. */
 enum { MAX_MATCHES = 64 };
@@ -117,25 +116,6 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 	return fetch;
 }
 
-NEVER_INLINE void note_prefixes(struct forwarder *forwarder, const struct entry *entry,
-                                bool only_if_fresher)
-{
-	struct store *store = &forwarder->cache.store;
-	struct span name = entry_name(entry);
-	uint16_t ends[NAME_MAX_DEPTH + 1];
-	unsigned depth = name_prefix_lengths(name, ends, NAME_MAX_DEPTH);
-
-	for (unsigned at = 1; at < depth; at++) {
-		uint64_t hash = prefix_key(&forwarder->node->hasher, name.bytes, ends, at).name;
-		struct span prefix = {name.bytes, ends[at]};
-		const struct entry *rival =
-			only_if_fresher ? store_find_under(&store->view, hash, prefix) : NULL;
-
-		if (!rival || rival->fresh_until < entry->fresh_until)
-			store_note_under(store, hash, entry);
-	}
-}
-
 /* The link headers that Data carries to every downstream. */
 struct onward {
 	uint32_t fields, source_hops, path_share, centrality;
@@ -173,19 +153,18 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 				.up_share = reply.up_share,
 				.down_share = reply.down_share,
 				.requests = fetch->requests,
+				.by_prefix = fetch->by_prefix,
 				.central = own_centrality == centrality,
 			});
 	fetch->cached = entry != NULL;
-	/* Of a segmented object, the first segment stands for all. */
-	if (entry && (fetch->by_prefix || data->name.segment == 0))
-		note_prefixes(forwarder, entry, false);
+	if (entry && fetch->requests == 0)
+		readahead_note_prefetched(entry);
 
 	struct onward onward = {.path_share = share, .centrality = centrality};
-	unsigned needs = forwarder->cache.admission->needs;
 	/* Once it is cached here, the path upstream no longer matters to caches below. */
-	if ((needs & NEEDS_SHARES) && !entry && share != SHARE_UNKNOWN)
+	if (cache_needs(&forwarder->cache, NEEDS_SHARES) && !entry && share != SHARE_UNKNOWN)
 		onward.fields |= LP_PATH_SHARE;
-	if (needs & NEEDS_CENTRALITY)
+	if (cache_needs(&forwarder->cache, NEEDS_CENTRALITY))
 		onward.fields |= LP_CENTRALITY;
 	return onward;
 }
@@ -271,7 +250,7 @@ static void end_entries(struct forwarder *forwarder, const struct packet *packet
 
 static void count_prefetch(struct forwarder *forwarder, const struct data *data, bool is_awaited)
 {
-	struct cache_counters *counters = forwarder->cache.counters;
+	struct cache_counters *counters = &forwarder->hooks.counters->cache;
 
 	counters->prefetched++;
 	counters->prefetched_bytes += data->wire.length;
@@ -339,7 +318,7 @@ static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct pa
 static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
                                             const struct packet *packet, struct pit_entry *entry)
 {
-	struct cache_counters *counters = forwarder->cache.counters;
+	struct cache_counters *counters = &forwarder->hooks.counters->cache;
 
 	count_prefetch(forwarder, &packet->data, false);
 	counters->prefetch_wasted++;

@@ -12,6 +12,7 @@
 #include "forward/face.h"
 #include "forward/strategies.h"
 #include "ndn/lp.h"
+#include "policy/cached_data.h"
 #include "policy/params.h"
 #include "table/route.h"
 
@@ -128,36 +129,13 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
 void forwarder_clear_routes(struct forwarder *forwarder);
 
-struct cached_data {
-	struct span name, wire;
-	uint64_t fresh_until;
-	bool on_probation;
-};
-
-enum visit { VISIT_KEEP, VISIT_ERASE, VISIT_STOP /* before this entry */ };
-
 /*
- * Shows `visit` the entries under `prefix` in a slice of this worker's shard, so that a long walk
- * can alternate with forwarding. Start with *cursor at 0; false when the walk is over or stopped.
+ * Shows `visit` the entries under `prefix` in a short slice of this worker's shard, so that a long
+ * walk can alternate with forwarding. One at which it stops comes first in the next call. Start
+ * with *cursor at 0; false when the walk is over.
  */
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
-                          enum visit (*visit)(void *context, const struct cached_data *data),
-                          void *context);
-
-/* A resident entry, with what is worth knowing of it after a restart. */
-struct kept_data {
-	struct span wire;
-	uint64_t fresh_until;
-	uint64_t latency; /* of its fetch; 0 if unknown */
-	float requests; /* aged */
-};
-
-/*
- * Shows `take` the residents in a short slice of this worker's shard. One that it refuses comes
- * first in the next call. Start with *cursor at 0; false when the walk is over.
- */
-bool forwarder_export(const struct forwarder *forwarder, uint64_t *cursor,
-                      bool (*take)(void *context, const struct kept_data *kept), void *context);
+                          cache_visitor *visit, void *context);
 
 /* Any thread. */
 unsigned node_owner_of(const struct node *node, const struct name *name);
@@ -166,4 +144,4 @@ unsigned node_owner_of(const struct node *node, const struct name *name);
  * At the owner of its name, the most valuable first. It asks no admission policy and evicts
  * nothing: false if there is no room, or the name is here already.
  */
-bool forwarder_restore(struct forwarder *forwarder, const struct kept_data *kept, uint64_t now);
+bool forwarder_restore(struct forwarder *forwarder, const struct cached_data *cached, uint64_t now);

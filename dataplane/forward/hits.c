@@ -27,7 +27,7 @@ void end_round_if_due(struct forwarder *forwarder)
 	uint64_t fetches = counters->misses + counters->cache.prefetched;
 
 	if (fetches - forwarder->fetches_before_round <=
-	    forwarder->cache.store.entries / ROUNDS_PER_TURNOVER)
+	    cache_store(&forwarder->cache)->entries / ROUNDS_PER_TURNOVER)
 		return;
 	forwarder->fetches_before_round = fetches;
 	atomic_fetch_add_explicit(&forwarder->node->shards[forwarder->worker].early_rounds, 1,
@@ -137,7 +137,7 @@ prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struc
 	prefetch_after(
 		forwarder,
 		&(struct trigger){
-			.demand = entry->unread_prefetch ? DEMAND_PREFETCHED : DEMAND_HIT,
+			.demand = readahead_take_hit(&forwarder->readahead, entry),
 			.downstream = reason->face,
 			.name = &name,
 			.key = request ? request->key : name_key(&forwarder->node->hasher, &name),
@@ -147,8 +147,6 @@ prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struc
 			.hop_limit = reason->hop_limit,
 			.hint = request ? request->interest.hint : (struct span){0},
 		});
-	entry->successors_seen = forwarder->cache.removals;
-	entry->unread_prefetch = false;
 }
 
 static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hits)
@@ -156,15 +154,10 @@ static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hi
 	cache_note_hits(&forwarder->cache, hits->entries, hits->count);
 	if (forwarder->params.prefetch_window == 0)
 		return;
-	for (unsigned i = 0; i < hits->count; i++) {
-		struct entry *entry = hits->entries[i];
-
-		/* While little has left the store, what follows is as we last saw it. */
-		if ((entry->segments_after > 0 || entry->unread_prefetch) &&
-		    entry->successors_seen != forwarder->cache.removals &&
+	for (unsigned i = 0; i < hits->count; i++)
+		if (readahead_wants_hit(&forwarder->readahead, hits->entries[i]) &&
 		    hits->reasons[i].may_prefetch)
-			prefetch_after_hit(forwarder, entry, &hits->reasons[i]);
-	}
+			prefetch_after_hit(forwarder, hits->entries[i], &hits->reasons[i]);
 }
 
 ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hits *hits,
@@ -179,7 +172,7 @@ ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hit
 
 void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports, unsigned count)
 {
-	const struct store *store = &forwarder->cache.store;
+	const struct store *store = cache_store(&forwarder->cache);
 	struct own_hits hits;
 
 	hits.count = 0;
@@ -233,7 +226,7 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 	const struct lp_headers *headers = &packet->link.headers;
 	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
 
-	send->is_cold = forwarder->cache.store.units > PROCESSOR_CACHE_UNITS;
+	send->is_cold = cache_store(&forwarder->cache)->units > PROCESSOR_CACHE_UNITS;
 	send_set_token(send, headers->token, headers->token_length);
 	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);
 	/* Prefetch reads a hint from the frame after the reply has left. */

@@ -2,9 +2,10 @@ forward_sources = files(
   'identity.c', 'node.c', 'control.c', 'faces.c', 'mail.c', 'outbox.c', 'receive.c', 'poll.c',
   'hits.c', 'interest.c', 'data.c', 'nack.c', 'pending.c',
   'routing.c', 'upstream.c', 'unicast.c', 'multicast.c', 'failover.c',
-  'prefetching.c', 'restore.c', 'searching.c', 'strategy_basic.c', 'strategy_hash.c')
+  'prefetching.c', 'searching.c', 'strategy_basic.c', 'strategy_hash.c')
 
 core = declare_dependency(
-  link_with: static_library('core', table_sources, policy_sources, forward_sources,
+  link_with: static_library('core', table_sources, policy_sources, readahead_sources,
+    forward_sources,
     dependencies: [ndn, xxhash, libm]),
   dependencies: [ndn, libm])

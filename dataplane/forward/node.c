@@ -68,7 +68,7 @@ static size_t node_layout(uintptr_t start, const struct node_config *config)
 		forwarder_layout(start == 0 ? &unplaced_forwarder : forwarder, &arena, config);
 		if (start != 0) {
 			node->shards[to].forwarder = forwarder;
-			node->shards[to].store = forwarder->cache.store.view;
+			node->shards[to].store = cache_store(&forwarder->cache)->view;
 		}
 		for (unsigned from = 0; from < workers; from++) {
 			uint32_t size = from == to ? 0 : mailbox_size(workers);
@@ -123,8 +123,15 @@ struct forwarder *node_attach(struct node *node, unsigned worker,
 	fib_start(&forwarder->fib, &node->hasher);
 	pit_start(&forwarder->pit);
 	reassembly_init(forwarder->reassembly, config->reassembly_slots);
-	cache_start(&forwarder->cache, config->workers > 1 ? &node->epochs : NULL,
-	            &hooks->counters->cache, random_next(&forwarder->random));
+	cache_start(&forwarder->cache,
+	            &(struct cache_surroundings){
+			    .hasher = &node->hasher,
+			    .epochs = config->workers > 1 ? &node->epochs : NULL,
+			    .counters = &hooks->counters->cache,
+			    .on_removal = prefetch_hear_removal,
+			    .context = forwarder,
+		    },
+	            random_next(&forwarder->random));
 	policy_params_defaults(&params);
 	forwarder_set_params(forwarder, &params);
 	return forwarder;
@@ -158,6 +165,11 @@ void node_set_face(struct node *node, uint32_t face, unsigned flags, uint64_t id
 void node_remove_face(struct node *node, uint32_t face)
 {
 	publish_face(node, face, 0, 0);
+}
+
+unsigned node_owner_of(const struct node *node, const struct name *name)
+{
+	return shard_of(name_key(&node->hasher, name).object, node->config.workers);
 }
 
 unsigned node_worker_for(const struct node *node, struct frame frame)

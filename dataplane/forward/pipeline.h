@@ -72,8 +72,6 @@ bool store_could_answer(struct forwarder *forwarder, const struct packet *packet
 void handle_miss(struct forwarder *forwarder, struct packet *packet);
 void handle_data(struct forwarder *forwarder, struct packet *packet);
 void handle_nack(struct forwarder *forwarder, struct packet *packet);
-/* So that a CanBePrefix Interest finds the entry, in place of another under the same prefix. */
-void note_prefixes(struct forwarder *forwarder, const struct entry *entry, bool only_if_fresher);
 /* Refuses an Interest that has no record in the PIT. */
 void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason);
 /* Nacks every downstream and ends the entry. */
@@ -277,6 +275,8 @@ static inline bool prefetches_for(const struct forwarder *forwarder, const struc
 
 /* True if `auto` takes the request for part of a reading in order. */
 bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+/* The cache's `on_removal`, with the forwarder as its context. */
+void prefetch_hear_removal(void *context, enum removal removal);
 /* Whether a reader would be as well served by this segment had it been fetched ahead. */
 bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
                     const struct pit_entry *asker);

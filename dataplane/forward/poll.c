@@ -66,7 +66,7 @@ NEVER_INLINE void finish_burst(struct forwarder *forwarder)
 		mailbox_post(mailbox_between(forwarder->node, forwarder->worker, worker));
 		forwarder->hooks.wake(forwarder->hooks.context, worker);
 	}
-	store_reclaim(&forwarder->cache.store);
+	cache_reclaim(&forwarder->cache);
 	end_round_if_due(forwarder);
 }
 
@@ -86,7 +86,8 @@ NEVER_INLINE bool catch_up(struct forwarder *forwarder, uint64_t now)
 {
 	unsigned served = 0;
 
-	forwarder->now = forwarder->cache.now = now = GREATER(now, forwarder->now);
+	forwarder->now = now = GREATER(now, forwarder->now);
+	cache_set_time(&forwarder->cache, now);
 	if (UNLIKELY(faces_have_changed(forwarder))) {
 		take_in_faces(forwarder);
 		served++;

@@ -84,7 +84,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 
 	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
 	                      : forward_to_face(forwarder, &request, way.face) != NULL;
-	forwarder->cache.counters->prefetch_sent += sent;
+	forwarder->hooks.counters->cache.prefetch_sent += sent;
 	if (sent)
 		request.entry->upstreams->usual_latency_us =
 			(uint32_t)LESSER(way.latency / MICROSECOND, UINT32_MAX);
@@ -117,13 +117,13 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 		if (name.overflow)
 			break;
 
-		const struct entry *held =
-			store_find(&forwarder->cache.store.view, key.name, tlv_written(&name));
+		const struct entry *held = store_find(&cache_store(&forwarder->cache)->view,
+		                                      key.name, tlv_written(&name));
 		if (held && held->segments_after == 0)
 			break;
 		/* A prefetch that went stale unread is not repeated. */
 		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
-		              held->state == ENTRY_PROBATION)) ||
+		              cache_is_on_probation(held))) ||
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
 		if (!has_budget(forwarder, way.face) ||
@@ -171,8 +171,6 @@ static struct readahead_plan adaptive_plan(struct forwarder *forwarder,
 {
 	uint64_t segment = trigger->name->segment;
 
-	for (; forwarder->cache.probation_losses > 0; forwarder->cache.probation_losses--)
-		readahead_note_loss(&forwarder->readahead);
 	return readahead_note(&forwarder->readahead,
 	                      &(struct reading){
 				      .demand = trigger->demand,
@@ -205,10 +203,10 @@ bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 static NEVER_INLINE bool went_stale_unread(const struct forwarder *forwarder,
                                            const struct packet *packet)
 {
-	const struct entry *held = store_find(&forwarder->cache.store.view, packet->key.name,
-	                                      name_span(&packet->data.name));
+	const struct entry *held = store_find(&cache_store(&forwarder->cache)->view,
+	                                      packet->key.name, name_span(&packet->data.name));
 
-	return held && held->state == ENTRY_PROBATION;
+	return held && cache_is_on_probation(held);
 }
 
 bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
@@ -257,4 +255,16 @@ NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit
 		return;
 	name_parse(pit_name(entry), &name);
 	readahead_pause(&forwarder->readahead, entry->key.object, name.segment);
+}
+
+void prefetch_hear_removal(void *context, enum removal removal)
+{
+	struct forwarder *forwarder = context;
+	struct readahead *readahead = &forwarder->readahead;
+
+	if (UNLIKELY(removal == REMOVAL_ERASED))
+		readahead_look_again(readahead);
+	if (UNLIKELY(removal == REMOVAL_CROWDED_OUT) && forwarder->params.prefetch_adapts)
+		readahead_note_loss(readahead);
+	readahead_note_removal(readahead, cache_store(&forwarder->cache)->entries);
 }

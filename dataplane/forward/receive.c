@@ -156,7 +156,7 @@ static void handle_others(struct forwarder *forwarder, struct packet **packets, 
 
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&pit->index, packets[i]->key.name), 1);
-		popularity_prefetch(&forwarder->cache.popularity, packets[i]->key.name);
+		cache_expect(&forwarder->cache, packets[i]->key.name);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		guesses[i] = index_guess(&pit->index, packets[i]->key.name);

@@ -1,7 +1,6 @@
 /* Sends an Interest to a face, and records that it did. */
 #include "forward/pipeline.h"
 #include "forward/token.h"
-#include "policy/policy.h"
 
 #define MAX_SUPPRESSION (250 * MILLISECOND)
 
@@ -25,14 +24,13 @@ static void add_path_headers(const struct forwarder *forwarder, const struct req
                              const struct face *face, struct lp_headers *headers)
 {
 	const struct pit_entry *entry = request->entry;
-	unsigned needs = forwarder->cache.admission->needs;
 
 	headers->path_share =
 		LESSER(entry->down_share ? entry->down_share : SHARE_UNKNOWN, face_share(face));
 	headers->centrality = GREATER(entry->centrality, forwarder->params.centrality);
-	if ((needs & NEEDS_SHARES) && headers->path_share != SHARE_UNKNOWN)
+	if (cache_needs(&forwarder->cache, NEEDS_SHARES) && headers->path_share != SHARE_UNKNOWN)
 		headers->fields |= LP_PATH_SHARE;
-	if (needs & NEEDS_CENTRALITY)
+	if (cache_needs(&forwarder->cache, NEEDS_CENTRALITY))
 		headers->fields |= LP_CENTRALITY;
 }
 

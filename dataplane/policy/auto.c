@@ -13,13 +13,13 @@ enum { MAX_RANKINGS = 32 };
 
 static float score_of(const struct cache *cache, const struct entry *entry)
 {
-	return entry->cost * popularity_of(&cache->popularity, entry);
+	return ranking_of(entry)->cost * popularity_of(&cache->popularity, entry);
 }
 
 static void insert(struct cache *cache, struct entry *entry)
 {
-	entry->hit_since_ranked = false;
-	queue_push(&cache->store.queues, rank_of(score_of(cache, entry)), entry);
+	ranking_of(entry)->hit_since_ranked = false;
+	queue_push(&cache->queues, rank_of(score_of(cache, entry)), entry);
 }
 
 static NEVER_INLINE struct entry *victim_after_ranking(struct cache *cache)
@@ -29,9 +29,9 @@ static NEVER_INLINE struct entry *victim_after_ranking(struct cache *cache)
 	for (unsigned rankings = 0; rankings < MAX_RANKINGS; rankings++) {
 		struct entry *entry = first_in_line(cache);
 
-		if (!entry || !entry->hit_since_ranked)
+		if (!entry || !ranking_of(entry)->hit_since_ranked)
 			return entry;
-		queue_unlink(&cache->store.queues, entry);
+		queue_unlink(&cache->queues, entry);
 		insert(cache, entry);
 		if (!least || score_of(cache, entry) < score_of(cache, least))
 			least = entry;
@@ -43,7 +43,7 @@ static struct entry *victim(struct cache *cache)
 {
 	struct entry *entry = first_in_line(cache);
 
-	return entry && entry->hit_since_ranked ? victim_after_ranking(cache) : entry;
+	return entry && ranking_of(entry)->hit_since_ranked ? victim_after_ranking(cache) : entry;
 }
 
 static bool admit(struct cache *cache, const struct candidate *candidate)

@@ -11,11 +11,6 @@ enum {
 	/* Further victims to try when free memory is in pieces, before moving entries. */
 	EXTRA_VICTIMS = 4,
 	UPKEEP_STEP = 256,
-	/*
-	 * Looking past a segment doubles the cost of a hot hit, and a full cache is always
-	 * evicting. So prefetch looks again only once one part in this many of the store has gone.
-	 */
-	ENTRIES_PER_QUIET_REMOVAL = 1024,
 	HALF_LIVES_PER_COST_HALF_LIFE = 2,
 };
 
@@ -30,18 +25,17 @@ void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 
 	*cache = (struct cache){0};
 	tuner_layout(&cache->tuner, arena);
-	store_layout(&cache->store, arena, bytes - history,
+	store_layout(&cache->store, arena, bytes - history, QUEUE_HEADS,
 	             (uint32_t)GREATER(history / CACHE_LINE, MIN_HISTORY_LINES));
 	popularity_init(&cache->popularity, &cache->store.view.index);
 }
 
-void cache_start(struct cache *cache, const struct epochs *epochs, struct cache_counters *counters,
-                 uint64_t seed)
+void cache_start(struct cache *cache, const struct cache_surroundings *surroundings, uint64_t seed)
 {
-	store_start(&cache->store, epochs);
-	cache->counters = counters;
+	store_start(&cache->store, surroundings->epochs);
+	queues_start(&cache->queues, &cache->store.heap);
+	cache->around = *surroundings;
 	cache->random = seed;
-	cache->removals = 1;
 }
 
 static int64_t requests_per_ageing_step(const struct cache *cache)
@@ -61,12 +55,13 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 
 	/* Ranks mean different things to different policies; a hit gives an entry its new one. */
 	if (cache->eviction && cache->eviction != eviction)
-		queues_flatten(&cache->store.queues);
+		queues_flatten(&cache->queues);
 	cache->eviction = eviction;
 	cache->admission =
 		admission_policies[params->admission < ADMISSION_COUNT ? params->admission : 0];
 	if (params->admission == ADMISSION_LAC && params->lac_as_printed)
 		cache->admission = &admission_lac_as_printed;
+	cache->needs = cache->admission->needs | eviction->needs;
 	cache->params = params;
 	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
 
@@ -79,7 +74,7 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 static NEVER_INLINE void age_one_rank(struct cache *cache)
 {
 	popularity_step(&cache->popularity);
-	queues_age(&cache->store.queues);
+	queues_age(&cache->queues);
 }
 
 static bool is_tuned(const struct cache *cache)
@@ -97,7 +92,7 @@ static void count_requests(struct cache *cache, unsigned requests)
 
 static struct observation request_for(const struct entry *entry)
 {
-	return (struct observation){entry->hash, entry->cost, entry->units, 1,
+	return (struct observation){entry->hash, ranking_of(entry)->cost, entry->units, 1,
 	                            entry->segments_after};
 }
 
@@ -114,27 +109,28 @@ static void tune_on_miss(struct cache *cache, struct observation seen)
 	}
 	if (tuner_samples(tuner, seen.hash)) {
 		tuner_observe(tuner, seen);
-		cache->counters->count_half_life =
+		cache->around.counters->count_half_life =
 			(uint64_t)(1 / tuner->half_lives_per_miss[tuner->mode]);
 	}
 }
 
 float entry_utility(const struct cache *cache, const struct entry *entry)
 {
-	float half_lives = (float)(cache->popularity.level - entry->cost_level) /
+	float half_lives = (float)(cache->popularity.level - ranking_of(entry)->cost_level) /
 	                   (LEVELS_PER_HALF_LIFE * HALF_LIVES_PER_COST_HALF_LIFE);
 
-	return entry->cost * exp2f(-half_lives) * popularity_of(&cache->popularity, entry);
+	return ranking_of(entry)->cost * exp2f(-half_lives) *
+	       popularity_of(&cache->popularity, entry);
 }
 
 struct entry *first_in_line(struct cache *cache)
 {
-	return queue_lowest(&cache->store.queues);
+	return queue_lowest(&cache->queues);
 }
 
 static bool keeps_history(const struct cache *cache)
 {
-	return ((cache->admission->needs | cache->eviction->needs) & NEEDS_HISTORY) != 0;
+	return cache_needs(cache, NEEDS_HISTORY);
 }
 
 static float recall(struct cache *cache, uint64_t hash)
@@ -148,94 +144,63 @@ static void remember(struct cache *cache, uint64_t hash, float count)
 		popularity_remember(&cache->popularity, hash, count, &cache->random);
 }
 
-static void leave_probation(struct cache *cache, const struct entry *entry)
+static void take_out(struct cache *cache, struct entry *entry, enum removal removal)
 {
-	cache->probation_units -= entry->units;
-	cache->counters->probation_entries--;
-}
-
-static void take_out(struct cache *cache, struct entry *entry)
-{
-	if (entry->state == ENTRY_PROBATION)
-		leave_probation(cache, entry);
-	cache->counters->entries--;
-	cache->counters->bytes -= entry->length;
-	if (++cache->quiet_removals > cache->store.entries / ENTRIES_PER_QUIET_REMOVAL) {
-		cache->quiet_removals = 0;
-		cache->removals++;
-	}
+	if (ranking_of(entry)->on_probation)
+		probation_leave(cache, entry);
+	cache->around.counters->entries--;
+	cache->around.counters->bytes -= entry->length;
+	cache->around.on_removal(cache->around.context, removal);
 	scout_note_removal(&cache->scout, entry);
+	queue_unlink(&cache->queues, entry);
 	store_remove(&cache->store, entry);
 }
 
-static void discard(struct cache *cache, struct entry *entry)
+void cache_discard(struct cache *cache, struct entry *entry, enum removal removal)
 {
-	if (entry->state == ENTRY_PROBATION) {
-		cache->counters->prefetch_wasted++;
-		cache->counters->prefetch_wasted_bytes += entry->length;
+	if (ranking_of(entry)->on_probation) {
+		cache->around.counters->prefetch_wasted++;
+		cache->around.counters->prefetch_wasted_bytes += entry->length;
 	} else {
 		remember(cache, entry->hash, popularity_of(&cache->popularity, entry));
 	}
-	take_out(cache, entry);
-}
-
-void cache_erase(struct cache *cache, struct entry *entry)
-{
-	cache->removals++;
-	discard(cache, entry);
+	take_out(cache, entry, removal);
 }
 
 static void evict(void *context, struct entry *entry)
 {
 	struct cache *cache = context;
 
-	cache->counters->evicted++;
+	cache->around.counters->evicted++;
 	cache->filled = true;
-	discard(cache, entry);
+	cache_discard(cache, entry, REMOVAL_ORDINARY);
 }
 
-static uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
+static void follow_move(void *context, struct entry *entry)
 {
-	uint64_t now_ms = cache->now / MILLISECOND;
-	uint32_t waited_ms = (uint32_t)now_ms - entry->arrived_ms;
+	const struct cache *cache = context;
 
-	return (now_ms - waited_ms) * MILLISECOND + cache->params->probation_time;
-}
-
-/* Early in its probation, its reader is most likely on the way. */
-static bool is_awaited(const struct cache *cache, const struct entry *entry)
-{
-	return probation_ends(cache, entry) > cache->now + cache->params->probation_time / 8 * 7;
-}
-
-/* Probation may take most of the store, but only for Data that is about to be read. */
-static struct entry *forsaken_prefetch(const struct cache *cache)
-{
-	if (cache->probation_units <= cache->store.units / 8 || !cache->params->prefetch_adapts)
-		return NULL;
-
-	struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
-	return is_awaited(cache, oldest) ? NULL : oldest;
+	queue_relink(&cache->queues, entry);
 }
 
 static bool evict_next(struct cache *cache)
 {
-	struct entry *victim = forsaken_prefetch(cache);
+	struct entry *victim = probation_forsaken(cache);
 
 	if (!victim)
 		victim = cache->eviction->victim(cache);
 
 	if (!victim)
-		victim = queue_oldest_on_probation(&cache->store.queues);
+		victim = queue_oldest_on_probation(&cache->queues);
 	if (!victim)
 		return false;
-	scout_advance(&cache->scout, &cache->store,
+	scout_advance(&cache->scout, &cache->store, &cache->queues,
 	              keeps_history(cache) ? &cache->popularity : NULL, victim);
 	evict(cache, victim);
 	return true;
 }
 
-static bool fits(const struct cache *cache, size_t length)
+bool cache_fits(const struct cache *cache, size_t length)
 {
 	return cache->store.entries < cache->entry_limit && store_fits(&cache->store, length);
 }
@@ -269,7 +234,8 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 	     tries++) {
 		if (tries == EXTRA_VICTIMS || !evict_next(cache)) {
 			scout_note_moves(&cache->scout);
-			store_vacate(store, arrival->data->wire.length, evict, cache);
+			store_vacate(store, arrival->data->wire.length,
+			             &(struct store_owner){follow_move, evict, cache});
 		}
 		entry = store_add(store, arrival->hash, arrival->data, arrival->latency,
 		                  cache->now);
@@ -277,39 +243,43 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 	return entry;
 }
 
-static struct entry *add(struct cache *cache, const struct arrival *arrival, float cost)
+struct entry *cache_add(struct cache *cache, const struct arrival *arrival, float cost)
 {
 	size_t length = arrival->data->wire.length;
 
-	while (!fits(cache, length))
+	while (!cache_fits(cache, length))
 		if (!evict_next(cache))
 			return NULL;
 
 	struct entry *entry = store_add(&cache->store, arrival->hash, arrival->data,
 	                                arrival->latency, cache->now);
-	if (UNLIKELY(!entry) && !(entry = add_to_fragmented(cache, arrival))) {
-		cache->counters->store_failures++;
+	if (UNLIKELY(!entry) &&
+	    (arrival->is_restored || !(entry = add_to_fragmented(cache, arrival)))) {
+		cache->around.counters->store_failures++;
 		return NULL;
 	}
-	entry->cost = cost;
-	entry->central = arrival->central;
+	ranking_of(entry)->cost = cost;
+	ranking_of(entry)->central = arrival->central;
 
-	cache->counters->entries++;
-	cache->counters->bytes += length;
+	cache->around.counters->entries++;
+	cache->around.counters->bytes += length;
+	/* Of a segmented object, the first segment stands for all. */
+	if (arrival->by_prefix || arrival->data->name.segment == 0)
+		store_note_prefixes(&cache->store, cache->around.hasher, entry,
+		                    arrival->is_restored);
 	return entry;
 }
 
-static void make_resident(struct cache *cache, struct entry *entry, float count)
+void cache_make_resident(struct cache *cache, struct entry *entry, float count)
 {
-	entry->state = ENTRY_RESIDENT;
-	entry->cost_level = cache->popularity.level;
+	ranking_of(entry)->cost_level = cache->popularity.level;
 	popularity_set(&cache->popularity, entry, count);
 	cache->eviction->insert(cache, entry);
 }
 
 static bool admit(struct cache *cache, uint64_t hash, const struct candidate *candidate)
 {
-	struct cache_counters *counters = cache->counters;
+	struct cache_counters *counters = cache->around.counters;
 
 	if (!cache->admission->admit(cache, candidate)) {
 		counters->rejected++;
@@ -321,46 +291,6 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 	counters->admitted_latency_samples += candidate->latency > 0;
 	counters->admitted_latency_total += candidate->latency;
 	return true;
-}
-
-/* The entry that must leave probation for one of this size, if any must. */
-static struct entry *in_the_way(const struct cache *cache, unsigned units)
-{
-	double share = cache->params->probation_share;
-	bool is_full = cache->probation_units + units > share * cache->store.max_units ||
-	               (double)cache->counters->probation_entries + 1 > share * cache->entry_limit;
-
-	return is_full ? queue_oldest_on_probation(&cache->store.queues) : NULL;
-}
-
-bool cache_has_probation_room(const struct cache *cache)
-{
-	const struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
-
-	return !oldest || !in_the_way(cache, oldest->units) || !is_awaited(cache, oldest);
-}
-
-static NEVER_INLINE struct entry *put_on_probation(struct cache *cache,
-                                                   const struct arrival *arrival, float cost)
-{
-	unsigned units = entry_units(arrival->data->wire.length);
-	struct entry *entry;
-
-	while ((entry = in_the_way(cache, units))) {
-		cache->probation_losses +=
-			cache->params->prefetch_adapts && is_awaited(cache, entry);
-		discard(cache, entry);
-	}
-	entry = add(cache, arrival, cost);
-	if (!entry)
-		return NULL;
-	entry->state = ENTRY_PROBATION;
-	entry->unread_prefetch = true;
-	entry->arrived_ms = (uint32_t)(cache->now / MILLISECOND);
-	queue_push_probation(&cache->store.queues, entry);
-	cache->probation_units += units;
-	cache->counters->probation_entries++;
-	return entry;
 }
 
 float cache_cost_of(const struct cache *cache, const struct arrival *arrival)
@@ -380,7 +310,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	count_requests(cache, arrival->requests);
 
 	struct entry *old = store_find(&cache->store.view, arrival->hash, name_span(&data->name));
-	bool replaces = old && old->state == ENTRY_RESIDENT;
+	bool replaces = old && !ranking_of(old)->on_probation;
 	struct candidate candidate = {
 		.count = (float)arrival->requests,
 		.cost = cache_cost_of(cache, arrival),
@@ -391,27 +321,27 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	/* A newer copy takes over the older one's place, without asking admission again. */
 	if (replaces) {
 		candidate.count += popularity_of(&cache->popularity, old);
-		take_out(cache, old);
+		take_out(cache, old, REMOVAL_ORDINARY);
 	} else {
 		if (old)
-			discard(cache, old);
+			cache_discard(cache, old, REMOVAL_ORDINARY);
 		if (arrival->requests == 0)
-			return put_on_probation(cache, arrival, candidate.cost);
+			return probation_add(cache, arrival, candidate.cost);
 		tune_on_miss(cache,
 		             (struct observation){arrival->hash, candidate.cost,
 		                                  entry_units(data->wire.length), arrival->requests,
 		                                  data_segments_after(data)});
 		candidate.count += recall(cache, arrival->hash);
-		candidate.fits = fits(cache, data->wire.length);
+		candidate.fits = cache_fits(cache, data->wire.length);
 		candidate.is_filling = is_filling(cache) && candidate.fits;
 		if (!admit(cache, arrival->hash, &candidate))
 			return NULL;
 	}
 
-	struct entry *entry = add(cache, arrival, candidate.cost);
+	struct entry *entry = cache_add(cache, arrival, candidate.cost);
 	if (!entry)
 		return NULL;
-	make_resident(cache, entry, candidate.count);
+	cache_make_resident(cache, entry, candidate.count);
 	scout_note_newcomer(&cache->scout, &cache->store, entry);
 	return entry;
 }
@@ -422,21 +352,21 @@ static void end_probation(struct cache *cache, struct entry *entry)
 
 	struct candidate candidate = {
 		.count = 1 + recall(cache, entry->hash),
-		.cost = entry->cost,
+		.cost = ranking_of(entry)->cost,
 		.latency = entry->latency_us * MICROSECOND,
-		.central = entry->central,
-		.fits = fits(cache, entry->length),
+		.central = ranking_of(entry)->central,
+		.fits = cache_fits(cache, entry->length),
 		.is_filling = is_filling(cache),
 	};
 
-	cache->counters->prefetch_used++;
+	cache->around.counters->prefetch_used++;
 	if (!admit(cache, entry->hash, &candidate)) {
-		take_out(cache, entry);
+		take_out(cache, entry, REMOVAL_ORDINARY);
 		return;
 	}
-	leave_probation(cache, entry);
-	queue_unlink(&cache->store.queues, entry);
-	make_resident(cache, entry, candidate.count);
+	probation_leave(cache, entry);
+	queue_unlink(&cache->queues, entry);
+	cache_make_resident(cache, entry, candidate.count);
 }
 
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count)
@@ -447,13 +377,15 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	for (unsigned i = 0; i < count; i++) {
 		struct entry *entry = entries[i];
 
-		if (LIKELY(entry->state == ENTRY_RESIDENT)) {
+		if (UNLIKELY(entry->is_removed))
+			continue;
+		if (LIKELY(!ranking_of(entry)->on_probation)) {
 			popularity_count_hit(&cache->popularity, entry);
-			entry->hit_since_ranked = true;
+			ranking_of(entry)->hit_since_ranked = true;
 			residents[resident_count++] = entry;
 			if (UNLIKELY(tuner_samples(&cache->tuner, entry->hash)) && is_tuned(cache))
 				tuner_observe(&cache->tuner, request_for(entry));
-		} else if (entry->state == ENTRY_PROBATION) {
+		} else {
 			end_probation(cache, entry);
 		}
 	}
@@ -462,13 +394,18 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	count_requests(cache, count);
 }
 
+void cache_reclaim(struct cache *cache)
+{
+	store_reclaim(&cache->store);
+}
+
 void cache_upkeep(struct cache *cache)
 {
 	for (unsigned step = 0; step < UPKEEP_STEP; step++) {
-		struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+		struct entry *oldest = queue_oldest_on_probation(&cache->queues);
 
 		if (oldest && probation_ends(cache, oldest) <= cache->now)
-			discard(cache, oldest);
+			cache_discard(cache, oldest, REMOVAL_ORDINARY);
 		else if (cache->store.entries <= cache->entry_limit || !evict_next(cache))
 			break;
 	}
@@ -477,7 +414,7 @@ void cache_upkeep(struct cache *cache)
 
 uint64_t cache_upkeep_due(const struct cache *cache)
 {
-	const struct entry *oldest = queue_oldest_on_probation(&cache->store.queues);
+	const struct entry *oldest = queue_oldest_on_probation(&cache->queues);
 
 	if (cache->store.entries > cache->entry_limit)
 		return 0;

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "policy/smoothing.h"
+#include "common/smoothing.h"
 
 enum { SMOOTHING = 64 };
 

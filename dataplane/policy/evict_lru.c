@@ -3,16 +3,16 @@
 
 static void append(struct cache *cache, struct entry *entry)
 {
-	queue_push(&cache->store.queues, 0, entry);
+	queue_push(&cache->queues, 0, entry);
 }
 
 static void move_to_back(struct cache *cache, struct entry *const *entries, unsigned count)
 {
-	struct queues *queues = &cache->store.queues;
+	struct queues *queues = &cache->queues;
 
 	for (unsigned i = 0; i < count; i++) {
-		__builtin_prefetch(queue_entry(queues, entries[i]->previous), 1);
-		__builtin_prefetch(queue_entry(queues, entries[i]->next), 1);
+		__builtin_prefetch(queue_entry(queues, ranking_of(entries[i])->previous), 1);
+		__builtin_prefetch(queue_entry(queues, ranking_of(entries[i])->next), 1);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		queue_unlink(queues, entries[i]);

@@ -6,7 +6,7 @@ enum { DRAWS = 64, WALK = 1 << 16 };
 
 static void append(struct cache *cache, struct entry *entry)
 {
-	queue_push(&cache->store.queues, 0, entry);
+	queue_push(&cache->queues, 0, entry);
 }
 
 static struct entry *any_resident(struct cache *cache)
@@ -22,7 +22,7 @@ static struct entry *any_resident(struct cache *cache)
 			position = 0;
 
 		block_ref block = index_at(&view->index, position);
-		if (block && store_entry(view, block)->state == ENTRY_RESIDENT)
+		if (block && !ranking_of(store_entry(view, block))->on_probation)
 			return store_entry(view, block);
 	}
 	return first_in_line(cache);

@@ -6,18 +6,18 @@ static void rank_by_count(struct cache *cache, struct entry *entry)
 {
 	float count = popularity_of(&cache->popularity, entry);
 
-	queue_push(&cache->store.queues, rank_of(count * 0x1p-24F), entry);
+	queue_push(&cache->queues, rank_of(count * 0x1p-24F), entry);
 }
 
 static void rank_by_utility(struct cache *cache, struct entry *entry)
 {
-	queue_push(&cache->store.queues, rank_of(entry_utility(cache, entry)), entry);
+	queue_push(&cache->queues, rank_of(entry_utility(cache, entry)), entry);
 }
 
 static void rank_again(struct cache *cache, struct entry *const *entries, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++) {
-		queue_unlink(&cache->store.queues, entries[i]);
+		queue_unlink(&cache->queues, entries[i]);
 		cache->eviction->insert(cache, entries[i]);
 	}
 }

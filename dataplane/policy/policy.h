@@ -1,4 +1,4 @@
-/* What an admission or eviction policy provides, and may use. */
+/* What an admission or eviction policy provides, and may use. Private to this directory. */
 #pragma once
 
 #include "policy/cache.h"
@@ -11,14 +11,6 @@ struct candidate {
 	bool central;
 	bool fits; /* without an eviction */
 	bool is_filling; /* the store has yet to fill */
-};
-
-/* Work that is done only while a policy in force asks for it. */
-enum policy_need {
-	NEEDS_HISTORY = 1 << 0, /* counts for names outside the store */
-	NEEDS_SHARES = 1 << 1, /* the least fair share, in link headers */
-	NEEDS_CENTRALITY = 1 << 2, /* the greatest centrality, in link headers */
-	NEEDS_TUNING = 1 << 3, /* counts age as the tuner says, not as the parameters do */
 };
 
 struct admission_policy {
@@ -51,3 +43,22 @@ float entry_utility(const struct cache *cache, const struct entry *entry);
 
 /* The oldest resident of the lowest rank. */
 struct entry *first_in_line(struct cache *cache);
+
+/* cache.c */
+
+float cache_cost_of(const struct cache *cache, const struct arrival *arrival);
+bool cache_fits(const struct cache *cache, size_t length);
+/* Evicts to make room. The caller puts it in a queue. */
+struct entry *cache_add(struct cache *cache, const struct arrival *arrival, float cost);
+void cache_make_resident(struct cache *cache, struct entry *entry, float count);
+/* Removes it, and remembers its requests. */
+void cache_discard(struct cache *cache, struct entry *entry, enum removal removal);
+
+/* probation.c: prefetched Data waits there, outside the policies, until it is asked for. */
+
+struct entry *probation_add(struct cache *cache, const struct arrival *arrival, float cost);
+/* It stays in the queue, for the caller to unlink. */
+void probation_leave(struct cache *cache, struct entry *entry);
+/* One that should go before any resident does, or NULL. */
+struct entry *probation_forsaken(const struct cache *cache);
+uint64_t probation_ends(const struct cache *cache, const struct entry *entry);

@@ -28,9 +28,9 @@ void popularity_step(struct popularity *popularity)
 
 float popularity_weight_now(const struct popularity *popularity, const struct entry *entry)
 {
-	uint16_t eras = popularity->era - entry->era;
+	uint16_t eras = popularity->era - ranking_of(entry)->era;
 
-	return ldexpf(entry->weight, -HALF_LIVES_PER_ERA * eras);
+	return ldexpf(ranking_of(entry)->weight, -HALF_LIVES_PER_ERA * eras);
 }
 
 static uint16_t tag_of(uint64_t hash)

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "table/entry.h"
+#include "policy/ranking.h"
 #include "table/index.h"
 
 enum {
@@ -40,17 +40,17 @@ float popularity_weight_now(const struct popularity *popularity, const struct en
 
 ALWAYS_INLINE void popularity_count_hit(const struct popularity *popularity, struct entry *entry)
 {
-	if (UNLIKELY(entry->era != popularity->era)) {
-		entry->weight = popularity_weight_now(popularity, entry);
-		entry->era = popularity->era;
+	if (UNLIKELY(ranking_of(entry)->era != popularity->era)) {
+		ranking_of(entry)->weight = popularity_weight_now(popularity, entry);
+		ranking_of(entry)->era = popularity->era;
 	}
-	entry->weight += popularity->increment;
+	ranking_of(entry)->weight += popularity->increment;
 }
 
 ALWAYS_INLINE float popularity_of(const struct popularity *popularity, const struct entry *entry)
 {
-	float weight = LIKELY(entry->era == popularity->era)
-	                       ? entry->weight
+	float weight = LIKELY(ranking_of(entry)->era == popularity->era)
+	                       ? ranking_of(entry)->weight
 	                       : popularity_weight_now(popularity, entry);
 
 	return weight / popularity->increment;
@@ -59,8 +59,8 @@ ALWAYS_INLINE float popularity_of(const struct popularity *popularity, const str
 ALWAYS_INLINE void popularity_set(const struct popularity *popularity, struct entry *entry,
                                   float count)
 {
-	entry->weight = count * popularity->increment;
-	entry->era = popularity->era;
+	ranking_of(entry)->weight = count * popularity->increment;
+	ranking_of(entry)->era = popularity->era;
 }
 
 ALWAYS_INLINE struct remembered_set *popularity_set_of(const struct popularity *popularity,

@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "policy/popularity.h"
-#include "table/queues.h"
+#include "policy/queues.h"
 
 /*
  * A newcomer must win by about a rank. The segments of an object that does not quite fit have equal

@@ -4,22 +4,22 @@ _Static_assert((SCOUT_TRAILS * SCOUT_LEAD) <= QUEUE_HEADS, "no place is also an 
 
 void scout_note_newcomer(struct scout *scout, const struct store *store, struct entry *entry)
 {
-	unsigned trail = entry->next % SCOUT_TRAILS;
+	unsigned trail = ranking_of(entry)->next % SCOUT_TRAILS;
 	unsigned oldest = scout->oldest[trail];
 	unsigned place = trail * SCOUT_LEAD + oldest;
 	block_ref block = heap_ref(&store->heap, entry);
 
 	if (scout->waiting[place])
-		store_entry(&store->view, scout->waiting[place])->follower = block;
+		ranking_of(store_entry(&store->view, scout->waiting[place]))->follower = block;
 	scout->waiting[place] = block;
-	entry->follower = place;
+	ranking_of(entry)->follower = place;
 	scout->oldest[trail] = (uint8_t)(oldest + 1 < SCOUT_LEAD ? oldest + 1 : 0);
 }
 
 void scout_note_removal(struct scout *scout, const struct entry *entry)
 {
-	if (entry->follower < COUNT_OF(scout->waiting))
-		scout->waiting[entry->follower] = 0;
+	if (ranking_of(entry)->follower < COUNT_OF(scout->waiting))
+		scout->waiting[ranking_of(entry)->follower] = 0;
 }
 
 void scout_note_moves(struct scout *scout)
@@ -47,15 +47,15 @@ static NEVER_INLINE void load_batch(struct scout *scout, const struct store *sto
 	scout->gathered = 0;
 }
 
-void scout_advance(struct scout *scout, const struct store *store, const struct popularity *history,
-                   const struct entry *victim)
+void scout_advance(struct scout *scout, const struct store *store, const struct queues *queues,
+                   const struct popularity *history, const struct entry *victim)
 {
-	const struct entry *next = queue_after(&store->queues, victim);
+	const struct entry *next = queue_after(queues, victim);
 
 	/* The newcomer after this one will most likely be written there. */
 	if (next)
 		prefetch_bytes(next->wire, victim->length);
-	scout->gathering[scout->gathered++] = victim->follower;
+	scout->gathering[scout->gathered++] = ranking_of(victim)->follower;
 	if (scout->gathered == SCOUT_BATCH)
 		load_batch(scout, store, history, victim->units);
 }

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "policy/popularity.h"
+#include "policy/queues.h"
 #include "table/store.h"
 
 enum {
@@ -38,5 +39,5 @@ void scout_note_removal(struct scout *scout, const struct entry *entry);
 void scout_note_moves(struct scout *scout);
 
 /* For each victim, before it is removed. `history` is NULL when victims are not remembered. */
-void scout_advance(struct scout *scout, const struct store *store, const struct popularity *history,
-                   const struct entry *victim);
+void scout_advance(struct scout *scout, const struct store *store, const struct queues *queues,
+                   const struct popularity *history, const struct entry *victim);

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "common/smoothing.h"
 #include "ndn/packet.h"
 #include "policy/scores.h"
-#include "policy/smoothing.h"
 #include "table/name_key.h"
 
 enum {

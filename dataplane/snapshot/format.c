@@ -48,7 +48,7 @@ size_t snapshot_put_header(uint8_t *out, struct moment now)
 	return snapshot_seal(out, SNAPSHOT_HEADER - SNAPSHOT_CHECKSUM);
 }
 
-size_t snapshot_put_record(uint8_t *out, const struct kept_data *kept, struct moment now)
+size_t snapshot_put_record(uint8_t *out, const struct cached_data *kept, struct moment now)
 {
 	double requests = (double)kept->requests * REQUEST_PARTS;
 	uint64_t fresh_until =
@@ -112,7 +112,7 @@ static uint64_t core_time(const struct snapshot_reader *reader, uint64_t calenda
 }
 
 /* The end record gives an empty `wire`. */
-static bool read_record(struct snapshot_reader *reader, struct kept_data *kept)
+static bool read_record(struct snapshot_reader *reader, struct cached_data *kept)
 {
 	uint8_t *record = reader->record;
 
@@ -124,7 +124,7 @@ static bool read_record(struct snapshot_reader *reader, struct kept_data *kept)
 	if (length > NDN_PACKET_MAX ||
 	    fread(record + SNAPSHOT_RECORD_HEAD, length + SNAPSHOT_CHECKSUM, 1, reader->file) != 1)
 		return false;
-	*kept = (struct kept_data){
+	*kept = (struct cached_data){
 		.wire = {record + SNAPSHOT_RECORD_HEAD, length},
 		.fresh_until = core_time(reader, load_be64(record + FRESH_UNTIL_AT)),
 		.latency = load_be32(record + LATENCY_AT) * MICROSECOND,
@@ -134,7 +134,7 @@ static bool read_record(struct snapshot_reader *reader, struct kept_data *kept)
 }
 
 static bool note_place(struct snapshot_reader *reader, uint64_t offset,
-                       const struct kept_data *kept)
+                       const struct cached_data *kept)
 {
 	if (reader->count == reader->room) {
 		size_t room = reader->room + reader->room / 2 + 64;
@@ -157,7 +157,7 @@ static bool note_place(struct snapshot_reader *reader, uint64_t offset,
 static enum snapshot_health list_records(struct snapshot_reader *reader, struct error *error)
 {
 	uint64_t offset = SNAPSHOT_HEADER;
-	struct kept_data kept;
+	struct cached_data kept;
 
 	while (read_record(reader, &kept)) {
 		if (kept.wire.length == 0) {
@@ -198,7 +198,7 @@ enum snapshot_health snapshot_survey(struct snapshot_reader *reader, struct erro
 	return health;
 }
 
-bool snapshot_next(struct snapshot_reader *reader, struct kept_data *kept, struct data *data)
+bool snapshot_next(struct snapshot_reader *reader, struct cached_data *kept, struct data *data)
 {
 	/* Each is checked again, since the file may have changed since the survey. */
 	while (reader->taken < reader->count)

@@ -22,7 +22,7 @@ struct moment {
 
 /* Each returns the size that it wrote. */
 size_t snapshot_put_header(uint8_t *out, struct moment now);
-size_t snapshot_put_record(uint8_t *out, const struct kept_data *kept, struct moment now);
+size_t snapshot_put_record(uint8_t *out, const struct cached_data *kept, struct moment now);
 size_t snapshot_put_end(uint8_t *out, uint64_t records);
 
 /* Puts the checksum of these bytes after them, and returns the size with it. */
@@ -51,7 +51,7 @@ enum snapshot_health snapshot_read_header(struct snapshot_reader *reader, struct
 enum snapshot_health snapshot_survey(struct snapshot_reader *reader, struct error *error);
 
 /* After the survey: the most valuable record left, valid until the next call. False at the end. */
-bool snapshot_next(struct snapshot_reader *reader, struct kept_data *kept, struct data *data);
+bool snapshot_next(struct snapshot_reader *reader, struct cached_data *kept, struct data *data);
 
 /* Closes the file too. */
 void snapshot_reader_close(struct snapshot_reader *reader);

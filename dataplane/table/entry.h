@@ -6,8 +6,12 @@
 #include "ndn/tlv.h"
 #include "table/heap.h"
 
-enum entry_state { ENTRY_RESIDENT, ENTRY_PROBATION, ENTRY_RETIRED };
+enum { ENTRY_POLICY_BYTES = 28 };
 
+/*
+ *   store_add ──► in the index ──store_remove──► removed, but readers ──store_reclaim──► free
+ *                                                may still see it
+ */
 struct entry {
 	/* Fixed once published, so that any worker may read them. */
 	uint64_t hash;
@@ -21,23 +25,14 @@ struct entry {
 	/* The owner writes this; other workers read it to report a hot entry less often. */
 	_Atomic uint32_t heard_at;
 
-	/* The owner's alone. */
-	block_ref previous, next;
-	uint8_t state;
-	bool central : 1; /* this cache was the most central on its path */
-	bool hit_since_ranked : 1;
-	bool unread_prefetch : 1; /* until prefetch has heard of its first hit */
-	uint16_t era; /* of `weight` */
-	float weight; /* aged requests: see popularity.h */
-	float cost; /* seconds saved for each byte of a hit */
-
+	/* The owner's alone. The store zeroes the two areas and moves them, but never reads them.
+	 */
+	bool is_removed;
+	uint16_t readahead_area;
 	union {
-		uint32_t arrived_ms; /* on probation */
-		uint32_t cost_level; /* once resident: the popularity clock when `cost` was measured
-		                      */
+		uint8_t policy_area[ENTRY_POLICY_BYTES];
+		block_ref next_removed;
 	};
-	uint32_t successors_seen; /* cache->removals when prefetch last looked past this segment */
-	block_ref follower; /* a guess at one that leaves a little later: see scout.h */
 
 	uint8_t wire[] CACHE_ALIGNED;
 };

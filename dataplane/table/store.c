@@ -16,16 +16,18 @@ enum {
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
                "any packet fits in a block");
 
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t guest_lines)
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved,
+                  uint32_t guest_lines)
 {
-	const uint32_t most_units = UINT32_MAX - 2 * (QUEUE_HEADS + HEAP_MAX_UNITS);
+	const uint32_t most_units = UINT32_MAX - 2 * (reserved + HEAP_MAX_UNITS);
 
 	*store = (struct store){0};
 	bytes = LESSER(bytes, (uint64_t)most_units * HEAP_UNIT);
 	store->max_entries = (uint32_t)(bytes / SMALLEST_AVERAGE_BLOCK);
 	index_layout_shared(&store->view.index, arena, store->max_entries, guest_lines);
 
-	/* The floor on this table, like the queue heads, is a fixed cost beside the given size. */
+	/* The floor on this table, like the reserved blocks, is a fixed cost beside the given size.
+	 */
 	uint32_t slots = store->view.index.bucket_count / 2;
 	uint64_t left = bytes - store->view.index.bucket_count * sizeof(struct bucket) -
 	                slots * sizeof(uint64_t);
@@ -34,7 +36,7 @@ void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint
 		arena_take(arena, store->view.descendant_slots * sizeof(uint64_t));
 
 	uint32_t units = (uint32_t)(left * 8 / (HEAP_UNIT * 8 + 1));
-	heap_layout(&store->heap, arena, QUEUE_HEADS, units);
+	heap_layout(&store->heap, arena, reserved, units);
 	store->view.blocks = store->heap.base;
 	store->max_units = units - units / SLACK_DIVISOR;
 }
@@ -43,7 +45,6 @@ void store_start(struct store *store, const struct epochs *epochs)
 {
 	store->epochs = epochs;
 	heap_start(&store->heap);
-	queues_start(&store->queues, &store->heap);
 }
 
 struct entry *store_find(const struct store_view *view, uint64_t hash, struct span name)
@@ -91,11 +92,25 @@ struct entry *store_find_under(const struct store_view *view, uint64_t prefix_ha
 	return NULL;
 }
 
-void store_note_under(struct store *store, uint64_t prefix_hash, const struct entry *entry)
+NEVER_INLINE void store_note_prefixes(struct store *store, const struct name_hasher *hasher,
+                                      const struct entry *entry, bool only_if_fresher)
 {
-	atomic_store_explicit(descendant_slot(&store->view, prefix_hash),
-	                      (entry->hash & ~PREFIX_TAG_BITS) | (prefix_hash & PREFIX_TAG_BITS),
-	                      memory_order_relaxed);
+	struct span name = entry_name(entry);
+	uint16_t ends[NAME_MAX_DEPTH + 1];
+	unsigned depth = name_prefix_lengths(name, ends, NAME_MAX_DEPTH);
+
+	for (unsigned at = 1; at < depth; at++) {
+		uint64_t hash = prefix_key(hasher, name.bytes, ends, at).name;
+		struct span prefix = {name.bytes, ends[at]};
+		const struct entry *rival =
+			only_if_fresher ? store_find_under(&store->view, hash, prefix) : NULL;
+
+		if (!rival || rival->fresh_until < entry->fresh_until)
+			atomic_store_explicit(descendant_slot(&store->view, hash),
+			                      (entry->hash & ~PREFIX_TAG_BITS) |
+			                              (hash & PREFIX_TAG_BITS),
+			                      memory_order_relaxed);
+	}
 }
 
 bool store_still_holds(const struct store *store, uint64_t hash, const struct entry *entry)
@@ -110,8 +125,8 @@ bool store_still_holds(const struct store *store, uint64_t hash, const struct en
 
 static void retire(struct store *store, struct entry *entry)
 {
-	entry->state = ENTRY_RETIRED;
-	entry->next = store->retired;
+	entry->is_removed = true;
+	entry->next_removed = store->retired;
 	store->retired = heap_ref(&store->heap, entry);
 }
 
@@ -121,7 +136,7 @@ static void free_all(struct store *store, block_ref *list)
 		block_ref block = *list;
 		const struct entry *entry = store_entry(&store->view, block);
 
-		*list = entry->next;
+		*list = entry->next_removed;
 		heap_free(&store->heap, block, entry->units);
 	}
 }
@@ -152,7 +167,7 @@ static block_ref allocate(struct store *store, unsigned units)
 
 		/* Usually a packet replaces one of its own size. */
 		if (victim && store_entry(&store->view, victim)->units == units) {
-			store->retired = store_entry(&store->view, victim)->next;
+			store->retired = store_entry(&store->view, victim)->next_removed;
 			return victim;
 		}
 		store_reclaim(store);
@@ -199,21 +214,19 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 void store_remove(struct store *store, struct entry *entry)
 {
 	index_remove(&store->view.index, entry->hash, heap_ref(&store->heap, entry));
-	queue_unlink(&store->queues, entry);
 	store->entries--;
 	store->units -= entry->units;
 	retire(store, entry);
 }
 
-static bool relocate(struct store *store, struct entry *entry)
+static bool relocate(struct store *store, struct entry *entry, const struct store_owner *owner)
 {
 	block_ref block = heap_allocate(&store->heap, entry->units);
 
 	if (!block)
 		return false;
 	memcpy(store_entry(&store->view, block), entry, sizeof(*entry) + entry->length);
-	store_entry(&store->view, entry->previous)->next = block;
-	store_entry(&store->view, entry->next)->previous = block;
+	owner->moved(owner->context, store_entry(&store->view, block));
 	index_replace(&store->view.index, entry->hash, heap_ref(&store->heap, entry), block);
 	retire(store, entry);
 	return true;
@@ -242,8 +255,7 @@ static block_ref stretch_to_vacate(const struct store *store, unsigned units)
 	return start;
 }
 
-void store_vacate(struct store *store, size_t wire_length,
-                  void (*evict)(void *context, struct entry *entry), void *context)
+void store_vacate(struct store *store, size_t wire_length, const struct store_owner *owner)
 {
 	unsigned units = entry_units(wire_length);
 	block_ref largest = heap_largest_hole(&store->heap);
@@ -267,8 +279,8 @@ void store_vacate(struct store *store, size_t wire_length,
 	for (block_ref at = start; at < start + units;) {
 		struct entry *entry = store_entry(&store->view, at);
 
-		if (entry->state != ENTRY_RETIRED && !relocate(store, entry))
-			evict(context, entry);
+		if (!entry->is_removed && !relocate(store, entry, owner))
+			owner->evict(owner->context, entry);
 		at += entry->units;
 	}
 }

@@ -9,9 +9,9 @@
 #pragma once
 
 #include "ndn/packet.h"
+#include "table/entry.h"
 #include "table/epoch.h"
 #include "table/index.h"
-#include "table/queues.h"
 
 /* Never written after start-up, so that it stays in every reader's cache. */
 struct store_view {
@@ -30,12 +30,13 @@ struct store {
 	block_ref retired; /* removed since the last epoch began */
 	block_ref waiting; /* removed before `waiting_epoch` */
 	uint64_t waiting_epoch;
-	struct queues queues;
 	struct heap heap;
 };
 
-/* The index's guest lines come on top of `bytes`. */
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t guest_lines);
+/* The index's guest lines come on top of `bytes`, and so do blocks 1 to `reserved`, the caller's.
+ */
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved,
+                  uint32_t guest_lines);
 void store_start(struct store *store, const struct epochs *epochs);
 
 ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref block)
@@ -58,7 +59,9 @@ struct entry *store_find(const struct store_view *view, uint64_t hash, struct sp
 /* The entry last noted under this prefix, if it is still here. */
 struct entry *store_find_under(const struct store_view *view, uint64_t prefix_hash,
                                struct span prefix);
-void store_note_under(struct store *store, uint64_t prefix_hash, const struct entry *entry);
+/* So that each of its prefixes finds the entry, in place of another. */
+void store_note_prefixes(struct store *store, const struct name_hasher *hasher,
+                         const struct entry *entry, bool only_if_fresher);
 
 /* Whether an entry that a reader found earlier is still the one in that place. */
 bool store_still_holds(const struct store *store, uint64_t hash, const struct entry *entry);
@@ -70,21 +73,27 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
 }
 
 /*
- * Copies in Data that fits and whose name is not here, and shows it to readers. The caller puts it
- * in a queue. NULL when free memory is in pieces too small, or readers have yet to leave it.
+ * Copies in Data that fits and whose name is not here, and shows it to readers. NULL when free
+ * memory is in pieces too small, or readers have yet to leave it.
  */
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, uint64_t now);
 
-/* Takes it out of its queue too. The owner may read it until store_add or store_reclaim. */
+/* The owner may read it, but for its policy area, until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);
 
 /* Frees removed entries that no reader can see. True when none is left waiting. */
 bool store_reclaim(struct store *store);
 
+struct store_owner {
+	void (*moved)(void *context, struct entry *entry); /* given the new place */
+	void (*evict)(void *context,
+	              struct entry *entry); /* it fits in no hole, and must be removed */
+	void *context;
+};
+
 /*
  * Empties a stretch of memory for a packet of this length by moving entries to holes elsewhere.
- * `evict` must remove those that fit in none. Call it after store_add fails with nothing waiting.
+ * Call it after store_add fails with nothing waiting.
  */
-void store_vacate(struct store *store, size_t wire_length,
-                  void (*evict)(void *context, struct entry *entry), void *context);
+void store_vacate(struct store *store, size_t wire_length, const struct store_owner *owner);

@@ -15,7 +15,7 @@ enum { BATCH_BYTES = 256 * 1024, BATCH_RECORDS = 256 };
 struct batch {
 	size_t used;
 	unsigned count;
-	struct kept_data items[BATCH_RECORDS];
+	struct cached_data items[BATCH_RECORDS];
 	uint8_t owners[BATCH_RECORDS];
 	uint8_t bytes[BATCH_BYTES];
 };
@@ -46,17 +46,19 @@ static bool is_full(const struct batch *batch)
 	return batch->count == BATCH_RECORDS || batch->used + NDN_PACKET_MAX > BATCH_BYTES;
 }
 
-static bool add_to_batch(void *context, const struct kept_data *kept)
+static enum visit add_to_batch(void *context, const struct cached_data *kept)
 {
 	struct batch *batch = context;
 
 	if (is_full(batch))
-		return false;
+		return VISIT_STOP;
+	if (kept->on_probation)
+		return VISIT_KEEP;
 	batch->items[batch->count] = *kept;
 	batch->items[batch->count++].wire.bytes =
 		memcpy(batch->bytes + batch->used, kept->wire.bytes, kept->wire.length);
 	batch->used += kept->wire.length;
-	return true;
+	return VISIT_KEEP;
 }
 
 static void clear_batch(struct batch *batch)
@@ -88,7 +90,7 @@ static void restore_all(struct keeper *keeper, struct snapshot_reader *reader)
 {
 	const struct dataplane *dataplane = keeper->dataplane;
 	struct batch *batch = &keeper->batch;
-	struct kept_data kept;
+	struct cached_data kept;
 	struct data data;
 
 	while (reader->taken < reader->count && !keeper->must_stop) {
@@ -155,8 +157,9 @@ static void export_slice(void *runner, void *argument)
 	struct keeper *keeper = argument;
 
 	do
-		keeper->has_more = forwarder_export(worker->forwarder, &keeper->cursor,
-		                                    add_to_batch, &keeper->batch);
+		keeper->has_more =
+			forwarder_walk_cache(worker->forwarder, (struct span){0}, &keeper->cursor,
+		                             add_to_batch, &keeper->batch);
 	while (keeper->has_more && !is_full(&keeper->batch) &&
 	       clock_now() < worker->now + EXPORT_TIME);
 }

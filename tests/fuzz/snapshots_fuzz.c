@@ -15,13 +15,13 @@ static void reseal(uint8_t *file, size_t length)
 		at += snapshot_seal(file + at, SNAPSHOT_RECORD_HEAD + load_be32(file + at));
 }
 
-static bool count_and_write(void *count, const struct kept_data *kept)
+static enum visit count_and_write(void *count, const struct cached_data *kept)
 {
 	uint8_t record[SNAPSHOT_RECORD_MAX];
 
 	snapshot_put_record(record, kept, (struct moment){0});
 	++*(uint64_t *)count;
-	return true;
+	return VISIT_KEEP;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
@@ -31,7 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 	bool must_reseal = take_byte(&input) & 1;
 	uint8_t *file = memcpy(calloc(1, input.length + 1), input.bytes, input.length);
 	uint64_t restored = 0, exported = 0;
-	struct kept_data kept;
+	struct cached_data kept;
 	struct data data;
 	struct error error;
 
@@ -47,7 +47,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 		                              &kept, rig->now);
 	for (unsigned i = 0; i < rig->workers; i++)
 		for (uint64_t cursor = 0;
-		     forwarder_export(rig->forwarders[i], &cursor, count_and_write, &exported);)
+		     forwarder_walk_cache(rig->forwarders[i], (struct span){0}, &cursor,
+		                          count_and_write, &exported);)
 			;
 	REQUIRE(exported == restored);
 	snapshot_reader_close(&reader);

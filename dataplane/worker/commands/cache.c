@@ -60,7 +60,8 @@ static void walk_slice(void *runner, void *argument)
 	walk->now = worker->now;
 	do
 		walk->is_shard_done = !forwarder_walk_cache(worker->forwarder, walk->prefix,
-		                                            &walk->cursor, walk->visit, walk);
+		                                            &walk->cursor, walk->visit, walk) ||
+		                      walk->has_more;
 	while (!walk->is_shard_done && clock_now() < walk->now + WALK_SLICE);
 }
 

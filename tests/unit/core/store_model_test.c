@@ -1,6 +1,7 @@
 /* The store against a plain array, under seeded random operations. */
 #include <stdlib.h>
 
+#include "policy/queues.h"
 #include "table/store.h"
 #include "tests/unit/testing.h"
 
@@ -8,6 +9,7 @@ enum { NAMES = 700, STEPS = 30000 };
 
 struct model {
 	struct store store;
+	struct queues queues;
 	struct name_hasher hasher;
 	uint64_t random, clock;
 	struct item {
@@ -55,12 +57,18 @@ static void take_out(void *context, struct entry *entry)
 	struct model *model = context;
 
 	model->items[id_of(entry)].queued_at = 0;
+	queue_unlink(&model->queues, entry);
 	store_remove(&model->store, entry);
+}
+
+static void relink(void *context, struct entry *entry)
+{
+	queue_relink(&((struct model *)context)->queues, entry);
 }
 
 static void evict_oldest(struct model *model)
 {
-	struct entry *victim = queue_lowest(&model->store.queues);
+	struct entry *victim = queue_lowest(&model->queues);
 
 	for (unsigned id = 0; id < NAMES; id++)
 		assert_true(model->items[id].queued_at == 0 ||
@@ -84,11 +92,12 @@ static bool add(struct model *model, unsigned id, unsigned largest)
 	struct entry *entry = store_add(store, hash, &data, 0, 0);
 	bool fragmented = !entry;
 	if (fragmented) {
-		store_vacate(store, data.wire.length, take_out, model);
+		store_vacate(store, data.wire.length,
+		             &(struct store_owner){relink, take_out, model});
 		entry = store_add(store, hash, &data, 0, 0);
 	}
 	assert_non_null(entry);
-	queue_push(&store->queues, 0, entry);
+	queue_push(&model->queues, 0, entry);
 	model->items[id].queued_at = ++model->clock;
 	return fragmented;
 }
@@ -101,11 +110,12 @@ static void run(bool colliding)
 
 	model = (struct model){.random = 11};
 	name_hasher_init(&model.hasher, 5, colliding);
-	store_layout(&model.store, &arena, 128 * KIB, 16);
+	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS, 16);
 	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
 	arena.next = (uintptr_t)memory;
-	store_layout(&model.store, &arena, 128 * KIB, 16);
+	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS, 16);
 	store_start(&model.store, NULL);
+	queues_start(&model.queues, &model.store.heap);
 	uint32_t all_units = model.store.heap.free_units;
 
 	for (unsigned step = 0; step < STEPS; step++) {
@@ -117,12 +127,12 @@ static void run(bool colliding)
 		} else if (random_below(&model.random, 4) == 0) {
 			take_out(&model, entry);
 		} else {
-			queue_unlink(&model.store.queues, entry);
-			queue_push(&model.store.queues, 0, entry);
+			queue_unlink(&model.queues, entry);
+			queue_push(&model.queues, 0, entry);
 			model.items[id].queued_at = ++model.clock;
 		}
 		if (step % 100 == 0)
-			queues_age(&model.store.queues);
+			queues_age(&model.queues);
 	}
 	assert_true(vacations > 20);
 
@@ -131,7 +141,7 @@ static void run(bool colliding)
 	for (unsigned id = 0; id < NAMES; id++)
 		assert_null(check_one(&model, id));
 	store_reclaim(&model.store);
-	store_vacate(&model.store, NDN_PACKET_MAX, take_out, &model); /* has nothing to do */
+	store_vacate(&model.store, NDN_PACKET_MAX, NULL); /* has nothing to do */
 
 	assert_int_equal(heap_claim_hole(&model.store.heap, model.store.heap.first), all_units);
 	free(memory);

@@ -1,7 +1,7 @@
-#include "policy/readahead.h"
+#include "readahead/readahead.h"
 
+#include "common/smoothing.h"
 #include "policy/params.h"
-#include "policy/smoothing.h"
 #include "table/name_key.h"
 
 enum {
@@ -27,6 +27,11 @@ enum {
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
+	/*
+	 * Looking past a segment doubles the cost of a hot hit, and a full cache is always
+	 * evicting. So we look again only once one part in this many of the store has gone.
+	 */
+	ENTRIES_PER_UNHEEDED_REMOVAL = 1024,
 };
 
 /* For each useful fetch, in the pool and as the reader's own credit together. */
@@ -39,6 +44,7 @@ void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t
 	*readahead = (struct readahead){
 		.capacity = GREATER(readers, MIN_READERS),
 		.pool = POOL_START,
+		.generation = 1,
 		.ceiling = PREFETCH_WINDOW_MAX,
 	};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
@@ -398,6 +404,27 @@ struct readahead_plan readahead_note(struct readahead *readahead, const struct r
 	                                ? find(readahead, reading->next_hash)
 	                                : advance(readahead, reading);
 	return reader ? plan_for(readahead, reader, reading) : (struct readahead_plan){0};
+}
+
+enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry)
+{
+	bool was_unread = entry->readahead_area == READAHEAD_UNREAD;
+
+	entry->readahead_area = readahead->generation;
+	return was_unread ? DEMAND_PREFETCHED : DEMAND_HIT;
+}
+
+void readahead_look_again(struct readahead *readahead)
+{
+	readahead->generation = readahead->generation % (READAHEAD_UNREAD - 1) + 1;
+}
+
+void readahead_note_removal(struct readahead *readahead, uint32_t entries)
+{
+	if (++readahead->unheeded_removals <= entries / ENTRIES_PER_UNHEEDED_REMOVAL)
+		return;
+	readahead->unheeded_removals = 0;
+	readahead_look_again(readahead);
 }
 
 void readahead_note_loss(struct readahead *readahead)

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "table/entry.h"
+#include "policy/ranking.h"
 
 enum { RANKS = 512, QUEUE_HEADS = RANKS + 1 };
 
@@ -28,19 +28,21 @@ ALWAYS_INLINE struct entry *queue_entry(const struct queues *queues, block_ref b
 
 ALWAYS_INLINE void queue_unlink(const struct queues *queues, const struct entry *entry)
 {
-	queue_entry(queues, entry->previous)->next = entry->next;
-	queue_entry(queues, entry->next)->previous = entry->previous;
+	ranking_of(queue_entry(queues, ranking_of(entry)->previous))->next =
+		ranking_of(entry)->next;
+	ranking_of(queue_entry(queues, ranking_of(entry)->next))->previous =
+		ranking_of(entry)->previous;
 }
 
 ALWAYS_INLINE void queue_append(const struct queues *queues, block_ref head, struct entry *entry)
 {
 	block_ref self = heap_ref(queues->heap, entry);
-	block_ref last = queue_entry(queues, head)->previous;
+	block_ref last = ranking_of(queue_entry(queues, head))->previous;
 
-	entry->previous = last;
-	entry->next = head;
-	queue_entry(queues, last)->next = self;
-	queue_entry(queues, head)->previous = self;
+	ranking_of(entry)->previous = last;
+	ranking_of(entry)->next = head;
+	ranking_of(queue_entry(queues, last))->next = self;
+	ranking_of(queue_entry(queues, head))->previous = self;
 }
 
 ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry *entry)
@@ -51,6 +53,9 @@ ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry
 	queues->lowest = LESSER(queues->lowest, rank);
 	queue_append(queues, 1 + queue, entry);
 }
+
+/* The store has moved the entry, so its neighbours must point to the new place. */
+void queue_relink(const struct queues *queues, const struct entry *entry);
 
 void queue_push_probation(struct queues *queues, struct entry *entry);
 

@@ -1,4 +1,4 @@
-#include "table/queues.h"
+#include "policy/queues.h"
 
 enum { PROBATION_HEAD = QUEUE_HEADS };
 
@@ -6,7 +6,16 @@ void queues_start(struct queues *queues, const struct heap *heap)
 {
 	*queues = (struct queues){.heap = heap};
 	for (block_ref head = 1; head <= QUEUE_HEADS; head++)
-		queue_entry(queues, head)->previous = queue_entry(queues, head)->next = head;
+		ranking_of(queue_entry(queues, head))->previous =
+			ranking_of(queue_entry(queues, head))->next = head;
+}
+
+void queue_relink(const struct queues *queues, const struct entry *entry)
+{
+	block_ref block = heap_ref(queues->heap, entry);
+
+	ranking_of(queue_entry(queues, ranking_of(entry)->previous))->next = block;
+	ranking_of(queue_entry(queues, ranking_of(entry)->next))->previous = block;
 }
 
 void queue_push_probation(struct queues *queues, struct entry *entry)
@@ -16,7 +25,8 @@ void queue_push_probation(struct queues *queues, struct entry *entry)
 
 struct entry *queue_after(const struct queues *queues, const struct entry *entry)
 {
-	return entry->next > QUEUE_HEADS ? queue_entry(queues, entry->next) : NULL;
+	return ranking_of(entry)->next > QUEUE_HEADS ? queue_entry(queues, ranking_of(entry)->next)
+	                                             : NULL;
 }
 
 struct entry *queue_oldest_on_probation(const struct queues *queues)
@@ -59,16 +69,17 @@ void queues_age(struct queues *queues)
 
 	queues->rank_zero = (queues->rank_zero + 1) % RANKS;
 	queues->lowest -= queues->lowest > 0;
-	if (from->next == from_head)
+	if (ranking_of(from)->next == from_head)
 		return;
 
 	block_ref to_head = 1 + queues->rank_zero;
 	struct entry *to = queue_entry(queues, to_head);
-	queue_entry(queues, from->previous)->next = to->next;
-	queue_entry(queues, to->next)->previous = from->previous;
-	queue_entry(queues, from->next)->previous = to_head;
-	to->next = from->next;
-	from->previous = from->next = from_head;
+	ranking_of(queue_entry(queues, ranking_of(from)->previous))->next = ranking_of(to)->next;
+	ranking_of(queue_entry(queues, ranking_of(to)->next))->previous =
+		ranking_of(from)->previous;
+	ranking_of(queue_entry(queues, ranking_of(from)->next))->previous = to_head;
+	ranking_of(to)->next = ranking_of(from)->next;
+	ranking_of(from)->previous = ranking_of(from)->next = from_head;
 	queues->maybe_filled[queues->rank_zero / 64] |= UINT64_C(1) << queues->rank_zero % 64;
 }
 

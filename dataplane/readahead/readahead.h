@@ -15,6 +15,7 @@
 #pragma once
 
 #include "ndn/packet.h"
+#include "table/entry.h"
 #include "table/index.h"
 #include "table/timers.h"
 
@@ -48,6 +49,8 @@ struct readahead {
 	uint16_t ceiling; /* on every window; at 0, one segment, and not at a miss */
 	bool crowded; /* there has been a loss since the last window was set */
 	uint64_t ceiling_set_at;
+	uint16_t generation; /* changes when a segment that we saw in the store may be gone */
+	uint32_t unheeded_removals; /* that `generation` does not show yet */
 	uint64_t shortest_object; /* the least final segment lately */
 };
 
@@ -95,6 +98,32 @@ struct readahead_plan readahead_note(struct readahead *readahead, const struct r
 
 /* Takes credit for one more prefetch, if there is any. */
 bool readahead_charge(struct readahead *readahead, struct reader *reader);
+
+/*
+ * An entry's readahead area holds the generation in which we last looked past it, or this until the
+ * first hit on a prefetched one.
+ */
+enum { READAHEAD_UNREAD = UINT16_MAX };
+
+static inline void readahead_note_prefetched(struct entry *entry)
+{
+	entry->readahead_area = READAHEAD_UNREAD;
+}
+
+/* While little has left the store, what follows a segment is as we last saw it. */
+static inline bool readahead_wants_hit(const struct readahead *readahead, const struct entry *entry)
+{
+	return entry->readahead_area != readahead->generation &&
+	       (entry->segments_after > 0 || entry->readahead_area == READAHEAD_UNREAD);
+}
+
+/* Returns the kind of hit that it is. */
+enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry);
+
+/* For each entry that leaves a store of this many. */
+void readahead_note_removal(struct readahead *readahead, uint32_t entries);
+/* The next hit on any segment looks past it again. */
+void readahead_look_again(struct readahead *readahead);
 
 /* A prefetched segment had to make way for others before its reader came. */
 void readahead_note_loss(struct readahead *readahead);

@@ -1,0 +1,59 @@
+/* What a cache holds. Other directories may embed it, but read it only through cache.h. */
+#pragma once
+
+#include "policy/cache_counters.h"
+#include "policy/cached_data.h"
+#include "policy/cost.h"
+#include "policy/params.h"
+#include "policy/popularity.h"
+#include "policy/scout.h"
+#include "policy/tuner.h"
+#include "table/store.h"
+
+/* Work that is done only while a policy in force asks for it. */
+enum policy_need {
+	NEEDS_HISTORY = 1 << 0, /* counts for names outside the store */
+	NEEDS_SHARES = 1 << 1, /* the least fair share, in link headers */
+	NEEDS_CENTRALITY = 1 << 2, /* the greatest centrality, in link headers */
+	NEEDS_TUNING = 1 << 3, /* counts age as the tuner says, not as the parameters do */
+};
+
+enum removal {
+	REMOVAL_ORDINARY,
+	REMOVAL_ERASED,
+	REMOVAL_CROWDED_OUT, /* a prefetch gave way to others just before its reader came */
+};
+
+struct cache_surroundings {
+	const struct name_hasher *hasher;
+	const struct epochs *epochs; /* NULL when the owner is the only reader */
+	struct cache_counters *counters;
+	/* Hears of each entry that leaves. It must not call the cache. */
+	void (*on_removal)(void *context, enum removal removal);
+	void *context;
+};
+
+/* Moving means over the fetches that LAC has judged. Their ratio is the typical request count. */
+struct lac_history {
+	float latency, latency_by_count;
+};
+
+struct cache {
+	struct store store;
+	struct queues queues;
+	struct popularity popularity;
+	const struct admission_policy *admission;
+	const struct eviction_policy *eviction;
+	unsigned needs; /* of both */
+	struct cache_surroundings around;
+	const struct policy_params *params;
+	uint64_t now, random;
+	uint32_t entry_limit;
+	uint32_t probation_units;
+	int64_t requests_until_ageing;
+	float ranks_to_age; /* under tuning */
+	struct tuner tuner;
+	struct scout scout;
+	struct lac_history lac;
+	bool filled; /* it has had to evict, and is still nearly full */
+};

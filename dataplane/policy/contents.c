@@ -1,0 +1,86 @@
+/* Listing and erasing a shard's Data, taking it out for a snapshot, and putting it back. */
+#include "policy/policy.h"
+
+enum { WALK_SLICE = 256 * INDEX_SLOTS };
+
+static struct cached_data describe(const struct cache *cache, const struct entry *entry)
+{
+	bool on_probation = ranking_of(entry)->on_probation;
+
+	return (struct cached_data){
+		.wire = entry_wire(entry),
+		.fresh_until = entry->fresh_until,
+		.latency = entry->latency_us * MICROSECOND,
+		.requests = on_probation ? 0 : popularity_of(&cache->popularity, entry),
+		.name = entry_name(entry),
+		.on_probation = on_probation,
+	};
+}
+
+bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache_visitor *visit,
+                void *context)
+{
+	const struct store_view *view = &cache->store.view;
+	uint64_t positions = index_positions(&view->index);
+
+	for (uint64_t end = LESSER(*cursor + WALK_SLICE, positions); *cursor < end; ++*cursor) {
+		block_ref block = index_at(&view->index, *cursor);
+		struct entry *entry = store_entry(view, block);
+
+		if (!block || !name_starts_with(entry_name(entry), prefix))
+			continue;
+		struct cached_data cached = describe(cache, entry);
+		enum visit verdict = visit(context, &cached);
+
+		if (verdict == VISIT_STOP)
+			break;
+		if (verdict == VISIT_ERASE)
+			cache_discard(cache, entry, REMOVAL_ERASED);
+	}
+	return *cursor < positions;
+}
+
+/* It is worth less than all that came before it, so it leaves first among those of its rank. */
+static void move_to_front(const struct queues *queues, struct entry *entry)
+{
+	const struct entry *head = queue_entry(queues, ranking_of(entry)->next);
+
+	queue_unlink(queues, entry);
+	queue_append(queues, ranking_of(head)->next, entry);
+}
+
+bool cache_restore(struct cache *cache, const struct cached_data *cached)
+{
+	struct data data;
+
+	if (!cache->params->store_admits || data_parse(cached->wire, &data) != PARSE_OK ||
+	    !cache_fits(cache, data.wire.length))
+		return false;
+
+	/* Shares were those of the old paths, so the latency alone speaks for the cost. */
+	struct arrival arrival = {
+		.data = &data,
+		.hash = name_key(cache->around.hasher, &data.name).name,
+		.latency = GREATER(cached->latency, MICROSECOND),
+		.delay = (float)GREATER(cached->latency, MICROSECOND),
+		.up_share = SHARE_UNKNOWN,
+		.down_share = SHARE_UNKNOWN,
+		.is_restored = true,
+	};
+	if (store_find(&cache->store.view, arrival.hash, name_span(&data.name)))
+		return false;
+
+	/* A reader may find it as soon as it is added, so its freshness must be right by then. */
+	uint64_t time_left = cached->fresh_until - LESSER(cached->fresh_until, cache->now);
+	float cost = cache_cost_of(cache, &arrival);
+
+	data.freshness_ms = (uint32_t)LESSER(data.freshness_ms, time_left / MILLISECOND);
+	arrival.latency = cached->latency;
+
+	struct entry *entry = cache_add(cache, &arrival, cost);
+	if (!entry)
+		return false;
+	cache_make_resident(cache, entry, cached->requests);
+	move_to_front(&cache->queues, entry);
+	return true;
+}

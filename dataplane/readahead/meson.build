@@ -1,0 +1,1 @@
+readahead_sources = files('readahead.c')
