@@ -11,6 +11,11 @@ add_project_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wno-missing-field-initializers',
   language: 'c')
 
+# Builds for testing check the tables' invariants as they go.
+if get_option('b_sanitize') != 'none' or get_option('optimization') not in ['2', '3']
+  add_project_arguments('-DBRINK_INVARIANTS', language: 'c')
+endif
+
 # Programs that run the packet path are optimised across files, which takes a sixth off a miss.
 # Objects keep their machine code too, so that the other programs and the tests link quickly.
 whole_program = []

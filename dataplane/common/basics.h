@@ -25,6 +25,13 @@
 #define WIDEST_VECTORS
 #endif
 
+#ifdef BRINK_INVARIANTS
+#include <assert.h>
+#define INVARIANT(condition) assert(condition)
+#else
+#define INVARIANT(condition) ((void)sizeof(!(condition)))
+#endif
+
 /* These evaluate an argument twice. */
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 #define GREATER(a, b) ((a) > (b) ? (a) : (b))

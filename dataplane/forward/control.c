@@ -26,7 +26,6 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
                                       unsigned count, uint64_t now)
 {
 	struct fib *fib = &forwarder->fib;
-	struct joiners joiners;
 	struct name name;
 
 	if (name_parse(prefix, &name) != PARSE_OK || prefix.length > NDN_PACKET_MAX ||
@@ -34,13 +33,11 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
 	    strategy >= STRATEGY_COUNT)
 		return ROUTE_INVALID;
 	catch_up(forwarder, now);
-	find_joiners(forwarder, fib_find(fib, prefix), hops, count, &joiners);
+	forwarder->review.waiting.new_hops |=
+		note_joiners(forwarder, fib_find(fib, prefix), hops, count);
 
 	bool is_set = fib_set(fib, prefix, strategy, hops, count);
 	forwarder->hooks.counters->fib_entries = fib->routes_with_hops;
-	joiners.route = fib_find(fib, prefix);
-	if (is_set)
-		offer_to_joiners(forwarder, &joiners);
 	finish_burst(forwarder);
 	return is_set ? ROUTE_OK : ROUTE_TABLE_FULL;
 }
@@ -51,10 +48,12 @@ void forwarder_remove_route(struct forwarder *forwarder, struct span prefix)
 	forwarder->hooks.counters->fib_entries = forwarder->fib.routes_with_hops;
 }
 
-void forwarder_clear_routes(struct forwarder *forwarder)
+bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor)
 {
-	fib_clear(&forwarder->fib);
-	forwarder->hooks.counters->fib_entries = 0;
+	bool has_more = fib_clear_some(&forwarder->fib, cursor);
+
+	forwarder->hooks.counters->fib_entries = forwarder->fib.routes_with_hops;
+	return has_more;
 }
 
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,

@@ -6,14 +6,19 @@ enum { SUSPECT_AFTER_TIMEOUTS = 3 };
 #define SUSPECT_PROBE_INTERVAL SECOND
 #define UNMEASURED_TIMEOUT SECOND
 
+static struct face_params params_without_row(const struct forwarder *forwarder)
+{
+	return (struct face_params){
+		.prefetch_window = forwarder->params.prefetch_window,
+		.prefetch_budget = UINT32_MAX,
+	};
+}
+
 static void take_params(const struct forwarder *forwarder, struct face *face)
 {
 	const struct policy_params *params = &forwarder->params;
 
-	face->params = (struct face_params){
-		.prefetch_window = params->prefetch_window,
-		.prefetch_budget = UINT32_MAX,
-	};
+	face->params = params_without_row(forwarder);
 	for (uint32_t row = 0; row < params->face_count; row++)
 		if (params->faces[row].face == face->id)
 			face->params = params->faces[row];
@@ -69,17 +74,35 @@ bool faces_refresh(struct forwarder *forwarder)
 	return lost;
 }
 
+/* True if its prefetch window grew. */
+static bool change_params(struct face *face, struct face_params params)
+{
+	bool wider = params.prefetch_window > face->params.prefetch_window;
+
+	face->params = params;
+	return wider;
+}
+
 bool faces_apply_params(struct forwarder *forwarder)
 {
+	const struct policy_params *params = &forwarder->params;
+	uint64_t has_row = ++forwarder->face_marks;
 	bool wider = false;
 
+	for (uint32_t row = 0; row < params->face_count; row++) {
+		struct face *face = face_by_id(forwarder, params->faces[row].face);
+
+		if (face) {
+			wider |= change_params(face, params->faces[row]);
+			face->mark = has_row;
+		}
+	}
 	for (uint32_t i = 0; i < forwarder->used_slots; i++) {
 		struct face *face = &forwarder->faces[forwarder->slots_in_use[i]];
-		uint32_t window = face->params.prefetch_window;
 
-		take_params(forwarder, face);
+		if (face->mark != has_row)
+			wider |= change_params(face, params_without_row(forwarder));
 		face->counters->rtt_least = 0;
-		wider |= face->params.prefetch_window > window;
 	}
 	return wider;
 }

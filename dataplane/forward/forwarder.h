@@ -66,6 +66,11 @@ struct forwarder_hooks {
 	void *context;
 	struct forwarder_counters *counters; /* zeroed */
 	struct face_counters *face_counters; /* zeroed; one for each face slot */
+	/*
+	 * The next transmit must not wait, since it holds other workers' memory up. Any wait for
+	 * room belongs here. May be NULL.
+	 */
+	void (*make_room)(void *context);
 };
 
 /* Sizes are in proportion to a default cache; the seed is 0. */
@@ -85,7 +90,7 @@ bool node_add_region(struct node *node, struct span name);
 
 /*
  * Any thread, but one at a time for a slot. node_set_face adds a face or changes its flags. After
- * FACE_DOWN or removal, each forwarder fails its pending Interests over in its next poll.
+ * FACE_DOWN or removal, each forwarder fails its pending Interests over as maintenance.
  */
 void node_set_face(struct node *node, uint32_t face, unsigned flags, uint64_t identity);
 void node_remove_face(struct node *node, uint32_t face);
@@ -98,7 +103,21 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
                        uint64_t now);
 
 /* Handles mail from other workers and timers that are due. Cheap when idle; true if it worked. */
-bool forwarder_poll(struct forwarder *forwarder, uint64_t now);
+bool forwarder_serve(struct forwarder *forwarder, uint64_t now);
+
+/*
+ * One step, of some tens of microseconds, of the bulk work that changes have caused: evicting down
+ * to a lower limit, say, or failing over from a lost face. False if there was none to do.
+ */
+bool forwarder_maintain(struct forwarder *forwarder);
+
+/* Both, for a caller that has no time to budget. */
+static inline bool forwarder_poll(struct forwarder *forwarder, uint64_t now)
+{
+	bool worked = forwarder_serve(forwarder, now);
+
+	return forwarder_maintain(forwarder) || worked;
+}
 
 /* When forwarder_poll is next needed: 0 while there is mail, NEVER when nothing is pending. */
 uint64_t forwarder_deadline(const struct forwarder *forwarder);
@@ -127,7 +146,8 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now);
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
-void forwarder_clear_routes(struct forwarder *forwarder);
+/* A step of removing them all. Start with *cursor at 0; false once none is left. */
+bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor);
 
 /*
  * Shows `visit` the entries under `prefix` in a short slice of this worker's shard, so that a long

@@ -289,6 +289,10 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 		return count;
 	own.count = foreign.count = 0;
 
+	if (forwarder->workers > 1 && forwarder->hooks.make_room) {
+		outbox_flush(forwarder);
+		forwarder->hooks.make_room(forwarder->hooks.context);
+	}
 	start_reading(forwarder);
 	for (unsigned i = 0; i < count; i++)
 		guesses[i] = guess_answer(forwarder, interests[i]);

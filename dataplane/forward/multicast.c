@@ -1,6 +1,9 @@
 /* Sends an Interest to every next hop, those that join while it is pending too. */
 #include "forward/pipeline.h"
 
+/* Downstreams on whose behalf joiners are tried. One may be the joiner, or have another hint. */
+enum { MAX_GREETERS = 8 };
+
 /* A group may have a thousand records, so each face is shown its own in one pass. */
 static void show_records(const struct forwarder *forwarder, const struct pit_entry *entry,
                          bool shown)
@@ -56,10 +59,11 @@ NEVER_INLINE enum forward_result forward_to_all(struct forwarder *forwarder,
 	return result;
 }
 
-void find_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
-                  unsigned count, struct joiners *joiners)
+bool note_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
+                  unsigned count)
 {
 	uint64_t mark = ++forwarder->face_marks;
+	bool any = false;
 
 	for (unsigned i = 0; old && i < old->hop_count; i++) {
 		struct face *face = face_by_id(forwarder, old->hops[i].face);
@@ -67,45 +71,67 @@ void find_joiners(struct forwarder *forwarder, const struct route *old, const st
 		if (face)
 			face->mark = mark;
 	}
-	joiners->count = 0;
 	for (unsigned i = 0; i < count; i++) {
-		struct face *face = face_if_up(forwarder, hops[i].face);
+		struct face *face = face_by_id(forwarder, hops[i].face);
 
-		if (face && face->mark != mark)
-			joiners->faces[joiners->count++] = face;
+		if (face && face->mark != mark) {
+			face->joined_at = forwarder->fib.version + 1;
+			any = true;
+		}
 	}
+	return any;
 }
 
-/* On behalf of any downstream that may reach it, since a joiner may be a downstream itself. */
-static bool greet(struct forwarder *forwarder, struct pit_entry *entry, const struct route *route,
-                  struct face *joiner)
+static bool is_later(uint32_t version, uint32_t other)
 {
-	for (const struct pit_record *downstream = entry->downstreams; downstream;
-	     downstream = downstream->next) {
+	return (int32_t)(version - other) > 0;
+}
+
+/* Returns how many it could not reach, since the Interest is their own or is out of scope. */
+static unsigned greet(struct forwarder *forwarder, const struct request *request, uint32_t since)
+{
+	const struct route *route = request->route;
+	unsigned left_out = 0;
+
+	if (!route || !request->strategy->floods || !is_later(route->version, since))
+		return 0;
+	show_records(forwarder, request->entry, true);
+	for (unsigned i = 0; i < route->hop_count; i++) {
+		struct face *face = face_if_up(forwarder, route->hops[i].face);
+
+		if (!face || !is_later(face->joined_at, since) ||
+		    face->mark == forwarder->face_marks ||
+		    (face->record_in_hand &&
+		     !is_later(face->joined_at, face->record_in_hand->fib_version)))
+			continue;
+		if (!may_cross(request, face)) {
+			left_out++;
+			continue;
+		}
+		face->mark = forwarder->face_marks;
+		send_to_member(forwarder, request, face, face->record_in_hand);
+	}
+	show_records(forwarder, request->entry, false);
+	return left_out;
+}
+
+void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_t since)
+{
+	bool is_owed = true; /* the entry's own Interest, to some joiner */
+	unsigned tries = 0;
+
+	forwarder->face_marks++;
+	for (const struct pit_record *downstream = entry->downstreams;
+	     downstream && tries < MAX_GREETERS; downstream = downstream->next) {
 		struct request request;
 
-		if (downstream_is_waiting(forwarder, downstream) &&
-		    request_for(forwarder, entry, downstream, &request) &&
-		    request.strategy->floods && request.route == route &&
-		    may_cross(&request, joiner))
-			return send_to_member(forwarder, &request, joiner,
-			                      pit_record_of(entry->upstreams, joiner->id));
+		if (!downstream_is_waiting(forwarder, downstream) ||
+		    (!is_owed && !downstream->own_interest))
+			continue;
+		tries++;
+		request_for(forwarder, entry, downstream, &request);
+		bool left_out = greet(forwarder, &request, since) > 0;
+		if (!downstream->own_interest)
+			is_owed = left_out;
 	}
-	return false;
-}
-
-static bool greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, void *context)
-{
-	const struct joiners *joiners = context;
-	bool sent = false;
-
-	for (unsigned i = 0; entry->flooded && i < joiners->count; i++)
-		sent |= greet(forwarder, entry, joiners->route, joiners->faces[i]);
-	return sent;
-}
-
-void offer_to_joiners(struct forwarder *forwarder, struct joiners *joiners)
-{
-	if (joiners->count > 0 && forwarder->flooded_entries > 0)
-		pending_revise_all(forwarder, greet_joiners, joiners);
 }

@@ -257,25 +257,6 @@ NEVER_INLINE void pending_timer_fired(struct forwarder *forwarder, struct pit_en
 		pending_schedule(forwarder, entry);
 }
 
-void pending_revise_all(struct forwarder *forwarder,
-                        bool (*revise)(struct forwarder *, struct pit_entry *, void *context),
-                        void *context)
-{
-	const struct pit *pit = &forwarder->pit;
-	uint32_t left = pit->entries;
-
-	for (uint64_t position = 0; left > 0; position++) {
-		block_ref block = index_at(&pit->index, position);
-		struct pit_entry *entry = heap_at(&pit->heap, block);
-
-		if (!block)
-			continue;
-		left--;
-		if (revise(forwarder, entry, context))
-			pending_schedule(forwarder, entry);
-	}
-}
-
 static void orphan(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	forwarder->hooks.counters->unsatisfied += !entry->upstreams;
@@ -284,13 +265,11 @@ static void orphan(struct forwarder *forwarder, struct pit_entry *entry)
 }
 
 /* With no other way, it waits in silence for the consumer's retransmission, as in NFD. */
-static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry,
-                                  void *context)
+bool pending_do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	bool dropped = drop_stale_downstreams(forwarder, entry);
 	const struct pit_record *lost = NULL;
 
-	(void)context;
 	if (dropped && !entry->downstreams)
 		orphan(forwarder, entry);
 	for (struct pit_record *record = entry->upstreams; record; record = record->next) {
@@ -303,9 +282,4 @@ static bool do_without_lost_faces(struct forwarder *forwarder, struct pit_entry 
 	if (lost && !pending_live_upstream(forwarder, entry, FACE_NONE))
 		fail_over(forwarder, entry, lost);
 	return dropped || lost;
-}
-
-void pending_fail_over_lost_faces(struct forwarder *forwarder)
-{
-	pending_revise_all(forwarder, do_without_lost_faces, NULL);
 }

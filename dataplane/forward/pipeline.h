@@ -116,11 +116,8 @@ enum ending {
 };
 
 void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum ending ending);
-/* `revise` returns true if it changed the entry, which it must not end. */
-void pending_revise_all(struct forwarder *forwarder,
-                        bool (*revise)(struct forwarder *, struct pit_entry *, void *context),
-                        void *context);
-void pending_fail_over_lost_faces(struct forwarder *forwarder);
+/* Drops closed downstreams, and fails over from lost upstreams. True if it changed the entry. */
+bool pending_do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry);
 
 static inline bool upstream_is_live(const struct forwarder *forwarder,
                                     const struct pit_record *record)
@@ -212,18 +209,17 @@ struct face *preferred_face(const struct forwarder *forwarder, const struct requ
 
 enum forward_result forward_to_all(struct forwarder *forwarder, const struct request *request);
 
-/* The faces that a change adds to a route. */
-struct joiners {
-	const struct route *route;
-	unsigned count;
-	struct face *faces[ROUTE_MAX_HOPS];
-};
+/* Just before a route is set: notes the faces that it gains, if any. `old` may be NULL. */
+bool note_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
+                  unsigned count);
+/* Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
+ */
+void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_t since);
 
-/* `old` may be NULL. */
-void find_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
-                  unsigned count, struct joiners *joiners);
-/* Sends them the flooded Interests that are pending on their route. */
-void offer_to_joiners(struct forwarder *forwarder, struct joiners *joiners);
+/* maintenance.c */
+
+/* NEVER while there is none to do. */
+uint64_t maintenance_due(const struct forwarder *forwarder);
 
 /* failover.c */
 

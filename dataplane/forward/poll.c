@@ -78,8 +78,7 @@ static bool faces_have_changed(const struct forwarder *forwarder)
 
 static void take_in_faces(struct forwarder *forwarder)
 {
-	if (faces_refresh(forwarder))
-		pending_fail_over_lost_faces(forwarder);
+	forwarder->review.waiting.lost_faces |= faces_refresh(forwarder);
 }
 
 NEVER_INLINE bool catch_up(struct forwarder *forwarder, uint64_t now)
@@ -151,7 +150,7 @@ static void read_mail(struct forwarder *forwarder, struct mailbox *mailbox)
 	mailbox_release(mailbox);
 }
 
-bool forwarder_poll(struct forwarder *forwarder, uint64_t now)
+bool forwarder_serve(struct forwarder *forwarder, uint64_t now)
 {
 	bool worked = catch_up(forwarder, now);
 
@@ -162,10 +161,6 @@ bool forwarder_poll(struct forwarder *forwarder, uint64_t now)
 			read_mail(forwarder, mailbox);
 			worked = true;
 		}
-	}
-	if (cache_upkeep_due(&forwarder->cache) <= forwarder->now) {
-		cache_upkeep(&forwarder->cache);
-		worked = true;
 	}
 	if (forwarder->reassembly_due <= forwarder->now) {
 		forwarder->reassembly_due =
@@ -187,6 +182,6 @@ uint64_t forwarder_deadline(const struct forwarder *forwarder)
 		return 0;
 
 	uint64_t timers = timers_next(&forwarder->pit.timers);
-	uint64_t upkeep = cache_upkeep_due(&forwarder->cache);
-	return LESSER(LESSER(timers, upkeep), forwarder->reassembly_due);
+	uint64_t maintenance = maintenance_due(forwarder);
+	return LESSER(LESSER(timers, maintenance), forwarder->reassembly_due);
 }

@@ -51,6 +51,7 @@ struct face {
 	uint64_t probe_at; /* when a suspect face next gets a chance */
 	uint64_t flows_changed_at;
 	uint32_t timeouts_in_a_row;
+	uint32_t joined_at; /* the FIB's version when a route last gained this face */
 	uint32_t flows, prefetches;
 	uint32_t pit_units; /* held by its Interests */
 	struct face_params params; /* `face` is 0 when control has sent no row */
@@ -67,6 +68,15 @@ struct outbox {
 	struct send *last_from_frame; /* the latest send of the packet in hand, while it is here */
 	struct send sends[BURST_MAX];
 	uint8_t scratch[2 * LP_FRAME_MAX];
+};
+
+/* A pass over the PIT, a step at a time, for what changes of faces and routes mean to it. */
+struct review {
+	struct review_reasons {
+		bool lost_faces, new_hops;
+	} running, waiting; /* the second for changes that came after this pass began */
+	uint64_t cursor;
+	uint32_t reviewed_version, target_version; /* of the FIB, before this pass and after it */
 };
 
 struct forwarder {
@@ -88,6 +98,7 @@ struct forwarder {
 	struct cache cache;
 	struct fib fib;
 	struct pit pit;
+	struct review review;
 	struct dead_nonces dead_nonces;
 	struct searches searches;
 	struct readahead readahead;

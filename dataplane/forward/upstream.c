@@ -39,6 +39,7 @@ static void note_send(const struct forwarder *forwarder, const struct request *r
 {
 	record->nonce = request->interest.nonce;
 	record->last_sent = forwarder->now;
+	record->fib_version = forwarder->fib.version;
 	record->expiry = forwarder->now + request->interest.lifetime_ms * MILLISECOND;
 	record->sends += record->sends < UINT8_MAX;
 	record->nack_reason = 0;

@@ -10,7 +10,6 @@ enum {
 	MIN_HISTORY_LINES = 1024,
 	/* Further victims to try when free memory is in pieces, before moving entries. */
 	EXTRA_VICTIMS = 4,
-	UPKEEP_STEP = 256,
 	HALF_LIVES_PER_COST_HALF_LIFE = 2,
 };
 
@@ -247,7 +246,12 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 {
 	size_t length = arrival->data->wire.length;
 
-	while (!cache_fits(cache, length))
+	/* Under a limit that has just been lowered one leaves for one, and maintenance does the
+	 * rest. */
+	if (cache->store.entries >= cache->entry_limit &&
+	    (!evict_next(cache) || cache->entry_limit == 0))
+		return NULL;
+	while (!store_fits(&cache->store, length))
 		if (!evict_next(cache))
 			return NULL;
 
@@ -399,9 +403,9 @@ void cache_reclaim(struct cache *cache)
 	store_reclaim(&cache->store);
 }
 
-void cache_upkeep(struct cache *cache)
+void cache_maintain(struct cache *cache)
 {
-	for (unsigned step = 0; step < UPKEEP_STEP; step++) {
+	for (unsigned step = 0; step < ENTRIES_PER_STEP; step++) {
 		struct entry *oldest = queue_oldest_on_probation(&cache->queues);
 
 		if (oldest && probation_ends(cache, oldest) <= cache->now)
@@ -412,7 +416,7 @@ void cache_upkeep(struct cache *cache)
 	store_reclaim(&cache->store);
 }
 
-uint64_t cache_upkeep_due(const struct cache *cache)
+uint64_t cache_maintenance_due(const struct cache *cache)
 {
 	const struct entry *oldest = queue_oldest_on_probation(&cache->queues);
 

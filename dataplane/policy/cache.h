@@ -52,7 +52,8 @@ static inline void cache_expect(const struct cache *cache, uint64_t hash)
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 
-/* At most 64. Entries may leave the store here, but can be read until the next offer or upkeep. */
+/* At most 64. Entries may leave the store here, but can be read until the next offer or
+ * maintenance. */
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count);
 
 /* It was prefetched, and nobody has asked for it yet. */
@@ -63,8 +64,8 @@ bool cache_has_probation_room(const struct cache *cache);
 /* Frees the memory of removed entries that other workers can no longer see. */
 void cache_reclaim(struct cache *cache);
 /* A bounded step of ending probations, shrinking to a lowered limit and freeing memory. */
-void cache_upkeep(struct cache *cache);
-uint64_t cache_upkeep_due(const struct cache *cache);
+void cache_maintain(struct cache *cache);
+uint64_t cache_maintenance_due(const struct cache *cache);
 
 /* See forwarder_walk_cache and forwarder_restore. */
 bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache_visitor *visit,

@@ -1,8 +1,6 @@
 /* Listing and erasing a shard's Data, taking it out for a snapshot, and putting it back. */
 #include "policy/policy.h"
 
-enum { WALK_SLICE = 256 * INDEX_SLOTS };
-
 static struct cached_data describe(const struct cache *cache, const struct entry *entry)
 {
 	bool on_probation = ranking_of(entry)->on_probation;
@@ -22,12 +20,15 @@ bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache
 {
 	const struct store_view *view = &cache->store.view;
 	uint64_t positions = index_positions(&view->index);
+	uint64_t end = LESSER(*cursor + INDEX_POSITIONS_PER_STEP, positions);
+	block_ref block;
 
-	for (uint64_t end = LESSER(*cursor + WALK_SLICE, positions); *cursor < end; ++*cursor) {
-		block_ref block = index_at(&view->index, *cursor);
+	for (unsigned seen = 0;
+	     seen < ENTRIES_PER_STEP && (block = index_seek(&view->index, cursor, end));
+	     seen++, ++*cursor) {
 		struct entry *entry = store_entry(view, block);
 
-		if (!block || !name_starts_with(entry_name(entry), prefix))
+		if (!name_starts_with(entry_name(entry), prefix))
 			continue;
 		struct cached_data cached = describe(cache, entry);
 		enum visit verdict = visit(context, &cached);
@@ -37,6 +38,7 @@ bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache
 		if (verdict == VISIT_ERASE)
 			cache_discard(cache, entry, REMOVAL_ERASED);
 	}
+	store_reclaim(&cache->store);
 	return *cursor < positions;
 }
 

@@ -44,6 +44,9 @@ float entry_utility(const struct cache *cache, const struct entry *entry);
 /* The oldest resident of the lowest rank. */
 struct entry *first_in_line(struct cache *cache);
 
+/* Entries that one step of maintenance deals with, which takes some tens of microseconds. */
+enum { ENTRIES_PER_STEP = 64 };
+
 /* cache.c */
 
 float cache_cost_of(const struct cache *cache, const struct arrival *arrival);

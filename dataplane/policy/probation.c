@@ -54,7 +54,9 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 	unsigned units = entry_units(arrival->data->wire.length);
 	struct entry *entry;
 
-	while ((entry = in_the_way(cache, units)))
+	/* No more than it displaces, however far the share has just been lowered. */
+	for (unsigned freed = 0; freed < units && (entry = in_the_way(cache, units));
+	     freed += entry->units)
 		cache_discard(cache, entry,
 		              is_awaited(cache, entry) ? REMOVAL_CROWDED_OUT : REMOVAL_ORDINARY);
 	entry = cache_add(cache, arrival, cost);

@@ -28,6 +28,8 @@ ALWAYS_INLINE struct entry *queue_entry(const struct queues *queues, block_ref b
 
 ALWAYS_INLINE void queue_unlink(const struct queues *queues, const struct entry *entry)
 {
+	INVARIANT(ranking_of(queue_entry(queues, ranking_of(entry)->previous))->next ==
+	          heap_ref(queues->heap, entry));
 	ranking_of(queue_entry(queues, ranking_of(entry)->previous))->next =
 		ranking_of(entry)->next;
 	ranking_of(queue_entry(queues, ranking_of(entry)->next))->previous =
@@ -49,6 +51,7 @@ ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry
 {
 	unsigned queue = (queues->rank_zero + rank) % RANKS;
 
+	INVARIANT(rank < RANKS);
 	queues->maybe_filled[queue / 64] |= UINT64_C(1) << queue % 64;
 	queues->lowest = LESSER(queues->lowest, rank);
 	queue_append(queues, 1 + queue, entry);

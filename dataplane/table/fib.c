@@ -82,6 +82,7 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 	struct route *route = heap_at(&fib->heap, block);
 	*route = (struct route){
 		.hash = hash,
+		.version = ++fib->version,
 		.name_length = (uint16_t)prefix.length,
 		.hop_count = (uint16_t)count,
 		.strategy = (uint8_t)strategy,
@@ -113,13 +114,14 @@ const struct route *fib_find(const struct fib *fib, struct span prefix)
 	return find(fib, hash_bytes(fib->hasher, prefix), prefix);
 }
 
-void fib_clear(struct fib *fib)
+bool fib_clear_some(struct fib *fib, uint64_t *cursor)
 {
-	for (uint64_t position = 0; fib->routes > 0; position++) {
-		block_ref block = index_at(&fib->index, position);
-		if (block)
-			erase(fib, heap_at(&fib->heap, block));
-	}
+	uint64_t end =
+		LESSER(*cursor + INDEX_POSITIONS_PER_STEP / 16, index_positions(&fib->index));
+
+	for (block_ref block; (block = index_seek(&fib->index, cursor, end));)
+		erase(fib, heap_at(&fib->heap, block));
+	return fib->routes > 0;
 }
 
 static unsigned deepest(uint64_t depths)

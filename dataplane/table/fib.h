@@ -9,6 +9,7 @@
 
 struct route {
 	uint64_t hash;
+	uint32_t version; /* the FIB's, when it was set */
 	uint16_t name_length, hop_count;
 	uint8_t strategy, depth, units;
 	struct next_hop hops[]; /* cheapest first, and then the name */
@@ -19,6 +20,7 @@ struct fib {
 	const struct name_hasher *hasher;
 	uint32_t routes, max_routes;
 	uint32_t routes_with_hops; /* the others only choose a strategy */
+	uint32_t version; /* counts the routes set */
 	uint64_t depths;
 	const struct route *recent; /* the next name is likely under it too, which saves a hash */
 	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
@@ -38,7 +40,8 @@ void fib_start(struct fib *fib, const struct name_hasher *hasher);
 bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
              unsigned count);
 void fib_remove(struct fib *fib, struct span prefix);
-void fib_clear(struct fib *fib);
+/* Start with *cursor at 0, and add no route meanwhile. False once none is left. */
+bool fib_clear_some(struct fib *fib, uint64_t *cursor);
 
 /* The route of exactly this prefix, or NULL. */
 const struct route *fib_find(const struct fib *fib, struct span prefix);

@@ -77,6 +77,8 @@ void heap_start(struct heap *heap)
 
 NEVER_INLINE block_ref heap_allocate(struct heap *heap, unsigned units)
 {
+	INVARIANT(units > 0 && units <= HEAP_MAX_UNITS);
+
 	unsigned word = units / 64;
 	uint64_t fitting = heap->filled_lists[word] & UINT64_MAX << units % 64;
 
@@ -96,6 +98,9 @@ NEVER_INLINE block_ref heap_allocate(struct heap *heap, unsigned units)
 
 NEVER_INLINE void heap_free(struct heap *heap, block_ref block, uint32_t units)
 {
+	INVARIANT(block >= heap->first && block + units <= heap->end);
+	INVARIANT(!test_bit(heap->free_ends, block) &&
+	          !test_bit(heap->free_ends, block + units - 1));
 	heap->free_units += units;
 	if (test_bit(heap->free_ends, block + units))
 		units += remove_hole(heap, block + units);

@@ -1,5 +1,7 @@
 #include "table/index.h"
 
+#include <stdlib.h>
+
 #define PASSED_BY_ONE (UINT64_C(1) << 32)
 
 void index_layout_shared(struct index *index, struct arena *arena, uint32_t capacity,
@@ -41,6 +43,7 @@ static uint64_t tag_in_lane(uint64_t hash, unsigned slot)
 
 void index_insert(struct index *index, uint64_t hash, block_ref block)
 {
+	INVARIANT(block != 0);
 	for (struct bucket *bucket = index_home(index, hash);;
 	     bucket = index_after(index, bucket)) {
 		struct index_probe empty = {.bucket = bucket};
@@ -60,16 +63,16 @@ void index_insert(struct index *index, uint64_t hash, block_ref block)
 /* INDEX_SLOTS if the block is not in this bucket. */
 ALWAYS_INLINE unsigned slot_of(const struct bucket *bucket, uint64_t hash, block_ref block)
 {
-	struct index_probe probe = {
-		.bucket = bucket,
-		.tag = (unsigned)index_tag(hash),
-	};
+	struct index_probe probe = index_probe_at(bucket, hash);
 
-	for (index_scan(&probe); probe.matches != 0; probe.matches &= probe.matches - 1) {
+	for (; probe.matches != 0; probe.matches &= probe.matches - 1) {
 		unsigned slot = index_first_slot(probe.matches);
 		if (atomic_load_explicit(&bucket->blocks[slot], memory_order_relaxed) == block)
 			return slot;
 	}
+	/* In every build, since the search would otherwise go round for ever. */
+	if (!index_was_passed_by(bucket))
+		abort();
 	return INDEX_SLOTS;
 }
 
@@ -96,4 +99,21 @@ void index_replace(struct index *index, uint64_t hash, block_ref old_block, bloc
 	while ((slot = slot_of(bucket, hash, old_block)) == INDEX_SLOTS)
 		bucket = index_after(index, bucket);
 	atomic_store_explicit(&bucket->blocks[slot], new_block, memory_order_release);
+}
+
+block_ref index_seek(const struct index *index, uint64_t *position, uint64_t end)
+{
+	while (*position < end) {
+		const struct bucket *bucket = index_bucket(index, *position / INDEX_SLOTS);
+		struct index_probe empty = {.bucket = bucket};
+		unsigned first = *position % INDEX_SLOTS;
+
+		index_scan(&empty);
+		unsigned slot = first + index_first_slot(~empty.matches >> first);
+		*position += slot - first;
+		if (slot < INDEX_SLOTS && *position < end)
+			return atomic_load_explicit(&bucket->blocks[slot], memory_order_relaxed);
+	}
+	*position = end;
+	return 0;
 }

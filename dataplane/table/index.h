@@ -26,6 +26,9 @@
 
 enum { INDEX_SLOTS = 10, INDEX_LOAD = 8, INDEX_GROUP = 8 };
 
+/* The most that one step of a long walk looks through. */
+enum { INDEX_POSITIONS_PER_STEP = 512 * INDEX_SLOTS };
+
 struct bucket {
 	/* Slot s is 16-bit lane s % 4 of word s / 4. The count is the top half of the last word. */
 	_Atomic uint64_t tags[3];
@@ -50,7 +53,8 @@ void index_layout(struct index *index, struct arena *arena, uint32_t capacity);
 void index_layout_shared(struct index *index, struct arena *arena, uint32_t capacity,
                          uint32_t guest_lines);
 
-/* The caller keeps within the capacity, and removes or replaces only what is there. */
+/* The caller keeps within the capacity, and removes or replaces only what is there, on pain of an
+ * abort. */
 void index_insert(struct index *index, uint64_t hash, block_ref block);
 void index_remove(struct index *index, uint64_t hash, block_ref block);
 void index_replace(struct index *index, uint64_t hash, block_ref old_block, block_ref new_block);
@@ -67,6 +71,9 @@ static inline block_ref index_at(const struct index *index, uint64_t position)
 
 	return atomic_load_explicit(&bucket->blocks[position % INDEX_SLOTS], memory_order_relaxed);
 }
+
+/* Moves *position on to the first block before `end`, and returns that block, or 0. */
+block_ref index_seek(const struct index *index, uint64_t *position, uint64_t end);
 
 static inline uint64_t index_positions(const struct index *index)
 {

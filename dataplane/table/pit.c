@@ -123,6 +123,7 @@ void pit_erase(struct pit *pit, struct pit_entry *entry)
 {
 	block_ref block = heap_ref(&pit->heap, entry);
 
+	INVARIANT(!entry->downstreams && !entry->upstreams);
 	if (entry->can_be_prefix)
 		count_prefix(pit, entry, -1);
 	timer_cancel(&pit->timers, &entry->timer);
@@ -179,6 +180,7 @@ void pit_remove_record(struct pit *pit, struct pit_record **link)
 {
 	struct pit_record *record = *link;
 
+	INVARIANT(pit->records_free < pit->max_records);
 	*link = record->next;
 	record->next = pit->free_records;
 	pit->free_records = record;

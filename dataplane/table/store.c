@@ -11,6 +11,8 @@ enum {
 	/* Readers leave within a burst, so a short wait beats losing the packet. */
 	RECLAIM_ATTEMPTS = 256,
 	STRETCH_SEARCH_BLOCKS = 512,
+	/* In one call. A reader that was descheduled may have held up a great many. */
+	MAX_FREED = 256,
 };
 
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
@@ -130,32 +132,32 @@ static void retire(struct store *store, struct entry *entry)
 	store->retired = heap_ref(&store->heap, entry);
 }
 
-static void free_all(struct store *store, block_ref *list)
+/* False if some are left. */
+static bool free_some(struct store *store, block_ref *list)
 {
-	while (*list) {
+	for (unsigned freed = 0; *list && freed < MAX_FREED; freed++) {
 		block_ref block = *list;
 		const struct entry *entry = store_entry(&store->view, block);
 
 		*list = entry->next_removed;
 		heap_free(&store->heap, block, entry->units);
 	}
+	return *list == 0;
 }
 
 NEVER_INLINE bool store_reclaim(struct store *store)
 {
-	if (!store->epochs) {
-		free_all(store, &store->retired);
-		return true;
-	}
+	if (!store->epochs)
+		return free_some(store, &store->retired);
 	while (store->waiting || store->retired) {
 		if (!store->waiting) {
 			store->waiting = store->retired;
 			store->retired = 0;
 			store->waiting_epoch = epoch_advance(store->epochs);
 		}
-		if (!epoch_passed(store->epochs, store->waiting_epoch))
+		if (!epoch_passed(store->epochs, store->waiting_epoch) ||
+		    !free_some(store, &store->waiting))
 			return false;
-		free_all(store, &store->waiting);
 	}
 	return true;
 }
@@ -186,6 +188,9 @@ static block_ref allocate(struct store *store, unsigned units)
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, uint64_t now)
 {
+	INVARIANT(store_fits(store, data->wire.length));
+	INVARIANT(!store_find(&store->view, hash, name_span(&data->name)));
+
 	unsigned units = entry_units(data->wire.length);
 	block_ref block = allocate(store, units);
 
@@ -213,6 +218,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 
 void store_remove(struct store *store, struct entry *entry)
 {
+	INVARIANT(!entry->is_removed && store->units >= entry->units);
 	index_remove(&store->view.index, entry->hash, heap_ref(&store->heap, entry));
 	store->entries--;
 	store->units -= entry->units;

@@ -165,26 +165,37 @@ ALWAYS_INLINE void send_on_port(struct worker *worker, const struct face *face, 
 		count_link_result(worker->counters, result);
 }
 
-/* One Data for very many faces can fill the channel, which the socket thread never leaves full. */
-static struct parcel *put_patiently(struct worker *worker, const struct send *send)
+/*
+ * One packet for very many faces can fill the channel, which the socket thread never leaves full.
+ * A worker with ports has no time to wait for that.
+ */
+static NEVER_INLINE void await_room(struct worker *worker, size_t bytes)
 {
 	const struct timespec pause = timespec_of(50 * MICROSECOND);
-	struct parcel *parcel = NULL;
 
 	channel_publish(&worker->outbound);
-	while (!parcel && clock_now() < worker->now + OUTBOUND_PATIENCE) {
+	while (worker->intake_count == 0 && !channel_has_room(&worker->outbound, bytes) &&
+	       clock_now() < worker->now + OUTBOUND_PATIENCE)
 		nanosleep(&pause, NULL);
-		parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
-	}
-	return parcel;
+}
+
+void worker_make_room(void *context)
+{
+	struct worker *worker = context;
+	size_t bytes = BURST_MAX * parcel_size(LP_FRAME_MAX);
+
+	if (UNLIKELY(!channel_has_room(&worker->outbound, bytes)))
+		await_room(worker, bytes);
 }
 
 static NEVER_INLINE void send_on_socket(struct worker *worker, const struct send *send)
 {
 	struct parcel *parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
 
-	if (UNLIKELY(!parcel) && worker->intake_count == 0)
-		parcel = put_patiently(worker, send);
+	if (UNLIKELY(!parcel)) {
+		await_room(worker, parcel_size(send->packet.length));
+		parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
+	}
 	if (UNLIKELY(!parcel)) {
 		worker->counters->send_queue_full++;
 		return;

@@ -1,4 +1,4 @@
-/* A function that one thread has another run between bursts, and waits for. */
+/* Work that one thread has another do between bursts, at once or in steps, and waits for. */
 #pragma once
 
 #include <errno.h>
@@ -10,6 +10,7 @@
 struct errand {
 	_Atomic bool is_due;
 	void (*run)(void *runner, void *argument);
+	bool (*step)(void *runner, void *argument); /* in place of `run`; false after the last */
 	void *argument;
 	sem_t done;
 	pthread_mutex_t turn; /* among those who post, from the post to the end of the wait */
@@ -22,14 +23,28 @@ static inline void errand_init(struct errand *errand)
 	pthread_mutex_init(&errand->turn, NULL);
 }
 
-static inline void errand_post(struct errand *errand, struct doorbell *bell,
-                               void (*run)(void *runner, void *argument), void *argument)
+static inline void errand_post_either(struct errand *errand, struct doorbell *bell,
+                                      void (*run)(void *runner, void *argument),
+                                      bool (*step)(void *runner, void *argument), void *argument)
 {
 	pthread_mutex_lock(&errand->turn);
 	errand->run = run;
+	errand->step = step;
 	errand->argument = argument;
 	atomic_store_explicit(&errand->is_due, true, memory_order_release);
 	doorbell_ring(bell);
+}
+
+static inline void errand_post(struct errand *errand, struct doorbell *bell,
+                               void (*run)(void *runner, void *argument), void *argument)
+{
+	errand_post_either(errand, bell, run, NULL, argument);
+}
+
+static inline void errand_post_steps(struct errand *errand, struct doorbell *bell,
+                                     bool (*step)(void *runner, void *argument), void *argument)
+{
+	errand_post_either(errand, bell, NULL, step, argument);
 }
 
 static inline void errand_wait(struct errand *errand)
@@ -52,11 +67,16 @@ static inline bool errand_is_due(const struct errand *errand)
 	return atomic_load_explicit(&errand->is_due, memory_order_acquire);
 }
 
-static inline void errand_run_if_due(struct errand *errand, void *runner)
+/* Runs it, or its next step. False if there was none. */
+static inline bool errand_run_if_due(struct errand *errand, void *runner)
 {
 	if (LIKELY(!errand_is_due(errand)))
-		return;
-	errand->run(runner, errand->argument);
+		return false;
+	if (errand->run)
+		errand->run(runner, errand->argument);
+	else if (errand->step(runner, errand->argument))
+		return true;
 	atomic_store_explicit(&errand->is_due, false, memory_order_relaxed);
 	sem_post(&errand->done);
+	return true;
 }

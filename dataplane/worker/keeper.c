@@ -6,19 +6,9 @@
 #include "common/log.h"
 #include "common/units.h"
 #include "snapshot/file.h"
-#include "worker/worker.h"
+#include "worker/cache_batch.h"
 
-/* A batch holds a worker up for about as long as a few bursts would. */
-enum { BATCH_BYTES = 256 * 1024, BATCH_RECORDS = 256 };
-#define EXPORT_TIME (200 * MICROSECOND)
-
-struct batch {
-	size_t used;
-	unsigned count;
-	struct cached_data items[BATCH_RECORDS];
-	uint8_t owners[BATCH_RECORDS];
-	uint8_t bytes[BATCH_BYTES];
-};
+enum { RESTORED_PER_STEP = 16 };
 
 struct keeper {
 	struct dataplane *dataplane;
@@ -29,11 +19,12 @@ struct keeper {
 
 	/* The thread's while it runs. */
 	bool is_loaded; /* until then, a save would lose what is still only on disk */
-	uint64_t restored, cursor;
-	bool has_more;
+	uint64_t restored;
+	unsigned offered; /* of the batch, to the worker at hand */
 	struct keeper_report report;
-	struct batch batch;
-	uint8_t records[BATCH_BYTES + BATCH_RECORDS * SNAPSHOT_RECORD_EXTRA];
+	struct cache_batch batch;
+	uint8_t owners[CACHE_BATCH_ENTRIES];
+	uint8_t records[CACHE_BATCH_BYTES + CACHE_BATCH_ENTRIES * SNAPSHOT_RECORD_EXTRA];
 };
 
 static struct moment this_moment(void)
@@ -41,71 +32,43 @@ static struct moment this_moment(void)
 	return (struct moment){clock_now(), clock_unix()};
 }
 
-static bool is_full(const struct batch *batch)
-{
-	return batch->count == BATCH_RECORDS || batch->used + NDN_PACKET_MAX > BATCH_BYTES;
-}
-
-static enum visit add_to_batch(void *context, const struct cached_data *kept)
-{
-	struct batch *batch = context;
-
-	if (is_full(batch))
-		return VISIT_STOP;
-	if (kept->on_probation)
-		return VISIT_KEEP;
-	batch->items[batch->count] = *kept;
-	batch->items[batch->count++].wire.bytes =
-		memcpy(batch->bytes + batch->used, kept->wire.bytes, kept->wire.length);
-	batch->used += kept->wire.length;
-	return VISIT_KEEP;
-}
-
-static void clear_batch(struct batch *batch)
-{
-	batch->used = 0;
-	batch->count = 0;
-}
-
-static void on_worker(struct keeper *keeper, unsigned index, void (*run)(void *, void *))
-{
-	struct worker *worker = keeper->dataplane->workers[index];
-
-	errand_call(&worker->errand, &worker->bell, run, keeper);
-}
-
-static void restore_own(void *runner, void *argument)
+static bool restore_step(void *runner, void *argument)
 {
 	struct worker *worker = runner;
 	struct keeper *keeper = argument;
-	const struct batch *batch = &keeper->batch;
+	const struct cache_batch *batch = &keeper->batch;
+	unsigned end = LESSER(keeper->offered + RESTORED_PER_STEP, batch->count);
 
-	for (unsigned i = 0; i < batch->count; i++)
-		if (batch->owners[i] == worker->index)
-			keeper->restored +=
-				forwarder_restore(worker->forwarder, &batch->items[i], worker->now);
+	for (; keeper->offered < end; keeper->offered++)
+		if (keeper->owners[keeper->offered] == worker->index)
+			keeper->restored += forwarder_restore(
+				worker->forwarder, &batch->entries[keeper->offered], worker->now);
+	return end < batch->count;
 }
 
 static void restore_all(struct keeper *keeper, struct snapshot_reader *reader)
 {
 	const struct dataplane *dataplane = keeper->dataplane;
-	struct batch *batch = &keeper->batch;
+	struct cache_batch *batch = &keeper->batch;
 	struct cached_data kept;
 	struct data data;
 
 	while (reader->taken < reader->count && !keeper->must_stop) {
 		uint64_t owners = 0;
 
-		clear_batch(batch);
-		while (!is_full(batch) && snapshot_next(reader, &kept, &data)) {
+		cache_batch_clear(batch);
+		while (!cache_batch_is_full(batch) && snapshot_next(reader, &kept, &data)) {
 			unsigned owner = node_owner_of(dataplane->node, &data.name);
 
 			owners |= UINT64_C(1) << owner;
-			batch->owners[batch->count] = (uint8_t)owner;
-			add_to_batch(batch, &kept);
+			keeper->owners[batch->count] = (uint8_t)owner;
+			cache_batch_add(batch, &kept);
 		}
-		for (; owners != 0; owners &= owners - 1)
-			on_worker(keeper, (unsigned)__builtin_ctzll(owners), restore_own);
+		for (; owners != 0; owners &= owners - 1) {
+			keeper->offered = 0;
+			worker_take_steps(dataplane->workers[__builtin_ctzll(owners)], restore_step,
+			                  keeper);
+		}
 	}
 }
 
@@ -151,40 +114,30 @@ static void *load(void *argument)
 	return NULL;
 }
 
-static void export_slice(void *runner, void *argument)
-{
-	const struct worker *worker = runner;
-	struct keeper *keeper = argument;
-
-	do
-		keeper->has_more =
-			forwarder_walk_cache(worker->forwarder, (struct span){0}, &keeper->cursor,
-		                             add_to_batch, &keeper->batch);
-	while (keeper->has_more && !is_full(&keeper->batch) &&
-	       clock_now() < worker->now + EXPORT_TIME);
-}
-
 static bool write_shard(struct keeper *keeper, unsigned worker, struct draft *draft,
                         struct moment now)
 {
 	struct keeper_report *report = &keeper->report;
-	struct batch *batch = &keeper->batch;
+	struct cache_batch *batch = &keeper->batch;
+	uint64_t cursor = 0;
 
-	keeper->cursor = 0;
-	do {
+	for (bool has_more = true; has_more;) {
 		size_t length = 0;
 
 		if (keeper->must_stop)
 			return fail(&report->error, "a snapshot gave way to the one at shutdown");
-		clear_batch(batch);
-		on_worker(keeper, worker, export_slice);
-		for (unsigned i = 0; i < batch->count; i++)
-			length += snapshot_put_record(keeper->records + length, &batch->items[i],
+		has_more = cache_batch_fetch(batch, keeper->dataplane->workers[worker],
+		                             (struct span){0}, &cursor);
+		for (unsigned i = 0; i < batch->count; i++) {
+			if (batch->entries[i].on_probation)
+				continue;
+			length += snapshot_put_record(keeper->records + length, &batch->entries[i],
 			                              now);
-		report->entries += batch->count;
+			report->entries++;
+		}
 		if (!draft_append(draft, keeper->records, length, &report->error))
 			return false;
-	} while (keeper->has_more);
+	}
 	return true;
 }
 

@@ -1,7 +1,8 @@
 worker_needs = [api, core, dpdk_io, snapshot, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
-    'burst.c', 'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
+    'burst.c', 'cache_batch.c',
+    'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
     'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',

@@ -15,6 +15,9 @@
 /* With nothing to poll it still wakes to look for new parameters. */
 #define LONGEST_SLEEP (250 * MILLISECOND)
 
+/* All bulk work stops for packets after this long, and under traffic then rests for twice that. */
+#define MAINTENANCE_BUDGET (100 * MICROSECOND)
+
 enum { SOCKET_BURSTS_AT_ONCE = 4 };
 
 _Static_assert((int)PORT_BURST <= (int)BURST_MAX, "the forwarder takes a port's burst whole");
@@ -84,6 +87,7 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	struct forwarder_hooks hooks = {
 		.transmit = worker_transmit,
 		.wake = dataplane->config.node.workers > 1 ? wake_other : NULL,
+		.make_room = worker_make_room,
 		.context = worker,
 		.counters = page_forwarder_counters(dataplane->page, index),
 		.face_counters = page_face_counters(dataplane->page, index),
@@ -163,6 +167,32 @@ static bool poll_sockets(struct worker *worker)
 	if (bursts > 0)
 		channel_release(&worker->inbound);
 	return bursts > 0;
+}
+
+static bool maintenance_step(struct worker *worker)
+{
+	bool worked = errand_run_if_due(&worker->errand, worker);
+
+	return forwarder_maintain(worker->forwarder) || worked;
+}
+
+static bool maintain(struct worker *worker)
+{
+	if (LIKELY(!maintenance_step(worker)))
+		return false;
+
+	uint64_t now = clock_now();
+	while (now < worker->now + MAINTENANCE_BUDGET && maintenance_step(worker))
+		now = clock_now();
+	worker->maintain_from = now + 2 * LESSER(now - worker->now, MAINTENANCE_BUDGET);
+	return true;
+}
+
+void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *argument),
+                       void *argument)
+{
+	errand_post_steps(&worker->errand, &worker->bell, step, argument);
+	errand_wait(&worker->errand);
 }
 
 static bool flush(struct worker *worker)
@@ -253,12 +283,13 @@ static void *run(void *argument)
 	while (!is_stopping(worker)) {
 		worker->now = clock_now();
 		follow_params(worker);
-		errand_run_if_due(&worker->errand, worker);
 
 		bool traffic = poll_ports(worker);
 		bool worked = poll_sockets(worker);
 
-		worked |= forwarder_poll(worker->forwarder, worker->now);
+		worked |= forwarder_serve(worker->forwarder, worker->now);
+		if (!(traffic || worked) || worker->now >= worker->maintain_from)
+			worked |= maintain(worker);
 		ip_reassembly_expire(worker->ip_reassembly, worker->now,
 		                     &worker->counters->ip_fragment_lost);
 		traffic |= flush(worker);

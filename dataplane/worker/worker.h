@@ -49,6 +49,7 @@ struct worker {
 	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
 	struct ip_reassembly *ip_reassembly;
 	uint64_t params_seen;
+	uint64_t maintain_from; /* under traffic, no sooner than this */
 	struct tap *taps[WATCHES_MAX];
 	struct thread thread;
 
@@ -65,6 +66,10 @@ bool worker_start(struct worker *worker, struct error *error);
 /* After dataplane->is_stopping is set. */
 void worker_stop(struct worker *worker);
 
+/* From another thread: has the worker take these steps as maintenance, and waits for the last. */
+void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *argument),
+                       void *argument);
+
 /*
  * The whole path of up to BURST_MAX received mbufs, which it takes over. It calls no device: what
  * is to be sent is left in worker->outlets[port].writer.
@@ -74,7 +79,9 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 
 /* The forwarder's transmit hook. */
 void worker_transmit(void *context, struct send *sends, unsigned count);
-/* The same, unseen by any watch. */
+/* The forwarder's make_room hook. */
+void worker_make_room(void *context);
+/* worker_transmit, unseen by any watch. */
 void worker_send(struct worker *worker, struct send *sends, unsigned count);
 
 /* Passes on the frames that wait for a port, others' too. True if any moved. */

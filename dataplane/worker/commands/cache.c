@@ -1,112 +1,107 @@
-/* Requests to list and erase cached Data, which each worker serves between its bursts. */
+/* Requests to list and erase cached Data, which each worker serves as maintenance. */
 #include "common/clock.h"
 #include "ndn/uri.h"
+#include "worker/cache_batch.h"
 #include "worker/commands/request.h"
 #include "worker/keeper.h"
-#include "worker/worker.h"
-
-/* An errand ends after this long, to let the worker forward. */
-#define WALK_SLICE (200 * MICROSECOND)
 
 struct walk {
 	struct span prefix;
-	enum visit (*visit)(void *context, const struct cached_data *data);
-	uint64_t limit, count;
-	uint64_t cursor, now;
-	bool is_shard_done, has_more;
-	json_t *entries;
-	size_t budget;
+	uint64_t limit, count, cursor;
+	bool has_more; /* it stopped at a limit */
+	uint8_t prefix_bytes[NDN_PACKET_MAX];
 };
 
-static enum visit stop_walk(struct walk *walk)
+static bool read_walk(struct request *request, struct walk *walk)
 {
-	walk->has_more = true;
-	return VISIT_STOP;
+	*walk = (struct walk){.limit = UINT64_MAX};
+	return request_name(request, json_object_get(request->arguments, "prefix"),
+	                    walk->prefix_bytes, &walk->prefix) &&
+	       request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit);
 }
 
-static enum visit list_entry(void *context, const struct cached_data *data)
+static void list_batch(struct walk *walk, const struct cache_batch *batch, json_t *entries,
+                       size_t *budget)
 {
-	struct walk *walk = context;
+	uint64_t now = clock_now();
 	char uri[NAME_URI_MAX];
 
-	if (walk->count == walk->limit ||
-	    !list_append(walk->entries,
-	                 json_pack("{ss sI sb sb}", "name",
-	                           name_to_uri(data->name, uri, sizeof(uri)), "bytes",
-	                           (json_int_t)data->wire.length, "fresh",
-	                           data->fresh_until > walk->now, "probation", data->on_probation),
-	                 &walk->budget))
-		return stop_walk(walk);
-	walk->count++;
-	return VISIT_KEEP;
-}
+	for (unsigned i = 0; i < batch->count && !walk->has_more; i++) {
+		const struct cached_data *cached = &batch->entries[i];
 
-static enum visit erase_entry(void *context, const struct cached_data *data)
-{
-	struct walk *walk = context;
-
-	(void)data;
-	if (walk->count == walk->limit)
-		return stop_walk(walk);
-	walk->count++;
-	return VISIT_ERASE;
-}
-
-static void walk_slice(void *runner, void *argument)
-{
-	struct worker *worker = runner;
-	struct walk *walk = argument;
-
-	walk->now = worker->now;
-	do
-		walk->is_shard_done = !forwarder_walk_cache(worker->forwarder, walk->prefix,
-		                                            &walk->cursor, walk->visit, walk) ||
-		                      walk->has_more;
-	while (!walk->is_shard_done && clock_now() < walk->now + WALK_SLICE);
-}
-
-static bool walk_cache(struct request *request, struct walk *walk)
-{
-	const struct dataplane *dataplane = request->dataplane;
-	uint8_t buffer[NDN_PACKET_MAX];
-
-	walk->limit = UINT64_MAX;
-	if (!request_name(request, json_object_get(request->arguments, "prefix"), buffer,
-	                  &walk->prefix) ||
-	    !request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit))
-		return false;
-	for (unsigned i = 0; i < dataplane->config.node.workers && !walk->has_more; i++) {
-		struct worker *worker = dataplane->workers[i];
-
-		walk->cursor = 0;
-		do {
-			errand_call(&worker->errand, &worker->bell, walk_slice, walk);
-		} while (!walk->is_shard_done);
+		walk->has_more = walk->count++ == walk->limit ||
+		                 !list_append(entries,
+		                              json_pack("{ss sI sb sb}", "name",
+		                                        name_to_uri(cached->name, uri, sizeof(uri)),
+		                                        "bytes", (json_int_t)cached->wire.length,
+		                                        "fresh", cached->fresh_until > now,
+		                                        "probation", cached->on_probation),
+		                              budget);
 	}
-	walk->prefix = (struct span){0};
-	json_object_set_new(request->reply, "more", json_boolean(walk->has_more));
-	return true;
 }
 
 bool serve_cache_list(struct request *request)
 {
-	struct walk walk = {
-		.visit = list_entry, .entries = json_array(), .budget = REPLY_LIST_BYTES};
-	bool is_done = walk_cache(request, &walk);
+	const struct dataplane *dataplane = request->dataplane;
+	size_t budget = REPLY_LIST_BYTES;
+	struct walk walk;
 
-	json_object_set_new(request->reply, "entries", walk.entries);
-	return is_done;
+	if (!read_walk(request, &walk))
+		return false;
+
+	struct cache_batch *batch = malloc(sizeof(*batch));
+	if (!batch)
+		return REFUSE(request, REQUEST_FAILED, "out of memory");
+
+	json_t *entries = json_array();
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++) {
+		walk.cursor = 0;
+		for (bool is_left = true; is_left && !walk.has_more;) {
+			is_left = cache_batch_fetch(batch, dataplane->workers[i], walk.prefix,
+			                            &walk.cursor);
+			list_batch(&walk, batch, entries, &budget);
+		}
+	}
+	free(batch);
+	json_object_set_new(request->reply, "entries", entries);
+	json_object_set_new(request->reply, "more", json_boolean(walk.has_more));
+	return true;
+}
+
+static enum visit erase_entry(void *context, const struct cached_data *cached)
+{
+	struct walk *walk = context;
+
+	(void)cached;
+	walk->has_more = walk->count == walk->limit;
+	walk->count += !walk->has_more;
+	return walk->has_more ? VISIT_STOP : VISIT_ERASE;
+}
+
+static bool erase_step(void *runner, void *argument)
+{
+	const struct worker *worker = runner;
+	struct walk *walk = argument;
+
+	return forwarder_walk_cache(worker->forwarder, walk->prefix, &walk->cursor, erase_entry,
+	                            walk) &&
+	       !walk->has_more;
 }
 
 bool serve_cache_erase(struct request *request)
 {
-	struct walk walk = {.visit = erase_entry};
+	const struct dataplane *dataplane = request->dataplane;
+	struct walk walk;
 
+	if (!read_walk(request, &walk))
+		return false;
 	/* Or what is erased could come back a moment later. */
-	keeper_finish_loading(request->dataplane->keeper);
-
-	bool is_done = walk_cache(request, &walk);
-
+	keeper_finish_loading(dataplane->keeper);
+	for (unsigned i = 0; i < dataplane->config.node.workers && !walk.has_more; i++) {
+		walk.cursor = 0;
+		worker_take_steps(dataplane->workers[i], erase_step, &walk);
+	}
 	json_object_set_new(request->reply, "erased", json_integer((json_int_t)walk.count));
-	return is_done;
+	json_object_set_new(request->reply, "more", json_boolean(walk.has_more));
+	return true;
 }

@@ -2,6 +2,9 @@
 #include "worker/commands/request.h"
 #include "worker/worker.h"
 
+/* No packet meets a change half made, unless it has more routes or next hops than this. */
+enum { ROUTES_PER_STEP = 64, HOPS_PER_STEP = 2 * ROUTE_MAX_HOPS };
+
 struct route_change {
 	struct span prefix; /* owned */
 	const char *uri;
@@ -17,6 +20,11 @@ struct route_batch {
 	/* The first change that was refused. Every FIB is alike, so worker 0 speaks for all. */
 	const struct route_change *refused;
 	enum route_status reason;
+	struct progress {
+		size_t applied;
+		uint64_t cursor; /* of the removal of all routes */
+		bool is_cleared;
+	} workers[WORKERS_MAX];
 };
 
 static bool read_hops(struct request *request, const json_t *hops, struct route_change *change)
@@ -66,30 +74,41 @@ static bool read_change(struct request *request, const json_t *route, struct rou
 	return true;
 }
 
-/* All in one errand, so that no packet meets a FIB that is half replaced. */
-static void apply_changes(void *runner, void *argument)
+static void apply_change(struct worker *worker, struct route_batch *batch,
+                         const struct route_change *change)
+{
+	if (change->is_removal) {
+		forwarder_remove_route(worker->forwarder, change->prefix);
+		return;
+	}
+
+	enum route_status status =
+		forwarder_set_route(worker->forwarder, change->prefix, change->strategy,
+	                            change->hops, change->hop_count, worker->now);
+	if (status != ROUTE_OK && worker->index == 0 && !batch->refused) {
+		batch->refused = change;
+		batch->reason = status;
+	}
+}
+
+static bool apply_step(void *runner, void *argument)
 {
 	struct worker *worker = runner;
 	struct route_batch *batch = argument;
+	struct progress *progress = &batch->workers[worker->index];
+	size_t end = LESSER(progress->applied + ROUTES_PER_STEP, batch->count);
 
-	if (batch->replace)
-		forwarder_clear_routes(worker->forwarder);
-	for (size_t i = 0; i < batch->count; i++) {
-		const struct route_change *change = &batch->changes[i];
-
-		if (change->is_removal) {
-			forwarder_remove_route(worker->forwarder, change->prefix);
-			continue;
-		}
-		enum route_status status =
-			forwarder_set_route(worker->forwarder, change->prefix, change->strategy,
-		                            change->hops, change->hop_count, worker->now);
-
-		if (status != ROUTE_OK && worker->index == 0 && !batch->refused) {
-			batch->refused = change;
-			batch->reason = status;
-		}
+	if (batch->replace && !progress->is_cleared) {
+		progress->is_cleared =
+			!forwarder_clear_routes(worker->forwarder, &progress->cursor);
+		return true;
 	}
+	for (unsigned hops = 0; progress->applied < end && hops < HOPS_PER_STEP;
+	     progress->applied++) {
+		apply_change(worker, batch, &batch->changes[progress->applied]);
+		hops += batch->changes[progress->applied].hop_count;
+	}
+	return progress->applied < batch->count;
 }
 
 static bool apply_everywhere(struct request *request, struct route_batch *batch)
@@ -98,7 +117,7 @@ static bool apply_everywhere(struct request *request, struct route_batch *batch)
 	const struct node_config *node = &request->dataplane->config.node;
 
 	for (unsigned i = 0; i < node->workers; i++)
-		errand_post(&workers[i]->errand, &workers[i]->bell, apply_changes, batch);
+		errand_post_steps(&workers[i]->errand, &workers[i]->bell, apply_step, batch);
 	for (unsigned i = 0; i < node->workers; i++)
 		errand_wait(&workers[i]->errand);
 	if (!batch->refused)

@@ -129,6 +129,7 @@ void rig_route(struct rig *rig, const char *prefix, enum strategy_id strategy,
 		assert_int_equal(forwarder_set_route(rig->forwarders[worker], name_of("%s", prefix),
 		                                     strategy, hops, count, rig->now),
 		                 ROUTE_OK);
+	rig_wait(rig, 0);
 }
 
 void rig_unroute(struct rig *rig, const char *prefix)

@@ -82,7 +82,8 @@ static void fib_agrees(void **state)
 			id = parent(id);
 		assert_int_equal(route ? route->hops[0].face : 0, cheapest[id]);
 	}
-	fib_clear(&fib);
+	for (uint64_t cursor = 0; fib_clear_some(&fib, &cursor);)
+		;
 	assert_null(fib_match_bytes(&fib, name_of(NAMES - 1, bytes)));
 }
 
