@@ -116,6 +116,21 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 	return fetch;
 }
 
+static uint32_t source_hops(const struct packet *packet)
+{
+	const struct lp_headers *headers = &packet->link.headers;
+
+	return headers->fields & LP_SOURCE_HOPS ? LESSER(headers->source_hops, UINT8_MAX) : 1;
+}
+
+/* Only a peer can say that the source is near, and across a costly link none is. */
+static unsigned distance_of(const struct packet *packet)
+{
+	bool is_near = (packet->face->flags & (FACE_PEER | FACE_COSTLY)) == FACE_PEER;
+
+	return is_near ? LESSER(GREATER(source_hops(packet), 1), DISTANCE_FAR) : DISTANCE_FAR;
+}
+
 /* The link headers that Data carries to every downstream. */
 struct onward {
 	uint32_t fields, source_hops, path_share, centrality;
@@ -154,6 +169,9 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 				.down_share = reply.down_share,
 				.requests = fetch->requests,
 				.by_prefix = fetch->by_prefix,
+				.must_be_fresh = fetch->asker && fetch->asker->must_be_fresh,
+				.upstream = packet->face_id,
+				.distance = distance_of(packet),
 				.central = own_centrality == centrality,
 			});
 	fetch->cached = entry != NULL;
@@ -167,13 +185,6 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 	if (cache_needs(&forwarder->cache, NEEDS_CENTRALITY))
 		onward.fields |= LP_CENTRALITY;
 	return onward;
-}
-
-static uint32_t source_hops(const struct packet *packet)
-{
-	const struct lp_headers *headers = &packet->link.headers;
-
-	return headers->fields & LP_SOURCE_HOPS ? LESSER(headers->source_hops, UINT8_MAX) : 1;
 }
 
 /* A Brink that takes us for its peer sends a token. A library too old for our headers does not. */
@@ -359,6 +370,8 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	deliver(forwarder, packet, matches, fetch, &onward);
 	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
 		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));
+	if (UNLIKELY(may_search(forwarder)))
+		search_note_data(forwarder, packet->key, fetch->latency);
 	if (may_prefetch)
 		prefetch_after_data(forwarder, packet, fetch, suits);
 	end_entries(forwarder, packet, matches, fetch->cached);

@@ -131,7 +131,8 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	struct pit_entry *entry = request->entry;
 	struct pit_record *live = upstream_at_work(forwarder, request);
 
-	if (!live)
+	/* Another cache's trail has no timer here, and may lead back to one that waits for us. */
+	if (!live || (live->followed_search && request->search == 0 && entry->retry_at == NEVER))
 		return false;
 	if (upstream_is_prefetch(live))
 		return (!retransmission || is_suppressed(forwarder, live, 0)) &&
@@ -198,7 +199,7 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 
 		if (trail && search_follow(forwarder, request, trail))
 			result = FORWARD_SENT;
-	} else if (UNLIKELY(forwarder->params.search != SEARCH_OFF) && !entry->upstreams &&
+	} else if (UNLIKELY(may_search(forwarder)) && !entry->upstreams &&
 	           search_take_request(forwarder, request)) {
 		return OUTCOME_interest_forwarded;
 	} else {
@@ -278,7 +279,7 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 	                            !entry->searching);
 
 	enum outcome outcome = send_upstream(forwarder, packet, &request, retransmission);
-	if (entry->requests == 1 && entry->upstreams && !entry->guided &&
+	if (entry->requests == 1 && (entry->upstreams || entry->searching) && !entry->guided &&
 	    is_predictable(&packet->interest, headers) && prefetches_for(forwarder, packet->face))
 		entry->has_reader = note_reading(forwarder, packet, entry);
 	return outcome;

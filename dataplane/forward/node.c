@@ -6,6 +6,9 @@ enum {
 	MAIL_BYTES = 8 << 20,
 	MAILBOX_MIN_BYTES = 256 << 10,
 	MIN_SEARCH_SLOTS = 1024,
+	/* A slot for each object of one large segment, at a thousandth of the cache's size. */
+	BYTES_PER_VERSION_SLOT = 8192,
+	MIN_VERSION_SLOTS = 1024,
 };
 
 void node_config_defaults(struct node_config *config)
@@ -61,6 +64,9 @@ static size_t node_layout(uintptr_t start, const struct node_config *config)
 	node->shards = arena_take(&arena, workers * sizeof(*node->shards));
 	node->mailboxes = arena_take(&arena, (size_t)workers * workers * sizeof(*node->mailboxes));
 	epochs_layout(&node->epochs, &arena, workers);
+	versions_layout(&node->versions, &arena,
+	                (uint32_t)LESSER(config->cache_bytes / BYTES_PER_VERSION_SLOT, 1 << 24) +
+	                        MIN_VERSION_SLOTS);
 
 	for (unsigned to = 0; to < workers; to++) {
 		struct forwarder *forwarder = arena_take(&arena, sizeof(*forwarder));
@@ -125,7 +131,9 @@ struct forwarder *node_attach(struct node *node, unsigned worker,
 	reassembly_init(forwarder->reassembly, config->reassembly_slots);
 	cache_start(&forwarder->cache,
 	            &(struct cache_surroundings){
+			    .shards = config->workers,
 			    .hasher = &node->hasher,
+			    .versions = &node->versions,
 			    .epochs = config->workers > 1 ? &node->epochs : NULL,
 			    .counters = &hooks->counters->cache,
 			    .on_removal = prefetch_hear_removal,

@@ -285,9 +285,18 @@ void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry
 
 /* searching.c */
 
+static inline bool may_search(const struct forwarder *forwarder)
+{
+	return forwarder->peer_count > 0 && forwarder->params.search != SEARCH_OFF;
+}
+
 /* Takes over a new request, to search first or follow a search's trail. False if it does neither.
  */
 bool search_take_request(struct forwarder *forwarder, struct request *request);
+/* Whether the object's Interests are waiting for one. */
+bool search_is_under_way(struct forwarder *forwarder, uint64_t object);
+/* For Data that we asked for; `latency` is 0 if unknown. */
+void search_note_data(struct forwarder *forwarder, struct name_key key, uint64_t latency);
 /* Our finished search that found a source for the object, if there is one. */
 struct search *search_with_source(struct forwarder *forwarder, uint64_t object);
 bool search_follow(struct forwarder *forwarder, struct request *request, struct search *search);

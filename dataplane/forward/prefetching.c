@@ -26,6 +26,8 @@ static struct way find_way(struct forwarder *forwarder, const struct trigger *tr
 	if (trail)
 		return (struct way){face_if_up(forwarder, trail->best.face), trail};
 
+	if (search_is_under_way(forwarder, trigger->key.object))
+		return (struct way){0};
 	request_find_route(forwarder, &request);
 	return (struct way){request.strategy->floods ? NULL : preferred_face(forwarder, &request)};
 }

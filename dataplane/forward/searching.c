@@ -136,6 +136,7 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 
 	timer_cancel(timers, &search->timer);
 	search->branches = 0;
+	search->duration = forwarder->now - search->started_at;
 	search->used_at = forwarder->now;
 	forwarder->hooks.counters->searches_found += search->best.face != FACE_NONE;
 
@@ -158,14 +159,28 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 }
 
 /* Only the first cache on a consumer's path searches, and only for what a peer could hold. */
-static bool is_worth_a_search(const struct forwarder *forwarder, const struct request *request)
+static bool is_worth_a_search(const struct request *request)
 {
 	const struct interest *interest = &request->interest;
 	struct span name = name_span(&interest->name);
 
-	return forwarder->peer_count > 0 && !(request->ingress->flags & FACE_PEER) &&
-	       !is_localhost(name) && !is_localhop(name) &&
-	       interest->wire.length <= NDN_PACKET_MAX / 2 && interest_hop_limit(interest) != 1;
+	return !(request->ingress->flags & FACE_PEER) && !is_localhost(name) &&
+	       !is_localhop(name) && interest->wire.length <= NDN_PACKET_MAX / 2 &&
+	       interest_hop_limit(interest) != 1;
+}
+
+/* False if there is to be none, which the object's later segments then go by too. */
+static bool plan_search(struct forwarder *forwarder, const struct request *request,
+                        struct search *search)
+{
+	/* Siblings know where an object is, and a command's reply is not for finding. */
+	if (request->strategy->order || request->interest.has_parameters)
+		return false;
+
+	enum search_plan plan = search_plan(&forwarder->searches);
+	search->is_trial = plan == PLAN_TRIAL;
+	search->awaits_verdict = plan != PLAN_NO_SEARCH;
+	return plan != PLAN_NO_SEARCH;
 }
 
 static void start_search(struct forwarder *forwarder, const struct request *request,
@@ -178,9 +193,12 @@ static void start_search(struct forwarder *forwarder, const struct request *requ
 		.object = request->entry->key.object,
 		.probed_name = request->entry->key.name,
 		.started_at = forwarder->now,
+		.used_at = forwarder->now,
 		.id = 1 + (uint32_t)random_below(&forwarder->random, (1 << 24) - 1),
-		.mode = (uint8_t)params->search,
+		.mode = (uint8_t)(params->search == SEARCH_AUTO ? SEARCH_BY_HOPS : params->search),
 	};
+	if (params->search == SEARCH_AUTO && !plan_search(forwarder, request, search))
+		return;
 	probe_peers(forwarder, search, request->interest.wire, GREATER(scope, 1));
 	/* The wait is a bound, and both the timer and the worker's waking may be a tick late. */
 	uint64_t early = LESSER(params->search_wait / 2, UINT64_C(2) << TIMER_TICK_BITS);
@@ -194,31 +212,54 @@ NEVER_INLINE bool search_take_request(struct forwarder *forwarder, struct reques
 	struct pit_entry *entry = request->entry;
 	struct search *search = search_own_slot(&forwarder->searches, entry->key.object);
 
-	if (!is_worth_a_search(forwarder, request))
+	if (!is_worth_a_search(request))
 		return false;
 	if (!search_is_current(search, entry->key.object, entry->key.name, forwarder->now)) {
 		if (search->branches > 0)
 			return false;
 		start_search(forwarder, request, search);
 	}
-	if (search->branches == 0) {
+	if (search->branches == 0 || search->is_trial) {
 		search->used_at = forwarder->now;
-		return search_follow(forwarder, request, search);
+		return !search->is_trial && search_follow(forwarder, request, search);
 	}
 	entry->searching = true;
 	timer_park(&forwarder->pit.timers, &entry->timer, &search->waiting);
 	return true;
 }
 
-struct search *search_with_source(struct forwarder *forwarder, uint64_t object)
+/* Our own latest for the object, unless it is out of date or only a trial. */
+static struct search *search_in_force(struct forwarder *forwarder, uint64_t object)
 {
-	if (LIKELY(forwarder->params.search == SEARCH_OFF))
+	if (LIKELY(!may_search(forwarder)))
 		return NULL;
 
 	struct search *search = search_own_slot(&forwarder->searches, object);
-	bool usable = search_is_current(search, object, ~search->probed_name, forwarder->now) &&
-	              search->branches == 0 && search->best.face != FACE_NONE;
-	return usable ? search : NULL;
+	bool is_current = search_is_current(search, object, ~search->probed_name, forwarder->now);
+	return is_current && !search->is_trial ? search : NULL;
+}
+
+bool search_is_under_way(struct forwarder *forwarder, uint64_t object)
+{
+	const struct search *search = search_in_force(forwarder, object);
+
+	return search && search->branches > 0;
+}
+
+struct search *search_with_source(struct forwarder *forwarder, uint64_t object)
+{
+	struct search *search = search_in_force(forwarder, object);
+
+	return search && search->branches == 0 && search->best.face != FACE_NONE ? search : NULL;
+}
+
+NEVER_INLINE void search_note_data(struct forwarder *forwarder, struct name_key key,
+                                   uint64_t latency)
+{
+	struct search *search = search_own_slot(&forwarder->searches, key.object);
+
+	if (search->awaits_verdict && search->probed_name == key.name && latency > 0)
+		search_judge(&forwarder->searches, search, latency, forwarder->now);
 }
 
 void search_forget_source(struct forwarder *forwarder, uint64_t object)

@@ -30,6 +30,7 @@ struct node {
 	struct node_config config;
 	struct name_hasher hasher;
 	struct epochs epochs;
+	struct versions versions;
 	struct shared_face *faces;
 	struct shard *shards;
 	struct mailbox *mailboxes; /* [to * workers + from] */

@@ -7,9 +7,14 @@
 enum {
 	/* One part in this many of the cache's size remembers names that are not in it. */
 	HISTORY_DIVISOR = 80,
-	MIN_HISTORY_LINES = 1024,
-	/* Further victims to try when free memory is in pieces, before moving entries. */
-	EXTRA_VICTIMS = 4,
+	MIN_HISTORY_SETS = 2048,
+	/*
+	 * When free memory is in pieces: further victims before entries are moved, and before one
+	 * is evicted for its place alone. Between segments and their tiny metadata, the second at 4
+	 * cost a sixth more fetches.
+	 */
+	VICTIMS_BEFORE_MOVING = 4,
+	VICTIMS_BEFORE_FORCE = 64,
 	HALF_LIVES_PER_COST_HALF_LIFE = 2,
 };
 
@@ -22,11 +27,10 @@ void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 {
 	uint64_t history = bytes / HISTORY_DIVISOR;
 
-	*cache = (struct cache){0};
-	tuner_layout(&cache->tuner, arena);
-	store_layout(&cache->store, arena, bytes - history, QUEUE_HEADS,
-	             (uint32_t)GREATER(history / CACHE_LINE, MIN_HISTORY_LINES));
-	popularity_init(&cache->popularity, &cache->store.view.index);
+	*cache = (struct cache){.popularity.increment = 1};
+	history_layout(&cache->history, arena,
+	               (uint32_t)GREATER(history / sizeof(struct history_set), MIN_HISTORY_SETS));
+	store_layout(&cache->store, arena, bytes - history, QUEUE_HEADS);
 }
 
 void cache_start(struct cache *cache, const struct cache_surroundings *surroundings, uint64_t seed)
@@ -53,8 +57,12 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 		eviction_policies[params->eviction < EVICTION_COUNT ? params->eviction : 0];
 
 	/* Ranks mean different things to different policies; a hit gives an entry its new one. */
-	if (cache->eviction && cache->eviction != eviction)
+	if (cache->eviction && cache->eviction != eviction) {
 		queues_flatten(&cache->queues);
+		window_close(&cache->window, &cache->queues, cache->popularity.level);
+		cache->lru = (struct lru_model){0};
+		cache->around.counters->window_entries = 0;
+	}
 	cache->eviction = eviction;
 	cache->admission =
 		admission_policies[params->admission < ADMISSION_COUNT ? params->admission : 0];
@@ -63,59 +71,24 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 	cache->needs = cache->admission->needs | eviction->needs;
 	cache->params = params;
 	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
-
-	tuner_set_capacity(&cache->tuner, cache->store.max_units, cache->entry_limit);
+	auto_fit(cache);
 
 	int64_t step = requests_per_ageing_step(cache);
 	cache->requests_until_ageing = LESSER(cache->requests_until_ageing, step);
 }
 
-static NEVER_INLINE void age_one_rank(struct cache *cache)
+static void age_by_requests(struct cache *cache, unsigned requests)
 {
-	popularity_step(&cache->popularity);
-	queues_age(&cache->queues);
-}
-
-static bool is_tuned(const struct cache *cache)
-{
-	return (cache->eviction->needs & NEEDS_TUNING) != 0;
-}
-
-static void count_requests(struct cache *cache, unsigned requests)
-{
-	if (is_tuned(cache) || LIKELY((cache->requests_until_ageing -= requests) > 0))
+	if (LIKELY((cache->requests_until_ageing -= requests) > 0))
 		return;
 	cache->requests_until_ageing = requests_per_ageing_step(cache);
-	age_one_rank(cache);
-}
-
-static struct observation request_for(const struct entry *entry)
-{
-	return (struct observation){entry->hash, ranking_of(entry)->cost, entry->units, 1,
-	                            entry->segments_after};
-}
-
-static void tune_on_miss(struct cache *cache, struct observation seen)
-{
-	struct tuner *tuner = &cache->tuner;
-
-	if (!is_tuned(cache))
-		return;
-	cache->ranks_to_age += RANKS_PER_OCTAVE * tuner_note_miss(tuner, seen.units, cache->filled);
-	while (cache->ranks_to_age >= 1) {
-		age_one_rank(cache);
-		cache->ranks_to_age--;
-	}
-	if (tuner_samples(tuner, seen.hash)) {
-		tuner_observe(tuner, seen);
-		cache->around.counters->count_half_life =
-			(uint64_t)(1 / tuner->half_lives_per_miss[tuner->mode]);
-	}
+	popularity_advance(&cache->popularity, LEVELS_PER_RANK);
+	queues_age(&cache->queues);
 }
 
 float entry_utility(const struct cache *cache, const struct entry *entry)
 {
-	float half_lives = (float)(cache->popularity.level - ranking_of(entry)->cost_level) /
+	float half_lives = (float)(cache->popularity.level - ranking_of(entry)->level) /
 	                   (LEVELS_PER_HALF_LIFE * HALF_LIVES_PER_COST_HALF_LIFE);
 
 	return ranking_of(entry)->cost * exp2f(-half_lives) *
@@ -127,20 +100,38 @@ struct entry *first_in_line(struct cache *cache)
 	return queue_lowest(&cache->queues);
 }
 
-static bool keeps_history(const struct cache *cache)
+static struct recollection recall(struct cache *cache, uint64_t hash)
 {
-	return cache_needs(cache, NEEDS_HISTORY);
+	if (!cache_needs(cache, NEEDS_HISTORY))
+		return (struct recollection){0, AGE_UNKNOWN};
+	return history_recall(&cache->history, hash, cache->popularity.level);
 }
 
-static float recall(struct cache *cache, uint64_t hash)
+static void remember(struct cache *cache, uint64_t hash, struct recollection name)
 {
-	return keeps_history(cache) ? popularity_recall(&cache->popularity, hash) : 0;
+	/* `auto` must know a name that LRU would still hold, however seldom it was asked for. */
+	uint32_t spared_age = cache->eviction == &eviction_auto ? cache->lru.span + 1 : 0;
+
+	if (cache_needs(cache, NEEDS_HISTORY))
+		history_remember(&cache->history, hash, name, cache->popularity.level,
+		                 (uint16_t)spared_age);
 }
 
-static void remember(struct cache *cache, uint64_t hash, float count)
+static struct recollection past_of(const struct cache *cache, const struct entry *entry)
 {
-	if (keeps_history(cache))
-		popularity_remember(&cache->popularity, hash, count, &cache->random);
+	return (struct recollection){popularity_of(&cache->popularity, entry),
+	                             cache->popularity.level - ranking_of(entry)->level};
+}
+
+void cache_dequeue(struct cache *cache, struct entry *entry)
+{
+	struct ranking *ranking = ranking_of(entry);
+
+	if (ranking->in_window)
+		window_leave(&cache->window, entry);
+	cache->sweep.perishables -= ranking->is_perishable;
+	ranking->is_perishable = false;
+	queue_unlink(&cache->queues, entry);
 }
 
 static void take_out(struct cache *cache, struct entry *entry, enum removal removal)
@@ -151,7 +142,7 @@ static void take_out(struct cache *cache, struct entry *entry, enum removal remo
 	cache->around.counters->bytes -= entry->length;
 	cache->around.on_removal(cache->around.context, removal);
 	scout_note_removal(&cache->scout, entry);
-	queue_unlink(&cache->queues, entry);
+	cache_dequeue(cache, entry);
 	store_remove(&cache->store, entry);
 }
 
@@ -161,7 +152,12 @@ void cache_discard(struct cache *cache, struct entry *entry, enum removal remova
 		cache->around.counters->prefetch_wasted++;
 		cache->around.counters->prefetch_wasted_bytes += entry->length;
 	} else {
-		remember(cache, entry->hash, popularity_of(&cache->popularity, entry));
+		struct recollection past = past_of(cache, entry);
+
+		/* LRU could not answer for these either. */
+		if (removal == REMOVAL_ERASED || spent_by_staleness(cache, entry))
+			past.age = AGE_LONG_AGO;
+		remember(cache, entry->hash, past);
 	}
 	take_out(cache, entry, removal);
 }
@@ -190,11 +186,11 @@ static bool evict_next(struct cache *cache)
 		victim = cache->eviction->victim(cache);
 
 	if (!victim)
-		victim = queue_oldest_on_probation(&cache->queues);
+		victim = queue_first(&cache->queues, PROBATION_HEAD);
 	if (!victim)
 		return false;
 	scout_advance(&cache->scout, &cache->store, &cache->queues,
-	              keeps_history(cache) ? &cache->popularity : NULL, victim);
+	              cache_needs(cache, NEEDS_HISTORY) ? &cache->history : NULL, victim);
 	evict(cache, victim);
 	return true;
 }
@@ -229,11 +225,15 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 	struct entry *entry = NULL;
 
 	/* While readers hold memory up, evicting more would not help. */
-	for (unsigned tries = 0; !entry && tries <= EXTRA_VICTIMS && store_reclaim(store);
+	for (unsigned tries = 0; !entry && tries <= VICTIMS_BEFORE_FORCE && store_reclaim(store);
 	     tries++) {
-		if (tries == EXTRA_VICTIMS || !evict_next(cache)) {
+		bool is_move_due = tries == VICTIMS_BEFORE_MOVING;
+		bool must_force =
+			!is_move_due && (tries == VICTIMS_BEFORE_FORCE || !evict_next(cache));
+
+		if (is_move_due || must_force) {
 			scout_note_moves(&cache->scout);
-			store_vacate(store, arrival->data->wire.length,
+			store_vacate(store, arrival->data->wire.length, must_force,
 			             &(struct store_owner){follow_move, evict, cache});
 		}
 		entry = store_add(store, arrival->hash, arrival->data, arrival->latency,
@@ -264,21 +264,38 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	}
 	ranking_of(entry)->cost = cost;
 	ranking_of(entry)->central = arrival->central;
+	ranking_of(entry)->upstream = (uint8_t)arrival->upstream;
+	ranking_of(entry)->distance = (uint8_t)arrival->distance;
+	ranking_of(entry)->wanted_fresh = arrival->must_be_fresh;
 
 	cache->around.counters->entries++;
 	cache->around.counters->bytes += length;
 	/* Of a segmented object, the first segment stands for all. */
-	if (arrival->by_prefix || arrival->data->name.segment == 0)
+	if (arrival->by_prefix || arrival->data->name.segment == 0) {
 		store_note_prefixes(&cache->store, cache->around.hasher, entry,
 		                    arrival->is_restored);
+		versions_note(cache->around.versions, cache->around.hasher, entry_name(entry));
+	}
 	return entry;
 }
 
-void cache_make_resident(struct cache *cache, struct entry *entry, float count)
+static void make_resident(struct cache *cache, struct entry *entry, float count)
 {
-	ranking_of(entry)->cost_level = cache->popularity.level;
+	ranking_of(entry)->level = cache->popularity.level;
 	popularity_set(&cache->popularity, entry, count);
 	cache->eviction->insert(cache, entry);
+	if (!cache->eviction->count_miss)
+		scout_note_newcomer(&cache->scout, &cache->store, entry);
+}
+
+static void count_miss(struct cache *cache, struct candidate *candidate)
+{
+	if (cache->eviction->count_miss) {
+		cache->eviction->count_miss(cache, candidate);
+		return;
+	}
+	candidate->count = candidate->past.count + (float)candidate->requests;
+	age_by_requests(cache, candidate->requests);
 }
 
 static bool admit(struct cache *cache, uint64_t hash, const struct candidate *candidate)
@@ -288,7 +305,7 @@ static bool admit(struct cache *cache, uint64_t hash, const struct candidate *ca
 	if (!cache->admission->admit(cache, candidate)) {
 		counters->rejected++;
 		cache->filled |= !candidate->fits;
-		remember(cache, hash, candidate->count);
+		remember(cache, hash, (struct recollection){candidate->count, 0});
 		return false;
 	}
 	counters->admitted++;
@@ -301,8 +318,12 @@ float cache_cost_of(const struct cache *cache, const struct arrival *arrival)
 {
 	if (cache->admission->cost)
 		return cache->admission->cost(arrival);
-	return arrival->delay * 1e-9F /
-	       (float)(entry_units(arrival->data->wire.length) * HEAP_UNIT);
+
+	/* The 1 KiB only keeps these costs within the range of the ranks. */
+	size_t size = cache->eviction == &eviction_auto
+	                      ? KIB
+	                      : (size_t)entry_units(arrival->data->wire.length) * HEAP_UNIT;
+	return arrival->delay * 1e-9F / (float)size;
 }
 
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
@@ -311,66 +332,66 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 
 	if (UNLIKELY(!cache->params->store_admits))
 		return NULL;
-	count_requests(cache, arrival->requests);
 
 	struct entry *old = store_find(&cache->store.view, arrival->hash, name_span(&data->name));
-	bool replaces = old && !ranking_of(old)->on_probation;
 	struct candidate candidate = {
-		.count = (float)arrival->requests,
+		.requests = arrival->requests,
 		.cost = cache_cost_of(cache, arrival),
 		.latency = arrival->latency,
+		.units = entry_units(data->wire.length),
+		.upstream = (uint8_t)arrival->upstream,
 		.central = arrival->central,
+		.replaces = old && !ranking_of(old)->on_probation,
 	};
 
-	/* A newer copy takes over the older one's place, without asking admission again. */
-	if (replaces) {
-		candidate.count += popularity_of(&cache->popularity, old);
+	/* A newer copy takes over the older one's requests, without asking admission again. */
+	if (candidate.replaces) {
+		candidate.past = past_of(cache, old);
 		take_out(cache, old, REMOVAL_ORDINARY);
+		count_miss(cache, &candidate);
 	} else {
 		if (old)
 			cache_discard(cache, old, REMOVAL_ORDINARY);
 		if (arrival->requests == 0)
 			return probation_add(cache, arrival, candidate.cost);
-		tune_on_miss(cache,
-		             (struct observation){arrival->hash, candidate.cost,
-		                                  entry_units(data->wire.length), arrival->requests,
-		                                  data_segments_after(data)});
-		candidate.count += recall(cache, arrival->hash);
+		candidate.past = recall(cache, arrival->hash);
 		candidate.fits = cache_fits(cache, data->wire.length);
 		candidate.is_filling = is_filling(cache) && candidate.fits;
+		count_miss(cache, &candidate);
 		if (!admit(cache, arrival->hash, &candidate))
 			return NULL;
 	}
 
 	struct entry *entry = cache_add(cache, arrival, candidate.cost);
-	if (!entry)
-		return NULL;
-	cache_make_resident(cache, entry, candidate.count);
-	scout_note_newcomer(&cache->scout, &cache->store, entry);
+	if (entry)
+		make_resident(cache, entry, candidate.count);
 	return entry;
 }
 
+/* To the policies, the first request for a prefetched entry is a miss. */
 static void end_probation(struct cache *cache, struct entry *entry)
 {
-	tune_on_miss(cache, request_for(entry));
-
 	struct candidate candidate = {
-		.count = 1 + recall(cache, entry->hash),
+		.past = recall(cache, entry->hash),
+		.requests = 1,
 		.cost = ranking_of(entry)->cost,
 		.latency = entry->latency_us * MICROSECOND,
+		.units = entry->units,
+		.upstream = ranking_of(entry)->upstream,
 		.central = ranking_of(entry)->central,
 		.fits = cache_fits(cache, entry->length),
 		.is_filling = is_filling(cache),
 	};
 
 	cache->around.counters->prefetch_used++;
+	count_miss(cache, &candidate);
 	if (!admit(cache, entry->hash, &candidate)) {
 		take_out(cache, entry, REMOVAL_ORDINARY);
 		return;
 	}
 	probation_leave(cache, entry);
-	queue_unlink(&cache->queues, entry);
-	cache_make_resident(cache, entry, candidate.count);
+	cache_dequeue(cache, entry);
+	make_resident(cache, entry, candidate.count);
 }
 
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count)
@@ -379,23 +400,24 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	unsigned resident_count = 0;
 
 	for (unsigned i = 0; i < count; i++) {
-		struct entry *entry = entries[i];
-
-		if (UNLIKELY(entry->is_removed))
+		if (UNLIKELY(entries[i]->is_removed))
 			continue;
-		if (LIKELY(!ranking_of(entry)->on_probation)) {
-			popularity_count_hit(&cache->popularity, entry);
-			ranking_of(entry)->hit_since_ranked = true;
-			residents[resident_count++] = entry;
-			if (UNLIKELY(tuner_samples(&cache->tuner, entry->hash)) && is_tuned(cache))
-				tuner_observe(&cache->tuner, request_for(entry));
-		} else {
-			end_probation(cache, entry);
+		if (UNLIKELY(ranking_of(entries[i])->on_probation))
+			end_probation(cache, entries[i]);
+		else
+			residents[resident_count++] = entries[i];
+	}
+	if (!cache->eviction->count_miss) {
+		for (unsigned i = 0; i < resident_count; i++) {
+			popularity_add(&cache->popularity, residents[i], 1);
+			/* So that a change to `auto` finds what is popular. */
+			ranking_of(residents[i])->hit_since_ranked = true;
+			ranking_of(residents[i])->is_reread = true;
 		}
+		age_by_requests(cache, resident_count);
 	}
 	if (resident_count > 0 && cache->eviction->touch)
 		cache->eviction->touch(cache, residents, resident_count);
-	count_requests(cache, count);
 }
 
 void cache_reclaim(struct cache *cache)
@@ -406,21 +428,26 @@ void cache_reclaim(struct cache *cache)
 void cache_maintain(struct cache *cache)
 {
 	for (unsigned step = 0; step < ENTRIES_PER_STEP; step++) {
-		struct entry *oldest = queue_oldest_on_probation(&cache->queues);
+		struct entry *oldest = queue_first(&cache->queues, PROBATION_HEAD);
 
 		if (oldest && probation_ends(cache, oldest) <= cache->now)
 			cache_discard(cache, oldest, REMOVAL_ORDINARY);
 		else if (cache->store.entries <= cache->entry_limit || !evict_next(cache))
 			break;
 	}
+	if (spent_sweep_due(cache) <= cache->now)
+		spent_sweep_some(cache);
 	store_reclaim(&cache->store);
 }
 
 uint64_t cache_maintenance_due(const struct cache *cache)
 {
-	const struct entry *oldest = queue_oldest_on_probation(&cache->queues);
+	const struct entry *oldest = queue_first(&cache->queues, PROBATION_HEAD);
 
 	if (cache->store.entries > cache->entry_limit)
 		return 0;
-	return oldest ? probation_ends(cache, oldest) : NEVER;
+
+	uint64_t probation = oldest ? probation_ends(cache, oldest) : NEVER;
+	uint64_t sweep = spent_sweep_due(cache);
+	return LESSER(probation, sweep);
 }

@@ -6,6 +6,8 @@
 
 #include "policy/cache_state.h"
 
+enum { DISTANCE_FAR = 8 };
+
 /* Data from upstream, and what its fetch revealed. */
 struct arrival {
 	const struct data *data;
@@ -13,8 +15,11 @@ struct arrival {
 	uint64_t latency; /* 0 if unknown */
 	float delay; /* that a hit would save: see cost.h */
 	uint32_t up_share, down_share; /* the least fair share on each side, in kbit/s */
+	uint32_t upstream; /* the face */
+	unsigned distance; /* links from its source, 1 to DISTANCE_FAR, which it is unless a peer says */
 	unsigned requests; /* that waited for it; 0 for a prefetch that nobody has asked for */
 	bool central; /* no cache on its path is more central than this one */
+	bool must_be_fresh; /* the Interest that fetched it had that */
 	bool by_prefix; /* it answers a CanBePrefix Interest */
 	bool is_restored; /* from a snapshot, so the order of arrival says nothing */
 };
@@ -46,7 +51,7 @@ static inline bool cache_needs(const struct cache *cache, enum policy_need need)
 /* Starts loading what an offer of this name will read. */
 static inline void cache_expect(const struct cache *cache, uint64_t hash)
 {
-	popularity_prefetch(&cache->popularity, hash);
+	__builtin_prefetch(history_set_of(&cache->history, hash), 1);
 }
 
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
@@ -63,7 +68,7 @@ bool cache_has_probation_room(const struct cache *cache);
 
 /* Frees the memory of removed entries that other workers can no longer see. */
 void cache_reclaim(struct cache *cache);
-/* A bounded step of ending probations, shrinking to a lowered limit and freeing memory. */
+/* A bounded step of ending probations, shrinking to a lowered limit and finding spent entries. */
 void cache_maintain(struct cache *cache);
 uint64_t cache_maintenance_due(const struct cache *cache);
 

@@ -23,6 +23,7 @@
 	X(entries, "Data packets held")                                                            \
 	X(bytes, "Bytes of Data held")                                                             \
 	X(count_half_life, "Misses in which request counts halve under auto, summed over workers") \
+	X(window_entries, "Data in the part of the cache that auto runs as LRU")                   \
 	X(probation_entries, "Prefetched Data waiting to be asked for")
 
 struct cache_counters {

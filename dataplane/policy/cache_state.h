@@ -4,18 +4,19 @@
 #include "policy/cache_counters.h"
 #include "policy/cached_data.h"
 #include "policy/cost.h"
+#include "policy/history.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
 #include "policy/scout.h"
-#include "policy/tuner.h"
+#include "policy/window.h"
 #include "table/store.h"
+#include "table/versions.h"
 
 /* Work that is done only while a policy in force asks for it. */
 enum policy_need {
 	NEEDS_HISTORY = 1 << 0, /* counts for names outside the store */
 	NEEDS_SHARES = 1 << 1, /* the least fair share, in link headers */
 	NEEDS_CENTRALITY = 1 << 2, /* the greatest centrality, in link headers */
-	NEEDS_TUNING = 1 << 3, /* counts age as the tuner says, not as the parameters do */
 };
 
 enum removal {
@@ -25,7 +26,9 @@ enum removal {
 };
 
 struct cache_surroundings {
+	unsigned shards;
 	const struct name_hasher *hasher;
+	const struct versions *versions;
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	struct cache_counters *counters;
 	/* Hears of each entry that leaves. It must not call the cache. */
@@ -38,10 +41,18 @@ struct lac_history {
 	float latency, latency_by_count;
 };
 
+/* The search for spent entries among the ranks. */
+struct sweep {
+	uint32_t perishables;
+	uint64_t cursor, not_before;
+	uint64_t evictions_seen;
+};
+
 struct cache {
 	struct store store;
 	struct queues queues;
 	struct popularity popularity;
+	struct history history;
 	const struct admission_policy *admission;
 	const struct eviction_policy *eviction;
 	unsigned needs; /* of both */
@@ -51,8 +62,9 @@ struct cache {
 	uint32_t entry_limit;
 	uint32_t probation_units;
 	int64_t requests_until_ageing;
-	float ranks_to_age; /* under tuning */
-	struct tuner tuner;
+	struct window window;
+	struct lru_model lru;
+	struct sweep sweep;
 	struct scout scout;
 	struct lac_history lac;
 	bool filled; /* it has had to evict, and is still nearly full */

@@ -42,15 +42,6 @@ bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache
 	return *cursor < positions;
 }
 
-/* It is worth less than all that came before it, so it leaves first among those of its rank. */
-static void move_to_front(const struct queues *queues, struct entry *entry)
-{
-	const struct entry *head = queue_entry(queues, ranking_of(entry)->next);
-
-	queue_unlink(queues, entry);
-	queue_append(queues, ranking_of(head)->next, entry);
-}
-
 bool cache_restore(struct cache *cache, const struct cached_data *cached)
 {
 	struct data data;
@@ -67,6 +58,7 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 		.delay = (float)GREATER(cached->latency, MICROSECOND),
 		.up_share = SHARE_UNKNOWN,
 		.down_share = SHARE_UNKNOWN,
+		.distance = DISTANCE_FAR,
 		.is_restored = true,
 	};
 	if (store_find(&cache->store.view, arrival.hash, name_span(&data.name)))
@@ -82,7 +74,11 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 	struct entry *entry = cache_add(cache, &arrival, cost);
 	if (!entry)
 		return false;
-	cache_make_resident(cache, entry, cached->requests);
-	move_to_front(&cache->queues, entry);
+	ranking_of(entry)->level = cache->popularity.level;
+	popularity_set(&cache->popularity, entry, cached->requests);
+	(cache->eviction->restore ?: cache->eviction->insert)(cache, entry);
+	/* It is worth less than all that came before it, so it leaves first among those of its
+	 * rank. */
+	queue_move_to_front(&cache->queues, entry);
 	return true;
 }

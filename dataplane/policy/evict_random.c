@@ -25,7 +25,7 @@ static struct entry *any_resident(struct cache *cache)
 		if (block && !ranking_of(store_entry(view, block))->on_probation)
 			return store_entry(view, block);
 	}
-	return first_in_line(cache);
+	return queue_lowest(&cache->queues);
 }
 
 const struct eviction_policy eviction_random = {.insert = append, .victim = any_resident};

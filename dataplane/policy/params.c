@@ -4,7 +4,7 @@
 const char *const admission_names[ADMISSION_COUNT] = {ADMISSION_POLICIES(X)};
 const char *const eviction_names[EVICTION_COUNT] = {EVICTION_POLICIES(X)};
 #undef X
-const char *const search_names[SEARCH_MODE_COUNT] = {"off", "hops", "congestion"};
+const char *const search_names[SEARCH_MODE_COUNT] = {"off", "hops", "congestion", "auto"};
 
 void policy_params_defaults(struct policy_params *params)
 {
@@ -21,7 +21,8 @@ void policy_params_defaults(struct policy_params *params)
 		.lac_scale = 1,
 		.ageing = 16,
 		.ageing_floor = 20000,
-		.search_scope = 2,
+		.search = SEARCH_AUTO,
+		.search_scope = 3,
 		.search_wait = 20 * MILLISECOND,
 		.prefetch_window = PREFETCH_WINDOW_MAX,
 		.prefetch_adapts = true,

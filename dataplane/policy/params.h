@@ -36,7 +36,13 @@ enum eviction {
 		EVICTION_COUNT
 };
 
-enum search_mode { SEARCH_OFF, SEARCH_BY_HOPS, SEARCH_BY_CONGESTION, SEARCH_MODE_COUNT };
+enum search_mode {
+	SEARCH_OFF,
+	SEARCH_BY_HOPS,
+	SEARCH_BY_CONGESTION,
+	SEARCH_AUTO,
+	SEARCH_MODE_COUNT
+};
 
 extern const char *const search_names[SEARCH_MODE_COUNT];
 extern const char *const admission_names[ADMISSION_COUNT];

@@ -5,17 +5,22 @@
 
 /* Data that has been asked for, and may stay. */
 struct candidate {
-	float count; /* aged requests, the present ones included */
-	float cost; /* seconds that a hit would save, for each byte */
+	struct recollection past;
+	unsigned requests; /* the present ones */
+	float count; /* of both, as the eviction policy reckons */
+	float cost; /* see cache_cost_of */
 	uint64_t latency; /* 0 if unknown */
+	unsigned units;
+	uint8_t upstream;
 	bool central;
+	bool replaces; /* an older copy of itself */
 	bool fits; /* without an eviction */
 	bool is_filling; /* the store has yet to fill */
 };
 
 struct admission_policy {
 	bool (*admit)(struct cache *cache, const struct candidate *candidate);
-	/* NULL for latency over size. */
+	/* NULL for the delay that a hit saves. */
 	float (*cost)(const struct arrival *arrival);
 	unsigned needs;
 };
@@ -23,10 +28,17 @@ struct admission_policy {
 struct eviction_policy {
 	/* Puts a new resident in a queue. */
 	void (*insert)(struct cache *cache, struct entry *entry);
-	/* Residents were hit; their counts are up to date. May be NULL. */
+	/* The same for one from a snapshot, if that differs. */
+	void (*restore)(struct cache *cache, struct entry *entry);
+	/* Residents were hit. May be NULL. */
 	void (*touch)(struct cache *cache, struct entry *const *entries, unsigned count);
 	/* The resident to evict next, left in place; NULL if there is none. */
 	struct entry *(*victim)(struct cache *cache);
+	/*
+	 * Sets the candidate's count. A policy that has this also counts hits and ages the counts
+	 * itself. Otherwise every request counts, and they age as the parameters say.
+	 */
+	void (*count_miss)(struct cache *cache, struct candidate *candidate);
 	unsigned needs;
 };
 
@@ -49,13 +61,30 @@ enum { ENTRIES_PER_STEP = 64 };
 
 /* cache.c */
 
+/* In seconds. It is for each byte, unless eviction is `auto`, for which size does not count. */
 float cache_cost_of(const struct cache *cache, const struct arrival *arrival);
 bool cache_fits(const struct cache *cache, size_t length);
 /* Evicts to make room. The caller puts it in a queue. */
 struct entry *cache_add(struct cache *cache, const struct arrival *arrival, float cost);
-void cache_make_resident(struct cache *cache, struct entry *entry, float count);
+/* Takes it out of its queue, and off the books of the window and the sweep. */
+void cache_dequeue(struct cache *cache, struct entry *entry);
 /* Removes it, and remembers its requests. */
 void cache_discard(struct cache *cache, struct entry *entry, enum removal removal);
+
+/* auto.c */
+
+/* After a change of capacity. */
+void auto_fit(struct cache *cache);
+
+/* spent.c: Data that is stale or superseded, and so unlikely to be asked for again. */
+
+/* For an entry that is about to be ranked. If it is not spent, the sweep will watch it. */
+bool spent_or_watched(struct cache *cache, struct entry *entry);
+bool spent_by_staleness(const struct cache *cache, const struct entry *entry);
+/* It is wanted, which shows whether its readers mind staleness and newer versions. */
+void spent_note_request(const struct cache *cache, struct entry *entry, bool was_given_up);
+void spent_sweep_some(struct cache *cache);
+uint64_t spent_sweep_due(const struct cache *cache);
 
 /* probation.c: prefetched Data waits there, outside the policies, until it is asked for. */
 

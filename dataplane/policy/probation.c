@@ -26,7 +26,7 @@ struct entry *probation_forsaken(const struct cache *cache)
 	if (cache->probation_units <= cache->store.units / 8 || !cache->params->prefetch_adapts)
 		return NULL;
 
-	struct entry *oldest = queue_oldest_on_probation(&cache->queues);
+	struct entry *oldest = queue_first(&cache->queues, PROBATION_HEAD);
 	return is_awaited(cache, oldest) ? NULL : oldest;
 }
 
@@ -38,12 +38,12 @@ static struct entry *in_the_way(const struct cache *cache, unsigned units)
 		cache->probation_units + units > share * cache->store.max_units ||
 		(double)cache->around.counters->probation_entries + 1 > share * cache->entry_limit;
 
-	return is_full ? queue_oldest_on_probation(&cache->queues) : NULL;
+	return is_full ? queue_first(&cache->queues, PROBATION_HEAD) : NULL;
 }
 
 bool cache_has_probation_room(const struct cache *cache)
 {
-	const struct entry *oldest = queue_oldest_on_probation(&cache->queues);
+	const struct entry *oldest = queue_first(&cache->queues, PROBATION_HEAD);
 
 	return !oldest || !in_the_way(cache, oldest->units) || !is_awaited(cache, oldest);
 }
@@ -64,7 +64,7 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 		return NULL;
 	ranking_of(entry)->on_probation = true;
 	ranking_of(entry)->arrived_ms = (uint32_t)(cache->now / MILLISECOND);
-	queue_push_probation(&cache->queues, entry);
+	queue_append(&cache->queues, PROBATION_HEAD, entry);
 	cache->probation_units += units;
 	cache->around.counters->probation_entries++;
 	return entry;

@@ -1,7 +1,5 @@
 #include "policy/queues.h"
 
-enum { PROBATION_HEAD = QUEUE_HEADS };
-
 void queues_start(struct queues *queues, const struct heap *heap)
 {
 	*queues = (struct queues){.heap = heap};
@@ -18,20 +16,26 @@ void queue_relink(const struct queues *queues, const struct entry *entry)
 	ranking_of(queue_entry(queues, ranking_of(entry)->next))->previous = block;
 }
 
-void queue_push_probation(struct queues *queues, struct entry *entry)
+void queue_move_to_front(const struct queues *queues, struct entry *entry)
 {
-	queue_append(queues, PROBATION_HEAD, entry);
+	const struct entry *head = queue_entry(queues, ranking_of(entry)->next);
+
+	queue_unlink(queues, entry);
+	queue_append(queues, ranking_of(head)->next, entry);
 }
 
-struct entry *queue_after(const struct queues *queues, const struct entry *entry)
+void queue_prepend_all(const struct queues *queues, block_ref from_head, block_ref to_head)
 {
-	return ranking_of(entry)->next > QUEUE_HEADS ? queue_entry(queues, ranking_of(entry)->next)
-	                                             : NULL;
-}
+	struct ranking *from = ranking_of(queue_entry(queues, from_head));
+	struct ranking *to = ranking_of(queue_entry(queues, to_head));
 
-struct entry *queue_oldest_on_probation(const struct queues *queues)
-{
-	return queue_after(queues, queue_entry(queues, PROBATION_HEAD));
+	if (from->next == from_head)
+		return;
+	ranking_of(queue_entry(queues, from->previous))->next = to->next;
+	ranking_of(queue_entry(queues, to->next))->previous = from->previous;
+	ranking_of(queue_entry(queues, from->next))->previous = to_head;
+	to->next = from->next;
+	from->previous = from->next = from_head;
 }
 
 static NEVER_INLINE struct entry *find_lowest(struct queues *queues)
@@ -44,7 +48,7 @@ static NEVER_INLINE struct entry *find_lowest(struct queues *queues)
 			at += ahead != 0 ? (unsigned)__builtin_ctzll(ahead) : 64 - queue % 64;
 			continue;
 		}
-		struct entry *oldest = queue_after(queues, queue_entry(queues, 1 + queue));
+		struct entry *oldest = queue_first(queues, 1 + queue);
 		if (oldest) {
 			queues->lowest = at;
 			return oldest;
@@ -57,7 +61,7 @@ static NEVER_INLINE struct entry *find_lowest(struct queues *queues)
 struct entry *queue_lowest(struct queues *queues)
 {
 	block_ref head = 1 + (queues->rank_zero + queues->lowest) % RANKS;
-	struct entry *oldest = queue_after(queues, queue_entry(queues, head));
+	struct entry *oldest = queue_first(queues, head);
 
 	return LIKELY(oldest) ? oldest : find_lowest(queues);
 }
@@ -65,22 +69,11 @@ struct entry *queue_lowest(struct queues *queues)
 void queues_age(struct queues *queues)
 {
 	block_ref from_head = 1 + queues->rank_zero;
-	struct entry *from = queue_entry(queues, from_head);
 
 	queues->rank_zero = (queues->rank_zero + 1) % RANKS;
 	queues->lowest -= queues->lowest > 0;
-	if (ranking_of(from)->next == from_head)
-		return;
-
-	block_ref to_head = 1 + queues->rank_zero;
-	struct entry *to = queue_entry(queues, to_head);
-	ranking_of(queue_entry(queues, ranking_of(from)->previous))->next = ranking_of(to)->next;
-	ranking_of(queue_entry(queues, ranking_of(to)->next))->previous =
-		ranking_of(from)->previous;
-	ranking_of(queue_entry(queues, ranking_of(from)->next))->previous = to_head;
-	ranking_of(to)->next = ranking_of(from)->next;
-	ranking_of(from)->previous = ranking_of(from)->next = from_head;
-	queues->maybe_filled[queues->rank_zero / 64] |= UINT64_C(1) << queues->rank_zero % 64;
+	if (queue_first(queues, from_head))
+		queue_prepend_all(queues, from_head, queue_open(queues, 0));
 }
 
 void queues_flatten(struct queues *queues)

@@ -1,7 +1,7 @@
 /*
- * The order in which a shard's entries leave: a queue for each rank, oldest first, and one for
- * probation. LRU and FIFO use rank 0 alone. Policies that score entries use the logarithm of the
- * score as the rank, which gives the lowest in constant time to within one rank.
+ * The order in which a shard's entries leave: a queue for each rank, oldest first. LRU and FIFO use
+ * rank 0 alone. Policies that score entries use the logarithm of the score as the rank, which gives
+ * the lowest in constant time to within one rank. Probation and the window have their own queues.
  *
  * Queues are rings through a head entry in the heap, so an entry need not know which one it is in.
  */
@@ -9,7 +9,14 @@
 
 #include "policy/ranking.h"
 
-enum { RANKS = 512, QUEUE_HEADS = RANKS + 1 };
+enum {
+	RANKS = 512,
+	WINDOW_QUEUES = 64,
+	/* The heads' blocks, after the ranks'. */
+	PROBATION_HEAD = RANKS + 1,
+	FIRST_WINDOW_HEAD,
+	QUEUE_HEADS = RANKS + 1 + WINDOW_QUEUES,
+};
 
 struct queues {
 	const struct heap *heap;
@@ -47,25 +54,43 @@ ALWAYS_INLINE void queue_append(const struct queues *queues, block_ref head, str
 	ranking_of(queue_entry(queues, head))->previous = self;
 }
 
-ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry *entry)
+/* The head of that rank, which the caller is about to add to. */
+ALWAYS_INLINE block_ref queue_open(struct queues *queues, unsigned rank)
 {
 	unsigned queue = (queues->rank_zero + rank) % RANKS;
 
 	INVARIANT(rank < RANKS);
 	queues->maybe_filled[queue / 64] |= UINT64_C(1) << queue % 64;
 	queues->lowest = LESSER(queues->lowest, rank);
-	queue_append(queues, 1 + queue, entry);
+	return 1 + queue;
 }
 
+ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry *entry)
+{
+	queue_append(queues, queue_open(queues, rank), entry);
+}
+
+/* For the last entry of a queue. */
+void queue_move_to_front(const struct queues *queues, struct entry *entry);
+void queue_prepend_all(const struct queues *queues, block_ref from_head, block_ref to_head);
 /* The store has moved the entry, so its neighbours must point to the new place. */
 void queue_relink(const struct queues *queues, const struct entry *entry);
 
-void queue_push_probation(struct queues *queues, struct entry *entry);
+/* These three return NULL if there is none. */
 
-/* Each returns NULL if there is none. */
-struct entry *queue_oldest_on_probation(const struct queues *queues);
+ALWAYS_INLINE struct entry *queue_after(const struct queues *queues, const struct entry *entry)
+{
+	block_ref next = ranking_of(entry)->next;
+
+	return next > QUEUE_HEADS ? queue_entry(queues, next) : NULL;
+}
+
+ALWAYS_INLINE struct entry *queue_first(const struct queues *queues, block_ref head)
+{
+	return queue_after(queues, queue_entry(queues, head));
+}
+
 struct entry *queue_lowest(struct queues *queues);
-struct entry *queue_after(const struct queues *queues, const struct entry *entry);
 
 /* Lowers every rank by one; rank 0 stays, in front of what joins it. */
 void queues_age(struct queues *queues);

@@ -10,13 +10,20 @@ struct ranking {
 	float cost; /* of a miss, as the admission policy reckons it */
 	union {
 		uint32_t arrived_ms; /* on probation */
-		uint32_t cost_level; /* once resident: the popularity clock when `cost` was measured
-		                      */
+		uint32_t level; /* the popularity clock at its arrival; under `auto`, at its last
+		                   request */
 	};
-	uint16_t era; /* of `weight` */
+	uint8_t era; /* of `weight` */
+	uint8_t upstream; /* the low bits of the face that it came from */
+	uint8_t distance; /* see struct arrival; 0 once it is spent */
 	bool on_probation : 1;
 	bool central : 1; /* this cache was the most central on its path */
 	bool hit_since_ranked : 1;
+	bool in_window : 1;
+	bool is_reread : 1; /* asked for more than once, and not found spent since */
+	bool wanted_fresh : 1; /* see spent.c for these three */
+	bool outlives_version : 1;
+	bool is_perishable : 1;
 } __attribute__((may_alias));
 _Static_assert(sizeof(struct ranking) <= ENTRY_POLICY_BYTES, "it fits the policy area");
 

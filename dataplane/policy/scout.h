@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "policy/popularity.h"
+#include "policy/history.h"
 #include "policy/queues.h"
 #include "table/store.h"
 
@@ -16,7 +16,7 @@ enum {
 	SCOUT_BATCH = 16,
 	/* One batch to gather, one for the entries to load, and a margin for their buckets. */
 	SCOUT_LEAD = 2 * SCOUT_BATCH + 4,
-	/* Newcomers mostly join a few neighbouring ranks. */
+	/* Newcomers mostly join the window, which has trail 0, or a few neighbouring ranks. */
 	SCOUT_TRAILS = 8,
 };
 
@@ -29,6 +29,8 @@ struct scout {
 	uint8_t oldest[SCOUT_TRAILS];
 	unsigned gathered;
 	block_ref gathering[SCOUT_BATCH], loading[SCOUT_BATCH];
+	unsigned promoted;
+	block_ref next_to_promote[SCOUT_BATCH];
 };
 
 /* For a new entry, just after it has joined the end of a queue. */
@@ -38,6 +40,10 @@ void scout_note_newcomer(struct scout *scout, const struct store *store, struct 
 void scout_note_removal(struct scout *scout, const struct entry *entry);
 void scout_note_moves(struct scout *scout);
 
+/* For each entry that moves from the window to the ranks. */
+void scout_note_promotion(struct scout *scout, const struct store *store,
+                          const struct entry *entry);
+
 /* For each victim, before it is removed. `history` is NULL when victims are not remembered. */
 void scout_advance(struct scout *scout, const struct store *store, const struct queues *queues,
-                   const struct popularity *history, const struct entry *victim);
+                   const struct history *history, const struct entry *victim);

@@ -1,6 +1,20 @@
 #include "policy/search.h"
 
+#include "common/smoothing.h"
 #include "table/name_key.h"
+
+enum {
+	/* Short, since a cache of the papers' networks sees some 25 misses before it is measured.
+	 */
+	MEMORY = 8,
+	/* At 8, chance finds start the waiting on the edge paper's random network, and cost 3%. */
+	SAVING_MEMORY = 32,
+	/* The wait is certain and the gain a guess. Counted once, that network loses 4%. */
+	WAIT_WEIGHT = 2,
+	/* Objects from one trial to the next, at most. Each forgoes a search's saving, or probes in
+	   vain. */
+	TRIAL_INTERVAL = 64,
+};
 
 void searches_layout(struct searches *searches, struct arena *arena, uint32_t slots)
 {
@@ -52,4 +66,36 @@ bool search_consider(struct search *search, struct source source)
 		return false;
 	search->best = source;
 	return true;
+}
+
+enum search_plan search_plan(struct searches *searches)
+{
+	bool pays = searches->saving > 0;
+	uint32_t interval =
+		pays ? TRIAL_INTERVAL : LESSER(searches->fruitless / MEMORY, TRIAL_INTERVAL);
+
+	if (searches->since_trial++ < interval)
+		return pays ? PLAN_WAIT : PLAN_NO_SEARCH;
+	searches->since_trial = 0;
+	return PLAN_TRIAL;
+}
+
+void search_judge(struct searches *searches, struct search *search, uint64_t latency, uint64_t now)
+{
+	bool has_ended = search->branches == 0;
+	float wait = (float)(has_ended ? search->duration : now - search->started_at);
+	float saved = -WAIT_WEIGHT * wait;
+
+	if (has_ended && search->best.face != 0) {
+		smooth(search->is_trial ? &searches->by_route : &searches->by_trail, (float)latency,
+		       MEMORY);
+		if (search->is_trial)
+			saved += (float)latency - GREATER(searches->by_trail, wait);
+		else
+			saved += searches->by_route - (float)latency;
+	}
+	searches->saving += (saved - searches->saving) / SAVING_MEMORY;
+	searches->fruitless =
+		saved > 0 ? 0 : searches->fruitless + (searches->fruitless < UINT32_MAX);
+	search->awaits_verdict = false;
 }

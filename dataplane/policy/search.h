@@ -54,13 +54,34 @@ struct search {
 	uint32_t parent; /* the face that the probe came from; 0 for our own search */
 	uint8_t branches; /* peers that have yet to finish */
 	uint8_t mode;
+	/* Under `auto`. */
+	bool is_trial; /* no Interest waits for it or follows it: it only shows what that would save
+	                */
+	bool awaits_verdict;
+	uint64_t duration;
 };
 
 /* A newcomer takes its slot from an older search, which then falls back to the normal route. */
 struct searches {
 	struct search *own, *relayed;
 	uint32_t slots;
+
+	/* What `auto` has learnt. Moving means, in nanoseconds. */
+	float saving; /* by a search, the wait and the fruitless ones included */
+	float by_route, by_trail; /* the latency of what a search finds, fetched either way */
+	uint32_t fruitless; /* searches in a row */
+	uint32_t since_trial; /* objects */
 };
+
+enum search_plan { PLAN_NO_SEARCH, PLAN_TRIAL, PLAN_WAIT };
+
+/*
+ * What `auto` does for a new object. Interests wait for searches only while those save time.
+ * Trials, which delay nobody, tell when that is, and become rare where they find nothing.
+ */
+enum search_plan search_plan(struct searches *searches);
+/* The Data that the search began for has come, `latency` after its Interest left. */
+void search_judge(struct searches *searches, struct search *search, uint64_t latency, uint64_t now);
 
 void searches_layout(struct searches *searches, struct arena *arena, uint32_t slots);
 

@@ -4,29 +4,10 @@
 
 #define PASSED_BY_ONE (UINT64_C(1) << 32)
 
-void index_layout_shared(struct index *index, struct arena *arena, uint32_t capacity,
-                         uint32_t guest_lines)
-{
-	index->bucket_count = capacity / INDEX_LOAD + 1;
-
-	uint32_t groups = (index->bucket_count + INDEX_GROUP - 1) / INDEX_GROUP;
-
-	index->guests = guest_lines > 0 ? GREATER((guest_lines + groups / 2) / groups, 1) : 0;
-	index->lines =
-		arena_take(arena, (size_t)groups * (INDEX_GROUP + index->guests) * CACHE_LINE);
-}
-
 void index_layout(struct index *index, struct arena *arena, uint32_t capacity)
 {
-	index_layout_shared(index, arena, capacity, 0);
-}
-
-NEVER_INLINE struct bucket *index_after(const struct index *index, const struct bucket *bucket)
-{
-	uint32_t line = (uint32_t)(bucket - index->lines);
-	uint32_t next = line - line / (INDEX_GROUP + index->guests) * index->guests + 1;
-
-	return index_bucket(index, next == index->bucket_count ? 0 : next);
+	index->bucket_count = capacity / INDEX_LOAD + 1;
+	index->buckets = arena_take(arena, (size_t)index->bucket_count * sizeof(struct bucket));
 }
 
 /* With one writer, a plain load and store will do. */

@@ -6,10 +6,6 @@
  * passed it by because it was full (as in Folly's F14). So a lookup usually reads one line, removal
  * leaves no tombstone, and no entry moves under a reader, which cuckoo hashing would need. It slows
  * down when nearly full, so it is sized for eight entries a bucket.
- *
- * Another table that is keyed by the same hashes may have its lines among the buckets, as guests.
- * A name's two lines are then mostly on one page, and in a large table a page costs more than a
- * line.
  */
 #pragma once
 
@@ -24,7 +20,7 @@
 #include "table/heap.h"
 #include "table/name_key.h"
 
-enum { INDEX_SLOTS = 10, INDEX_LOAD = 8, INDEX_GROUP = 8 };
+enum { INDEX_SLOTS = 10, INDEX_LOAD = 8 };
 
 /* The most that one step of a long walk looks through. */
 enum { INDEX_POSITIONS_PER_STEP = 512 * INDEX_SLOTS };
@@ -37,9 +33,8 @@ struct bucket {
 _Static_assert(sizeof(struct bucket) == CACHE_LINE, "a lookup reads one line");
 
 struct index {
-	struct bucket *lines;
+	struct bucket *buckets;
 	uint32_t bucket_count;
-	uint32_t guests; /* lines after each INDEX_GROUP buckets */
 };
 
 struct index_probe {
@@ -49,9 +44,6 @@ struct index_probe {
 };
 
 void index_layout(struct index *index, struct arena *arena, uint32_t capacity);
-/* With about this many guest lines. */
-void index_layout_shared(struct index *index, struct arena *arena, uint32_t capacity,
-                         uint32_t guest_lines);
 
 /* The caller keeps within the capacity, and removes or replaces only what is there, on pain of an
  * abort. */
@@ -61,7 +53,7 @@ void index_replace(struct index *index, uint64_t hash, block_ref old_block, bloc
 
 ALWAYS_INLINE struct bucket *index_bucket(const struct index *index, size_t number)
 {
-	return &index->lines[number + number / INDEX_GROUP * index->guests];
+	return &index->buckets[number];
 }
 
 /* For walking: position p is slot p % INDEX_SLOTS of bucket p / INDEX_SLOTS. 0 if it is empty. */
@@ -85,15 +77,12 @@ ALWAYS_INLINE struct bucket *index_home(const struct index *index, uint64_t hash
 	return index_bucket(index, hash_range(hash, index->bucket_count));
 }
 
-ALWAYS_INLINE void *index_guest(const struct index *index, uint64_t hash)
+ALWAYS_INLINE struct bucket *index_after(const struct index *index, const struct bucket *bucket)
 {
-	size_t group = hash_range(hash, index->bucket_count) / INDEX_GROUP;
+	size_t next = (size_t)(bucket - index->buckets) + 1;
 
-	return &index->lines[group * (INDEX_GROUP + index->guests) + INDEX_GROUP +
-	                     ((hash >> 48) * index->guests >> 16)];
+	return index_bucket(index, next == index->bucket_count ? 0 : next);
 }
-
-struct bucket *index_after(const struct index *index, const struct bucket *bucket);
 
 /* Never 0, which marks an empty slot. */
 ALWAYS_INLINE uint64_t index_tag(uint64_t hash)

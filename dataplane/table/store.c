@@ -18,15 +18,14 @@ enum {
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
                "any packet fits in a block");
 
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved,
-                  uint32_t guest_lines)
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved)
 {
 	const uint32_t most_units = UINT32_MAX - 2 * (reserved + HEAP_MAX_UNITS);
 
 	*store = (struct store){0};
 	bytes = LESSER(bytes, (uint64_t)most_units * HEAP_UNIT);
 	store->max_entries = (uint32_t)(bytes / SMALLEST_AVERAGE_BLOCK);
-	index_layout_shared(&store->view.index, arena, store->max_entries, guest_lines);
+	index_layout(&store->view.index, arena, store->max_entries);
 
 	/* The floor on this table, like the reserved blocks, is a fixed cost beside the given size.
 	 */
@@ -238,30 +237,34 @@ static bool relocate(struct store *store, struct entry *entry, const struct stor
 	return true;
 }
 
-/* A stretch near the largest hole with no entry that is too large to move; failing that, any. */
-static block_ref stretch_to_vacate(const struct store *store, unsigned units)
+/* A stretch near the largest hole with no entry that is too large to move; failing that, any or 0.
+ */
+static block_ref stretch_to_vacate(const struct store *store, unsigned units, bool may_evict)
 {
 	const struct heap *heap = &store->heap;
 	block_ref start = heap_largest_hole(heap);
 	uint32_t movable = start ? heap_hole_units(heap, start) : 0;
 	block_ref at = start;
 
-	for (unsigned looked = 0; start == 0 || start + units > heap->end ||
-	                          (at < start + units && looked < STRETCH_SEARCH_BLOCKS);
+	for (unsigned looked = 0; start == 0 || start + units > heap->end || at < start + units;
 	     looked++) {
 		if (start == 0 || start + units > heap->end)
 			start = at = heap->first;
+		if (looked >= STRETCH_SEARCH_BLOCKS)
+			return may_evict ? start : 0;
+
 		uint32_t hole = heap_hole_units(heap, at);
 		uint32_t size = hole ? hole : store_entry(&store->view, at)->units;
 
 		at += size;
-		if (size > movable && looked < STRETCH_SEARCH_BLOCKS)
+		if (size > movable)
 			start = at;
 	}
 	return start;
 }
 
-void store_vacate(struct store *store, size_t wire_length, const struct store_owner *owner)
+void store_vacate(struct store *store, size_t wire_length, bool may_evict,
+                  const struct store_owner *owner)
 {
 	unsigned units = entry_units(wire_length);
 	block_ref largest = heap_largest_hole(&store->heap);
@@ -269,7 +272,9 @@ void store_vacate(struct store *store, size_t wire_length, const struct store_ow
 	/* Readers may have let go of memory since store_add failed. */
 	if (largest && heap_hole_units(&store->heap, largest) >= units)
 		return;
-	block_ref start = stretch_to_vacate(store, units);
+	block_ref start = stretch_to_vacate(store, units, may_evict);
+	if (!start)
+		return;
 
 	/* Holes in the stretch pose as removed entries, so that nothing is moved into them. */
 	for (block_ref at = start; at < start + units;) {

@@ -33,10 +33,8 @@ struct store {
 	struct heap heap;
 };
 
-/* The index's guest lines come on top of `bytes`, and so do blocks 1 to `reserved`, the caller's.
- */
-void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved,
-                  uint32_t guest_lines);
+/* Blocks 1 to `reserved` are the caller's, and come on top of `bytes`. */
+void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved);
 void store_start(struct store *store, const struct epochs *epochs);
 
 ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref block)
@@ -94,6 +92,8 @@ struct store_owner {
 
 /*
  * Empties a stretch of memory for a packet of this length by moving entries to holes elsewhere.
- * Call it after store_add fails with nothing waiting.
+ * Call it after store_add fails with nothing waiting. Without `may_evict` it does nothing unless it
+ * finds a stretch of entries that look small enough to move.
  */
-void store_vacate(struct store *store, size_t wire_length, const struct store_owner *owner);
+void store_vacate(struct store *store, size_t wire_length, bool may_evict,
+                  const struct store_owner *owner);

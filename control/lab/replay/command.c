@@ -8,6 +8,7 @@
 #include "common/svg_plot.h"
 #include "common/units.h"
 #include "config/schema.h"
+#include "forward/forwarder.h"
 #include "lab/replay/replay.h"
 #include "lab/support/allocate.h"
 #include "lab/support/output.h"
@@ -17,7 +18,7 @@ struct replay_call {
 	struct choices sizes, admissions, evictions;
 	bool admission_follows, eviction_follows; /* not given, so chosen to suit the other */
 	double probability;
-	uint64_t seed;
+	uint64_t seed, workers;
 	const char *svg;
 	bool json, csv;
 };
@@ -101,7 +102,8 @@ static bool measure_curve(const struct replay_call *call, const struct trace *tr
 	         eviction_names[curve->eviction]);
 	for (size_t i = 0; i < call->sizes.count; i++) {
 		params.entry_limit = call->sizes.values[i];
-		if (!replay_run(trace, &params, call->seed, &curve->results[i], error))
+		if (!replay_run(trace, &params, (unsigned)call->workers, call->seed,
+		                &curve->results[i], error))
 			return false;
 		curve->ratios[i] = (double)curve->results[i].hits / (double)trace->request_count;
 	}
@@ -282,7 +284,7 @@ static void read_choices(const struct command_spec *command, struct replay_call 
 
 int replay_command(int argc, char **argv)
 {
-	struct replay_call call = {.probability = 0.1, .seed = 1};
+	struct replay_call call = {.probability = 0.1, .seed = 1, .workers = 1};
 	const char *sizes = NULL, *admissions = NULL, *evictions = NULL;
 	const struct option_spec options[] = {
 		{"objects", OPTION_TEXT, &sizes, "N[,N...]",
@@ -294,6 +296,7 @@ int replay_command(int argc, char **argv)
 		{"probability", OPTION_REAL, &call.probability, "P",
 	         "for the admission policy of that name (default 0.1)"},
 		{"seed", OPTION_COUNT, &call.seed, "N", "for policies that draw lots (default 1)"},
+		{"workers", OPTION_COUNT, &call.workers, "N", "that share the room (default 1)"},
 		{"id-column", OPTION_TEXT, &call.format.id_column, "COLUMN",
 	         "its heading, or its number from 1"},
 		{"size-column", OPTION_TEXT, &call.format.size_column, "COLUMN",
@@ -320,6 +323,8 @@ int replay_command(int argc, char **argv)
 	read_choices(&command, &call, sizes, admissions, evictions);
 	if (!(call.probability >= 0 && call.probability <= 1))
 		usage_error(&command, "--probability must be from 0 to 1");
+	if (call.workers < 1 || call.workers > WORKERS_MAX)
+		usage_error(&command, "--workers must be from 1 to %d", WORKERS_MAX);
 	if (call.json && call.csv)
 		usage_error(&command, "choose one of --json and --csv");
 	struct error error;

@@ -16,13 +16,22 @@ enum { CONSUMER = FACE_FIRST, ORIGIN, FACE_SLOTS = 4 };
 #define REQUEST_GAP MILLISECOND
 
 struct bench {
-	struct forwarder_counters counters;
-	struct face_counters faces[FACE_SLOTS];
-	struct forwarder *forwarder;
+	struct replay_worker {
+		struct forwarder_counters counters;
+		struct face_counters faces[FACE_SLOTS];
+		struct forwarder *forwarder;
+	} workers[WORKERS_MAX];
+	unsigned worker_count, turn;
 	struct estimator *estimator;
 	struct policy_params params;
-	bool fetching, answered;
+	bool fetching, answered, has_mail;
 };
+
+static void wake(void *context, unsigned worker)
+{
+	(void)worker;
+	((struct bench *)context)->has_mail = true;
+}
 
 static void transmit(void *context, struct send *sends, unsigned count)
 {
@@ -37,8 +46,14 @@ static void deliver(struct bench *bench, const struct tlv_writer *packet, uint32
                     uint64_t now)
 {
 	struct frame frame = {packet->bytes, packet->length, face};
-	forwarder_receive(bench->forwarder, &frame, 1, now);
-	forwarder_poll(bench->forwarder, now);
+
+	forwarder_receive(bench->workers[bench->turn++ % bench->worker_count].forwarder, &frame, 1,
+	                  now);
+	do {
+		bench->has_mail = false;
+		for (unsigned i = 0; i < bench->worker_count; i++)
+			forwarder_poll(bench->workers[i].forwarder, now);
+	} while (bench->has_mail);
 }
 
 /* Leaves bench->fetching set after a miss. */
@@ -65,10 +80,13 @@ static void request(struct bench *bench, uint32_t object, uint32_t nonce, uint64
 
 static void estimate(struct bench *bench, uint64_t now)
 {
-	const struct measurements measurements = {&bench->counters,
-	                                          &bench->faces[CONSUMER % FACE_SLOTS], 2};
+	/* Every fetch is alike, so one worker's measurements speak for all. */
+	const struct measurements measurements = {
+		&bench->workers[0].counters, &bench->workers[0].faces[CONSUMER % FACE_SLOTS], 2};
+
 	estimator_update(bench->estimator, &measurements, now, &bench->params);
-	forwarder_set_params(bench->forwarder, &bench->params);
+	for (unsigned i = 0; i < bench->worker_count; i++)
+		forwarder_set_params(bench->workers[i].forwarder, &bench->params);
 }
 
 static bool play(struct bench *bench, const struct trace *trace, struct replay_result *result,
@@ -93,24 +111,30 @@ static bool play(struct bench *bench, const struct trace *trace, struct replay_r
 
 static void wire_up(struct bench *bench, struct node *node)
 {
-	const struct forwarder_hooks hooks = {.transmit = transmit,
-	                                      .context = bench,
-	                                      .counters = &bench->counters,
-	                                      .face_counters = bench->faces};
-	bench->forwarder = node_attach(node, 0, &hooks);
 	node_set_face(node, CONSUMER, 0, 0);
 	node_set_face(node, ORIGIN, 0, 0);
-	forwarder_set_params(bench->forwarder, &bench->params);
-	forwarder_set_route(bench->forwarder, (struct span){(const uint8_t *)"", 0},
-	                    STRATEGY_BEST_ROUTE, &(struct next_hop){ORIGIN}, 1, 0);
+	for (unsigned i = 0; i < bench->worker_count; i++) {
+		struct replay_worker *worker = &bench->workers[i];
+		const struct forwarder_hooks hooks = {.transmit = transmit,
+		                                      .wake = wake,
+		                                      .context = bench,
+		                                      .counters = &worker->counters,
+		                                      .face_counters = worker->faces};
+
+		worker->forwarder = node_attach(node, i, &hooks);
+		forwarder_set_params(worker->forwarder, &bench->params);
+		forwarder_set_route(worker->forwarder, (struct span){(const uint8_t *)"", 0},
+		                    STRATEGY_BEST_ROUTE, &(struct next_hop){ORIGIN}, 1, 0);
+	}
 }
 
-bool replay_run(const struct trace *trace, const struct policy_params *params, uint64_t seed,
-                struct replay_result *result, struct error *error)
+bool replay_run(const struct trace *trace, const struct policy_params *params, unsigned workers,
+                uint64_t seed, struct replay_result *result, struct error *error)
 {
 	uint64_t entries = LESSER(params->entry_limit, trace->object_count);
-	const struct node_config config = {.workers = 1,
-	                                   .cache_bytes = 4 * MIB + entries * BYTES_PER_ENTRY,
+	const struct node_config config = {.workers = workers,
+	                                   .cache_bytes =
+	                                           workers * 4 * MIB + entries * BYTES_PER_ENTRY,
 	                                   .pit_entries = 64,
 	                                   .routes = 16,
 	                                   .face_slots = FACE_SLOTS,
@@ -121,7 +145,7 @@ bool replay_run(const struct trace *trace, const struct policy_params *params, u
 	if (memory == MAP_FAILED)
 		return fail(error, "no memory for a cache of that size: %s", strerror(errno));
 
-	struct bench bench = {.params = *params};
+	struct bench bench = {.worker_count = workers, .params = *params};
 	bench.estimator = estimator_create(&(struct estimator_settings){ESTIMATOR_LAC_WINDOW});
 	wire_up(&bench, node_init(memory, &config));
 	bool played =

@@ -11,10 +11,10 @@ struct replay_result {
 
 /*
  * Drives the core, with room for params->entry_limit objects, between one consumer and one origin.
- * Requests do not overlap, and every fetch takes the same time.
+ * Requests go to the workers in turn and do not overlap, and every fetch takes the same time.
  */
-bool replay_run(const struct trace *trace, const struct policy_params *params, uint64_t seed,
-                struct replay_result *result, struct error *error);
+bool replay_run(const struct trace *trace, const struct policy_params *params, unsigned workers,
+                uint64_t seed, struct replay_result *result, struct error *error);
 
 /* The most hits that any policy could have, even one that turns objects away, short of prefetch. */
 uint64_t belady_hits(const struct trace *trace, uint64_t capacity);

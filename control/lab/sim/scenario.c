@@ -9,6 +9,8 @@
 #include "common/units.h"
 #include "lab/sim/arena.h"
 
+#define DEFAULTS_NAME "defaults"
+
 enum { POLICIES_MAX = 32, LOGS_MAX = 64, DEFAULT_REQUESTS = 100000 };
 
 struct policy {
@@ -103,7 +105,7 @@ static bool is_among(const char *name, const char *const *names, size_t count)
 
 static void add_default_policy(struct scenario *scenario)
 {
-	struct policy policy = {"defaults", scenario->storage->file.setup};
+	struct policy policy = {DEFAULTS_NAME, scenario->storage->file.setup};
 	struct cache_settings *settings = &policy.setup.cache.settings;
 	struct cache_settings given = *settings;
 
@@ -138,7 +140,9 @@ static bool gather_policies(struct scenario *scenario, const struct overrides *o
 			add_policy(scenario, &policy);
 	}
 	for (size_t i = 0; i < overrides->policy_count; i++)
-		if (!is_among(overrides->policies[i], names, count))
+		if (!is_among(overrides->policies[i], names, count) &&
+		    !(overrides->with_defaults &&
+		      strcmp(overrides->policies[i], DEFAULTS_NAME) == 0))
 			return fail(error, "%s has no policy '%s'; did you mean '%s'?",
 			            storage->path, overrides->policies[i],
 			            nearest_spelling(overrides->policies[i], names, count));

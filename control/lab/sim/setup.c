@@ -98,6 +98,9 @@ void setup_defaults(struct setup *setup)
 	workload_spec_defaults(&setup->traffic.spec);
 	cache_settings_defaults(&setup->cache.settings);
 	setup->cache.settings.size = 0;
+	/* Every neighbour is a peer here, and a policy under study should not search unasked. */
+	setup->cache.settings.params.search = SEARCH_OFF;
+	setup->cache.settings.params.search_scope = 2; /* the congestion paper's */
 }
 
 /* The keys of one section, with those of the sections joined to it. */

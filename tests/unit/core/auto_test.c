@@ -55,7 +55,7 @@ static unsigned download(struct rig *rig, const char *object, uint32_t producer,
 
 /* The popular object would come hardly faster from the store, since the consumer's link limits it.
  */
-static void keeps_a_rare_object_whole_if_its_link_is_the_bottleneck(void **state)
+static void keeps_a_rare_object_if_its_link_is_the_bottleneck(void **state)
 {
 	static const struct face_params shares[] = {
 		{.face = CONSUMER, .fair_share = 100000},
@@ -65,6 +65,7 @@ static void keeps_a_rare_object_whole_if_its_link_is_the_bottleneck(void **state
 	struct rig *rig = *state;
 	uint64_t random = 1;
 	unsigned slow_misses = 0;
+	unsigned slow_downloads = 0;
 
 	use_defaults(rig, 20);
 	rig->params.prefetch_window = 0;
@@ -73,13 +74,16 @@ static void keeps_a_rare_object_whole_if_its_link_is_the_bottleneck(void **state
 	rig_apply(rig);
 	rig_route(rig, "/p/slow", STRATEGY_BEST_ROUTE, HOPS({PRODUCER_2}));
 	for (int i = 0; i < 600; i++) {
-		if (random_below(&random, 10) == 0)
+		if (random_below(&random, 10) == 0) {
 			slow_misses +=
 				download(rig, "/p/slow", PRODUCER_2, 9 * MILLISECOND) * (i > 100);
-		else
+			slow_downloads += i > 100;
+		} else {
 			download(rig, "/p/fast", PRODUCER, MILLISECOND);
+		}
 	}
-	assert_int_equal(slow_misses, 0);
+	/* It fills the cache, so the window's entries, one to three of twenty, come out of it. */
+	assert_in_range(slow_misses, slow_downloads, 3 * slow_downloads);
 }
 
 static void tells_a_far_source_from_chance_behind_one_face(void **state)
@@ -320,7 +324,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		RIG_TEST_ON(keeps_what_is_slow_to_fetch, 1),
-		RIG_TEST_ON(keeps_a_rare_object_whole_if_its_link_is_the_bottleneck, 1),
+		RIG_TEST_ON(keeps_a_rare_object_if_its_link_is_the_bottleneck, 1),
 		cmocka_unit_test(tells_a_far_source_from_chance_behind_one_face),
 		RIG_TEST_ON(holds_most_of_a_loop_and_then_follows_recency, 1),
 		RIG_TEST(a_cold_reader_gets_far_ahead_and_stops_at_the_end),

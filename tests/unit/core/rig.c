@@ -64,6 +64,7 @@ struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
 	policy_params_defaults(&rig->params);
 	rig->params.admission = ADMISSION_ALWAYS;
 	rig->params.eviction = EVICTION_LRU;
+	rig->params.search = SEARCH_OFF;
 	rig->params.prefetch_window = 0;
 	rig->params.prefetch_adapts = false;
 	rig->params.probation_share = 0.125;

@@ -38,7 +38,8 @@ struct rig {
 	struct sent *queue[RIG_QUEUE], *taken;
 };
 
-/* Admits everything and does not prefetch, until rig_apply. A cache_bytes of 0 is 4 MiB. */
+/* Admits everything, and neither prefetches nor searches, until rig_apply. A cache_bytes of 0 is 4
+ * MiB. */
 struct rig *rig_new(unsigned workers, uint64_t cache_bytes);
 /* Also checks that every frame has an outcome, and that nothing is pending once time has passed. */
 void rig_free(struct rig *rig);

@@ -92,7 +92,7 @@ static bool add(struct model *model, unsigned id, unsigned largest)
 	struct entry *entry = store_add(store, hash, &data, 0, 0);
 	bool fragmented = !entry;
 	if (fragmented) {
-		store_vacate(store, data.wire.length,
+		store_vacate(store, data.wire.length, true,
 		             &(struct store_owner){relink, take_out, model});
 		entry = store_add(store, hash, &data, 0, 0);
 	}
@@ -110,10 +110,10 @@ static void run(bool colliding)
 
 	model = (struct model){.random = 11};
 	name_hasher_init(&model.hasher, 5, colliding);
-	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS, 16);
+	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS);
 	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
 	arena.next = (uintptr_t)memory;
-	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS, 16);
+	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS);
 	store_start(&model.store, NULL);
 	queues_start(&model.queues, &model.store.heap);
 	uint32_t all_units = model.store.heap.free_units;
@@ -141,7 +141,7 @@ static void run(bool colliding)
 	for (unsigned id = 0; id < NAMES; id++)
 		assert_null(check_one(&model, id));
 	store_reclaim(&model.store);
-	store_vacate(&model.store, NDN_PACKET_MAX, NULL); /* has nothing to do */
+	store_vacate(&model.store, NDN_PACKET_MAX, true, NULL); /* has nothing to do */
 
 	assert_int_equal(heap_claim_hole(&model.store.heap, model.store.heap.first), all_units);
 	free(memory);

@@ -1,0 +1,64 @@
+#include "table/versions.h"
+
+/* Microseconds since 1970 fit until the year 2112. */
+#define VERSION_MASK ((UINT64_C(1) << 52) - 1)
+
+void versions_layout(struct versions *versions, struct arena *arena, uint32_t slots)
+{
+	*versions = (struct versions){arena_take(arena, slots * sizeof(uint64_t)), slots};
+}
+
+/* The name's slot, and in *own what that would hold for it. NULL if it has no version. */
+static _Atomic uint64_t *slot_for(const struct versions *versions, const struct name_hasher *hasher,
+                                  struct span name, uint64_t *own)
+{
+	struct span rest = name;
+	struct span family = {name.bytes, 0};
+	uint64_t number = 0;
+	bool is_versioned = false;
+
+	for (struct tlv component = {0}; rest.length > 0;) {
+		size_t before = name.length - rest.length;
+
+		tlv_next(&rest, &component);
+		if (rest.length == 0 && component.type == TLV_SEGMENT)
+			break;
+		is_versioned =
+			component.type == TLV_VERSION && tlv_number(component.value, &number);
+		family.length = before;
+	}
+	if (!is_versioned)
+		return NULL;
+
+	uint64_t hash = hash_bytes(hasher, family);
+	*own = (hash & ~VERSION_MASK) | LESSER(number, VERSION_MASK);
+	return &versions->slots[hash_range(hash, versions->slot_count)];
+}
+
+static bool holds_newer(const _Atomic uint64_t *slot, uint64_t own)
+{
+	uint64_t held = atomic_load_explicit(slot, memory_order_relaxed);
+
+	return (held ^ own) <= VERSION_MASK && held > own;
+}
+
+NEVER_INLINE void versions_note(const struct versions *versions, const struct name_hasher *hasher,
+                                struct span name)
+{
+	uint64_t own;
+	_Atomic uint64_t *slot = slot_for(versions, hasher, name, &own);
+
+	if (slot && !holds_newer(slot, own))
+		atomic_store_explicit(slot, own, memory_order_relaxed);
+}
+
+NEVER_INLINE enum version_status versions_judge(const struct versions *versions,
+                                                const struct name_hasher *hasher, struct span name)
+{
+	uint64_t own;
+	const _Atomic uint64_t *slot = slot_for(versions, hasher, name, &own);
+
+	if (!slot)
+		return UNVERSIONED;
+	return holds_newer(slot, own) ? VERSION_SUPERSEDED : VERSION_NEWEST;
+}

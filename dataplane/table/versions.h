@@ -1,0 +1,26 @@
+/*
+ * The newest version lately seen of each versioned object, so that older ones can leave the store
+ * first. Versions of one object fall on different shards, so all workers share this, without a
+ * lock. It is lossy, and only ever a hint.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "table/arena.h"
+#include "table/name_key.h"
+
+struct versions {
+	_Atomic uint64_t *slots; /* a tag above a version */
+	uint32_t slot_count;
+};
+
+enum version_status { UNVERSIONED, VERSION_NEWEST, VERSION_SUPERSEDED };
+
+void versions_layout(struct versions *versions, struct arena *arena, uint32_t slots);
+
+/* Both take a valid name, which is versioned if it ends in a version, or that and a segment. */
+void versions_note(const struct versions *versions, const struct name_hasher *hasher,
+                   struct span name);
+enum version_status versions_judge(const struct versions *versions,
+                                   const struct name_hasher *hasher, struct span name);
