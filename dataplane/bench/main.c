@@ -4,26 +4,27 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bench/trial.h"
+#include "bench/stalls.h"
 #include "common/log.h"
 #include "common/options.h"
 #include "common/spelling.h"
 #include "common/units.h"
 #include "forward/forwarder.h"
 
-enum { HOT, COLD, MISS, CASES };
+/* STALLS runs only when it is named. */
+enum { HOT, COLD, MISS, CASES, STALLS = CASES, ALL };
 
 /* A reply must fit one frame of the stand's ports. */
 enum { CONTENT_MAX = 1800 };
 
-static const char *const case_names[CASES] = {"hot", "cold", "miss"};
+static const char *const case_names[] = {"hot", "cold", "miss", "stalls"};
 static const char *const json_keys[CASES] = {"hit_hot_ns", "hit_cold_ns", "miss_ns"};
 static const char *const titles[CASES] = {"hit", "hit", "miss with eviction"};
 
 struct call {
 	struct trial trial;
 	uint64_t hot_entries;
-	unsigned only; /* CASES for all */
+	unsigned only;
 	bool json;
 };
 
@@ -54,7 +55,8 @@ static void read_call(struct call *call, int argc, char **argv)
 	const char *eviction = NULL;
 	uint64_t window = UINT64_MAX;
 	const struct option_spec options[] = {
-		{"only", OPTION_TEXT, &only, "CASE", "hot, cold or miss (default all three)"},
+		{"only", OPTION_TEXT, &only, "CASE",
+	         "hot, cold or miss (default all three); or stalls, for bulk work"},
 		{"hot-entries", OPTION_COUNT, &call->hot_entries, "N",
 	         "cached packets in the hot case (default 1,000)"},
 		{"entries", OPTION_COUNT, &trial->entries, "N",
@@ -86,7 +88,7 @@ static void read_call(struct call *call, int argc, char **argv)
 	};
 
 	options_parse(&command, argc, argv);
-	call->only = only ? choose(&command, "only", only, case_names, CASES) : CASES;
+	call->only = only ? choose(&command, "only", only, case_names, COUNT_OF(case_names)) : ALL;
 	if (admission)
 		params->admission =
 			choose(&command, "admission", admission, admission_names, ADMISSION_COUNT);
@@ -110,8 +112,9 @@ static void read_call(struct call *call, int argc, char **argv)
 	require_range(&command, "workers", trial->workers, WORKERS_MAX);
 	require_range(&command, "requests", trial->requests, UINT32_MAX);
 	require_range(&command, "passes", trial->passes, TRIAL_PASSES_MAX);
-	if (trial->workers > 1 && call->only == MISS)
-		usage_error(&command, "misses are measured with one worker; leave out --workers");
+	if (trial->workers > 1 && (call->only == MISS || call->only == STALLS))
+		usage_error(&command,
+		            "misses and stalls are measured with one worker; leave out --workers");
 }
 
 static void report(json_t *json, unsigned which, const struct trial *trial,
@@ -137,6 +140,40 @@ static void report(json_t *json, unsigned which, const struct trial *trial,
 	fflush(stdout);
 }
 
+static bool run_trials(const struct call *call, json_t *json, struct error *error)
+{
+	for (unsigned which = 0; which < CASES; which++) {
+		struct trial trial = call->trial;
+		struct trial_result result;
+
+		if ((call->only != ALL && call->only != which) ||
+		    (which == MISS && trial.workers > 1))
+			continue;
+		trial.misses = which == MISS;
+		if (which == HOT)
+			trial.entries = call->hot_entries;
+		if (!trial_run(&trial, &result, error))
+			return false;
+		report(json, which, &trial, &result);
+	}
+	return true;
+}
+
+static void report_stall(void *json, const struct stall *stall)
+{
+	if (json)
+		json_object_set_new(json, stall->key,
+		                    json_pack("{sI sI sI}", "longest_turn_ns",
+		                              (json_int_t)stall->longest, "faulting_turns",
+		                              (json_int_t)stall->faulting_turns, "duration_ns",
+		                              (json_int_t)stall->duration));
+	else
+		printf("%-21s longest turn %6.0f us, in %s; %lu turns with a page fault left out\n",
+		       stall->title, (double)stall->longest / MICROSECOND,
+		       format_duration(stall->duration).text, stall->faulting_turns);
+	fflush(stdout);
+}
+
 int main(int argc, char **argv)
 {
 	struct call call = {
@@ -154,23 +191,13 @@ int main(int argc, char **argv)
 	read_call(&call, argc, argv);
 
 	json_t *json = call.json ? json_object() : NULL;
-	for (unsigned which = 0; which < CASES; which++) {
-		struct trial trial = call.trial;
-		struct trial_result result;
-		struct error error;
+	struct error error;
 
-		if ((call.only != CASES && call.only != which) ||
-		    (which == MISS && trial.workers > 1))
-			continue;
-		trial.misses = which == MISS;
-		if (which == HOT)
-			trial.entries = call.hot_entries;
-		if (!trial_run(&trial, &result, &error)) {
-			log_error("%s", error.text);
-			json_decref(json);
-			return EXIT_FAILURE;
-		}
-		report(json, which, &trial, &result);
+	if (!(call.only == STALLS ? stalls_measure(&call.trial, report_stall, json, &error)
+	                          : run_trials(&call, json, &error))) {
+		log_error("%s", error.text);
+		json_decref(json);
+		return EXIT_FAILURE;
 	}
 	if (json) {
 		json_dumpf(json, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(5));

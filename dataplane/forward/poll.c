@@ -2,7 +2,7 @@
 #include "forward/pipeline.h"
 
 /* Timers served in one call, so that a mass expiry does not hold up forwarding. */
-enum { TIMERS_PER_CALL = 256 };
+enum { TIMERS_PER_CALL = 64 };
 
 struct letter {
 	uint32_t face; /* FACE_NONE for hit reports */

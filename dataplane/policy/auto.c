@@ -16,8 +16,14 @@
 
 /* The least window. A new file of 4% of the cache is then fetched once for all its readers. */
 #define LEAST_SHARE 0.05F
-/* Until misses say otherwise. From the least, staggered viewers of video cost 14% more than LRU. */
-#define FIRST_SHARE 0.33F
+/* Until misses say otherwise. A new working set of up to half the cache is then fetched once. */
+#define FIRST_SHARE 0.5F
+/*
+ * As in ARC, the window widens the faster the more one-sided the evidence has lately been. Without
+ * that, a drifting working set has 8% more misses than under LRU rather than 2%.
+ */
+#define MAX_HASTE 16.0F
+#define BENEFIT_OF_DOUBT 0.01F
 /*
  * Of an entry, in a narrow window, rising to all of it in a full one. At 1 throughout, the OLTP
  * trace has 1.5% more misses; at 1/10, steady Zipf traffic has 16% more.
@@ -75,6 +81,12 @@ void auto_fit(struct cache *cache)
 	set_share(cache, is_new ? FIRST_SHARE : cache->window.share);
 }
 
+/* Over about a turnover. It stops short of the denormal numbers, which are slow. */
+static float fade(float evidence)
+{
+	return evidence > 0x1p-80F ? evidence * (1 - 1.0F / EPOCHS_PER_TURNOVER) : 0;
+}
+
 static NEVER_INLINE void end_epoch(struct cache *cache)
 {
 	struct cache_counters *counters = cache->around.counters;
@@ -84,6 +96,8 @@ static NEVER_INLINE void end_epoch(struct cache *cache)
 	if (cache->popularity.level % LEVELS_PER_RANK == 0)
 		queues_age(&cache->queues);
 	set_share(cache, cache->window.share - LEAK / EPOCHS_PER_TURNOVER);
+	cache->window.widened = fade(cache->window.widened);
+	cache->window.narrowed = fade(cache->window.narrowed);
 	counters->count_half_life =
 		(uint64_t)LEVELS_PER_HALF_LIFE * (cache->store.entries / EPOCHS_PER_TURNOVER + 1);
 }
@@ -225,12 +239,16 @@ static float advantage(float cost, uint8_t upstream, float other_cost, uint8_t o
 static NEVER_INLINE void widen(struct cache *cache, const struct candidate *candidate)
 {
 	const struct entry *lowest = queue_lowest(&cache->queues);
+	struct window *window = &cache->window;
 	float step = share_of(cache, candidate->units);
 
 	if (lowest && ranking_of(lowest)->is_reread)
 		step /= advantage(ranking_of(lowest)->cost, ranking_of(lowest)->upstream,
 		                  candidate->cost, candidate->upstream);
-	set_share(cache, cache->window.share + step);
+	window->widened += step;
+
+	float haste = window->widened / (window->narrowed + BENEFIT_OF_DOUBT);
+	set_share(cache, window->share + step * LESSER(GREATER(haste, 1), MAX_HASTE));
 }
 
 static NEVER_INLINE void narrow(struct cache *cache, const struct entry *entry)
@@ -243,6 +261,7 @@ static NEVER_INLINE void narrow(struct cache *cache, const struct entry *entry)
 	if (first)
 		step *= advantage(ranking_of(entry)->cost, ranking_of(entry)->upstream,
 		                  ranking_of(first)->cost, ranking_of(first)->upstream);
+	cache->window.narrowed += step;
 	set_share(cache, cache->window.share - step);
 }
 

@@ -56,8 +56,8 @@ float entry_utility(const struct cache *cache, const struct entry *entry);
 /* The oldest resident of the lowest rank. */
 struct entry *first_in_line(struct cache *cache);
 
-/* Entries that one step of maintenance deals with, which takes some tens of microseconds. */
-enum { ENTRIES_PER_STEP = 64 };
+/* Entries that a step of maintenance may remove. Each costs several misses of the TLB. */
+enum { ENTRIES_PER_STEP = 8 };
 
 /* cache.c */
 

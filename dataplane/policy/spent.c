@@ -5,7 +5,8 @@
  */
 #include "policy/policy.h"
 
-/* Between steps, so that the sweep takes about 3% of a core at most. */
+/* So that the sweep takes about 3% of a core at most. */
+enum { SWEPT_PER_STEP = 64 };
 #define SWEEP_PAUSE (500 * MICROSECOND)
 
 bool spent_by_staleness(const struct cache *cache, const struct entry *entry)
@@ -54,7 +55,7 @@ void spent_sweep_some(struct cache *cache)
 	block_ref block;
 
 	for (unsigned seen = 0;
-	     seen < ENTRIES_PER_STEP && (block = index_seek(&view->index, &sweep->cursor, end));
+	     seen < SWEPT_PER_STEP && (block = index_seek(&view->index, &sweep->cursor, end));
 	     seen++, sweep->cursor++) {
 		struct entry *entry = store_entry(view, block);
 		struct ranking *ranking = ranking_of(entry);

@@ -12,6 +12,7 @@
 struct window {
 	struct load held, target;
 	float share; /* of the cache, which `target` follows */
+	float widened, narrowed; /* what misses and hits have lately called for, as shares */
 	uint32_t span; /* epochs before this one that may have a queue */
 };
 

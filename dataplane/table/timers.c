@@ -2,6 +2,9 @@
 
 _Static_assert(TIMER_SLOTS == 64 * 64, "one word sums up the bitmap");
 
+/* Timers that go round again gather in few slots, which are emptied over several calls. */
+enum { MOVED_PER_CALL = 256 };
+
 void timer_cancel(struct timers *timers, struct timer *timer)
 {
 	if (!timer->link)
@@ -61,7 +64,7 @@ static uint64_t next_filled(const struct timers *timers)
 static NEVER_INLINE struct timer *take_due_before(struct timers *timers, uint64_t now,
                                                   uint64_t limit)
 {
-	while (timers->tick < limit) {
+	for (unsigned moved = 0; timers->tick < limit && moved < MOVED_PER_CALL; moved++) {
 		uint64_t tick = timers->filled_words != 0 ? next_filled(timers) : limit;
 
 		timers->tick = LESSER(tick, limit);

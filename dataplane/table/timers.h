@@ -27,7 +27,7 @@ void timer_park(struct timers *timers, struct timer *timer, struct timer **list)
 
 void timer_set(struct timers *timers, struct timer *timer, uint64_t deadline);
 
-/* Cancels and returns one timer that is due, or NULL. */
+/* Cancels and returns one timer that is due, or NULL. Call again while timers_next is past. */
 struct timer *timers_take_due(struct timers *timers, uint64_t now);
 
 /* No timer is due before this. NEVER if none is set. */

@@ -8,7 +8,7 @@
 #include "snapshot/file.h"
 #include "worker/cache_batch.h"
 
-enum { RESTORED_PER_STEP = 16 };
+enum { RESTORED_PER_STEP = 4 };
 
 struct keeper {
 	struct dataplane *dataplane;

@@ -272,6 +272,26 @@ static void rest(struct worker *worker, uint64_t idle_time)
 		sleep_if_idle(worker, idle_time);
 }
 
+enum turn worker_turn(struct worker *worker)
+{
+	worker->now = clock_now();
+	follow_params(worker);
+
+	bool traffic = poll_ports(worker);
+	bool worked = poll_sockets(worker);
+
+	worked |= forwarder_serve(worker->forwarder, worker->now);
+	if (!(traffic || worked) || worker->now >= worker->maintain_from)
+		worked |= maintain(worker);
+	ip_reassembly_expire(worker->ip_reassembly, worker->now,
+	                     &worker->counters->ip_fragment_lost);
+	traffic |= flush(worker);
+	face_table_reader_pauses(worker->faces, worker->index);
+	if (traffic)
+		return TURN_PORT_TRAFFIC;
+	return worked ? TURN_WORKED : TURN_IDLE;
+}
+
 static void *run(void *argument)
 {
 	struct worker *worker = argument;
@@ -281,22 +301,11 @@ static void *run(void *argument)
 		dpdk_enter_thread();
 	face_table_reader_enters(worker->faces, worker->index);
 	while (!is_stopping(worker)) {
-		worker->now = clock_now();
-		follow_params(worker);
+		enum turn turn = worker_turn(worker);
 
-		bool traffic = poll_ports(worker);
-		bool worked = poll_sockets(worker);
-
-		worked |= forwarder_serve(worker->forwarder, worker->now);
-		if (!(traffic || worked) || worker->now >= worker->maintain_from)
-			worked |= maintain(worker);
-		ip_reassembly_expire(worker->ip_reassembly, worker->now,
-		                     &worker->counters->ip_fragment_lost);
-		traffic |= flush(worker);
-		face_table_reader_pauses(worker->faces, worker->index);
-		if (traffic)
+		if (turn == TURN_PORT_TRAFFIC)
 			last_traffic = worker->now;
-		else if (!worked)
+		else if (turn == TURN_IDLE)
 			rest(worker, worker->now - last_traffic);
 	}
 	face_table_reader_leaves(worker->faces, worker->index);

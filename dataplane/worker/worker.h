@@ -66,6 +66,11 @@ bool worker_start(struct worker *worker, struct error *error);
 /* After dataplane->is_stopping is set. */
 void worker_stop(struct worker *worker);
 
+enum turn { TURN_IDLE, TURN_WORKED, TURN_PORT_TRAFFIC };
+
+/* Once round the worker's loop, without its sleep. */
+enum turn worker_turn(struct worker *worker);
+
 /* From another thread: has the worker take these steps as maintenance, and waits for the last. */
 void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *argument),
                        void *argument);

@@ -23,6 +23,13 @@ def test_two_workers_answer_from_each_others_shards(bed):
     assert set(report) == {"hit_hot_ns", "hit_cold_ns"}
 
 
+@pytest.mark.sanitized
+def test_every_kind_of_bulk_work_is_measured(bed):
+    report = bed.brink("bench", *flags(only="stalls", json=True, entries=2000)).json()
+    assert {"erase", "shrink", "reload", "list", "save", "load", "route", "close"} < set(report)
+    assert all(0 < stall["longest_turn_ns"] < stall["duration_ns"] for stall in report.values())
+
+
 def test_hits_are_not_timed_in_a_cache_that_keeps_nothing(bed):
     run = bed.brink("bench", *flags(only="hot", admission="never", **SMALL), status=1)
     assert "did not keep" in run.stderr
