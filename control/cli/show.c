@@ -168,7 +168,7 @@ static void print_policy(const json_t *policy)
 		{"store serves", "store_serves"},
 		{"counts halve after, per entry", "ageing"},
 		{"  but no sooner than", "ageing_floor"},
-		{"  as auto has tuned it, in misses", "count_half_life"},
+		{"  under auto, in misses", "count_half_life"},
 		{"centrality", "centrality"},
 		{"prefetch window", "window"},
 		{"  probation share", "probation_share", AS_PERCENT},

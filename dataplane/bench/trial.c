@@ -91,7 +91,7 @@ static bool is_right(const struct driver *driver, struct span frame, bool whole)
 	       traffic_content_is_right(traffic_name_hash(name), data.content);
 }
 
-/* Each fetch is a little slower than those before it, so that admission by cost takes every one. */
+/* Each fetch is a little slower than those before it, so that `lac` and `cac` admit every one. */
 static uint64_t round_trip(const struct driver *driver)
 {
 	double turnovers = (double)driver->serial / (double)driver->run->trial->entries;

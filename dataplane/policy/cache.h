@@ -16,7 +16,8 @@ struct arrival {
 	float delay; /* that a hit would save: see cost.h */
 	uint32_t up_share, down_share; /* the least fair share on each side, in kbit/s */
 	uint32_t upstream; /* the face */
-	unsigned distance; /* links from its source, 1 to DISTANCE_FAR, which it is unless a peer says */
+	unsigned distance; /* links from its source, 1 to DISTANCE_FAR, which it is unless a peer
+	                      says */
 	unsigned requests; /* that waited for it; 0 for a prefetch that nobody has asked for */
 	bool central; /* no cache on its path is more central than this one */
 	bool must_be_fresh; /* the Interest that fetched it had that */

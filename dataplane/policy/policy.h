@@ -57,7 +57,7 @@ float entry_utility(const struct cache *cache, const struct entry *entry);
 struct entry *first_in_line(struct cache *cache);
 
 /* Entries that a step of maintenance may remove. Each costs several misses of the TLB. */
-enum { ENTRIES_PER_STEP = 8 };
+enum { ENTRIES_PER_STEP = 4 };
 
 /* cache.c */
 

@@ -101,7 +101,7 @@ def search() -> None:
         silent = bed.listen(f"udp://127.0.0.1:{bed.free_port()}")
         brink = bed.start(faces=[{"name": "silent", "remote": silent.uri, "peer": True}])
         brink.produce("/far")
-        for first, mode in (0, "off"), (1000, "congestion"):
+        for first, mode in (0, "off"), (1000, "auto"), (2000, "congestion"):
             brink.cli("policy", "set", f"search.mode={mode}")
             report = brink.consume("/far", first=first, sequential=True, count=200, window=1)
             print(f"search {mode}: {report['latency_ms']}")

@@ -162,6 +162,7 @@ def test_only_a_peer_is_believed(bed, peer):
         faces=[{"name": "up", "remote": listener.uri, "capacity": "10Mbps", "peer": peer}],
         routes=[{"prefix": "/up", "via": "up"}],
         cache={"admission": "cac-up", "max_entries": 1},
+        search={"mode": "off"},
     )
     shaped.wait_for_estimate(brink, "up", lambda face: face["fair_share_bps"], "a share")
     upstream, reader = listener.accept(), brink.connect()

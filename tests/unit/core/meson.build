@@ -17,6 +17,8 @@ unit_tests += {
   'prefetch': [rig],
   'prefetch_harm': [rig],
   'auto': [rig],
+  'replacement': [rig],
+  'history': [core],
   'peer_search': [rig],
   'chaos': [rig],
 }

@@ -169,6 +169,51 @@ static void a_source_with_a_gap_gives_way_to_the_route(void **state)
 	assert_int_equal(TOTAL(network->caches[FAR], misses), 2);
 }
 
+#define ORIGIN_DELAY (50 * MILLISECOND)
+
+/* Fetches these objects of one segment in turn, and returns the time that took. */
+static uint64_t fetch_objects(struct network *network, int first, int count)
+{
+	struct rig *edge = network->caches[EDGE];
+	uint64_t start = edge->now;
+
+	for (int object = first; object < first + count; object++) {
+		ASK(edge, CONSUMER, .name = name_of("/p/%d/seg=0", object));
+		for (run(network); !rig_take(edge, CONSUMER); run(network)) {
+			bool went_to_origin = rig_take(edge, PRODUCER) != NULL;
+
+			rig_wait(edge, went_to_origin ? ORIGIN_DELAY : MILLISECOND);
+			if (went_to_origin)
+				ANSWER(edge, PRODUCER, .name = name_of("/p/%d/seg=0", object));
+		}
+	}
+	return edge->now - start;
+}
+
+static void by_default_a_silent_peer_costs_nothing_and_is_seldom_probed(void **state)
+{
+	struct network *network = *state;
+	struct rig *edge = search_by(network, SEARCH_AUTO);
+
+	network->cut[MIDDLE] = true;
+	assert_int_equal(fetch_objects(network, 0, 2000), 2000 * ORIGIN_DELAY);
+	assert_in_range(TOTAL(edge, searches), 1, 200);
+}
+
+static void by_default_search_is_used_while_it_pays(void **state)
+{
+	struct network *network = *state;
+
+	search_by(network, SEARCH_AUTO);
+	for (int object = 0; object < 200; object++)
+		rig_fetch(network->caches[FAR], name_of("/p/%d/seg=0", object), 10, 0);
+	assert_true(fetch_objects(network, 0, 200) < 10 * ORIGIN_DELAY);
+
+	network->cut[MIDDLE] = network->cut[NEAR] = true;
+	fetch_objects(network, 200, 100);
+	assert_int_equal(fetch_objects(network, 300, 500), 500 * ORIGIN_DELAY);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -180,6 +225,11 @@ int main(void)
 		cmocka_unit_test_setup_teardown(a_silent_peer_costs_the_bound_once, set_up,
 	                                        tear_down),
 		cmocka_unit_test_setup_teardown(a_source_with_a_gap_gives_way_to_the_route, set_up,
+	                                        tear_down),
+		cmocka_unit_test_setup_teardown(
+			by_default_a_silent_peer_costs_nothing_and_is_seldom_probed, set_up,
+			tear_down),
+		cmocka_unit_test_setup_teardown(by_default_search_is_used_while_it_pays, set_up,
 	                                        tear_down),
 	};
 

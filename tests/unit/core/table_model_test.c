@@ -1,5 +1,9 @@
 /* The PIT, the FIB and the timers against plain arrays, under seeded random operations. */
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "table/fib.h"
 #include "table/pit.h"
@@ -196,6 +200,40 @@ static void timers_fire_once_and_on_time(void **state)
 	}
 }
 
+static void distant_timers_go_round_a_few_at_a_time(void **state)
+{
+	static struct timers timers;
+	static struct timer all[10000];
+	unsigned calls = 0;
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(all); i++)
+		timer_set(&timers, &all[i], 60 * SECOND);
+	for (; timers_next(&timers) <= 5 * SECOND; calls++)
+		assert_null(timers_take_due(&timers, 5 * SECOND));
+	assert_in_range(calls, 10, 100);
+}
+
+static void removing_what_an_index_lacks_aborts(void **state)
+{
+	struct index index;
+	int status;
+
+	(void)state;
+	index_layout(&index, &arena, 100);
+	index_insert(&index, 1, 1);
+
+	pid_t child = fork();
+	if (child == 0) {
+		setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+		alarm(10);
+		index_remove(&index, 1, 2);
+		_exit(0);
+	}
+	assert_int_equal(waitpid(child, &status, 0), child);
+	assert_true(WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -204,6 +242,9 @@ int main(void)
 		{"pit_agrees", pit_agrees, set_up, tear_down, NULL},
 		{"pit_agrees_when_every_hash_collides", pit_agrees, set_up, tear_down, &hasher},
 		cmocka_unit_test(timers_fire_once_and_on_time),
+		cmocka_unit_test(distant_timers_go_round_a_few_at_a_time),
+		cmocka_unit_test_setup_teardown(removing_what_an_index_lacks_aborts, set_up,
+	                                        tear_down),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
