@@ -26,6 +26,7 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
                                       unsigned count, uint64_t now)
 {
 	struct fib *fib = &forwarder->fib;
+	struct next_hop marked[ROUTE_MAX_HOPS];
 	struct name name;
 
 	if (name_parse(prefix, &name) != PARSE_OK || prefix.length > NDN_PACKET_MAX ||
@@ -33,10 +34,12 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
 	    strategy >= STRATEGY_COUNT)
 		return ROUTE_INVALID;
 	catch_up(forwarder, now);
+	for (unsigned i = 0; i < count; i++)
+		marked[i] = hops[i];
 	forwarder->review.waiting.new_hops |=
-		note_joiners(forwarder, fib_find(fib, prefix), hops, count);
+		note_joiners(forwarder, fib_find(fib, prefix), marked, count);
 
-	bool is_set = fib_set(fib, prefix, strategy, hops, count);
+	bool is_set = fib_set(fib, prefix, strategy, marked, count);
 	forwarder->hooks.counters->fib_entries = fib->routes_with_hops;
 	finish_burst(forwarder);
 	return is_set ? ROUTE_OK : ROUTE_TABLE_FULL;

@@ -59,32 +59,35 @@ NEVER_INLINE enum forward_result forward_to_all(struct forwarder *forwarder,
 	return result;
 }
 
-bool note_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
+static bool is_later(uint32_t version, uint32_t other)
+{
+	return (int32_t)(version - other) > 0;
+}
+
+bool note_joiners(struct forwarder *forwarder, const struct route *old, struct next_hop *hops,
                   unsigned count)
 {
-	uint64_t mark = ++forwarder->face_marks;
+	uint64_t greeted = ++forwarder->face_marks;
+	uint64_t ungreeted = ++forwarder->face_marks;
+	bool is_reviewed = old && !is_later(old->version, forwarder->review.reviewed_version);
 	bool any = false;
 
 	for (unsigned i = 0; old && i < old->hop_count; i++) {
 		struct face *face = face_by_id(forwarder, old->hops[i].face);
 
 		if (face)
-			face->mark = mark;
+			face->mark = old->hops[i].is_joiner && !is_reviewed ? ungreeted : greeted;
 	}
 	for (unsigned i = 0; i < count; i++) {
 		struct face *face = face_by_id(forwarder, hops[i].face);
 
-		if (face && face->mark != mark) {
+		hops[i].is_joiner = face && face->mark != greeted;
+		if (hops[i].is_joiner && face->mark != ungreeted) {
 			face->joined_at = forwarder->fib.version + 1;
 			any = true;
 		}
 	}
 	return any;
-}
-
-static bool is_later(uint32_t version, uint32_t other)
-{
-	return (int32_t)(version - other) > 0;
 }
 
 /* Returns how many it could not reach, since the Interest is their own or is out of scope. */
@@ -99,7 +102,7 @@ static unsigned greet(struct forwarder *forwarder, const struct request *request
 	for (unsigned i = 0; i < route->hop_count; i++) {
 		struct face *face = face_if_up(forwarder, route->hops[i].face);
 
-		if (!face || !is_later(face->joined_at, since) ||
+		if (!face || !route->hops[i].is_joiner || !is_later(face->joined_at, since) ||
 		    face->mark == forwarder->face_marks ||
 		    (face->record_in_hand &&
 		     !is_later(face->joined_at, face->record_in_hand->fib_version)))

@@ -209,8 +209,8 @@ struct face *preferred_face(const struct forwarder *forwarder, const struct requ
 
 enum forward_result forward_to_all(struct forwarder *forwarder, const struct request *request);
 
-/* Just before a route is set: notes the faces that it gains, if any. `old` may be NULL. */
-bool note_joiners(struct forwarder *forwarder, const struct route *old, const struct next_hop *hops,
+/* Just before a route is set: marks the hops that it gains, if any. `old` may be NULL. */
+bool note_joiners(struct forwarder *forwarder, const struct route *old, struct next_hop *hops,
                   unsigned count);
 /* Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
  */

@@ -13,6 +13,7 @@ enum {
 struct next_hop {
 	uint32_t face;
 	uint32_t cost;
-	uint8_t prefix_depth; /* of the prefix that it was registered on, which may be a shorter one
-	                       */
+	/* Of the prefix that it was registered on, which may be a shorter one. */
+	uint8_t prefix_depth : 7;
+	uint8_t is_joiner : 1; /* pending Interests may be owed to it; the forwarder sets this */
 } __attribute__((packed));

@@ -72,6 +72,21 @@ static void a_member_that_returns_hears_it_again(void **state)
 	EXPECT_SILENCE(rig);
 }
 
+static void a_member_that_joins_elsewhere_hears_nothing_twice(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_route(rig, "/p", STRATEGY_MULTICAST, HOPS({PRODUCER}));
+	ASK(rig, CONSUMER, .name = A);
+	rig_expect(rig, PRODUCER, PACKET_INTEREST, A);
+	for (unsigned worker = 0; worker < rig->config.workers; worker++)
+		forwarder_set_route(rig->forwarders[worker], name_of("/elsewhere"),
+		                    STRATEGY_MULTICAST, HOPS({PRODUCER}), rig->now);
+	rig_route(rig, "/p", STRATEGY_MULTICAST, HOPS({PRODUCER}, {PRODUCER_2}));
+	rig_expect(rig, PRODUCER_2, PACKET_INTEREST, A);
+	EXPECT_SILENCE(rig);
+}
+
 static void a_new_route_does_not_lengthen_suppression(void **state)
 {
 	struct rig *rig = *state;
@@ -142,6 +157,7 @@ int main(void)
 		RIG_TEST(an_interest_waits_for_the_first_member),
 		RIG_TEST(a_joiner_hears_an_interest_that_it_also_sent),
 		RIG_TEST(a_member_that_returns_hears_it_again),
+		RIG_TEST(a_member_that_joins_elsewhere_hears_nothing_twice),
 		RIG_TEST(a_new_route_does_not_lengthen_suppression),
 		RIG_TEST(suppression_is_for_each_upstream),
 		RIG_TEST(the_name_chooses_the_strategy_and_the_hint_the_hops),
