@@ -247,7 +247,10 @@ static NEVER_INLINE void widen(struct cache *cache, const struct candidate *cand
 		                  candidate->cost, candidate->upstream);
 	window->widened += step;
 
-	float haste = window->widened / (window->narrowed + BENEFIT_OF_DOUBT);
+	/* Once for an object. For each of its segments, it makes the LAC tree 3% slower. */
+	float haste = candidate->ends_object
+	                      ? window->widened / (window->narrowed + BENEFIT_OF_DOUBT)
+	                      : 1;
 	set_share(cache, window->share + step * LESSER(GREATER(haste, 1), MAX_HASTE));
 }
 

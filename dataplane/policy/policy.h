@@ -13,6 +13,7 @@ struct candidate {
 	unsigned units;
 	uint8_t upstream;
 	bool central;
+	bool ends_object;
 	bool replaces; /* an older copy of itself */
 	bool fits; /* without an eviction */
 	bool is_filling; /* the store has yet to fill */
