@@ -142,7 +142,7 @@ def test_public_traces_miss_less_than_under_lru(bed, shared, workers):
     changes = []
     for trace in sorted({point["trace"] for point in points}):
         log = bed.directory / trace
-        log.write_bytes(lzma.open(shared / f"data/traces/{trace}.txt.xz").read())
+        log.write_bytes(lzma.decompress((shared / f"data/traces/{trace}.txt.xz").read_bytes()))
         lru = {int(row["objects"]): float(row["lru"]) for row in points if row["trace"] == trace}
         options = ["--objects", ",".join(map(str, lru)), "--eviction", "auto", "--workers", workers]
         for result in bed.brink("replay", log, *options, "--json", deadline=300).json()["results"]:
