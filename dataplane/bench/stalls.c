@@ -245,7 +245,8 @@ static bool time_operation(struct scene *scene, bool (*run)(struct scene *), boo
 	atomic_store(&scene->is_done, false);
 	if (!thread_start(&thread, "brink-command", -1, run_task, &task, &scene->error))
 		return false;
-	while (!atomic_load(&scene->is_done) || forwarder_deadline(scene->worker->forwarder) == 0) {
+	while (!atomic_load(&scene->is_done) || stall->longest == 0 ||
+	       forwarder_deadline(scene->worker->forwarder) == 0) {
 		long faults = page_faults();
 		uint64_t before = clock_read(CLOCK_THREAD_CPUTIME_ID);
 
@@ -304,7 +305,10 @@ static bool set_scene(struct scene *scene)
 bool stalls_measure(const struct trial *trial, void (*report)(void *context, const struct stall *),
                     void *context, struct error *error)
 {
-	struct scene scene = {.trial = trial};
+	/* A data plane's memory, like DPDK's, lasts as long as the process. */
+	static struct scene scene;
+
+	scene.trial = trial;
 	bool is_good = set_scene(&scene);
 
 	for (size_t i = 0; is_good && i < COUNT_OF(operations); i++) {
