@@ -8,7 +8,8 @@ estimator = declare_dependency(
 daemon_parts_needs = [common, ndn, jansson, libevent, threads]
 daemon_parts = declare_dependency(
   link_with: static_library('daemon_parts',
-    'journal.c', 'json.c', 'resolver.c', 'rib.c', 'management/parameters.c',
+    'journal.c', 'json.c', 'resolver.c', 'rib.c', 'rib_flatten.c',
+    'management/parameters.c',
     dependencies: daemon_parts_needs, include_directories: includes),
   dependencies: daemon_parts_needs, include_directories: includes)
 

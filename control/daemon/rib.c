@@ -258,123 +258,16 @@ void rib_doubt(struct rib *rib, struct span prefix)
 	mark_changed(rib, entry);
 }
 
-static bool is_in_use(const struct rib_entry *entry)
+bool rib_is_in_use(const struct rib_entry *entry)
 {
 	return !TAILQ_EMPTY(&entry->routes) || entry->choice != NO_STRATEGY;
 }
 
-static enum strategy_id strategy_in_force(const struct rib_entry *entry)
+enum strategy_id rib_strategy(const struct rib_entry *entry)
 {
 	while (entry && entry->choice == NO_STRATEGY)
 		entry = entry->parent;
 	return entry ? entry->choice : STRATEGY_BEST_ROUTE;
-}
-
-static bool has_flag(const struct rib_entry *entry, enum route_flag flag)
-{
-	RIB_FOREACH_ROUTE(route, entry)
-		if (route->flags & flag)
-			return true;
-	return false;
-}
-
-static bool has_only_bare_hops(const struct rib_entry *entry)
-{
-	RIB_FOREACH_ROUTE(route, entry)
-		if (route->origin != ORIGIN_FIB)
-			return false;
-	return true;
-}
-
-/* A hop on offer to a FIB entry. `order` rises from the entry's own routes to the root's. */
-struct offer {
-	struct next_hop hop;
-	uint32_t order;
-};
-
-struct offers {
-	struct offer *items;
-	size_t count;
-};
-
-static int compare_numbers(uint64_t a, uint64_t b)
-{
-	return (a > b) - (a < b);
-}
-
-static int by_preference(const void *first, const void *second)
-{
-	const struct offer *a = first, *b = second;
-
-	return compare_numbers(a->hop.cost, b->hop.cost) ?: compare_numbers(a->order, b->order);
-}
-
-/* Puts first, for each face, the cheapest offer of the longest prefix that makes one. */
-static int by_face(const void *first, const void *second)
-{
-	const struct offer *a = first, *b = second;
-
-	if (a->hop.face != b->hop.face)
-		return compare_numbers(a->hop.face, b->hop.face);
-	return compare_numbers(b->hop.prefix_depth, a->hop.prefix_depth) ?: by_preference(a, b);
-}
-
-/* Without `items` it only counts. */
-static void gather_offers(const struct rib_entry *entry, struct offers *offers)
-{
-	offers->count = 0;
-	for (const struct rib_entry *from = entry; from; from = from->parent) {
-		RIB_FOREACH_ROUTE(route, from) {
-			if (from != entry && !(route->flags & ROUTE_CHILD_INHERIT))
-				continue;
-			if (offers->items)
-				offers->items[offers->count] =
-					(struct offer){{route->face, route->cost, from->depth},
-				                       (uint32_t)offers->count};
-			offers->count++;
-		}
-		if (has_flag(from, ROUTE_CAPTURE) || (from == entry && has_only_bare_hops(entry)))
-			return;
-	}
-}
-
-static void collect_hops(const struct rib_entry *entry, struct fib_entry *flat)
-{
-	size_t limit = flat->strategy == STRATEGY_MULTICAST ? ROUTE_MAX_HOPS : ROUTE_MAX_CHOICES;
-	struct offers offers = {0};
-	size_t faces = 0;
-
-	gather_offers(entry, &offers);
-	offers.items = allocate_zeroed((offers.count + 1) * sizeof(*offers.items));
-	gather_offers(entry, &offers);
-
-	qsort(offers.items, offers.count, sizeof(*offers.items), by_face);
-	for (size_t i = 0; i < offers.count; i++)
-		if (faces == 0 || offers.items[faces - 1].hop.face != offers.items[i].hop.face)
-			offers.items[faces++] = offers.items[i];
-	qsort(offers.items, faces, sizeof(*offers.items), by_preference);
-
-	flat->is_cut_short = faces > limit;
-	flat->hop_count = (unsigned)LESSER(faces, limit);
-	for (unsigned i = 0; i < flat->hop_count; i++)
-		flat->hops[i] = offers.items[i].hop;
-	free(offers.items);
-}
-
-void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat)
-{
-	const struct rib_entry *routed = entry;
-
-	flat->prefix = entry->prefix;
-	flat->strategy = is_in_use(entry) ? strategy_in_force(entry) : NO_STRATEGY;
-	flat->hop_count = 0;
-	flat->is_cut_short = false;
-	if (!is_in_use(entry))
-		return;
-	while (routed && TAILQ_EMPTY(&routed->routes))
-		routed = routed->parent;
-	if (routed)
-		collect_hops(routed, flat);
 }
 
 static uint64_t fingerprint(const struct fib_entry *flat)
@@ -389,7 +282,7 @@ static uint64_t fingerprint(const struct fib_entry *flat)
 
 static bool prune(struct rib *rib, struct rib_entry *entry)
 {
-	if (!entry->parent || is_in_use(entry) || !LIST_EMPTY(&entry->children))
+	if (!entry->parent || rib_is_in_use(entry) || !LIST_EMPTY(&entry->children))
 		return false;
 	LIST_REMOVE(entry, of_parent);
 	tdelete(entry, &rib->tree, compare_prefixes);
@@ -478,7 +371,7 @@ static void walk_node(const void *node, VISIT order, void *closure)
 	const struct walk *walk = closure;
 
 	/* What search.h calls postorder is in order. */
-	if ((order == postorder || order == leaf) && is_in_use(entry))
+	if ((order == postorder || order == leaf) && rib_is_in_use(entry))
 		walk->visit(walk->context, entry);
 }
 
@@ -490,12 +383,22 @@ void rib_walk(const struct rib *rib, void (*visit)(void *context, const struct r
 
 enum strategy_id rib_strategy_at(const struct rib *rib, struct span prefix)
 {
-	return strategy_in_force(longest_match(rib, prefix));
+	return rib_strategy(longest_match(rib, prefix));
 }
 
 struct span rib_prefix(const struct rib_entry *entry)
 {
 	return entry->prefix;
+}
+
+const struct rib_entry *rib_parent(const struct rib_entry *entry)
+{
+	return entry->parent;
+}
+
+uint8_t rib_depth(const struct rib_entry *entry)
+{
+	return entry->depth;
 }
 
 enum strategy_id rib_choice(const struct rib_entry *entry)

@@ -76,7 +76,14 @@ void rib_walk(const struct rib *rib, void (*visit)(void *context, const struct r
 enum strategy_id rib_strategy_at(const struct rib *rib, struct span prefix);
 
 struct span rib_prefix(const struct rib_entry *entry);
+/* NULL for the root. */
+const struct rib_entry *rib_parent(const struct rib_entry *entry);
+uint8_t rib_depth(const struct rib_entry *entry);
+/* It has a route or a choice. */
+bool rib_is_in_use(const struct rib_entry *entry);
+/* Its own, which may be NO_STRATEGY, and the one in force there. */
 enum strategy_id rib_choice(const struct rib_entry *entry);
+enum strategy_id rib_strategy(const struct rib_entry *entry);
 void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat);
 const struct route *rib_first_route(const struct rib_entry *entry);
 const struct route *rib_next_route(const struct route *route);
