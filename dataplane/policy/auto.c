@@ -16,8 +16,12 @@
 
 /* The least window. A new file of 4% of the cache is then fetched once for all its readers. */
 #define LEAST_SHARE 0.05F
-/* Until misses say otherwise. A new working set of up to half the cache is then fetched once. */
-#define FIRST_SHARE 0.5F
+/*
+ * Until misses say otherwise. The rest is what a hot set of a third of the cache needs to outlast a
+ * backup. At a half, working sets of 80% that follow each other have 13% more misses than under
+ * LRU.
+ */
+#define FIRST_SHARE 0.64F
 /*
  * As in ARC, the window widens the faster the more one-sided the evidence has lately been. Without
  * that, a drifting working set has 8% more misses than under LRU rather than 2%.

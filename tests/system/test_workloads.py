@@ -131,6 +131,35 @@ def test_the_origin_sends_at_most_a_tenth_more_than_under_lru(bed, workers, work
     assert sent["auto"] <= 1.1 * sent["lru"]
 
 
+def working_sets(size, reads, sets=4):
+    return [f"{phase}.{item}" for phase in range(sets) for item in list(range(size)) * reads]
+
+
+def drifting_working_set():
+    chance = random.Random(3)
+    return [step // 20 - int(chance.expovariate(1 / 250)) for step in range(80_000)]
+
+
+HARD_LOGS = {
+    "drift": drifting_working_set,
+    "sets of 60%": lambda: working_sets(600, reads=4),
+    "sets of 80%": lambda: working_sets(800, reads=4, sets=3),
+    "sets of 80%, read twice": lambda: working_sets(800, reads=2),
+    "sets of 95%": lambda: working_sets(950, reads=3),
+}
+
+
+@pytest.mark.parametrize("name", HARD_LOGS)
+def test_hard_logs_miss_at_most_a_tenth_more_than_under_lru(bed, name):
+    log = bed.directory / "log"
+    log.write_text("\n".join(map(str, HARD_LOGS[name]())))
+    options = ["--objects", 1000, "--eviction", "lru,auto", "--json"]
+    results = bed.brink("replay", log, *options).json()["results"]
+    lru, auto = (1 - result["hit_ratio"] for result in results)
+    print(f"{auto / lru:.2f} times LRU's misses")
+    assert auto <= 1.1 * lru
+
+
 def test_the_outside_workloads_pass(bed, shared):
     check = bed.run(sys.executable, shared / "workloads/check", BRINK, deadline=600)
     assert re.search(r"^[1-9]\d* passed, 0 failed$", check.stdout, re.M)
