@@ -37,6 +37,22 @@ static json_t *levels_json(const struct summary *summary)
 	return levels;
 }
 
+static json_t *readers_json(const struct setup *setup, const struct summary *summary)
+{
+	json_t *readers = json_array();
+
+	for (size_t i = 0; i < setup->readers.count; i++) {
+		json_t *object =
+			json_pack("{so}", "name", text_or_null(setup->readers.items[i].name));
+
+		json_object_update_new(object,
+		                       estimates_json(reader_metric_infos, summary->readers[i],
+		                                      READER_METRIC_COUNT));
+		json_array_append_new(readers, object);
+	}
+	return readers;
+}
+
 static json_t *convergence_json(const struct summary *summary)
 {
 	json_t *requests = json_array();
@@ -65,10 +81,11 @@ static json_t *trial_json(const struct scenario *scenario, const struct trial *t
 		if (drop_names[i] && summary->outcomes[i])
 			json_object_set_new(drops, drop_names[i],
 			                    json_integer((json_int_t)summary->outcomes[i]));
-	return json_pack(
-		"{so so so so so so}", "policy", text_or_null(trial->policy), "sweep", sweep,
-		"metrics", estimates_json(metric_infos, summary->metrics, METRIC_COUNT), "levels",
-		levels_json(summary), "convergence", convergence_json(summary), "drops", drops);
+	return json_pack("{so so so so so so so}", "policy", text_or_null(trial->policy), "sweep",
+	                 sweep, "metrics",
+	                 estimates_json(metric_infos, summary->metrics, METRIC_COUNT), "levels",
+	                 levels_json(summary), "readers", readers_json(&trial->setup, summary),
+	                 "convergence", convergence_json(summary), "drops", drops);
 }
 
 static void add_warning(void *warnings, const char *text)
@@ -132,7 +149,16 @@ static size_t count_levels(const struct report *report)
 	return count;
 }
 
-static void csv_headings(FILE *out, const struct scenario *scenario, size_t levels)
+static size_t count_readers(const struct scenario *scenario)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < scenario->trial_count; i++)
+		count = GREATER(count, scenario->trials[i].setup.readers.count);
+	return count;
+}
+
+static void csv_headings(FILE *out, const struct scenario *scenario, size_t levels, size_t readers)
 {
 	for (size_t i = 0; i < scenario->sweep_count; i++)
 		fprintf(out, "%s,", scenario->sweeps[i].key);
@@ -143,6 +169,9 @@ static void csv_headings(FILE *out, const struct scenario *scenario, size_t leve
 	for (size_t level = 0; level < levels; level++)
 		for (size_t i = 0; i < LEVEL_METRIC_COUNT; i++)
 			fprintf(out, ",level%zu_%s", level, level_metric_infos[i].name);
+	for (size_t reader = 0; reader < readers; reader++)
+		for (size_t i = 0; i < READER_METRIC_COUNT; i++)
+			fprintf(out, ",reader%zu_%s", reader, reader_metric_infos[i].name);
 	fputc('\n', out);
 }
 
@@ -150,8 +179,9 @@ void report_csv(FILE *out, const struct report *report)
 {
 	const struct scenario *scenario = report->scenario;
 	size_t levels = count_levels(report);
+	size_t readers = count_readers(scenario);
 
-	csv_headings(out, scenario, levels);
+	csv_headings(out, scenario, levels, readers);
 	for (size_t row = 0; row < scenario->trial_count; row++) {
 		const struct summary *summary = &report->summaries[row];
 
@@ -169,6 +199,11 @@ void report_csv(FILE *out, const struct report *report)
 		for (size_t level = 0; level < levels; level++)
 			for (size_t i = 0; i < LEVEL_METRIC_COUNT; i++)
 				csv_number(out, summary->levels[level][i].mean);
+		for (size_t reader = 0; reader < readers; reader++)
+			for (size_t i = 0; i < READER_METRIC_COUNT; i++)
+				csv_number(out, reader < scenario->trials[row].setup.readers.count
+				                        ? summary->readers[reader][i].mean
+				                        : NAN);
 		fputc('\n', out);
 	}
 }

@@ -10,6 +10,7 @@ struct metric_info {
 
 extern const struct metric_info metric_infos[METRIC_COUNT];
 extern const struct metric_info level_metric_infos[LEVEL_METRIC_COUNT];
+extern const struct metric_info reader_metric_infos[READER_METRIC_COUNT];
 extern const char *const drop_names[OUTCOME_COUNT]; /* NULL for an outcome that is no drop */
 
 struct cell {

@@ -10,6 +10,7 @@
 #define X(id, name, heading, decimals) {name, heading, decimals},
 const struct metric_info metric_infos[METRIC_COUNT] = {METRICS(X)};
 const struct metric_info level_metric_infos[LEVEL_METRIC_COUNT] = {LEVEL_METRICS(X)};
+const struct metric_info reader_metric_infos[READER_METRIC_COUNT] = {READER_METRICS(X)};
 #undef X
 
 #define X(name, meaning) [OUTCOME_##name] = #name,
@@ -57,6 +58,11 @@ static const char *doubt_about(const struct trial *trial, const struct summary *
 {
 	if (summary->outcomes[OUTCOME_pit_full] || summary->outcomes[OUTCOME_pit_share])
 		return "a table of pending Interests overflowed; lower workload.rate";
+	if (trial->setup.readers.count)
+		return summary->metrics[METRIC_FAILED].mean > 0
+		               ? "some downloads failed, and their times are left out; raise the "
+		                 "readers' retries"
+		               : NULL;
 	if (summary->metrics[METRIC_FAILED].mean > 0)
 		return "some downloads failed, and the delays leave them out; raise "
 		       "consumer.lifetime or consumer.retries, or lower the load";

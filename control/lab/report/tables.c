@@ -24,8 +24,10 @@ static const struct layout {
 	{"Prefetch",
          {METRIC_PREFETCH_ACCURACY, METRIC_PREFETCH_COVERAGE, METRIC_PREFETCH_TIMELINESS,
           METRIC_PREFETCH_WASTE, END}},
+	{"Slow origins", {METRIC_BACKLOG_MEAN, METRIC_BACKLOG_MAX, END}},
 	{"Losses in each run",
-         {METRIC_FAILED, METRIC_RETRANSMISSIONS, METRIC_QUEUE_DROPS, METRIC_FORWARDER_DROPS, END},
+         {METRIC_FAILED, METRIC_RETRANSMISSIONS, METRIC_QUEUE_DROPS, METRIC_LINK_LOSSES,
+          METRIC_FORWARDER_DROPS, END},
          true},
 };
 
@@ -177,17 +179,50 @@ static struct table level_table(const struct report *report)
 	return table;
 }
 
+static struct table reader_table(const struct report *report)
+{
+	const struct scenario *scenario = report->scenario;
+	size_t rows = 0;
+
+	for (size_t i = 0; i < scenario->trial_count; i++)
+		rows += scenario->trials[i].setup.readers.count;
+
+	struct table table = start_table(scenario, "Readers", rows, 1 + READER_METRIC_COUNT);
+	struct cell *headings = cell_at(&table, 0, table.label_columns);
+
+	put_text(&headings[0], "Reader");
+	for (size_t k = 0; k < READER_METRIC_COUNT; k++)
+		put_text(&headings[1 + k], reader_metric_infos[k].heading);
+	for (size_t i = 0; i < scenario->trial_count; i++) {
+		const struct trial *trial = &scenario->trials[i];
+
+		for (size_t reader = 0; reader < trial->setup.readers.count; reader++) {
+			struct cell *figures = add_row(&table, trial);
+
+			put_text(figures++, trial->setup.readers.items[reader].name);
+			for (size_t k = 0; k < READER_METRIC_COUNT; k++)
+				put_figure(&figures[k], report->summaries[i].readers[reader][k],
+				           reader_metric_infos[k].decimals, k == READER_RATE);
+		}
+	}
+	return table;
+}
+
+static void show_and_free(struct table table, void (*show)(FILE *out, const struct table *table),
+                          FILE *out)
+{
+	if (table.rows > 1)
+		show(out, &table);
+	free(table.cells);
+}
+
 void for_each_table(const struct report *report, void (*show)(FILE *out, const struct table *table),
                     FILE *out)
 {
-	for (size_t i = 0; i <= COUNT_OF(layouts); i++) {
-		struct table table = i < COUNT_OF(layouts) ? metric_table(report, &layouts[i])
-		                                           : level_table(report);
-
-		if (table.rows > 1)
-			show(out, &table);
-		free(table.cells);
-	}
+	show_and_free(reader_table(report), show, out);
+	for (size_t i = 0; i < COUNT_OF(layouts); i++)
+		show_and_free(metric_table(report, &layouts[i]), show, out);
+	show_and_free(level_table(report), show, out);
 }
 
 static int text_width(const char *text)

@@ -217,12 +217,8 @@ void consumer_receive(struct network *network, const struct packet *packet)
 		retry(network, fetch);
 		return;
 	}
-	if (fetch->download->measured) {
-		totals->segments++;
-		totals->segment_delay += (double)(network->now - fetch->started);
-		totals->hops += packet->journey.hops;
-		totals->served[LESSER(packet->journey.source_level, LEVELS_MAX)]++;
-	}
+	if (fetch->download->measured)
+		count_segment(totals, network->now - fetch->started, packet->journey);
 	end_attempt(network->downloads, fetch);
 	end_fetch(network, fetch);
 }
@@ -241,18 +237,6 @@ void consumer_interest_arrived(struct network *network, struct journey journey)
 	LIST_INSERT_HEAD(list, fetch, by_name);
 }
 
-static bool reply_id(const struct send *send, struct segment_id *id)
-{
-	struct interest interest;
-	struct data data;
-
-	if (send->kind == PACKET_DATA)
-		return data_parse(send->packet, &data) == PARSE_OK &&
-		       read_segment_id(&data.name, id);
-	return send->kind == PACKET_NACK && interest_parse(send->packet, &interest) == PARSE_OK &&
-	       read_segment_id(&interest.name, id);
-}
-
 static bool waits_for(const struct fetch *fetch, uint32_t consumer, struct segment_id id)
 {
 	return fetch->segment == id.segment && fetch->object == id.object &&
@@ -265,7 +249,7 @@ bool consumers_want(const struct network *network, const struct station *router,
 	const struct fetch *fetch;
 	struct segment_id id;
 
-	if (!reply_id(send, &id))
+	if (!read_reply_id(send->kind, send->packet, &id))
 		return false;
 	for (uint32_t port = 0; port < router->port_count; port++) {
 		const struct station *neighbor = router->ports[port]->to;
@@ -286,7 +270,7 @@ void consumer_send_replies(struct network *network, struct channel *channel,
 	struct segment_id id;
 	struct fetch *next;
 
-	if (!reply_id(send, &id))
+	if (!read_reply_id(send->kind, send->packet, &id))
 		return;
 	for (struct fetch *fetch = LIST_FIRST(waiting_list(network->downloads, consumer, id));
 	     fetch; fetch = next) {

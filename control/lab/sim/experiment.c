@@ -103,6 +103,13 @@ static void summarize(const struct result *results, uint32_t repeats, struct sum
 			summary->levels[level][metric] = estimate_from(values, repeats);
 		}
 	}
+	for (size_t reader = 0; reader < READERS_MAX; reader++) {
+		for (size_t metric = 0; metric < READER_METRIC_COUNT; metric++) {
+			for (uint32_t r = 0; r < repeats; r++)
+				values[r] = results[r].readers[reader][metric];
+			summary->readers[reader][metric] = estimate_from(values, repeats);
+		}
+	}
 	for (uint32_t r = 0; r < repeats; r++)
 		for (size_t i = 0; i < OUTCOME_COUNT; i++)
 			summary->outcomes[i] += results[r].outcomes[i];
@@ -135,11 +142,8 @@ static void await_worker(pthread_t thread, const struct experiment *experiment,
 	const struct scenario *scenario = experiment->scenario;
 	double total = 0;
 
-	for (size_t i = 0; i < scenario->trial_count; i++) {
-		const struct traffic_setup *traffic = &scenario->trials[i].setup.traffic;
-
-		total += (double)(traffic->warmup + traffic->requests) * scenario->repeats;
-	}
+	for (size_t i = 0; i < scenario->trial_count; i++)
+		total += (double)setup_downloads(&scenario->trials[i].setup) * scenario->repeats;
 	for (;;) {
 		struct timespec deadline = timespec_of(clock_unix() + PROGRESS_INTERVAL);
 

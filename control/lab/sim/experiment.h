@@ -13,6 +13,7 @@ struct estimate {
 struct summary {
 	struct estimate metrics[METRIC_COUNT];
 	struct estimate levels[LEVELS_MAX + 1][LEVEL_METRIC_COUNT];
+	struct estimate readers[READERS_MAX][READER_METRIC_COUNT];
 	uint64_t outcomes[OUTCOME_COUNT]; /* over all repeats */
 
 	size_t curve_length;

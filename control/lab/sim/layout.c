@@ -33,6 +33,22 @@ static bool select_nodes(struct network *network, unsigned use, uint8_t *uses,
 	return chosen->count > 0 || fail_within(error, use == IS_ORIGIN ? "origins" : "consumers");
 }
 
+/* A reader is always attached to a router, so that several can share a node. */
+static bool locate_readers(struct network *network, uint8_t *uses, struct selection *chosen,
+                           struct error *error)
+{
+	chosen->count = (uint32_t)network->setup->readers.count;
+	chosen->nodes = arena_take(&network->arena, chosen->count * sizeof(uint32_t));
+	for (uint32_t i = 0; i < chosen->count; i++) {
+		const struct reader_setup *reader = &network->setup->readers.items[i];
+
+		if (!topology_find(network->topology, reader->at, &chosen->nodes[i], error))
+			return fail_within(error, "reader %s", reader->name);
+		uses[chosen->nodes[i]] |= IS_CONSUMER | SHARED;
+	}
+	return true;
+}
+
 static void shuffle(struct selection *chosen, uint64_t random)
 {
 	for (uint32_t i = chosen->count; i > 1; i--) {
@@ -60,11 +76,9 @@ static void add_channel(struct network *network, struct station *from, uint32_t 
 
 	*channel = (struct channel){.to = to, .to_port = to_port, .link = link};
 	if (link != TOPOLOGY_NONE) {
-		channel->capacity = network->topology->links[link].capacity;
+		link_set_capacity(channel, network->topology->links[link].capacity);
 		channel->delay = network->topology->links[link].delay;
 	}
-	if (channel->capacity)
-		channel->byte_time = 8.0 * SECOND / (double)channel->capacity;
 	from->ports[port] = channel;
 }
 
@@ -83,14 +97,14 @@ static void copy_topology(struct network *network)
 	const struct topology *topology = network->topology;
 	size_t nodes = topology->node_count;
 	enum { ADDED_MAX = 3 }; /* a consumer, its cache and an origin at each node */
+	uint32_t readers = (uint32_t)network->setup->readers.count;
+	size_t added = ADDED_MAX * nodes + readers;
 
-	network->stations =
-		arena_take(&network->arena, (1 + ADDED_MAX) * nodes * sizeof(struct station));
-	network->channels =
-		arena_take(&network->arena,
-	                   2 * (topology->link_count + ADDED_MAX * nodes) * sizeof(struct channel));
+	network->stations = arena_take(&network->arena, (nodes + added) * sizeof(struct station));
+	network->channels = arena_take(&network->arena,
+	                               2 * (topology->link_count + added) * sizeof(struct channel));
 	for (uint32_t i = 0; i < nodes; i++)
-		add_station(network, i, topology->nodes[i].degree + 2);
+		add_station(network, i, topology->nodes[i].degree + 2 + readers);
 	for (uint32_t i = 0; i < topology->link_count; i++)
 		connect_stations(network, &network->stations[topology->links[i].ends[0]],
 		                 &network->stations[topology->links[i].ends[1]], i);
@@ -145,7 +159,7 @@ static void assign_levels(struct network *network)
 		for (uint32_t port = 0; port < queue[i]->port_count; port++) {
 			struct station *next = queue[i]->ports[port]->to;
 
-			if (next->role != ROLE_CONSUMER && next->level == 0) {
+			if (next->role != queue[0]->role && next->level == 0) {
 				next->level = queue[i]->level + 1;
 				queue[count++] = next;
 			}
@@ -153,10 +167,27 @@ static void assign_levels(struct network *network)
 	}
 }
 
+static bool mark_plain_routers(struct network *network, struct error *error)
+{
+	const node_list *list = &network->setup->routers.plain;
+
+	if (list->count == 0)
+		return true;
+
+	uint32_t *nodes =
+		arena_take(&network->arena, network->topology->node_count * sizeof(*nodes));
+	uint32_t count = node_list_resolve(list, network->topology, NULL, 0, nodes, error);
+
+	for (uint32_t i = 0; i < count; i++)
+		network->stations[nodes[i]].plain = true;
+	return count > 0 || fail_within(error, "routers.plain");
+}
+
 /* A router's part of the network's cache space, in any unit. */
 static double cache_weight(const struct network *network, const struct station *station)
 {
-	if (station->role != ROLE_ROUTER || (network->mobility && station->node == BASE_STATION))
+	if (station->role != ROLE_ROUTER || station->plain ||
+	    (network->mobility && station->node == BASE_STATION))
 		return 0;
 	switch (network->setup->cache.placement) {
 	case PLACEMENT_ALL:
@@ -186,7 +217,7 @@ static void size_caches(struct network *network)
 
 	for (uint32_t i = 0; i < network->station_count; i++) {
 		total += cache_weight(network, &network->stations[i]);
-		routers += network->stations[i].role == ROLE_ROUTER;
+		routers += network->stations[i].role == ROLE_ROUTER && !network->stations[i].plain;
 	}
 	for (uint32_t i = 0; i < network->station_count && total > 0; i++) {
 		struct station *station = &network->stations[i];
@@ -205,6 +236,7 @@ bool layout_build(struct network *network, struct error *error)
 	const struct setup *setup = network->setup;
 	struct selection origins = {0};
 	struct selection consumers = {0};
+	enum role role = setup->readers.count ? ROLE_READER : ROLE_CONSUMER;
 
 	network->topology = setup->mobility.clusters
 	                            ? mobility_build(network, error)
@@ -216,7 +248,9 @@ bool layout_build(struct network *network, struct error *error)
 	uint8_t *uses = arena_take(&network->arena, nodes);
 
 	if (!select_nodes(network, IS_ORIGIN, uses, &origins, &consumers, error) ||
-	    !select_nodes(network, IS_CONSUMER, uses, &consumers, &origins, error))
+	    !(role == ROLE_READER
+	              ? locate_readers(network, uses, &consumers, error)
+	              : select_nodes(network, IS_CONSUMER, uses, &consumers, &origins, error)))
 		return false;
 	if (node_list_is(&setup->origins, "all"))
 		shuffle(&origins, mix64(network->seed + 1));
@@ -228,8 +262,10 @@ bool layout_build(struct network *network, struct error *error)
 	copy_topology(network);
 	network->origins = place_applications(network, &origins, uses, ROLE_ORIGIN);
 	network->origin_count = origins.count;
-	network->consumers = place_applications(network, &consumers, uses, ROLE_CONSUMER);
+	network->consumers = place_applications(network, &consumers, uses, role);
 	network->consumer_count = consumers.count;
+	if (!mark_plain_routers(network, error))
+		return false;
 	assign_levels(network);
 	size_caches(network);
 	return true;

@@ -1,4 +1,5 @@
-/* Links: first in, first out, with a capacity, a delay and a drop-tail queue. */
+/* Links: first in, first out, with random loss, a drop-tail queue, a capacity and a delay. */
+#include "common/random.h"
 #include "lab/sim/network.h"
 
 /* Most packets fit two cache lines, which matters when many are on their way. */
@@ -29,7 +30,7 @@ static struct packet *packet_make(struct network *network, const struct send *se
 	return packet;
 }
 
-static void packet_free(struct network *network, struct packet *packet)
+void packet_free(struct network *network, struct packet *packet)
 {
 	network->in_flight--;
 	pool_give(&network->packet_pools[packet->size_class], packet);
@@ -44,19 +45,28 @@ static uint64_t absent_payload(const struct network *network, const struct send 
 
 	if (send->kind != PACKET_DATA || setup_has_payloads(network->setup))
 		return 0;
-	if (traffic->segment_size_max && data_parse(send->packet, &data) == PARSE_OK &&
-	    read_segment_id(&data.name, &id))
+	if ((traffic->segment_size_max || network->readers) &&
+	    data_parse(send->packet, &data) == PARSE_OK && read_segment_id(&data.name, &id))
 		return object_segment_size(network, id.object);
 	return traffic->segment_size;
+}
+
+static bool queue_is_full(const struct setup *setup, const struct channel *channel, uint64_t wait)
+{
+	return (setup->queue && (double)wait > (double)setup->queue * channel->byte_time) ||
+	       (setup->queue_time && wait > setup->queue_time);
 }
 
 void link_send(struct network *network, struct channel *channel, const struct send *send,
                struct journey journey)
 {
 	uint64_t start = GREATER(network->now, channel->busy_until);
-	uint64_t queue = network->setup->queue;
 
-	if (queue && (double)(start - network->now) > (double)queue * channel->byte_time) {
+	if (channel->loss > 0 && random_unit(&network->loss_random) < channel->loss) {
+		network->link_losses++;
+		return;
+	}
+	if (queue_is_full(network->setup, channel, start - network->now)) {
 		network->queue_drops++;
 		return;
 	}
@@ -95,15 +105,17 @@ void link_deliver(struct network *network, struct channel *channel)
 		events_push(&network->events, &network->arena, packet->next_event);
 	}
 	network->packets++;
-	if (station->role == ROLE_CONSUMER) {
+	if (station->role != ROLE_CONSUMER && packet->journey.fetch)
+		consumer_interest_arrived(network, packet->journey);
+	if (station->role == ROLE_ROUTER) {
+		router_receive(station, channel->to_port, packet);
+	} else if (station->role == ROLE_CONSUMER) {
 		consumer_receive(network, packet);
+	} else if (station->role == ROLE_READER) {
+		reader_receive(network, station->number, packet);
 	} else {
-		if (packet->journey.fetch)
-			consumer_interest_arrived(network, packet->journey);
-		if (station->role == ROLE_ROUTER)
-			router_receive(station, channel->to_port, packet);
-		else
-			origin_receive(network, station, channel->to_port, packet);
+		origin_receive(network, station, channel->to_port, packet);
+		return;
 	}
 	packet_free(network, packet);
 }
@@ -124,4 +136,65 @@ void station_send(struct network *network, const struct station *station, uint32
 	} else {
 		link_send(network, channel, send, journey);
 	}
+}
+
+void link_set_capacity(struct channel *channel, uint64_t capacity)
+{
+	channel->capacity = capacity;
+	channel->byte_time = capacity ? 8.0 * SECOND / (double)capacity : 0;
+}
+
+/* Packets that wait already keep their times. */
+void link_change(struct network *network, uint32_t index)
+{
+	const struct link_change *change = &network->setup->link_changes.items[index];
+	struct channel *pair = &network->channels[2 * (size_t)network->changed_links[index]];
+	double seconds = (double)(network->now - network->measured_from) / SECOND;
+
+	for (struct channel *channel = pair; channel < pair + 2; channel++) {
+		if (change->loss >= 0)
+			channel->loss = (float)change->loss;
+		if (!change->capacity)
+			continue;
+		if (channel->capacity)
+			channel->past_excess +=
+				((double)channel->capacity - (double)change->capacity) * seconds;
+		link_set_capacity(channel, change->capacity);
+	}
+}
+
+static bool find_link(const struct topology *topology, const struct link_change *change,
+                      uint32_t *link, struct error *error)
+{
+	uint32_t from;
+	uint32_t to;
+
+	if (!topology_find(topology, change->from, &from, error) ||
+	    !topology_find(topology, change->to, &to, error))
+		return false;
+	*link = topology_link_between(topology, from, to);
+	return *link != TOPOLOGY_NONE ||
+	       fail(error, "no link joins %s and %s; name two neighbors", change->from, change->to);
+}
+
+bool links_start(struct network *network, struct error *error)
+{
+	const struct setup *setup = network->setup;
+
+	network->loss_random = mix64(network->seed + 3);
+	for (size_t i = 0; i < 2 * (size_t)network->topology->link_count; i++)
+		network->channels[i].loss = (float)setup->loss;
+	network->changed_links =
+		arena_take(&network->arena, setup->link_changes.count * sizeof(uint32_t));
+	for (uint32_t i = 0; i < setup->link_changes.count; i++) {
+		const struct link_change *change = &setup->link_changes.items[i];
+
+		if (!find_link(network->topology, change, &network->changed_links[i], error))
+			return fail_within(error, "link_changes");
+		if (change->at == 0)
+			link_change(network, i);
+		else
+			schedule(network, change->at, EVENT_LINK_CHANGE, i);
+	}
+	return true;
 }

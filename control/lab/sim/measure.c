@@ -22,8 +22,12 @@ void measure_begin(struct network *network)
 {
 	network->measured_from = network->now;
 	network->queue_drops = 0;
-	for (uint32_t i = 0; i < network->channel_count; i++)
+	network->link_losses = 0;
+	network->origin_totals = (struct origin_totals){0};
+	for (uint32_t i = 0; i < network->channel_count; i++) {
 		network->channels[i].bytes = 0;
+		network->channels[i].past_excess = 0;
+	}
 	for (uint32_t i = 0; i < network->station_count; i++)
 		if (network->stations[i].router)
 			router_begin_measuring(&network->stations[i]);
@@ -54,6 +58,50 @@ static void measure_downloads(const struct download_totals *totals, struct resul
 		                           ? NAN
 		                           : ratio((double)totals->served[level], segments);
 	}
+}
+
+static void add_totals(struct download_totals *sum, const struct download_totals *part)
+{
+	histogram_merge(&sum->delays, &part->delays);
+	sum->failed += part->failed;
+	sum->retransmissions += part->retransmissions;
+	sum->segments += part->segments;
+	sum->hops += part->hops;
+	sum->segment_delay += part->segment_delay;
+	for (size_t level = 0; level <= LEVELS_MAX; level++)
+		sum->served[level] += part->served[level];
+}
+
+static void measure_readers(const struct network *network, struct result *result)
+{
+	struct download_totals sum = {0};
+
+	for (uint32_t i = 0; i < network->consumer_count; i++) {
+		struct reader_totals totals = reader_totals(network, i);
+		const struct download_totals *own = totals.downloads;
+		double segments = (double)own->segments;
+		double bits = 8 * segments * (double)network->setup->readers.items[i].segment_size;
+		double median = (double)histogram_percentile(totals.segment_delays, 50);
+		double *metrics = result->readers[i];
+
+		metrics[READER_DOWNLOAD_TIME] =
+			ratio(own->delays.sum / SECOND, (double)own->delays.count);
+		metrics[READER_RATE] = ratio(bits / 1e6, (double)totals.time / SECOND);
+		metrics[READER_SEGMENT_DELAY] = segments > 0 ? median / MILLISECOND : NAN;
+		metrics[READER_SEGMENTS] = segments;
+		metrics[READER_RETRANSMISSIONS] = (double)own->retransmissions;
+		metrics[READER_FAILED] = (double)own->failed;
+		add_totals(&sum, own);
+	}
+	measure_downloads(&sum, result);
+}
+
+static void measure_origins(const struct origin_totals *totals, double *metrics)
+{
+	metrics[METRIC_ORIGIN_PACKETS] = (double)totals->data;
+	metrics[METRIC_BACKLOG_MEAN] =
+		ratio((double)totals->backlog_total, (double)totals->arrivals);
+	metrics[METRIC_BACKLOG_MAX] = totals->arrivals ? (double)totals->backlog_max : NAN;
 }
 
 static void measure_prefetch(const struct cache_counters *cache, double demanded, double *metrics)
@@ -119,7 +167,8 @@ static void measure_links(const struct network *network, double seconds, struct 
 		const struct channel *channel = &network->channels[i];
 		const struct station *sender = channel_sender(network, channel);
 		double rate = ratio(8 * (double)channel->bytes, seconds);
-		double load = ratio(rate, (double)channel->capacity);
+		double load = ratio(rate, (double)channel->capacity +
+		                                  ratio(channel->past_excess, seconds));
 		uint64_t reverse = network->channels[i ^ 1].bytes;
 		uint32_t level = channel->to->level;
 		bool uplink = sender->level > level && level <= LEVELS_MAX &&
@@ -155,9 +204,14 @@ void measure_end(struct network *network)
 	double seconds = (double)(network->now - network->measured_from) / SECOND;
 
 	measure_routers(network, result);
-	measure_downloads(consumers_totals(network), result);
+	if (network->readers)
+		measure_readers(network, result);
+	else
+		measure_downloads(consumers_totals(network), result);
+	measure_origins(&network->origin_totals, result->metrics);
 	measure_links(network, seconds, result);
 	result->metrics[METRIC_QUEUE_DROPS] = (double)network->queue_drops;
+	result->metrics[METRIC_LINK_LOSSES] = (double)network->link_losses;
 	result->metrics[METRIC_PACKETS] = (double)network->packets;
 	result->metrics[METRIC_DURATION] = seconds;
 }

@@ -1,6 +1,7 @@
 /*
- * The inside of one run. Stations are routers, consumers and origins. The topology's nodes come
- * first; an application that shares a router's node is a further station on an ideal link.
+ * The inside of one run. Stations are routers, origins, and consumers or readers. The topology's
+ * nodes come first; an application that shares a router's node is a further station on an ideal
+ * link.
  */
 #pragma once
 
@@ -16,12 +17,18 @@ enum { IN_FLIGHT_MAX = 4000000, PACKET_SIZE_CLASSES = 3 };
 
 /* In the order in which they happen at one instant: Data that is just in time is a hit. */
 enum event_kind {
+	EVENT_MEASURE_FROM,
+	EVENT_LINK_CHANGE,
 	EVENT_DATA,
 	EVENT_PACKET,
 	EVENT_ROUTER_TIMER,
 	EVENT_CONSUMER_TIMER,
 	EVENT_REQUEST,
 	EVENT_MOVE,
+	EVENT_SERVED,
+	EVENT_READER_WAKE,
+	EVENT_READER_CHECK,
+	EVENT_MEASURE_UNTIL,
 };
 
 /* What the simulator knows about a packet, and no forwarder sees. */
@@ -51,10 +58,12 @@ struct channel {
 	uint64_t capacity, delay, busy_until;
 	double byte_time;
 	uint64_t bytes; /* since measuring began */
+	double past_excess; /* bits that earlier capacities allowed since then, beyond this one's */
+	float loss;
 	bool costly, down;
 };
 
-enum role { ROLE_ROUTER, ROLE_CONSUMER, ROLE_ORIGIN };
+enum role { ROLE_ROUTER, ROLE_CONSUMER, ROLE_READER, ROLE_ORIGIN };
 
 struct station {
 	enum role role;
@@ -66,6 +75,12 @@ struct station {
 	struct router *router;
 
 	uint64_t entry_limit; /* 0 without a cache */
+	bool plain; /* a router that only forwards */
+};
+
+struct origin_totals {
+	uint64_t data;
+	uint64_t arrivals, backlog_total, backlog_max; /* as each Interest finds it, with itself */
 };
 
 struct network {
@@ -80,15 +95,22 @@ struct network {
 	struct path_step *steps; /* room to work out routes in */
 	double *betweenness; /* of each topology node; NULL where nothing needs it */
 	struct station *stations;
-	struct station **consumers, **origins;
+	struct station **consumers, **origins; /* readers count as consumers here */
 	struct channel *channels; /* in pairs: the two directions of a link */
 	uint32_t station_count, consumer_count, origin_count, channel_count;
 	struct downloads *downloads;
+	struct reader *readers;
+	struct backlog *backlogs; /* for each origin */
+	struct pool jobs;
+	uint32_t *changed_links; /* for each of the setup's link changes */
+	uint64_t loss_random;
 
 	uint64_t finished; /* downloads, failed ones too */
 	uint64_t in_flight; /* packets on links, and Interests that consumers wait on */
 	uint64_t measured_from;
-	uint64_t packets, queue_drops;
+	uint64_t packets, queue_drops, link_losses;
+	struct origin_totals origin_totals;
+	bool out_of_time;
 	struct result *result;
 };
 
@@ -119,6 +141,11 @@ void mobility_start(struct network *network);
 void mobility_step(struct network *network);
 
 /* links.c */
+bool links_start(struct network *network, struct error *error);
+void link_set_capacity(struct channel *channel, uint64_t capacity);
+/* Makes one of the setup's link changes. */
+void link_change(struct network *network, uint32_t index);
+void packet_free(struct network *network, struct packet *packet);
 void link_send(struct network *network, struct channel *channel, const struct send *send,
                struct journey journey);
 /* As link_send, but a reply to a consumer goes to each download that waits for it. */
@@ -127,14 +154,26 @@ void station_send(struct network *network, const struct station *station, uint32
 /* Hands the channel's first packet to its station. */
 void link_deliver(struct network *network, struct channel *channel);
 
-/* origin.c */
+/* origin.c. Objects below this number are the workload's; the readers' and fillers come after. */
+#define FIRST_READER_OBJECT (UINT64_C(1) << 62)
+#define FIRST_FILLER_OBJECT (UINT64_C(1) << 63)
+
+static inline uint64_t reader_object(uint32_t reader, uint32_t download)
+{
+	return FIRST_READER_OBJECT + (uint64_t)download * READERS_MAX + reader;
+}
+
+void origins_start(struct network *network);
 uint32_t origin_of(const struct network *network, uint64_t object);
 uint32_t object_segments(const struct network *network, uint64_t object);
 uint64_t object_segment_size(const struct network *network, uint64_t object);
 void origin_put_data(const struct network *network, struct tlv_writer *writer,
                      const struct name *name, uint64_t object);
+/* Frees the packet, once it has been served. */
 void origin_receive(struct network *network, struct station *origin, uint32_t port,
-                    const struct packet *packet);
+                    struct packet *packet);
+/* The first Interest of its backlog has had its service time. */
+void origin_wake(struct network *network, struct station *origin);
 
 /* router.c: the real forwarder and estimator. */
 bool routers_start(struct network *network, struct error *error);
@@ -156,6 +195,15 @@ struct download_totals {
 	uint64_t served[LEVELS_MAX + 1]; /* by journey.source_level */
 };
 
+static inline void count_segment(struct download_totals *totals, uint64_t delay,
+                                 struct journey journey)
+{
+	totals->segments++;
+	totals->segment_delay += (double)delay;
+	totals->hops += journey.hops;
+	totals->served[LESSER(journey.source_level, LEVELS_MAX)]++;
+}
+
 bool consumers_start(struct network *network, struct error *error);
 void consumers_stop(struct network *network);
 void consumers_request(struct network *network);
@@ -170,6 +218,21 @@ void consumer_send_replies(struct network *network, struct channel *channel,
 bool consumers_want(const struct network *network, const struct station *router,
                     const struct send *send);
 void consumer_receive(struct network *network, const struct packet *packet);
+
+/* reader.c */
+struct reader_totals {
+	const struct download_totals *downloads;
+	const struct histogram *segment_delays;
+	uint64_t time; /* for which it ran while measured */
+};
+
+void readers_start(struct network *network);
+void reader_receive(struct network *network, uint32_t number, const struct packet *packet);
+/* It has thought long enough, or its next download is due. */
+void reader_wake(struct network *network, uint32_t number);
+/* Looks for overdue segments. */
+void reader_check(struct network *network, uint32_t number);
+struct reader_totals reader_totals(const struct network *network, uint32_t number);
 
 /* measure.c */
 void measure_begin(struct network *network);

@@ -53,3 +53,14 @@ bool read_segment_id(const struct name *name, struct segment_id *id)
 	*id = (struct segment_id){be64toh(object), (uint32_t)LESSER(name->segment, UINT32_MAX)};
 	return true;
 }
+
+bool read_reply_id(enum packet_kind kind, struct span packet, struct segment_id *id)
+{
+	struct interest interest;
+	struct data data;
+
+	if (kind == PACKET_DATA)
+		return data_parse(packet, &data) == PARSE_OK && read_segment_id(&data.name, id);
+	return kind == PACKET_NACK && interest_parse(packet, &interest) == PARSE_OK &&
+	       read_segment_id(&interest.name, id);
+}

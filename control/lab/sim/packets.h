@@ -1,7 +1,7 @@
 /* The names and packets of simulated applications: /ORIGIN/OBJECT/seg=N. */
 #pragma once
 
-#include "ndn/lp.h"
+#include "forward/forwarder.h"
 
 enum {
 	ORIGIN_PREFIX_SIZE = 2 + sizeof(uint32_t),
@@ -22,3 +22,5 @@ void put_data(struct tlv_writer *writer, struct span name, uint32_t segments, si
 
 /* False for a name of another form. */
 bool read_segment_id(const struct name *name, struct segment_id *id);
+/* The same for the name in Data or in a Nack. */
+bool read_reply_id(enum packet_kind kind, struct span packet, struct segment_id *id);

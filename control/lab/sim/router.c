@@ -1,8 +1,12 @@
-/* A router is the real core with one worker, steered by the real estimator. */
-#include "common/random.h"
-#include "lab/sim/network.h"
+/* A router is the real core, steered by the real estimator. */
+#include "lab/sim/router.h"
 
-/* The estimator is always told a capacity, since it could not measure one from empty packets. */
+#include <unistd.h>
+
+#include "api/page.h"
+#include "common/random.h"
+
+/* What an estimator that is told capacities hears of a link without one. */
 #define UNLIMITED_CAPACITY UINT64_C(1000000000000)
 
 enum {
@@ -12,23 +16,6 @@ enum {
 	PIT_ENTRIES_IN_ALL = 1 << 18,
 	PIT_ENTRIES_MIN = 1 << 11,
 	PIT_ENTRIES_MAX = 1 << 16,
-};
-
-struct router {
-	struct forwarder_counters counters, at_start;
-	struct network *network;
-	struct station *station;
-	struct node *node;
-	struct forwarder *forwarder;
-	struct face_counters *face_counters; /* in the order of the ports */
-	uint64_t *capacities; /* likewise */
-	struct estimator *estimator;
-	uint32_t first_face;
-	uint64_t timer, next_estimate;
-	struct journey journey; /* for the Data that the packet in hand releases */
-	bool preloading;
-	uint32_t preload_face;
-	struct policy_params params;
 };
 
 static void transmit(void *context, struct send *sends, unsigned count)
@@ -44,6 +31,59 @@ static void transmit(void *context, struct send *sends, unsigned count)
 	}
 }
 
+static void note_mail(void *context, unsigned worker)
+{
+	((struct router *)context)->with_mail |= UINT64_C(1) << worker;
+}
+
+static void deliver_mail(struct router *router)
+{
+	while (UNLIKELY(router->with_mail)) {
+		struct forwarder *forwarder =
+			router->forwarders[__builtin_ctzll(router->with_mail)];
+
+		router->with_mail &= router->with_mail - 1;
+		forwarder_serve(forwarder, router->network->now);
+	}
+}
+
+/* Each link's packets arrive at one worker, whoever owns their names, as they do from a NIC. */
+void router_take_frame(struct router *router, struct frame frame)
+{
+	uint32_t worker = router->page ? frame.face % router->workers : 0;
+
+	forwarder_receive(router->forwarders[worker], &frame, 1, router->network->now);
+	deliver_mail(router);
+}
+
+void router_set_params(struct router *router, const struct policy_params *params)
+{
+	for (uint32_t i = 0; i < router->workers; i++)
+		forwarder_set_params(router->forwarders[i], params);
+}
+
+static uint64_t router_deadline(const struct router *router)
+{
+	uint64_t first = NEVER;
+
+	for (uint32_t i = 0; i < router->workers; i++) {
+		uint64_t deadline = forwarder_deadline(router->forwarders[i]);
+
+		first = LESSER(first, deadline);
+	}
+	return first;
+}
+
+static void sum_counters(struct router *router)
+{
+	if (!router->page)
+		return;
+	page_sum_forwarders(router->page, &router->counters);
+	for (uint32_t port = 0; port < router->station->port_count; port++)
+		page_sum_face(router->page, router->first_face + port,
+		              &router->face_counters[port]);
+}
+
 static void estimate(struct router *router, uint64_t time)
 {
 	struct measurements measurements = {
@@ -53,6 +93,7 @@ static void estimate(struct router *router, uint64_t time)
 		.face_count = router->station->port_count,
 	};
 
+	sum_counters(router);
 	estimator_update(router->estimator, &measurements, time, &router->params);
 }
 
@@ -71,14 +112,14 @@ static void catch_up(struct router *router, uint64_t now)
 	if (last > router->next_estimate)
 		estimate(router, last);
 	router->next_estimate = last + ESTIMATOR_INTERVAL;
-	forwarder_set_params(router->forwarder, &router->params);
+	router_set_params(router, &router->params);
 }
 
 /* An event for a later time stays in the queue, and is ignored when it comes. */
 static void set_timer(struct router *router)
 {
 	struct network *network = router->network;
-	uint64_t deadline = forwarder_deadline(router->forwarder);
+	uint64_t deadline = router_deadline(router);
 
 	if (deadline >= router->timer)
 		return;
@@ -100,7 +141,7 @@ void router_receive(struct station *station, uint32_t port, const struct packet 
 	catch_up(router, router->network->now);
 	router->journey =
 		packet->kind == PACKET_DATA ? packet->journey : journey_from_cache(station);
-	forwarder_receive(router->forwarder, &frame, 1, router->network->now);
+	router_take_frame(router, frame);
 	set_timer(router);
 }
 
@@ -108,7 +149,9 @@ static void poll_router(struct router *router)
 {
 	catch_up(router, router->network->now);
 	router->journey = journey_from_cache(router->station);
-	forwarder_poll(router->forwarder, router->network->now);
+	for (uint32_t i = 0; i < router->workers; i++)
+		forwarder_poll(router->forwarders[i], router->network->now);
+	deliver_mail(router);
 	set_timer(router);
 }
 
@@ -119,7 +162,7 @@ void router_wake(struct station *station)
 	if (router->timer != router->network->now)
 		return;
 	router->timer = NEVER;
-	if (forwarder_deadline(router->forwarder) <= router->network->now)
+	if (router_deadline(router) <= router->network->now)
 		poll_router(router);
 	else
 		set_timer(router);
@@ -133,7 +176,8 @@ static void set_faces(struct router *router)
 		unsigned flags = channel->down ? FACE_DOWN : 0;
 
 		if (channel->to->role == ROLE_ROUTER)
-			flags |= FACE_PEER | (channel->costly ? FACE_COSTLY : 0);
+			flags |= (router->station->plain || channel->to->plain ? 0 : FACE_PEER) |
+			         (channel->costly ? FACE_COSTLY : 0);
 		else if (channel->link == TOPOLOGY_NONE)
 			flags |= FACE_LOCAL |
 			         (channel->to->role == ROLE_ORIGIN ? FACE_LOCAL_FIELDS : 0);
@@ -176,8 +220,10 @@ static void set_routes(struct network *network)
 			                                                        origin,
 			                                                        network->steps)};
 
-			forwarder_set_route(router->forwarder, tlv_written(&prefix),
-			                    STRATEGY_BEST_ROUTE, &hop, 1, network->now);
+			for (uint32_t worker = 0; worker < router->workers; worker++)
+				forwarder_set_route(router->forwarders[worker],
+				                    tlv_written(&prefix), STRATEGY_BEST_ROUTE, &hop,
+				                    1, network->now);
 		}
 	}
 }
@@ -199,7 +245,7 @@ static void configure_node(const struct network *network, const struct station *
 	uint32_t pit_entries = PIT_ENTRIES_IN_ALL / network->station_count;
 
 	node_config_defaults(config);
-	config->workers = 1;
+	config->workers = station->plain ? 1 : network->setup->routers.workers;
 	if (station->entry_limit && setup_has_payloads(network->setup))
 		config->cache_bytes = network->setup->cache.settings.size;
 	else
@@ -238,6 +284,13 @@ static void choose_params(struct router *router)
 		params->store_serves = false;
 		params->prefetch_window = 0;
 	}
+	if (router->station->plain) {
+		params->admission = ADMISSION_NEVER;
+		params->eviction = EVICTION_LRU;
+		params->search = SEARCH_OFF;
+	}
+	if (setup->readers.count)
+		return;
 	/* Users behind one face ask for the same name; only a timeout is a retransmission. */
 	params->suppression = setup->consumer.lifetime / 2;
 	params->min_timeout = setup->consumer.lifetime;
@@ -258,7 +311,49 @@ static bool needs_estimates(const struct policy_params *params)
 	       params->search != SEARCH_OFF;
 }
 
-static bool start_router(struct network *network, struct station *station)
+static bool attach_workers(struct router *router, const struct node_config *config,
+                           struct error *error)
+{
+	struct forwarder_hooks hooks = {
+		.transmit = transmit,
+		.wake = note_mail,
+		.context = router,
+		.counters = &router->counters,
+		.face_counters = router->face_counters,
+	};
+
+	if (config->workers > 1) {
+		int descriptor;
+
+		router->page = page_create(config->workers, config->face_slots, &descriptor, error);
+		if (!router->page)
+			return false;
+		close(descriptor);
+	}
+	router->workers = config->workers;
+	for (uint32_t i = 0; i < router->workers; i++) {
+		if (router->page) {
+			hooks.counters = page_forwarder_counters(router->page, i);
+			hooks.face_counters = page_face_counters(router->page, i);
+		}
+		router->forwarders[i] = node_attach(router->node, i, &hooks);
+	}
+	return true;
+}
+
+static uint64_t *list_capacities(struct network *network, const struct station *station)
+{
+	uint64_t *capacities = arena_take(&network->arena, station->port_count * sizeof(uint64_t));
+
+	for (uint32_t port = 0; port < station->port_count; port++) {
+		uint64_t capacity = station->ports[port]->capacity;
+
+		capacities[port] = capacity ? capacity : UNLIMITED_CAPACITY;
+	}
+	return capacities;
+}
+
+static bool start_router(struct network *network, struct station *station, struct error *error)
 {
 	struct router *router = arena_take(&network->arena, sizeof(*router));
 	struct node_config config;
@@ -271,126 +366,58 @@ static bool start_router(struct network *network, struct station *station)
 	router->first_face = GREATER(config.face_slots, FACE_FIRST); /* so that slot = port */
 	router->face_counters =
 		arena_take(&network->arena, config.face_slots * sizeof(struct face_counters));
-	router->capacities = arena_take(&network->arena, station->port_count * sizeof(uint64_t));
-	for (uint32_t port = 0; port < station->port_count; port++) {
-		uint64_t capacity = station->ports[port]->capacity;
-
+	for (uint32_t port = 0; port < station->port_count; port++)
 		router->face_counters[port].face = router->first_face + port;
-		router->capacities[port] = capacity ? capacity : UNLIMITED_CAPACITY;
-	}
+	if (!network->setup->routers.measure_capacity)
+		router->capacities = list_capacities(network, station);
 	router->node = node_init(arena_take(&network->arena, node_memory(&config)), &config);
-	router->forwarder = node_attach(router->node, 0,
-	                                &(struct forwarder_hooks){
-						.transmit = transmit,
-						.context = router,
-						.counters = &router->counters,
-						.face_counters = router->face_counters,
-					});
+	if (!attach_workers(router, &config, error))
+		return false;
 	choose_params(router);
 	router->next_estimate = needs_estimates(&router->params) ? 0 : NEVER;
-	forwarder_set_params(router->forwarder, &router->params);
+	router_set_params(router, &router->params);
 	set_faces(router);
 	router->estimator = estimator_create(&(struct estimator_settings){
 		.lac_window = network->setup->cache.settings.lac_window});
-	return router->estimator != NULL;
-}
-
-/* Fetches one segment through the forwarder, playing both of its neighbors. */
-static void preload_segment(struct router *router, uint32_t port, struct segment_id id)
-{
-	uint8_t asked[EMPTY_PACKET_MAX];
-	uint8_t answer[NDN_PACKET_MAX];
-	struct tlv_writer writer = tlv_writer_on(asked, sizeof(asked));
-	struct interest interest;
-
-	put_interest(&writer, origin_of(router->network, id.object), id, 0, SECOND);
-	interest_parse(tlv_written(&writer), &interest);
-	forwarder_receive(
-		router->forwarder,
-		&(struct frame){asked, (uint32_t)writer.length, router->first_face + port}, 1, 0);
-	writer = tlv_writer_on(answer, sizeof(answer));
-	origin_put_data(router->network, &writer, &interest.name, id.object);
-	forwarder_receive(router->forwarder,
-	                  &(struct frame){answer, (uint32_t)writer.length, router->preload_face}, 1,
-	                  0);
-}
-
-/* Fills the cache with whole objects from `object` on, and returns the first that is left out. */
-static uint64_t preload(struct router *router, uint64_t object)
-{
-	const struct station *station = router->station;
-	struct policy_params params = router->params;
-	uint32_t port = 0;
-
-	while (port + 1 < station->port_count && station->ports[port]->to->level >= station->level)
-		port++;
-	params.admission = ADMISSION_ALWAYS;
-	params.prefetch_window = 0;
-	forwarder_set_params(router->forwarder, &params);
-	router->preloading = true;
-	for (uint64_t room = station->entry_limit;; object++) {
-		uint32_t segments = object_segments(router->network, object);
-
-		if (segments > room)
-			break;
-		room -= segments;
-		for (uint32_t i = 0; i < segments; i++)
-			preload_segment(router, port, (struct segment_id){object, i});
-	}
-	router->preloading = false;
-	forwarder_set_params(router->forwarder, &router->params);
-	return object;
-}
-
-/* Each level starts where the one nearer to the consumers stopped. */
-static void preload_levels(struct network *network)
-{
-	uint64_t first = network->setup->cache.preload;
-
-	for (uint32_t level = 1; level < network->station_count; level++) {
-		uint64_t next = first;
-
-		for (uint32_t i = 0; i < network->station_count; i++) {
-			const struct station *station = &network->stations[i];
-
-			if (station->level == level && station->entry_limit) {
-				uint64_t end = preload(station->router, first);
-
-				next = GREATER(next, end);
-			}
-		}
-		first = next;
-	}
+	return router->estimator ||
+	       fail(error, "no memory for the routers; use fewer nodes or --jobs");
 }
 
 bool routers_start(struct network *network, struct error *error)
 {
 	for (uint32_t i = 0; i < network->station_count; i++)
 		if (network->stations[i].role == ROLE_ROUTER &&
-		    !start_router(network, &network->stations[i]))
-			return fail(error, "no memory for the routers; use fewer nodes or --jobs");
+		    !start_router(network, &network->stations[i], error))
+			return false;
 	network->steps = arena_take(&network->arena,
 	                            network->topology->node_count * sizeof(*network->steps));
 	set_routes(network);
-	if (network->setup->cache.preload != NEVER)
-		preload_levels(network);
+	preload_caches(network);
 	return true;
 }
 
 void routers_stop(struct network *network)
 {
-	for (uint32_t i = 0; i < network->station_count; i++)
-		if (network->stations[i].router)
-			estimator_destroy(network->stations[i].router->estimator);
+	for (uint32_t i = 0; i < network->station_count; i++) {
+		struct router *router = network->stations[i].router;
+
+		if (router) {
+			estimator_destroy(router->estimator);
+			page_close(router->page);
+		}
+	}
 }
 
 void router_begin_measuring(struct station *station)
 {
+	sum_counters(station->router);
 	station->router->at_start = station->router->counters;
 }
 
 struct forwarder_counters router_counters(const struct station *station)
 {
+	sum_counters(station->router);
+
 	const struct forwarder_counters *start = &station->router->at_start;
 	struct forwarder_counters since = station->router->counters;
 

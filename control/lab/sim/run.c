@@ -24,18 +24,41 @@ static void dispatch(struct network *network, struct event event)
 	case EVENT_MOVE:
 		mobility_step(network);
 		break;
+	case EVENT_LINK_CHANGE:
+		link_change(network, index);
+		break;
+	case EVENT_SERVED:
+		origin_wake(network, network->origins[index]);
+		break;
+	case EVENT_READER_WAKE:
+		reader_wake(network, index);
+		break;
+	case EVENT_READER_CHECK:
+		reader_check(network, index);
+		break;
+	case EVENT_MEASURE_FROM:
+		measure_begin(network);
+		break;
+	case EVENT_MEASURE_UNTIL:
+		network->out_of_time = true;
+		break;
 	}
+}
+
+static bool is_over(const struct network *network, uint64_t downloads)
+{
+	return network->finished >= downloads || network->out_of_time;
 }
 
 /* A download that is not finished always has a timer, so the events cannot run out first. */
 static bool run_events(struct network *network, struct progress *progress, struct error *error)
 {
-	const struct traffic_setup *traffic = &network->setup->traffic;
-	uint64_t total = traffic->warmup + traffic->requests;
+	const struct setup *setup = network->setup;
+	uint64_t total = setup->measure.until == NEVER ? setup_downloads(setup) : NEVER;
 	uint64_t reported = 0;
 
-	while (reported < total) {
-		for (unsigned i = 0; i < EVENTS_BETWEEN_CHECKS && network->finished < total; i++)
+	while (!is_over(network, total)) {
+		for (unsigned i = 0; i < EVENTS_BETWEEN_CHECKS && !is_over(network, total); i++)
 			dispatch(network, events_pop(&network->events));
 		atomic_fetch_add_explicit(&progress->downloads, network->finished - reported,
 		                          memory_order_relaxed);
@@ -48,6 +71,20 @@ static bool run_events(struct network *network, struct progress *progress, struc
 			            "workload.rate, or raise the links' capacity",
 			            IN_FLIGHT_MAX);
 	}
+	return network->now >= setup->measure.from ||
+	       fail(error, "the readers were done before measuring began; lower measure.from");
+}
+
+static bool start_load(struct network *network, struct error *error)
+{
+	const struct setup *setup = network->setup;
+
+	if (setup->readers.count == 0)
+		return consumers_start(network, error);
+	readers_start(network);
+	schedule(network, setup->measure.from, EVENT_MEASURE_FROM, 0);
+	if (setup->measure.until != NEVER)
+		schedule(network, setup->measure.until, EVENT_MEASURE_UNTIL, 0);
 	return true;
 }
 
@@ -58,10 +95,11 @@ bool sim_run(const struct setup *setup, uint64_t seed, struct progress *progress
 	bool done = false;
 
 	memset(result, 0, sizeof(*result));
-	if (layout_build(&network, error)) {
+	if (layout_build(&network, error) && links_start(&network, error)) {
+		origins_start(&network);
 		if (network.mobility)
 			mobility_start(&network);
-		done = routers_start(&network, error) && consumers_start(&network, error) &&
+		done = routers_start(&network, error) && start_load(&network, error) &&
 		       run_events(&network, progress, error);
 	}
 	if (done)

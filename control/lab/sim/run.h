@@ -18,6 +18,9 @@
 	X(HOPS, "hops", "Hops", 2)                                              \
 	X(ORIGIN_LOAD, "origin_load", "Origin link load", 3)                    \
 	X(ORIGIN_RATE, "origin_mbps", "From origins (Mbit/s)", 2)               \
+	X(ORIGIN_PACKETS, "origin_packets", "Data from origins", 0)             \
+	X(BACKLOG_MEAN, "origin_backlog_mean", "Mean backlog", 1)               \
+	X(BACKLOG_MAX, "origin_backlog_max", "Longest backlog", 0)              \
 	X(LINK_LOAD_MEAN, "link_load_mean", "Mean link load", 3)                \
 	X(LINK_LOAD_MAX, "link_load_max", "Busiest link", 3)                    \
 	X(PREFETCH_ACCURACY, "prefetch_accuracy", "Prefetch accuracy", 3)       \
@@ -28,6 +31,7 @@
 	X(FAILED, "failed", "Failed downloads", 0)                              \
 	X(RETRANSMISSIONS, "retransmissions", "Retransmissions", 0)             \
 	X(QUEUE_DROPS, "queue_drops", "Queue drops", 0)                         \
+	X(LINK_LOSSES, "link_losses", "Random losses", 0)                       \
 	X(FORWARDER_DROPS, "forwarder_drops", "Forwarder drops", 0)             \
 	X(PACKETS, "packets", "Packet events", 0)                               \
 	X(DURATION, "duration_s", "Measured time (s)", 1)
@@ -37,6 +41,14 @@
 	X(SERVED, "served", "Share served", 3)      \
 	X(LINK_LOAD, "link_load", "Uplink load", 3) \
 	X(LINK_RATE, "link_mbps", "Uplink (Mbit/s)", 2)
+
+#define READER_METRICS(X)                                                        \
+	X(DOWNLOAD_TIME, "download_s", "Download (s)", 2)                        \
+	X(RATE, "mbps", "Rate (Mbit/s)", 2)                                      \
+	X(SEGMENT_DELAY, "segment_delay_p50_ms", "Median segment delay (ms)", 1) \
+	X(SEGMENTS, "segments", "Segments", 0)                                   \
+	X(RETRANSMISSIONS, "retransmissions", "Retransmissions", 0)              \
+	X(FAILED, "failed", "Failed downloads", 0)
 
 enum metric {
 #define X(id, name, heading, decimals) METRIC_##id,
@@ -52,6 +64,13 @@ enum level_metric {
 		LEVEL_METRIC_COUNT
 };
 
+enum reader_metric {
+#define X(id, name, heading, decimals) READER_##id,
+	READER_METRICS(X)
+#undef X
+		READER_METRIC_COUNT
+};
+
 /* Level 0 is the consumers, and the last level takes in all beyond it. */
 enum { LEVELS_MAX = 8, CURVE_POINTS = 48 };
 
@@ -65,6 +84,7 @@ struct curve_point {
 struct result {
 	double metrics[METRIC_COUNT];
 	double levels[LEVELS_MAX + 1][LEVEL_METRIC_COUNT];
+	double readers[READERS_MAX][READER_METRIC_COUNT];
 	uint64_t outcomes[OUTCOME_COUNT]; /* over all forwarders */
 	struct curve_point curve[CURVE_POINTS];
 };

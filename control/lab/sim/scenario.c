@@ -330,6 +330,13 @@ static bool check_network(struct scenario_storage *storage, struct error *error)
 		            "%s: describe the network with either `topology:` or `mobility:`, "
 		            "as in `topology: {kind: tree, degree: 2, depth: 3}`",
 		            storage->path);
+	if (setup->readers.count && (document_line(storage->document, &setup->traffic) ||
+	                             document_line(storage->document, &setup->consumer) ||
+	                             document_line(storage->document, &setup->consumers)))
+		return fail(error,
+		            "%s: `readers` takes the place of `workload`, `consumer` and "
+		            "`consumers`; remove those, or the readers",
+		            storage->path);
 	return !has_topology ||
 	       topology_spec_check_keys(&setup->topology, storage->document, error);
 }

@@ -6,6 +6,8 @@
 #include "lab/workload/roles.h"
 #include "lab/workload/workload.h"
 
+enum { READERS_MAX = 16 };
+
 enum placement {
 	PLACEMENT_ALL,
 	PLACEMENT_EDGE,
@@ -40,11 +42,47 @@ struct consumer_setup {
 	bool random_access;
 };
 
+/* `cubic` learns of a loss from its timer, and `tcp` from later replies as well. */
+enum window_kind { WINDOW_FIXED, WINDOW_CUBIC, WINDOW_TCP };
+
+struct reader_window {
+	enum window_kind kind;
+	uint32_t size; /* of a fixed one */
+};
+
+struct reader_setup {
+	const char *name, *at;
+	uint64_t start, interval, think, lifetime;
+	uint32_t downloads, segments, retries;
+	uint64_t segment_size;
+	struct reader_window window;
+	uint32_t quit_after, quit_after_max; /* 0 where not given */
+	bool random_start;
+};
+
+struct link_change {
+	const char *from, *to;
+	uint64_t at;
+	uint64_t capacity; /* 0 leaves it as it is */
+	double loss; /* as does a negative one */
+};
+
+struct routers_setup {
+	uint32_t workers;
+	node_list plain;
+	bool measure_capacity;
+};
+
+struct measure_setup {
+	uint64_t from, until; /* the latter is NEVER to end with the last reader */
+};
+
 /* A number that is NEVER was not given. */
 struct cache_setup {
 	struct cache_settings settings; /* a size of 0 was not given */
 	uint64_t objects, budget, preload;
 	uint32_t placement;
+	bool start_full;
 };
 
 struct setup {
@@ -52,7 +90,15 @@ struct setup {
 	struct mobility_setup mobility;
 	uint32_t routing; /* enum path_metric */
 	uint64_t queue; /* bytes that may wait for each link; 0 is no limit */
+	uint64_t queue_time; /* the longest that a packet may wait for one; likewise */
+	double loss;
+	LIST_OF(struct link_change) link_changes;
+	struct routers_setup routers;
 	node_list origins, consumers;
+	uint64_t service_time; /* of an origin, for each Interest */
+	LIST_OF(struct reader_setup)
+	readers; /* if any, in place of the consumers and their traffic */
+	struct measure_setup measure;
 	struct traffic_setup traffic;
 	struct consumer_setup consumer;
 	struct cache_setup cache;
@@ -70,6 +116,9 @@ bool setup_set(struct setup *setup, const char *key, const char *value, double *
                struct error *error);
 
 bool setup_check(const struct setup *setup, struct error *error);
+
+/* How many downloads a run waits for. */
+uint64_t setup_downloads(const struct setup *setup);
 
 /* Caches that are sized in bytes must see Data of its true size; the others get it empty. */
 static inline bool setup_has_payloads(const struct setup *setup)
