@@ -1,1 +1,1 @@
-unit_tests += {'lab_workload': [lab_workload], 'sim': [lab_sim]}
+unit_tests += {'download': [lab_sim], 'lab_workload': [lab_workload], 'sim': [lab_sim]}
