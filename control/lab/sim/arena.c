@@ -49,6 +49,14 @@ void *arena_take(struct arena *arena, size_t size)
 	return arena->free - size;
 }
 
+void *arena_take_dense(struct arena *arena, size_t size)
+{
+	void *memory = add_block(arena, size);
+
+	madvise(arena->blocks, arena->blocks->size, MADV_HUGEPAGE);
+	return memory;
+}
+
 void arena_free(struct arena *arena)
 {
 	while (arena->blocks) {

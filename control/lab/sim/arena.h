@@ -12,6 +12,8 @@ struct arena {
 
 /* Zeroed and aligned to a cache line. */
 void *arena_take(struct arena *arena, size_t size);
+/* The same in huge pages, where there are any: for memory that will mostly be touched. */
+void *arena_take_dense(struct arena *arena, size_t size);
 void arena_free(struct arena *arena);
 
 /* Items of one size that come and go. Giving one back overwrites only its first pointer. */

@@ -51,7 +51,8 @@ static uint64_t absent_payload(const struct network *network, const struct send 
 	return traffic->segment_size;
 }
 
-static bool queue_is_full(const struct setup *setup, const struct channel *channel, uint64_t wait)
+ALWAYS_INLINE bool queue_is_full(const struct setup *setup, const struct channel *channel,
+                                 uint64_t wait)
 {
 	return (setup->queue && (double)wait > (double)setup->queue * channel->byte_time) ||
 	       (setup->queue_time && wait > setup->queue_time);

@@ -258,7 +258,7 @@ static void take_nack(struct reader *reader, struct segment *segment, uint8_t re
 void reader_receive(struct network *network, uint32_t number, const struct packet *packet)
 {
 	struct reader *reader = &network->readers[number];
-	struct lp_frame frame;
+	struct lp_frame frame = {0};
 	struct segment_id id;
 
 	if (!reader->active ||
@@ -270,7 +270,7 @@ void reader_receive(struct network *network, uint32_t number, const struct packe
 	if (packet->kind == PACKET_DATA)
 		take_data(reader, &reader->segments[id.segment],
 		          frame.headers.fields & LP_CONGESTION_MARK, packet->journey);
-	else
+	else if (frame.headers.fields & LP_NACK)
 		take_nack(reader, &reader->segments[id.segment], frame.headers.nack_reason);
 	if (reader->active)
 		fill_window(reader);

@@ -36,7 +36,7 @@ static void note_mail(void *context, unsigned worker)
 	((struct router *)context)->with_mail |= UINT64_C(1) << worker;
 }
 
-static void deliver_mail(struct router *router)
+ALWAYS_INLINE void deliver_mail(struct router *router)
 {
 	while (UNLIKELY(router->with_mail)) {
 		struct forwarder *forwarder =
@@ -62,11 +62,11 @@ void router_set_params(struct router *router, const struct policy_params *params
 		forwarder_set_params(router->forwarders[i], params);
 }
 
-static uint64_t router_deadline(const struct router *router)
+ALWAYS_INLINE uint64_t router_deadline(const struct router *router)
 {
-	uint64_t first = NEVER;
+	uint64_t first = forwarder_deadline(router->forwarders[0]);
 
-	for (uint32_t i = 0; i < router->workers; i++) {
+	for (uint32_t i = 1; i < router->workers; i++) {
 		uint64_t deadline = forwarder_deadline(router->forwarders[i]);
 
 		first = LESSER(first, deadline);
@@ -133,7 +133,7 @@ static struct journey journey_from_cache(const struct station *station)
 	return (struct journey){.source_level = (uint16_t)LESSER(station->level, LEVELS_MAX)};
 }
 
-void router_receive(struct station *station, uint32_t port, const struct packet *packet)
+FLATTEN void router_receive(struct station *station, uint32_t port, const struct packet *packet)
 {
 	struct router *router = station->router;
 	struct frame frame = {packet->bytes, packet->length, router->first_face + port};
@@ -353,6 +353,15 @@ static uint64_t *list_capacities(struct network *network, const struct station *
 	return capacities;
 }
 
+/* Page faults would take most of the time of a cache that stores true payloads. */
+static void *take_node_memory(struct network *network, const struct station *station,
+                              const struct node_config *config)
+{
+	if (station->entry_limit && setup_has_payloads(network->setup))
+		return arena_take_dense(&network->arena, node_memory(config));
+	return arena_take(&network->arena, node_memory(config));
+}
+
 static bool start_router(struct network *network, struct station *station, struct error *error)
 {
 	struct router *router = arena_take(&network->arena, sizeof(*router));
@@ -370,7 +379,7 @@ static bool start_router(struct network *network, struct station *station, struc
 		router->face_counters[port].face = router->first_face + port;
 	if (!network->setup->routers.measure_capacity)
 		router->capacities = list_capacities(network, station);
-	router->node = node_init(arena_take(&network->arena, node_memory(&config)), &config);
+	router->node = node_init(take_node_memory(network, station, &config), &config);
 	if (!attach_workers(router, &config, error))
 		return false;
 	choose_params(router);
