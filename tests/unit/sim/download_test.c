@@ -44,6 +44,7 @@ struct trial {
 
 static const char *chosen_cases = "";
 static unsigned misses;
+static bool gave_up; /* a reader ran out of retries, in the case in hand */
 static struct result result;
 
 #define EACH(item, array)                         \
@@ -59,6 +60,7 @@ static bool begin(struct trial *trial, const struct host *host, struct link link
 	va_list arguments;
 
 	*trial = (struct trial){host, link};
+	gave_up = false;
 
 	int used = snprintf(trial->label, sizeof(trial->label), "%s %gM/%gms/%g%% ", host->name,
 	                    link.mbps, link.rtt_ms, 100 * link.loss);
@@ -78,7 +80,9 @@ static void report(const struct trial *trial, bool good, const char *format, ...
 	va_start(arguments, format);
 	vsnprintf(figures, sizeof(figures), format, arguments);
 	va_end(arguments);
-	print_message("%s %-52s %s\n", good ? "ok  " : "MISS", trial->label, figures);
+	good &= !gave_up;
+	print_message("%s %-52s %s%s\n", good ? "ok  " : "MISS", trial->label, figures,
+	              gave_up ? "; a reader gave up" : "");
 	misses += !good;
 }
 
@@ -107,8 +111,9 @@ static double wire_time(struct link link)
 enum shape { SHAPE_DIRECT, SHAPE_SHARED, SHAPE_UPSTREAM };
 
 /*
- * Brink has its default policies, and is told no capacity. An empty cache has the default size. A
- * full one holds eight round trips, and at least 8 MiB. The link's queue holds one round trip.
+ * Brink has its default policies, and is told no capacity. A full cache holds eight round trips,
+ * and at least 8 MiB. One that starts empty has four times that, up to the default size. The link's
+ * queue holds one round trip.
  */
 PRINTF_LIKE(4, 5)
 static void run(const struct trial *trial, enum shape shape, unsigned seed, const char *format, ...)
@@ -133,13 +138,14 @@ static void run(const struct trial *trial, enum shape shape, unsigned seed, cons
 	int used = snprintf(
 		text, sizeof(text),
 		"topology: {kind: custom, delay: 0ms, links: [{%s, capacity: %gMbps, delay: "
-	        "%gms}%s]}\n"
+		"%gms}%s]}\n"
 		"origins: origin\nloss: %g\nqueue_time: %gms\n"
 		"routers: {workers: %u, plain: [%s], measure_capacity: true}\n"
 		"cache: {size: %.0f, start_full: %s}\nsearch: {mode: auto, scope: 3}\n",
 		shapes[shape].bottleneck, link.mbps, link.rtt_ms / 2, shapes[shape].other_links,
 		link.loss, fmax(link.rtt_ms, 20), trial->host->workers, shapes[shape].plain,
-		trial->host->full ? full_size : 256.0 * MIB, trial->host->full ? "true" : "false");
+		trial->host->full ? full_size : fmin(4 * full_size, 256 * MIB),
+		trial->host->full ? "true" : "false");
 
 	va_start(arguments, format);
 	vsnprintf(text + used, sizeof(text) - (size_t)used, format, arguments);
@@ -151,6 +157,7 @@ static void run(const struct trial *trial, enum shape shape, unsigned seed, cons
 	if (!document || !setup_check(&setup, &error) ||
 	    !sim_run(&setup, mix64(seed), &progress, &result, &error))
 		fail_msg("%s", error.text);
+	gave_up |= result.metrics[METRIC_FAILED] > 0;
 	document_free(document);
 }
 
@@ -166,7 +173,6 @@ static void download(const struct trial *trial, const struct reader_kind *reader
 	double mean = 0;
 	double worst = 0;
 	double excess = 0;
-	double failed = 0;
 
 	for (unsigned seed = 1; seed <= link.seeds; seed++) {
 		run(trial, SHAPE_DIRECT, seed,
@@ -179,11 +185,10 @@ static void download(const struct trial *trial, const struct reader_kind *reader
 		mean += times / link.seeds;
 		worst = fmax(worst, times);
 		excess += (sent / result.readers[0][READER_SEGMENTS] - 1) / link.seeds;
-		failed += result.metrics[METRIC_FAILED];
 	}
-	report(trial, mean <= 1.25 && worst <= 1.5 && excess <= link.loss + 0.03 && failed == 0,
-	       "mean %.2f, worst %.2f of the wire's time; %.1f%% more fetched%s", mean, worst,
-	       100 * excess, failed > 0 ? "; FAILED" : "");
+	report(trial, mean <= 1.25 && worst <= 1.5 && excess <= link.loss + 0.03,
+	       "mean %.2f, worst %.2f of the wire's time; %.1f%% more fetched", mean, worst,
+	       100 * excess);
 }
 
 TEST(a_download_takes_the_wires_time_and_fetches_little_more)
@@ -202,7 +207,10 @@ TEST(a_download_takes_the_wires_time_and_fetches_little_more)
 	expect_no_miss();
 }
 
-/* The first to start has half the wire's time to settle. Both then run for twice that time. */
+/*
+ * The first to start has half the wire's time to settle. Both then run for twice that time. The
+ * neighbor has retries to spare, since its own bursts can lose one segment many times running.
+ */
 static void share(const struct host *host, struct link link, const struct reader_kind *neighbor)
 {
 	static const struct {
@@ -219,7 +227,7 @@ static void share(const struct host *host, struct link link, const struct reader
 			continue;
 		run(&trial, SHAPE_SHARED, 1,
 		    "readers: [{name: a, at: brink, start: %gs, " ENDLESS "},\n"
-		    "  {name: b, at: neighbor, start: %gs, " ENDLESS ", %s}]\n"
+		    "  {name: b, at: neighbor, start: %gs, retries: 100, " ENDLESS ", %s}]\n"
 		    "measure: {from: %gs, until: %gs}",
 		    time * order->brink, time * order->neighbor, neighbor->keys, both,
 		    both + 2 * time);
