@@ -19,8 +19,11 @@ tables {{
 }}
 face_system {{
   unix {{ path {socket_path} }}
-  tcp {{ port 6363 }}
-  udp {{ mcast no }}
+  tcp {{ port {port} }}
+  udp {{
+    port {port}
+    mcast no
+  }}
   ether {{ listen yes }}
 }}
 authorizations {{
@@ -65,12 +68,13 @@ class Applications:
 class Nfd:
     """Always in a namespace, since it opens a face on every interface."""
 
-    def __init__(self, bed, namespace, regions=()):
+    def __init__(self, bed, namespace, regions=(), port=6363):
         self.bed, self.namespace = bed, namespace
         directory = bed.new_directory("nfd")
         config, socket_path = directory / "nfd.conf", directory / "nfd.sock"
-        config.write_text(NFD_CONFIG.format(socket_path=socket_path, regions="\n".join(regions)))
-        self.unix, self.udp = f"unix://{socket_path}", "udp://127.0.0.1:6363"
+        settings = {"socket_path": socket_path, "regions": "\n".join(regions), "port": port}
+        config.write_text(NFD_CONFIG.format(**settings))
+        self.unix, self.udp = f"unix://{socket_path}", f"udp://127.0.0.1:{port}"
         self.applications = Applications(bed, self)
         process = self.applications.spawn("nfd", "--config", config)
         process.wait_until(socket_path.exists, "NFD's socket")
