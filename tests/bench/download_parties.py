@@ -26,12 +26,27 @@ READERS = ("ndncatchunks", "stop-and-wait", "ndnts")
 BLOCK_BYTES = 1 << 20
 
 
+def lead_seconds(link: Link) -> float:
+    """Long enough for a flow to have left its slow start."""
+    return max(3, 30 * link.rtt)
+
+
 @dataclass(frozen=True)
 class File:
     name: str
     versioned_name: str
     path: Path
     size: int
+
+    @classmethod
+    def make(cls, bed: Any, name: str, versioned_name: str, size: int) -> "File":
+        """A reader is given `name`, and discovers the version if that has none."""
+        path, generator = bed.new_directory("file") / "content", random.Random(name)
+        # In blocks, since randbytes stops at 256 MiB.
+        with path.open("wb") as output:
+            for offset in range(0, size, BLOCK_BYTES):
+                output.write(generator.randbytes(min(BLOCK_BYTES, size - offset)))
+        return cls(name, versioned_name, path, size)
 
 
 class Origin:
@@ -44,22 +59,22 @@ class Origin:
 
     def publish(self, size: int) -> File:
         """NFD's cache holds all of it, so the first download meets the same origin as the last."""
-        name, path = f"{PREFIX}/file{len(self.files)}", self.bed.new_directory("file") / "content"
-        generator = random.Random(name)
-        with path.open("wb") as output:
-            for offset in range(0, size, BLOCK_BYTES):
-                output.write(generator.randbytes(min(BLOCK_BYTES, size - offset)))
-        applications, versioned_name = self.nfd.applications, f"{name}/v=1"
+        name, applications = f"{PREFIX}/file{len(self.files)}", self.nfd.applications
+        file = File.make(self.bed, name, f"{name}/v=1", size)
         signing = ("--signing-info", "id:/localhost/identity/digest-sha256")
-        put = ("ndnputchunks", *signing, "--size", SEGMENT_BYTES, versioned_name)
-        producer = applications.spawn(*put, stdin=path)
+        put = ("ndnputchunks", *signing, "--size", SEGMENT_BYTES, file.versioned_name)
+        producer = applications.spawn(*put, stdin=file.path)
         # It registers its prefix once it has signed every segment.
         producer.wait_until(lambda: f" {name} " in applications.nfdc("fib list"), name, 300)
-        self.files.append(File(name, versioned_name, path, size))
-        segments = sum(file.size for file in self.files) // SEGMENT_BYTES
+        self.files.append(file)
+        segments = sum(each.size for each in self.files) // SEGMENT_BYTES
         applications.nfdc(f"cs config capacity {segments + 10_000}")
-        self._read_locally(self.files[-1])
-        return self.files[-1]
+        self._read_locally(file)
+        return file
+
+    def answer_pings(self) -> None:
+        self.nfd.applications.spawn("ndnpingserver", "--quiet", PREFIX)
+        self.nfd.wait_for_route(f"{PREFIX}/ping")
 
     def check_speed(self, file: File, megabits: float) -> None:
         if (speed := file.size * 8e-6 / self._read_locally(file)) < 1.5 * megabits:
@@ -130,7 +145,12 @@ class Download:
     """A reader, started at once. `seconds` and `cpu_seconds` are set when it has ended."""
 
     def __init__(
-        self, wire: EmulatedLink, forwarder: Any, file: File, reader: str = "ndncatchunks", *extra: str
+        self,
+        wire: EmulatedLink,
+        forwarder: Any,
+        file: File,
+        reader: str = "ndncatchunks",
+        *extra: str,
     ) -> None:
         self.file, self.finished = file, False
         self.seconds = self.cpu_seconds = self._start_up_cpu = 0.0

@@ -16,6 +16,7 @@ from harness.brink import BUILD_DIR, flags
 EMULATOR = Path(os.environ.get("BRINK_LINK_EMULATOR", BUILD_DIR / "tests/link-emulator"))
 DEVICE = "wan0"
 MTU = 9000  # the largest NDN packet is one IP packet
+SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33  # the socket module lacks them
 
 
 @dataclass(frozen=True)
