@@ -63,6 +63,12 @@ def between(samples: list[Sample], start: float, end: float = math.inf) -> list[
     return [sample for sample in samples if start < sample.time <= end]
 
 
+def full_socket_drops(namespace: Any) -> int:
+    lines = namespace.run("cat", "/proc/net/snmp").splitlines()
+    names, values = (line.split() for line in lines if line.startswith("Udp:"))
+    return int(values[names.index("RcvbufErrors")])
+
+
 class EmulatedLink:
     """Joins a new namespace, `near`, to `far`, for at most `seconds`."""
 
@@ -73,6 +79,7 @@ class EmulatedLink:
         self, bed: Any, far: Any, link: Link, seed: int, seconds: float, queue_ms: float | None
     ) -> None:
         self.near, self.far = bed.namespace(), far
+        self._earlier_drops = full_socket_drops(far)
         subnet = next(self._subnets)
         self.near_address, self.far_address = f"198.19.{subnet}.1", f"198.19.{subnet}.2"
         self._commands = bed.new_directory("link") / "commands"
@@ -114,9 +121,4 @@ class EmulatedLink:
 
     def socket_drops(self) -> int:
         """Datagrams that found a socket full, at either end: loss that is not the link's."""
-        total = 0
-        for namespace in self.near, self.far:
-            lines = namespace.run("cat", "/proc/net/snmp").splitlines()
-            names, values = (line.split() for line in lines if line.startswith("Udp:"))
-            total += int(values[names.index("RcvbufErrors")])
-        return total
+        return full_socket_drops(self.near) + full_socket_drops(self.far) - self._earlier_drops
