@@ -71,7 +71,7 @@ def step_rate(file: File, factor: float, trial: Trial) -> Figures:
         }
 
 
-def serve_slowly(producer: Any, file: File, keep_going: Callable[[], bool]) -> Figures:
+def serve_slowly(producer: Any, file: File, reader_pid: int, end: float) -> Figures:
     """First in, first out, and a repeated Interest costs as much as a new one."""
     content, last = file.path.read_bytes(), file.size // SEGMENT_BYTES - 1
     backlog: collections.deque[Any] = collections.deque()
@@ -83,7 +83,7 @@ def serve_slowly(producer: Any, file: File, keep_going: Callable[[], bool]) -> F
         piece = content[int(found[1]) * SEGMENT_BYTES :][:SEGMENT_BYTES]
         return ndn.data(interest.name, piece, final_block=f"seg={last}") if piece else None
 
-    while keep_going():
+    while is_alive(reader_pid) and time.monotonic() < end:
         packet = producer.receive(due - time.monotonic() if backlog else SERVICE_SECONDS)
         if packet and packet.kind == "interest":
             if not backlog:
@@ -110,9 +110,7 @@ def read_from_slow_producer(trial: Trial) -> Figures:
         trial.origin.nfd.wait_for_route(prefix)
         download = Download(wire, forwarder, file)
         end = time.monotonic() + deadline
-        figures = serve_slowly(
-            producer, file, lambda: is_alive(download.process.pid) and time.monotonic() < end
-        )
+        figures = serve_slowly(producer, file, download.process.pid, end)
         finish([download], 0)
         return figures | {"finished": download.finished, "time": download.seconds / ideal}
 
@@ -130,7 +128,8 @@ def capture(wire: EmulatedLink) -> socket.socket:
 def captured_segments(captured: socket.socket, file: File) -> list[int]:
     if struct.unpack("II", captured.getsockopt(SOL_PACKET, PACKET_STATISTICS, 8))[1]:
         sys.exit("the capture lost packets")
-    prefix, segments = ndn.name(file.versioned_name), []
+    prefix = ndn.name(file.versioned_name)
+    segments: list[int] = []
     while True:
         try:
             packet = captured.recv(ndn.PACKET_MAX)
