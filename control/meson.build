@@ -1,3 +1,4 @@
+subdir('estimator')
 subdir('config')
 subdir('daemon')
 subdir('cli')

@@ -211,6 +211,8 @@ static void print_policy(const json_t *policy)
 		{"FAIR SHARE", "fair_share_bps", AS_BIT_RATE},
 		{"LEVEL", "congestion", AS_PERCENT},
 		{"CONGESTED", "congested"},
+		{"PHASE", "phase"},
+		{"PACING", "pacing_rate_bps", AS_BIT_RATE},
 		{"PREFETCH WINDOW", "prefetch_window", AS_NUMBER},
 		{"BUDGET", "prefetch_budget", AS_NUMBER},
 		{0},

@@ -2,7 +2,7 @@
 
 #include <strings.h>
 
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 #include "forward/forwarder.h"
 
 #define SETTING(member) offsetof(struct cache_settings, member)

@@ -12,7 +12,7 @@
 #include "config/consistency.h"
 #include "config/document.h"
 #include "config/values.h"
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 #include "forward/forwarder.h"
 #include "io/net/interest_limit.h"
 #include "io/net/other_addresses.h"

@@ -1,9 +1,3 @@
-estimator = declare_dependency(
-  link_with: static_library('estimator', 'estimator.c', 'estimator_face.c',
-    include_directories: includes),
-  dependencies: common,
-  include_directories: includes)
-
 # The parts that need no running data plane, so that unit tests can link them.
 daemon_parts_needs = [common, ndn, jansson, libevent, threads]
 daemon_parts = declare_dependency(

@@ -3,7 +3,7 @@
 
 #include "config/policy_keys.h"
 #include "daemon/daemon.h"
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 
 /* With `resume`, it goes on from the parameters in the page and from daemon->policy_state. */
 void policy_start(struct daemon *daemon, bool resume);

@@ -31,7 +31,8 @@
  *         faces: [{id, name?, remote, rtt_ns, rtt_samples, min_rtt_ns, queue_delay_ns,
  *                  delivery_rate_bps, loss_rate, nack_rate, mark_rate, flows, capacity_bps?,
  *                  capacity_basis?: "configured"|"measured", fair_share_bps?, congestion,
- *                  congested, prefetch_window, prefetch_budget?, pinned?: {KEY: TEXT}}]}
+ *                  congested, phase: "free"|"cruise"|"probe"|"drain", pacing_rate_bps?,
+ *                  flight_limit_bytes?, prefetch_window, prefetch_budget, pinned?: {KEY: TEXT}}]}
  * "show strategies"  ->  {strategies: [{prefix, strategy}], available: [name]}
  *
  * "face add" {remote?, port?, SETTINGS}  ->  {face: FACE, existed}

@@ -32,6 +32,7 @@
 	X(no_route, "No usable next hop for the Interest")                                    \
 	X(pit_full, "The table of pending Interests is full")                                 \
 	X(pit_share, "The face holds more than its share of the table of pending Interests")  \
+	X(reader_queue_full, "The reader has too many Interests waiting for a busy upstream") \
 	X(unsolicited_data, "No Interest for this Data went to its face")                     \
 	X(unsolicited_nack, "No Interest with this name and Nonce went to the Nack's face")   \
 	X(handoff_full, "The queue to the worker that owns the name is full")
@@ -57,21 +58,27 @@
 	X(pit_entries, "Pending Interests") \
 	X(fib_entries, "Prefixes in this worker's copy of the FIB")
 
-#define FACE_COUNTERS(X)                                                                  \
-	X(in_interests, "Interests received")                                             \
-	X(in_data, "Data received")                                                       \
-	X(in_nacks, "Nacks received")                                                     \
-	X(in_bytes, "Bytes of frames received")                                           \
-	X(out_interests, "Interests sent")                                                \
-	X(out_data, "Data sent")                                                          \
-	X(out_nacks, "Nacks sent")                                                        \
-	X(out_bytes, "Bytes of packets sent")                                             \
-	X(in_congestion_nacks, "Nacks received that gave congestion as the reason")       \
-	X(in_marks, "Packets received with a congestion mark")                            \
-	X(timeouts, "Interests sent that got no reply in time")                           \
-	X(flow_time, "Objects with Interests in flight, summed over time in nanoseconds") \
-	X(busy_time, "Nanoseconds with an Interest in flight, summed over workers")       \
-	X(rtt_samples, "Round trips measured")                                            \
+#define FACE_COUNTERS(X)                                                                      \
+	X(in_interests, "Interests received")                                                 \
+	X(in_data, "Data received")                                                           \
+	X(in_nacks, "Nacks received")                                                         \
+	X(in_bytes, "Bytes of frames received")                                               \
+	X(out_interests, "Interests sent")                                                    \
+	X(out_data, "Data sent")                                                              \
+	X(out_nacks, "Nacks sent")                                                            \
+	X(out_bytes, "Bytes of packets sent")                                                 \
+	X(in_congestion_nacks, "Nacks received that gave congestion as the reason")           \
+	X(in_marks, "Packets received with a congestion mark")                                \
+	X(timeouts, "Interests sent that got no reply in time")                               \
+	X(repairs, "Interests that this cache sent again for a reader, as they seemed lost")  \
+	X(losses, "Of those, the ones that proved to be needed")                              \
+	X(reader_bytes, "Bytes of Data received for readers that go in order")                \
+	X(pair_bytes, "Bytes of Data that directly followed Data asked for at the same time") \
+	X(pair_time, "Nanoseconds by which they followed it")                                 \
+	X(pacing_waits, "Times that a reader had more to ask for than pacing allowed")        \
+	X(flow_time, "Objects with Interests in flight, summed over time in nanoseconds")     \
+	X(busy_time, "Nanoseconds with an Interest in flight, summed over workers")           \
+	X(rtt_samples, "Round trips measured")                                                \
 	X(rtt_total, "Sum of those round trips, in nanoseconds")
 
 #include "policy/cache_counters.h"
@@ -98,4 +105,5 @@ struct face_counters {
 	FACE_COUNTERS(COUNTER_FIELD)
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
 	uint64_t pending; /* Interests sent and not yet answered */
+	uint64_t readers; /* with an Interest in flight */
 } CACHE_ALIGNED;

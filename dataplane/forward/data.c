@@ -233,7 +233,7 @@ static void deliver(struct forwarder *forwarder, const struct packet *packet,
 		onward->source_hops = source_hops(packet) + 1;
 	}
 	if (fetch->latency > 0 && fetch->asker)
-		face_add_rtt(packet->face, fetch->latency);
+		face_add_rtt(packet->face, fetch->latency, (uint32_t)packet->data.wire.length);
 	packet->face->timeouts_in_a_row = 0;
 
 	forwarder->face_marks++;
@@ -269,28 +269,42 @@ static void count_prefetch(struct forwarder *forwarder, const struct data *data,
 	counters->prefetch_late += is_awaited;
 }
 
-/* The data-driven mode. With a fixed window, only the cache next to the source runs ahead. */
-static void prefetch_after_data(struct forwarder *forwarder, const struct packet *packet,
-                                const struct fetch *fetch, bool suits)
+/*
+ * With a fixed window, only the cache next to the source runs ahead. Under `auto`, the first
+ * segment starts a reader if its Interest did not.
+ */
+static bool starts_prefetch(const struct forwarder *forwarder, const struct packet *packet,
+                            const struct fetch *fetch)
 {
-	const struct data *data = &packet->data;
 	const struct pit_entry *asker = fetch->asker;
-	bool adapts = forwarder->params.prefetch_adapts;
 
-	if (!asker || !asker->downstreams || fetch->from_sibling || !asker->has_reader ||
-	    (!adapts && (fetch->prefetch || source_hops(packet) > 1)))
-		return;
-	prefetch_after(forwarder, &(struct trigger){
-					  .demand = DEMAND_FETCHED,
-					  .downstream = asker->downstreams->face,
-					  .name = &data->name,
-					  .key = packet->key,
-					  .latency = fetch->latency,
-					  .segments_after = suits ? data_segments_after(data) : 0,
-					  .must_be_fresh = asker->must_be_fresh,
-					  .hop_limit = asker->hop_limit,
-					  .hint = pit_hint(asker),
-				  });
+	if (!asker || !asker->downstreams || !asker->is_predictable || fetch->from_sibling ||
+	    data_segments_after(&packet->data) == 0)
+		return false;
+	return forwarder->params.prefetch_adapts ? packet->data.name.segment == 0
+	                                         : !fetch->prefetch && source_hops(packet) <= 1;
+}
+
+static NEVER_INLINE void fetch_more(struct forwarder *forwarder, const struct packet *packet,
+                                    const struct fetch *fetch, struct reader *reader)
+{
+	const struct pit_entry *asker = fetch->asker;
+	const struct trigger trigger = {
+		.demand = DEMAND_FETCHED,
+		.downstream = reader ? reader->downstream : asker->downstreams->face,
+		.name = &packet->data.name,
+		.key = packet->key,
+		.latency = fetch->latency,
+		.segments_after = data_segments_after(&packet->data),
+		.must_be_fresh = asker->must_be_fresh,
+		.hop_limit = asker->hop_limit,
+		.hint = pit_hint(asker),
+	};
+
+	if (reader)
+		reader_proceed(forwarder, reader, &trigger);
+	else
+		reader_follow(forwarder, &trigger);
 }
 
 static NEVER_INLINE void pass_on(struct forwarder *forwarder, struct packet *packet,
@@ -365,15 +379,25 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	if (fetch->prefetch)
 		count_prefetch(forwarder, data, fetch->requests > 0);
 	struct onward onward = offer(forwarder, packet, fetch);
+	struct reader *reader =
+		fetch->asker && fetch->asker->reader != 0
+			? reader_take_reply(forwarder, fetch->asker, packet, fetch->latency)
+			: NULL;
 
+	if (reader && fetch->requests > 0 && reader_takes_mark(forwarder, reader))
+		onward.fields |= LP_CONGESTION_MARK;
 	settle(forwarder, packet, OUTCOME_data_accepted);
 	deliver(forwarder, packet, matches, fetch, &onward);
 	for (uint64_t shards = matches->other_shards; shards != 0; shards &= shards - 1)
 		pass_on(forwarder, packet, DATA_DELIVERY, (unsigned)__builtin_ctzll(shards));
 	if (UNLIKELY(may_search(forwarder)))
 		search_note_data(forwarder, packet->key, fetch->latency);
-	if (may_prefetch)
-		prefetch_after_data(forwarder, packet, fetch, suits);
+	if (reader || (suits && starts_prefetch(forwarder, packet, fetch))) {
+		/* Or they might be sent again, or ended, while we still hold them. */
+		for (unsigned i = 0; i < matches->count; i++)
+			flight_leave(forwarder, matches->entries[i]);
+		fetch_more(forwarder, packet, fetch, reader);
+	}
 	end_entries(forwarder, packet, matches, fetch->cached);
 }
 

@@ -32,7 +32,11 @@ static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
 	/* Management returns under its old id, while the PIT may still have its records. */
 	if (id == FACE_NONE || face_accounts(forwarder, id))
 		return;
-	*face = (struct face){.id = id, .counters = &forwarder->hooks.face_counters[slot]};
+	memset(face, 0, offsetof(struct face, load));
+	atomic_store_explicit(&face->load.bytes, 0, memory_order_relaxed);
+	atomic_store_explicit(&face->load.readers, 0, memory_order_relaxed);
+	face->id = id;
+	face->counters = &forwarder->hooks.face_counters[slot];
 	*face->counters = (struct face_counters){.face = id};
 }
 
@@ -108,14 +112,21 @@ bool faces_apply_params(struct forwarder *forwarder)
 }
 
 /* The smoothing of RFC 6298. */
-void face_add_rtt(struct face *face, uint64_t rtt)
+void face_add_rtt(struct face *face, uint64_t rtt, uint32_t reply_size)
 {
 	struct face_counters *counters = face->counters;
 	uint64_t smoothed = face->smoothed_rtt;
 
 	counters->rtt_samples++;
 	counters->rtt_total += rtt;
-	if (counters->rtt_least == 0 || rtt < counters->rtt_least)
+	/* A ping crosses a slow link sooner than a segment, which would then seem to be queued. */
+	if (reply_size > 4 * face->reply_size) {
+		face->reply_size = reply_size;
+		counters->rtt_least = 0;
+	}
+	face->reply_size = (7 * face->reply_size + reply_size) / 8;
+	if ((counters->rtt_least == 0 || rtt < counters->rtt_least) &&
+	    reply_size >= face->reply_size / 2)
 		counters->rtt_least = rtt;
 	if (smoothed == 0) {
 		face->smoothed_rtt = rtt;

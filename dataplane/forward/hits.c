@@ -134,7 +134,7 @@ prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struc
 	} else {
 		name_parse(entry_name(entry), &name);
 	}
-	prefetch_after(
+	reader_follow(
 		forwarder,
 		&(struct trigger){
 			.demand = readahead_take_hit(&forwarder->readahead, entry),

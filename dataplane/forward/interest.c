@@ -134,6 +134,8 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	/* Another cache's trail has no timer here, and may lead back to one that waits for us. */
 	if (!live || (live->followed_search && request->search == 0 && entry->retry_at == NEVER))
 		return false;
+	/* A consumer's timer knows less of a loss than we do. */
+	retransmission = retransmission && !repair_covers(forwarder, entry);
 	if (upstream_is_prefetch(live))
 		return (!retransmission || is_suppressed(forwarder, live, 0)) &&
 		       !request->has_new_hint && live->face != request->ingress->id &&
@@ -179,6 +181,25 @@ static NEVER_INLINE enum outcome turn_back(struct forwarder *forwarder, const st
 	return result == FORWARD_PIT_FULL ? OUTCOME_pit_full : OUTCOME_no_route;
 }
 
+static bool is_held(const struct pit_entry *entry)
+{
+	return entry->reader != 0 && entry->stage == STAGE_HELD;
+}
+
+static NEVER_INLINE enum outcome hold(struct forwarder *forwarder, const struct packet *packet,
+                                      const struct request *request)
+{
+	struct pit_entry *entry = request->entry;
+
+	if (request->reader->flight.counts[STAGE_HELD] < HELD_MAX) {
+		flight_join(forwarder, request->reader, entry, STAGE_HELD);
+		return OUTCOME_interest_forwarded;
+	}
+	pending_remove_downstream(forwarder, entry, &entry->downstreams);
+	nack_packet(forwarder, packet, NACK_CONGESTION);
+	return OUTCOME_reader_queue_full;
+}
+
 static enum outcome send_upstream(struct forwarder *forwarder, const struct packet *packet,
                                   struct request *request, bool retransmission)
 {
@@ -190,7 +211,7 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 		result = forward_to_named_face(forwarder, request, headers->next_hop_face);
 	} else if (UNLIKELY(entry->flooded)) {
 		result = forward_to_all(forwarder, request);
-	} else if (UNLIKELY(entry->searching && request->search == 0) ||
+	} else if (UNLIKELY((entry->searching || is_held(entry)) && request->search == 0) ||
 	           (UNLIKELY(entry->upstreams) && merges(forwarder, request, retransmission))) {
 		return OUTCOME_interest_merged;
 	} else if (UNLIKELY(request->search != 0)) {
@@ -202,12 +223,17 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 	} else if (UNLIKELY(may_search(forwarder)) && !entry->upstreams &&
 	           search_take_request(forwarder, request)) {
 		return OUTCOME_interest_forwarded;
+	} else if (request->reader && !entry->upstreams &&
+	           reader_must_wait(forwarder, request->reader, request->interest.name.segment)) {
+		return hold(forwarder, packet, request);
 	} else {
 		result = forward_to_one(forwarder, request);
 	}
 
 	if (LIKELY(result == FORWARD_SENT)) {
 		entry->downstreams->was_sent = true;
+		if (may_open_download(&packet->interest))
+			repair_watch_opening(forwarder, request);
 		return OUTCOME_interest_forwarded;
 	}
 	if (upstream_at_work(forwarder, request))
@@ -221,30 +247,52 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 	               : turn_back(forwarder, packet, entry, result);
 }
 
-/* For an entry's first request. True if its Data should be followed by prefetches. */
-static bool note_reading(struct forwarder *forwarder, const struct packet *packet,
-                         const struct pit_entry *entry)
+static struct trigger trigger_of(const struct packet *packet, const struct pit_entry *entry)
 {
 	const struct interest *interest = &packet->interest;
 
-	if (!forwarder->params.prefetch_adapts && !entry->prefetch)
-		return true;
-	return prefetch_after(forwarder,
-	                      &(struct trigger){
-				      .demand = entry->prefetch ? DEMAND_LATE : DEMAND_MISS,
-				      .downstream = packet->face_id,
-				      .name = &interest->name,
-				      .key = packet->key,
-				      .segments_after = entry->prefetch ? entry->segments_after
+	return (struct trigger){
+		.demand = entry->prefetch ? DEMAND_LATE : DEMAND_MISS,
+		.downstream = packet->face_id,
+		.name = &interest->name,
+		.key = packet->key,
+		.segments_after = entry->prefetch && entry->reader == 0 ? entry->segments_after
 	                                                                : SEGMENTS_UNKNOWN,
-				      .must_be_fresh = interest->must_be_fresh,
-				      .hop_limit = interest_hop_limit(interest),
-				      .hint = interest->hint,
-			      });
+		.must_be_fresh = interest->must_be_fresh,
+		.hop_limit = interest_hop_limit(interest),
+		.hint = interest->hint,
+	};
 }
 
-static enum outcome take_request(struct forwarder *forwarder, struct packet *packet,
-                                 struct pit_entry *entry)
+static void finish(struct forwarder *forwarder, const struct packet *packet,
+                   struct pit_entry *entry, enum outcome outcome)
+{
+	settle(forwarder, packet, outcome);
+	pending_schedule(forwarder, entry);
+}
+
+/* Sends an entry's first request, for a segment that may be followed by others. */
+static void send_and_follow(struct forwarder *forwarder, const struct packet *packet,
+                            struct request *request)
+{
+	struct pit_entry *entry = request->entry;
+	struct trigger trigger = trigger_of(packet, entry);
+	bool adapts = forwarder->params.prefetch_adapts;
+	struct reader *reader = request->reader = adapts ? reader_of(forwarder, &trigger) : NULL;
+	enum outcome outcome = send_upstream(forwarder, packet, request, false);
+
+	entry->is_predictable = true;
+	if (reader && outcome == OUTCOME_interest_forwarded && entry->upstreams)
+		flight_join(forwarder, reader, entry, STAGE_SENT);
+	finish(forwarder, packet, entry, outcome);
+	if (reader)
+		reader_proceed(forwarder, reader, &trigger);
+	else if (!adapts && trigger.demand == DEMAND_LATE)
+		prefetch_after(forwarder, &trigger);
+}
+
+static void take_request(struct forwarder *forwarder, struct packet *packet,
+                         struct pit_entry *entry)
 {
 	const struct lp_headers *headers = &packet->link.headers;
 	struct request request = {
@@ -260,7 +308,8 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 	if (UNLIKELY(has_looped(forwarder, packet, entry))) {
 		if (!request.strategy->floods)
 			nack_packet(forwarder, packet, NACK_DUPLICATE);
-		return OUTCOME_duplicate_nonce;
+		finish(forwarder, packet, entry, OUTCOME_duplicate_nonce);
+		return;
 	}
 
 	bool retransmission = pit_record_of(entry->downstreams, packet->face->id) != NULL;
@@ -270,19 +319,24 @@ static enum outcome take_request(struct forwarder *forwarder, struct packet *pac
 		request.has_new_hint = brings_new_hint(forwarder, entry, request.interest.hint);
 	if (UNLIKELY(!note_downstream(forwarder, packet, entry))) {
 		nack_packet(forwarder, packet, NACK_CONGESTION);
-		return OUTCOME_pit_full;
+		finish(forwarder, packet, entry, OUTCOME_pit_full);
+		return;
 	}
+	if (UNLIKELY(entry->reader != 0))
+		flight_note_request(forwarder, entry);
 	entry->guided = guided;
 	entry->pinned = headers->fields & LP_NEXT_HOP_FACE;
 	pending_set_flooded(forwarder, entry,
 	                    request.strategy->floods && !entry->pinned && request.search == 0 &&
 	                            !entry->searching);
 
-	enum outcome outcome = send_upstream(forwarder, packet, &request, retransmission);
-	if (entry->requests == 1 && (entry->upstreams || entry->searching) && !entry->guided &&
+	if (prefetch_is_on(forwarder, &packet->interest.name) && entry->requests == 1 &&
+	    !entry->guided && !entry->flooded && !entry->has_parameters &&
 	    is_predictable(&packet->interest, headers) && prefetches_for(forwarder, packet->face))
-		entry->has_reader = note_reading(forwarder, packet, entry);
-	return outcome;
+		send_and_follow(forwarder, packet, &request);
+	else
+		finish(forwarder, packet, entry,
+		       send_upstream(forwarder, packet, &request, retransmission));
 }
 
 FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
@@ -309,6 +363,5 @@ FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 		settle(forwarder, packet, over_share ? OUTCOME_pit_share : OUTCOME_pit_full);
 		return;
 	}
-	settle(forwarder, packet, take_request(forwarder, packet, entry));
-	pending_schedule(forwarder, entry);
+	take_request(forwarder, packet, entry);
 }

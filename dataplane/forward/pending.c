@@ -44,13 +44,6 @@ void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_
 	__builtin_prefetch(flow_of(forwarder, object, face), 1);
 }
 
-uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face)
-{
-	const struct flow *flow = flow_of(forwarder, object, face);
-
-	return flow->face == face ? flow->interests : 0;
-}
-
 static void count_flows(const struct forwarder *forwarder, struct face *face, int change)
 {
 	uint64_t elapsed = forwarder->now - face->flows_changed_at;
@@ -72,7 +65,7 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 	forwarder->latest_upstream = face->id;
 	record->first_sent = forwarder->now;
 	face->counters->pending++;
-	record->counted_prefetch = entry->requests == 0;
+	record->counted_prefetch = record->only_prefetched = entry->requests == 0;
 	face->prefetches += record->counted_prefetch;
 	if (flow->interests == 0 || flow->face == face->id) {
 		record->counted_flow = true;
@@ -93,7 +86,11 @@ float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, s
 	struct flow *flow =
 		record && record->counted_flow ? flow_of(forwarder, entry->key.object, id) : &alone;
 
-	reply.in_flight = flow->interests;
+	/* Those that pacing holds back share the round trip too. */
+	reply.in_flight = flow->interests +
+	                  (entry && entry->reader != 0
+	                           ? flight_reader(forwarder, entry)->flight.counts[STAGE_HELD]
+	                           : 0);
 	return cost_of_reply(&face->cost, &flow->cost, &reply);
 }
 
@@ -105,6 +102,7 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
 	bool flow_ends = record->counted_flow &&
 	                 --flow_of(forwarder, entry->key.object, record->face)->interests == 0;
 
+	flight_leave(forwarder, entry);
 	if (face) {
 		face->counters->pending--;
 		face->prefetches -= record->counted_prefetch;
@@ -158,6 +156,7 @@ void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum endi
 {
 	bool can_be_prefix = entry->can_be_prefix;
 
+	flight_leave(forwarder, entry);
 	while (entry->downstreams) {
 		/* Multicast makes loops as a matter of course, so it does not count on the store.
 		 */
@@ -243,6 +242,11 @@ NEVER_INLINE void pending_timer_fired(struct forwarder *forwarder, struct pit_en
 {
 	uint64_t until = wanted_until(entry);
 
+	if (entry->may_open_download && entry->retry_at <= forwarder->now) {
+		repair_opening(forwarder, entry);
+		pending_schedule(forwarder, entry);
+		return;
+	}
 	give_up_on_all(forwarder, entry);
 	if (until <= forwarder->now) {
 		if (entry->requests == 0 && entry->upstreams)

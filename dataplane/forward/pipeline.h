@@ -36,7 +36,7 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 bool faces_refresh(struct forwarder *forwarder);
 /* True if a prefetch window grew. */
 bool faces_apply_params(struct forwarder *forwarder);
-void face_add_rtt(struct face *face, uint64_t rtt);
+void face_add_rtt(struct face *face, uint64_t rtt, uint32_t reply_size);
 void face_add_timeout(const struct forwarder *forwarder, struct face *face);
 /* How long a reply may take before it is overdue, and no less than `least`. */
 uint64_t face_timeout(const struct face *face, uint64_t least);
@@ -96,8 +96,6 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
 struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
                                          const struct pit_entry *entry, uint32_t except);
 void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face);
-/* Its Interests in flight on that face, prefetches included. */
-uint32_t pending_for_object(struct forwarder *forwarder, uint64_t object, uint32_t face);
 void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
                         struct pit_record *upstream);
 /* Sets the timer after any change. An entry that nobody waits for ends here. */
@@ -129,7 +127,7 @@ static inline bool upstream_is_live(const struct forwarder *forwarder,
 /* That face has had our prefetch, and no consumer's Interest. */
 static inline bool upstream_is_prefetch(const struct pit_record *record)
 {
-	return record->counted_prefetch && record->sends == 1;
+	return record->only_prefetched;
 }
 
 static inline bool downstream_is_waiting(const struct forwarder *forwarder,
@@ -155,6 +153,7 @@ struct request {
 	struct face *ingress; /* for a prefetch, its reader's face if that is still there */
 	const struct route *route; /* NULL if there is none */
 	const struct strategy *strategy;
+	struct reader *reader; /* of a consumer's first Interest, if it is part of a reading */
 	const struct pit_record *failed; /* the upstream that an attempt of our own follows */
 	enum attempt attempt;
 	uint32_t search; /* the link header that it should follow, or 0 */
@@ -269,8 +268,14 @@ static inline bool prefetches_for(const struct forwarder *forwarder, const struc
 	       params->sibling_identity != 0;
 }
 
-/* True if `auto` takes the request for part of a reading in order. */
-bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+/* Under a fixed window. */
+void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
+/*
+ * Sends at most `limit` prefetches to bring the reader's frontier towards its lead, and returns how
+ * many. The trigger's segment number does not matter.
+ */
+unsigned prefetch_for(struct forwarder *forwarder, struct reader *reader,
+                      const struct trigger *trigger, unsigned limit);
 /* The cache's `on_removal`, with the forwarder as its context. */
 void prefetch_hear_removal(void *context, enum removal removal);
 /* Whether a reader would be as well served by this segment had it been fetched ahead. */
@@ -282,6 +287,122 @@ uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_e
 /* Stops waiting for a prefetch that was refused or has had no answer. */
 void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry,
                       struct pit_record *upstream);
+
+static inline bool prefetch_is_on(const struct forwarder *forwarder, const struct name *name)
+{
+	return name->segment_style != SEGMENT_NONE && forwarder->params.prefetch_window > 0 &&
+	       forwarder->params.store_admits;
+}
+
+/* readers.c: what is sent for a reader, and when. */
+
+/* Under `auto`. NULL unless the request is part of a reading in order. */
+struct reader *reader_of(struct forwarder *forwarder, const struct trigger *trigger);
+/* For a request that has no part in a flight. It serves a fixed window too. */
+void reader_follow(struct forwarder *forwarder, const struct trigger *trigger);
+/* Whether its Interest for this segment must wait for reader_proceed. */
+bool reader_must_wait(const struct forwarder *forwarder, const struct reader *reader,
+                      uint64_t segment);
+/*
+ * For the Data that an entry of a flight asked for. It takes the entry out, and returns its reader.
+ */
+struct reader *reader_take_reply(struct forwarder *forwarder, struct pit_entry *entry,
+                                 const struct packet *packet, uint64_t latency);
+/* Whether the reply that it gets now should tell it to slow down. */
+bool reader_takes_mark(const struct forwarder *forwarder, struct reader *reader);
+/*
+ * Sends what may go now: repairs, then demand, then prefetches. It may end entries of the flight,
+ * and the reader. `trigger` may be NULL. Returns the Interests sent.
+ */
+unsigned reader_proceed(struct forwarder *forwarder, struct reader *reader,
+                        const struct trigger *trigger);
+/* Returns the Interests sent. */
+unsigned reader_timer_fired(struct forwarder *forwarder, struct reader *reader);
+
+/* flight.c: which entries belong to a reader. The loss of an upstream ends that. */
+
+/* The most Interests of one reader that wait to be sent. */
+enum { HELD_MAX = 16384 };
+
+/* In any stage but STAGE_HELD, its latest upstream must be the one that the reader waits on. */
+void flight_join(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
+                 enum stage stage);
+void flight_remove(struct forwarder *forwarder, struct pit_entry *entry);
+/* For an entry of a flight, whoever sent it. */
+void flight_note_send(struct forwarder *forwarder, struct pit_entry *entry,
+                      const struct face *face);
+/* After a consumer has asked for an entry of a flight. */
+void flight_note_request(struct forwarder *forwarder, struct pit_entry *entry);
+
+static inline struct reader *flight_reader(const struct forwarder *forwarder,
+                                           const struct pit_entry *entry)
+{
+	return &forwarder->readahead.readers[entry->reader];
+}
+
+static inline struct pit_entry *flight_first(const struct reader *reader, enum stage stage)
+{
+	return TAILQ_FIRST(&reader->flight.lists[stage]);
+}
+
+static inline void flight_leave(struct forwarder *forwarder, struct pit_entry *entry)
+{
+	if (UNLIKELY(entry->reader != 0))
+		flight_remove(forwarder, entry);
+}
+
+/* pacing.c */
+
+static inline bool face_is_paced(const struct forwarder *forwarder, const struct face *face)
+{
+	return face && face->params.pacing_rate > 0 &&
+	       forwarder->now < forwarder->params.paced_until && !face_is_application(face);
+}
+
+/* The round trip of its farthest source of late; 0 if unknown. */
+static inline uint64_t face_far_rtt(const struct forwarder *forwarder, const struct face *face)
+{
+	return forwarder->now < face->far_until ? face->far_rtt : 0;
+}
+
+struct turn {
+	struct face *face; /* NULL unless it is paced */
+	unsigned allowance; /* Interests that may go now */
+	bool path_is_full; /* the limit on bytes in flight is what sets that */
+};
+
+/* For a reply to a reader; `latency` is 0 if unknown. */
+void pacing_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t latency);
+struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *reader);
+void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct turn turn,
+                     unsigned sent, bool wants_more);
+
+/* repair.c */
+
+/* Whether this cache will itself ask again, should the entry's Interest or its reply be lost. */
+bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *entry);
+/* Before an entry that has been answered leaves its flight. */
+void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
+                       struct face *face);
+/* Moves what is overdue to STAGE_LOST, or out of the flight. */
+void repair_find_losses(struct forwarder *forwarder, struct reader *reader);
+uint64_t repair_due(const struct forwarder *forwarder, const struct reader *reader);
+
+/* Nothing comes after a download's first Interests that could show them to be lost. */
+static inline bool may_open_download(const struct interest *interest)
+{
+	return interest->can_be_prefix ? interest->must_be_fresh
+	                               : interest->name.segment_style != SEGMENT_NONE &&
+	                                         interest->name.segment == 0;
+}
+
+/* Just after such an Interest has gone. */
+void repair_watch_opening(struct forwarder *forwarder, const struct request *request);
+/* Its reply is overdue. Sends it again if it is safe to. */
+void repair_opening(struct forwarder *forwarder, struct pit_entry *entry);
+
+/* False, with the entry out of its flight, if there is no use in it any more. */
+bool repair_send(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry);
 
 /* searching.c */
 

@@ -96,6 +96,8 @@ NEVER_INLINE bool catch_up(struct forwarder *forwarder, uint64_t now)
 	     served++) {
 		if (searches_own_timer(&forwarder->searches, timer))
 			search_conclude(forwarder, (struct search *)timer);
+		else if (readahead_owns_timer(&forwarder->readahead, timer))
+			served += reader_timer_fired(forwarder, (struct reader *)timer);
 		else
 			pending_timer_fired(forwarder, (struct pit_entry *)timer);
 	}

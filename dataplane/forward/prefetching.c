@@ -1,7 +1,7 @@
 /* Sends Interests for the segments after one that a downstream asked for. */
 #include "forward/pipeline.h"
 
-enum { DEEP_PIPELINE = 32, LATENCIES_OF_PATIENCE = 4 };
+enum { LATENCIES_OF_PATIENCE = 4, LOOKUPS_PER_CALL = 256 };
 
 #define LEAST_PREFETCH_LIFETIME SECOND
 /* Data that is fresh for less than this is live, and may say something else by the time it is read.
@@ -39,23 +39,24 @@ static bool has_budget(const struct forwarder *forwarder, const struct face *fac
 	       pit_is_under_half_full(&forwarder->pit);
 }
 
-/* A prefetch that pushed an earlier one out of probation would waste both. */
-static bool has_credit(struct forwarder *forwarder, struct reader *reader)
-{
-	return cache_has_probation_room(&forwarder->cache) &&
-	       readahead_charge(&forwarder->readahead, reader);
-}
+/* Segments of one object to fetch ahead. */
+struct range {
+	struct reader *reader; /* NULL under a fixed window */
+	uint64_t done; /* all up to this are held or on their way */
+	uint64_t last, final;
+	unsigned sent, limit;
+};
 
-static uint64_t hash_of(const struct forwarder *forwarder, const struct trigger *trigger,
-                        uint64_t segment)
+static uint16_t segments_after(const struct range *range, uint64_t segment)
 {
-	return hash_segment(&forwarder->node->hasher, trigger->key.object,
-	                    trigger->name->segment_style, segment);
+	if (range->final == FINAL_UNKNOWN)
+		return SEGMENTS_UNKNOWN;
+	return (uint16_t)LESSER(range->final - segment, SEGMENTS_UNKNOWN - 1);
 }
 
 static bool send_prefetch(struct forwarder *forwarder, const struct trigger *trigger,
                           struct way way, struct span name, struct name_key key,
-                          uint16_t segments_after)
+                          const struct range *range)
 {
 	uint8_t wire[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
@@ -80,7 +81,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	if (!request.entry)
 		return false;
 	request.entry->prefetch = true;
-	request.entry->segments_after = segments_after;
+	request.entry->segments_after = segments_after(range, range->done + 1);
 	if (trigger->hint.length > 0)
 		request_find_route(forwarder, &request); /* it drops a hint that has arrived */
 
@@ -90,29 +91,25 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	if (sent)
 		request.entry->upstreams->usual_latency_us =
 			(uint32_t)LESSER(way.latency / MICROSECOND, UINT32_MAX);
+	if (sent && range->reader)
+		flight_join(forwarder, range->reader, request.entry, STAGE_SENT);
 	pending_schedule(forwarder, request.entry);
 	return sent;
 }
 
-/* Returns how far past the trigger every segment is now held or on its way. */
-static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *trigger,
-                            struct way way, struct readahead_plan plan)
+static void fetch_range(struct forwarder *forwarder, const struct trigger *trigger, struct way way,
+                        struct range *range)
 {
-	struct reader *reader = plan.reader;
-	unsigned done = reader ? reader->ahead : 0;
 	const struct name *from = trigger->name;
 	uint8_t bytes[NDN_PACKET_MAX];
-	uint16_t after = plan.segments_after;
-	unsigned window = LESSER(plan.window, way.face->params.prefetch_window);
 
-	window = (unsigned)LESSER(LESSER(window, after), UINT64_MAX - from->segment);
-	window = readahead_clear_run(&forwarder->readahead, trigger->key.object, from->segment,
-	                             window);
 	memcpy(bytes, from->bytes, from->object_length);
-	for (; done < window; done++) {
-		uint64_t segment = from->segment + done + 1;
+	for (; range->done < range->last && range->sent < range->limit; range->done++) {
+		uint64_t segment = range->done + 1;
 		struct tlv_writer name = tlv_writer_on(bytes, sizeof(bytes));
-		struct name_key key = {trigger->key.object, hash_of(forwarder, trigger, segment)};
+		struct name_key key = {trigger->key.object,
+		                       hash_segment(&forwarder->node->hasher, trigger->key.object,
+		                                    from->segment_style, segment)};
 
 		name.length = from->object_length;
 		name_put_segment(&name, from->segment_style, segment);
@@ -128,27 +125,20 @@ static unsigned fetch_range(struct forwarder *forwarder, const struct trigger *t
 		              cache_is_on_probation(held))) ||
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
+		/* A prefetch that pushed an earlier one out of probation would waste both. */
 		if (!has_budget(forwarder, way.face) ||
-		    (reader && !has_credit(forwarder, reader)) ||
-		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key,
-		                   after == SEGMENTS_UNKNOWN ? after
-		                                             : (uint16_t)(after - done - 1)))
+		    (range->reader && !cache_has_probation_room(&forwarder->cache)) ||
+		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key, range))
 			break;
+		range->sent++;
 	}
-	return done;
 }
 
-/* Such a reader fills the path by itself, and running ahead of it would only lengthen the queue. */
-static bool keeps_own_window(struct forwarder *forwarder, const struct trigger *trigger,
-                             const struct face *face, const struct reader *reader)
+/* Sets the range's end to at most `lead` segments after `position`. */
+static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct trigger *trigger,
+                                     uint64_t position, unsigned lead, struct range *range)
 {
-	return pending_for_object(forwarder, trigger->key.object, face->id) >=
-	       (uint32_t)reader->unused + DEEP_PIPELINE;
-}
-
-static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct trigger *trigger,
-                                   struct readahead_plan plan)
-{
+	const struct reader *reader = range->reader;
 	struct span name = name_span(trigger->name);
 	struct span digest;
 
@@ -158,48 +148,47 @@ static NEVER_INLINE void carry_out(struct forwarder *forwarder, const struct tri
 		return;
 
 	struct way way = find_way(forwarder, trigger);
-	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)) ||
-	    (plan.reader && keeps_own_window(forwarder, trigger, way.face, plan.reader)))
+	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)))
 		return;
-	way.latency = plan.reader && plan.reader->round_trip > 0 ? (uint64_t)plan.reader->round_trip
-	                                                         : trigger->latency;
-	unsigned ahead = fetch_range(forwarder, trigger, way, plan);
-	if (plan.reader)
-		plan.reader->ahead = (uint16_t)ahead;
+	way.latency =
+		reader && reader->round_trip > 0 ? (uint64_t)reader->round_trip : trigger->latency;
+	/* Under `auto`, the widest window stands for none. */
+	if (!reader || way.face->params.prefetch_window < PREFETCH_WINDOW_MAX)
+		lead = LESSER(lead, way.face->params.prefetch_window);
+	lead = (unsigned)LESSER(LESSER(lead, range->final - LESSER(position, range->final)),
+	                        range->done - position + LOOKUPS_PER_CALL);
+	range->last = position + readahead_clear_run(&forwarder->readahead, trigger->key.object,
+	                                             position, lead);
+	fetch_range(forwarder, trigger, way, range);
 }
 
-static struct readahead_plan adaptive_plan(struct forwarder *forwarder,
-                                           const struct trigger *trigger)
+void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
 {
 	uint64_t segment = trigger->name->segment;
+	uint16_t after = trigger->segments_after;
 
-	return readahead_note(&forwarder->readahead,
-	                      &(struct reading){
-				      .demand = trigger->demand,
-				      .now = forwarder->now,
-				      .latency = trigger->latency,
-				      .object = trigger->key.object,
-				      .segment = segment,
-				      .hash = trigger->key.name,
-				      .next_hash = hash_of(forwarder, trigger, segment + 1),
-				      .segments_after = trigger->segments_after,
-			      });
+	if (after > 0)
+		fetch_ahead(forwarder, trigger, segment, PREFETCH_WINDOW_MAX,
+		            &(struct range){
+				    .done = segment,
+				    .final = after == SEGMENTS_UNKNOWN ? FINAL_UNKNOWN
+		                                                       : segment + after,
+				    .limit = PREFETCH_WINDOW_MAX,
+			    });
 }
 
-bool prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)
+unsigned prefetch_for(struct forwarder *forwarder, struct reader *reader,
+                      const struct trigger *trigger, unsigned limit)
 {
-	const struct policy_params *params = &forwarder->params;
-	struct readahead_plan plan = {.window = PREFETCH_WINDOW_MAX,
-	                              .segments_after = trigger->segments_after};
+	struct range range = {reader, reader->frontier, .final = reader->final, .limit = limit};
 
-	if (trigger->name->segment_style == SEGMENT_NONE || params->prefetch_window == 0 ||
-	    !params->store_admits)
-		return false;
-	if (params->prefetch_adapts)
-		plan = adaptive_plan(forwarder, trigger);
-	if (plan.segments_after > 0 && (plan.reader || !params->prefetch_adapts))
-		carry_out(forwarder, trigger, plan);
-	return plan.has_reader;
+	if (!face_by_id(forwarder, trigger->downstream) || !forwarder->params.prefetch_adapts ||
+	    !prefetch_is_on(forwarder, trigger->name))
+		return 0;
+	fetch_ahead(forwarder, trigger, reader->position, reader->lead, &range);
+	reader->frontier = range.done;
+	reader->unused += range.sent;
+	return range.sent;
 }
 
 static NEVER_INLINE bool went_stale_unread(const struct forwarder *forwarder,

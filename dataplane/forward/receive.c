@@ -144,9 +144,7 @@ ALWAYS_INLINE void prefetch_reader(const struct forwarder *forwarder, const stru
 	const struct name *name = &packet->interest.name;
 
 	if (forwarder->params.prefetch_adapts && name->segment_style != SEGMENT_NONE)
-		readahead_prefetch(&forwarder->readahead, packet->key.name,
-		                   hash_segment(&forwarder->node->hasher, packet->key.object,
-		                                name->segment_style, name->segment + 1));
+		readahead_prefetch(&forwarder->readahead, packet->key.object, name->segment);
 }
 
 static void handle_others(struct forwarder *forwarder, struct packet **packets, unsigned count)

@@ -16,6 +16,7 @@ enum { REGION_MAX_LENGTH = 256, FLOW_SLOTS = 4096 };
 struct shared_face {
 	_Atomic uint64_t id_and_flags;
 	_Atomic uint64_t identity;
+	_Atomic uint64_t paced_to; /* when all that its readers have asked for will have been due */
 };
 
 /* What other workers may read of a shard. */
@@ -54,12 +55,20 @@ struct face {
 	uint32_t timeouts_in_a_row;
 	uint32_t joined_at; /* the FIB's version when a route last gained this face */
 	uint32_t flows, prefetches;
+	uint64_t replied_at; /* to a reader */
+	uint64_t far_rtt, far_until; /* the last round trip after a lull, and how long it counts */
+	uint32_t reply_size; /* smoothed */
 	uint32_t pit_units; /* held by its Interests */
 	struct face_params params; /* `face` is 0 when control has sent no row */
 
 	/* Scratch, so that work on a large group needs no search for each member. */
 	struct pit_record *record_in_hand;
 	uint64_t mark; /* it is in the set at hand if this is the forwarder's `face_marks` */
+
+	/* Of this worker's readers. It comes last, since other workers read it. */
+	struct face_load {
+		_Atomic uint64_t bytes, readers; /* that are expected, and that expect any */
+	} load;
 };
 
 /* Sends gather here, so that the caller gets them in bursts. */

@@ -42,6 +42,7 @@ static void note_send(const struct forwarder *forwarder, const struct request *r
 	record->fib_version = forwarder->fib.version;
 	record->expiry = forwarder->now + request->interest.lifetime_ms * MILLISECOND;
 	record->sends += record->sends < UINT8_MAX;
+	record->only_prefetched &= request->entry->requests == 0;
 	record->nack_reason = 0;
 	record->given_up = false;
 	record->followed_search = request->search != 0;
@@ -55,8 +56,10 @@ void send_interest(struct forwarder *forwarder, const struct request *request, s
 
 	if (LIKELY(record))
 		note_send(forwarder, request, face, record);
+	if (UNLIKELY(request->entry->reader != 0))
+		flight_note_send(forwarder, request->entry, face);
 	request->entry->retry_at = NEVER;
-	request->entry->deferred = false;
+	request->entry->deferred = request->entry->may_open_download = false;
 	face_note_send(forwarder, face);
 
 	bool as_received = !request->needs_rewrite && interest->hop_limit_at == 0;
@@ -122,6 +125,9 @@ void request_expect_reply(const struct forwarder *forwarder, const struct reques
 	struct pit_entry *entry = request->entry;
 	uint64_t half_life = request->interest.lifetime_ms * MILLISECOND / 2;
 
+	if (entry->may_open_download)
+		entry->retry_at = NEVER;
+	entry->may_open_download = false;
 	entry->retry_at = LESSER(entry->retry_at, forwarder->now + LESSER(wait, half_life));
 }
 

@@ -7,11 +7,11 @@ static float seconds_per_byte(uint32_t share)
 	return share == SHARE_UNKNOWN ? 0 : 8e-3F / (float)GREATER(share, 1);
 }
 
-/* Equation 2, for each byte. Until a share is known, the fetch itself is the measure. */
+/* Equation 2, for each byte. Until a share is known, the fetch's part of its flow's delay is. */
 static float upstream_cost(const struct arrival *arrival)
 {
 	if (arrival->up_share == SHARE_UNKNOWN)
-		return (float)arrival->latency * 1e-9F / (float)arrival->data->wire.length;
+		return arrival->delay * 1e-9F / (float)arrival->data->wire.length;
 	return seconds_per_byte(arrival->up_share);
 }
 

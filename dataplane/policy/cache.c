@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "policy/cost.h"
 #include "policy/policy.h"
 
 enum {
@@ -51,6 +52,21 @@ static int64_t requests_per_ageing_step(const struct cache *cache)
 	return (int64_t)LESSER(half_life / RANKS_PER_OCTAVE, 0x1p62) + 1;
 }
 
+/* While no face has a share, guesses are all that there is to go by. */
+static void note_shares(struct cache *cache)
+{
+	const struct face_params *rows = cache->params->faces;
+	uint32_t count = cache_needs(cache, NEEDS_SHARES) ? cache->params->face_count : 0;
+	bool any_has_one = false;
+
+	memset(cache->gets_share, 0, sizeof(cache->gets_share));
+	for (uint32_t row = 0; row < count; row++)
+		any_has_one |= rows[row].fair_share > 0;
+	for (uint32_t row = 0; row < count && any_has_one; row++)
+		cache->gets_share[(uint8_t)rows[row].face] |=
+			rows[row].fair_share > 0 || rows[row].is_being_measured;
+}
+
 void cache_set_params(struct cache *cache, const struct policy_params *params, uint64_t entry_limit)
 {
 	const struct eviction_policy *eviction =
@@ -70,6 +86,7 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 		cache->admission = &admission_lac_as_printed;
 	cache->needs = cache->admission->needs | eviction->needs;
 	cache->params = params;
+	note_shares(cache);
 	cache->entry_limit = (uint32_t)LESSER(entry_limit, cache->store.max_entries);
 	auto_fit(cache);
 
@@ -91,6 +108,10 @@ float entry_utility(const struct cache *cache, const struct entry *entry)
 	float half_lives = (float)(cache->popularity.level - ranking_of(entry)->level) /
 	                   (LEVELS_PER_HALF_LIFE * HALF_LIVES_PER_COST_HALF_LIFE);
 
+	/* A guess that was too high would stay for good. So it makes way, to be fetched at its
+	 * price. */
+	if (ranking_of(entry)->lacked_share && cache->gets_share[ranking_of(entry)->upstream])
+		return 0;
 	return ranking_of(entry)->cost * exp2f(-half_lives) *
 	       popularity_of(&cache->popularity, entry);
 }
@@ -266,6 +287,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	ranking_of(entry)->central = arrival->central;
 	ranking_of(entry)->upstream = (uint8_t)arrival->upstream;
 	ranking_of(entry)->distance = (uint8_t)arrival->distance;
+	ranking_of(entry)->lacked_share = arrival->up_share == SHARE_UNKNOWN;
 	ranking_of(entry)->wanted_fresh = arrival->must_be_fresh;
 
 	cache->around.counters->entries++;

@@ -67,5 +67,6 @@ struct cache {
 	struct sweep sweep;
 	struct scout scout;
 	struct lac_history lac;
+	bool gets_share[UINT8_MAX + 1]; /* by ranking.upstream, if admission needs shares */
 	bool filled; /* it has had to evict, and is still nearly full */
 };

@@ -56,6 +56,10 @@ struct face_params {
 	uint32_t prefetch_window;
 	uint32_t prefetch_budget; /* prefetches in flight, for each worker */
 	uint32_t fair_share; /* kbit/s; 0 when unknown */
+	bool is_being_measured; /* a share is on its way, if there is none yet */
+	/* For the Data of all its readers, on all workers. A rate of 0 is no limit. */
+	uint64_t pacing_rate; /* bytes a second */
+	uint64_t flight_limit; /* bytes */
 };
 
 struct policy_params {
@@ -92,6 +96,7 @@ struct policy_params {
 	uint64_t sibling_identity; /* how siblings under `hash` know this cache; 0 if it is not one
 	                            */
 
+	uint64_t paced_until; /* so that no face stays held back once control is gone */
 	uint32_t face_count;
 	struct face_params faces[POLICY_FACES_MAX]; /* last: only face_count rows are copied */
 };

@@ -15,7 +15,8 @@ struct ranking {
 	};
 	uint8_t era; /* of `weight` */
 	uint8_t upstream; /* the low bits of the face that it came from */
-	uint8_t distance; /* see struct arrival; 0 once it is spent */
+	uint8_t distance : 7; /* see struct arrival; 0 once it is spent */
+	bool lacked_share : 1; /* its cost was a guess, for want of its face's fair share */
 	bool on_probation : 1;
 	bool central : 1; /* this cache was the most central on its path */
 	bool hit_since_ranked : 1;

@@ -1,29 +1,27 @@
 #include "readahead/readahead.h"
 
 #include "common/smoothing.h"
-#include "policy/params.h"
 #include "table/name_key.h"
 
 enum {
 	MIN_READERS = 1024,
+	READERS_PER_OBJECT = 8,
 	END_SLOTS = 4096,
 	STRAY_SLOTS = 4096,
 	PAUSE_SLOTS = 1024,
 	/* A reader at the edge of a live stream then costs its producer under 10% more Interests.
 	 */
 	PAUSE_SEGMENTS = 64,
-	SEGMENTS_PER_OWN_CREDIT = 20,
-	/* A window starts here, and may grow by this much with each segment read. */
-	FIRST_WINDOW = 4,
-	WINDOW_GROWTH = 2,
+	/* A burst's hits are noted before its misses, and a link may lose or swap a few requests.
+	 */
+	DISORDER = 32,
 	SMOOTHING = 8,
-	POOL_START = 32,
-	POOL_MAX = 2048,
-	/* The risk starts as if this many loans had been lost, and follows about the last
-	   LOAN_MEMORY. */
-	DOUBT = 16,
-	LOAN_MEMORY = 4096,
-	SILENCES_TO_WRITE_OFF = 3,
+	WASTE_BUDGET_FIRST = 32,
+	WASTE_BUDGET_MAX = 2048,
+	/* While the budget is spent, a lead is this part of what its reader has read. */
+	SEGMENTS_PER_LEAD_IN_DEBT = 20,
+	ROUND_TRIPS_OF_PATIENCE = 3,
+	TRIPS_TO_SEE_A_CUT = 3,
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
@@ -34,60 +32,28 @@ enum {
 	ENTRIES_PER_UNHEEDED_REMOVAL = 1024,
 };
 
-/* For each useful fetch, in the pool and as the reader's own credit together. */
-#define INCOME 0.09F
-#define WINDOW_MARGIN 1.2F
+/* For each segment fetched and wanted. The rest of a tenth is for the reader that overdraws. */
+#define WASTE_ALLOWED 0.06F
+#define LEAD_MARGIN 1.2F
+/* A lost segment takes two round trips, and a reader that goes in order waits for it. */
+#define LEAD_MARGIN_UNDER_LOSS 3.0F
 #define READER_MEMORY (10 * SECOND)
 
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers)
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+                      struct timers *timers)
 {
 	*readahead = (struct readahead){
 		.capacity = GREATER(readers, MIN_READERS),
-		.pool = POOL_START,
+		.timers = timers,
+		.waste_budget = WASTE_BUDGET_FIRST,
 		.generation = 1,
-		.ceiling = PREFETCH_WINDOW_MAX,
+		.ceiling = LEAD_MAX,
 	};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
 	readahead->readers = arena_take(arena, (readahead->capacity + 1) * sizeof(struct reader));
 	readahead->ends = arena_take(arena, END_SLOTS * sizeof(*readahead->ends));
 	readahead->strays = arena_take(arena, STRAY_SLOTS * sizeof(*readahead->strays));
 	readahead->pauses = arena_take(arena, PAUSE_SLOTS * sizeof(*readahead->pauses));
-	readahead->timers = arena_take(arena, sizeof(struct timers));
-}
-
-/* A reader's first segments earn for the pool alone, since most objects end before they could use
- * it. */
-static uint32_t own_credit(const struct reader *reader)
-{
-	return GREATER(reader->run / SEGMENTS_PER_OWN_CREDIT, 1) - 1;
-}
-
-static void earn(struct readahead *readahead, const struct reader *reader)
-{
-	bool shared = reader && reader->run >= SEGMENTS_PER_OWN_CREDIT;
-
-	readahead->pool += INCOME - (shared ? 1.0F / SEGMENTS_PER_OWN_CREDIT : 0);
-	readahead->pool = LESSER(readahead->pool, POOL_MAX);
-}
-
-static void count_loans(struct readahead *readahead, float repaid, float lost)
-{
-	readahead->repaid += repaid;
-	readahead->lost = GREATER(readahead->lost + lost, 0);
-	if (readahead->repaid + readahead->lost > LOAN_MEMORY) {
-		readahead->repaid *= 0.75F;
-		readahead->lost *= 0.75F;
-	}
-}
-
-static NEVER_INLINE void write_off(struct readahead *readahead, struct reader *reader)
-{
-	timer_cancel(readahead->timers, &reader->silence);
-	count_loans(readahead, 0, reader->borrowed);
-	readahead->pool -= (float)reader->borrowed;
-	readahead->on_loan -= reader->borrowed;
-	reader->written_off += reader->borrowed;
-	reader->borrowed = 0;
 }
 
 static float gap_of(const struct readahead *readahead, const struct reader *reader)
@@ -100,92 +66,159 @@ static float round_trip_of(const struct readahead *readahead, const struct reade
 	return reader->round_trip > 0 ? reader->round_trip : readahead->usual_round_trip;
 }
 
-/* After this long, a reader counts as having paused or left. */
 static float patience_for(const struct readahead *readahead, const struct reader *reader)
 {
-	return SILENCES_TO_WRITE_OFF *
+	return ROUND_TRIPS_OF_PATIENCE *
 	       (gap_of(readahead, reader) + round_trip_of(readahead, reader));
 }
 
-static void watch_for_silence(struct readahead *readahead, struct reader *reader)
+uint64_t readahead_silence_due(const struct readahead *readahead, const struct reader *reader)
 {
-	if (reader->borrowed > 0)
-		timer_set(readahead->timers, &reader->silence,
-		          reader->seen_at + (uint64_t)patience_for(readahead, reader));
-	else
-		timer_cancel(readahead->timers, &reader->silence);
+	if (reader->unused == 0 || reader->is_silent || reader->flight.awaited > 0)
+		return NEVER;
+	return reader->seen_at + (uint64_t)patience_for(readahead, reader);
 }
 
-static struct reader *find(const struct readahead *readahead, uint64_t awaited)
+void readahead_note_silence(struct readahead *readahead, struct reader *reader)
 {
-	struct index_probe probe = index_probe(&readahead->index, awaited);
-
-	for (block_ref slot; (slot = index_next(&readahead->index, &probe));)
-		if (readahead->readers[slot].awaited == awaited)
-			return &readahead->readers[slot];
-	return NULL;
+	if (!reader->is_silent)
+		readahead->waste_budget -= (float)reader->unused;
+	reader->is_silent = true;
+	reader->lead = 0;
 }
 
-static void list(struct readahead *readahead, struct reader *reader, uint64_t awaited)
+static block_ref slot_of(const struct readahead *readahead, const struct reader *reader)
 {
-	reader->awaited = awaited;
-	index_insert(&readahead->index, awaited, (block_ref)(reader - readahead->readers));
+	return (block_ref)(reader - readahead->readers);
 }
 
-static void unlist(struct readahead *readahead, const struct reader *reader)
+void readahead_forget(struct readahead *readahead, struct reader *reader)
 {
-	index_remove(&readahead->index, reader->awaited, (block_ref)(reader - readahead->readers));
-}
-
-static void forget(struct readahead *readahead, struct reader *reader)
-{
-	write_off(readahead, reader);
-	unlist(readahead, reader);
+	readahead_note_silence(readahead, reader);
+	timer_cancel(readahead->timers, &reader->timer);
+	index_remove(&readahead->index, reader->object, slot_of(readahead, reader));
 	reader->seen_at = 0;
+	reader->next_free = readahead->first_free;
+	readahead->first_free = slot_of(readahead, reader);
 }
 
 /* Slots are taken in turn, so a flood of first segments replaces only its own kind. */
-static struct reader *new_reader(struct readahead *readahead, uint64_t now)
+static struct reader *free_slot(struct readahead *readahead, uint64_t now)
 {
-	struct reader *reader;
-	unsigned spared = 0;
-
-	do {
+	for (unsigned tries = 0; readahead->first_free == 0; tries++) {
 		readahead->hand = readahead->hand == readahead->capacity ? 1 : readahead->hand + 1;
-		reader = &readahead->readers[readahead->hand];
-	} while (reader->seen_at != 0 && (reader->run > 0 || reader->borrowed > 0) &&
-	         now - reader->seen_at < READER_MEMORY && spared++ < MAX_SPARED);
-	if (reader->seen_at != 0)
-		forget(readahead, reader);
-	*reader = (struct reader){0};
+
+		struct reader *reader = &readahead->readers[readahead->hand];
+		if (reader->seen_at == 0)
+			return reader;
+		if (tries == 2 * MAX_SPARED)
+			return NULL;
+		if (!reader_has_pending(reader) && (reader->run == 0 || tries >= MAX_SPARED ||
+		                                    now - reader->seen_at >= READER_MEMORY))
+			readahead_forget(readahead, reader);
+	}
+
+	struct reader *reader = &readahead->readers[readahead->first_free];
+	readahead->first_free = reader->next_free;
 	return reader;
 }
 
-static void repay(struct readahead *readahead, struct reader *reader)
+static NEVER_INLINE struct reader *new_reader(struct readahead *readahead,
+                                              const struct reading *reading)
 {
-	uint32_t own = own_credit(reader);
+	struct reader *reader = free_slot(readahead, reading->now);
 
-	reader->unused = LESSER(reader->unused, reader->ahead);
-	uint16_t needed = reader->unused > own ? (uint16_t)(reader->unused - own) : 0;
-	if (reader->borrowed > needed) {
-		count_loans(readahead, (float)(reader->borrowed - needed), 0);
-		readahead->on_loan -= reader->borrowed - needed;
-		reader->borrowed = needed;
+	if (!reader)
+		return NULL;
+	/* So that one who gave up long ago does not slow the next download. */
+	if (reading->now - readahead->last_read_at > READER_MEMORY)
+		readahead->waste_budget = GREATER(readahead->waste_budget, 0);
+	*reader = (struct reader){
+		.object = reading->object,
+		.position = reading->segment,
+		.frontier = reading->segment,
+		.final = FINAL_UNKNOWN,
+		.run = reading->segment > 0,
+	};
+	for (unsigned stage = 0; stage < STAGE_COUNT; stage++)
+		TAILQ_INIT(&reader->flight.lists[stage]);
+	index_insert(&readahead->index, reader->object, slot_of(readahead, reader));
+	return reader;
+}
+
+/* The readers of an object, as one request for it sees them. */
+struct company {
+	struct reader *behind; /* the nearest that may be asking for this next */
+	struct reader *ahead; /* one that has only just passed it */
+	struct reader *idlest;
+	unsigned count;
+};
+
+static struct company company_of(const struct readahead *readahead, const struct reading *reading)
+{
+	struct index_probe probe = index_probe(&readahead->index, reading->object);
+	struct company company = {0};
+	uint64_t segment = reading->segment;
+
+	for (block_ref slot; (slot = index_next(&readahead->index, &probe));) {
+		struct reader *reader = &readahead->readers[slot];
+
+		if (reader->object != reading->object)
+			continue;
+		company.count++;
+		if (!reader_has_pending(reader) &&
+		    (!company.idlest || reader->seen_at < company.idlest->seen_at))
+			company.idlest = reader;
+		if (segment <= reader->position) {
+			if (reader->position - segment < DISORDER && !reader->is_silent)
+				company.ahead = reader;
+		} else if (segment - 1 - LESSER(segment - 1, reader->frontier) <=
+		                   LESSER(reader->run / 8, DISORDER) &&
+		           (!company.behind || reader->position > company.behind->position)) {
+			company.behind = reader;
+		}
 	}
+	return company;
+}
+
+static uint64_t stray_key(uint64_t object, uint64_t segment)
+{
+	return object + segment * UINT64_C(0x9e3779b97f4a7c15);
+}
+
+static uint32_t *stray_slot(const struct readahead *readahead, uint64_t hash)
+{
+	return &readahead->strays[hash_range(hash, STRAY_SLOTS)];
+}
+
+void readahead_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment)
+{
+	__builtin_prefetch(index_home(&readahead->index, object));
+	__builtin_prefetch(stray_slot(readahead, stray_key(object, segment + 1)), 1);
+}
+
+/*
+ * Whether it follows a request that had no reader; if not, it is noted as such a one itself. A
+ * first segment is enough, once its object is known or likely to have more.
+ */
+static bool starts_a_reading(struct readahead *readahead, const struct reading *reading)
+{
+	uint64_t own = stray_key(reading->object, reading->segment);
+	uint64_t next = stray_key(reading->object, reading->segment + 1);
+
+	if (reading->segment == 0) {
+		if (reading->demand != DEMAND_MISS || readahead->shortest_object > 0)
+			return true;
+	} else if (*stray_slot(readahead, own) == ((uint32_t)(own >> 32) | 1)) {
+		*stray_slot(readahead, own) = 0;
+		return true;
+	}
+	*stray_slot(readahead, next) = (uint32_t)(next >> 32) | 1;
+	return false;
 }
 
 static void step(struct readahead *readahead, struct reader *reader, const struct reading *reading)
 {
-	enum demand demand = reading->demand;
-
-	if (reader->written_off > 0) {
-		/* It had only paused. */
-		count_loans(readahead, 0, -(float)reader->written_off);
-		readahead->pool += (float)reader->written_off;
-		readahead->on_loan += reader->written_off;
-		reader->borrowed += reader->written_off;
-		reader->written_off = 0;
-	}
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
 
 	/* A pause says little of the pace after it. */
@@ -194,80 +227,8 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 	smooth(&reader->gap, gap, SMOOTHING);
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;
-	reader->ahead -= reader->ahead > 0;
-	reader->unused -=
-		reader->unused > 0 && (demand == DEMAND_PREFETCHED || demand == DEMAND_LATE);
-}
-
-/* Two readers at one place go on as one. */
-static void join(struct readahead *readahead, struct reader *reader, struct reader *other)
-{
-	if (other->run > reader->run) {
-		reader->run = other->run;
-		reader->gap = other->gap;
-		reader->round_trip = other->round_trip;
-	}
-	reader->ahead = GREATER(reader->ahead, other->ahead);
-	reader->unused += other->unused;
-	reader->borrowed += other->borrowed;
-	other->borrowed = 0;
-	forget(readahead, other);
-}
-
-void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash)
-{
-	__builtin_prefetch(index_home(&readahead->index, hash));
-	__builtin_prefetch(index_home(&readahead->index, next_hash));
-	__builtin_prefetch(&readahead->strays[hash_range(hash, STRAY_SLOTS)]);
-	__builtin_prefetch(&readahead->strays[hash_range(next_hash, STRAY_SLOTS)], 1);
-}
-
-/* Whether a request follows one that had no reader. If not, it is noted as such a one itself. */
-static bool follows_a_stray(struct readahead *readahead, const struct reading *reading)
-{
-	uint32_t *own = &readahead->strays[hash_range(reading->hash, STRAY_SLOTS)];
-
-	if (*own == ((uint32_t)(reading->hash >> 32) | 1)) {
-		*own = 0;
-		return true;
-	}
-	readahead->strays[hash_range(reading->next_hash, STRAY_SLOTS)] =
-		(uint32_t)(reading->next_hash >> 32) | 1;
-	return false;
-}
-
-/* `reader` is NULL for a new one. */
-static NEVER_INLINE struct reader *move_on(struct readahead *readahead, struct reader *reader,
-                                           const struct reading *reading)
-{
-	if (reader) {
-		unlist(readahead, reader);
-		step(readahead, reader, reading);
-	} else {
-		reader = new_reader(readahead, reading->now);
-		reader->run = reading->segment > 0;
-	}
-
-	struct reader *other = find(readahead, reading->next_hash);
-	if (other)
-		join(readahead, reader, other);
-	list(readahead, reader, reading->next_hash);
-	return reader;
-}
-
-/*
- * The reader that made this request, moved on to await the next. One request proves nothing, unless
- * it is for the start of an object, so random access gets NULL and takes no slot.
- */
-static struct reader *advance(struct readahead *readahead, const struct reading *reading)
-{
-	struct reader *reader = find(readahead, reading->hash);
-
-	if (reading->demand != DEMAND_HIT)
-		earn(readahead, reader);
-	return reader || reading->segment == 0 || follows_a_stray(readahead, reading)
-	               ? move_on(readahead, reader, reading)
-	               : NULL;
+	reader->position = reading->segment;
+	reader->frontier = GREATER(reader->frontier, reading->segment);
 }
 
 static struct object_end *end_slot(const struct readahead *readahead, uint64_t object)
@@ -304,7 +265,7 @@ void readahead_note_data(struct readahead *readahead, uint64_t object, const str
                          bool suits)
 {
 	struct object_end *end = end_slot(readahead, object);
-	uint64_t final = UINT64_MAX;
+	uint64_t final = FINAL_UNKNOWN;
 	bool says = data_final_segment(data, &final);
 
 	if (UNLIKELY(!suits))
@@ -315,16 +276,10 @@ void readahead_note_data(struct readahead *readahead, uint64_t object, const str
 		readahead->shortest_object =
 			says && suits ? LESSER(final, readahead->shortest_object + 1) : 0;
 	if (says || end->object != object)
-		*end = (struct object_end){object, says ? final : UINT64_MAX};
+		*end = (struct object_end){object, says ? final : FINAL_UNKNOWN};
 }
 
-static uint16_t segments_between(uint64_t segment, uint64_t final)
-{
-	return final > segment ? (uint16_t)LESSER(final - segment, SEGMENTS_UNKNOWN) : 0;
-}
-
-/* The round trip falls at once and rises slowly, or a queue that the window makes would widen it.
- */
+/* The round trip falls at once and rises slowly, or a queue that the lead makes would widen it. */
 static void note_latency(struct readahead *readahead, struct reader *reader, float latency)
 {
 	smooth(&readahead->usual_round_trip, latency, SMOOTHING);
@@ -334,76 +289,176 @@ static void note_latency(struct readahead *readahead, struct reader *reader, flo
 		smooth(&reader->round_trip, latency, SMOOTHING);
 }
 
-static uint16_t window_of(const struct readahead *readahead, const struct reader *reader,
-                          enum demand demand)
+static void learn_of_object(struct readahead *readahead, struct reader *reader,
+                            const struct reading *reading)
 {
-	float gap = gap_of(readahead, reader);
-	float window = gap > 0 ? WINDOW_MARGIN * round_trip_of(readahead, reader) / gap + 0.5F
-	                       : FIRST_WINDOW + 1;
-	uint64_t limit = FIRST_WINDOW + (uint64_t)WINDOW_GROWTH * reader->run;
+	const struct object_end *end = end_slot(readahead, reading->object);
 
-	window = GREATER(window, 1);
-	/* The window's last segment is in time if it is asked for when this one arrives. */
-	if (demand == DEMAND_MISS || demand == DEMAND_LATE)
-		window--;
-	return (uint16_t)LESSER(window, (float)LESSER(limit, PREFETCH_WINDOW_MAX));
-}
-
-/* A cut shows only a round trip later, and a rise that goes too far costs several. */
-static uint16_t under_ceiling(struct readahead *readahead, const struct reading *reading,
-                              uint16_t window)
-{
-	float since = (float)(reading->now - readahead->ceiling_set_at);
-
-	if (readahead->crowded && window > 0 && since > readahead->usual_round_trip) {
-		readahead->ceiling = LESSER(readahead->ceiling, window) / 2;
-		readahead->ceiling_set_at = reading->now;
-	} else if (readahead->ceiling < PREFETCH_WINDOW_MAX &&
-	           since > TRIPS_TO_RAISE_CEILING * readahead->usual_round_trip) {
-		readahead->ceiling = GREATER(2 * readahead->ceiling, 1);
-		readahead->ceiling_set_at = reading->now;
-	}
-	readahead->crowded &= window == 0;
-	return LESSER(window, GREATER(readahead->ceiling, reading->demand != DEMAND_MISS));
-}
-
-static NEVER_INLINE struct readahead_plan
-plan_for(struct readahead *readahead, struct reader *reader, const struct reading *reading)
-{
-	reader->seen_at = GREATER(reading->now, 1);
 	if (reading->latency > 0)
 		note_latency(readahead, reader, (float)reading->latency);
-
-	uint16_t window =
-		under_ceiling(readahead, reading, window_of(readahead, reader, reading->demand));
-	uint16_t after = reading->segments_after;
-	const struct object_end *end = end_slot(readahead, reading->object);
-	if (after == SEGMENTS_UNKNOWN && end->object == reading->object)
-		after = segments_between(reading->segment, end->final_segment);
-	else if (after == SEGMENTS_UNKNOWN && reading->latency == 0)
-		/* No Data of it has come yet, so go no further than the shortest object did. */
-		window = LESSER(window,
-		                segments_between(reading->segment, readahead->shortest_object));
-
-	/* Interests past the end brought no Data, so they wasted none. */
-	reader->ahead = LESSER(reader->ahead, after);
-	repay(readahead, reader);
-	watch_for_silence(readahead, reader);
-	if (after == 0)
-		forget(readahead, reader);
-	window = LESSER(window, after);
-	return (struct readahead_plan){reader->ahead < window ? reader : NULL, window, after, true};
+	if (reading->demand != DEMAND_MISS && reading->demand != DEMAND_LATE)
+		reader->known = GREATER(reader->known, reading->segment + 1);
+	if (reading->segments_after != SEGMENTS_UNKNOWN)
+		reader->final = reading->segment + reading->segments_after;
+	else if (end->object == reading->object)
+		reader->final = end->final_segment;
+	if (reader->final != FINAL_UNKNOWN) {
+		reader->known = GREATER(reader->known, reader->final + 1);
+		/* Interests past the end bring no Data, so they waste none. */
+		reader->frontier =
+			LESSER(reader->frontier, GREATER(reader->final, reader->position));
+	}
+	reader->unused = (uint32_t)LESSER(reader->unused, reader->frontier - reader->position);
 }
 
-struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading)
+static NEVER_INLINE void take_request(struct readahead *readahead, struct reader *reader,
+                                      const struct reading *reading)
 {
-	for (struct timer *silence; (silence = timers_take_due(readahead->timers, reading->now));)
-		write_off(readahead, (struct reader *)silence);
+	if (reader->is_silent)
+		readahead->waste_budget += (float)reader->unused; /* it had only paused */
+	reader->is_silent = false;
+	reader->has_missed = reading->demand == DEMAND_MISS;
+	reader->seen_at = readahead->last_read_at = GREATER(reading->now, 1);
+	reader->unused -= reader->unused > 0 &&
+	                  (reading->demand == DEMAND_PREFETCHED || reading->demand == DEMAND_LATE);
+	learn_of_object(readahead, reader, reading);
+}
 
-	struct reader *reader = reading->demand == DEMAND_FETCHED
-	                                ? find(readahead, reading->next_hash)
-	                                : advance(readahead, reading);
-	return reader ? plan_for(readahead, reader, reading) : (struct readahead_plan){0};
+struct reader *readahead_note_request(struct readahead *readahead, const struct reading *reading)
+{
+	struct company company = company_of(readahead, reading);
+	struct reader *reader = company.behind;
+
+	if (reading->demand != DEMAND_HIT && reading->demand != DEMAND_FETCHED)
+		readahead->waste_budget =
+			LESSER(readahead->waste_budget + WASTE_ALLOWED, WASTE_BUDGET_MAX);
+	if (reader) {
+		step(readahead, reader, reading);
+	} else if (company.ahead && reading->demand != DEMAND_MISS) {
+		return company.ahead;
+	} else if (starts_a_reading(readahead, reading)) {
+		if (company.count == READERS_PER_OBJECT && !company.idlest)
+			return NULL;
+		if (company.count == READERS_PER_OBJECT)
+			readahead_forget(readahead, company.idlest);
+		reader = new_reader(readahead, reading);
+	}
+	if (reader)
+		take_request(readahead, reader, reading);
+	return reader;
+}
+
+static void count_reply(struct reader *reader, const struct reading *reading, uint64_t least_round)
+{
+	float latency = (float)reading->latency;
+
+	if (latency > 0) {
+		if (reader->least_rtt == 0 || latency < reader->least_rtt ||
+		    follows_a_lull(reading->now - reader->replied_at, reading->latency))
+			reader->least_rtt = latency;
+		reader->round_trip = GREATER(reader->round_trip, reader->least_rtt);
+		reader->late_replies = latency > 1.25F * reader_base_rtt(reader) + MILLISECOND
+		                               ? LESSER(reader->late_replies + 1, LATE_REPLIES_MAX)
+		                               : 0;
+	}
+	reader->replied_at = reading->now;
+
+	float elapsed = (float)(reading->now - reader->round_started_at);
+
+	if (elapsed >= reader->round) {
+		float round = GREATER(reader_base_rtt(reader), (float)least_round);
+
+		if (reader->round > 0)
+			reader->peak_replies =
+				round * GREATER(reader->peak_replies / reader->round * 7 / 8,
+			                        reader->replies / elapsed);
+		reader->replies = 0;
+		reader->round = round;
+		reader->round_started_at = reading->now;
+	}
+	reader->replies++;
+}
+
+void readahead_note_reply(struct readahead *readahead, struct reader *reader,
+                          const struct reading *reading, uint64_t least_round)
+{
+	if (reading->segment <= reader->position)
+		reader->seen_at = GREATER(reading->now, 1);
+	count_reply(reader, reading, least_round);
+	if (LIKELY(!reader->is_silent))
+		learn_of_object(readahead, reader, reading);
+}
+
+static float lead_to_be_in_time(const struct readahead *readahead, const struct reader *reader)
+{
+	float gap = gap_of(readahead, reader);
+	float margin = reader->flight.has_lost ? LEAD_MARGIN_UNDER_LOSS : LEAD_MARGIN;
+	float lead =
+		gap > 0 ? margin * round_trip_of(readahead, reader) / gap + 0.5F : FIRST_LEAD + 1;
+
+	/* The last is in time if it is asked for when the one that the reader waits for arrives. */
+	return GREATER(lead, 1) - (float)(reader->flight.awaited > 0);
+}
+
+/*
+ * Just under two round trips without a queue, which is all that a reader can waste by leaving. One
+ * that waits for a repair has not left, and the path must stay full meanwhile.
+ */
+static float lead_to_fill_path(const struct reader *reader)
+{
+	float unqueued = reader->round > 0 ? reader_base_rtt(reader) / reader->round : 1;
+
+	float rounds = reader->flight.awaited_repairs > 0 ? 3 : GREATER(1.9F * unqueued, 1.1F);
+
+	/* The reader's own window counts towards that. */
+	return GREATER(rounds * reader_delivery(reader), FIRST_LEAD) + 1 -
+	       (float)GREATER(reader->flight.awaited, 1);
+}
+
+static uint64_t lead_afforded(const struct readahead *readahead, const struct reader *reader)
+{
+	uint64_t lead = readahead->waste_budget >= 0 ? FIRST_LEAD + 2 * (uint64_t)reader->run
+	                                             : reader->run / SEGMENTS_PER_LEAD_IN_DEBT;
+	/* Until Data of it has come, go no further than the shortest object did. */
+	uint64_t last = reader->known > 0 ? reader->final : readahead->shortest_object;
+
+	return LESSER(lead, last - LESSER(last, reader->position));
+}
+
+/*
+ * Should prefetched segments push each other out of the store, all leads are halved. A cut shows
+ * only a round trip later, and a rise that goes too far costs several.
+ */
+static uint32_t ceiling_for(struct readahead *readahead, uint32_t lead, uint64_t now)
+{
+	float since = (float)(now - readahead->ceiling_set_at);
+
+	if (readahead->crowded && lead > 0 &&
+	    since > TRIPS_TO_SEE_A_CUT * readahead->usual_round_trip) {
+		readahead->ceiling = LESSER(readahead->ceiling, lead) / 2;
+		readahead->ceiling_set_at = now;
+	} else if (readahead->ceiling < LEAD_MAX &&
+	           since > TRIPS_TO_RAISE_CEILING * readahead->usual_round_trip) {
+		readahead->ceiling = GREATER(2 * readahead->ceiling, 1);
+		readahead->ceiling_set_at = now;
+	}
+	readahead->crowded &= lead == 0;
+	return readahead->ceiling;
+}
+
+void readahead_set_lead(struct readahead *readahead, struct reader *reader, uint64_t now)
+{
+	/* Only while it is known to be there. */
+	if (reader->seen_at < now && reader->flight.awaited == 0)
+		return;
+
+	float wanted = LESSER(lead_to_be_in_time(readahead, reader), lead_to_fill_path(reader));
+	uint32_t lead = (uint32_t)LESSER(GREATER(wanted, 0),
+	                                 (float)LESSER(lead_afforded(readahead, reader), LEAD_MAX));
+	uint32_t ceiling = ceiling_for(readahead, lead, now);
+
+	reader->lead =
+		LESSER(lead, GREATER(ceiling, !reader->has_missed || reader->flight.awaited == 0));
 }
 
 enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry)
@@ -429,24 +484,6 @@ void readahead_note_removal(struct readahead *readahead, uint32_t entries)
 
 void readahead_note_loss(struct readahead *readahead)
 {
-	count_loans(readahead, 0, 1);
-	readahead->pool--;
+	readahead->waste_budget--;
 	readahead->crowded = true;
-}
-
-bool readahead_charge(struct readahead *readahead, struct reader *reader)
-{
-	if (reader->unused >= own_credit(reader)) {
-		float doubtful = readahead->lost + DOUBT;
-		float risk = doubtful / (doubtful + readahead->repaid);
-
-		if (risk * (float)(readahead->on_loan + 1) > readahead->pool)
-			return false;
-		readahead->on_loan++;
-		reader->borrowed++;
-
-		watch_for_silence(readahead, reader);
-	}
-	reader->unused++;
-	return true;
 }

@@ -1,53 +1,37 @@
 /*
- * How far `window: auto` runs ahead of each reader.
+ * Finds the readers that `window: auto` serves, and says how far ahead of each to fetch.
+ * docs/congestion.md gives the reasoning.
  *
- * A reader is known by the name that it should ask for next. Its window is its rate times the round
- * trip, so that each segment arrives just as it is wanted and hardly occupies the store. The rate
- * leaves out the time that the reader spends waiting for us. Should prefetched segments still push
- * each other out of the store, a ceiling on all windows is halved, and rises again slowly.
- *
- * What keeps waste low is credit. A reader may have one unused prefetch for every twenty segments
- * that it has read, and borrows any more against a pool, to which every wanted fetch adds a little.
- * A loan is written off against the pool when its reader falls silent. Other loans count only by
- * the share that has lately been written off. So readers that finish get a full window from the
- * start, and however readers behave, in the long run less than a tenth of all fetches is wasted.
+ * The lead is a reader's own rate times the round trip, so that each segment arrives just as it is
+ * wanted and hardly occupies the store. It is bounded by what the path delivers, by the room in the
+ * store, and by one budget for waste.
  */
 #pragma once
 
 #include "ndn/packet.h"
+#include "readahead/reader.h"
 #include "table/entry.h"
 #include "table/index.h"
-#include "table/timers.h"
 
-struct reader {
-	struct timer silence; /* first, so that a timer converts to its reader; set during a loan */
-	uint64_t awaited; /* the hash of the name that it should ask for next */
-	uint64_t seen_at; /* 0 in a free slot */
-	float gap, round_trip; /* in nanoseconds; 0 until measured */
-	uint32_t run; /* segments read in order before the latest */
-	uint16_t ahead; /* segments after the latest that are held or on their way */
-	uint16_t unused; /* of those, prefetches sent for this reader */
-	uint16_t borrowed, written_off;
-} CACHE_ALIGNED;
+enum { LEAD_MAX = 16384 };
 
 struct readahead {
-	struct index index; /* by `awaited` */
+	struct index index; /* by object */
 	struct reader *readers; /* from 1 */
-	uint32_t *strays; /* tags of the names after requests that belonged to no reader */
 	struct timers *timers;
+	uint32_t *strays; /* tags of the segments after requests that belonged to no reader */
 	struct object_end {
 		uint64_t object, final_segment;
-	} * ends; /* of the objects fetched lately; UINT64_MAX where the Data does not say */
+	} * ends; /* of the objects fetched lately */
 	struct pause {
 		uint64_t object, from, until; /* segments */
 	} * pauses;
-	uint32_t capacity, hand;
-	float pool;
-	float repaid, lost; /* recent loans */
-	uint32_t on_loan;
+	uint32_t capacity, hand, first_free;
+	float waste_budget; /* in segments */
+	uint64_t last_read_at;
 	float usual_gap, usual_round_trip; /* stand in until a reader has its own */
-	uint16_t ceiling; /* on every window; at 0, one segment, and not at a miss */
-	bool crowded; /* there has been a loss since the last window was set */
+	uint32_t ceiling; /* on every lead; at 0, one segment, and not during a miss */
+	bool crowded; /* there has been a loss since the last lead was set */
 	uint64_t ceiling_set_at;
 	uint16_t generation; /* changes when a segment that we saw in the store may be gone */
 	uint32_t unheeded_removals; /* that `generation` does not show yet */
@@ -67,21 +51,22 @@ struct reading {
 	uint64_t now;
 	uint64_t latency; /* of this segment's fetch; 0 if unknown */
 	uint64_t object, segment;
-	uint64_t hash, next_hash;
 	uint16_t segments_after;
 };
 
-/* Fetch segments `reader->ahead` + 1 to `window` after the one that was asked for. */
-struct readahead_plan {
-	struct reader *reader; /* NULL when there is nothing to fetch */
-	uint16_t window, segments_after;
-	bool has_reader; /* even if there is nothing to fetch */
-};
+/* A reader's timer is in `timers`. It is the caller's to set and to serve. */
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+                      struct timers *timers);
 
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers);
+static inline bool readahead_owns_timer(const struct readahead *readahead,
+                                        const struct timer *timer)
+{
+	return (uintptr_t)timer - (uintptr_t)readahead->readers <=
+	       readahead->capacity * sizeof(struct reader);
+}
 
 /* Each starts loading what a request for a segment, or its Data, will look up. */
-void readahead_prefetch(const struct readahead *readahead, uint64_t hash, uint64_t next_hash);
+void readahead_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment);
 void readahead_prefetch_end(const struct readahead *readahead, uint64_t object);
 
 /* For every segment that arrives. One that does not suit prefetch causes a pause. */
@@ -94,10 +79,20 @@ void readahead_pause(struct readahead *readahead, uint64_t object, uint64_t segm
 unsigned readahead_clear_run(const struct readahead *readahead, uint64_t object, uint64_t segment,
                              unsigned window);
 
-struct readahead_plan readahead_note(struct readahead *readahead, const struct reading *reading);
+/* The reader that made this request. One request proves nothing, so random access gets NULL. */
+struct reader *readahead_note_request(struct readahead *readahead, const struct reading *reading);
+/* For Data that was fetched for this reader. Its round trip counts as no less than `least_round`.
+ */
+void readahead_note_reply(struct readahead *readahead, struct reader *reader,
+                          const struct reading *reading, uint64_t least_round);
 
-/* Takes credit for one more prefetch, if there is any. */
-bool readahead_charge(struct readahead *readahead, struct reader *reader);
+void readahead_set_lead(struct readahead *readahead, struct reader *reader, uint64_t now);
+
+/* When it counts as having paused or left; NEVER if that would change nothing. */
+uint64_t readahead_silence_due(const struct readahead *readahead, const struct reader *reader);
+void readahead_note_silence(struct readahead *readahead, struct reader *reader);
+/* It must have nothing pending. */
+void readahead_forget(struct readahead *readahead, struct reader *reader);
 
 /*
  * An entry's readahead area holds the generation in which we last looked past it, or this until the

@@ -1,6 +1,8 @@
 /* One shard of the pending Interest table, for its owner alone. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "ndn/lp.h"
 #include "table/index.h"
 #include "table/timers.h"
@@ -37,6 +39,7 @@ struct pit_record {
 			bool stands_in; /* for a better hop that was suspect, so its Nack proves
 			                   nothing */
 			bool counted_flow, counted_prefetch;
+			bool only_prefetched; /* no consumer's Interest has gone to that face */
 			/* Kept here, since failover needs them once the face and its route are
 			 * gone. */
 			bool is_application;
@@ -51,6 +54,8 @@ struct pit_entry {
 	struct name_key key;
 	struct pit_record *downstreams, *upstreams; /* the latest first */
 	uint64_t retry_at; /* when to give up on the latest upstream, or NEVER */
+	TAILQ_ENTRY(pit_entry) of_reader;
+	uint32_t reader; /* the slot of the reader whose flight it is part of, or 0 */
 	uint32_t down_share, centrality; /* of the paths that Interests took here */
 	uint16_t requests; /* saturates */
 	uint16_t segments_after; /* of a prefetch, see data_segments_after */
@@ -63,10 +68,17 @@ struct pit_entry {
 	bool deferred : 1; /* a merged Interest goes upstream if the reply becomes overdue */
 	bool holds_nack : 1; /* a Nack comes down if the hop that took over is overdue */
 	bool prefetch : 1; /* this cache asked first */
-	bool has_reader : 1; /* its Data is to be followed by prefetches */
+	bool may_open_download : 1; /* retry_at is for repair_opening */
+	bool is_predictable : 1; /* its Data may be followed by prefetches */
 	bool pinned : 1; /* the latest Interest named its own next hop */
 	bool searching : 1; /* parked until a search ends */
 	bool guided : 1; /* only passing through, on other caches' searches */
+	/* While it has a reader. */
+	uint8_t stage : 2;
+	uint8_t repairs : 3;
+	bool is_awaited : 1;
+	/* An Interest that was sent later has had its reply: since the last send, and ever. */
+	bool is_overtaken : 1, was_overtaken : 1;
 	uint8_t wire[]; /* the first Interest */
 };
 

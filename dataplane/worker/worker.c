@@ -122,6 +122,12 @@ static void follow_params(struct worker *worker)
 		forwarder_set_params(worker->forwarder, &params);
 }
 
+/* With the time from before a preemption, a reply would seem quicker than its path allows. */
+static void note_arrival(struct worker *worker)
+{
+	worker->now = clock_now();
+}
+
 static bool poll_ports(struct worker *worker)
 {
 	struct rte_mbuf *received[PORT_BURST];
@@ -136,6 +142,7 @@ static bool poll_ports(struct worker *worker)
 				: 0;
 
 		if (count > 0) {
+			note_arrival(worker);
 			worker_handle_burst(worker, intake.port, received, count, worker->now);
 			worked = true;
 		}
@@ -162,6 +169,7 @@ static bool poll_sockets(struct worker *worker)
 		while (count < BURST_MAX && (parcel = channel_take(&worker->inbound)))
 			frames[count++] =
 				(struct frame){parcel->bytes, parcel->length, parcel->face};
+		note_arrival(worker);
 		forwarder_receive(worker->forwarder, frames, count, worker->now);
 	}
 	if (bursts > 0)

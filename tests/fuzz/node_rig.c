@@ -76,6 +76,15 @@ struct rig *rig_start(struct span *input)
 	params.eviction = policies / ADMISSION_COUNT % EVICTION_COUNT;
 	params.search = shape / 4 % 4 % SEARCH_MODE_COUNT;
 	params.entry_limit = policies & 128 ? 3 : UINT64_MAX;
+	/* Only one of the two hops, so that readers also move between paced and unpaced faces. */
+	params.paced_until = shape & 128 ? rig.now + 10 * SECOND : 0;
+	params.faces[params.face_count++] = (struct face_params){
+		.face = FACE_FIRST + 1,
+		.prefetch_window = params.prefetch_window,
+		.prefetch_budget = UINT32_MAX,
+		.pacing_rate = 1000,
+		.flight_limit = 500,
+	};
 	for (unsigned i = 0; i < rig.workers; i++) {
 		rig.forwarders[i] = node_attach(rig.node, i,
 		                                &(struct forwarder_hooks){check_sends, stay_asleep,

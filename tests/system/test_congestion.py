@@ -27,7 +27,8 @@ def test_estimates_follow_the_link_and_outlast_control(bed):
 
     load = shaped.start_load(brink, "/far", first=1000, window=50)
     face = shaped.wait_for_estimate(brink, "far", is_near(4e6), "congestion at 4 Mbit/s")
-    assert (face["prefetch_window"], face["capacity_basis"]) == (0, "measured")
+    assert face["capacity_basis"] == "measured"
+    assert 0 < face["pacing_rate_bps"] < 4e6
 
     pid = brink.show("status")["control_pid"]
     os.kill(pid, signal.SIGKILL)
@@ -41,9 +42,9 @@ def test_estimates_follow_the_link_and_outlast_control(bed):
     assert application.names == ["/app/x"]
 
     def has_recovered(face):
-        return not face["congested"] and face["prefetch_window"] > 0
+        return not face["congested"] and face["phase"] == "free" and "pacing_rate_bps" not in face
 
-    shaped.wait_for_estimate(brink, "far", has_recovered, "prefetch to resume")
+    shaped.wait_for_estimate(brink, "far", has_recovered, "pacing to end")
 
 
 def test_cac_keeps_the_slow_servers_object_until_its_link_is_fast(bed):
@@ -60,6 +61,44 @@ def test_cac_keeps_the_slow_servers_object_until_its_link_is_fast(bed):
         return example.held("/fast") == example.SEGMENTS
 
     wait_until(has_turned_over, "the cache to turn over", 3 * DEADLINE)
+
+
+@pytest.mark.parametrize("slow_percent", [50, 10])
+def test_cac_keeps_the_slow_servers_object_with_no_configured_capacity(bed, slow_percent):
+    """The links are slowed, so that a busy processor is never the bottleneck that is measured."""
+    example = shaped.TwoServers(bed, states_capacity=False, scale=0.2, admission="cac-e2e")
+
+    def has_both_shares():
+        example.download(slow_percent, 10)
+        return all("fair_share_bps" in shaped.estimate(example.cache, f) for f in ("slow", "fast"))
+
+    wait_until(has_both_shares, "both links to be measured", 3 * DEADLINE)
+    example.download(slow_percent, 30)
+    assert example.held("/slow") == example.SEGMENTS
+
+
+def test_a_reader_sees_none_of_a_links_losses(bed, workers):
+    """Its lifetime outlasts the test, so only the cache can have asked again."""
+    listener = bed.listen(f"udp://127.0.0.1:{bed.free_port()}")
+    brink = bed.start(
+        workers=workers,
+        faces=[{"name": "far", "remote": listener.uri}],
+        routes=[{"prefix": "/far", "via": "far"}],
+    )
+    names = [f"/far/v=1/seg={number}" for number in range(200)]
+    lost = {names[0], names[199], *names[7::13]}
+
+    def answer(interest):
+        if interest.name in lost:
+            lost.remove(interest.name)
+            return None
+        return ndn.data(interest.name, final_block="seg=199")
+
+    count, reader = len(lost), brink.connect()
+    bed.serve(listener.accept(), answer)
+    for name in names:
+        reader.fetch(name, lifetime=600_000)
+    assert brink.face("far")["counters"]["repairs"] >= count
 
 
 class Chain:

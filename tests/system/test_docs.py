@@ -68,7 +68,7 @@ def test_every_configuration_and_scenario_is_accepted(bed):
     path = bed.directory / "example.yaml"
     for example in examples:
         path.write_text(example)
-        if "workload:" in example:
+        if "topology:" in example:
             bed.brink("sim", path, "--scale", 0.001, "--repeats", 1, "--jobs", 1)
         else:
             bed.brink("check", "--file-only", "-c", path)

@@ -57,6 +57,8 @@ static const struct {
 	{"flow_time", "flow_seconds", "Objects with Interests in flight, summed over time", SECOND},
 	{"busy_time", "busy_seconds", "Time with an Interest in flight, summed over workers",
          SECOND},
+	{"pair_time", "pair_seconds", "Time by which Data followed Data asked for at the same time",
+         SECOND},
 	{"rtt_total", "rtt_seconds", "Sum of the round trips measured", SECOND},
 };
 

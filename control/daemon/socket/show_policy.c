@@ -50,6 +50,7 @@ static void add_estimate(json_t *item, const struct face_estimate *estimate)
 	set_measured(item, "flows", estimate->flows);
 	set_measured(item, "congestion", estimate->level);
 	set_flag(item, "congested", estimate->congested);
+	set_text(item, "phase", phase_names[estimate->phase]);
 	if (estimate->capacity_basis == CAPACITY_UNKNOWN)
 		return;
 	set_number(item, "capacity_bps", (uint64_t)estimate->capacity);
@@ -57,13 +58,17 @@ static void add_estimate(json_t *item, const struct face_estimate *estimate)
 	         estimate->capacity_basis == CAPACITY_CONFIGURED ? "configured" : "measured");
 }
 
-static void add_params(json_t *item, struct face_params params)
+static void add_params(json_t *item, struct face_params params, uint32_t pit_entries)
 {
 	if (params.fair_share)
 		set_number(item, "fair_share_bps", params.fair_share * UINT64_C(1000));
+	if (params.pacing_rate) {
+		set_number(item, "pacing_rate_bps", params.pacing_rate * 8);
+		set_number(item, "flight_limit_bytes", params.flight_limit);
+	}
 	set_number(item, "prefetch_window", params.prefetch_window);
-	if (params.prefetch_budget != PREFETCH_BUDGET_NONE)
-		set_number(item, "prefetch_budget", params.prefetch_budget);
+	/* Prefetches never take more than half of the PIT. */
+	set_number(item, "prefetch_budget", LESSER(params.prefetch_budget, pit_entries / 2));
 }
 
 /* Most faces are consumers', which have nothing to show. */
@@ -91,7 +96,7 @@ static json_t *describe_faces(const struct daemon *daemon, const json_t *faces)
 
 		copy_members(item, described, (const char *const[]){"id", "name", "remote", NULL});
 		add_estimate(item, estimate ? estimate : &(struct face_estimate){0});
-		add_params(item, policy_of_face(daemon, id));
+		add_params(item, policy_of_face(daemon, id), daemon->config->limits.pit_entries);
 		if (pinned)
 			json_object_set(item, "pinned", pinned);
 		json_array_append_new(items, item);

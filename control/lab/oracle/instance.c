@@ -15,6 +15,11 @@ static bool check_roles(const struct network *network, struct error *error)
 	if (network->setup->mobility.clusters)
 		return fail(error,
 		            "the oracle needs a network that stands still; remove `mobility`");
+	if (network->setup->readers.count > 0 || network->setup->loss > 0 ||
+	    network->setup->link_changes.count > 0 || network->setup->service_time > 0)
+		return fail(error,
+		            "the oracle models a workload on steady links; remove `readers`, "
+		            "`loss`, `link_changes` and `service_time`");
 	if (topology->node_count > NODES_MAX)
 		return fail(error, "the oracle takes at most %d nodes", NODES_MAX);
 	for (uint32_t i = 0; i < network->origin_count; i++) {

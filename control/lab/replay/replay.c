@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 #include "forward/forwarder.h"
 #include "ndn/packet.h"
 

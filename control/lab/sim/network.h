@@ -8,7 +8,7 @@
 #include <sys/queue.h>
 
 #include "common/histogram.h"
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 #include "lab/sim/events.h"
 #include "lab/sim/packets.h"
 #include "lab/sim/run.h"

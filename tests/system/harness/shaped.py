@@ -69,12 +69,13 @@ class TwoServers:
 
     SEGMENTS = 50
 
-    def __init__(self, bed, states_capacity=True, **cache):
+    def __init__(self, bed, states_capacity=True, scale=1, **cache):
         home = bed.namespace()
-        self.slow = Origin(bed, home, "slow", 10, segments=self.SEGMENTS)
-        fast = Origin(bed, home, "fast", 90, segments=self.SEGMENTS)
+        self.slow = Origin(bed, home, "slow", 10 * scale, segments=self.SEGMENTS)
+        fast = Origin(bed, home, "fast", 90 * scale, segments=self.SEGMENTS)
         down, up = bed.veth(home, bed.namespace())
-        shape(down, 100)
+        shape(down, 100 * scale)
+        capacity = f"{100 * scale}Mbps"
         self.cache = start_cache(
             bed,
             home,
@@ -86,7 +87,7 @@ class TwoServers:
         )
         self.user = bed.prepare(
             up.namespace,
-            faces=[{"name": "cache", "remote": uri_of(down), "peer": True, "capacity": "100Mbps"}],
+            faces=[{"name": "cache", "remote": uri_of(down), "peer": True, "capacity": capacity}],
             routes=[{"prefix": "/", "via": "cache"}],
             cache={"admission": "cac-e2e", "max_entries": 0},
             prefetch={"window": 0},

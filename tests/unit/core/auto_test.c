@@ -244,7 +244,7 @@ static void a_reader_may_start_in_the_middle(void **state)
 	assert_int_equal(origin.fetches, 200);
 }
 
-/* The window of a reader that takes a segment each millisecond, 10 ms from its source. */
+/* The lead of a reader that takes a segment each millisecond, 10 ms from its source. */
 static unsigned window_after(struct readahead *readahead, uint64_t segment, enum demand demand,
                              uint64_t pause)
 {
@@ -253,12 +253,14 @@ static unsigned window_after(struct readahead *readahead, uint64_t segment, enum
 		.now = (segment + 1) * MILLISECOND + pause,
 		.latency = 10 * MILLISECOND,
 		.segment = segment,
-		.hash = mix64(segment),
-		.next_hash = mix64(segment + 1),
 		.segments_after = 1000,
 	};
+	struct reader *reader = readahead_note_request(readahead, &reading);
 
-	return readahead_note(readahead, &reading).window;
+	reader->peak_replies = 10;
+	reader->flight.awaited = demand == DEMAND_MISS;
+	readahead_set_lead(readahead, reader, reading.now);
+	return reader->lead;
 }
 
 static unsigned window_at(struct readahead *readahead, uint64_t segment, enum demand demand)

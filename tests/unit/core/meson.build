@@ -17,6 +17,7 @@ unit_tests += {
   'prefetch': [rig],
   'prefetch_harm': [rig],
   'auto': [rig],
+  'reader': [rig],
   'replacement': [rig],
   'history': [core],
   'peer_search': [rig],

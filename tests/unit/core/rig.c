@@ -36,7 +36,7 @@ static void ignore_wake(void *context, unsigned worker)
 	(void)worker;
 }
 
-struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
+struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries)
 {
 	struct rig *rig = aligned_alloc(CACHE_LINE, sizeof(*rig));
 
@@ -44,7 +44,7 @@ struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
 	rig->config = (struct node_config){
 		.workers = workers,
 		.cache_bytes = cache_bytes ? cache_bytes : 4 * MIB,
-		.pit_entries = 1024,
+		.pit_entries = pit_entries,
 		.routes = 64,
 		.face_slots = RIG_FACES,
 		.reassembly_slots = 16,
@@ -71,6 +71,11 @@ struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
 	rig_apply(rig);
 	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER}));
 	return rig;
+}
+
+struct rig *rig_new(unsigned workers, uint64_t cache_bytes)
+{
+	return rig_new_with_pit(workers, cache_bytes, 1024);
 }
 
 void rig_free(struct rig *rig)

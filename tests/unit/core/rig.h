@@ -41,6 +41,7 @@ struct rig {
 /* Admits everything, and neither prefetches nor searches, until rig_apply. A cache_bytes of 0 is 4
  * MiB. */
 struct rig *rig_new(unsigned workers, uint64_t cache_bytes);
+struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries);
 /* Also checks that every frame has an outcome, and that nothing is pending once time has passed. */
 void rig_free(struct rig *rig);
 void rig_apply(struct rig *rig);

@@ -1,4 +1,4 @@
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 #include "tests/unit/testing.h"
 
 enum { NEAR, FAR };

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/estimator_face.h"
+#include "estimator/face.h"
 #include "policy/params.h"
 
 #define ESTIMATOR_INTERVAL (100 * MILLISECOND)

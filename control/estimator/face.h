@@ -1,6 +1,7 @@
 /* What the estimator works out for one face. docs/congestion.md gives the reasoning. */
 #pragma once
 
+#include "estimator/path.h"
 #include "forward/counters.h"
 
 #define PREFETCH_BUDGET_NONE UINT32_MAX
@@ -18,28 +19,24 @@ struct face_estimate {
 	double flows; /* objects being fetched at once, while there is any */
 	double capacity; /* bit/s; 0 when unknown */
 	enum capacity_basis capacity_basis;
+	bool is_being_measured; /* though there may be no capacity yet */
 	uint32_t fair_share; /* kbit/s; 0 when unknown */
 	double level; /* of congestion, from 0 to 1 */
 	bool congested; /* the level, with hysteresis */
-	uint32_t prefetch_budget;
-	/* A ceiling a little above what the path has carried, since a queue is seen late; 0 for
-	 * none. */
-	uint32_t prefetch_allowance;
-};
-
-struct latency_sum {
-	uint64_t samples, total;
-};
-
-/* A stretch of time with at least one timed reply. */
-struct stretch {
-	struct latency_sum rtt;
-	uint64_t least, elapsed, busy, bytes;
+	enum phase phase;
+	struct pace pace;
 };
 
 /* The counters whose rates are followed. */
-#define FOLLOWED_COUNTERS(X) \
-	X(in_data) X(in_bytes) X(in_nacks) X(in_marks) X(timeouts) X(flow_time) X(busy_time)
+#define FOLLOWED_COUNTERS(X)   \
+	X(in_data)             \
+	X(in_bytes)            \
+	X(in_nacks)            \
+	X(in_congestion_nacks) \
+	X(in_marks)            \
+	X(timeouts)            \
+	X(losses)              \
+	X(reader_bytes) X(pair_bytes) X(pair_time) X(pacing_waits) X(flow_time) X(busy_time)
 
 struct face_tracker {
 	struct face_estimate estimate;
@@ -48,7 +45,7 @@ struct face_tracker {
 #define X(name) uint64_t name;
 		FOLLOWED_COUNTERS(X)
 #undef X
-		uint64_t in_congestion_nacks;
+		uint64_t pending;
 		struct latency_sum rtt;
 	} seen;
 	struct {
@@ -56,20 +53,7 @@ struct face_tracker {
 		FOLLOWED_COUNTERS(X)
 #undef X
 	} per_second;
-
-	struct stretch open, period, earlier_period, queue_episode;
-	uint64_t stretches;
-	/* A run of stretches that all beat min_rtt, and their worst. */
-	uint64_t quick_for, quick_rtt;
-	double usual_rtt; /* the mean of stretches whose quickest reply met no queue */
-	double peak_rate;
-	double carried; /* the most Interests in flight of late without a queue */
-	uint64_t long_trips_until; /* till then, hits in an upstream cache do not lower min_rtt */
-	double pressure; /* the last reading of what the level smooths */
-	double measured_capacity;
-	uint64_t unconfirmed_for; /* time in use since the link was last seen full */
-	double budget;
-	uint64_t calm_since;
+	struct path_model path;
 };
 
 struct tick {
@@ -85,14 +69,8 @@ struct tick tick_between(uint64_t before, uint64_t now);
  */
 struct latency_sum latency_take(struct latency_sum *seen, struct latency_sum current);
 
-static inline void latency_add(struct latency_sum *sum, struct latency_sum more)
-{
-	sum->samples += more.samples;
-	sum->total += more.total;
-}
-
 void face_tracker_init(struct face_tracker *tracker, uint32_t face);
-void face_tracker_recall_congestion(struct face_tracker *tracker, uint64_t min_rtt, uint64_t now);
+void face_tracker_recall_congestion(struct face_tracker *tracker, uint64_t min_rtt);
 /* Takes the counters as the starting point, and returns all the round trips in them. */
 struct latency_sum face_tracker_skip(struct face_tracker *tracker,
                                      const struct face_counters *counters);

@@ -1,9 +1,11 @@
-#include "daemon/estimator.h"
+#include "estimator/estimator.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define SHORTEST_TICK (5 * MILLISECOND)
+/* Twice the longest `estimate_interval`. */
+#define PACING_LEASE (2 * SECOND)
 
 /* The window slides in this many steps, so its memory does not depend on its length. */
 enum { WINDOW_STEPS = 20 };
@@ -118,26 +120,25 @@ static struct latency_sum update_faces(struct estimator *estimator,
 	return fetched;
 }
 
-/* Should the rows run out, faces that hold prefetch back have theirs. */
-static void write_rows(const struct estimator *estimator, bool held_back,
-                       struct policy_params *params)
+/* Should the rows run out, faces that are paced have theirs. */
+static void write_rows(const struct estimator *estimator, bool paced, struct policy_params *params)
 {
 	for (size_t i = 0; i < estimator->face_count && params->face_count < POLICY_FACES_MAX;
 	     i++) {
 		const struct face_estimate *face = &estimator->faces[i].estimate;
-		uint32_t budget = face->prefetch_budget;
+		/* A fixed window has no readers to pace, so it yields to demand outright. */
+		bool yields = face->congested && !params->prefetch_adapts;
 
-		/* A fixed window is the operator's own ceiling. */
-		if (params->prefetch_adapts && face->prefetch_allowance > 0)
-			budget = LESSER(budget, face->prefetch_allowance);
-		if ((face->prefetch_budget != PREFETCH_BUDGET_NONE) == held_back &&
-		    (budget != PREFETCH_BUDGET_NONE || face->fair_share > 0))
+		if ((face->pace.rate > 0) == paced &&
+		    (paced || face->fair_share > 0 || face->is_being_measured))
 			params->faces[params->face_count++] = (struct face_params){
 				.face = face->face,
-				.prefetch_window =
-					LESSER(params->prefetch_window, face->prefetch_budget),
-				.prefetch_budget = budget,
+				.prefetch_window = yields ? 0 : params->prefetch_window,
+				.prefetch_budget = yields ? 0 : PREFETCH_BUDGET_NONE,
 				.fair_share = face->fair_share,
+				.is_being_measured = face->is_being_measured,
+				.pacing_rate = (uint64_t)face->pace.rate,
+				.flight_limit = (uint64_t)face->pace.flight_limit,
 			};
 	}
 }
@@ -211,6 +212,7 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
 void estimator_write(const struct estimator *estimator, struct policy_params *params)
 {
 	params->lac_reference = estimator->lac.reference;
+	params->paced_until = estimator->updated_at + PACING_LEASE;
 	params->face_count = 0;
 	write_rows(estimator, true, params);
 	write_rows(estimator, false, params);
@@ -249,5 +251,5 @@ void estimator_recall_congestion(struct estimator *estimator, uint32_t face, uin
 	struct face_tracker *tracker = find_face(estimator, face);
 
 	if (tracker)
-		face_tracker_recall_congestion(tracker, min_rtt, estimator->updated_at);
+		face_tracker_recall_congestion(tracker, min_rtt);
 }

@@ -1,0 +1,1 @@
+unit_tests += {'estimator': [estimator, core], 'estimator_face': [estimator, core]}
