@@ -107,15 +107,6 @@ def search() -> None:
             print(f"search {mode}: {report['latency_ms']}")
 
 
-def reader() -> None:
-    """A stop-and-wait reader of 2,000 cold segments, 20 ms from its origin."""
-    for window in "auto", 0:
-        with testbed() as bed:
-            brink = cache_behind(bed, window, None, delay="20ms", segments=2000)
-            options = {"objects": 1, "segments": 2000, "count": 2000, "window": 1}
-            print(f"window {window}: {brink.consume('/far', **options)['seconds']:.2f} s")
-
-
 def saturated() -> None:
     """Demand delay at 20 Mbit/s and 20 ms, beside four stop-and-wait readers of long objects."""
     for label, demand in ("saturating", {"window": 100}), ("half load", {"rate": 1000}):
@@ -159,7 +150,7 @@ def waste() -> None:
 
 def main() -> None:
     experiments = {
-        each.__name__: each for each in (steps, servers, turnover, search, reader, saturated, waste)
+        each.__name__: each for each in (steps, servers, turnover, search, saturated, waste)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", nargs="+", choices=experiments)
