@@ -26,6 +26,7 @@ enum event_kind {
 	EVENT_REQUEST,
 	EVENT_MOVE,
 	EVENT_SERVED,
+	EVENT_FETCHED,
 	EVENT_READER_WAKE,
 	EVENT_READER_CHECK,
 	EVENT_MEASURE_UNTIL,
@@ -174,6 +175,8 @@ void origin_receive(struct network *network, struct station *origin, uint32_t po
                     struct packet *packet);
 /* The first Interest of its backlog has had its service time. */
 void origin_wake(struct network *network, struct station *origin);
+/* The first of its far segments has come. */
+void origin_take_fetched(struct network *network, struct station *origin);
 
 /* router.c: the real forwarder and estimator. */
 bool routers_start(struct network *network, struct error *error);

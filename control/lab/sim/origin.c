@@ -2,15 +2,18 @@
 #include "common/random.h"
 #include "lab/sim/network.h"
 
-/* An Interest that waits for a slow origin. */
+/* An Interest that waits for a far segment, or for a slow origin. */
 struct job {
-	STAILQ_ENTRY(job) queue;
+	TAILQ_ENTRY(job) queue;
 	struct packet *packet;
 	uint32_t port;
+	uint64_t fetched_at;
 };
 
+TAILQ_HEAD(job_queue, job);
+
 struct backlog {
-	STAILQ_HEAD(, job) jobs;
+	struct job_queue fetches, jobs; /* each in the order in which they end */
 	uint64_t length;
 };
 
@@ -62,6 +65,14 @@ static bool forbids_caching(const struct network *network, const struct station 
 	       network->setup->cache.settings.params.prefetch_window == 0;
 }
 
+static bool read_interest(const struct packet *packet, struct lp_frame *frame,
+                          struct interest *interest)
+{
+	return packet->kind == PACKET_INTEREST &&
+	       lp_parse((struct span){packet->bytes, packet->length}, frame) == PARSE_OK &&
+	       interest_parse(frame->payload, interest) == PARSE_OK;
+}
+
 static void answer(struct network *network, struct station *origin, uint32_t port,
                    const struct packet *packet)
 {
@@ -71,9 +82,7 @@ static void answer(struct network *network, struct station *origin, uint32_t por
 	struct interest interest;
 	struct segment_id id;
 
-	if (packet->kind != PACKET_INTEREST ||
-	    lp_parse((struct span){packet->bytes, packet->length}, &frame) != PARSE_OK ||
-	    interest_parse(frame.payload, &interest) != PARSE_OK)
+	if (!read_interest(packet, &frame, &interest))
 		return;
 
 	struct send reply = {.headers = frame.headers};
@@ -100,8 +109,8 @@ static void begin_service(struct network *network, const struct station *origin)
 	         origin->number);
 }
 
-void origin_receive(struct network *network, struct station *origin, uint32_t port,
-                    struct packet *packet)
+static void serve(struct network *network, struct station *origin, uint32_t port,
+                  struct packet *packet)
 {
 	if (!network->setup->service_time) {
 		answer(network, origin, port, packet);
@@ -114,7 +123,7 @@ void origin_receive(struct network *network, struct station *origin, uint32_t po
 	struct job *job = pool_take(&network->jobs, &network->arena, sizeof(*job));
 
 	*job = (struct job){.packet = packet, .port = port};
-	STAILQ_INSERT_TAIL(&backlog->jobs, job, queue);
+	TAILQ_INSERT_TAIL(&backlog->jobs, job, queue);
 	if (++backlog->length == 1)
 		begin_service(network, origin);
 	totals->arrivals++;
@@ -122,12 +131,66 @@ void origin_receive(struct network *network, struct station *origin, uint32_t po
 	totals->backlog_max = GREATER(totals->backlog_max, backlog->length);
 }
 
+/* Drawn from the seed and the segment, so that every policy meets the same distances. */
+static uint64_t far_delay_of(const struct network *network, const struct packet *packet)
+{
+	struct lp_frame frame;
+	struct interest interest;
+	struct segment_id id;
+
+	if (!network->readers || !read_interest(packet, &frame, &interest) ||
+	    !read_segment_id(&interest.name, &id) || !reader_of(network, id.object))
+		return 0;
+
+	const struct reader_setup *reader = reader_of(network, id.object);
+	uint64_t random = mix64(mix64(network->seed ^ id.object) + id.segment / reader->far_run);
+	uint64_t spread = GREATER(reader->far_delay_max, reader->far_delay) - reader->far_delay;
+
+	if (random_unit(&random) >= reader->far_share)
+		return 0;
+	return reader->far_delay + (uint64_t)(random_unit(&random) * (double)spread);
+}
+
+void origin_receive(struct network *network, struct station *origin, uint32_t port,
+                    struct packet *packet)
+{
+	uint64_t delay = far_delay_of(network, packet);
+
+	if (delay == 0) {
+		serve(network, origin, port, packet);
+		return;
+	}
+
+	struct job_queue *fetches = &network->backlogs[origin->number].fetches;
+	struct job *job = pool_take(&network->jobs, &network->arena, sizeof(*job));
+	struct job *before = TAILQ_LAST(fetches, job_queue);
+
+	*job = (struct job){.packet = packet, .port = port, .fetched_at = network->now + delay};
+	while (before && before->fetched_at > job->fetched_at)
+		before = TAILQ_PREV(before, job_queue, queue);
+	if (before)
+		TAILQ_INSERT_AFTER(fetches, before, job, queue);
+	else
+		TAILQ_INSERT_HEAD(fetches, job, queue);
+	schedule(network, job->fetched_at, EVENT_FETCHED, origin->number);
+}
+
+void origin_take_fetched(struct network *network, struct station *origin)
+{
+	struct job_queue *fetches = &network->backlogs[origin->number].fetches;
+	struct job *job = TAILQ_FIRST(fetches);
+
+	TAILQ_REMOVE(fetches, job, queue);
+	serve(network, origin, job->port, job->packet);
+	pool_give(&network->jobs, job);
+}
+
 void origin_wake(struct network *network, struct station *origin)
 {
 	struct backlog *backlog = &network->backlogs[origin->number];
-	struct job *job = STAILQ_FIRST(&backlog->jobs);
+	struct job *job = TAILQ_FIRST(&backlog->jobs);
 
-	STAILQ_REMOVE_HEAD(&backlog->jobs, queue);
+	TAILQ_REMOVE(&backlog->jobs, job, queue);
 	answer(network, origin, job->port, job->packet);
 	packet_free(network, job->packet);
 	pool_give(&network->jobs, job);
@@ -139,6 +202,8 @@ void origins_start(struct network *network)
 {
 	network->backlogs =
 		arena_take(&network->arena, network->origin_count * sizeof(struct backlog));
-	for (uint32_t i = 0; i < network->origin_count; i++)
-		STAILQ_INIT(&network->backlogs[i].jobs);
+	for (uint32_t i = 0; i < network->origin_count; i++) {
+		TAILQ_INIT(&network->backlogs[i].fetches);
+		TAILQ_INIT(&network->backlogs[i].jobs);
+	}
 }

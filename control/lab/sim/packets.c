@@ -19,7 +19,7 @@ void put_interest(struct tlv_writer *writer, uint32_t origin, struct segment_id 
 	uint64_t object = htobe64(id.object);
 
 	put_origin_prefix(&name, origin);
-	tlv_put(&name, TLV_GENERIC_COMPONENT, &object, sizeof(object));
+	tlv_put(&name, TLV_VERSION, &object, sizeof(object));
 	name_put_segment(&name, SEGMENT_CURRENT, id.segment);
 	interest_encode(writer, &(struct interest_spec){
 					.name = tlv_written(&name),

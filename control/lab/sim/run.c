@@ -30,6 +30,9 @@ static void dispatch(struct network *network, struct event event)
 	case EVENT_SERVED:
 		origin_wake(network, network->origins[index]);
 		break;
+	case EVENT_FETCHED:
+		origin_take_fetched(network, network->origins[index]);
+		break;
 	case EVENT_READER_WAKE:
 		reader_wake(network, index);
 		break;

@@ -75,6 +75,8 @@ static const struct reader_setup default_reader = {.lifetime = 4 * SECOND,
                                                    .downloads = 1,
                                                    .segments = 1,
                                                    .retries = 15,
+                                                   .far_share = 1,
+                                                   .far_run = 1,
                                                    .segment_size = 8000,
                                                    .window = {WINDOW_CUBIC}};
 
@@ -94,6 +96,10 @@ static const struct field reader_fields[] = {
 	{"quit_after", FIELD_COUNT32, READER(quit_after), .min = 1},
 	{"quit_after_max", FIELD_COUNT32, READER(quit_after_max), .min = 1},
 	{"random_start", FIELD_FLAG, READER(random_start)},
+	{"far_share", FIELD_REAL, READER(far_share), .max = 1},
+	{"far_run", FIELD_COUNT32, READER(far_run), .min = 1},
+	{"far_delay", FIELD_DURATION, READER(far_delay), .max = 3600 * SECOND},
+	{"far_delay_max", FIELD_DURATION, READER(far_delay_max), .max = 3600 * SECOND},
 	{0},
 };
 
@@ -302,6 +308,8 @@ static bool check_reader(const struct setup *setup, const struct reader_setup *r
 		return fail(error, "it would quit after the object's end; raise `segments`");
 	if (reader->random_start && !reader->quit_after)
 		return fail(error, "random_start needs to know how much to read; set quit_after");
+	if (reader->far_delay_max && reader->far_delay > reader->far_delay_max)
+		return fail(error, "far_delay_max ends a range; set far_delay to its start");
 	if (reader->start >= setup->measure.until)
 		return fail(error, "it starts after the run has ended; raise measure.until");
 	return check_segment_size(setup, reader->segment_size, error);

@@ -58,6 +58,10 @@ struct reader_setup {
 	struct reader_window window;
 	uint32_t quit_after, quit_after_max; /* 0 where not given */
 	bool random_start;
+	/* As behind a partly filled cache, the origin takes longer for some runs of segments. */
+	double far_share;
+	uint32_t far_run;
+	uint64_t far_delay, far_delay_max;
 };
 
 struct link_change {
