@@ -72,6 +72,7 @@ static struct round follow_counters(struct face_tracker *tracker,
 		.rtt = latency_take(&tracker->seen.rtt, (struct latency_sum){counters->rtt_samples,
 	                                                                     counters->rtt_total}),
 		.least_rtt = counters->rtt_least,
+		.distance = counters->distance,
 		.starts_idle = was_idle,
 		.ends_idle = counters->pending == 0,
 	};

@@ -70,13 +70,24 @@ static bool has_heavy_loss(const struct round *round)
 }
 
 /* The mean round trip without a queue. */
-static uint64_t base_rtt(const struct path_model *path)
+static uint64_t unqueued_rtt(const struct path_model *path)
 {
 	uint64_t base = path->unqueued[0];
 
 	for (unsigned i = 1; i < ROUNDS_KEPT; i++)
 		base = LESSER(base, path->unqueued[i]);
 	return GREATER(base, path->min_rtt);
+}
+
+static uint64_t base_rtt(const struct path_model *path)
+{
+	return GREATER(unqueued_rtt(path), path->distance);
+}
+
+/* On a slow link, one reply's time on the wire passes for a queue. */
+static uint64_t reply_time(const struct path_model *path)
+{
+	return (uint64_t)(SECOND * path->reply_size / GREATER(path->capacity, 1));
 }
 
 static bool is_noticeable(const struct path_model *path, uint64_t delay)
@@ -87,6 +98,15 @@ static bool is_noticeable(const struct path_model *path, uint64_t delay)
 static bool has_queue(const struct path_model *path)
 {
 	return is_noticeable(path, path->queue);
+}
+
+/*
+ * With room in flight for the farthest source, near ones queue. That keeps the link busy when the
+ * far ones take over, but only the rate then keeps the queue from growing.
+ */
+static bool has_reserve(const struct path_model *path)
+{
+	return path->distance > 0 && path->least_rtt > SLACK + path->min_rtt * 11 / 10;
 }
 
 /* Longer than cruising at the right rate would make it. */
@@ -100,8 +120,7 @@ static bool is_overloaded(const struct path_model *path, const struct round *rou
 {
 	if (round->replies < QUEUE_REPLIES)
 		return false;
-	/* Bursts leave no queue standing, but then replies come nearly as fast as those of a pair.
-	 */
+	/* Bursts leave no queue standing, but replies then come nearly as fast as a pair's. */
 	bool is_saturated = round->pair_bytes > round->bytes / 4 &&
 	                    round->replies >= 4 * ROUND_REPLIES &&
 	                    path->rtt > SLACK + path->min_rtt * 5 / 4 &&
@@ -127,11 +146,14 @@ static void measure(struct path_model *path, const struct round *round)
 	    reply_size > 4 * path->reply_size)
 		path->min_rtt = least;
 
-	/* A queue adds as much to the mean as to the least. A lull in the hits upstream adds less.
-	 */
+	/* A queue adds as much to the mean as to the least. Fewer hits upstream add less. */
 	uint64_t mean = path->rtt = mean_rtt(round);
-	path->queue = LESSER(least - path->min_rtt, mean - LESSER(mean, base_rtt(path)));
-	path->unqueued[path->rounds++ % ROUNDS_KEPT] = mean - path->queue;
+	uint64_t added = LESSER(least - path->min_rtt, mean - LESSER(mean, unqueued_rtt(path)));
+
+	path->unqueued[path->rounds++ % ROUNDS_KEPT] = mean - added;
+	path->distance = round->distance;
+	path->least_rtt = least;
+	path->queue = LESSER(added, mean - LESSER(mean, path->distance));
 	path->other_rate = SECOND *
 	                   (double)(round->bytes - LESSER(round->reader_bytes, round->bytes)) /
 	                   (double)round->elapsed;
@@ -147,8 +169,8 @@ static void measure(struct path_model *path, const struct round *round)
  */
 static void measure_capacity(struct path_model *path, const struct round *round)
 {
-	double rate = SECOND * (double)round->bytes / (double)round->elapsed;
-
+	/* Less one reply, which may have been on the wire before the round began. */
+	double rate = SECOND * ((double)round->bytes - path->reply_size) / (double)round->elapsed;
 	bool is_busy = is_noticeable(path, path->rtt - path->min_rtt);
 
 	if (is_busy && round->pair_time > 0) {
@@ -227,7 +249,8 @@ static void cruise(struct path_model *path, const struct round *round, uint64_t 
 	if (!path->held_back)
 		return;
 	/* More than the jitter of a busy host, which also keeps the rate below the capacity. */
-	if (path->queue > SLACK + base_rtt(path) / 20 && rate_of(round) < 0.8 * path->capacity)
+	if (path->queue > GREATER(SLACK, reply_time(path)) + base_rtt(path) / 20 &&
+	    rate_of(round) < 0.8 * path->capacity)
 		path->shared_for = ROUNDS_TO_BE_ALONE;
 	else if (was_shared)
 		path->shared_for--;
@@ -236,7 +259,8 @@ static void cruise(struct path_model *path, const struct round *round, uint64_t 
 		path->probed_at = now;
 	else if (is_due || (!was_shared && (has_long_queue(path) || round->marks > 0)))
 		start_drain(path, round, now);
-	else if (!has_queue(path) && !was_shared && since_probe > PROBE_INTERVAL)
+	else if (!has_queue(path) && !has_reserve(path) && !was_shared &&
+	         since_probe > PROBE_INTERVAL)
 		enter(path, PHASE_PROBE, now);
 }
 
@@ -334,6 +358,7 @@ static void round_add(struct round *round, const struct round *tick)
 	latency_add(&round->rtt, tick->rtt);
 	if (tick->least_rtt && (round->least_rtt == 0 || tick->least_rtt < round->least_rtt))
 		round->least_rtt = tick->least_rtt;
+	round->distance = tick->distance ?: round->distance;
 	round->ends_idle = tick->ends_idle;
 }
 
@@ -363,15 +388,21 @@ void path_note_tick(struct path_model *path, const struct round *tick, uint64_t 
 /* For how long the bytes in flight should keep the link busy. */
 static double flight_time(const struct path_model *path)
 {
-	/* A longer trip without a queue is a farther mix of sources, which need not wait to count.
-	 */
-	double base =
-		(double)(has_queue(path) || path->phase == PHASE_DRAIN ? base_rtt(path)
-	                                                               : path->rtt - path->queue);
+	/* A longer trip without a queue is a farther mix of sources, which counts at once. */
+	bool is_queued = has_queue(path) || path->phase == PHASE_DRAIN;
+	double base = (double)(is_queued ? base_rtt(path)
+	                                 : GREATER(path->rtt - path->queue, path->distance));
 
 	if (path->phase == PHASE_CRUISE && path->shared_for > 0)
 		return GREATER(SHARE * (double)path->rtt, SHARED_FLIGHT_GAIN * base);
 	return gains[path->phase].flight * base + (path->phase == PHASE_DRAIN ? 0 : SLACK);
+}
+
+static double rate_gain(const struct path_model *path)
+{
+	if (path->shared_for > 0)
+		return SHARED_RATE_GAIN;
+	return path->phase == PHASE_CRUISE && has_reserve(path) ? 1 : gains[path->phase].rate;
 }
 
 /* Other requests never wait, so readers get what those leave, or else their fair share. */
@@ -382,7 +413,6 @@ static double left_for_readers(const struct path_model *path, double rate, doubl
 
 struct pace path_pace(const struct path_model *path, double share_of_flows)
 {
-	const struct gain *gain = &gains[path->phase];
 	double rate = left_for_readers(path, path->capacity, share_of_flows);
 	double in_flight = path->phase == PHASE_DRAIN
 	                           ? left_for_readers(path, path->drain.rate_before, share_of_flows)
@@ -391,8 +421,8 @@ struct pace path_pace(const struct path_model *path, double share_of_flows)
 	if (path->phase == PHASE_FREE)
 		return (struct pace){0};
 	return (struct pace){
-		GREATER((path->shared_for > 0 ? SHARED_RATE_GAIN : gain->rate) * rate, 1),
+		GREATER(rate_gain(path) * rate, 1),
 		GREATER(in_flight * flight_time(path) / SECOND,
-	                gain->least_replies * path->reply_size),
+	                gains[path->phase].least_replies * path->reply_size),
 	};
 }

@@ -26,7 +26,7 @@ struct round {
 	uint64_t pair_bytes, pair_time;
 	uint64_t waits, losses, marks;
 	struct latency_sum rtt;
-	uint64_t least_rtt; /* 0 if unknown */
+	uint64_t least_rtt, distance; /* 0 if unknown */
 	bool starts_idle, ends_idle;
 };
 
@@ -46,7 +46,9 @@ struct path_model {
 	uint64_t rtt; /* the last round's mean */
 	/* The latest rounds' means without their queues. Sources may lie at many distances. */
 	uint64_t unqueued[ROUNDS_KEPT];
-	uint64_t queue; /* that even the quickest reply of the last round met */
+	uint64_t distance; /* to the farthest, if nearer ones have overtaken it; or 0 */
+	uint64_t least_rtt; /* in the last round */
+	uint64_t queue; /* that even its quickest reply met, beyond what that distance allows */
 	double reply_size;
 	double other_rate; /* of Data that was not for readers */
 	bool is_pipelined; /* it has had enough in flight to show a capacity */

@@ -161,6 +161,7 @@ void page_sum_forwarders(const struct page *page, struct forwarder_counters *tot
 void page_sum_face(const struct page *page, uint32_t face, struct face_counters *total)
 {
 	uint64_t rtt_least = 0;
+	uint64_t distance = 0;
 
 	memset(total, 0, sizeof(*total));
 	for (unsigned worker = 0; worker < page->workers; worker++) {
@@ -173,9 +174,11 @@ void page_sum_face(const struct page *page, uint32_t face, struct face_counters 
 		add_counters(total, part, sizeof(*total));
 		if (rtt != 0 && (rtt_least == 0 || rtt < rtt_least))
 			rtt_least = rtt;
+		distance = GREATER(distance, read_counter(&part->distance));
 	}
 	total->face = face;
 	total->rtt_least = rtt_least;
+	total->distance = distance;
 }
 
 void page_sum_io(const struct page *page, struct io_counters *total)

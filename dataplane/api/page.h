@@ -23,7 +23,7 @@ struct forwarder_counters *page_forwarder_counters(struct page *page, unsigned w
 struct face_counters *page_face_counters(struct page *page, unsigned worker);
 struct io_counters *page_io_counters(struct page *page, unsigned thread);
 
-/* Totals over the threads; fib_entries is one worker's and rtt_least the least. */
+/* Totals over the threads; fib_entries is one worker's, rtt_least the least, distance the most. */
 void page_sum_forwarders(const struct page *page, struct forwarder_counters *total);
 void page_sum_face(const struct page *page, uint32_t face, struct face_counters *total);
 void page_sum_io(const struct page *page, struct io_counters *total);

@@ -104,6 +104,7 @@ struct face_counters {
 	uint64_t face;
 	FACE_COUNTERS(COUNTER_FIELD)
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
+	uint64_t distance; /* the longest round trip that overtaking shows; reset likewise */
 	uint64_t pending; /* Interests sent and not yet answered */
 	uint64_t readers; /* with an Interest in flight */
 } CACHE_ALIGNED;

@@ -233,7 +233,8 @@ static void deliver(struct forwarder *forwarder, const struct packet *packet,
 		onward->source_hops = source_hops(packet) + 1;
 	}
 	if (fetch->latency > 0 && fetch->asker)
-		face_add_rtt(packet->face, fetch->latency, (uint32_t)packet->data.wire.length);
+		face_add_rtt(forwarder, packet->face, fetch->latency,
+		             (uint32_t)packet->data.wire.length);
 	packet->face->timeouts_in_a_row = 0;
 
 	forwarder->face_marks++;
@@ -288,19 +289,9 @@ static bool starts_prefetch(const struct forwarder *forwarder, const struct pack
 static NEVER_INLINE void fetch_more(struct forwarder *forwarder, const struct packet *packet,
                                     const struct fetch *fetch, struct reader *reader)
 {
-	const struct pit_entry *asker = fetch->asker;
-	const struct trigger trigger = {
-		.demand = DEMAND_FETCHED,
-		.downstream = reader ? reader->downstream : asker->downstreams->face,
-		.name = &packet->data.name,
-		.key = packet->key,
-		.latency = fetch->latency,
-		.segments_after = data_segments_after(&packet->data),
-		.must_be_fresh = asker->must_be_fresh,
-		.hop_limit = asker->hop_limit,
-		.hint = pit_hint(asker),
-	};
+	struct trigger trigger = trigger_of_data(packet, fetch->asker, fetch->latency);
 
+	trigger.downstream = reader ? reader->downstream : fetch->asker->downstreams->face;
 	if (reader)
 		reader_proceed(forwarder, reader, &trigger);
 	else

@@ -35,6 +35,7 @@ static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
 	memset(face, 0, offsetof(struct face, load));
 	atomic_store_explicit(&face->load.bytes, 0, memory_order_relaxed);
 	atomic_store_explicit(&face->load.readers, 0, memory_order_relaxed);
+	atomic_store_explicit(&face->load.replied_at, 0, memory_order_relaxed);
 	face->id = id;
 	face->counters = &forwarder->hooks.face_counters[slot];
 	*face->counters = (struct face_counters){.face = id};
@@ -106,13 +107,14 @@ bool faces_apply_params(struct forwarder *forwarder)
 
 		if (face->mark != has_row)
 			wider |= change_params(face, params_without_row(forwarder));
-		face->counters->rtt_least = 0;
+		face->counters->rtt_least = face->counters->distance = 0;
 	}
 	return wider;
 }
 
 /* The smoothing of RFC 6298. */
-void face_add_rtt(struct face *face, uint64_t rtt, uint32_t reply_size)
+void face_add_rtt(const struct forwarder *forwarder, struct face *face, uint64_t rtt,
+                  uint32_t reply_size)
 {
 	struct face_counters *counters = face->counters;
 	uint64_t smoothed = face->smoothed_rtt;
@@ -125,9 +127,11 @@ void face_add_rtt(struct face *face, uint64_t rtt, uint32_t reply_size)
 		counters->rtt_least = 0;
 	}
 	face->reply_size = (7 * face->reply_size + reply_size) / 8;
-	if ((counters->rtt_least == 0 || rtt < counters->rtt_least) &&
-	    reply_size >= face->reply_size / 2)
-		counters->rtt_least = rtt;
+	if (reply_size >= face->reply_size / 2) {
+		if (counters->rtt_least == 0 || rtt < counters->rtt_least)
+			counters->rtt_least = rtt;
+		distance_note_reply(forwarder, face, rtt);
+	}
 	if (smoothed == 0) {
 		face->smoothed_rtt = rtt;
 		face->rtt_variation = rtt / 2;

@@ -43,9 +43,9 @@ static void change_face(struct forwarder *forwarder, struct reader *reader, cons
 {
 	struct flight *flight = &reader->flight;
 
-	for (struct pit_entry *entry; (entry = flight_first(reader, STAGE_SENT)) ||
-	                              (entry = flight_first(reader, STAGE_LOST));)
-		flight_remove(forwarder, entry);
+	for (enum stage stage = STAGE_SENT; stage < STAGE_COUNT; stage++)
+		for (struct pit_entry *entry; (entry = flight_first(reader, stage));)
+			flight_remove(forwarder, entry);
 	flight->upstream = face->id;
 	flight->latest_rtt = 0;
 	if (flight->segment_size == 0)
@@ -58,12 +58,8 @@ NEVER_INLINE void flight_join(struct forwarder *forwarder, struct reader *reader
 	struct flight *flight = &reader->flight;
 
 	flight_leave(forwarder, entry);
-	if (stage == STAGE_SENT) {
-		if (entry->upstreams->face != flight->upstream)
-			change_face(forwarder, reader,
-			            face_by_id(forwarder, entry->upstreams->face));
-		entry->is_overtaken = false;
-	}
+	if (stage == STAGE_SENT && entry->upstreams->face != flight->upstream)
+		change_face(forwarder, reader, face_by_id(forwarder, entry->upstreams->face));
 	entry->reader = (uint32_t)(reader - forwarder->readahead.readers);
 	entry->stage = stage;
 	entry->is_awaited = entry->requests > 0;

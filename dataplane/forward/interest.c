@@ -233,7 +233,7 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 	if (LIKELY(result == FORWARD_SENT)) {
 		entry->downstreams->was_sent = true;
 		if (may_open_download(&packet->interest))
-			repair_watch_opening(forwarder, request);
+			opening_watch(forwarder, request);
 		return OUTCOME_interest_forwarded;
 	}
 	if (upstream_at_work(forwarder, request))

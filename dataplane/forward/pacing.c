@@ -13,8 +13,6 @@
 /* New readers do not wait for a turn, so a flood of them could push the others' off for good. */
 #define LONGEST_WAIT SECOND
 
-#define LULL_MEMORY (500 * MILLISECOND)
-
 enum { TURN_MAX = 64 };
 
 static _Atomic uint64_t *clock_of(const struct forwarder *forwarder, const struct face *face)
@@ -29,29 +27,13 @@ static uint64_t within_bounds(const struct forwarder *forwarder, uint64_t clock)
 	return LESSER(GREATER(clock, now - LESSER(now, MOST_MADE_UP)), now + LONGEST_WAIT);
 }
 
-void pacing_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t latency)
-{
-	uint64_t now = forwarder->now;
-
-	if (follows_a_lull(now - face->replied_at, latency) &&
-	    latency >= face_far_rtt(forwarder, face) * 3 / 4) {
-		face->far_rtt = latency;
-		face->far_until = now + LULL_MEMORY;
-	}
-	face->replied_at = now;
-}
-
-/*
- * Control's limit assumes that sources stay where they were. When one turns out farther, as at the
- * end of what an upstream cache holds, the link falls silent, and then only the rate should bind.
- */
+/* A source that turns out farther cannot wait for control to raise the limit. */
 static uint64_t flight_limit(const struct forwarder *forwarder, const struct face *face)
 {
-	uint64_t silence = LESSER(forwarder->now - face->replied_at, LULL_MEMORY);
-	uint64_t distance = GREATER(silence, face_far_rtt(forwarder, face));
+	double seconds = (double)distance_shown(forwarder, face) / SECOND;
 
 	return GREATER(face->params.flight_limit,
-	               (uint64_t)((double)face->params.pacing_rate * (double)distance / SECOND));
+	               (uint64_t)((double)face->params.pacing_rate * seconds));
 }
 
 /* In segments. The last few are kept for the readers that have less than the average in flight. */
@@ -62,8 +44,7 @@ static uint64_t room_in_flight(const struct forwarder *forwarder, const struct f
 	uint64_t readers = 0;
 
 	for (unsigned worker = 0; worker < forwarder->workers; worker++) {
-		const struct face *faces = forwarder->node->shards[worker].forwarder->faces;
-		const struct face_load *load = &faces[face - forwarder->faces].load;
+		const struct face_load *load = face_load_at(forwarder, face, worker);
 
 		used += atomic_load_explicit(&load->bytes, memory_order_relaxed);
 		readers += atomic_load_explicit(&load->readers, memory_order_relaxed);

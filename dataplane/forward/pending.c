@@ -243,7 +243,7 @@ NEVER_INLINE void pending_timer_fired(struct forwarder *forwarder, struct pit_en
 	uint64_t until = wanted_until(entry);
 
 	if (entry->may_open_download && entry->retry_at <= forwarder->now) {
-		repair_opening(forwarder, entry);
+		opening_overdue(forwarder, entry);
 		pending_schedule(forwarder, entry);
 		return;
 	}

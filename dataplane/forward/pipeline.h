@@ -36,7 +36,8 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 bool faces_refresh(struct forwarder *forwarder);
 /* True if a prefetch window grew. */
 bool faces_apply_params(struct forwarder *forwarder);
-void face_add_rtt(struct face *face, uint64_t rtt, uint32_t reply_size);
+void face_add_rtt(const struct forwarder *forwarder, struct face *face, uint64_t rtt,
+                  uint32_t reply_size);
 void face_add_timeout(const struct forwarder *forwarder, struct face *face);
 /* How long a reply may take before it is overdue, and no less than `least`. */
 uint64_t face_timeout(const struct face *face, uint64_t least);
@@ -54,6 +55,13 @@ static inline uint32_t face_share(const struct face *face)
 static inline bool face_is_application(const struct face *face)
 {
 	return (face->flags & (FACE_LOCAL | FACE_PEER)) == FACE_LOCAL;
+}
+
+/* What that worker knows of the same face. */
+static inline const struct face_load *face_load_at(const struct forwarder *forwarder,
+                                                   const struct face *face, unsigned worker)
+{
+	return &forwarder->node->shards[worker].forwarder->faces[face - forwarder->faces].load;
 }
 
 /* hits.c */
@@ -252,6 +260,22 @@ struct trigger {
 	struct span hint;
 };
 
+/* All but the downstream. */
+static inline struct trigger trigger_of_data(const struct packet *packet,
+                                             const struct pit_entry *asker, uint64_t latency)
+{
+	return (struct trigger){
+		.demand = DEMAND_FETCHED,
+		.name = &packet->data.name,
+		.key = packet->key,
+		.latency = latency,
+		.segments_after = data_segments_after(&packet->data),
+		.must_be_fresh = asker->must_be_fresh,
+		.hop_limit = asker->hop_limit,
+		.hint = pit_hint(asker),
+	};
+}
+
 /* Whether the reader's Interests for the next segments can be told from this one. */
 static inline bool is_predictable(const struct interest *interest, const struct lp_headers *headers)
 {
@@ -351,6 +375,18 @@ static inline void flight_leave(struct forwarder *forwarder, struct pit_entry *e
 		flight_remove(forwarder, entry);
 }
 
+/* distance.c */
+
+/* It spans several runs of hits and misses: a near run's queue keeps the link busy in the next gap.
+ */
+#define OVERTAKING_MEMORY (5 * SECOND)
+
+void distance_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t rtt);
+/* For a reply that later ones overtook, with the round trip that it would have without a queue. */
+void distance_note_overtaken(const struct forwarder *forwarder, struct face *face, uint64_t rtt);
+/* The longest round trip that the face has lately shown without a queue, its silence included. */
+uint64_t distance_shown(const struct forwarder *forwarder, const struct face *face);
+
 /* pacing.c */
 
 static inline bool face_is_paced(const struct forwarder *forwarder, const struct face *face)
@@ -359,20 +395,12 @@ static inline bool face_is_paced(const struct forwarder *forwarder, const struct
 	       forwarder->now < forwarder->params.paced_until && !face_is_application(face);
 }
 
-/* The round trip of its farthest source of late; 0 if unknown. */
-static inline uint64_t face_far_rtt(const struct forwarder *forwarder, const struct face *face)
-{
-	return forwarder->now < face->far_until ? face->far_rtt : 0;
-}
-
 struct turn {
 	struct face *face; /* NULL unless it is paced */
 	unsigned allowance; /* Interests that may go now */
 	bool path_is_full; /* the limit on bytes in flight is what sets that */
 };
 
-/* For a reply to a reader; `latency` is 0 if unknown. */
-void pacing_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t latency);
 struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *reader);
 void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct turn turn,
                      unsigned sent, bool wants_more);
@@ -384,11 +412,17 @@ bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *en
 /* Before an entry that has been answered leaves its flight. */
 void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                        struct face *face);
-/* Moves what is overdue to STAGE_LOST, or out of the flight. */
+/* Moves what is overdue on to a later stage, or out of the flight. */
 void repair_find_losses(struct forwarder *forwarder, struct reader *reader);
 uint64_t repair_due(const struct forwarder *forwarder, const struct reader *reader);
 
-/* Nothing comes after a download's first Interests that could show them to be lost. */
+/* False, with the entry out of its flight, if there is no use in it any more. */
+bool repair_send(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry);
+/* To the entry's latest upstream, if that may still answer. The entry is in no flight. */
+bool send_again(struct forwarder *forwarder, struct request *request);
+
+/* opening.c */
+
 static inline bool may_open_download(const struct interest *interest)
 {
 	return interest->can_be_prefix ? interest->must_be_fresh
@@ -397,12 +431,9 @@ static inline bool may_open_download(const struct interest *interest)
 }
 
 /* Just after such an Interest has gone. */
-void repair_watch_opening(struct forwarder *forwarder, const struct request *request);
+void opening_watch(struct forwarder *forwarder, const struct request *request);
 /* Its reply is overdue. Sends it again if it is safe to. */
-void repair_opening(struct forwarder *forwarder, struct pit_entry *entry);
-
-/* False, with the entry out of its flight, if there is no use in it any more. */
-bool repair_send(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry);
+void opening_overdue(struct forwarder *forwarder, struct pit_entry *entry);
 
 /* searching.c */
 

@@ -100,21 +100,15 @@ NEVER_INLINE struct reader *reader_take_reply(struct forwarder *forwarder, struc
 	struct face *face = packet->face;
 
 	if (entry->stage != STAGE_HELD && packet->face_id == reader->flight.upstream) {
+		struct trigger trigger = trigger_of_data(packet, entry, latency);
+		struct reading reading = reading_of(forwarder, &trigger);
+
 		face->counters->reader_bytes += data->wire.length;
 		reader->flight.segment_size = (uint32_t)data->wire.length;
-		pacing_note_reply(forwarder, face, latency);
 		count_pair(forwarder, &reader->flight, entry, packet);
 		repair_note_reply(forwarder, reader, entry, face);
 		/* Pacing keeps our own queue short, so the delay that is left is to be covered. */
-		readahead_note_reply(&forwarder->readahead, reader,
-		                     &(struct reading){
-					     .demand = DEMAND_FETCHED,
-					     .now = forwarder->now,
-					     .latency = latency,
-					     .object = packet->key.object,
-					     .segment = data->name.segment,
-					     .segments_after = data_segments_after(data),
-				     },
+		readahead_note_reply(&forwarder->readahead, reader, &reading,
 		                     face_is_paced(forwarder, face) ? face->smoothed_rtt : 0);
 	}
 	flight_remove(forwarder, entry);

@@ -7,9 +7,9 @@
  */
 #include "forward/pipeline.h"
 
-enum { MAX_REPAIRS = 4, MAX_OPENING_REPAIRS = 2, LOSSES_PER_CALL = 64, REORDERING_MEMORY = 2048 };
+enum { MAX_REPAIRS = 4, LOSSES_PER_CALL = 64, TRIPS_OF_SUSPICION = 4 };
 
-#define LEAST_REORDERING (0.5F * MILLISECOND)
+#define LEAST_REORDERING (MILLISECOND / 2)
 #define LEAST_TIMEOUT (50 * MILLISECOND)
 
 /*
@@ -28,12 +28,37 @@ NEVER_INLINE bool repair_covers(const struct forwarder *forwarder, const struct 
 	return name.segment < flight_reader(forwarder, entry)->known;
 }
 
-static void allow_for(const struct forwarder *forwarder, struct flight *flight,
-                      const struct pit_entry *entry)
+/* Repairs wait that much longer for a while, so that replies which needed none can bear it out. */
+static void suspect_lateness(const struct forwarder *forwarder, struct flight *flight, float rtt,
+                             float usual)
 {
-	float late = (float)(forwarder->now - entry->upstreams->first_sent) - flight->latest_rtt;
+	if (rtt > usual)
+		recent_max_add(&flight->suspected_lateness, (uint64_t)(rtt - usual), forwarder->now,
+		               TRIPS_OF_SUSPICION * (uint64_t)rtt);
+}
 
-	flight->reordering = GREATER(flight->reordering, 1.25F * late);
+/* It was only slow: a miss in an upstream cache, say, among hits. */
+static void note_slow_reply(const struct forwarder *forwarder, struct reader *reader,
+                            const struct pit_record *upstream, struct face *face)
+{
+	struct flight *flight = &reader->flight;
+	float usual = flight->latest_rtt;
+	float rtt = (float)(forwarder->now - upstream->last_sent);
+
+	if (upstream->sends == 1 && rtt > usual) {
+		recent_max_add(&flight->lateness, (uint64_t)(rtt - usual), forwarder->now,
+		               OVERTAKING_MEMORY);
+		distance_note_overtaken(forwarder, face,
+		                        (uint64_t)(reader->least_rtt + rtt - usual));
+		return;
+	}
+	/*
+	 * A repaired loss that passed for lateness would put off the next repair, and so feed on
+	 * itself. So time counts from the repair, unless the reply is too quick for that.
+	 */
+	if (upstream->sends == 2 && rtt < 0.85F * LESSER(reader->least_rtt, usual))
+		rtt = (float)(forwarder->now - upstream->first_sent);
+	suspect_lateness(forwarder, flight, rtt, usual);
 }
 
 /* A repair takes as long as any other Interest. A reply at another time is to the first. */
@@ -51,69 +76,70 @@ void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struc
 	float rtt = (float)(forwarder->now - upstream->last_sent);
 
 	flight->heard_at = forwarder->now;
-	if (UNLIKELY(flight->reordering > LEAST_REORDERING))
-		flight->reordering -= flight->reordering / REORDERING_MEMORY;
-	/* It was only slow: a miss in an upstream cache, say, among hits. */
-	if (UNLIKELY(entry->repairs > 0 ? !answers_repair(reader, rtt) : entry->is_overtaken)) {
+	if (UNLIKELY(entry->repairs > 0 ? !answers_repair(reader, rtt)
+	                                : entry->stage != STAGE_SENT)) {
 		if (entry->was_overtaken)
-			allow_for(forwarder, flight, entry);
+			note_slow_reply(forwarder, reader, upstream, face);
 		return;
 	}
 	if (UNLIKELY(entry->repairs > 0)) {
 		face->counters->losses += entry->repairs;
 		flight->has_lost = true;
-		flight->reordering *= 0.75F;
+	}
+	for (struct pit_entry *older; entry->stage == STAGE_SENT && !upstream->is_application &&
+	                              (older = flight_first(reader, STAGE_SENT)) != entry;) {
+		flight_join(forwarder, reader, older, STAGE_OVERTAKEN);
+		older->was_overtaken = true;
+		/* It may well be coming from where the last reply did. */
+		suspect_lateness(forwarder, flight, flight->latest_rtt, rtt);
 	}
 	flight->latest_rtt = rtt;
-	if (upstream->is_application)
-		return;
-	while ((entry = TAILQ_PREV(entry, pit_list, of_reader)) && !entry->is_overtaken)
-		entry->is_overtaken = entry->was_overtaken = true;
 }
 
-static uint64_t due_of(const struct forwarder *forwarder, const struct reader *reader,
-                       const struct pit_entry *entry)
+/* The timeout is for when nothing at all is heard, so overtaken Interests come first. */
+static struct pit_entry *first_due(const struct reader *reader)
 {
-	const struct flight *flight = &reader->flight;
-	const struct face *face = face_by_id(forwarder, flight->upstream);
-	uint64_t sent = entry->upstreams->last_sent;
-
-	if (!face)
-		return 0;
-
-	uint64_t usual = GREATER((uint64_t)flight->latest_rtt, face_far_rtt(forwarder, face));
-	if (entry->is_overtaken)
-		return sent + usual +
-		       ((uint64_t)GREATER(flight->reordering, LEAST_REORDERING) << entry->repairs);
-
-	uint64_t timeout = face_timeout(face, LEAST_TIMEOUT);
-	timeout = GREATER(timeout, 2 * usual);
-	return GREATER(sent, flight->heard_at) + (timeout << entry->repairs);
+	return flight_first(reader, STAGE_OVERTAKEN) ?: flight_first(reader, STAGE_SENT);
 }
 
 uint64_t repair_due(const struct forwarder *forwarder, const struct reader *reader)
 {
-	const struct pit_entry *oldest = flight_first(reader, STAGE_SENT);
+	const struct flight *flight = &reader->flight;
+	const struct pit_entry *entry = first_due(reader);
 
-	return oldest ? due_of(forwarder, reader, oldest) : NEVER;
+	if (!entry)
+		return NEVER;
+
+	const struct face *face = face_by_id(forwarder, flight->upstream);
+	uint64_t sent = entry->upstreams->last_sent;
+	uint64_t usual = (uint64_t)flight->latest_rtt;
+	uint64_t lateness = GREATER(recent_max_at(flight->lateness, forwarder->now) / 4 * 5,
+	                            2 * recent_max_at(flight->suspected_lateness, forwarder->now));
+
+	if (!face)
+		return 0;
+	if (entry->stage == STAGE_OVERTAKEN)
+		return sent + usual + (GREATER(lateness, LEAST_REORDERING) << entry->repairs);
+
+	uint64_t timeout = face_timeout(face, LEAST_TIMEOUT);
+	timeout = GREATER(timeout, 2 * (usual + lateness));
+	return GREATER(sent, flight->heard_at) + (timeout << entry->repairs);
 }
 
 void repair_find_losses(struct forwarder *forwarder, struct reader *reader)
 {
 	for (unsigned i = 0; i < LOSSES_PER_CALL && repair_due(forwarder, reader) <= forwarder->now;
 	     i++) {
-		struct pit_entry *entry = flight_first(reader, STAGE_SENT);
+		struct pit_entry *entry = first_due(reader);
 
-		if (!repair_covers(forwarder, entry)) {
-			/* So many in a row are seldom lost. */
-			if (entry->is_overtaken && entry->repairs == MAX_REPAIRS)
-				allow_for(forwarder, &reader->flight, entry);
+		if (entry->repairs == MAX_REPAIRS)
+			flight_join(forwarder, reader, entry, STAGE_ABANDONED);
+		else if (!repair_covers(forwarder, entry))
 			flight_remove(forwarder, entry);
-		} else if (entry->is_overtaken) {
+		else if (entry->stage == STAGE_OVERTAKEN)
 			flight_join(forwarder, reader, entry, STAGE_LOST);
-		} else if (repair_send(forwarder, reader, entry)) {
+		else if (repair_send(forwarder, reader, entry))
 			reader->flight.heard_at = forwarder->now;
-		}
 	}
 }
 
@@ -132,14 +158,14 @@ static bool request_again(struct forwarder *forwarder, const struct reader *read
 	return request->ingress && !reader->is_silent;
 }
 
-/* Out of its flight, if it was in one. The first Nonce may be dead upstream by now. */
-static bool send_again(struct forwarder *forwarder, struct request *request)
+bool send_again(struct forwarder *forwarder, struct request *request)
 {
 	struct pit_entry *entry = request->entry;
 	struct face *face = face_if_up(forwarder, entry->upstreams->face);
 
 	if (!upstream_is_live(forwarder, entry->upstreams) || !may_cross(request, face))
 		return false;
+	/* The first Nonce may be dead upstream by now. */
 	request->interest.nonce = (uint32_t)random_next(&forwarder->random);
 	send_interest(forwarder, request, face, entry->upstreams);
 	face->counters->repairs++;
@@ -161,49 +187,4 @@ NEVER_INLINE bool repair_send(struct forwarder *forwarder, struct reader *reader
 	flight_join(forwarder, reader, entry, STAGE_SENT);
 	pending_schedule(forwarder, entry);
 	return true;
-}
-
-void repair_watch_opening(struct forwarder *forwarder, const struct request *request)
-{
-	struct pit_entry *entry = request->entry;
-	const struct pit_record *upstream = entry->upstreams;
-
-	if (!forwarder->params.prefetch_adapts || forwarder->params.prefetch_window == 0 ||
-	    entry->retry_at != NEVER || entry->flooded || !upstream ||
-	    !silence_may_move(entry, upstream) || upstream->followed_search)
-		return;
-	entry->may_open_download = true;
-	entry->retry_at =
-		forwarder->now +
-		(face_timeout(face_by_id(forwarder, upstream->face), forwarder->params.min_timeout)
-	         << entry->repairs);
-}
-
-/* A request for an object's metadata, or for a segment of a version: neither is a long poll. */
-static bool opens_download(const struct interest *interest)
-{
-	struct span name = name_object(&interest->name);
-	struct tlv last = {0};
-
-	while (tlv_next(&name, &last))
-		;
-	if (!interest->can_be_prefix)
-		return last.type == TLV_VERSION;
-	return last.type == TLV_KEYWORD_COMPONENT &&
-	       span_equal(last.value, (struct span){(const uint8_t *)"metadata", 8});
-}
-
-NEVER_INLINE void repair_opening(struct forwarder *forwarder, struct pit_entry *entry)
-{
-	struct request request;
-
-	entry->may_open_download = false;
-	entry->retry_at = NEVER;
-	if (!entry->upstreams || entry->repairs >= MAX_OPENING_REPAIRS ||
-	    !request_for(forwarder, entry, last_to_expire(forwarder, entry), &request) ||
-	    !opens_download(&request.interest))
-		return;
-	flight_leave(forwarder, entry);
-	if (send_again(forwarder, &request))
-		repair_watch_opening(forwarder, &request);
 }

@@ -55,8 +55,7 @@ struct face {
 	uint32_t timeouts_in_a_row;
 	uint32_t joined_at; /* the FIB's version when a route last gained this face */
 	uint32_t flows, prefetches;
-	uint64_t replied_at; /* to a reader */
-	uint64_t far_rtt, far_until; /* the last round trip after a lull, and how long it counts */
+	struct recent_max rtt_after_lull, overtaken_rtt;
 	uint32_t reply_size; /* smoothed */
 	uint32_t pit_units; /* held by its Interests */
 	struct face_params params; /* `face` is 0 when control has sent no row */
@@ -65,9 +64,11 @@ struct face {
 	struct pit_record *record_in_hand;
 	uint64_t mark; /* it is in the set at hand if this is the forwarder's `face_marks` */
 
-	/* Of this worker's readers. It comes last, since other workers read it. */
+	/* It comes last, since other workers read it. */
 	struct face_load {
-		_Atomic uint64_t bytes, readers; /* that are expected, and that expect any */
+		_Atomic uint64_t bytes,
+			readers; /* that readers expect, and those that expect any */
+		_Atomic uint64_t replied_at;
 	} load;
 };
 

@@ -3,6 +3,7 @@
 
 #include <sys/queue.h>
 
+#include "common/recent_max.h"
 #include "table/timers.h"
 
 #define FINAL_UNKNOWN UINT64_MAX
@@ -11,7 +12,14 @@
 enum { FIRST_LEAD = 4, LATE_REPLIES_MAX = 8 };
 
 /* Where one of a reader's pending Interests is. */
-enum stage { STAGE_HELD, STAGE_SENT, STAGE_LOST, STAGE_COUNT };
+enum stage {
+	STAGE_HELD, /* by pacing */
+	STAGE_SENT,
+	STAGE_OVERTAKEN, /* by a later one's reply, so it is lost or far, and in no queue */
+	STAGE_LOST, /* and waiting to be sent again */
+	STAGE_ABANDONED, /* to its consumer, though a reply would still show how far it was */
+	STAGE_COUNT,
+};
 
 TAILQ_HEAD(pit_list, pit_entry);
 
@@ -25,7 +33,7 @@ struct flight {
 	uint32_t segment_size;
 	uint32_t bytes; /* that this counts for on that face */
 	float latest_rtt;
-	float reordering; /* how late an overtaken reply may still come */
+	struct recent_max lateness, suspected_lateness; /* of overtaken replies */
 	bool has_lost; /* a repair has proved to be needed */
 	uint64_t heard_at; /* the latest reply or timeout */
 	uint64_t heard_sent_at; /* when the Interest of the latest reply went */
@@ -58,9 +66,11 @@ struct reader {
 
 static inline bool reader_has_pending(const struct reader *reader)
 {
-	const uint32_t *counts = reader->flight.counts;
+	uint32_t any = 0;
 
-	return (counts[STAGE_HELD] | counts[STAGE_SENT] | counts[STAGE_LOST]) != 0;
+	for (unsigned stage = 0; stage < STAGE_COUNT; stage++)
+		any |= reader->flight.counts[stage];
+	return any != 0;
 }
 
 /* A queue of ours would have kept replies coming, so such a round trip is all distance. */
@@ -72,7 +82,9 @@ static inline bool follows_a_lull(uint64_t silence, uint64_t round_trip)
 /* Without a queue, to the farthest of its sources. Timers make anything shorter a millisecond. */
 static inline float reader_base_rtt(const struct reader *reader)
 {
-	return GREATER(reader->least_rtt + reader->flight.reordering, (float)MILLISECOND);
+	return GREATER(reader->least_rtt +
+	                       (float)recent_max_at(reader->flight.lateness, reader->replied_at),
+	               (float)MILLISECOND);
 }
 
 static inline float reader_delivery(const struct reader *reader)

@@ -68,17 +68,16 @@ struct pit_entry {
 	bool deferred : 1; /* a merged Interest goes upstream if the reply becomes overdue */
 	bool holds_nack : 1; /* a Nack comes down if the hop that took over is overdue */
 	bool prefetch : 1; /* this cache asked first */
-	bool may_open_download : 1; /* retry_at is for repair_opening */
+	bool may_open_download : 1; /* retry_at is for opening_overdue */
 	bool is_predictable : 1; /* its Data may be followed by prefetches */
 	bool pinned : 1; /* the latest Interest named its own next hop */
 	bool searching : 1; /* parked until a search ends */
 	bool guided : 1; /* only passing through, on other caches' searches */
 	/* While it has a reader. */
-	uint8_t stage : 2;
+	uint8_t stage : 3;
 	uint8_t repairs : 3;
 	bool is_awaited : 1;
-	/* An Interest that was sent later has had its reply: since the last send, and ever. */
-	bool is_overtaken : 1, was_overtaken : 1;
+	bool was_overtaken : 1; /* ever */
 	uint8_t wire[]; /* the first Interest */
 };
 

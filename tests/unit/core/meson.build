@@ -2,6 +2,10 @@ rig = declare_dependency(
   link_with: static_library('rig', 'rig.c', dependencies: [core, cmocka], include_directories: includes),
   dependencies: core)
 
+world = declare_dependency(
+  link_with: static_library('world', 'world.c', dependencies: [rig, cmocka], include_directories: includes),
+  dependencies: rig)
+
 unit_tests += {
   'codec': [ndn],
   'link_frame': [ndn],
@@ -17,7 +21,9 @@ unit_tests += {
   'prefetch': [rig],
   'prefetch_harm': [rig],
   'auto': [rig],
-  'reader': [rig],
+  'repair': [world],
+  'pacing': [world],
+  'flight': [world],
   'replacement': [rig],
   'history': [core],
   'peer_search': [rig],

@@ -18,6 +18,7 @@
 struct link {
 	double mbps, rtt_ms, loss;
 	unsigned seeds; /* where a case repeats; fast links take long to simulate */
+	double queue_ms; /* by default a round trip, and at least 20 */
 };
 
 static const struct host {
@@ -71,36 +72,33 @@ static bool begin(struct trial *trial, const struct host *host, struct link link
 	return strstr(trial->label, chosen_cases) != NULL;
 }
 
-/* A round trip of these links holds two or three segments. docs/congestion.md lists the limits. */
-static bool is_known_shortfall(const struct trial *trial)
-{
-	static const char *const cases[] = {
-		" 20M/10ms/0% beside NFD",           " 10M/10ms/0% ping",
-		" 10M/10ms/0% cubic quits",          " 10M/10ms/0% stop-and-wait quits",
-		" 10M/10ms/0% stop-and-wait, to 5M", " 10M/10ms/0% cubic, to 5M",
-	};
+enum verdict { MISSED, MET, FELL_SHORT };
 
-	for (EACH(label, cases))
-		if (strstr(trial->label, *label))
-			return true;
-	return false;
+/*
+ * Where a round trip holds only two or three segments, some bounds are out of reach, as
+ * docs/congestion.md says. There, a case must still do as well as that page states.
+ */
+static enum verdict on_small_links(const struct trial *trial, bool meets_bound, bool is_as_stated)
+{
+	if (meets_bound)
+		return MET;
+	return is_as_stated && trial->link.mbps * trial->link.rtt_ms <= 200 ? FELL_SHORT : MISSED;
 }
 
 PRINTF_LIKE(3, 4)
-static void report(const struct trial *trial, bool good, const char *format, ...)
+static void report(const struct trial *trial, enum verdict verdict, const char *format, ...)
 {
+	static const char *const words[] = {"MISS", "ok", "SHORT"};
 	char figures[128];
 	va_list arguments;
 
 	va_start(arguments, format);
 	vsnprintf(figures, sizeof(figures), format, arguments);
 	va_end(arguments);
-	good &= !gave_up;
-
-	const char *shortfall = is_known_shortfall(trial) ? "SHORT" : NULL;
-
-	print_message("%-5s %-52s %s\n", good ? "ok" : shortfall ?: "MISS", trial->label, figures);
-	misses += !good && !shortfall;
+	if (gave_up)
+		verdict = MISSED;
+	print_message("%-5s %-52s %s\n", words[verdict], trial->label, figures);
+	misses += verdict == MISSED;
 }
 
 static void expect_no_miss(void)
@@ -125,7 +123,7 @@ static double wire_time(struct link link)
 
 /* Plain forwarders stand for NFD: before a shared bottleneck and as the edge beside Brink, or as
  * its upstream. */
-enum shape { SHAPE_DIRECT, SHAPE_SHARED, SHAPE_UPSTREAM };
+enum shape { SHAPE_DIRECT, SHAPE_SHARED, SHAPE_UPSTREAM, SHAPE_NFD_ALONE };
 
 /*
  * Brink has its default policies, and is told no capacity. A full cache holds eight round trips,
@@ -144,6 +142,8 @@ static void run(const struct trial *trial, enum shape shape, unsigned seed, cons
 	                          "join, neighbor"},
 		[SHAPE_UPSTREAM] = {"from: upstream, to: brink", ", {from: origin, to: upstream}",
 	                            "upstream"},
+		[SHAPE_NFD_ALONE] = {"from: upstream, to: brink", ", {from: origin, to: upstream}",
+	                             "upstream, brink"},
 	};
 	struct link link = trial->link;
 	double full_size = fmax(8 * MIB, link.mbps * 1e6 * link.rtt_ms / 1000);
@@ -160,8 +160,8 @@ static void run(const struct trial *trial, enum shape shape, unsigned seed, cons
 		"routers: {workers: %u, plain: [%s], measure_capacity: true}\n"
 		"cache: {size: %.0f, start_full: %s}\nsearch: {mode: auto, scope: 3}\n",
 		shapes[shape].bottleneck, link.mbps, link.rtt_ms / 2, shapes[shape].other_links,
-		link.loss, fmax(link.rtt_ms, 20), trial->host->workers, shapes[shape].plain,
-		trial->host->full ? full_size : fmin(4 * full_size, 256 * MIB),
+		link.loss, link.queue_ms ?: fmax(link.rtt_ms, 20), trial->host->workers,
+		shapes[shape].plain, trial->host->full ? full_size : fmin(4 * full_size, 256 * MIB),
 		trial->host->full ? "true" : "false");
 
 	va_start(arguments, format);
@@ -224,6 +224,58 @@ TEST(a_download_takes_the_wires_time_and_fetches_little_more)
 	expect_no_miss();
 }
 
+static double mean_time(const struct trial *trial, enum shape shape, const char *reader,
+                        const char *sources)
+{
+	struct link link = trial->link;
+	double mean = 0;
+
+	for (unsigned seed = 1; seed <= link.seeds; seed++) {
+		run(trial, shape, seed,
+		    "readers: {name: a, at: brink, segments: %.0f, retries: 100, %s, %s}\n"
+		    "measure: {until: %gs}",
+		    ceil(segments_in(link, wire_time(link))), reader, sources, 4 * wire_time(link));
+		mean += link.mbps / rate_of(0) / link.seeds;
+	}
+	return mean;
+}
+
+/* Distance is no queue, and a segment that nearer ones overtake is not lost. */
+TEST(a_partly_filled_upstream_cache_is_no_slower_than_through_nfd)
+{
+	static const struct link links[] = {
+		{128, 1, 0, 3, 80}, {50, 20, 0, 3}, {20, 5, 0, 3, 200}, {100, 30, 0.005, 2}};
+	static const struct reader_kind windows[] = {{"cubic", "window: cubic"},
+	                                             {"window of 100", "window: 100"}};
+	static const struct reader_kind sources[] = {
+		{"long runs", "far_delay: 80ms, far_share: 0.5, far_run: 1500"},
+		{"short runs", "far_delay: 60ms, far_share: 0.5, far_run: 200"},
+		{"tiny runs", "far_delay: 20ms, far_delay_max: 150ms, far_share: 0.3, far_run: 20"},
+		{"half far", "far_delay: 80ms, far_share: 0.5"},
+		{"a tenth far", "far_delay: 80ms, far_share: 0.1"},
+		{"rarely far", "far_delay: 150ms, far_share: 0.01"},
+		{"30 to 60 ms", "far_delay: 30ms, far_delay_max: 60ms"},
+	};
+	struct trial trial;
+
+	for (EACH(link, links))
+		for (EACH(source, sources))
+			for (EACH(window, windows)) {
+				if (!begin(&trial, hosts, *link, "%s, %s", source->name,
+				           window->name))
+					continue;
+
+				double nfd = mean_time(&trial, SHAPE_NFD_ALONE, window->keys,
+				                       source->keys);
+				double brink = mean_time(&trial, SHAPE_UPSTREAM, window->keys,
+				                         source->keys);
+
+				report(&trial, brink <= 1.05 * nfd,
+				       "%.2f of the wire's time; NFD %.2f", brink, nfd);
+			}
+	expect_no_miss();
+}
+
 /*
  * The first to start has half the wire's time to settle. Both then run for twice that time. The
  * neighbor has retries to spare, since its own bursts can lose one segment many times running.
@@ -248,7 +300,10 @@ static void share(const struct host *host, struct link link, const struct reader
 		    "measure: {from: %gs, until: %gs}",
 		    time * order->brink, time * order->neighbor, neighbor->keys, both,
 		    both + 2 * time);
-		report(&trial, rate_of(0) >= link.mbps / 3 && rate_of(1) >= link.mbps / 3,
+
+		double least = fmin(rate_of(0), rate_of(1)) / link.mbps;
+
+		report(&trial, on_small_links(&trial, least >= 1.0 / 3, least >= 0.25),
 		       "Brink has %.0f%% of the link, the neighbor %.0f%%",
 		       100 * rate_of(0) / link.mbps, 100 * rate_of(1) / link.mbps);
 	}
@@ -313,8 +368,9 @@ static void ping(const struct trial *trial)
 
 	double busy = result.readers[0][READER_SEGMENT_DELAY];
 
-	report(trial, busy <= 1.5 * idle, "%.2f times the idle %.0f ms, at %.0f%% of the link",
-	       busy / idle, idle, 100 * rate_of(1) / trial->link.mbps);
+	report(trial, on_small_links(trial, busy <= 1.5 * idle, busy <= 1.6 * idle),
+	       "%.2f times the idle %.0f ms, at %.0f%% of the link", busy / idle, idle,
+	       100 * rate_of(1) / trial->link.mbps);
 }
 
 TEST(a_ping_is_not_held_up)
@@ -396,7 +452,8 @@ static void quit(const struct trial *trial, const struct reader_kind *reader)
 	static const double round_trips[] = {1, 5, 30};
 	double each = segments_in(trial->link, trial->link.rtt_ms / 1000);
 	double wasted[COUNT_OF(round_trips)];
-	bool good = true;
+	double most = 0;
+	bool read_all = true;
 
 	for (size_t i = 0; i < COUNT_OF(round_trips); i++) {
 		double read = ceil(round_trips[i] * each);
@@ -409,10 +466,11 @@ static void quit(const struct trial *trial, const struct reader_kind *reader)
 		wasted[i] = (result.metrics[METRIC_ORIGIN_PACKETS] -
 		             result.metrics[METRIC_QUEUE_DROPS] - read) /
 		            each;
-		good &= wasted[i] <= 2 && result.readers[0][READER_SEGMENTS] == read;
+		most = fmax(most, wasted[i]);
+		read_all &= result.readers[0][READER_SEGMENTS] == read;
 	}
-	report(trial, good, "%.2f, %.2f and %.2f round trips wasted", wasted[0], wasted[1],
-	       wasted[2]);
+	report(trial, on_small_links(trial, read_all && most <= 2, read_all && most <= 3),
+	       "%.2f, %.2f and %.2f round trips wasted", wasted[0], wasted[1], wasted[2]);
 }
 
 TEST(a_reader_that_quits_wastes_two_round_trips)
@@ -461,6 +519,7 @@ int main(int argc, char **argv)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_download_takes_the_wires_time_and_fetches_little_more),
+		cmocka_unit_test(a_partly_filled_upstream_cache_is_no_slower_than_through_nfd),
 		cmocka_unit_test(each_side_gets_a_third_of_a_shared_link),
 		cmocka_unit_test(four_readers_get_the_same),
 		cmocka_unit_test(a_ping_is_not_held_up),
