@@ -125,7 +125,7 @@ static void fetch_range(struct forwarder *forwarder, const struct trigger *trigg
 		              cache_is_on_probation(held))) ||
 		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
 			continue;
-		/* A prefetch that pushed an earlier one out of probation would waste both. */
+		/* A prefetch would be wasted if it found probation full. */
 		if (!has_budget(forwarder, way.face) ||
 		    (range->reader && !cache_has_probation_room(&forwarder->cache)) ||
 		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key, range))
@@ -255,7 +255,7 @@ void prefetch_hear_removal(void *context, enum removal removal)
 
 	if (UNLIKELY(removal == REMOVAL_ERASED))
 		readahead_look_again(readahead);
-	if (UNLIKELY(removal == REMOVAL_CROWDED_OUT) && forwarder->params.prefetch_adapts)
+	if (UNLIKELY(removal == REMOVAL_CROWDED_OUT))
 		readahead_note_loss(readahead);
 	readahead_note_removal(readahead, cache_store(&forwarder->cache)->entries);
 }

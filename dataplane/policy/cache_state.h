@@ -22,7 +22,8 @@ enum policy_need {
 enum removal {
 	REMOVAL_ORDINARY,
 	REMOVAL_ERASED,
-	REMOVAL_CROWDED_OUT, /* a prefetch gave way to others just before its reader came */
+	REMOVAL_CROWDED_OUT, /* a prefetch found probation full of others whose readers are on the
+	                        way */
 };
 
 struct cache_surroundings {

@@ -54,11 +54,17 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 	unsigned units = entry_units(arrival->data->wire.length);
 	struct entry *entry;
 
+	/* Readers go in order, so the oldest is wanted before this one. */
+	if (cache->params->prefetch_adapts && !cache_has_probation_room(cache)) {
+		cache->around.counters->prefetch_wasted++;
+		cache->around.counters->prefetch_wasted_bytes += arrival->data->wire.length;
+		cache->around.on_removal(cache->around.context, REMOVAL_CROWDED_OUT);
+		return NULL;
+	}
 	/* No more than it displaces, however far the share has just been lowered. */
 	for (unsigned freed = 0; freed < units && (entry = in_the_way(cache, units));
 	     freed += entry->units)
-		cache_discard(cache, entry,
-		              is_awaited(cache, entry) ? REMOVAL_CROWDED_OUT : REMOVAL_ORDINARY);
+		cache_discard(cache, entry, REMOVAL_ORDINARY);
 	entry = cache_add(cache, arrival, cost);
 	if (!entry)
 		return NULL;

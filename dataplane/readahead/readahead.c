@@ -228,7 +228,10 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;
 	reader->position = reading->segment;
-	reader->frontier = GREATER(reader->frontier, reading->segment);
+	/* What was fetched for it is gone, and what follows may be too. */
+	reader->frontier = reading->demand == DEMAND_MISS
+	                           ? reading->segment
+	                           : GREATER(reader->frontier, reading->segment);
 }
 
 static struct object_end *end_slot(const struct readahead *readahead, uint64_t object)
@@ -426,7 +429,7 @@ static uint64_t lead_afforded(const struct readahead *readahead, const struct re
 }
 
 /*
- * Should prefetched segments push each other out of the store, all leads are halved. A cut shows
+ * Should prefetched segments find no room in the store, all leads are halved. A cut shows
  * only a round trip later, and a rise that goes too far costs several.
  */
 static uint32_t ceiling_for(struct readahead *readahead, uint32_t lead, uint64_t now)

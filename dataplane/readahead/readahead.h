@@ -120,5 +120,5 @@ void readahead_note_removal(struct readahead *readahead, uint32_t entries);
 /* The next hit on any segment looks past it again. */
 void readahead_look_again(struct readahead *readahead);
 
-/* A prefetched segment had to make way for others before its reader came. */
+/* A prefetched segment found no room in the store. */
 void readahead_note_loss(struct readahead *readahead);

@@ -207,6 +207,31 @@ static void a_reader_that_passes_the_end_is_not_prefetched_for(void **state)
 	assert_int_equal(first[25].sends, 0);
 }
 
+static void segments_that_found_no_room_are_fetched_ahead_again(void **state)
+{
+	struct rig *rig = begin_reading(state, SEGMENTS - 1);
+	uint64_t resumed_at = 0;
+
+	rig->params.faces[0].prefetch_budget = UINT32_MAX;
+	rig->params.entry_limit = 20 * (uint64_t)rig->config.workers;
+	rig_apply(rig);
+	for (int segment = 1; segment < SEGMENTS; segment++) {
+		/* With more on its way than the store holds. */
+		if (segment == 300) {
+			run(2 * RTT);
+			assert_true(TOTAL(rig, cache.prefetch_wasted) > 15);
+			resumed_at = rig->now;
+		}
+		ask(segment, segment);
+		do
+			run(STEP);
+		while (first[segment].got_at == 0);
+	}
+	assert_int_equal(first[300].sends, 1);
+	/* One at a time, the twenty that were dropped would take as many round trips. */
+	assert_in_range(first[340].got_at - resumed_at, RTT, 10 * RTT);
+}
+
 static void the_flight_limit_gives_way_in_a_lull(void **state)
 {
 	begin_reading(state, 400);
@@ -239,6 +264,7 @@ int main(void)
 		RIG_TEST(a_long_queue_sends_only_what_can_be_answered_in_time),
 		RIG_TEST(segments_that_may_be_yet_to_come_are_not_held),
 		RIG_TEST(a_reader_that_passes_the_end_is_not_prefetched_for),
+		RIG_TEST(segments_that_found_no_room_are_fetched_ahead_again),
 		RIG_TEST(the_flight_limit_gives_way_in_a_lull),
 	};
 
