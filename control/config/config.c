@@ -34,6 +34,7 @@ static const struct field port_fields[] = {
 	{"device", FIELD_TEXT, PORT(device), .required = true, .parse = check_device},
 	{"mtu", FIELD_COUNT32, PORT(mtu), .min = 576, .max = 9216},
 	{"role", FIELD_CHOICE, PORT(role), CHOICES(memif_role_names)},
+	{"copy", FIELD_FLAG, PORT(copy)},
 	{"address", FIELD_LIST, PORT(addresses), .max = PORT_ADDRESSES_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_address)},
 	{"gateway", FIELD_LIST, PORT(gateways), .max = 2,

@@ -21,6 +21,7 @@ struct port_config {
 	const char *name, *device;
 	uint32_t mtu; /* 0: the device's own */
 	uint32_t role; /* enum memif_role */
+	bool copy;
 	text_list addresses; /* with prefix lengths */
 	text_list gateways;
 };

@@ -19,6 +19,8 @@ static json_t *port_arguments(const struct port_config *port)
 
 	if (port->mtu)
 		set_number(arguments, "mtu", port->mtu);
+	if (port->copy)
+		set_flag(arguments, "copy", true);
 	if (port->addresses.count)
 		json_object_set_new(arguments, "address", text_array(port->addresses));
 	if (port->gateways.count)

@@ -36,6 +36,8 @@
 	X(xdp_to_kernel, "Frames that the XDP program left to the kernel")                     \
 	X(marks_set, "Packets given a congestion mark because their send queue is long")       \
 	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
+	X(frames_lent, "Frames sent from the cache's own memory, without a copy")              \
+	X(frames_dispatched, "Frames passed from a busy receive queue to another worker")      \
 	X(headers_omitted, "Packets sent without headers that would have made them too large") \
 	X(interests_held, "Interests that waited for the reply to their face's registration")  \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")

@@ -12,12 +12,13 @@
  *     `instance` is a random string for this run. Once started, the reply carries the shared page.
  * start {workers, cores?: [n], busy_poll, hugepages: "auto"|"on"|"off", cache_bytes, pit_entries,
  *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
- *        ports: [{name, device, mtu?, role?: "server"|"client", address?: [cidr], gateway?: [ip]}],
+ *        ports: [{name, device, mtu?, role?: "server"|"client", copy?: bool, address?: [cidr],
+ *                 gateway?: [ip]}],
  *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1. It gives up
  *     its privileges, but for any that it takes to make and remove `own_files`.
- * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use,
+ * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use, buffers_lent,
  *                 ports: [{name, device, mac, mtu, link_up, face}]}
  * management {}, with one end of a stream socket pair  ->  {}
  *     That stream becomes FACE_MANAGEMENT, local and with local fields, replacing any earlier one.

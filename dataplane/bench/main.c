@@ -1,5 +1,6 @@
 /* brink bench: what a packet costs one core, on the path that ships. */
 #include <jansson.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,19 +13,23 @@
 #include "forward/forwarder.h"
 
 /* STALLS runs only when it is named. */
-enum { HOT, COLD, MISS, CASES, STALLS = CASES, ALL };
+enum { HOT, COLD, MISS, MIXED, CASES, STALLS = CASES, ALL };
 
-/* A reply must fit one frame of the stand's ports. */
-enum { CONTENT_MAX = 1800 };
+enum { CONTENT_MAX = 8700, ETHERNET_MTU = 1500, PASSES_MAX = 100 };
 
-static const char *const case_names[] = {"hot", "cold", "miss", "stalls"};
-static const char *const json_keys[CASES] = {"hit_hot_ns", "hit_cold_ns", "miss_ns"};
-static const char *const titles[CASES] = {"hit", "hit", "miss with eviction"};
+#define NOT_GIVEN UINT_MAX
+
+static const char *const case_names[] = {"hot", "cold", "miss", "mixed", "stalls"};
+static const char *const json_keys[CASES] = {"hit_hot_ns", "hit_cold_ns", "miss_ns", "mixed_ns"};
+static const char *const titles[CASES] = {"hit", "hit", "miss with eviction", "mixed"};
+static const enum trial_load loads[CASES] = {LOAD_HITS, LOAD_HITS, LOAD_MISSES, LOAD_MIXED};
+static const char *const framing_names[FRAMING_COUNT] = {"none", "ether", "udp4", "udp6"};
+static const char *const queue_names[] = {"each", "one"};
 
 struct call {
 	struct trial trial;
 	uint64_t hot_entries;
-	unsigned only;
+	unsigned only, framing, queues; /* the last two may be NOT_GIVEN */
 	bool json;
 };
 
@@ -51,23 +56,32 @@ static void read_call(struct call *call, int argc, char **argv)
 	struct trial *trial = &call->trial;
 	struct policy_params *params = &trial->params;
 	const char *only = NULL;
+	const char *framing = NULL;
+	const char *queues = NULL;
 	const char *admission = NULL;
 	const char *eviction = NULL;
 	uint64_t window = UINT64_MAX;
 	const struct option_spec options[] = {
 		{"only", OPTION_TEXT, &only, "CASE",
-	         "hot, cold or miss (default all three); or stalls, for bulk work"},
+	         "hot, cold, miss or mixed (default all four); or stalls, for bulk work"},
 		{"hot-entries", OPTION_COUNT, &call->hot_entries, "N",
 	         "cached packets in the hot case (default 1,000)"},
 		{"entries", OPTION_COUNT, &trial->entries, "N",
 	         "and in the others (default 1,000,000)"},
 		{"size", OPTION_SIZE, &trial->content_size, "BYTES",
-	         "content of each Data (default 1 KiB)"},
+	         "content of each Data, up to 8,700 (default 1 KiB)"},
+		{"framing", OPTION_TEXT, &framing, "KIND",
+	         "none, ether, udp4 or udp6 (default udp4 if mixed, else none)"},
+		{"mtu", OPTION_COUNT, &trial->mtu, "BYTES",
+	         "larger Data is fragmented (default 1,500 with a framing)"},
+		{"copy", OPTION_FLAG, &trial->copies, NULL,
+	         "copy replies, as ports that cannot gather do"},
 		{"segments", OPTION_COUNT, &trial->segments, "N",
 	         "of each object; with 1, names have no segment (default 100)"},
 		{"routes", OPTION_COUNT, &trial->routes, "N", "prefixes in the FIB (default 10)"},
-		{"workers", OPTION_COUNT, &trial->workers, "N",
-	         "run at once, for hits only (default 1)"},
+		{"workers", OPTION_COUNT, &trial->workers, "N", "run at once (default 1)"},
+		{"queues", OPTION_TEXT, &queues, "WHICH",
+	         "one for all workers, or one for each (default one if mixed)"},
 		{"admission", OPTION_TEXT, &admission, "POLICY", "as in cache.admission"},
 		{"eviction", OPTION_TEXT, &eviction, "POLICY", "as in cache.eviction"},
 		{"window", OPTION_COUNT, &window, "N", "a fixed prefetch window (default auto)"},
@@ -80,15 +94,23 @@ static void read_call(struct call *call, int argc, char **argv)
 	};
 	const struct command_spec command = {
 		.usage = "brink bench [OPTIONS]",
-		.summary = "Measures the worker's cost for a hit and a miss, from received buffers "
-			   "to buffers\n"
-			   "ready to send. It needs about 1.5 GB of memory and no network.",
-		.example = "brink bench --only cold --eviction lru",
+		.summary = "Measures a worker's cost for a request, from receiving a buffer to "
+	                   "freeing the one\n"
+			   "that it sent. It needs about 1.5 GB of memory and no network.",
+		.example = "brink bench --only cold --entries 150k --size 8000 --framing ether "
+	                   "--mtu 9000",
 		.options = options,
 	};
 
 	options_parse(&command, argc, argv);
 	call->only = only ? choose(&command, "only", only, case_names, COUNT_OF(case_names)) : ALL;
+	call->framing = framing ? choose(&command, "framing", framing, framing_names, FRAMING_COUNT)
+	                        : NOT_GIVEN;
+	call->queues =
+		queues ? choose(&command, "queues", queues, queue_names, COUNT_OF(queue_names))
+		       : NOT_GIVEN;
+	if (trial->mtu && (trial->mtu < STAND_MTU_MIN || trial->mtu > PORT_MTU_MAX))
+		usage_error(&command, "--mtu must be from %d to %d", STAND_MTU_MIN, PORT_MTU_MAX);
 	if (admission)
 		params->admission =
 			choose(&command, "admission", admission, admission_names, ADMISSION_COUNT);
@@ -111,10 +133,9 @@ static void read_call(struct call *call, int argc, char **argv)
 	require_range(&command, "routes", trial->routes, 10000000);
 	require_range(&command, "workers", trial->workers, WORKERS_MAX);
 	require_range(&command, "requests", trial->requests, UINT32_MAX);
-	require_range(&command, "passes", trial->passes, TRIAL_PASSES_MAX);
-	if (trial->workers > 1 && (call->only == MISS || call->only == STALLS))
-		usage_error(&command,
-		            "misses and stalls are measured with one worker; leave out --workers");
+	require_range(&command, "passes", trial->passes, PASSES_MAX);
+	if (trial->workers > 1 && call->only == STALLS)
+		usage_error(&command, "stalls are measured with one worker; leave out --workers");
 }
 
 static void report(json_t *json, unsigned which, const struct trial *trial,
@@ -124,6 +145,10 @@ static void report(json_t *json, unsigned which, const struct trial *trial,
 
 	if (json) {
 		json_object_set_new(json, json_keys[which], json_real(result->nanoseconds));
+		if (which == MIXED)
+			json_object_set_new(json, "mixed_hit_share", json_real(result->hit_share));
+		if (which == COLD)
+			json_object_set_new(json, "cold_lent_share", json_real(result->lent_share));
 		if (which == MISS) {
 			json_object_set_new(json, "miss_evicting_share",
 			                    json_real(result->evicting_share));
@@ -137,6 +162,9 @@ static void report(json_t *json, unsigned which, const struct trial *trial,
 		printf("%.0f%% of misses evicted an entry. Data filled %.0f%% of the cache's %s.\n",
 		       100 * result->evicting_share, 100 * holding_data,
 		       format_size(result->cache_bytes).text);
+	if (which == MIXED)
+		printf("%.0f%% of requests cost no fetch. %.0f%% of frames left without a copy.\n",
+		       100 * result->hit_share, 100 * result->lent_share);
 	fflush(stdout);
 }
 
@@ -146,10 +174,15 @@ static bool run_trials(const struct call *call, json_t *json, struct error *erro
 		struct trial trial = call->trial;
 		struct trial_result result;
 
-		if ((call->only != ALL && call->only != which) ||
-		    (which == MISS && trial.workers > 1))
+		if (call->only != ALL && call->only != which)
 			continue;
-		trial.misses = which == MISS;
+		trial.load = loads[which];
+		trial.framing = which == MIXED ? FRAMING_UDP4 : FRAMING_NONE;
+		if (call->framing != NOT_GIVEN)
+			trial.framing = call->framing;
+		if (trial.framing != FRAMING_NONE && trial.mtu == 0)
+			trial.mtu = ETHERNET_MTU;
+		trial.has_one_queue = call->queues == NOT_GIVEN ? which == MIXED : call->queues;
 		if (which == HOT)
 			trial.entries = call->hot_entries;
 		if (!trial_run(&trial, &result, error))

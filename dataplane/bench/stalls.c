@@ -1,5 +1,6 @@
 #include "bench/stalls.h"
 
+#include <errno.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -23,7 +24,7 @@ struct scene {
 	struct reply_spec reply;
 	struct policy_params params;
 	uint64_t serial;
-	char snapshot[128];
+	char directory[64], snapshot[128];
 	_Atomic bool is_done;
 	bool succeeded;
 	struct error error;
@@ -280,11 +281,15 @@ static bool set_scene(struct scene *scene)
 	if (!catalog_init(&scene->catalog,
 	                  &(struct catalog_spec){"/bench/cached", (uint32_t)trial->segments},
 	                  &scene->error) ||
-	    !stand_open(&scene->stand, &node, &scene->params, &scene->error))
+	    !stand_open(&scene->stand, &(struct stand_spec){node, .mtu = STAND_MTU_MIN},
+	                &scene->params, &scene->error))
 		return false;
+	strcpy(scene->directory, "/tmp/brink-bench-XXXXXX");
+	if (!mkdtemp(scene->directory))
+		return fail(&scene->error, "cannot make a directory in /tmp: %s", strerror(errno));
 	dpdk_enter_thread();
 	scene->worker = scene->stand.dataplane->workers[0];
-	snprintf(scene->snapshot, sizeof(scene->snapshot), "%s/snapshot", scene->stand.directory);
+	snprintf(scene->snapshot, sizeof(scene->snapshot), "%s/snapshot", scene->directory);
 	publish_params(scene);
 	for (uint32_t face = READER; face < FIRST_WAITER + WAITERS; face++)
 		node_set_face(scene->stand.dataplane->node, face, 0, 0);
@@ -320,6 +325,7 @@ bool stalls_measure(const struct trial *trial, void (*report)(void *context, con
 	}
 	*error = scene.error;
 	unlink(scene.snapshot);
+	rmdir(scene.directory);
 	stand_close(&scene.stand);
 	return is_good;
 }

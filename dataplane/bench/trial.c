@@ -1,3 +1,7 @@
+/*
+ * Workers go in rounds. Untimed, each thread plays the network: it answers and checks what its
+ * worker sent, and makes requests. Then all run the worker's loop until those frames are handled.
+ */
 #include "bench/trial.h"
 
 #include <errno.h>
@@ -8,188 +12,191 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "bench/stand.h"
-#include "common/random.h"
-#include "gen/traffic.h"
+#include "bench/requests.h"
+#include "common/clock.h"
 #include "io/dpdk.h"
 
 /* With an object and a segment, six components in 44 bytes. */
 #define PREFIX "/bench/edge/video/clips"
 #define FIRST_ROUND_TRIP (100 * MICROSECOND)
 
-enum { UNCACHED_OBJECTS = 100000000, FRESHNESS_MS = 3600000, FEW_ROUTES = 10 };
+enum {
+	FRESHNESS_MS = 3600000,
+	/* After the first pass. Checking loads the content, which a NIC would not. */
+	ROUNDS_PER_CHECK = 32,
+	ROUNDS_TO_SETTLE = 8,
+	SPINS_BEFORE_YIELDING = 20000,
+};
 
 struct run {
 	const struct trial *trial;
 	struct stand stand;
 	struct catalog catalog;
 	struct reply_spec reply;
-	pthread_barrier_t passes;
+	struct forwarder_counters before;
+	uint64_t lent_before, frames_before;
+	double best;
+	_Atomic uint64_t arrivals CACHE_ALIGNED; /* at the barrier, ever */
+	_Atomic uint64_t emptied CACHE_ALIGNED; /* workers that have had all their frames, ever */
 };
 
-/* One worker's share of the run. Time is virtual, so that latencies do not depend on the machine.
- */
+/* One worker's thread. */
 struct driver {
 	struct run *run;
-	struct batch requests, answers;
-	uint64_t now, random, serial;
-	uint64_t elapsed, wrong, unanswered;
-	bool checks_all; /* otherwise it reads the content of one reply in a burst */
-	struct item asked[RING_FRAMES];
-	double nanoseconds[TRIAL_PASSES_MAX];
+	struct station *station;
+	struct far_ends *ends;
+	struct requests requests;
+	uint64_t barriers, rounds, frames_sent;
+	uint64_t elapsed;
+	double turnovers;
 	pthread_t thread;
 } CACHE_ALIGNED;
 
-static struct item nth_item(const struct trial *trial, uint64_t index)
+static struct driver drivers[WORKERS_MAX];
+
+/* Time is virtual, so that latencies do not depend on the machine. */
+static _Thread_local uint64_t virtual_now;
+
+static uint64_t virtual_clock(void)
 {
-	return (struct item){index / trial->segments, (uint32_t)(index % trial->segments)};
+	clock_now(); /* for its cost */
+	return virtual_now;
 }
 
-static void ask(struct driver *driver, struct item item)
+/* It spins, since a thread that woke late would have its delay timed. */
+static void await_all(struct driver *driver)
 {
-	uint64_t token = driver->requests.count;
-	struct span name;
+	struct run *run = driver->run;
+	uint64_t all = ++driver->barriers * run->trial->workers;
 
-	driver->asked[token] = item;
-	driver->unanswered++;
-	batch_commit(&driver->requests,
-	             traffic_request(&driver->run->catalog, item, token, (uint32_t)++driver->serial,
-	                             batch_reserve(&driver->requests), &name));
+	atomic_fetch_add(&run->arrivals, 1);
+	for (unsigned spins = 0; atomic_load(&run->arrivals) < all; spins++)
+		if (spins > SPINS_BEFORE_YIELDING)
+			sched_yield();
 }
 
-static void answer(struct driver *driver, struct span frame)
+/* Callgrind counts the instructions within this function, by its name. */
+static __attribute__((noipa)) void work_round(struct driver *driver)
 {
-	uint8_t data[NDN_PACKET_MAX];
-	struct lp_frame link;
-	struct interest interest;
+	struct run *run = driver->run;
+	struct worker *worker = driver->station->worker;
+	uint64_t all = ++driver->rounds * run->trial->workers;
 
-	if (lp_parse(frame, &link) != PARSE_OK ||
-	    interest_parse(link.payload, &interest) != PARSE_OK) {
-		driver->wrong++;
-		return;
+	for (unsigned port = 0; port < STAND_PORTS; port++) {
+		struct batch *sent = &driver->station->sent[port];
+
+		rte_pktmbuf_free_bulk(sent->frames, sent->count);
+		sent->count = 0;
 	}
-	struct span reply = {data, traffic_reply(&driver->run->reply, &interest.name, data)};
-	batch_commit(&driver->answers,
-	             lp_put_frame(batch_reserve(&driver->answers), &link.headers, reply));
+	while (stand_has_arrivals(&run->stand, worker->index))
+		worker_turn(worker);
+	atomic_fetch_add(&run->emptied, 1);
+	for (unsigned idle = 0; run->trial->workers > 1;) {
+		bool is_last_turn = atomic_load(&run->emptied) >= all;
+
+		if (worker_turn(worker) != TURN_IDLE)
+			idle = 0;
+		else if (is_last_turn)
+			break;
+		else if (++idle > SPINS_BEFORE_YIELDING / 64)
+			sched_yield();
+	}
 }
 
-static bool is_right(const struct driver *driver, struct span frame, bool whole)
+static void play_round(struct driver *driver, uint64_t duration, bool checks)
 {
-	uint8_t bytes[TRAFFIC_NAME_MAX];
-	struct lp_frame link;
-	struct data data;
-	uint64_t token;
+	virtual_now += duration;
+	await_all(driver);
 
-	if (lp_parse(frame, &link) != PARSE_OK || !traffic_token(&link.headers, &token) ||
-	    token >= RING_FRAMES || link.payload.length < driver->run->reply.content_size)
-		return false;
-	if (!whole)
-		return true;
-	struct span name = traffic_name(&driver->run->catalog, driver->asked[token], bytes);
-	return data_parse(link.payload, &data) == PARSE_OK &&
-	       span_equal(name_span(&data.name), name) &&
-	       traffic_content_is_right(traffic_name_hash(name), data.content);
+	uint64_t start = clock_now();
+
+	work_round(driver);
+	await_all(driver);
+	driver->elapsed += clock_now() - start;
+	driver->frames_sent += driver->station->sent[DOWNSTREAM].count;
+	far_ends_respond(driver->ends, checks);
 }
 
 /* Each fetch is a little slower than those before it, so that `lac` and `cac` admit every one. */
 static uint64_t round_trip(const struct driver *driver)
 {
-	double turnovers = (double)driver->serial / (double)driver->run->trial->entries;
-
-	return (uint64_t)fmin(FIRST_ROUND_TRIP * pow(1.25, turnovers), 2 * SECOND);
+	return (uint64_t)fmin(FIRST_ROUND_TRIP * pow(1.25, driver->turnovers), SECOND);
 }
 
-/* Sends the requests, and answers whatever goes upstream until all is quiet. */
-static void exchange(struct driver *driver)
-{
-	struct worker *worker = driver->requests.worker;
-	struct link_writer *up = &worker->outlets[UPSTREAM].writer;
-	struct link_writer *down = &worker->outlets[DOWNSTREAM].writer;
-
-	driver->elapsed += batch_run(&driver->requests, driver->now);
-	while (up->count > 0) {
-		for (unsigned i = 0; i < up->count; i++) {
-			answer(driver, frame_bytes(up->frames[i]));
-			rte_pktmbuf_free(up->frames[i]);
-		}
-		link_writer_shift(up, up->count);
-		driver->now += round_trip(driver);
-		driver->elapsed += batch_run(&driver->answers, driver->now);
-	}
-	for (unsigned i = 0; i < down->count; i++)
-		driver->wrong += !is_right(driver, frame_bytes(down->frames[i]),
-		                           driver->checks_all || i % BURST_MAX == 0);
-	driver->unanswered -= link_writer_discard(down);
-	driver->now += 10 * MICROSECOND;
-}
-
-static struct driver *owner_of(struct driver *drivers, struct item item)
-{
-	const struct run *run = drivers->run;
-	uint8_t request[TRAFFIC_REQUEST_MAX];
-	struct span name;
-	size_t length = traffic_request(&run->catalog, item, 0, 0, request, &name);
-
-	return &drivers[node_worker_for(run->stand.dataplane->node,
-	                                (struct frame){request, (uint32_t)length})];
-}
-
-static void fill(struct driver *drivers)
-{
-	const struct trial *trial = drivers->run->trial;
-
-	for (uint64_t index = 0; index < trial->entries; index++) {
-		struct driver *driver = owner_of(drivers, nth_item(trial, index));
-
-		ask(driver, nth_item(trial, index));
-		if (driver->requests.count == RING_FRAMES)
-			exchange(driver);
-	}
-	for (unsigned worker = 0; worker < trial->workers; worker++)
-		exchange(&drivers[worker]);
-}
-
-static void send_random_requests(struct driver *driver, uint64_t count)
+/* Every thread goes through the same rounds, for `total` requests among them. */
+static void play(struct driver *driver, struct wish (*next)(struct requests *), uint64_t total,
+                 bool checks_all)
 {
 	const struct trial *trial = driver->run->trial;
-	/* With many routes, each has an object of its own, and every request goes to one of them.
-	 */
-	uint64_t objects = trial->routes > FEW_ROUTES ? trial->routes : UNCACHED_OBJECTS;
-	uint64_t names = trial->misses ? objects * trial->segments : trial->entries;
+	unsigned index = driver->station->worker->index;
+	unsigned sources = driver->requests.sources;
+	bool fetches = next == requests_to_fill || trial->load == LOAD_MISSES;
 
-	for (uint64_t sent = 1; sent <= count; sent++) {
-		ask(driver, nth_item(trial, random_below(&driver->random, names)));
-		if (driver->requests.count == RING_FRAMES || sent == count)
-			exchange(driver);
+	for (uint64_t left = total, count; left > 0; left -= count) {
+		count = LESSER(left, trial->workers * ROUND_REQUESTS);
+		for (uint64_t i = index; index < sources && i < count; i += sources) {
+			struct wish wish = next(&driver->requests);
+
+			far_ends_ask(driver->ends, wish.consumer, wish.segment);
+		}
+		driver->turnovers += fetches ? (double)count / (double)trial->entries : 0;
+		play_round(driver,
+		           fetches || trial->load == LOAD_MIXED ? round_trip(driver)
+		                                                : 10 * MICROSECOND,
+		           checks_all || driver->rounds % ROUNDS_PER_CHECK == 0);
 	}
 }
 
-static uint64_t count_of(const struct driver *driver, bool misses)
+static void settle_all(struct driver *driver)
 {
-	const struct worker *worker = driver->requests.worker;
-	const struct forwarder_counters *counters =
-		page_forwarder_counters(worker->dataplane->page, worker->index);
+	for (unsigned round = 0; round < ROUNDS_TO_SETTLE; round++)
+		play_round(driver, round_trip(driver), true);
+}
 
-	return misses ? counters->misses : counters->hits;
+static uint64_t frames_sent(const struct run *run)
+{
+	uint64_t total = 0;
+
+	for (unsigned worker = 0; worker < run->trial->workers; worker++)
+		total += drivers[worker].frames_sent;
+	return total;
+}
+
+static void note_start(struct run *run)
+{
+	struct io_counters io;
+
+	page_sum_forwarders(run->stand.dataplane->page, &run->before);
+	page_sum_io(run->stand.dataplane->page, &io);
+	run->lent_before = io.frames_lent;
+	run->frames_before = frames_sent(run);
 }
 
 static void *drive(void *context)
 {
 	struct driver *driver = context;
-	const struct trial *trial = driver->run->trial;
+	struct run *run = driver->run;
+	const struct trial *trial = run->trial;
+	uint64_t total = trial->requests * trial->workers;
 
 	dpdk_enter_thread();
+	virtual_now = SECOND;
+	play(driver, requests_to_fill, trial->entries, true);
+	/* Until memory and policy are as they stay in a full cache. */
+	if (trial->load != LOAD_HITS)
+		play(driver, requests_next, (trial->load == LOAD_MIXED ? 4 : 1) * trial->entries,
+		     false);
+	settle_all(driver);
+	await_all(driver);
+	if (driver == drivers)
+		note_start(run);
 	for (uint64_t pass = 0; pass < trial->passes; pass++) {
-		uint64_t before = count_of(driver, trial->misses);
-
-		pthread_barrier_wait(&driver->run->passes);
 		driver->elapsed = 0;
-		send_random_requests(driver, trial->requests);
-		/* The few hits among random misses add to the time but not to the count. */
-		driver->nanoseconds[pass] = (double)driver->elapsed /
-		                            (double)(count_of(driver, trial->misses) - before);
-		driver->checks_all = false;
+		play(driver, requests_next, total, pass == 0);
+		if (driver == drivers)
+			run->best = fmin(run->best, (double)driver->elapsed / (double)total);
 	}
+	settle_all(driver);
 	return NULL;
 }
 
@@ -210,7 +217,6 @@ static bool prepare(struct run *run, struct error *error)
 {
 	const struct trial *trial = run->trial;
 	uint8_t data[NDN_PACKET_MAX];
-	struct node_config node;
 
 	run->reply = (struct reply_spec){.content_size = trial->content_size,
 	                                 .freshness_ms = FRESHNESS_MS};
@@ -219,96 +225,131 @@ static bool prepare(struct run *run, struct error *error)
 	    !traffic_reply_check(&run->reply, &run->catalog, error))
 		return false;
 
+	size_t length = traffic_reply_to_item(&run->reply, &run->catalog, (struct item){0}, data);
+	unsigned frame = (unsigned)length + LP_OVERHEAD_MAX;
+	struct stand_spec spec = {
+		.framing = trial->framing,
+		.mtu = (unsigned)trial->mtu ?: GREATER(frame, STAND_MTU_MIN),
+		.consumers = trial_consumers(trial),
+		.has_one_queue = trial->has_one_queue,
+		.copies = trial->copies,
+	};
+	struct node_config *node = &spec.node;
+
+	spec.frames_per_packet = 1 + (unsigned)length / (spec.mtu - LP_OVERHEAD_MAX + 1);
+	node_config_defaults(node);
+	node->workers = (unsigned)trial->workers;
+	node->routes = (uint32_t)GREATER(trial->routes, node->routes);
 	/* Room for the entries and their bookkeeping, however objects fall on the shards. */
-	uint64_t entry =
-		traffic_reply_to_item(&run->reply, &run->catalog, nth_item(trial, 0), data);
-	entry = (entry + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE + CACHE_LINE;
-	node_config_defaults(&node);
-	node.workers = (unsigned)trial->workers;
-	node.routes = (uint32_t)GREATER(trial->routes, node.routes);
-	node.cache_bytes = trial->entries * GREATER(entry, 256) * 110 / 100;
-	if (!trial->misses)
-		node.cache_bytes += node.cache_bytes / 16 + trial->workers * 2 * MIB;
-	return stand_open(&run->stand, &node, &trial->params, error) && add_routes(run, error);
+	node->cache_bytes =
+		trial->entries * GREATER(entry_units(length) * HEAP_UNIT, 256) * 110 / 100;
+	if (trial->load == LOAD_HITS)
+		node->cache_bytes += node->cache_bytes / 16 + trial->workers * 2 * MIB +
+		                     (trial->workers - 1) * LESSER(node->cache_bytes, 64 * MIB);
+	return stand_open(&run->stand, &spec, &trial->params, error) && add_routes(run, error);
 }
 
-static double best_pass(const struct driver *drivers)
+static uint64_t replies_sent(const struct run *run)
 {
-	const struct trial *trial = drivers->run->trial;
-	double best_rate = 0;
+	const struct dataplane *dataplane = run->stand.dataplane;
+	uint64_t total = 0;
 
-	for (uint64_t pass = 0; pass < trial->passes; pass++) {
-		double rate = 0;
-
-		for (unsigned worker = 0; worker < trial->workers; worker++)
-			rate += 1 / drivers[worker].nanoseconds[pass];
-		best_rate = GREATER(best_rate, rate);
-	}
-	return 1 / best_rate;
+	for (unsigned worker = 0; worker < run->trial->workers; worker++)
+		for (uint32_t slot = 0; slot < dataplane->config.node.face_slots; slot++)
+			total += page_face_counters(dataplane->page, worker)[slot].out_data;
+	return total;
 }
 
-static bool check(const struct driver *drivers, const struct forwarder_counters *before,
-                  const struct forwarder_counters *after, struct error *error)
+static bool check(const struct run *run, const struct forwarder_counters *after,
+                  const struct io_counters *io, struct error *error)
 {
-	const struct trial *trial = drivers->run->trial;
-	uint64_t wrong = 0;
-	uint64_t unanswered = 0;
+	const struct trial *trial = run->trial;
+	struct tally all = {0};
+	uint64_t replies = replies_sent(run);
+	/* Two requests for one name on one face share a reply. */
+	uint64_t shared = trial->load == LOAD_MIXED && trial_consumers(trial) == 1
+	                          ? after->outcomes[OUTCOME_interest_merged]
+	                          : 0;
 
 	for (unsigned worker = 0; worker < trial->workers; worker++) {
-		wrong += drivers[worker].wrong;
-		unanswered += drivers[worker].unanswered;
+		const struct tally *tally = far_ends_tally(drivers[worker].ends);
+
+		all.asked += tally->asked;
+		all.wrong += tally->wrong;
+		all.reply_bytes += tally->reply_bytes;
 	}
-	/* Two requests for one name in a batch share a reply. */
-	unanswered -= after->outcomes[OUTCOME_interest_merged] - after->cache.prefetch_late;
-	if (wrong > 0 || unanswered > 0)
-		return fail(error, "%" PRIu64 " replies were wrong and %" PRIu64 " missing", wrong,
-		            unanswered);
-	if (!trial->misses && after->misses > before->misses)
+
+	uint64_t missing = all.asked - LESSER(all.asked, replies + shared);
+
+#define X(name, meaning) missing += io->name;
+	IO_SEND_DROPS(X)
+#undef X
+	if (all.wrong > 0 || missing > 0 || all.reply_bytes < replies * trial->content_size)
+		return fail(error, "%" PRIu64 " replies were wrong and %" PRIu64 " missing",
+		            all.wrong, missing);
+	if (trial->load == LOAD_HITS && after->misses > run->before.misses)
 		return fail(error,
 		            "the policy did not keep all the entries; try another admission");
 	return true;
 }
 
-static bool measure(struct run *run, struct trial_result *result, struct error *error)
+static bool run_drivers(struct run *run, struct error *error)
 {
-	static struct driver drivers[WORKERS_MAX];
 	const struct trial *trial = run->trial;
-	struct dataplane *dataplane = run->stand.dataplane;
-	struct forwarder_counters before;
-	struct forwarder_counters after;
+	unsigned workers = (unsigned)trial->workers;
 
-	for (unsigned i = 0; i < trial->workers; i++)
+	for (unsigned i = 0; i < workers; i++) {
 		drivers[i] = (struct driver){
 			.run = run,
-			.requests = {dataplane->workers[i], DOWNSTREAM},
-			.answers = {dataplane->workers[i], UPSTREAM},
-			.now = SECOND,
-			.random = mix64(i),
-			.checks_all = true,
+			.station = &run->stand.stations[i],
+			.ends = far_ends_create(
+				&(struct far_ends_spec){&run->stand, &run->catalog, &run->reply},
+				i),
 		};
-	fill(drivers);
-	/* One turnover, so that memory and policy are as they stay in a full cache. */
-	if (trial->misses)
-		send_random_requests(drivers, trial->entries);
-
-	page_sum_forwarders(dataplane->page, &before);
-	pthread_barrier_init(&run->passes, NULL, (unsigned)trial->workers);
-	for (unsigned i = 0; i < trial->workers; i++)
+		if (!drivers[i].ends)
+			return fail(error, "out of memory");
+		drivers[i].station->worker->clock = virtual_clock;
+		requests_init(&drivers[i].requests, trial, i, trial->has_one_queue ? 1 : workers);
+	}
+	for (unsigned i = 0; i < workers; i++)
 		if ((errno = pthread_create(&drivers[i].thread, NULL, drive, &drivers[i])) != 0)
 			return fail(error, "cannot start a thread: %s", strerror(errno));
-	for (unsigned i = 0; i < trial->workers; i++)
+	for (unsigned i = 0; i < workers; i++)
 		pthread_join(drivers[i].thread, NULL);
+	return true;
+}
+
+static double share(uint64_t part, uint64_t whole)
+{
+	return (double)part / (double)GREATER(whole, 1);
+}
+
+static bool measure(struct run *run, struct trial_result *result, struct error *error)
+{
+	const struct trial *trial = run->trial;
+	const struct dataplane *dataplane = run->stand.dataplane;
+	struct forwarder_counters after;
+	struct io_counters io;
+
+	if (!run_drivers(run, error))
+		return false;
 	page_sum_forwarders(dataplane->page, &after);
+	page_sum_io(dataplane->page, &io);
+
+	uint64_t fetches =
+		after.outcomes[OUTCOME_data_accepted] - run->before.outcomes[OUTCOME_data_accepted];
 
 	*result = (struct trial_result){
-		.nanoseconds = best_pass(drivers),
-		.evicting_share = (double)(after.cache.evicted - before.cache.evicted) /
-	                          (double)GREATER(after.misses - before.misses, 1),
+		.nanoseconds = run->best,
+		.hit_share = 1 - share(fetches, trial->requests * trial->workers * trial->passes),
+		.evicting_share = share(after.cache.evicted - run->before.cache.evicted, fetches),
+		.lent_share = share(io.frames_lent - run->lent_before,
+	                            frames_sent(run) - run->frames_before),
 		.cache_bytes = dataplane->config.node.cache_bytes,
 		.data_bytes = after.cache.bytes,
 		.entries = after.cache.entries,
 	};
-	return check(drivers, &before, &after, error);
+	return check(run, &after, &io, error);
 }
 
 bool trial_run(const struct trial *trial, struct trial_result *result, struct error *error)
@@ -324,7 +365,7 @@ bool trial_run(const struct trial *trial, struct trial_result *result, struct er
 	if (child < 0)
 		return fail(error, "cannot start a process: %s", strerror(errno));
 	if (child == 0) {
-		struct run run = {.trial = trial};
+		struct run run = {.trial = trial, .best = INFINITY};
 
 		fail(&verdict->error,
 		     "the measuring process was killed; too little memory is the usual cause");

@@ -49,6 +49,7 @@ struct send {
 	struct span packet;
 	uint32_t face;
 	uint8_t kind;
+	bool is_stored; /* `packet` is an entry's, which the caller may lend: see table/entry.h */
 	bool is_cold; /* probably not in the processor's cache */
 	/*
 	 * The index in the current burst of a frame that the core and later sends need no more, or
@@ -94,6 +95,15 @@ bool node_add_region(struct node *node, struct span name);
  */
 void node_set_face(struct node *node, uint32_t face, unsigned flags, uint64_t identity);
 void node_remove_face(struct node *node, uint32_t face);
+
+struct placement {
+	bool has_owner; /* not a fragment, say */
+	bool is_interest;
+	uint8_t owner;
+};
+
+/* Any thread. It reads only as far as the name, and checks little. */
+struct placement node_place(const struct node *node, struct span frame);
 
 /* Any thread: the best worker for a frame. Any worker will do, but a face's fragments need one. */
 unsigned node_worker_for(const struct node *node, struct frame frame);

@@ -14,11 +14,13 @@ enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
  */
 enum { ROUND_BITS = 24, ROUNDS_PER_TURNOVER = 16 };
 
-ALWAYS_INLINE uint32_t hearing_round(const struct forwarder *forwarder, unsigned shard)
+ALWAYS_INLINE uint16_t hearing_round(const struct forwarder *forwarder, unsigned shard)
 {
-	return (uint32_t)(forwarder->now >> ROUND_BITS) + 1 +
-	       atomic_load_explicit(&forwarder->node->shards[shard].early_rounds,
-	                            memory_order_relaxed);
+	uint64_t round = (forwarder->now >> ROUND_BITS) +
+	                 atomic_load_explicit(&forwarder->node->shards[shard].early_rounds,
+	                                      memory_order_relaxed);
+
+	return (uint16_t)(round | 0x8000); /* never a new entry's 0 */
 }
 
 void end_round_if_due(struct forwarder *forwarder)
@@ -226,6 +228,7 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 	const struct lp_headers *headers = &packet->link.headers;
 	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
 
+	send->is_stored = true;
 	send->is_cold = cache_store(&forwarder->cache)->units > PROCESSOR_CACHE_UNITS;
 	send_set_token(send, headers->token, headers->token_length);
 	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);

@@ -181,19 +181,31 @@ unsigned node_owner_of(const struct node *node, const struct name *name)
 	return shard_of(name_key(&node->hasher, name).object, node->config.workers);
 }
 
-unsigned node_worker_for(const struct node *node, struct frame frame)
+struct placement node_place(const struct node *node, struct span frame)
 {
-	unsigned workers = node->config.workers;
 	struct lp_frame link;
 	struct tlv packet;
 	struct tlv element;
 	struct name name;
 
-	if (workers == 1)
+	if (lp_parse(frame, &link) != PARSE_OK || link.fragment_count > 1 ||
+	    !tlv_next(&link.payload, &packet) || !tlv_next(&packet.value, &element) ||
+	    name_parse(element.value, &name) != PARSE_OK)
+		return (struct placement){0};
+	return (struct placement){
+		.has_owner = true,
+		.is_interest = packet.type == TLV_INTEREST && !(link.headers.fields & LP_NACK),
+		.owner = (uint8_t)shard_of(hash_bytes(&node->hasher, name_object(&name)),
+	                                   node->config.workers),
+	};
+}
+
+unsigned node_worker_for(const struct node *node, struct frame frame)
+{
+	if (node->config.workers == 1)
 		return 0;
-	if (lp_parse((struct span){frame.bytes, frame.length}, &link) != PARSE_OK ||
-	    link.fragment_count > 1 || !tlv_next(&link.payload, &packet) ||
-	    !tlv_next(&packet.value, &element) || name_parse(element.value, &name) != PARSE_OK)
-		return frame.face % workers;
-	return shard_of(hash_bytes(&node->hasher, name_object(&name)), workers);
+
+	struct placement placement = node_place(node, (struct span){frame.bytes, frame.length});
+
+	return placement.has_owner ? placement.owner : frame.face % node->config.workers;
 }

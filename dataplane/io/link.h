@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/io_counters.h"
+#include "io/lender.h"
 #include "io/net/classify.h"
 #include "io/net/header.h"
 #include "io/net/ip_reassembly.h"
@@ -13,6 +14,7 @@ enum { LINK_FRAME_MAX = PORT_MTU_MAX + NET_HEADER_MAX };
 /* The way to one neighbour, or to the multicast group. */
 struct link {
 	struct net_header header; /* empty on a port without Ethernet */
+	uint16_t mtu; /* of an IP fragment */
 	uint16_t room; /* the largest NDNLPv2 frame in one Ethernet frame */
 	uint16_t datagram_room; /* and in IP fragments; 0 without IP */
 };
@@ -44,15 +46,27 @@ static inline enum net_class link_unwrap(const struct port *port, const struct r
 	return NET_NDN;
 }
 
+/* Where the NDNLPv2 frame is, if the mbuf holds a whole one. It checks nothing else. */
+static inline struct span link_peek(const struct port *port, const struct rte_mbuf *frame)
+{
+	struct span bytes = {rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len};
+
+	return port->driver->has_ethernet ? net_peek(bytes) : bytes;
+}
+
 /* One thread's frames for one port, in order, until the device takes them. */
 struct link_writer {
 	struct port *port;
 	struct rte_mempool *pool;
 	unsigned queue;
-	unsigned count, spare_count;
+	unsigned count;
 	uint64_t sequence;
 	uint32_t datagram; /* the next IP identification */
-	struct rte_mbuf *spares[PORT_BURST];
+	unsigned loans; /* for the owner to count and reset */
+	struct stock {
+		unsigned count;
+		struct rte_mbuf *buffers[PORT_BURST];
+	} spares, tails;
 	struct rte_mbuf *frames[PORT_BACKLOG];
 };
 
@@ -67,6 +81,32 @@ void link_writer_init(struct link_writer *writer, struct port *port, unsigned qu
 enum link_result link_write(struct link_writer *writer, const struct link *link,
                             const struct lp_headers *headers, struct span packet,
                             struct rte_mbuf **spent);
+
+/*
+ * A loan costs about as much as copying this many bytes from memory, or four times as many from the
+ * processor's cache.
+ */
+enum { LEAST_LOAN = 512 };
+
+static inline bool link_would_lend(const struct link_writer *writer, size_t length, bool is_cold)
+{
+	return length >= (is_cold ? LEAST_LOAN : 4 * LEAST_LOAN) && writer->port->lender;
+}
+
+/* The same for an entry's packet, within lender_attach's conditions. */
+enum link_result link_write_stored(struct link_writer *writer, const struct link *link,
+                                   const struct lp_headers *headers, struct entry *entry,
+                                   bool may_be_lent, struct rte_mbuf **spent);
+
+/* Adds a frame of one segment, for which there must be room. */
+ALWAYS_INLINE void link_writer_append(struct link_writer *writer, struct rte_mbuf *frame,
+                                      size_t length)
+{
+	frame->data_len = (uint16_t)length;
+	frame->pkt_len = (uint32_t)length;
+	frame->ol_flags = 0;
+	writer->frames[writer->count++] = frame;
+}
 
 /*
  * Deals with whatever link_unwrap did not find to be NET_NDN: answers ARP, neighbour discovery and

@@ -18,6 +18,7 @@
 #include "common/clock.h"
 #include "io/ethdev.h"
 #include "io/memif_relay.h"
+#include "io/net/header.h"
 #include "io/privileges.h"
 #include "io/socket_file.h"
 
@@ -254,7 +255,9 @@ static bool memif_prepare(struct port *port, struct error *error)
 	*memif = (struct memif){.listener = -1, .directory = -1, .driver_socket = -1, .stop = -1};
 	port->state = memif;
 	port->mtu = port->config.mtu ? port->config.mtu : DEFAULT_BUFFER;
-	port->buffer_room = DEFAULT_BUFFER;
+	/* With buffers that would fit its own, the driver passes a chain on in pieces. */
+	port->buffer_room = DEFAULT_BUFFER + NET_HEADER_MAX;
+	port->gathers = !port->config.copies;
 	if (port->config.client)
 		return socket_file_address(path, &memif->file.address, error);
 	/* A peer can make the driver read any address, so it must be the user or in the group. */
@@ -310,6 +313,7 @@ static bool memif_link_up(struct port *port)
 
 const struct port_driver memif_driver = {
 	.kind = ENDPOINT_MEMIF,
+	.reads_frames = true,
 	.prepare = memif_prepare,
 	.open = memif_open,
 	.close = memif_close,

@@ -44,7 +44,7 @@ static uint64_t read_number(const char *path, const char *key, uint64_t unit, ui
 	return end == value ? otherwise : number * unit;
 }
 
-static uint64_t hugepage_size(void)
+uint64_t hugepage_size(void)
 {
 	return read_number("/proc/meminfo", "Hugepagesize:", KIB, 2 * MIB);
 }

@@ -5,6 +5,8 @@
 
 enum hugepage_use { HUGEPAGES_AUTO, HUGEPAGES_ON, HUGEPAGES_OFF };
 
+uint64_t hugepage_size(void);
+
 /* Whether hugepages of the default size could be had for this much right now. */
 bool hugepages_suffice(size_t bytes);
 

@@ -13,7 +13,8 @@ kernel_net = declare_dependency(
 dpdk_io_needs = [host_io, kernel_net, dependency('libxdp', include_type: 'system'), ndn, net, dpdk, threads]
 dpdk_io = declare_dependency(
   link_with: static_library('dpdk_io',
-    'af_packet.c', 'dpdk.c', 'ethdev.c', 'link.c', 'memif.c', 'memif_relay.c', 'port.c',
+    'af_packet.c', 'dpdk.c', 'ethdev.c', 'lender.c', 'link.c', 'link_writer.c',
+    'memif.c', 'memif_relay.c', 'port.c',
     'pci.c', 'port_ip.c', 'xdp.c', 'xsk.c',
     dependencies: dpdk_io_needs),
   dependencies: dpdk_io_needs)

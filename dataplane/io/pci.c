@@ -111,10 +111,14 @@ static void choose_offloads(struct port *port, const struct rte_eth_dev_info *in
 		receive |= RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
 		send = RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
 	}
+	if (!port->config.copies)
+		send |= RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
 	settings->rxmode.offloads = receive & info->rx_offload_capa;
 	settings->txmode.offloads = send &= info->tx_offload_capa;
 	port->offload = (send & RTE_ETH_TX_OFFLOAD_IPV4_CKSUM ? NET_OFFLOAD_IP4 : 0) |
 	                (send & RTE_ETH_TX_OFFLOAD_UDP_CKSUM ? NET_OFFLOAD_UDP : 0);
+	port->gathers = send & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+	port->dma_device = info->device;
 }
 
 static bool check_mtu(const struct port *port, const struct rte_eth_dev_info *info,

@@ -9,8 +9,9 @@
 #include "ndn/lp.h"
 
 enum {
-	/* For each thread: its backlog and mailbox, its pool cache at the fullest, and bursts. */
-	THREAD_BUFFERS = 2 * PORT_BACKLOG + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
+	/* For each thread: its backlog, mailbox and inbox, its pool cache at the fullest, and
+	   bursts. */
+	THREAD_BUFFERS = 2 * PORT_BACKLOG + PORT_INBOX + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
 };
 
 static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver, &xdp_driver,
@@ -34,7 +35,7 @@ static bool fail_on_port(const struct port *port, struct error *error)
 
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error)
 {
-	*port = (struct port){.driver = find_driver(config->device.kind),
+	*port = (struct port){.driver = config->driver ?: find_driver(config->device.kind),
 	                      .queue_count = 1,
 	                      .numa_node = SOCKET_ID_ANY,
 	                      .config = *config};
@@ -66,10 +67,10 @@ unsigned port_pool_size(const struct port *port)
 size_t port_memory(const struct port *port)
 {
 	size_t buffer = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + port->buffer_room;
-	/* The pool pads each object, and has a cache for every possible lcore. */
-	size_t pool = port_pool_size(port) * (buffer + 4 * (size_t)CACHE_LINE) + 2 * MIB;
+	size_t padded = buffer + 4 * (size_t)CACHE_LINE;
+	size_t pools = port->driver->has_own_pools ? port->queue_count : 1;
 
-	return port->queue_count * pool;
+	return (size_t)port->queue_count * port_pool_size(port) * padded + pools * POOL_OVERHEAD;
 }
 
 bool port_share_pool(struct port *port, struct port *earlier)

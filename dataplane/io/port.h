@@ -16,11 +16,17 @@ enum {
 	PORT_MTU_MAX = 9216,
 	PORT_BURST = 32,
 	PORT_POOL_CACHE = 256,
+	PORT_INBOX = 256, /* received frames on their way from one thread to another */
 	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
 };
 
+/* A pool has a cache for every possible lcore. */
+#define POOL_OVERHEAD (2 * MIB)
+
 struct port_config {
 	struct endpoint device;
+	const struct port_driver *driver; /* NULL for the device's own */
+	bool copies; /* every packet, even where the device could do without */
 	unsigned mtu; /* without the Ethernet header; 0 for the device's own */
 	bool client; /* memif: connect instead of listening */
 	unsigned threads; /* that will use the port, and the most queues that it gets */
@@ -49,6 +55,9 @@ struct port {
 	unsigned buffer_room; /* bytes of frame in an mbuf */
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
 	unsigned offload; /* enum net_offload */
+	bool gathers; /* it sends chains of mbufs, whose bytes may lie anywhere */
+	struct rte_device *dma_device; /* if it reads them itself */
+	const struct lender *lender; /* NULL while replies are copied */
 	int numa_node; /* of the device, or SOCKET_ID_ANY */
 	struct port *pool_owner, *next_in_pool; /* see port_share_pool */
 	struct port_ip *ip; /* NULL unless the port has addresses of its own */
@@ -62,6 +71,7 @@ struct port_driver {
 	enum endpoint_kind kind;
 	bool has_ethernet; /* otherwise a frame is bare NDNLPv2, to the only peer */
 	bool has_own_pools;
+	bool reads_frames; /* with the processor, even those that it gathers */
 	unsigned receive_hints; /* enum net_hint */
 
 	/* Before the EAL starts: checks the device, and sets `mtu` and whatever sizes differ. */

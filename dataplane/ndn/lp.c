@@ -235,11 +235,8 @@ void lp_fragmenter_init(struct lp_fragmenter *fragmenter, const struct lp_header
 	};
 }
 
-size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out)
+size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out, struct span *part)
 {
-	if (fragmenter->index == fragmenter->count)
-		return 0;
-
 	uint8_t fields[LP_OVERHEAD_MAX];
 	struct tlv_writer writer = tlv_writer_on(fields, sizeof(fields));
 	uint64_t sequence = __builtin_bswap64(fragmenter->sequence + fragmenter->index);
@@ -252,9 +249,21 @@ size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out)
 		put_headers(&writer, fragmenter->headers);
 		size = fragmenter->first_size;
 	}
-	size_t prefix = put_around_fields(out, tlv_written(&writer), size);
-	memcpy(out + prefix, fragmenter->rest.bytes, size);
+	*part = (struct span){fragmenter->rest.bytes, size};
 	fragmenter->rest.bytes += size;
 	fragmenter->rest.length -= size;
-	return prefix + size;
+	return put_around_fields(out, tlv_written(&writer), size);
+}
+
+size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out)
+{
+	struct span part;
+
+	if (fragmenter->index == fragmenter->count)
+		return 0;
+
+	size_t prefix = lp_fragmenter_next_prefix(fragmenter, out, &part);
+
+	memcpy(out + prefix, part.bytes, part.length);
+	return prefix + part.length;
 }

@@ -222,3 +222,5 @@ void lp_fragmenter_init(struct lp_fragmenter *fragmenter, const struct lp_header
                         struct span packet, size_t mtu, uint64_t sequence);
 /* Writes the next frame, at most `mtu` bytes, and returns its size; 0 after the last. */
 size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out);
+/* The same, but only for the headers. `part` is what follows them. */
+size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out, struct span *part);

@@ -6,11 +6,13 @@
 #include "ndn/tlv.h"
 #include "table/heap.h"
 
-enum { ENTRY_POLICY_BYTES = 28 };
+/* Each of 64 workers may add one loan beyond the limit before it sees the others'. */
+enum { ENTRY_POLICY_BYTES = 28, ENTRY_LOANS_MAX = UINT8_MAX - 64 };
 
 /*
  *   store_add ──► in the index ──store_remove──► removed, but readers ──store_reclaim──► free
- *                                                may still see it
+ *                                                or a device may
+ *                                                still see it
  */
 struct entry {
 	/* Fixed once published, so that any worker may read them. */
@@ -23,7 +25,11 @@ struct entry {
 	uint32_t latency_us; /* of the fetch; 0 if unknown */
 
 	/* The owner writes this; other workers read it to report a hot entry less often. */
-	_Atomic uint32_t heard_at;
+	_Atomic uint16_t heard_at;
+
+	/* Any worker that sends the packet may write these. */
+	_Atomic uint16_t checksum; /* its Internet checksum's sum; 0 until one has needed it */
+	_Atomic uint8_t loans; /* buffers that point into it, and that a device has yet to send */
 
 	/* The owner's alone. The store zeroes the two areas and moves them, but never reads them.
 	 */
@@ -46,6 +52,17 @@ ALWAYS_INLINE struct span entry_wire(const struct entry *entry)
 ALWAYS_INLINE struct span entry_name(const struct entry *entry)
 {
 	return (struct span){entry->wire + entry->name_offset, entry->name_length};
+}
+
+ALWAYS_INLINE struct entry *entry_of_wire(const uint8_t *wire)
+{
+	return (struct entry *)(wire - offsetof(struct entry, wire));
+}
+
+ALWAYS_INLINE bool entry_is_lent(const struct entry *entry)
+{
+	/* Pairs with the end of a loan: the device has finished reading. */
+	return atomic_load_explicit(&entry->loans, memory_order_acquire) != 0;
 }
 
 ALWAYS_INLINE unsigned entry_units(size_t wire_length)

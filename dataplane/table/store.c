@@ -13,6 +13,8 @@ enum {
 	STRETCH_SEARCH_BLOCKS = 512,
 	/* In one call. A reader that was descheduled may have held up a great many. */
 	MAX_FREED = 256,
+	/* In one call. More than one, so that the list shrinks while entries join it. */
+	LOANS_CHECKED = 4,
 };
 
 _Static_assert(sizeof(struct entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
@@ -131,21 +133,53 @@ static void retire(struct store *store, struct entry *entry)
 	store->retired = heap_ref(&store->heap, entry);
 }
 
+/* It counts as in use again, so that others are evicted in its stead. */
+static NEVER_INLINE void await_loans(struct store *store, block_ref block)
+{
+	struct entry *entry = store_entry(&store->view, block);
+
+	entry->next_removed = 0;
+	if (store->first_lent)
+		store_entry(&store->view, store->last_lent)->next_removed = block;
+	else
+		store->first_lent = block;
+	store->last_lent = block;
+	store->units += entry->units;
+}
+
+static void free_first(struct store *store, block_ref *list)
+{
+	block_ref block = *list;
+	const struct entry *entry = store_entry(&store->view, block);
+
+	*list = entry->next_removed;
+	if (UNLIKELY(entry_is_lent(entry)))
+		await_loans(store, block);
+	else
+		heap_free(&store->heap, block, entry->units);
+}
+
+/* Those still lent go to the back, so that a stalled device holds up no other's. */
+static NEVER_INLINE void check_loans(struct store *store)
+{
+	for (unsigned checked = 0; store->first_lent && checked < LOANS_CHECKED; checked++) {
+		store->units -= store_entry(&store->view, store->first_lent)->units;
+		free_first(store, &store->first_lent);
+	}
+}
+
 /* False if some are left. */
 static bool free_some(struct store *store, block_ref *list)
 {
-	for (unsigned freed = 0; *list && freed < MAX_FREED; freed++) {
-		block_ref block = *list;
-		const struct entry *entry = store_entry(&store->view, block);
-
-		*list = entry->next_removed;
-		heap_free(&store->heap, block, entry->units);
-	}
+	for (unsigned freed = 0; *list && freed < MAX_FREED; freed++)
+		free_first(store, list);
 	return *list == 0;
 }
 
 NEVER_INLINE bool store_reclaim(struct store *store)
 {
+	if (store->first_lent)
+		check_loans(store);
 	if (!store->epochs)
 		return free_some(store, &store->retired);
 	while (store->waiting || store->retired) {
@@ -167,7 +201,8 @@ static block_ref allocate(struct store *store, unsigned units)
 		block_ref victim = store->retired;
 
 		/* Usually a packet replaces one of its own size. */
-		if (victim && store_entry(&store->view, victim)->units == units) {
+		if (victim && store_entry(&store->view, victim)->units == units &&
+		    !store->first_lent && !entry_is_lent(store_entry(&store->view, victim))) {
 			store->retired = store_entry(&store->view, victim)->next_removed;
 			return victim;
 		}
@@ -230,15 +265,21 @@ static bool relocate(struct store *store, struct entry *entry, const struct stor
 
 	if (!block)
 		return false;
-	memcpy(store_entry(&store->view, block), entry, sizeof(*entry) + entry->length);
-	owner->moved(owner->context, store_entry(&store->view, block));
+
+	struct entry *copy = store_entry(&store->view, block);
+
+	/* All but what other workers write. */
+	*copy = (struct entry){0};
+	memcpy(copy, entry, offsetof(struct entry, checksum));
+	memcpy(&copy->is_removed, &entry->is_removed,
+	       sizeof(*entry) - offsetof(struct entry, is_removed) + entry->length);
+	owner->moved(owner->context, copy);
 	index_replace(&store->view.index, entry->hash, heap_ref(&store->heap, entry), block);
 	retire(store, entry);
 	return true;
 }
 
-/* A stretch near the largest hole with no entry that is too large to move; failing that, any or 0.
- */
+/* Near the largest hole, with nothing lent, and if it can be, nothing too large to move; or 0. */
 static block_ref stretch_to_vacate(const struct store *store, unsigned units, bool may_evict)
 {
 	const struct heap *heap = &store->heap;
@@ -250,14 +291,17 @@ static block_ref stretch_to_vacate(const struct store *store, unsigned units, bo
 	     looked++) {
 		if (start == 0 || start + units > heap->end)
 			start = at = heap->first;
-		if (looked >= STRETCH_SEARCH_BLOCKS)
-			return may_evict ? start : 0;
+		if (looked == STRETCH_SEARCH_BLOCKS * (1U + may_evict))
+			return 0;
+		if (looked == STRETCH_SEARCH_BLOCKS)
+			movable = UINT32_MAX;
 
 		uint32_t hole = heap_hole_units(heap, at);
 		uint32_t size = hole ? hole : store_entry(&store->view, at)->units;
+		bool is_lent = !hole && entry_is_lent(store_entry(&store->view, at));
 
 		at += size;
-		if (size > movable)
+		if (size > movable || is_lent)
 			start = at;
 	}
 	return start;
@@ -282,7 +326,7 @@ void store_vacate(struct store *store, size_t wire_length, bool may_evict,
 		uint32_t hole = heap_claim_hole(&store->heap, at);
 
 		if (hole > 0) {
-			entry->units = (uint8_t)hole;
+			*entry = (struct entry){.units = (uint8_t)hole};
 			retire(store, entry);
 		}
 		at += entry->units;

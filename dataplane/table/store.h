@@ -5,6 +5,7 @@
  * Any worker may use a store_view between epoch_enter and epoch_leave, and what it finds stays
  * whole until it leaves. Everything else is for the owner, which needs no epoch to read its own
  * shard. Entries never change their packet; a removed one is reused once all readers have moved on.
+ * A reader may also lend an entry to a device, which keeps it in place until the loan ends.
  */
 #pragma once
 
@@ -26,10 +27,11 @@ struct store {
 	struct store_view view;
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	uint32_t entries, max_entries;
-	uint32_t units, max_units;
+	uint32_t units, max_units; /* of the entries, and of the removed ones that are lent */
 	block_ref retired; /* removed since the last epoch began */
 	block_ref waiting; /* removed before `waiting_epoch` */
 	uint64_t waiting_epoch;
+	block_ref first_lent, last_lent; /* removed, and seen by no reader */
 	struct heap heap;
 };
 
@@ -80,7 +82,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 /* The owner may read it, but for its policy area, until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);
 
-/* Frees removed entries that no reader can see. True when none is left waiting. */
+/* Frees removed entries that nobody can see. True when none is left waiting for readers. */
 bool store_reclaim(struct store *store);
 
 struct store_owner {

@@ -24,6 +24,8 @@ struct dataplane *dataplane_create(const struct dataplane_config *config, struct
 
 	struct node_config *node = &dataplane->config.node;
 
+	dataplane->lender.config =
+		(struct lender_config){.cache_bytes = node->cache_bytes, .threads = node->workers};
 	if (getrandom(&node->seed, sizeof(node->seed), 0) == sizeof(node->seed) &&
 	    doorbell_init(&dataplane->sockets_bell))
 		dataplane->faces = face_table_create(node->face_slots, node->workers, node->seed);
@@ -67,7 +69,7 @@ bool dataplane_add_port(struct dataplane *dataplane, const char *name, struct po
 
 static size_t memory_of_ports(const struct dataplane *dataplane)
 {
-	size_t total = 0;
+	size_t total = lender_memory(&dataplane->lender.config);
 
 	for (unsigned i = 0; i < dataplane->port_count; i++)
 		total += port_memory(&dataplane->ports[i]->port);
@@ -79,7 +81,8 @@ static void *map_tables(struct dataplane *dataplane, struct error *error)
 	const struct dataplane_config *config = &dataplane->config;
 	size_t tables = node_memory(&config->node);
 	size_t dpdk = dataplane->port_count ? DPDK_BASE_MEMORY + memory_of_ports(dataplane) : 0;
-	size_t rest = PROCESS_MEMORY + config->node.workers * worker_memory(dataplane->port_count);
+	size_t rest = PROCESS_MEMORY + config->node.workers * worker_memory(config->node.workers,
+	                                                                    dataplane->port_count);
 	void *memory = NULL;
 
 	dataplane->memory_bytes = tables + dpdk + rest;
@@ -121,15 +124,27 @@ static bool open_ports(struct dataplane *dataplane, struct error *error)
 		return true;
 	if (!dpdk_start(memory_of_ports(dataplane), dataplane->config.hugepages, error))
 		return false;
-	for (unsigned i = 0, queues = 0; i < dataplane->port_count; i++) {
+	for (unsigned i = 0, worker = 0; i < dataplane->port_count; i++) {
 		struct served_port *served = dataplane->ports[i];
 
 		if (!port_open(&served->port, error))
 			return fail_within(error, "port %s", served->name);
-		served->first_worker = queues;
-		queues += served->port.queue_count;
+		/* A tunnel or raw Ethernet arrives on queue 0 alone, whatever their number. */
+		served->first_worker = worker;
+		worker += served->port.queue_count % dataplane->config.node.workers ?: 1;
 	}
 	return true;
+}
+
+static void lend_tables(struct dataplane *dataplane, void *memory)
+{
+	struct lender_config *config = &dataplane->lender.config;
+
+	config->memory = memory;
+	config->size = node_memory(&dataplane->config.node);
+	config->page_size = dataplane->on_hugepages ? hugepage_size() : 0;
+	for (unsigned i = 0; i < dataplane->port_count; i++)
+		lender_offer(&dataplane->lender, &dataplane->ports[i]->port);
 }
 
 bool dataplane_build(struct dataplane *dataplane, struct error *error)
@@ -138,6 +153,7 @@ bool dataplane_build(struct dataplane *dataplane, struct error *error)
 
 	if (!memory || !open_ports(dataplane, error))
 		return false;
+	lend_tables(dataplane, memory);
 	dataplane->node = node_init(memory, &dataplane->config.node);
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		if (!worker_create(dataplane, i))

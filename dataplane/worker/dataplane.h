@@ -3,6 +3,7 @@
 
 #include "api/page.h"
 #include "forward/forwarder.h"
+#include "io/lender.h"
 #include "io/memory.h"
 #include "io/net/interest_limit.h"
 #include "io/port.h"
@@ -46,6 +47,7 @@ struct dataplane {
 	struct worker *workers[WORKERS_MAX];
 	struct served_port *ports[PORTS_MAX];
 	unsigned port_count;
+	struct lender lender;
 
 	struct interest_limits interest_limits; /* the command thread's */
 	struct watch *watches[WATCHES_MAX]; /* likewise */

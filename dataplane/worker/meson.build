@@ -1,7 +1,7 @@
 worker_needs = [api, core, dpdk_io, snapshot, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
-    'burst.c', 'cache_batch.c',
+    'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
     'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
     'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',

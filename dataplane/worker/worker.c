@@ -30,7 +30,8 @@ struct worker_block {
 	struct pollfd watched[1 + PORTS_MAX * PORT_QUEUES_MAX];
 	struct outlet outlets[PORTS_MAX];
 	struct ip_reassembly ip_reassembly;
-	uint8_t rings[] CACHE_ALIGNED; /* the two channels, then a mailbox for each port */
+	uint8_t rings[] CACHE_ALIGNED; /* the two channels, a mailbox for each port, and the inboxes
+	                                */
 };
 
 static size_t mailbox_memory(void)
@@ -38,10 +39,11 @@ static size_t mailbox_memory(void)
 	return (size_t)rte_ring_get_memsize(PORT_BACKLOG);
 }
 
-size_t worker_memory(unsigned ports)
+size_t worker_memory(unsigned workers, unsigned ports)
 {
 	return sizeof(struct worker_block) + channel_memory(INBOUND_BYTES) +
-	       channel_memory(OUTBOUND_BYTES) + ports * mailbox_memory();
+	       channel_memory(OUTBOUND_BYTES) + ports * mailbox_memory() +
+	       (ports > 0 ? workers * inbox_memory() : 0);
 }
 
 /* Counted from the port's first worker, those of a rank below the number of queues have one. */
@@ -76,7 +78,9 @@ static void wake_other(void *context, unsigned other)
 
 bool worker_create(struct dataplane *dataplane, unsigned index)
 {
-	struct worker_block *block = memory_map(worker_memory(dataplane->port_count), false);
+	unsigned workers = dataplane->config.node.workers;
+	struct worker_block *block =
+		memory_map(worker_memory(workers, dataplane->port_count), false);
 
 	if (!block || !doorbell_init(&block->worker.bell))
 		return false;
@@ -86,7 +90,7 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	uint8_t *mailboxes = outbound + channel_memory(OUTBOUND_BYTES);
 	struct forwarder_hooks hooks = {
 		.transmit = worker_transmit,
-		.wake = dataplane->config.node.workers > 1 ? wake_other : NULL,
+		.wake = workers > 1 ? wake_other : NULL,
 		.make_room = worker_make_room,
 		.context = worker,
 		.counters = page_forwarder_counters(dataplane->page, index),
@@ -97,6 +101,8 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	worker->faces = dataplane->faces;
 	worker->counters = page_io_counters(dataplane->page, index);
 	worker->index = index;
+	worker->clock = clock_now;
+	worker->inboxes = mailboxes + dataplane->port_count * mailbox_memory();
 	worker->outlets = block->outlets;
 	worker->intakes = block->intakes;
 	worker->watched = block->watched;
@@ -110,6 +116,9 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	             &dataplane->sockets_bell);
 	for (unsigned port = 0; port < dataplane->port_count; port++)
 		attach_to_port(worker, port, mailboxes + port * mailbox_memory());
+	for (unsigned from = 0; dataplane->port_count > 0 && from < workers; from++)
+		rte_ring_init((void *)(worker->inboxes + from * inbox_memory()), "inbox",
+		              PORT_INBOX, RING_F_SP_ENQ | RING_F_SC_DEQ);
 	dataplane->workers[index] = worker;
 	return true;
 }
@@ -125,13 +134,14 @@ static void follow_params(struct worker *worker)
 /* With the time from before a preemption, a reply would seem quicker than its path allows. */
 static void note_arrival(struct worker *worker)
 {
-	worker->now = clock_now();
+	worker->now = worker->clock();
 }
 
 static bool poll_ports(struct worker *worker)
 {
-	struct rte_mbuf *received[PORT_BURST];
-	bool worked = false;
+	struct rte_mbuf *received[2 * PORT_BURST];
+	bool is_alone = worker->dataplane->config.node.workers == 1;
+	bool worked = !is_alone && worker->dataplane->port_count > 0 && dispatch_take(worker);
 
 	for (unsigned i = 0; i < worker->intake_count; i++) {
 		struct intake intake = worker->intakes[i];
@@ -141,11 +151,18 @@ static bool poll_ports(struct worker *worker)
 				? port_receive(&served->port, intake.queue, received, PORT_BURST)
 				: 0;
 
-		if (count > 0) {
-			note_arrival(worker);
-			worker_handle_burst(worker, intake.port, received, count, worker->now);
-			worked = true;
-		}
+		if (count == 0)
+			continue;
+		worked = true;
+		note_arrival(worker);
+		if (count == PORT_BURST && !is_alone)
+			count = dispatch_burst(worker, intake, received);
+
+		unsigned first = count > PORT_BURST ? count / 2 : count;
+
+		worker_handle_burst(worker, intake.port, received, first);
+		if (first < count)
+			worker_handle_burst(worker, intake.port, received + first, count - first);
 	}
 	return worked;
 }
@@ -189,9 +206,9 @@ static bool maintain(struct worker *worker)
 	if (LIKELY(!maintenance_step(worker)))
 		return false;
 
-	uint64_t now = clock_now();
+	uint64_t now = worker->clock();
 	while (now < worker->now + MAINTENANCE_BUDGET && maintenance_step(worker))
-		now = clock_now();
+		now = worker->clock();
 	worker->maintain_from = now + 2 * LESSER(now - worker->now, MAINTENANCE_BUDGET);
 	return true;
 }
@@ -254,8 +271,8 @@ static void sleep_until(struct worker *worker, uint64_t deadline)
 static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 {
 	doorbell_arm(&worker->bell);
-	if (!flush(worker) && !can_take_parcels(worker) && !errand_is_due(&worker->errand) &&
-	    !is_stopping(worker)) {
+	if (!flush(worker) && !can_take_parcels(worker) && !dispatch_has_frames(worker) &&
+	    !errand_is_due(&worker->errand) && !is_stopping(worker)) {
 		uint64_t longest =
 			watch_ports(worker) ? LESSER(idle_time / 8, LONGEST_NAP) : LONGEST_SLEEP;
 		uint64_t deadline = forwarder_deadline(worker->forwarder);
@@ -268,7 +285,7 @@ static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 
 static void rest(struct worker *worker, uint64_t idle_time)
 {
-	if (worker->intake_count > 0 && idle_time < SPIN_TIME) {
+	if (worker->dataplane->port_count > 0 && idle_time < SPIN_TIME) {
 		rte_pause();
 		return;
 	}
@@ -282,7 +299,7 @@ static void rest(struct worker *worker, uint64_t idle_time)
 
 enum turn worker_turn(struct worker *worker)
 {
-	worker->now = clock_now();
+	worker->now = worker->clock();
 	follow_params(worker);
 
 	bool traffic = poll_ports(worker);

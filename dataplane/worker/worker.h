@@ -39,12 +39,14 @@ struct worker {
 	struct forwarder *forwarder;
 	struct io_counters *counters;
 	unsigned index, tap_count;
+	uint64_t (*clock)(void); /* the benchmark has its own */
 	uint64_t now;
 	struct rte_mbuf **burst; /* being handled, in the order of its frames; NULL if not mbufs */
 
 	struct outlet *outlets; /* one for each port */
 	struct intake *intakes;
 	unsigned intake_count;
+	uint8_t *inboxes; /* a ring of received mbufs from each worker, if there are ports */
 	struct pollfd *watched; /* the doorbell, then each intake's descriptor */
 	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
 	struct ip_reassembly *ip_reassembly;
@@ -56,9 +58,10 @@ struct worker {
 	struct channel inbound, outbound; /* from and to the socket thread */
 	struct errand errand CACHE_ALIGNED; /* its runner is this structure */
 	struct doorbell bell;
+	_Atomic uint64_t busy_until CACHE_ALIGNED; /* with its own receive queues */
 };
 
-size_t worker_memory(unsigned ports);
+size_t worker_memory(unsigned workers, unsigned ports);
 
 /* Sets dataplane->workers[index]. On failure errno says why. */
 bool worker_create(struct dataplane *dataplane, unsigned index);
@@ -80,7 +83,29 @@ void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *a
  * is to be sent is left in worker->outlets[port].writer.
  */
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
-                         unsigned count, uint64_t now);
+                         unsigned count);
+
+/* Where a frame's headers and its name are. */
+ALWAYS_INLINE void prefetch_frame(const struct rte_mbuf *mbuf)
+{
+	__builtin_prefetch(rte_pktmbuf_mtod(mbuf, const uint8_t *));
+	__builtin_prefetch(rte_pktmbuf_mtod(mbuf, const uint8_t *) + CACHE_LINE);
+}
+
+static inline size_t inbox_memory(void)
+{
+	return sizeof(struct rte_ring) + PORT_INBOX * sizeof(void *);
+}
+
+/*
+ * Passes what it can of a full burst to other workers, and may receive more. Returns how many mbufs
+ * are left in `received` for this one.
+ */
+unsigned dispatch_burst(struct worker *worker, struct intake intake,
+                        struct rte_mbuf *received[2 * PORT_BURST]);
+/* Handles a burst from each worker that has passed any. */
+bool dispatch_take(struct worker *worker);
+bool dispatch_has_frames(const struct worker *worker);
 
 /* The forwarder's transmit hook. */
 void worker_transmit(void *context, struct send *sends, unsigned count);

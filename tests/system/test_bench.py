@@ -15,12 +15,26 @@ SMALL = {"entries": 2000, "requests": 5000, "passes": 2}
 def test_every_case_is_measured(bed):
     report = bed.brink("bench", *flags(json=True, **SMALL)).json()
     assert min(report["hit_hot_ns"], report["hit_cold_ns"], report["miss_ns"]) > 0
+    assert report["mixed_ns"] > 0 and 0.5 < report["mixed_hit_share"] < 1
     assert report["miss_evicting_share"] > 0.9
 
 
-def test_two_workers_answer_from_each_others_shards(bed):
-    report = bed.brink("bench", *flags(json=True, workers=2, **SMALL)).json()
-    assert set(report) == {"hit_hot_ns", "hit_cold_ns"}
+@pytest.mark.sanitized
+@pytest.mark.parametrize("queues", ["each", "one"])
+def test_every_case_runs_on_two_workers(bed, queues):
+    report = bed.brink("bench", *flags(json=True, workers=2, queues=queues, **SMALL)).json()
+    assert {"hit_hot_ns", "hit_cold_ns", "miss_ns", "mixed_ns"} < set(report)
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize(
+    ("framing", "mtu", "copy"),
+    [("ether", 1500, False), ("udp4", 1500, False), ("udp6", 9000, False), ("udp4", 1280, True)],
+)
+def test_the_largest_data_is_framed_and_checked(bed, framing, mtu, copy):
+    options = flags(json=True, size=8700, framing=framing, mtu=mtu, copy=copy, **SMALL)
+    report = bed.brink("bench", *options).json()
+    assert (report["cold_lent_share"] > 0) != copy
 
 
 @pytest.mark.sanitized
@@ -43,7 +57,7 @@ def instructions(bed, case, requests):
     """Counts only the worker's path, which includes filling the cache."""
     directory = bed.directory / f"{case}-{requests}"
     directory.mkdir()
-    callgrind = ["--tool=callgrind", "--toggle-collect=batch_run"]
+    callgrind = ["--tool=callgrind", "--toggle-collect=work_round"]
     options = flags(only=case, hot_entries=300, entries=2000, requests=requests, passes=1)
     output = f"--callgrind-out-file={directory}/%p"
     bed.run("valgrind", "-q", *callgrind, output, BUILD_DIR / "brink-bench", *options)

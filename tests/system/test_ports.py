@@ -60,6 +60,52 @@ def test_memif_carries_misses_and_hits_whichever_worker_sends(bed, workers, size
 
 
 @pytest.mark.sanitized
+@pytest.mark.parametrize("workers", [1, 3])
+def test_lent_replies_outlast_erase_and_eviction_behind_a_stopped_peer(bed, workers):
+    brink, lan, wan = between_memifs(bed, workers=workers, cache={"size": "32MiB"})
+    brink.start()
+    bed.produce(wan, "/a", size=8000)
+    wait_for_link(brink, "wan")
+    assert_all_fetched(bed.consume(lan, "/a/kept", objects=400, count=8000, window=32), 8000)
+    wait_for_free_buffers(brink)
+    load = flags(prefix="/a/kept", objects=400, count=10**9, window=450, timeout="60s", json=True)
+    reader = bed.spawn(BRINK, "gen", "consume", lan, *load)
+
+    def stops_with_replies_waiting():
+        reader.send_signal(signal.SIGCONT)
+        enough = brink.counters()["hits"] + 2000
+        wait_until(lambda: brink.counters()["hits"] > enough, "load")
+        reader.send_signal(signal.SIGSTOP)
+        return min(brink.show("status")["buffers_lent"] for _ in range(3)) > 100
+
+    wait_until(stops_with_replies_waiting, "replies to wait for the stopped reader")
+    brink.cli("cache", "erase", "/")
+    churn = brink.consume("/a/other", objects=10**8, count=12_000, window=32)
+    assert_all_fetched(churn, 12_000)
+    assert brink.counters()["evicted"] > 4000
+    assert brink.show("cache")["entries"] > 0.7 * 32 * 2**20 / 8200
+    assert brink.show("status")["buffers_lent"] > 100
+    enough = brink.counters()["hits"] + 2000
+    reader.send_signal(signal.SIGCONT)
+    wait_until(lambda: brink.counters()["hits"] > enough, "the reader to go on")
+    reader.send_signal(signal.SIGINT)
+    assert reader.wait().json()["corrupt"] == 0
+    wait_for_value(lambda: brink.show("status")["buffers_lent"], 0, "the loans")
+
+
+def test_a_busy_queue_feeds_the_other_workers(bed):
+    brink, lan, wan = between_memifs(bed, workers=2)
+    brink.start()
+    bed.produce(wan, "/a")
+    wait_for_link(brink, "wan")
+    assert_all_fetched(bed.consume(lan, "/a", objects=100, count=2000, window=8), 2000)
+    assert brink.counters()["frames_dispatched"] == 0
+    assert_all_fetched(bed.consume(lan, "/a", objects=100, count=200_000, window=512), 200_000)
+    assert brink.counters()["frames_dispatched"] > 1000
+    wait_for_free_buffers(brink)
+
+
+@pytest.mark.sanitized
 def test_memif_peers_may_be_killed_under_load(bed):
     lan = memif_uri(bed, "lan")
     brink = bed.start(workers=2, ports=[{"name": "lan", "device": lan}])

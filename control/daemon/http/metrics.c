@@ -194,6 +194,9 @@ static void put_status(struct evbuffer *out, const struct daemon *daemon, const 
 	          get_number(status, "memory_bytes"));
 	put_gauge(out, "buffers_in_use", "Packet buffers in use",
 	          get_number(status, "buffers_in_use"));
+	put_gauge(out, "buffers_lent",
+	          "Buffers that point into the cache, for devices to send from",
+	          get_number(status, "buffers_lent"));
 	put_gauge(out, "cache_capacity_bytes", "The size of the cache", daemon->config->cache.size);
 
 	struct family up =

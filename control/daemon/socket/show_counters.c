@@ -82,7 +82,7 @@ enum status show_status(struct request *request)
 	set_number(result, "routes", rib_route_count(daemon->rib) - 1); /* less management's */
 	copy_members(result, dataplane,
 	             (const char *const[]){"hugepages", "memory_bytes", "buffers_in_use",
-	                                   "channels", "ports", NULL});
+	                                   "buffers_lent", "channels", "ports", NULL});
 	if (daemon->http)
 		set_text(result, "http", daemon->config->http);
 	json_object_set_new(result, "unresolved_faces", unresolved_faces(daemon));

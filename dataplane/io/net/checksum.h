@@ -16,6 +16,13 @@ static inline uint16_t checksum_fold(uint32_t sum)
 	return (uint16_t)(sum + (sum >> 16));
 }
 
+/* The sum of `first_length` bytes that have the first sum, followed by bytes that have the second.
+ */
+static inline uint32_t checksum_join(uint32_t first, size_t first_length, uint16_t second)
+{
+	return first + (first_length % 2 ? __builtin_bswap16(second) : second);
+}
+
 /* What goes in a checksum field that was zero while the sum was taken. */
 static inline uint16_t checksum_field(uint32_t sum)
 {

@@ -165,3 +165,27 @@ enum net_class net_classify(struct span frame, uint16_t udp_port, unsigned hints
 		return NET_FOREIGN;
 	}
 }
+
+struct span net_peek(struct span frame)
+{
+	const struct span nothing = {frame.bytes, 0};
+	size_t at = ETHERNET_TYPE_AT;
+
+	if (frame.length < ETHERNET_FRAME_MIN)
+		return nothing;
+	if (load_be16(frame.bytes + at) == ETHERNET_TYPE_VLAN)
+		at += VLAN_SIZE;
+
+	uint16_t type = load_be16(frame.bytes + at);
+	const uint8_t *ip = frame.bytes + (at += 2);
+
+	if (type == ETHERNET_TYPE_IP4 && ip[0] == 0x45 && ip[IP4_PROTOCOL_AT] == IPPROTO_UDP &&
+	    !(load_be16(ip + IP4_FRAGMENT_AT) & (IP4_MORE_FRAGMENTS | IP4_OFFSET_MASK)))
+		at += IP4_SIZE + UDP_SIZE;
+	else if (type == ETHERNET_TYPE_IP6 && ip[IP6_PROTOCOL_AT] == IPPROTO_UDP)
+		at += IP6_SIZE + UDP_SIZE;
+	else if (type != ETHERNET_TYPE_NDN)
+		return nothing;
+	skip(&frame, LESSER(at, frame.length));
+	return frame;
+}

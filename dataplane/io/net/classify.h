@@ -41,5 +41,8 @@ struct net_packet {
 enum net_class net_classify(struct span frame, uint16_t udp_port, unsigned hints,
                             struct net_packet *packet);
 
-/* The same for a reassembled datagram, which is the payload of `packet` on entry. */
+/* The payload of a frame that looks like NDN or whole UDP, without any check; otherwise empty. */
+struct span net_peek(struct span frame);
+
+/* Like net_classify, for a reassembled datagram, which is the payload of `packet` on entry. */
 enum net_class net_classify_udp(struct net_packet *packet, uint16_t udp_port, unsigned hints);

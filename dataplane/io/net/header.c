@@ -78,10 +78,10 @@ void net_header_build(struct net_header *header, const struct net_path *path)
 	}
 }
 
-static void finish_udp(const struct net_header *header, uint8_t *udp, struct span payload,
-                       unsigned offload)
+static void finish_udp(const struct net_header *header, uint8_t *udp, size_t payload_length,
+                       uint32_t payload_sum, unsigned offload)
 {
-	uint32_t length = (uint32_t)(UDP_SIZE + payload.length);
+	uint32_t length = (uint32_t)(UDP_SIZE + payload_length);
 	uint32_t sum = header->pseudo_sum + length;
 
 	store_be16(udp + UDP_LENGTH_AT, length);
@@ -89,23 +89,22 @@ static void finish_udp(const struct net_header *header, uint8_t *udp, struct spa
 		store_be16(udp + UDP_CHECKSUM_AT, checksum_fold(sum));
 		return;
 	}
-	sum += header->port_sum + length + checksum_of(payload.bytes, payload.length);
+	sum += header->port_sum + length + payload_sum;
 
 	uint16_t field = checksum_field(sum);
 
 	store_be16(udp + UDP_CHECKSUM_AT, field ? field : 0xffff); /* 0 would mean "none" */
 }
 
-size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
-                         unsigned offload)
+void net_header_put(const struct net_header *header, uint8_t *frame, size_t payload_length,
+                    uint32_t payload_sum, unsigned offload)
 {
 	uint8_t *ip = frame + header->link_length;
-	uint8_t *payload = frame + header->length;
 
 	/* Copies of a constant size compile to a few moves. */
 	memcpy(frame, header->bytes, ETHERNET_SIZE);
 	if (header->length == ETHERNET_SIZE)
-		return ethernet_pad(frame, ETHERNET_SIZE + payload_length);
+		return;
 	memcpy(ip - VLAN_SIZE, header->bytes + header->link_length - VLAN_SIZE, VLAN_SIZE);
 	if (header->kind == NET_UDP4) {
 		uint32_t length = (uint32_t)(IP4_SIZE + UDP_SIZE + payload_length);
@@ -119,8 +118,18 @@ size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t
 		store_be16(ip + IP6_LENGTH_AT, UDP_SIZE + payload_length);
 	}
 	if (header->kind != NET_ETHER)
-		finish_udp(header, payload - UDP_SIZE, (struct span){payload, payload_length},
+		finish_udp(header, frame + header->length - UDP_SIZE, payload_length, payload_sum,
 		           offload);
+}
+
+size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
+                         unsigned offload)
+{
+	uint32_t sum = net_header_needs_sum(header, offload)
+	                       ? checksum_of(frame + header->length, payload_length)
+	                       : 0;
+
+	net_header_put(header, frame, payload_length, sum, offload);
 	return ethernet_pad(frame, header->length + payload_length);
 }
 
@@ -138,20 +147,25 @@ void net_header_allow_fragments(const struct net_header *header, uint8_t *frame,
 }
 
 void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_header *header,
-                        struct span payload, size_t mtu, uint32_t id)
+                        struct span prefix, struct span body, uint16_t body_sum, size_t mtu,
+                        uint32_t id)
 {
+	size_t length = prefix.length + body.length;
 	size_t overhead = header->kind == NET_UDP4 ? IP4_SIZE : IP6_SIZE + IP6_FRAGMENT_SIZE;
 	size_t step = (mtu - overhead) & ~(size_t)7;
 
 	*fragmenter = (struct ip_fragmenter){
 		.header = header,
-		.payload = payload,
+		.prefix = prefix,
+		.rest = body,
 		.step = step,
 		.id = id,
-		.count = (unsigned)((UDP_SIZE + payload.length + step - 1) / step),
+		.count = (unsigned)((UDP_SIZE + length + step - 1) / step),
 	};
 	memcpy(fragmenter->udp, header->bytes + header->length - UDP_SIZE, UDP_SIZE);
-	finish_udp(header, fragmenter->udp, payload, 0);
+	finish_udp(header, fragmenter->udp, length,
+	           checksum_join(checksum_of(prefix.bytes, prefix.length), prefix.length, body_sum),
+	           0);
 }
 
 /* Returns where the fragment's share of the datagram goes. */
@@ -178,22 +192,21 @@ static uint8_t *put_fragment_headers(const struct ip_fragmenter *fragmenter, uin
 	return ip + IP6_SIZE + IP6_FRAGMENT_SIZE;
 }
 
-size_t ip_fragmenter_next(struct ip_fragmenter *fragmenter, uint8_t *frame)
+size_t ip_fragmenter_next(struct ip_fragmenter *fragmenter, uint8_t *frame, struct span *part)
 {
-	size_t left = UDP_SIZE + fragmenter->payload.length - fragmenter->offset;
-	size_t size = LESSER(left, fragmenter->step);
+	size_t in_front = fragmenter->offset == 0 ? UDP_SIZE + fragmenter->prefix.length : 0;
+	size_t size = LESSER(in_front + fragmenter->rest.length, fragmenter->step);
 
-	if (left == 0)
-		return 0;
+	*part = (struct span){fragmenter->rest.bytes, size - in_front};
+	fragmenter->rest.bytes += part->length;
+	fragmenter->rest.length -= part->length;
 
-	uint8_t *out = put_fragment_headers(fragmenter, frame, size, size < left);
+	uint8_t *out = put_fragment_headers(fragmenter, frame, size, fragmenter->rest.length > 0);
 
-	if (fragmenter->offset == 0) {
-		memcpy(out, fragmenter->udp, UDP_SIZE);
-		memcpy(out + UDP_SIZE, fragmenter->payload.bytes, size - UDP_SIZE);
-	} else {
-		memcpy(out, fragmenter->payload.bytes + fragmenter->offset - UDP_SIZE, size);
+	if (in_front > 0) {
+		out = mempcpy(out, fragmenter->udp, UDP_SIZE);
+		out = mempcpy(out, fragmenter->prefix.bytes, fragmenter->prefix.length);
 	}
 	fragmenter->offset += size;
-	return ethernet_pad(frame, (size_t)(out - frame) + size);
+	return (size_t)(out - frame);
 }

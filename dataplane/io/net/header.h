@@ -27,9 +27,18 @@ static inline size_t net_header_room(const struct net_header *header, size_t mtu
 	return mtu - (size_t)(header->length - header->link_length);
 }
 
+static inline bool net_header_needs_sum(const struct net_header *header, unsigned offload)
+{
+	return header->kind != NET_ETHER && !(offload & NET_OFFLOAD_UDP);
+}
+
+/* Writes the headers for a payload that may lie elsewhere. Its sum counts only if it is needed. */
+void net_header_put(const struct net_header *header, uint8_t *frame, size_t payload_length,
+                    uint32_t payload_sum, unsigned offload);
+
 /*
- * Writes the headers in front of a payload that is already at frame + header->length, pads the
- * frame to 60 bytes and returns its length.
+ * The same in front of a payload that is already at frame + header->length. Pads the frame to 60
+ * bytes and returns its length.
  */
 size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
                          unsigned offload);
@@ -44,18 +53,22 @@ void net_header_allow_fragments(const struct net_header *header, uint8_t *frame,
 /* Cuts a UDP datagram that exceeds the MTU into `count` IP fragments. */
 struct ip_fragmenter {
 	const struct net_header *header;
-	struct span payload;
+	struct span prefix, rest;
 	uint8_t udp[UDP_SIZE];
 	size_t offset, step;
 	uint32_t id;
 	unsigned count;
 };
 
-/* `id` must not repeat soon between the two addresses; IPv4 uses its low 16 bits. */
+/*
+ * The payload is `prefix`, which must fit the first fragment, and then `body`. `id` must not repeat
+ * soon between the two addresses; IPv4 uses its low 16 bits.
+ */
 void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_header *header,
-                        struct span payload, size_t mtu, uint32_t id);
-/* Writes the next whole frame and returns its length; 0 after the last. */
-size_t ip_fragmenter_next(struct ip_fragmenter *fragmenter, uint8_t *frame);
+                        struct span prefix, struct span body, uint16_t body_sum, size_t mtu,
+                        uint32_t id);
+/* Writes the next frame up to its `part` of the body, and returns that length. */
+size_t ip_fragmenter_next(struct ip_fragmenter *fragmenter, uint8_t *frame, struct span *part);
 
 /* For protocols other than UDP. Each writes from local to remote and returns the size written. */
 size_t net_put_ethernet(uint8_t *frame, const struct net_path *path, uint16_t type);

@@ -452,6 +452,8 @@ bool serve_status(struct request *request)
 	json_object_set_new(request->reply, "channels",
 	                    json_deep_copy(dataplane->sockets->channels));
 	json_object_set_new(request->reply, "buffers_in_use", json_integer(buffers));
+	json_object_set_new(request->reply, "buffers_lent",
+	                    json_integer(lender_tails_in_use(&dataplane->lender)));
 	json_object_set_new(request->reply, "ports", ports);
 	return true;
 }

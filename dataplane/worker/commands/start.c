@@ -110,6 +110,7 @@ static bool add_port(struct request *request, const json_t *port)
 	if (!request_text(request, port, "name", &name) ||
 	    !request_text(request, port, "device", &device) ||
 	    !request_number(request, port, "mtu", 0, UINT16_MAX, &mtu) ||
+	    !request_flag(request, port, "copy", &config.copies) ||
 	    !request_choice(request, port, "role", roles, COUNT_OF(roles), &role))
 		return false;
 	if (strlen(name) >= PORT_NAME_MAX)

@@ -102,20 +102,27 @@ static bool add(struct model *model, unsigned id, unsigned largest)
 	return fragmented;
 }
 
+/* Returns the memory. */
+static void *start(struct model *model, uint64_t bytes, bool colliding)
+{
+	struct arena arena = {0};
+
+	*model = (struct model){.random = 11};
+	name_hasher_init(&model->hasher, 5, colliding);
+	store_layout(&model->store, &arena, bytes, QUEUE_HEADS);
+	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
+	arena.next = (uintptr_t)memory;
+	store_layout(&model->store, &arena, bytes, QUEUE_HEADS);
+	store_start(&model->store, NULL);
+	queues_start(&model->queues, &model->store.heap);
+	return memory;
+}
+
 static void run(bool colliding)
 {
 	static struct model model;
-	struct arena arena = {0};
+	void *memory = start(&model, 128 * KIB, colliding);
 	unsigned vacations = 0;
-
-	model = (struct model){.random = 11};
-	name_hasher_init(&model.hasher, 5, colliding);
-	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS);
-	void *memory = memset(aligned_alloc(CACHE_LINE, arena.next), 0, arena.next);
-	arena.next = (uintptr_t)memory;
-	store_layout(&model.store, &arena, 128 * KIB, QUEUE_HEADS);
-	store_start(&model.store, NULL);
-	queues_start(&model.queues, &model.store.heap);
 	uint32_t all_units = model.store.heap.free_units;
 
 	for (unsigned step = 0; step < STEPS; step++) {
@@ -147,6 +154,65 @@ static void run(bool colliding)
 	free(memory);
 }
 
+struct loan {
+	struct entry *entry;
+	size_t length;
+	uint8_t bytes[NDN_PACKET_MAX];
+};
+
+static void end_loan(struct loan *loan)
+{
+	if (!loan->entry)
+		return;
+	assert_memory_equal(loan->entry->wire, loan->bytes, loan->length);
+	loan->entry->loans--;
+	loan->entry = NULL;
+}
+
+/* The first two loans last throughout, as on a stalled device. */
+static void lent_entries_outlast_removal_and_moves(void **state)
+{
+	static struct model model;
+	static struct loan loans[8];
+	void *memory = start(&model, 1024 * KIB, false);
+	uint32_t all_units = model.store.heap.free_units;
+	unsigned vacations = 0;
+	unsigned removed_on_loan = 0;
+
+	(void)state;
+	for (unsigned step = 0; step < STEPS; step++) {
+		unsigned id = (unsigned)random_below(&model.random, NAMES);
+		unsigned slot = (unsigned)random_below(&model.random, 20 * COUNT_OF(loans));
+		struct entry *entry = check_one(&model, id);
+
+		if (!entry) {
+			vacations += add(&model, id, step / 2500 % 2 ? 8700 : 3500);
+		} else if (slot < COUNT_OF(loans) && (slot >= 2 || !loans[slot].entry)) {
+			removed_on_loan += loans[slot].entry && loans[slot].entry->is_removed;
+			end_loan(&loans[slot]);
+			loans[slot].entry = entry;
+			loans[slot].length = entry->length;
+			memcpy(loans[slot].bytes, entry->wire, entry->length);
+			entry->loans++;
+		} else if (random_below(&model.random, 4) == 0) {
+			take_out(&model, entry);
+		}
+	}
+	assert_true(vacations > 20 && removed_on_loan > 20);
+	while (model.store.entries > 0)
+		evict_oldest(&model);
+	while (!store_reclaim(&model.store))
+		continue;
+	assert_true(model.store.units > 0);
+	for (unsigned slot = 0; slot < COUNT_OF(loans); slot++)
+		end_loan(&loans[slot]);
+	for (unsigned slot = 0; slot < COUNT_OF(loans); slot++)
+		store_reclaim(&model.store);
+	assert_int_equal(model.store.units, 0);
+	assert_int_equal(heap_claim_hole(&model.store.heap, model.store.heap.first), all_units);
+	free(memory);
+}
+
 static void agrees_with_the_model(void **state)
 {
 	(void)state;
@@ -164,6 +230,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(agrees_with_the_model),
 		cmocka_unit_test(agrees_when_every_hash_collides),
+		cmocka_unit_test(lent_entries_outlast_removal_and_moves),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

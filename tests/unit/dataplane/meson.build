@@ -3,6 +3,7 @@ unit_tests += {
   'channel': [ndn, net, threads],
   'congestion': [common],
   'face_table': [worker],
+  'lender': [dpdk_io],
   'link': [dpdk_io],
   'sockets': [worker],
 }

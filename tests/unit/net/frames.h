@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 
+#include "io/net/checksum.h"
 #include "io/net/classify.h"
 #include "io/net/header.h"
 
@@ -98,11 +99,21 @@ static inline unsigned fragments_on(const struct net_path *path, struct span pay
 	struct ip_fragmenter fragmenter;
 
 	net_header_build(&header, path);
-	ip_fragmenter_init(&fragmenter, &header, payload, mtu, id);
+
+	/* Odd and even, since the two halves' checksums must join either way. */
+	struct span prefix = {payload.bytes, LESSER(payload.length, payload.length % 7)};
+	struct span body = {payload.bytes + prefix.length, payload.length - prefix.length};
+
+	ip_fragmenter_init(&fragmenter, &header, prefix, body,
+	                   (uint16_t)checksum_of(body.bytes, body.length), mtu, id);
 	for (unsigned i = 0; i < fragmenter.count; i++) {
-		frames[i].length = ip_fragmenter_next(&fragmenter, frames[i].bytes);
+		struct span part;
+		size_t length = ip_fragmenter_next(&fragmenter, frames[i].bytes, &part);
+
+		memcpy(frames[i].bytes + length, part.bytes, part.length);
+		frames[i].length = ethernet_pad(frames[i].bytes, length + part.length);
 		assert_in_range(frames[i].length, ETHERNET_FRAME_MIN, header.link_length + mtu);
 	}
-	assert_int_equal(ip_fragmenter_next(&fragmenter, NULL), 0);
+	assert_int_equal(fragmenter.rest.length, 0);
 	return fragmenter.count;
 }

@@ -1,0 +1,33 @@
+/* Which segments a trial asks for. They are numbered through all the objects. */
+#pragma once
+
+#include "bench/far_ends.h"
+#include "bench/trial.h"
+#include "common/zipf.h"
+
+/* One of `sources` sequences, which never ask for the same segment to fill or to miss. */
+struct requests {
+	const struct trial *trial;
+	unsigned sources;
+	uint64_t serial, random;
+	struct zipf popularity;
+	unsigned reader;
+	uint64_t next_of[CONSUMERS_MAX];
+};
+
+struct wish {
+	unsigned consumer;
+	uint64_t segment;
+};
+
+static inline unsigned trial_consumers(const struct trial *trial)
+{
+	return trial->load == LOAD_MIXED && trial->framing != FRAMING_NONE ? CONSUMERS_MAX : 1;
+}
+
+void requests_init(struct requests *requests, const struct trial *trial, unsigned source,
+                   unsigned sources);
+
+/* Each of the trial's entries once, and after those some other segments. */
+struct wish requests_to_fill(struct requests *requests);
+struct wish requests_next(struct requests *requests);

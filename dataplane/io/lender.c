@@ -1,0 +1,138 @@
+/* For rte_dev_dma_map. */
+#define ALLOW_EXPERIMENTAL_API
+
+#include "io/lender.h"
+
+#include <rte_dev.h>
+#include <rte_errno.h>
+
+#include "common/log.h"
+#include "ndn/packet.h"
+
+enum {
+	/* More than a thread's backlog and its queue's descriptors would never be used. */
+	TAILS_PER_THREAD = 4096,
+	TAIL_PRIVATE_SIZE =
+		RTE_ALIGN_CEIL(sizeof(struct rte_mbuf_ext_shared_info), RTE_MBUF_PRIV_ALIGN),
+};
+
+static unsigned tail_count(const struct lender_config *config)
+{
+	uint64_t largest = (uint64_t)entry_units(NDN_PACKET_MAX) * HEAP_UNIT;
+
+	return (unsigned)LESSER(config->cache_bytes / LENT_SHARE_DIVISOR / largest,
+	                        (uint64_t)config->threads * TAILS_PER_THREAD);
+}
+
+size_t lender_memory(const struct lender_config *config)
+{
+	return POOL_OVERHEAD +
+	       tail_count(config) * (sizeof(struct rte_mbuf) + 4 * (size_t)CACHE_LINE);
+}
+
+static void end_shared_loan(void *bytes, void *entry)
+{
+	(void)bytes;
+	atomic_fetch_sub_explicit(&((struct entry *)entry)->loans, 1, memory_order_release);
+}
+
+/* A locked instruction would wait for every store before it, the device's doorbell included. */
+static void end_sole_loan(void *bytes, void *opaque)
+{
+	struct entry *entry = opaque;
+	uint8_t loans = atomic_load_explicit(&entry->loans, memory_order_relaxed);
+
+	(void)bytes;
+	atomic_store_explicit(&entry->loans, loans - 1, memory_order_release);
+}
+
+static bool create_tails(struct lender *lender)
+{
+	unsigned count = tail_count(&lender->config);
+	unsigned cache = LESSER(count / (4 * lender->config.threads), PORT_POOL_CACHE);
+
+	if (!lender->tails && count >= PORT_BURST)
+		lender->tails = rte_pktmbuf_pool_create("tails", count, cache, TAIL_PRIVATE_SIZE, 0,
+		                                        SOCKET_ID_ANY);
+	lender->end_loan = lender->config.threads > 1 ? end_shared_loan : end_sole_loan;
+	return lender->tails != NULL;
+}
+
+static bool find_physical_pages(struct lender *lender, size_t count)
+{
+	const struct lender_config *config = &lender->config;
+	rte_iova_t *pages = calloc(count, sizeof(*pages));
+
+	for (size_t page = 0; pages && page < count; page++) {
+		pages[page] = rte_mem_virt2phy(config->memory + page * config->page_size);
+		if (pages[page] == RTE_BAD_IOVA) {
+			free(pages);
+			return false;
+		}
+	}
+	lender->pages = pages;
+	return pages != NULL;
+}
+
+/* Returns why the device cannot read the store, or NULL. */
+static const char *map_for(struct lender *lender, struct rte_device *device)
+{
+	const struct lender_config *config = &lender->config;
+	bool is_physical = rte_eal_iova_mode() == RTE_IOVA_PA;
+
+	if (config->page_size == 0)
+		return "the cache is not in hugepages";
+
+	size_t pages = (config->size + config->page_size - 1) / config->page_size;
+	size_t size = pages * config->page_size;
+
+	if (is_physical && !lender->pages && !find_physical_pages(lender, pages))
+		return "the cache's physical addresses cannot be read";
+	if (!lender->is_registered && rte_extmem_register(config->memory, size, lender->pages,
+	                                                  (unsigned)pages, config->page_size) < 0)
+		return rte_strerror(rte_errno);
+	lender->is_registered = true;
+
+	/* With physical addresses there may still be an IOMMU, which then maps each to itself. */
+	size_t step = is_physical ? config->page_size : size;
+
+	for (size_t at = 0; at < size; at += step) {
+		uint8_t *start = config->memory + at;
+		rte_iova_t address = is_physical ? lender->pages[at / step] : (uintptr_t)start;
+
+		if (rte_dev_dma_map(device, start, address, step) < 0)
+			return is_physical && rte_errno == ENOTSUP ? NULL : rte_strerror(rte_errno);
+	}
+	return NULL;
+}
+
+void lender_offer(struct lender *lender, struct port *port)
+{
+	if (!port->gathers || !create_tails(lender))
+		return;
+
+	const char *obstacle = port->dma_device ? map_for(lender, port->dma_device) : NULL;
+
+	if (obstacle)
+		log_info("the NIC at %s gets copies of cached Data: %s",
+		         port->config.device.location, obstacle);
+	else
+		port->lender = lender;
+}
+
+unsigned lender_tails_in_use(const struct lender *lender)
+{
+	return lender->tails ? rte_mempool_in_use_count(lender->tails) : 0;
+}
+
+rte_iova_t lender_physical_address(const struct lender *lender, struct span part)
+{
+	size_t page_size = lender->config.page_size;
+	size_t offset = (size_t)(part.bytes - lender->config.memory);
+	const rte_iova_t *page = &lender->pages[offset >> __builtin_ctzll(page_size)];
+
+	offset &= page_size - 1;
+	if (offset + part.length > page_size && page[1] != page[0] + page_size)
+		return RTE_BAD_IOVA;
+	return page[0] + offset;
+}
