@@ -8,7 +8,7 @@
 
 enum { READERS_MAX = 16 };
 
-enum placement {
+enum cache_placement {
 	PLACEMENT_ALL,
 	PLACEMENT_EDGE,
 	PLACEMENT_LOCAL, /* every router, but for what its own consumers ask for */
