@@ -19,12 +19,14 @@ enum steer_outcome {
 	STEER_MALFORMED,
 	STEER_RATE_LIMITED,
 	STEER_NO_SOCKET,
+	STEER_TOO_LARGE,
 	STEER_OUTCOMES,
 };
 
 struct steer_settings {
 	__u16 udp_port;
 	__u16 has_limits; /* spares each Interest a look-up when there are none */
+	__u32 frame_room; /* of a socket's buffers; 0 for no limit */
 };
 
 /* IPv6, or IPv4 as ::ffff:a.b.c.d. */

@@ -21,6 +21,9 @@ enum {
 	IP4_MORE_FRAGMENTS = 0x2000,
 	IP4_OFFSET_MASK = 0x1fff,
 	IP6_NEXT_FRAGMENT = 44,
+	IP6_NEXT_ICMP = 58,
+	ICMP6_TOO_BIG = 2,
+	ICMP6_SIZE = 8,
 	TLV_INTEREST = 5,
 	TLV_DATA = 6,
 	LP_FRAGMENT = 80,
@@ -103,6 +106,23 @@ INLINE bool parse_ip6(const __u8 *at, const __u8 *end, struct ip_payload *payloa
 	return fragment->next == IPPROTO_UDP;
 }
 
+/* ICMPv6's report that a datagram from `port` did not fit a link. *sender is whom it tells. */
+INLINE bool parse_too_big(const __u8 *at, const __u8 *end, __u16 port, struct steer_address *sender)
+{
+	const struct ipv6hdr *ip = (const void *)at;
+	const __u8 *icmp = (const __u8 *)(ip + 1);
+	struct ip_payload quoted = {};
+
+	if (icmp + ICMP6_SIZE > end || ip->nexthdr != IP6_NEXT_ICMP || icmp[0] != ICMP6_TOO_BIG ||
+	    !parse_ip6(icmp + ICMP6_SIZE, end, &quoted) || quoted.offset)
+		return false;
+
+	const struct udphdr *udp = (const void *)quoted.bytes;
+
+	__builtin_memcpy(sender, &ip->daddr, sizeof(*sender));
+	return (const __u8 *)(udp + 1) <= end && udp->source == bpf_htons(port);
+}
+
 enum content {
 	CONTENT_MALFORMED,
 	CONTENT_OTHER, /* Data, a Nack, an IDLE frame or a later fragment */
@@ -163,6 +183,15 @@ INLINE enum content content_of_lp_packet(struct tlv_reader *reader, __u64 size)
 			break;
 	}
 	return CONTENT_INTEREST;
+}
+
+/* How many frames a worker may find in a UDP payload; see batch_step in io/net/batch.h. */
+INLINE __u64 frames_in(const __u8 *start, const __u8 *end, __u64 length)
+{
+	struct tlv_reader reader = {start, end, 1};
+	long size = read_number(&reader);
+
+	return size < 0 ? 1 : (length - 1) / (reader.offset + size) + 1;
 }
 
 /* `length` is that of the whole payload, which in a first IP fragment runs past `end`. */

@@ -36,7 +36,7 @@ MAP(datagrams, BPF_MAP_TYPE_LRU_HASH, struct datagram_key, struct datagram, STEE
 MAP(outcomes, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, __u64, STEER_OUTCOMES, 0);
 
 /* A token bucket in one number. CPUs that race on a source let a few extra Interests through. */
-INLINE bool within_limit(const struct steer_source *source)
+INLINE bool within_limit(const struct steer_source *source, __u64 count)
 {
 	struct steer_source_prefix key = {8 * sizeof(*source), *source};
 	const struct steer_limit *limit = bpf_map_lookup_elem(&limits, &key);
@@ -44,23 +44,28 @@ INLINE bool within_limit(const struct steer_source *source)
 	if (!limit || !limit->interval)
 		return true;
 
-	__u64 now = bpf_ktime_get_ns(), next = now + limit->interval;
+	__u64 now = bpf_ktime_get_ns(), cost = count * limit->interval, next = now + cost;
 	__u64 *due = bpf_map_lookup_elem(&due_times, source);
 
+	if (cost > limit->interval + limit->tolerance)
+		return false;
 	if (!due) {
 		bpf_map_update_elem(&due_times, source, &next, BPF_ANY);
 		return true;
 	}
-	if (*due > now + limit->tolerance) {
+
+	__u64 latest = now + limit->interval + limit->tolerance;
+
+	if (*due + cost > latest) {
 		/* A debt run up under a stricter limit is forgiven. */
-		if (*due > next + limit->tolerance)
-			*due = next + limit->tolerance;
+		if (*due > latest)
+			*due = latest;
 		return false;
 	}
 	if (*due < now)
 		*due = next;
 	else
-		__sync_fetch_and_add(due, limit->interval);
+		__sync_fetch_and_add(due, cost);
 	return true;
 }
 
@@ -116,7 +121,16 @@ INLINE enum steer_outcome judge(const struct candidate *candidate, const __u8 *e
 
 	if (content == CONTENT_MALFORMED)
 		return STEER_MALFORMED;
-	if (content == CONTENT_INTEREST && has_limits && !within_limit(&candidate->source))
+	if (!has_limits)
+		return STEER_TO_WORKER;
+
+	/* Only the first frame of a batch is read here, so all of them count as Interests. */
+	__u64 frames = candidate->source.is_mac || candidate->missing
+	                       ? 1
+	                       : frames_in(candidate->bytes, end, candidate->length);
+
+	if ((content == CONTENT_INTEREST || frames > 1) &&
+	    !within_limit(&candidate->source, frames))
 		return STEER_RATE_LIMITED;
 	return STEER_TO_WORKER;
 }
@@ -145,14 +159,14 @@ INLINE enum steer_outcome steer_ip(const struct ip_payload *ip, const __u8 *end,
 	return outcome;
 }
 
-INLINE enum steer_outcome steer_frame(const __u8 *at, const __u8 *end)
+INLINE enum steer_outcome steer_frame(const __u8 *at, const __u8 *end,
+                                      const struct steer_settings *in_force)
 {
-	const struct steer_settings *in_force = bpf_map_lookup_elem(&settings, &(__u32){0});
 	const struct ethhdr *ethernet = (const void *)at;
 	struct ip_payload ip = {};
 
 	at += sizeof(*ethernet);
-	if (!in_force || at > end)
+	if (at > end)
 		return STEER_TO_KERNEL;
 
 	__u16 type = bpf_ntohs(ethernet->h_proto);
@@ -174,15 +188,30 @@ INLINE enum steer_outcome steer_frame(const __u8 *at, const __u8 *end)
 	if ((type == ETH_P_IP && parse_ip4(at, end, &ip)) ||
 	    (type == ETH_P_IPV6 && parse_ip6(at, end, &ip)))
 		return steer_ip(&ip, end, in_force);
+	if (type == ETH_P_IPV6 && parse_too_big(at, end, in_force->udp_port, &ip.key.destination) &&
+	    bpf_map_lookup_elem(&addresses, &ip.key.destination))
+		return STEER_TO_WORKER;
 	return STEER_TO_KERNEL;
 }
 
 SEC("xdp")
 int brink_steer(struct xdp_md *context)
 {
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel hands pointers over as numbers */
-	__u32 outcome = steer_frame((const __u8 *)(long)context->data,
-	                            (const __u8 *)(long)context->data_end);
+	const struct steer_settings *in_force = bpf_map_lookup_elem(&settings, &(__u32){0});
+
+	if (!in_force)
+		return XDP_PASS;
+
+	/* NOLINTBEGIN(performance-no-int-to-ptr): the kernel hands pointers over as numbers */
+	const __u8 *start = (const __u8 *)(long)context->data;
+	const __u8 *end = (const __u8 *)(long)context->data_end;
+	/* NOLINTEND(performance-no-int-to-ptr) */
+	__u32 outcome = steer_frame(start, end, in_force);
+
+	if (outcome == STEER_TO_WORKER && in_force->frame_room &&
+	    end - start > in_force->frame_room)
+		outcome = STEER_TOO_LARGE;
+
 	long verdict = outcome == STEER_TO_KERNEL ? XDP_PASS : XDP_DROP;
 
 	if (outcome == STEER_TO_WORKER) {

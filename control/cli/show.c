@@ -30,13 +30,10 @@ static void print_status(const json_t *status)
 		{0},
 	};
 	static const struct item ports[] = {
-		{"PORT", "name"},
-		{"DEVICE", "device"},
-		{"MAC", "mac"},
-		{"MTU", "mtu", AS_NUMBER},
-		{"LINK UP", "link_up"},
-		{"FACE", "face", AS_NUMBER},
-		{0},
+		{"PORT", "name"},         {"DEVICE", "device"},
+		{"MAC", "mac"},           {"MTU", "mtu", AS_NUMBER},
+		{"LINK UP", "link_up"},   {"FACE", "face", AS_NUMBER},
+		{"XDP MODE", "xdp_mode"}, {0},
 	};
 	print_record(status, items);
 	if (json_array_size(value_at(status, "ports")) > 0) {

@@ -12,7 +12,7 @@
  *
  * {"op": "show status"}  ->  {version, dataplane_pid, control_pid, uptime_ns, workers, hugepages,
  *         memory_bytes, buffers_in_use, buffers_lent, faces, routes, channels: [uri],
- *         ports: [{name, device, mac, mtu, link_up, face}], unresolved_faces: [name],
+ *         ports: [{name, device, mac, mtu, link_up, face, xdp_mode?}], unresolved_faces: [name],
  *         http?: "HOST:PORT", counters: {NAME: n}}
  *     Fails until the cache is serving, with management and the configured faces and routes.
  * "show cache"  ->  {capacity_bytes, hits, misses, hit_bytes, hit_ratio, delay_saved_us, and every

@@ -5,12 +5,14 @@
 
 /* Frames lost before the forwarder saw them. */
 #define IO_RECEIVE_DROPS(X)                                                                       \
-	X(not_ndn, "The frame is not NDN traffic for this port")                                  \
+	X(not_ndn, "The frame is not NDN traffic")                                                \
+	X(wrong_address, "The frame is NDN, but for an address that the port does not have")      \
 	X(malformed_ip, "The Ethernet, IP or UDP header contradicts the frame's length")          \
 	X(bad_checksum, "The IP, UDP or ICMP checksum is wrong")                                  \
 	X(ip_fragment_lost, "The rest of an IP fragment's datagram never came, or overlapped it") \
 	X(xdp_malformed, "The XDP program found no NDN packet in a frame addressed to Brink")     \
 	X(xdp_rate_limited, "The XDP program held the Interest's source to its limit")            \
+	X(xdp_too_large, "The XDP program found the frame larger than the port's buffers")        \
 	X(xdp_no_socket, "The frame came while the port was opening, or on a queue added since")  \
 	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
@@ -22,11 +24,12 @@
 	X(port_error, "The device found the frame damaged or too long")
 
 /* Packets that the forwarder sent and that never left. */
-#define IO_SEND_DROPS(X)                                                          \
-	X(send_queue_full, "The face's send queue is full")                       \
-	X(send_no_buffer, "No packet buffer was free")                            \
-	X(send_face_down, "The face closed or went down while its packet waited") \
-	X(send_too_large, "The Nack would be too large for a stream")             \
+#define IO_SEND_DROPS(X)                                                                       \
+	X(send_queue_full, "The face's send queue is full")                                    \
+	X(send_no_buffer, "No packet buffer was free")                                         \
+	X(send_face_down, "The face closed or went down while its packet waited")              \
+	X(send_too_large, "The Nack would be too large for a stream")                          \
+	X(path_too_narrow, "A router reported that the datagram was too big for its next hop") \
 	X(send_failed, "The kernel refused the datagram")
 
 #define IO_COUNTERS(X)                                                                         \
@@ -34,6 +37,7 @@
 	X(discovery_frames, "ARP, neighbour discovery and ping frames that a port handled")    \
 	X(xdp_to_workers, "Frames that the XDP program steered to a worker")                   \
 	X(xdp_to_kernel, "Frames that the XDP program left to the kernel")                     \
+	X(batches_split, "Batches of datagrams that reached a port as one frame")              \
 	X(marks_set, "Packets given a congestion mark because their send queue is long")       \
 	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
 	X(frames_lent, "Frames sent from the cache's own memory, without a copy")              \

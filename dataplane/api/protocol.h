@@ -19,7 +19,7 @@
  *     Allowed once. After a failure the data plane exits with status 1. It gives up
  *     its privileges, but for any that it takes to make and remove `own_files`.
  * status {}  ->  {hugepages, memory_bytes, channels: [uri], buffers_in_use, buffers_lent,
- *                 ports: [{name, device, mac, mtu, link_up, face}]}
+ *                 ports: [{name, device, mac, mtu, link_up, face, xdp_mode?}]}
  * management {}, with one end of a stream socket pair  ->  {}
  *     That stream becomes FACE_MANAGEMENT, local and with local fields, replacing any earlier one.
  *     Unix and TCP callers are accepted only from the first of these on.

@@ -8,6 +8,7 @@
 #include "gen/traffic.h"
 #include "io/dpdk.h"
 #include "io/link.h"
+#include "io/net/batch.h"
 #include "io/port_ip.h"
 
 #define LINK_CHECK_INTERVAL (10 * MILLISECOND)
@@ -28,7 +29,8 @@ struct port_channel {
 	const struct link *writing;
 	bool is_up, is_resolved;
 	uint64_t next_resolution, next_link_check, last_activity;
-	unsigned next_queue, held_count;
+	unsigned next_queue, held_count, unwrapped;
+	struct batch batch; /* the rest of the frame that was unwrapped last */
 	struct rte_mbuf *held[CHANNEL_BURST];
 	struct peer peers[CHANNEL_BURST];
 	struct io_counters counters;
@@ -74,7 +76,10 @@ static bool unwrap_frame(struct port_channel *self, unsigned index, struct arriv
 	struct net_packet packet;
 	enum net_class class =
 		link_unwrap(&self->port, self->held[index], self->scratch[index], &packet);
-	if (UNLIKELY(class != NET_NDN)) {
+	if (UNLIKELY(class == NET_BATCH)) {
+		self->batch = batch_of(packet.payload);
+		packet.payload = batch_next(&self->batch);
+	} else if (UNLIKELY(class != NET_NDN)) {
 		if (!link_attend(&self->writer, &self->ip_reassembly, class, &packet, now,
 		                 &self->counters))
 			return false;
@@ -92,22 +97,39 @@ static bool unwrap_frame(struct port_channel *self, unsigned index, struct arriv
 	return true;
 }
 
+static void receive_burst(struct port_channel *self)
+{
+	rte_pktmbuf_free_bulk(self->held, self->held_count);
+	self->held_count = self->unwrapped = 0;
+	for (unsigned tried = 0; tried < self->port.queue_count && self->held_count == 0; tried++)
+		self->held_count =
+			port_receive(&self->port, self->next_queue++ % self->port.queue_count,
+		                     self->held, CHANNEL_BURST);
+}
+
+/* Batches can make more arrivals of a burst than one call returns. */
+static bool has_unread(const struct port_channel *self)
+{
+	return self->unwrapped < self->held_count || self->batch.rest.length > 0;
+}
+
 static size_t port_channel_receive(struct channel *channel, struct arrival arrivals[CHANNEL_BURST],
                                    uint64_t now)
 {
 	struct port_channel *self = port_of(channel);
 	if (UNLIKELY(now >= self->next_link_check))
 		check_link(self, now);
-	rte_pktmbuf_free_bulk(self->held, self->held_count);
-	self->held_count = 0;
-	for (unsigned tried = 0; tried < self->port.queue_count && self->held_count == 0; tried++)
-		self->held_count =
-			port_receive(&self->port, self->next_queue++ % self->port.queue_count,
-		                     self->held, CHANNEL_BURST);
+	if (LIKELY(!has_unread(self)))
+		receive_burst(self);
 
 	size_t count = 0;
-	for (unsigned i = 0; i < self->held_count; i++)
-		count += unwrap_frame(self, i, &arrivals[count], now);
+	while (count < CHANNEL_BURST && has_unread(self)) {
+		if (UNLIKELY(self->batch.rest.length > 0))
+			arrivals[count++] = (struct arrival){batch_next(&self->batch),
+			                                     &self->peers[self->unwrapped - 1]};
+		else
+			count += unwrap_frame(self, self->unwrapped++, &arrivals[count], now);
+	}
 	if (UNLIKELY(count < self->held_count))
 		link_flush(&self->writer); /* replies to ARP and the like */
 	if (count > 0)

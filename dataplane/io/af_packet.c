@@ -8,6 +8,7 @@
 #include "io/interface.h"
 #include "io/net/classify.h"
 #include "io/net/wire.h"
+#include "io/successor.h"
 
 enum {
 	RING_FRAMES = 1024,
@@ -19,6 +20,7 @@ enum {
 
 struct af_packet {
 	struct interface interface;
+	struct successor successor;
 	int membership;
 	uint64_t overflows;
 };
@@ -40,6 +42,11 @@ static bool check_addresses(const struct port *port, struct error *error)
 	return true;
 }
 
+static bool suits(const struct port *port, const struct interface *interface, struct error *error)
+{
+	return interface_check_mtu(interface, port->config.mtu, error);
+}
+
 static bool af_packet_prepare(struct port *port, struct error *error)
 {
 	struct af_packet *state = malloc(sizeof(*state));
@@ -49,8 +56,7 @@ static bool af_packet_prepare(struct port *port, struct error *error)
 	*state = (struct af_packet){.membership = -1};
 	port->state = state;
 	if (!interface_read(port->config.device.location, &state->interface, error) ||
-	    !interface_check_mtu(&state->interface, port->config.mtu, error) ||
-	    !check_addresses(port, error))
+	    !suits(port, &state->interface, error) || !check_addresses(port, error))
 		return false;
 
 	unsigned own = LESSER(state->interface.mtu, PORT_MTU_MAX);
@@ -140,6 +146,13 @@ static bool af_packet_link_up(struct port *port)
 	return is_running;
 }
 
+static bool af_packet_is_replaced(struct port *port)
+{
+	struct af_packet *state = port->state;
+
+	return successor_is_ready(&state->successor, port, &state->interface, suits);
+}
+
 static uint64_t af_packet_overflows(struct port *port)
 {
 	struct af_packet *state = port->state;
@@ -162,5 +175,6 @@ const struct port_driver af_packet_driver = {
 	.receive = ethdev_receive,
 	.send = ethdev_send,
 	.link_up = af_packet_link_up,
+	.is_replaced = af_packet_is_replaced,
 	.overflows = af_packet_overflows,
 };

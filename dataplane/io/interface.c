@@ -14,6 +14,22 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+static unsigned count_allocated_queues(int index);
+
+static void read_driver(int probe, struct ifreq request, struct interface *interface)
+{
+	struct ethtool_drvinfo about = {.cmd = ETHTOOL_GDRVINFO};
+
+	request.ifr_data = (char *)&about;
+	if (ioctl(probe, SIOCETHTOOL, &request) == 0)
+		memcpy(interface->driver, about.driver, sizeof(interface->driver) - 1);
+}
+
+bool interface_has_driver(const struct interface *interface, const char *driver)
+{
+	return strcmp(interface->driver, driver) == 0;
+}
+
 static unsigned count_queues(int probe, struct ifreq request)
 {
 	struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
@@ -45,7 +61,11 @@ static bool read_through(int probe, struct interface *interface, struct error *e
 	memcpy(interface->mac, address.ifr_hwaddr.sa_data, MAC_SIZE);
 	interface->mtu = (unsigned)mtu.ifr_mtu;
 
-	interface->queues = count_queues(probe, index);
+	read_driver(probe, index, interface);
+	/* A bond reports no channels, yet a frame keeps the number of its member's queue. */
+	interface->queues = interface_has_driver(interface, "bonding")
+	                            ? count_allocated_queues(interface->index)
+	                            : count_queues(probe, index);
 	return true;
 }
 
@@ -267,6 +287,16 @@ bool interface_is_running(const struct interface *interface)
 	return link && (link->ifi_flags & IFF_LOWER_UP);
 }
 
+static unsigned count_allocated_queues(int index)
+{
+	union exchange exchange;
+	const struct ifinfomsg *link = ask_about_link(&exchange, index);
+	const struct nlattr *count =
+		link ? attribute_of(&exchange, sizeof(*link), IFLA_NUM_RX_QUEUES) : NULL;
+
+	return count ? mnl_attr_get_u32(count) : 1;
+}
+
 /* 0 unless interface `index` is a VLAN directly on `parent`. */
 static uint16_t vlan_on(int index, int parent)
 {
@@ -329,6 +359,22 @@ bool interface_route(const struct interface *interface, const struct ip_address 
 	            "the kernel reaches %s through %s, not %s; leave out the face's `port`, or run "
 	            "`ip route add %s via GATEWAY dev %s`",
 	            text, other, interface->name, text, interface->name);
+}
+
+unsigned interface_path_mtu(const struct ip_address *remote)
+{
+	union exchange exchange;
+	struct rtmsg *found = begin(&exchange, RTM_GETROUTE, 0, sizeof(*found));
+
+	found->rtm_family = family_of(remote);
+	put_ip(&exchange, RTA_DST, remote);
+	if (ip_is_link_local(remote) || !ask(&exchange))
+		return 0;
+
+	const struct nlattr *mtu =
+		nested_in(attribute_of(&exchange, sizeof(*found), RTA_METRICS), RTAX_MTU);
+
+	return mtu ? mnl_attr_get_u32(mtu) : 0;
 }
 
 static struct ndmsg *begin_neighbour(union exchange *exchange, uint16_t type, uint16_t flags,

@@ -11,9 +11,12 @@ struct interface {
 	int index;
 	uint8_t mac[MAC_SIZE];
 	unsigned mtu, queues;
+	char driver[32]; /* empty if it does not say */
 };
 
 bool interface_read(const char *name, struct interface *interface, struct error *error);
+
+bool interface_has_driver(const struct interface *interface, const char *driver);
 
 /* Up, and with a carrier, at this moment. */
 bool interface_is_running(const struct interface *interface);
@@ -40,6 +43,9 @@ bool interface_host_has(const struct ip_address *address);
 /* The way to `remote` must lead through this interface or a VLAN on it, whose index is *through. */
 bool interface_route(const struct interface *interface, const struct ip_address *remote,
                      struct net_route *route, int *through, struct error *error);
+
+/* The MTU that the kernel has learnt or been given for the route to `remote`; 0 for none. */
+unsigned interface_path_mtu(const struct ip_address *remote);
 
 /* False while the address is unknown. Either way, the kernel is asked to find or confirm it. */
 bool interface_neighbour(int index, const struct ip_address *ip, uint8_t mac[MAC_SIZE]);

@@ -27,6 +27,19 @@ void link_init(struct link *link, const struct port *port, const struct net_path
 			(uint16_t)(mtu ? LESSER(mtu, NDN_PACKET_MAX) : NDN_PACKET_MAX);
 }
 
+void link_narrow(struct link *link, unsigned path_mtu)
+{
+	if (path_mtu == 0 || path_mtu >= link->mtu)
+		return;
+	link->mtu = (uint16_t)path_mtu;
+	link->room = (uint16_t)LESSER(link->room, net_header_room(&link->header, path_mtu));
+}
+
+static bool speaks_ip(const struct port *port)
+{
+	return port->ip || port->driver->resolve;
+}
+
 static bool is_for_port(const struct port *port, enum net_class class, const struct net_path *path)
 {
 	bool to_us = memcmp(path->local.mac, port->mac, MAC_SIZE) == 0;
@@ -34,10 +47,20 @@ static bool is_for_port(const struct port *port, enum net_class class, const str
 	if (mac_is_group(path->remote.mac) || memcmp(path->remote.mac, port->mac, MAC_SIZE) == 0)
 		return false;
 	if (class == NET_ARP || class == NET_ICMP)
-		return port->ip && (to_us || mac_is_group(path->local.mac));
+		return speaks_ip(port) && (to_us || mac_is_group(path->local.mac));
 	if (path->kind == NET_ETHER)
 		return to_us || memcmp(path->local.mac, ndn_multicast_mac, MAC_SIZE) == 0;
 	return to_us && port_ip_owns(port, &path->local.ip) && ip_is_unicast(&path->remote.ip);
+}
+
+/* A packet socket also sees what its own host sends, which is nobody's mistake. */
+static enum net_class class_of_stray(const struct port *port, enum net_class class,
+                                     const struct net_path *path)
+{
+	bool is_ndn = class == NET_NDN || class == NET_BATCH;
+
+	return is_ndn && memcmp(path->remote.mac, port->mac, MAC_SIZE) != 0 ? NET_WRONG_ADDRESS
+	                                                                    : NET_FOREIGN;
 }
 
 /* The GOOD bit is also part of NONE, which says that the data is sound though the field is not. */
@@ -64,10 +87,11 @@ enum net_class link_classify(const struct port *port, const struct rte_mbuf *fra
 	enum net_class class = net_classify(bytes, NDN_PORT, hints_of(port, frame), packet);
 
 	if (class >= NET_FOREIGN) /* a port without IP has no opinion of the kernel's traffic */
-		return port->ip || port->driver->resolve ? class : NET_FOREIGN;
+		return speaks_ip(port) ? class : NET_FOREIGN;
 	if (frame->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED)
 		packet->path.vlan = frame->vlan_tci & VLAN_ID_MASK;
-	return is_for_port(port, class, &packet->path) ? class : NET_FOREIGN;
+	return is_for_port(port, class, &packet->path) ? class
+	                                               : class_of_stray(port, class, &packet->path);
 }
 
 /* NULL when the frame would have no place in the backlog either. */
@@ -114,9 +138,12 @@ bool link_attend(struct link_writer *writer, struct ip_reassembly *reassembly, e
 			return false;
 		class = net_classify_udp(packet, NDN_PORT, 0);
 	}
+	if (class == NET_ICMP && !writer->port->ip)
+		class = NET_FOREIGN;
 	if (class == NET_ARP || class == NET_ICMP)
 		answer(writer, class, packet, now, counters);
 	counters->not_ndn += class == NET_FOREIGN;
+	counters->wrong_address += class == NET_WRONG_ADDRESS;
 	counters->malformed_ip += class == NET_MALFORMED;
 	counters->bad_checksum += class == NET_BAD_CHECKSUM;
 	return class == NET_NDN;

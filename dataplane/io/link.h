@@ -29,13 +29,16 @@ struct net_path link_ethernet_path(const struct port *port, const uint8_t *mac);
 void link_init(struct link *link, const struct port *port, const struct net_path *path,
                unsigned mtu);
 
+/* For a path with a hop narrower than the port. 0 changes nothing. */
+void link_narrow(struct link *link, unsigned path_mtu);
+
 /* What link_unwrap does for all but a whole frame on a port without Ethernet. */
 enum net_class link_classify(const struct port *port, const struct rte_mbuf *frame,
                              uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet);
 
 /*
- * Says what a received frame holds; one for another host is NET_FOREIGN. The payload lies in the
- * mbuf, or in `scratch` if it came in pieces. The path is set only on a port with Ethernet.
+ * Says what a received frame holds; NDN for another host is NET_WRONG_ADDRESS. The payload lies in
+ * the mbuf, or in `scratch` if it came in pieces. The path is set only on a port with Ethernet.
  */
 static inline enum net_class link_unwrap(const struct port *port, const struct rte_mbuf *frame,
                                          uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet)
@@ -109,9 +112,9 @@ ALWAYS_INLINE void link_writer_append(struct link_writer *writer, struct rte_mbu
 }
 
 /*
- * Deals with whatever link_unwrap did not find to be NET_NDN: answers ARP, neighbour discovery and
- * ping through the writer, collects IP fragments, and counts the rest. True when a fragment has
- * completed an NDN packet, whose payload then lasts for a burst.
+ * Deals with whatever link_unwrap did not find to be NET_NDN or NET_BATCH: answers ARP, neighbour
+ * discovery and ping through the writer, collects IP fragments, and counts the rest. True when a
+ * fragment has completed an NDN packet, whose payload then lasts for a burst.
  */
 bool link_attend(struct link_writer *writer, struct ip_reassembly *reassembly, enum net_class class,
                  struct net_packet *packet, uint64_t now, struct io_counters *counters);

@@ -52,6 +52,8 @@ struct port {
 	uint8_t mac[MAC_SIZE];
 	unsigned mtu;
 	unsigned queue_count;
+	bool all_send; /* a thread beyond the queues sends too, with its rank for a queue */
+	const char *xdp_mode; /* NULL on other ports */
 	unsigned buffer_room; /* bytes of frame in an mbuf */
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
 	unsigned offload; /* enum net_offload */
@@ -84,7 +86,11 @@ struct port_driver {
 	                    unsigned count);
 	unsigned (*send)(struct port *port, unsigned queue, struct rte_mbuf **frames,
 	                 unsigned count);
+	/* Optional. Urges on the frames that `send` took; true while some have yet to leave. */
+	bool (*push)(struct port *port, unsigned queue);
 	bool (*link_up)(struct port *port);
+	/* Optional, while the link is down. True, once, when a new device could take its place. */
+	bool (*is_replaced)(struct port *port);
 	/* Frames lost so far for lack of room. Optional. */
 	uint64_t (*overflows)(struct port *port);
 	/* And those that the device found damaged or too long. Optional. */

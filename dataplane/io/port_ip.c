@@ -2,6 +2,9 @@
 
 #include <pthread.h>
 
+#include "io/interface.h"
+#include "io/net/too_big.h"
+
 struct port_ip {
 	struct net_host host;
 	pthread_mutex_t lock; /* for what follows; NDN packets never take it */
@@ -69,6 +72,14 @@ enum resolution port_resolve(struct port *port, struct net_path *path, uint64_t 
 	if (port->driver->resolve)
 		return port->driver->resolve(port, path, error);
 	return resolve_here(port->ip, path, now, error);
+}
+
+unsigned port_path_mtu(const struct port *port, const struct ip_address *remote)
+{
+	unsigned mtu = port->driver->resolve ? interface_path_mtu(remote) : 0;
+	unsigned least = ip_is_v4(remote) ? IP4_MTU_MIN : IP6_MTU_MIN;
+
+	return mtu && mtu < port->mtu ? GREATER(mtu, least) : 0;
 }
 
 bool port_ip_owns(const struct port *port, const struct ip_address *ip)

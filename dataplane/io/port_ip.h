@@ -18,6 +18,9 @@ bool port_ip_open(struct port *port, struct error *error);
 enum resolution port_resolve(struct port *port, struct net_path *path, uint64_t now,
                              struct error *error);
 
+/* What the kernel knows of the path's MTU, or 0. It may make system calls. */
+unsigned port_path_mtu(const struct port *port, const struct ip_address *remote);
+
 bool port_ip_owns(const struct port *port, const struct ip_address *ip);
 
 /* Like discovery_answer, from any thread. It calls link_changed when a next hop has news. */

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <libgen.h>
 #include <limits.h>
+#include <linux/if_link.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -185,14 +186,29 @@ static bool explain_refusal(const struct interface *interface, int cause, struct
 		name, strerror(cause), name, name);
 }
 
+/*
+ * These drivers hand a program down to their members, or on Azure to the accelerated NIC. A socket
+ * takes frames only from the device that it is bound to, so all of those would be lost.
+ */
+static bool delegates_xdp(const struct interface *interface)
+{
+	return interface_has_driver(interface, "bonding") ||
+	       interface_has_driver(interface, "hv_netvsc");
+}
+
 bool steering_attach(struct steering *steering, const struct interface *interface,
                      struct error *error)
 {
 	uint64_t deadline = clock_now() + PREDECESSOR_PATIENCE;
+	struct bpf_link_create_opts options;
+
+	memset(&options, 0, sizeof(options)); /* libbpf checks the padding too */
+	options.sz = sizeof(options);
+	options.flags = delegates_xdp(interface) ? XDP_FLAGS_SKB_MODE : 0;
 
 	for (;;) {
 		steering->link =
-			bpf_link_create(steering->program, interface->index, BPF_XDP, NULL);
+			bpf_link_create(steering->program, interface->index, BPF_XDP, &options);
 		if (steering->link >= 0)
 			return true;
 
@@ -204,6 +220,19 @@ bool steering_attach(struct steering *steering, const struct interface *interfac
 			return explain_refusal(interface, cause, error);
 		usleep(20 * 1000);
 	}
+}
+
+bool steering_is_generic(const struct interface *interface)
+{
+	uint32_t id = 0;
+
+	return bpf_xdp_query_id(interface->index, XDP_FLAGS_SKB_MODE, &id) == 0 && id != 0;
+}
+
+bool steering_set_frame_room(struct steering *steering, unsigned room, struct error *error)
+{
+	steering->in_force.frame_room = room;
+	return write_settings(steering, error);
 }
 
 bool steering_set_socket(struct steering *steering, unsigned queue, int socket, struct error *error)

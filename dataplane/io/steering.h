@@ -19,6 +19,10 @@ void steering_close(struct steering *steering);
 
 bool steering_attach(struct steering *steering, const struct interface *interface,
                      struct error *error);
+/* Whether the kernel runs it late, on its own copy of each frame, and not the driver. */
+bool steering_is_generic(const struct interface *interface);
+/* Larger frames are dropped and counted. */
+bool steering_set_frame_room(struct steering *steering, unsigned room, struct error *error);
 bool steering_set_socket(struct steering *steering, unsigned queue, int socket,
                          struct error *error);
 

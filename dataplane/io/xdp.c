@@ -5,12 +5,15 @@
 
 #include "common/log.h"
 #include "io/net/classify.h"
+#include "io/successor.h"
 #include "io/xsk.h"
 
 struct xdp {
 	struct interface interface;
 	struct steering *steering;
+	struct successor successor;
 	int membership, watch;
+	bool is_generic;
 	bool stale; /* the last attempt to follow the kernel failed */
 	struct xsk_group *groups[PORT_QUEUES_MAX];
 };
@@ -37,6 +40,44 @@ static bool check_addresses(const struct port *port, struct error *error)
 			            text, name);
 	}
 	return true;
+}
+
+static bool suits(const struct port *port, const struct interface *interface, struct error *error)
+{
+	const char *name = interface->name;
+
+	if (!interface_check_mtu(interface, port->config.mtu, error))
+		return false;
+	return interface->mtu <= xsk_mtu_max() ||
+	       fail(error,
+	            "the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set dev %s mtu "
+	            "3000` (larger packets travel in fragments), or use packet://%s or pci://",
+	            name, interface->mtu, xsk_mtu_max(), name, name);
+}
+
+/*
+ * With zero-copy, Intel's 82599 and its gigabit NICs round a buffer down to whole KiB, and would
+ * drop every frame over 1024 bytes. Generic mode sees a local sender's batches uncut.
+ */
+static bool needs_large_buffers(const struct port *port)
+{
+	static const char *const rounding[] = {"ixgbe", "igb", "igc"};
+	const struct xdp *xdp = port->state;
+
+	for (size_t i = 0; i < COUNT_OF(rounding); i++)
+		if (!port->config.copies && interface_has_driver(&xdp->interface, rounding[i]))
+			return true;
+	return xdp->is_generic;
+}
+
+static bool size_buffers(struct port *port, struct error *error)
+{
+	struct xdp *xdp = port->state;
+
+	xdp->is_generic = steering_is_generic(&xdp->interface);
+	port->buffer_room =
+		xsk_buffer_room(needs_large_buffers(port) ? xsk_mtu_max() : xdp->interface.mtu);
+	return steering_set_frame_room(xdp->steering, port->buffer_room, error);
 }
 
 static bool share_queues(struct port *port, struct error *error)
@@ -68,17 +109,9 @@ static bool xdp_prepare(struct port *port, struct error *error)
 
 	struct interface *interface = &xdp->interface;
 
-	if (!interface_read(name, interface, error) ||
-	    !interface_check_mtu(interface, port->config.mtu, error) ||
+	if (!interface_read(name, interface, error) || !suits(port, interface, error) ||
 	    !check_addresses(port, error))
 		return false;
-	port->buffer_room = xsk_buffer_room(interface->mtu);
-	if (!port->buffer_room)
-		return fail(error,
-		            "the MTU of %s is %u, and AF_XDP takes at most %u; run `ip link set "
-		            "dev %s mtu 3000` (larger packets travel in fragments), or use "
-		            "packet://%s or pci://",
-		            name, interface->mtu, xsk_mtu_max(), name, name);
 	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;
 	port->numa_node = interface_numa_node(interface);
 	memcpy(port->mac, interface->mac, MAC_SIZE);
@@ -86,7 +119,7 @@ static bool xdp_prepare(struct port *port, struct error *error)
 	/* The program goes first: it gives virtio more queues, and other drivers their zero-copy.
 	 */
 	return xdp->steering && steering_attach(xdp->steering, interface, error) &&
-	       share_queues(port, error);
+	       size_buffers(port, error) && share_queues(port, error);
 }
 
 static bool follow_addresses(struct xdp *xdp, struct error *error)
@@ -116,6 +149,47 @@ static bool open_queues(struct port *port, struct error *error)
 	return true;
 }
 
+/* The thread of rank `rank` is sender `rank / queue_count` of group `rank % queue_count`. */
+static bool open_senders(struct port *port, struct error *error)
+{
+	struct xdp *xdp = port->state;
+
+	port->all_send = xsk_group_suits_senders(xdp->groups[0]);
+	for (unsigned rank = port->queue_count; port->all_send && rank < port->config.threads;
+	     rank++) {
+		unsigned queue = rank % port->queue_count;
+
+		port->queues[rank].pool = port->queues[queue].pool;
+		if (!xsk_group_add_sender(xdp->groups[queue], &xdp->interface, error))
+			return false;
+	}
+	return true;
+}
+
+static unsigned sender_count(const struct port *port)
+{
+	return port->all_send ? port->config.threads : port->queue_count;
+}
+
+static void announce(struct port *port)
+{
+	const struct xdp *xdp = port->state;
+	const struct interface *interface = &xdp->interface;
+	bool is_zero_copy = xsk_group_is_zero_copy(xdp->groups[0]);
+
+	port->xdp_mode = xdp->is_generic ? "generic" : "native";
+	if (is_zero_copy)
+		port->xdp_mode = "zero-copy";
+	log_info("xdp://%s: %u receive queue%s, %s, %u sending socket%s, frames up to %u bytes",
+	         interface->name, interface->queues, interface->queues == 1 ? "" : "s",
+	         is_zero_copy ? "zero-copy" : "copied by the kernel", sender_count(port),
+	         sender_count(port) == 1 ? "" : "s", port->buffer_room);
+	if (xdp->is_generic)
+		log_warning("xdp://%s: XDP runs in generic mode, which is slower, since the driver "
+		            "(%s) cannot feed AF_XDP itself; for speed, use a NIC's own interface",
+		            interface->name, *interface->driver ? interface->driver : "unnamed");
+}
+
 static bool xdp_open(struct port *port, struct error *error)
 {
 	struct xdp *xdp = port->state;
@@ -124,11 +198,9 @@ static bool xdp_open(struct port *port, struct error *error)
 	if (xdp->watch < 0 || !follow_addresses(xdp, error))
 		return false;
 	xdp->membership = interface_join(&xdp->interface, ndn_multicast_mac, error);
-	if (xdp->membership < 0 || !open_queues(port, error))
+	if (xdp->membership < 0 || !open_queues(port, error) || !open_senders(port, error))
 		return false;
-	log_info("xdp://%s: %u receive queue%s, %s", xdp->interface.name, xdp->interface.queues,
-	         xdp->interface.queues == 1 ? "" : "s",
-	         xsk_group_is_zero_copy(xdp->groups[0]) ? "zero-copy" : "copied by the kernel");
+	announce(port);
 	return true;
 }
 
@@ -161,7 +233,15 @@ static unsigned xdp_send(struct port *port, unsigned queue, struct rte_mbuf **fr
 {
 	const struct xdp *xdp = port->state;
 
-	return xsk_group_send(xdp->groups[queue], frames, count);
+	return xsk_group_send(xdp->groups[queue % port->queue_count], queue / port->queue_count,
+	                      frames, count);
+}
+
+static bool xdp_push(struct port *port, unsigned queue)
+{
+	const struct xdp *xdp = port->state;
+
+	return xsk_group_push(xdp->groups[queue % port->queue_count], queue / port->queue_count);
 }
 
 static bool xdp_link_up(struct port *port)
@@ -169,6 +249,13 @@ static bool xdp_link_up(struct port *port)
 	const struct xdp *xdp = port->state;
 
 	return interface_is_running(&xdp->interface);
+}
+
+static bool xdp_is_replaced(struct port *port)
+{
+	struct xdp *xdp = port->state;
+
+	return successor_is_ready(&xdp->successor, port, &xdp->interface, suits);
 }
 
 static void xdp_maintain(struct port *port)
@@ -183,8 +270,8 @@ static void xdp_maintain(struct port *port)
 			log_warning("xdp://%s: %s", xdp->interface.name, error.text);
 		xdp->stale = !followed;
 	}
-	for (unsigned queue = 0; queue < port->queue_count; queue++)
-		xsk_group_kick(xdp->groups[queue]);
+	for (unsigned rank = 0; rank < sender_count(port); rank++)
+		xdp_push(port, rank);
 }
 
 static enum resolution xdp_resolve(struct port *port, struct net_path *path, struct error *error)
@@ -228,7 +315,9 @@ const struct port_driver xdp_driver = {
 	.close = xdp_close,
 	.receive = xdp_receive,
 	.send = xdp_send,
+	.push = xdp_push,
 	.link_up = xdp_link_up,
+	.is_replaced = xdp_is_replaced,
 	.overflows = xdp_overflows,
 	.maintain = xdp_maintain,
 	.resolve = xdp_resolve,

@@ -1,7 +1,9 @@
 #include "io/xsk.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <sys/epoll.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 #include <xdp/xsk.h>
 
@@ -10,6 +12,7 @@
 
 #include "common/clock.h"
 #include "io/dpdk.h"
+#include "io/memory.h"
 #include "io/net/header.h"
 
 enum {
@@ -30,19 +33,31 @@ enum {
 
 struct xsk {
 	struct xsk_socket *socket;
-	struct xsk_ring_cons received, completed;
+	struct xsk_ring_cons received;
+	struct xsk_ring_cons unused; /* completions, which every queue must have a ring for */
 	struct xsk_ring_prod fill;
 	unsigned owed; /* buffers that the fill ring lacks */
 };
+
+struct sender {
+	struct xsk_socket *socket;
+	struct xsk_ring_prod ring;
+} CACHE_ALIGNED;
 
 struct xsk_group {
 	struct rte_mempool *pool;
 	uint8_t *memory;
 	uint64_t chunk_mask;
 	struct xsk_umem *umem;
-	struct xsk_ring_prod sending; /* the first socket sends for all */
 	int epoll;
-	unsigned count, turn;
+	unsigned queue, count, sender_count;
+	struct sender senders[PORT_QUEUES_MAX]; /* the first has the first receiving socket */
+
+	/* The kernel keeps one ring of completions for a queue, which any sender may empty. */
+	atomic_flag is_collecting CACHE_ALIGNED;
+	struct xsk_ring_cons completed;
+
+	unsigned turn CACHE_ALIGNED;
 	struct xsk sockets[];
 };
 
@@ -53,11 +68,11 @@ unsigned xsk_mtu_max(void)
 
 unsigned xsk_buffer_room(unsigned mtu)
 {
-	if (mtu > xsk_mtu_max())
-		return 0;
 	return (mtu + NET_HEADER_MAX <= SMALL_CHUNK - FRAME_AT ? SMALL_CHUNK : LARGE_CHUNK) -
 	       FRAME_AT;
 }
+
+_Static_assert((int)SEND_RING_SIZE <= (int)PORT_BACKLOG, "see xsk_buffers_kept");
 
 static unsigned fill_level(unsigned sockets)
 {
@@ -66,7 +81,10 @@ static unsigned fill_level(unsigned sockets)
 
 unsigned xsk_buffers_kept(unsigned sockets)
 {
-	/* Sent frames wait in one ring for the kernel, and then in another for us. */
+	/*
+	 * Sent frames wait in one ring for the kernel, and then in another for us. A further
+	 * sender's ring holds the buffers that its mailbox would.
+	 */
 	return sockets * fill_level(sockets) + 2 * SEND_RING_SIZE;
 }
 
@@ -77,7 +95,9 @@ static struct rte_mbuf *mbuf_at(const struct xsk_group *group, uint64_t address)
 
 static bool create_pool(struct xsk_group *group, const struct port *port, struct error *error)
 {
-	unsigned chunk = port->buffer_room + FRAME_AT, count = port_pool_size(port);
+	/* The kernel takes only whole pages, which on arm64 may have 64 KiB. */
+	unsigned page = (unsigned)getpagesize(), chunk = port->buffer_room + FRAME_AT;
+	unsigned count = RTE_ALIGN_CEIL(port_pool_size(port), page / chunk);
 	struct rte_pktmbuf_pool_private layout = {.mbuf_data_room_size =
 	                                                  (uint16_t)(chunk - BUFFER_AT)};
 	size_t size = (size_t)count * chunk;
@@ -85,9 +105,9 @@ static bool create_pool(struct xsk_group *group, const struct port *port, struct
 
 	snprintf(name, sizeof(name), "xsk%p", (void *)group);
 	group->chunk_mask = ~(uint64_t)(chunk - 1);
-	group->memory = rte_malloc_socket(NULL, size, LARGE_CHUNK, port->numa_node);
+	group->memory = rte_malloc_socket(NULL, size, page, port->numa_node);
 	if (!group->memory)
-		group->memory = rte_malloc(NULL, size, LARGE_CHUNK);
+		group->memory = rte_malloc(NULL, size, page);
 	if (!group->memory)
 		return dpdk_fail(error, ENOMEM, "allocate packet buffers");
 	group->pool = rte_mempool_create_empty(
@@ -116,7 +136,7 @@ static bool register_memory(struct xsk_group *group, struct error *error)
 	                                 .frame_headroom = BUFFER_AT};
 	uint64_t size = (uint64_t)group->pool->size * config.frame_size;
 	int cause = -xsk_umem__create(&group->umem, group->memory, size, &group->sockets[0].fill,
-	                              &group->sockets[0].completed, &config);
+	                              &group->completed, &config);
 
 	if (cause == EPERM)
 		return fail(
@@ -169,21 +189,23 @@ static bool explain_bind(const char *name, unsigned queue, int cause, struct err
 		queue, name, strerror(cause), name, GREATER(queue, 1), name);
 }
 
-static bool open_socket(struct xsk_group *group, unsigned index, const char *name, unsigned queue,
-                        struct error *error)
+static bool open_socket(struct xsk_group *group, const struct port *port, unsigned index,
+                        const char *name, struct error *error)
 {
+	unsigned queue = group->queue + index * port->queue_count;
 	struct xsk *xsk = &group->sockets[index];
 	struct xsk_socket_config config = {.rx_size = RING_SIZE,
 	                                   .tx_size = SEND_RING_SIZE,
 	                                   .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
-	                                   .bind_flags = XDP_USE_NEED_WAKEUP};
+	                                   .bind_flags = XDP_USE_NEED_WAKEUP |
+	                                                 (port->config.copies ? XDP_COPY : 0)};
 	uint64_t deadline = clock_now() + BIND_PATIENCE;
 	int cause;
 
-	while ((cause = -xsk_socket__create_shared(&xsk->socket, name, queue, group->umem,
-	                                           &xsk->received, index ? NULL : &group->sending,
-	                                           &xsk->fill, &xsk->completed, &config)) ==
-	               EBUSY &&
+	while ((cause = -xsk_socket__create_shared(
+			&xsk->socket, name, queue, group->umem, &xsk->received,
+			index ? NULL : &group->senders[0].ring, &xsk->fill,
+			index ? &xsk->unused : &group->completed, &config)) == EBUSY &&
 	       clock_now() < deadline)
 		usleep(20 * 1000);
 	if (cause)
@@ -202,32 +224,76 @@ struct xsk_group *xsk_group_open(struct port *port, unsigned queue,
 {
 	unsigned stride = port->queue_count,
 		 count = (interface->queues - queue + stride - 1) / stride;
-	struct xsk_group *group = calloc(1, sizeof(*group) + count * sizeof(struct xsk));
+	struct xsk_group *group = calloc_aligned(sizeof(*group) + count * sizeof(struct xsk));
 
 	if (!group) {
 		fail(error, "out of memory");
 		return NULL;
 	}
+	group->queue = queue;
 	group->count = count;
 	group->epoll = count > 1 ? epoll_create1(EPOLL_CLOEXEC) : -1;
 
 	bool open = create_pool(group, port, error) && register_memory(group, error);
 
 	for (unsigned i = 0; open && i < count; i++)
-		open = open_socket(group, i, interface->name, queue + i * stride, error);
+		open = open_socket(group, port, i, interface->name, error);
 	if (!open) {
 		xsk_group_close(group);
 		return NULL;
 	}
+	group->senders[group->sender_count++].socket = group->sockets[0].socket;
 	port->queues[queue].pool = group->pool;
 	port->queues[queue].descriptor = count > 1 ? group->epoll : xsk_group_socket(group, 0);
 	return group;
+}
+
+/*
+ * These kernels note a frame's address as it is taken from a ring, and report the oldest such
+ * address whenever any frame has left. With two senders, that frees a buffer before it is read.
+ */
+static bool kernel_confuses_completions(void)
+{
+	struct utsname kernel;
+
+	return uname(&kernel) < 0 ||
+	       (strverscmp(kernel.release, "6.6") >= 0 && strverscmp(kernel.release, "6.17") < 0);
+}
+
+/*
+ * Where the kernel copies, sending is most of a worker's time. With zero-copy the driver does that
+ * work, and a second socket would only stop it from taking descriptors in batches.
+ */
+bool xsk_group_suits_senders(const struct xsk_group *group)
+{
+	return !xsk_group_is_zero_copy(group) && !kernel_confuses_completions();
+}
+
+bool xsk_group_add_sender(struct xsk_group *group, const struct interface *interface,
+                          struct error *error)
+{
+	struct sender *sender = &group->senders[group->sender_count];
+	struct xsk_socket_config config = {.tx_size = SEND_RING_SIZE,
+	                                   .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD};
+	int cause = -xsk_socket__create_shared(&sender->socket, interface->name, group->queue,
+	                                       group->umem, NULL, &sender->ring,
+	                                       &group->sockets[0].fill, &group->completed, &config);
+
+	if (cause)
+		return fail(error,
+		            "cannot open another socket on queue %u of %s (%s); raise `ulimit -n`, "
+		            "or lower `workers`",
+		            group->queue, interface->name, strerror(cause));
+	group->sender_count++;
+	return true;
 }
 
 void xsk_group_close(struct xsk_group *group)
 {
 	if (!group)
 		return;
+	for (unsigned i = 1; i < group->sender_count; i++)
+		xsk_socket__delete(group->senders[i].socket);
 	for (unsigned i = group->count; i-- > 0;)
 		xsk_socket__delete(group->sockets[i].socket);
 	xsk_umem__delete(group->umem);
@@ -286,55 +352,75 @@ unsigned xsk_group_receive(struct xsk_group *group, struct rte_mbuf **frames, un
 		received += receive_from(group, &group->sockets[group->turn], frames + received,
 		                         count - received);
 	}
+	/* Otherwise the tail of a burst would stay in its ring until the next is sent. */
+	if (received == 0)
+		xsk_group_push(group, 0);
 	return received;
 }
 
+static uint32_t position(const uint32_t *shared)
+{
+	return __atomic_load_n(shared, __ATOMIC_RELAXED);
+}
+
+/* Nobody waits here: whoever is collecting takes the others' buffers too. */
 static void free_sent(struct xsk_group *group)
 {
-	struct xsk_ring_cons *completed = &group->sockets[0].completed;
+	struct xsk_ring_cons *completed = &group->completed;
 	void *buffers[2 * PORT_BURST];
 	uint32_t at;
 
-	for (unsigned count; (count = xsk_ring_cons__peek(completed, COUNT_OF(buffers), &at));) {
+	/* Pairs with the release below, and so guards the ring's cached positions. */
+	if (position(completed->producer) == position(completed->consumer) ||
+	    atomic_flag_test_and_set_explicit(&group->is_collecting, memory_order_acquire))
+		return;
+	for (unsigned left = SEND_RING_SIZE, count;
+	     (count = xsk_ring_cons__peek(completed, LESSER(left, COUNT_OF(buffers)), &at));
+	     left -= count) {
 		for (unsigned i = 0; i < count; i++)
 			buffers[i] = mbuf_at(group, *xsk_ring_cons__comp_addr(completed, at + i));
 		xsk_ring_cons__release(completed, count);
 		rte_mempool_put_bulk(group->pool, buffers, count);
 	}
+	atomic_flag_clear_explicit(&group->is_collecting, memory_order_release);
 }
 
-void xsk_group_kick(const struct xsk_group *group)
+bool xsk_group_push(struct xsk_group *group, unsigned sender)
 {
-	const struct xsk_ring_prod *ring = &group->sending;
-	uint32_t taken = __atomic_load_n(ring->consumer, __ATOMIC_RELAXED), before;
+	const struct xsk_ring_prod *ring = &group->senders[sender].ring;
+	uint32_t taken = position(ring->consumer), end = position(ring->producer), before;
 
-	/* Without zero-copy the kernel sends 32 frames a call, and stops at one that is dropped. */
-	do {
+	/*
+	 * Without zero-copy the kernel sends 32 frames a call, and stops at one that is dropped. In
+	 * either mode it stops while the ring of completions is full.
+	 */
+	while ((int32_t)(end - taken) > 0) {
+		free_sent(group);
+		if (xsk_ring_prod__needs_wakeup(ring))
+			send(xsk_socket__fd(group->senders[sender].socket), NULL, 0, MSG_DONTWAIT);
 		before = taken;
-		if (taken == __atomic_load_n(ring->producer, __ATOMIC_RELAXED) ||
-		    !xsk_ring_prod__needs_wakeup(ring) ||
-		    send(xsk_group_socket(group, 0), NULL, 0, MSG_DONTWAIT) == 0)
-			return;
-		taken = __atomic_load_n(ring->consumer, __ATOMIC_RELAXED);
-	} while (taken != before);
+		taken = position(ring->consumer);
+		if (taken == before)
+			return true;
+	}
+	return false;
 }
 
-unsigned xsk_group_send(struct xsk_group *group, struct rte_mbuf **frames, unsigned count)
+unsigned xsk_group_send(struct xsk_group *group, unsigned sender, struct rte_mbuf **frames,
+                        unsigned count)
 {
+	struct xsk_ring_prod *ring = &group->senders[sender].ring;
+	unsigned room = xsk_prod_nb_free(ring, count);
 	uint32_t at = 0;
 
-	free_sent(group);
-
-	unsigned room = xsk_prod_nb_free(&group->sending, count);
-
-	count = xsk_ring_prod__reserve(&group->sending, LESSER(count, room), &at);
+	count = xsk_ring_prod__reserve(ring, LESSER(count, room), &at);
 	for (unsigned i = 0; i < count; i++)
-		*xsk_ring_prod__tx_desc(&group->sending, at + i) = (struct xdp_desc){
+		*xsk_ring_prod__tx_desc(ring, at + i) = (struct xdp_desc){
 			.addr = (uint64_t)(rte_pktmbuf_mtod(frames[i], uint8_t *) - group->memory),
 			.len = frames[i]->data_len,
 		};
-	xsk_ring_prod__submit(&group->sending, count);
-	xsk_group_kick(group);
+	xsk_ring_prod__submit(ring, count);
+	xsk_group_push(group, sender);
 	return count;
 }
 

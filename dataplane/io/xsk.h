@@ -1,5 +1,6 @@
 /*
- * AF_XDP sockets that one thread serves, one for each of its share of a NIC's receive queues.
+ * AF_XDP sockets that one thread serves, one for each of its share of a NIC's receive queues. Other
+ * threads may each have one more on the first of those queues, on which they only send.
  *
  * They share a pool whose memory is their UMEM, a chunk for each mbuf, so that frames are never
  * copied here. DPDK's af_xdp driver is not used: it attaches a program of its own, removes
@@ -12,7 +13,7 @@
 
 struct xsk_group;
 
-/* The most bytes of frame that the kernel can put in a buffer, for an MTU; 0 if none is enough. */
+/* The most bytes of frame that the kernel can put in a buffer, for an MTU up to xsk_mtu_max. */
 unsigned xsk_buffer_room(unsigned mtu);
 unsigned xsk_mtu_max(void);
 /* The buffers that a group of this many sockets keeps. */
@@ -22,6 +23,11 @@ unsigned xsk_buffers_kept(unsigned sockets);
  */
 struct xsk_group *xsk_group_open(struct port *port, unsigned queue,
                                  const struct interface *interface, struct error *error);
+/* Whether threads that share a queue do better with sockets of their own, and safely. */
+bool xsk_group_suits_senders(const struct xsk_group *group);
+/* Opens the socket of the next sender. Sender 0 is the thread that receives. */
+bool xsk_group_add_sender(struct xsk_group *group, const struct interface *interface,
+                          struct error *error);
 /* Accepts NULL. */
 void xsk_group_close(struct xsk_group *group);
 
@@ -31,8 +37,10 @@ bool xsk_group_is_zero_copy(const struct xsk_group *group);
 
 unsigned xsk_group_receive(struct xsk_group *group, struct rte_mbuf **frames, unsigned count);
 /* The frames are single mbufs of the group's pool. */
-unsigned xsk_group_send(struct xsk_group *group, struct rte_mbuf **frames, unsigned count);
+unsigned xsk_group_send(struct xsk_group *group, unsigned sender, struct rte_mbuf **frames,
+                        unsigned count);
 
-/* These two suit any thread. Asks the kernel to send frames that it left in the ring. */
-void xsk_group_kick(const struct xsk_group *group);
+/* These two suit any thread. Has the kernel send what it left in a ring; true if some still wait.
+ */
+bool xsk_group_push(struct xsk_group *group, unsigned sender);
 uint64_t xsk_group_overflows(const struct xsk_group *group);

@@ -1,5 +1,7 @@
 /* From received mbufs to the forwarder's frames. */
+#include "io/net/batch.h"
 #include "worker/faces/face_table.h"
+#include "worker/faces/path_mtu.h"
 #include "worker/worker.h"
 
 /* The sender of the previous frame, who has most likely sent the next one too. */
@@ -63,11 +65,50 @@ ALWAYS_INLINE uint32_t face_of_frame(struct worker *worker, unsigned port,
 	return recent->face;
 }
 
+/* Its frames share an mbuf, so none of them can give that to its reply. */
+static void handle_batch(struct worker *worker, unsigned port, struct net_packet packet)
+{
+	struct batch batch = batch_of(packet.payload);
+	uint32_t face = find_sender(worker, port, &packet.path);
+	struct frame frames[BURST_MAX];
+
+	worker->counters->batches_split++;
+	while (face == FACE_NONE && batch.rest.length > 0) {
+		packet.payload = batch_next(&batch);
+		introduce_sender(worker, port, &packet);
+	}
+	while (batch.rest.length > 0) {
+		unsigned count = 0;
+
+		while (count < BURST_MAX && batch.rest.length > 0) {
+			struct span frame = batch_next(&batch);
+
+			frames[count++] = (struct frame){frame.bytes, (uint32_t)frame.length, face};
+		}
+		forwarder_receive(worker->forwarder, frames, count, worker->now);
+	}
+}
+
+static NEVER_INLINE bool attend(struct worker *worker, unsigned port, enum net_class class,
+                                struct net_packet *packet)
+{
+	struct too_big report;
+
+	if (class == NET_BATCH)
+		handle_batch(worker, port, *packet);
+	else if (class == NET_ICMP && too_big_read(packet, NDN_PORT, &report) &&
+	         path_mtu_report(worker->dataplane, port, &report))
+		worker->counters->path_too_narrow++;
+	else
+		return link_attend(&worker->outlets[port].writer, worker->ip_reassembly, class,
+		                   packet, worker->now, worker->counters);
+	return false;
+}
+
 /* Returns whether there is an NDN frame. Anything else has been answered, kept or counted. */
 ALWAYS_INLINE bool unwrap(struct worker *worker, unsigned port, const struct port *device,
                           const struct rte_mbuf *mbuf, uint8_t *scratch, struct net_packet *packet)
 {
-	struct link_writer *writer = &worker->outlets[port].writer;
 	enum net_class class = link_unwrap(device, mbuf, scratch, packet);
 
 	if (LIKELY(class == NET_NDN))
@@ -76,8 +117,7 @@ ALWAYS_INLINE bool unwrap(struct worker *worker, unsigned port, const struct por
 		worker->counters->frame_too_large++;
 		return false;
 	}
-	return link_attend(writer, worker->ip_reassembly, class, packet, worker->now,
-	                   worker->counters);
+	return attend(worker, port, class, packet);
 }
 
 static void free_unused(struct rte_mbuf **burst, unsigned count)

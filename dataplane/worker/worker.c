@@ -54,15 +54,16 @@ static void attach_to_port(struct worker *worker, unsigned port, void *mailbox)
 	unsigned workers = worker->dataplane->config.node.workers;
 	unsigned queues = served->port.queue_count;
 	unsigned rank = (worker->index + workers - served->first_worker % workers) % workers;
+	unsigned senders = served->port.all_send ? workers : queues;
 
-	link_writer_init(&outlet->writer, &served->port, rank % queues);
-	if (rank >= queues) {
+	link_writer_init(&outlet->writer, &served->port, rank % senders);
+	if (rank >= senders) {
 		outlet->mailbox = mailbox;
 		outlet->carrier = (served->first_worker + rank % queues) % workers;
 		rte_ring_init(mailbox, "mailbox", PORT_BACKLOG, RING_F_SP_ENQ | RING_F_SC_DEQ);
 		return;
 	}
-	for (unsigned other = rank + queues; other < workers; other += queues)
+	for (unsigned other = rank + senders; other < workers; other += senders)
 		outlet->passengers |= UINT64_C(1) << (served->first_worker + other) % workers;
 	for (unsigned queue = rank; queue < queues; queue += workers)
 		worker->intakes[worker->intake_count++] =
@@ -235,6 +236,16 @@ static bool is_stopping(const struct worker *worker)
 	return atomic_load_explicit(&worker->dataplane->is_stopping, memory_order_relaxed);
 }
 
+/* Whether frames wait for a port, here or in the device. */
+static bool has_backlog(const struct worker *worker, unsigned port)
+{
+	struct served_port *served = worker->dataplane->ports[port];
+	const struct link_writer *writer = &worker->outlets[port].writer;
+
+	return writer->count > 0 || (served->port.driver->push && served_port_is_up(served) &&
+	                             served->port.driver->push(&served->port, writer->queue));
+}
+
 /* Returns whether anything cannot announce itself: a queue without a descriptor, or a backlog. */
 static bool watch_ports(struct worker *worker)
 {
@@ -250,7 +261,7 @@ static bool watch_ports(struct worker *worker)
 		must_poll |= is_up && descriptor < 0;
 	}
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
-		must_poll |= worker->outlets[port].writer.count > 0;
+		must_poll |= has_backlog(worker, port);
 	return must_poll;
 }
 

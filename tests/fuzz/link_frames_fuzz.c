@@ -1,7 +1,9 @@
 /* A run of frames from a link: Ethernet, IP, UDP, ARP, ICMP, NDNLPv2 and both kinds of fragment. */
 #include "fuzz.h"
+#include "io/net/batch.h"
 #include "io/net/discovery.h"
 #include "io/net/ip_reassembly.h"
+#include "io/net/too_big.h"
 #include "ndn/reassembly.h"
 
 enum { UDP_PORT = 6363, SLOTS = 2 };
@@ -58,7 +60,11 @@ static void read_ethernet(struct link *link, struct span frame, unsigned choices
 
 		discovery_answer(&link->host, class, &packet, reply, &sighting);
 		free(reply);
+		too_big_read(&packet, UDP_PORT, &(struct too_big){0});
 	}
+	for (struct batch batch = class == NET_BATCH ? batch_of(packet.payload) : (struct batch){0};
+	     batch.rest.length > 0;)
+		read_ndn(link, batch_next(&batch), choices & SENDER);
 	if (class == NET_FRAGMENT &&
 	    ip_reassembly_add(link->datagrams, &packet, link->now, &dropped))
 		class = net_classify_udp(&packet, UDP_PORT, choices & HINTS);

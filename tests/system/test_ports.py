@@ -272,7 +272,7 @@ def test_ethernet_senders_get_faces_that_idle_out(bed):
     wait_for_value(remotes, {f"ether://[{ETHER_MULTICAST}]"}, "the port's faces")
 
     bed.ethernet(far, "02:00:00:00:99:99").ask("/a/for-another-host")
-    wait_until(lambda: brink.drops().get("not_ndn"), "the foreign frame to be counted")
+    wait_until(lambda: brink.drops().get("wrong_address"), "the stray frame to be counted")
 
 
 def test_an_ethernet_upstream_follows_the_link(bed):

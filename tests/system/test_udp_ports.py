@@ -1,14 +1,19 @@
 """Ethernet and UDP on the ports that a veth can stand behind: xdp:// and packet://."""
 
+import contextlib
+import dataclasses
+
 import pytest
 
 from harness import ndn
 from harness.brink import BRINK
+from harness.network import add_veth
 from harness.ports import (
     Sniffer,
     check_sizes,
     ethernet_frame,
     ping,
+    send_batch,
     send_within,
     udp_frame,
     udp_uri,
@@ -177,9 +182,10 @@ def test_a_consumers_face_follows_it_to_a_new_mac_address(link):
     assert len([face for face in cache.faces() if face["remote"].startswith("udp")]) == 1
 
 
-def test_an_origin_beyond_a_gateway(bed, link):
+def add_router(bed, link, mtu):
+    """Makes the far host a gateway, and returns a host beyond it on a link of this MTU."""
     router = link.far
-    back, distant = bed.veth(router.namespace, bed.namespace(), mtu=1280)
+    back, distant = bed.veth(router.namespace, bed.namespace(), mtu=mtu)
     for setting in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
         router.namespace.run("sh", "-c", f"echo 1 >/proc/sys/net/{setting}")
     for family in "ipv4", "ipv6":
@@ -188,6 +194,11 @@ def test_an_origin_beyond_a_gateway(bed, link):
             link.near.namespace.ip("route", "add", "default", "via", getattr(router, family))
     if link.kind != "xdp":
         link.port["gateway"] = [router.ipv4, router.ipv6]
+    return distant
+
+
+def test_an_origin_beyond_a_gateway(bed, link):
+    distant = add_router(bed, link, 1280)
     remotes = {"v4": udp_uri(distant.ipv4), "v6": udp_uri(distant.ipv6)}
     consumer = link.start(remotes).connect()
     for name, uri in remotes.items():
@@ -196,6 +207,98 @@ def test_an_origin_beyond_a_gateway(bed, link):
         assert consumer.fetch(f"/{name}/a").content == f"/{name}/a".encode()
     # The router must fragment this Interest for its narrower link.
     assert consumer.fetch(f"/v4/{'x' * 1350}")
+
+
+def add_narrow_hop(bed, link):
+    distant = add_router(bed, link, 1420)
+    # A new router asks for no neighbour until its link-local addresses are a second or two old.
+    router = link.far.namespace
+    for interface, host in zip(router.interfaces, (link.near, distant), strict=True):
+        router.ip("neighbour", "replace", host.ipv6, "lladdr", host.mac, "dev", interface.name)
+    return distant
+
+
+def large_data(interest):
+    return ndn.data(interest.components, bytes(int(ndn.uri(interest.components).split("/")[2])))
+
+
+@pytest.mark.sanitized
+def test_a_routers_report_narrows_the_path_to_a_consumer(bed, link):
+    distant = add_narrow_hop(bed, link)
+    cache = link.start()
+    cache.serve("/a", large_data)
+    # In IP fragments, and as one frame that only the port's own link can carry.
+    for size in 8000, 1340:
+        consumer = bed.connect(udp_uri(link.near.ipv6), distant.namespace)
+
+        def answered(consumer=consumer, size=size):
+            consumer.ask(f"/a/{size}")
+            return consumer.receive(0.1)
+
+        before = cache.drops().get("path_too_narrow", 0)
+        assert wait_until(answered, "Data through the narrow hop").content == bytes(size)
+        assert cache.drops()["path_too_narrow"] > before
+
+
+def test_a_face_follows_the_mtu_that_the_kernel_knows(bed):
+    link = Link(bed, "xdp")
+    distant = add_narrow_hop(bed, link)
+    link.near.namespace.ip("route", "add", distant.ipv6, "via", link.far.ipv6, "mtu", 1420)
+    cache = link.start()
+    cache.serve("/a", large_data)
+    assert bed.connect(udp_uri(link.near.ipv6), distant.namespace).fetch("/a/8000")
+    assert cache.drops() == {}
+
+
+@pytest.mark.sanitized
+def test_a_senders_batch_is_split(link):
+    link.far.namespace.run("ethtool", "--offload", link.far.name, "tx", "on")
+    cache = link.start()
+    cache.serve("/a")
+    for address in link.near.ipv4, link.near.ipv6:
+        consumer = link.consumer(address)
+        for sender in "new", "known":
+            names = [f"/a/{sender}/{number:02}" for number in range(40)] + ["/a/last"]
+            send_batch(consumer, [ndn.interest(name) for name in names])
+            assert {consumer.expect("data").name for _ in names} == set(names)
+    # A veth cuts batches up itself for a peer that has an XDP program.
+    assert cache.counters()["batches_split"] == (4 if link.kind == "packet" else 0)
+
+
+def test_ndn_for_another_address_is_counted_apart(link):
+    cache = link.start()
+    stranger = dataclasses.replace(link.near, mac="02:00:00:00:99:99")
+    raw = link.ethernet()
+    raw.socket.send(udp_frame(link.far, stranger, 5000, ndn.interest("/a")))
+    raw.socket.send(ethernet_frame(link.far, stranger, 0x8624, ndn.interest("/a")))
+    wait_for_value(lambda: cache.drops().get("wrong_address"), 2, "frames for another address")
+
+
+def test_an_interface_that_is_made_anew_is_taken_up(link):
+    near, far = link.near, link.far
+    link.port["mtu"] = 1500
+    cache = link.start({"up": udp_uri(far.ipv4)})
+    first = cache.show("status")["dataplane_pid"]
+    near.namespace.ip("link", "delete", near.name)
+    for end in near, far:
+        end.namespace.interfaces.clear()
+    add_veth(near.namespace, far.namespace, 1, 1400, (link.kind == "xdp", True))
+    cache.process.wait_for_output("the new eth0 cannot be used yet: the MTU")
+    assert cache.show("status")["dataplane_pid"] == first
+
+    for end in near, far:
+        end.namespace.ip("link", "set", end.name, "mtu", 1500)
+
+    def is_up():
+        faces = cache.cli("show", "faces", "--json", status=None)
+        return faces.returncode == 0 and any(
+            face.get("name") == "up" and face["up"] for face in faces.json()["faces"]
+        )
+
+    wait_until(is_up, "the face on the new interface")
+    cache.wait_for_route("/up")
+    link.bed.serve(link.origin(far.ipv4))
+    assert link.ethernet().fetch("/up/a")
 
 
 def test_a_port_with_its_own_addresses_answers_ping(bed):
@@ -224,3 +327,22 @@ def test_the_generator_speaks_udp_on_a_port(bed, link):
         **own,
     )
     assert (report["received"], report["corrupt"]) == (500, 0)
+
+
+def test_the_generator_splits_a_senders_batch(bed):
+    link = Link(bed, "packet")
+    near, far = link.near, link.far
+    far.namespace.run("ethtool", "--offload", far.name, "tx", "on")
+    bed.produce(link.port["device"], "/a", near.namespace, address=f"{near.ipv4}/24", size=10)
+    consumer = link.consumer(near.ipv4)
+
+    def answered():
+        with contextlib.suppress(OSError):
+            consumer.ask("/a/0")
+            return consumer.receive(0.1)
+
+    wait_until(answered, "the generator")
+    names = {f"/a/{number}" for number in range(100, 160)}
+    send_batch(consumer, [ndn.interest(name) for name in names])
+    while names:
+        names.discard(consumer.expect("data").name)

@@ -1,5 +1,6 @@
 """What is special to xdp:// ports: sharing with the kernel, limits, queues and attachment."""
 
+import dataclasses
 import json
 import os
 import signal
@@ -8,7 +9,9 @@ import pytest
 
 from harness import ndn
 from harness.client import ETHER_MULTICAST
-from harness.ports import ping, udp_uri
+from harness.disguise import disguise
+from harness.mock_host import MockHost
+from harness.ports import ping, send_batch, udp_uri
 from harness.wait import wait_for_value, wait_until
 
 
@@ -162,10 +165,10 @@ def test_a_second_brink_is_refused(bed, ends):
     bed.ethernet(far).fetch("/a/b")
 
 
-def test_every_queue_of_a_veth_is_served(bed, ends, workers):
+def remake_with_queues(ends, count):
     near, far = ends
     near.namespace.ip("link", "delete", near.name)
-    queues = ["numrxqueues", 5, "numtxqueues", 5]
+    queues = ["numrxqueues", count, "numtxqueues", count]
     near.namespace.ip(
         *["link", "add", near.name, *queues, "type", "veth", "peer", far.name, *queues],
         *["netns", far.namespace.name],
@@ -173,6 +176,15 @@ def test_every_queue_of_a_veth_is_served(bed, ends, workers):
     for end in ends:
         end.namespace.ip("address", "add", f"{end.ipv4}/24", "dev", end.name)
         end.namespace.ip("link", "set", end.name, "up")
+
+
+def xdp_mode(cache):
+    return cache.show("status")["ports"][0]["xdp_mode"]
+
+
+def test_every_queue_of_a_veth_is_served(bed, ends, workers):
+    near, far = ends
+    remake_with_queues(ends, 5)
     cache = prepare(bed, near, workers=workers).start()
     cache.serve("/a")
     for number in range(100):
@@ -181,6 +193,79 @@ def test_every_queue_of_a_veth_is_served(bed, ends, workers):
     redirected = [int(line.split()[-1]) for line in statistics if "xdp_redirect" in line]
     assert len(redirected) == 5
     assert all(redirected)
+    assert xdp_mode(cache) == "native"
+
+
+@pytest.mark.parametrize(("release", "sockets"), [("6.1.0-9", 3), ("6.12.4", 1), ("6.17.0", 3)])
+def test_workers_on_one_queue_send_by_themselves_where_that_is_safe(bed, ends, release, sockets):
+    if sockets > 1 and (6, 6) <= tuple(map(int, os.uname().release.split(".")[:2])) < (6, 17):
+        pytest.skip("this kernel confuses the completions of sockets that share a queue")
+    near, far = ends
+    cache = prepare(bed, near, workers=3).start(env=disguise(bed, release=release))
+    assert f"1 receive queue, copied by the kernel, {sockets} sending socket" in cache.log
+    cache.produce("/a", size=4000)
+    # Far more frames than there are buffers, so each must come back from whoever sent it.
+    load = {"objects": 2000, "count": 8000, "window": 48}
+    report = bed.consume(f"packet://{far.name}", "/a", far.namespace, **load)
+    assert (report["received"], report["corrupt"]) == (8000, 0)
+
+
+def test_generic_mode_is_shown_and_takes_batches(bed):
+    lower, far = bed.veth(bed.namespace(), bed.namespace(), addresses=(False, True))
+    near = dataclasses.replace(lower, name="upper")
+    near.namespace.ip("link", "add", near.name, "link", lower.name, "up", "type", "macvlan")
+    near.namespace.ip("address", "add", f"{near.ipv4}/24", "dev", near.name)
+    lower.namespace.ip("link", "set", lower.name, "arp", "off")
+    far.namespace.run("ethtool", "--offload", far.name, "tx", "on")
+    cache = prepare(bed, near).start()
+    assert "XDP runs in generic mode" in cache.log
+    assert "generic" in cache.cli("show", "status").stdout
+    cache.serve("/a")
+    client = bed.connect(udp_uri(near.ipv4), far.namespace)
+    names = {f"/a/{number:02}" for number in range(60)}
+    send_batch(client, [ndn.interest(name) for name in names])
+    assert {client.expect("data").name for _ in names} == names
+    send_batch(client, [ndn.interest(f"/a/{'x' * 1000}")] * 4)
+    wait_for_value(cache.drops, {"xdp_too_large": 1}, "the drops")
+
+
+@pytest.mark.parametrize("driver", ["bonding", "hv_netvsc"])
+def test_a_driver_that_would_hand_the_program_down_gets_generic_mode(bed, ends, driver):
+    near, far = ends
+    remake_with_queues(ends, 4)
+    cache = prepare(bed, near).start(env=disguise(bed, driver=driver))
+    assert xdp_mode(cache) == "generic"
+    cache.serve("/a")
+    for number in range(40):
+        bed.connect(udp_uri(near.ipv4), far.namespace).fetch(f"/a/{number}")
+
+
+@pytest.mark.parametrize(("copy", "room"), [(False, 3648), (True, 1600)])
+def test_an_82599_gets_large_buffers_and_large_pages_are_respected(bed, ends, copy, room):
+    near, far = ends
+    env = disguise(bed, driver="ixgbe", page=65536)
+    cache = prepare(bed, near, {"copy": copy}).start(env=env)
+    assert f"frames up to {room} bytes" in cache.log
+    cache.serve("/a")
+    bed.ethernet(far).fetch("/a/b")
+
+
+def test_check_warns_of_tags_that_xdp_would_not_see(bed, ends):
+    near, _ = ends
+    host, cache = MockHost(bed.new_directory("host")), prepare(bed, near)
+    host.add_nic("0000:d8:00.0", near.name)
+
+    def fixes():
+        command = "check", "-c", cache.config_path, "--json"
+        env = {"BRINK_HOST_ROOT": host.root}
+        report = bed.brink(*command, env=env, namespace=near.namespace, status=None).json()
+        return " ".join(fix for finding in report["findings"] for fix in finding["fix"])
+
+    assert "rxvlan" not in fixes()
+    host.write(f"sys/class/net/{near.name}/upper_lan/uevent", "DEVTYPE=vlan")
+    assert f"ethtool -K {near.name} rxvlan off" in fixes()
+    near.namespace.run("ethtool", "-K", near.name, "rxvlan", "off")
+    assert "rxvlan" not in fixes()
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,8 @@ void inspect_interface(struct inspection *inspection, const struct port_config *
 	inspect_link(inspection, name);
 	inspect_mtu(inspection, port, name, xdp);
 	if (xdp)
+		inspect_vlans(inspection, name);
+	if (xdp)
 		inspect_queues(inspection, name, host_has(host_path(inspection, "%s", device)));
 	inspect_numa(inspection, device);
 }

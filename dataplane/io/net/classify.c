@@ -1,5 +1,6 @@
 #include "io/net/classify.h"
 
+#include "io/net/batch.h"
 #include "io/net/checksum.h"
 #include "io/net/wire.h"
 
@@ -11,20 +12,35 @@ static void skip(struct span *span, size_t length)
 	span->length -= length;
 }
 
-static bool udp_checksum_holds(const struct net_path *path, struct span udp, unsigned hints)
+/* No device has seen an unfinished datagram, so only such a one can be a batch. */
+static enum net_class classify_unfinished(struct span udp)
+{
+	skip(&udp, UDP_SIZE);
+
+	size_t step = batch_step(udp);
+
+	if (step == udp.length)
+		return NET_NDN;
+	return udp.length <= step * BATCH_FRAMES_MAX ? NET_BATCH : NET_MALFORMED;
+}
+
+static enum net_class classify_by_checksum(const struct net_path *path, struct span udp,
+                                           unsigned hints)
 {
 	uint16_t field = load_be16(udp.bytes + UDP_CHECKSUM_AT);
 
-	if (field == 0)
-		return path->kind == NET_UDP4; /* optional there alone (RFC 8200, 8.1) */
+	if (field == 0) /* optional in IPv4 alone (RFC 8200, 8.1) */
+		return path->kind == NET_UDP4 ? NET_NDN : NET_BAD_CHECKSUM;
 	if (hints & NET_UDP_VERIFIED)
-		return true;
+		return NET_NDN;
 
 	uint32_t pseudo = checksum_of_pseudo_header(path, IPPROTO_UDP, udp.length);
 
 	if ((hints & NET_MAY_BE_UNFINISHED) && field == checksum_fold(pseudo))
-		return true;
-	return checksum_fold(pseudo + checksum_of(udp.bytes, udp.length)) == CHECKSUM_VALID;
+		return classify_unfinished(udp);
+	return checksum_fold(pseudo + checksum_of(udp.bytes, udp.length)) == CHECKSUM_VALID
+	               ? NET_NDN
+	               : NET_BAD_CHECKSUM;
 }
 
 enum net_class net_classify_udp(struct net_packet *packet, uint16_t udp_port, unsigned hints)
@@ -41,12 +57,13 @@ enum net_class net_classify_udp(struct net_packet *packet, uint16_t udp_port, un
 	if (length < UDP_SIZE || length > udp->length)
 		return NET_MALFORMED;
 	udp->length = length;
-	if (!udp_checksum_holds(&packet->path, *udp, hints))
-		return NET_BAD_CHECKSUM;
+
+	enum net_class class = classify_by_checksum(&packet->path, *udp, hints);
+
 	packet->path.local.port = udp_port;
 	packet->path.remote.port = load_be16(udp->bytes);
 	skip(udp, UDP_SIZE);
-	return NET_NDN;
+	return class;
 }
 
 static enum net_class classify_icmp(const struct net_packet *packet)

@@ -6,10 +6,12 @@
 
 enum net_class {
 	NET_NDN, /* the payload is an NDNLPv2 frame; over Ethernet, padding may follow it */
+	NET_BATCH, /* the payload is several of them; see batch.h */
 	NET_FRAGMENT, /* the payload is part of a UDP datagram */
 	NET_ARP,
 	NET_ICMP, /* of either family, with a checksum that holds */
 	NET_FOREIGN,
+	NET_WRONG_ADDRESS, /* NDN for another host, which only link_classify can tell */
 	NET_MALFORMED,
 	NET_BAD_CHECKSUM,
 };
@@ -36,7 +38,7 @@ struct net_packet {
 
 /*
  * UDP to any other port is foreign. Whether the addresses are ours is for the caller to judge.
- * `packet` means nothing for the last three classes.
+ * `packet` means nothing from NET_FOREIGN on.
  */
 enum net_class net_classify(struct span frame, uint16_t udp_port, unsigned hints,
                             struct net_packet *packet);

@@ -428,9 +428,10 @@ static json_t *port_to_json(const struct served_port *served)
 	char device[ENDPOINT_TEXT_MAX], mac[MAC_TEXT_MAX];
 
 	endpoint_format(&port->config.device, device);
-	return json_pack("{ss ss ss si sb sI}", "name", served->name, "device", device, "mac",
+	return json_pack("{ss ss ss si sb sI ss*}", "name", served->name, "device", device, "mac",
 	                 mac_format(port->mac, mac), "mtu", (int)port->mtu, "link_up",
-	                 served_port_is_up(served), "face", (json_int_t)atomic_load(&served->face));
+	                 served_port_is_up(served), "face", (json_int_t)atomic_load(&served->face),
+	                 "xdp_mode", port->xdp_mode);
 }
 
 bool serve_status(struct request *request)

@@ -69,7 +69,15 @@ struct way {
 	uint64_t follow_from; /* when a frame on another path may next move the face; or NEVER */
 };
 
+/* See path_mtu.h. An MTU of 0 is the port's own. */
+struct path_mtu {
+	_Atomic uint16_t news; /* a router's report, which a worker leaves here */
+	uint16_t reported, of_kernel, in_force;
+	uint64_t reported_until, next_look;
+};
+
 struct port_peer {
+	struct path_mtu path_mtu;
 	struct net_path path; /* the latest known, which `is_outdated` says the way lacks */
 	bool is_outdated;
 	bool is_requested; /* made by request, so Brink must find the way itself */

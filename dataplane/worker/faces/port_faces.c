@@ -1,7 +1,11 @@
 /* Faces on ports. Workers move their frames; this is the part that may take its time. */
+#include <signal.h>
+#include <unistd.h>
+
 #include "common/log.h"
 #include "io/port_ip.h"
 #include "io/xdp.h"
+#include "worker/faces/path_mtu.h"
 #include "worker/faces/sockets.h"
 #include "worker/worker.h"
 
@@ -49,6 +53,7 @@ static void renew_way(struct sockets *sockets, struct face *face)
 	if (peer->is_outdated)
 		return;
 	link_init(&way->link, port_of(sockets, face), &peer->path, face->mtu);
+	link_narrow(&way->link, peer->path_mtu.in_force);
 	way->path = peer->path;
 	way->follow_from =
 		face_is_udp(face) && !finds_own_way(face) ? sockets->now + PATH_INTERVAL : NEVER;
@@ -81,6 +86,8 @@ static void attach(struct sockets *sockets, struct face *face, unsigned port,
 	face->mtu = largest_mtu(sockets, face);
 	if (!served_port_is_up(served) || face->on_port.lacks_neighbour)
 		face->flags |= FACE_DOWN;
+	if (face_is_udp(face))
+		path_mtu_follow(sockets, face);
 	renew_way(sockets, face);
 	if (face_is_udp(face)) {
 		format_udp(face->remote, &path->remote);
@@ -235,7 +242,8 @@ static void follow_paths(struct sockets *sockets)
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table) {
 		if (face->transport != TRANSPORT_PORT)
 			continue;
-		if (face->on_port.is_outdated)
+		if ((face_is_udp(face) && path_mtu_follow(sockets, face)) ||
+		    face->on_port.is_outdated)
 			renew_way(sockets, face);
 		if ((finds_own_way(face) || face->on_port.lacks_neighbour) &&
 		    sockets->now >= face->on_port.next_resolution &&
@@ -264,6 +272,7 @@ static void count_xdp_outcomes(struct sockets *sockets)
 	sockets->counters->xdp_to_kernel = total[STEER_TO_KERNEL];
 	sockets->counters->xdp_malformed = total[STEER_MALFORMED];
 	sockets->counters->xdp_rate_limited = total[STEER_RATE_LIMITED];
+	sockets->counters->xdp_too_large = total[STEER_TOO_LARGE];
 	sockets->counters->xdp_no_socket = total[STEER_NO_SOCKET];
 }
 
@@ -279,6 +288,14 @@ static void follow_count(struct port *port, uint64_t (*ask)(struct port *), uint
 	}
 }
 
+/* Opening a device takes privileges that are gone, so a new process must do it. */
+static void restart_for(const struct served_port *served)
+{
+	log_warning("port %s: %s has been made anew, so the data plane restarts to take it up",
+	            served->name, served->port.config.device.location);
+	kill(getpid(), SIGTERM);
+}
+
 void port_faces_follow_links(struct sockets *sockets)
 {
 	for (unsigned i = 0; i < sockets->dataplane->port_count; i++) {
@@ -288,6 +305,8 @@ void port_faces_follow_links(struct sockets *sockets)
 
 		if (is_up != served_port_is_up(served))
 			set_link(sockets, i, is_up);
+		if (!is_up && port->driver->is_replaced && port->driver->is_replaced(port))
+			restart_for(served);
 		port_maintain(port);
 		follow_count(port, port->driver->overflows, &sockets->port_overflows[i],
 		             &sockets->counters->port_overflow);

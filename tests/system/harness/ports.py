@@ -42,6 +42,12 @@ def send_within(client, mtu):
     )
 
 
+def send_batch(client, frames):
+    """One UDP_SEGMENT send. The frames have one size, but the last may be shorter."""
+    udp_segment = socket.SOL_UDP, 103, struct.pack("=H", len(frames[0]))
+    client.socket.sendmsg([b"".join(frames)], [udp_segment])
+
+
 def ping(interface, address, *options):
     interface.namespace.run("ping", "-c", "1", "-w", "20", "-i", "0.2", *options, address)
 

@@ -2,6 +2,7 @@
 #include "frames.h"
 
 #include "io/net/neighbours.h"
+#include "io/net/too_big.h"
 
 #define TO_THEM THEIR_MAC OUR_MAC
 #define BROADCAST "ffffffffffff"
@@ -54,6 +55,43 @@ static void assert_refused(bool accepted, const char *advice)
 {
 	assert_false(accepted);
 	assert_contains(error.text, advice);
+}
+
+/* The MTU of the report, or 0 if it is refused. */
+static unsigned reported_mtu(const char *hex)
+{
+	struct test_frame message = from_hex(hex);
+	struct net_packet packet = {.path = {.local.ip = ip("2001:db8::1"), .kind = NET_UDP6},
+	                            .payload = span_of(&message)};
+	struct too_big report;
+
+	if (!too_big_read(&packet, OUR_PORT, &report))
+		return 0;
+	assert_ip(&report.path.remote.ip, "2001:db8::2");
+	assert_int_equal(report.path.remote.port, 40000);
+	return report.mtu;
+}
+
+TEST(believes_only_a_sound_report_of_a_narrow_hop)
+{
+	assert_int_equal(reported_mtu("02000000 0000058c" QUOTED("11") "18db9c40 05b40000"), 1420);
+	assert_int_equal(reported_mtu("02000000 00000500" QUOTED(
+				 "2c") "11000001 00000007 18db9c40 05b40000"),
+	                 1280);
+
+	static const char *const refused[] = {
+		"02000000 000004ff" QUOTED("11") "18db9c40 05b40000", /* below IPv6's least */
+		"02000000 000005dc" QUOTED("11") "18db9c40 05b40000", /* it would have fitted */
+		"01000000 0000058c" QUOTED("11") "18db9c40 05b40000", /* another error */
+		"02000000 0000058c" QUOTED("11") "00359c40 05b40000", /* another port's */
+		"02000000 0000058c" QUOTED("2c") "11000001 00000007 18db9c40", /* cut short */
+		"02000000 0000058c" QUOTED(
+			"2c") "110005a9 00000007 18db9c40 05b40000", /* no header */
+		"02000000 0000058c 60000000 05b41140" THEIR_IP6 THEIR_IP6 "18db9c40 05b40000",
+	};
+
+	for (size_t i = 0; i < COUNT_OF(refused); i++)
+		assert_int_equal(reported_mtu(refused[i]), 0);
 }
 
 TEST(answers_arp_for_its_own_address_alone)
@@ -237,6 +275,7 @@ int main(void)
 		cmocka_unit_test_setup(solicits_and_announces, make_host),
 		cmocka_unit_test_setup(routes_on_the_link_or_through_the_gateway, make_host),
 		cmocka_unit_test_setup(refuses_wrong_addresses_and_gateways, make_host),
+		cmocka_unit_test(believes_only_a_sound_report_of_a_narrow_hop),
 		cmocka_unit_test(a_neighbour_is_sought_refreshed_and_lost),
 		cmocka_unit_test(the_neighbour_table_is_bounded_and_reuses_unwanted_entries),
 	};

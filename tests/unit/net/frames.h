@@ -21,6 +21,8 @@ struct test_frame {
 #define TO_US OUR_MAC THEIR_MAC
 #define OUR_IP6 "20010db8000000000000000000000001"
 #define THEIR_IP6 "20010db8000000000000000000000002"
+/* The header of a full-size IPv6 packet of ours, as an ICMP error quotes it. */
+#define QUOTED(protocol) "60000000 05b4" protocol "40" OUR_IP6 THEIR_IP6
 
 static inline struct span span_of(const struct test_frame *frame)
 {

@@ -16,6 +16,7 @@
 #define UDP4_TO(address) TO_US "0800 45000023 00004000 40110000 c0000202" address
 #define UDP6_TO(address) TO_US "86dd 60000000 000f1140" THEIR_IP6 address
 #define UDP4 UDP4_TO("c0000201")
+#define TOO_BIG(mtu) TO_US "86dd 60000000 00383a40" THEIR_IP6 OUR_IP6 "02000000" mtu
 #define TO_OUR_PORT "9c4018db 000f0000"
 
 enum { EXIT_SKIPPED = 77 };
@@ -54,7 +55,8 @@ static int unload(void **state __attribute__((unused)))
 /* Also checks that the verdict fits, that one counter moved, and that the frame is unchanged. */
 static enum steer_outcome run(const struct test_frame *frame)
 {
-	static const int verdicts[] = {XDP_REDIRECT, XDP_PASS, XDP_DROP, XDP_DROP, XDP_DROP};
+	static const int verdicts[] = {XDP_REDIRECT, XDP_PASS, XDP_DROP,
+	                               XDP_DROP,     XDP_DROP, XDP_DROP};
 	uint64_t before[STEER_OUTCOMES], after[STEER_OUTCOMES];
 	uint8_t out[FRAME_ROOM];
 	LIBBPF_OPTS(bpf_test_run_opts, test, .data_in = frame->bytes,
@@ -259,6 +261,40 @@ TEST(only_interests_count_against_the_limit)
 		            run_hex(interests[i]) == STEER_RATE_LIMITED);
 }
 
+TEST(every_frame_of_a_batch_counts_against_the_limit)
+{
+	struct net_path path = inbound(NET_UDP4, 0);
+	struct test_frame five = from_hex(DATA INTEREST INTEREST INTEREST INTEREST);
+	struct test_frame frame = frame_on(&path, span_of(&five), 0);
+	unsigned passed = 0;
+
+	limit_everyone(1, 4);
+	assert_int_equal(run(&frame), STEER_RATE_LIMITED);
+	limit_everyone(1, 20);
+	for (int i = 0; i < 20; i++)
+		passed += run(&frame) == STEER_TO_WORKER;
+	assert_in_range(passed, 4, 5);
+}
+
+TEST(takes_reports_on_its_own_datagrams_alone)
+{
+	static const struct row rows[] = {
+		{"a whole datagram", TOO_BIG("00000500") QUOTED("11") "18db9c40 05b40000",
+	         STEER_TO_WORKER},
+		{"a first fragment",
+	         TOO_BIG("00000500") QUOTED("2c") "11000001 00000007 18db9c40 05b40000",
+	         STEER_TO_WORKER},
+		{"a later one",
+	         TOO_BIG("00000500") QUOTED("2c") "110005a9 00000007 18db9c40 05b40000",
+	         STEER_TO_KERNEL},
+		{"another port's", TOO_BIG("00000500") QUOTED("11") "00359c40 05b40000",
+	         STEER_TO_KERNEL},
+		{"TCP", TOO_BIG("00000500") QUOTED("06") "18db9c40 05b40000", STEER_TO_KERNEL},
+	};
+
+	run_rows(rows, COUNT_OF(rows));
+}
+
 TEST(a_limited_interest_loses_all_its_fragments)
 {
 	struct net_path path = inbound(NET_UDP4, 0);
@@ -310,6 +346,10 @@ int main(void)
 		cmocka_unit_test_setup_teardown(a_source_over_its_limit_costs_another_nothing, load,
 	                                        unload),
 		cmocka_unit_test_setup_teardown(only_interests_count_against_the_limit, load,
+	                                        unload),
+		cmocka_unit_test_setup_teardown(every_frame_of_a_batch_counts_against_the_limit,
+	                                        load, unload),
+		cmocka_unit_test_setup_teardown(takes_reports_on_its_own_datagrams_alone, load,
 	                                        unload),
 		cmocka_unit_test_setup_teardown(a_limited_interest_loses_all_its_fragments, load,
 	                                        unload),
