@@ -11,6 +11,12 @@ add_project_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wno-missing-field-initializers',
   language: 'c')
 
+# Where the baseline has a fused multiply-add, using it would make a seed's results depend on the
+# processor.
+if host_machine.cpu_family() != 'x86_64'
+  add_project_arguments('-ffp-contract=off', language: 'c')
+endif
+
 # Builds for testing check the tables' invariants as they go.
 if get_option('b_sanitize') != 'none' or get_option('optimization') not in ['2', '3']
   add_project_arguments('-DBRINK_INVARIANTS', language: 'c')

@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "io/ethdev.h"

@@ -3,6 +3,8 @@
 
 #include "io/lender.h"
 
+#include <stdlib.h>
+
 #include <rte_dev.h>
 #include <rte_errno.h>
 
@@ -27,7 +29,7 @@ static unsigned tail_count(const struct lender_config *config)
 size_t lender_memory(const struct lender_config *config)
 {
 	return POOL_OVERHEAD +
-	       tail_count(config) * (sizeof(struct rte_mbuf) + 4 * (size_t)CACHE_LINE);
+	       tail_count(config) * (sizeof(struct rte_mbuf) + 4 * (size_t)RTE_CACHE_LINE_SIZE);
 }
 
 static void end_shared_loan(void *bytes, void *entry)

@@ -2,6 +2,7 @@
 #include <glob.h>
 #include <libgen.h>
 #include <limits.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "common/log.h"

@@ -1,5 +1,7 @@
 #include "io/port.h"
 
+#include <stdlib.h>
+
 #include <rte_errno.h>
 
 #include "common/log.h"
@@ -67,7 +69,7 @@ unsigned port_pool_size(const struct port *port)
 size_t port_memory(const struct port *port)
 {
 	size_t buffer = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + port->buffer_room;
-	size_t padded = buffer + 4 * (size_t)CACHE_LINE;
+	size_t padded = buffer + 4 * (size_t)RTE_CACHE_LINE_SIZE;
 	size_t pools = port->driver->has_own_pools ? port->queue_count : 1;
 
 	return (size_t)port->queue_count * port_pool_size(port) * padded + pools * POOL_OVERHEAD;

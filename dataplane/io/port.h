@@ -20,8 +20,8 @@ enum {
 	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
 };
 
-/* A pool has a cache for every possible lcore. */
-#define POOL_OVERHEAD (2 * MIB)
+/* A pool has a cache for every possible lcore, of a little over 8 KiB. */
+#define POOL_OVERHEAD (16 * KIB * RTE_MAX_LCORE)
 
 struct port_config {
 	struct endpoint device;

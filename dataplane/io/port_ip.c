@@ -1,6 +1,7 @@
 #include "io/port_ip.h"
 
 #include <pthread.h>
+#include <stdlib.h>
 
 #include "io/interface.h"
 #include "io/net/too_big.h"

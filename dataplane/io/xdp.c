@@ -1,6 +1,7 @@
 /* xdp://IFACE: a kernel interface, whose NDN frames alone are taken from the kernel. */
 #include "io/xdp.h"
 
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "common/log.h"

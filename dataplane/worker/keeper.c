@@ -1,6 +1,7 @@
 #include "worker/keeper.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "common/clock.h"
 #include "common/log.h"

@@ -30,8 +30,11 @@ struct worker_block {
 	struct pollfd watched[1 + PORTS_MAX * PORT_QUEUES_MAX];
 	struct outlet outlets[PORTS_MAX];
 	struct ip_reassembly ip_reassembly;
-	uint8_t rings[] CACHE_ALIGNED; /* the two channels, a mailbox for each port, and the inboxes
-	                                */
+	/*
+	 * A mailbox for each port, the inboxes, and the two channels. DPDK's rings come first, as
+	 * they need its cache line, which on arm64 is twice ours.
+	 */
+	uint8_t rings[] __rte_cache_aligned;
 };
 
 static size_t mailbox_memory(void)
@@ -39,11 +42,15 @@ static size_t mailbox_memory(void)
 	return (size_t)rte_ring_get_memsize(PORT_BACKLOG);
 }
 
+static size_t port_rings_memory(unsigned workers, unsigned ports)
+{
+	return ports > 0 ? ports * mailbox_memory() + workers * inbox_memory() : 0;
+}
+
 size_t worker_memory(unsigned workers, unsigned ports)
 {
-	return sizeof(struct worker_block) + channel_memory(INBOUND_BYTES) +
-	       channel_memory(OUTBOUND_BYTES) + ports * mailbox_memory() +
-	       (ports > 0 ? workers * inbox_memory() : 0);
+	return sizeof(struct worker_block) + port_rings_memory(workers, ports) +
+	       channel_memory(INBOUND_BYTES) + channel_memory(OUTBOUND_BYTES);
 }
 
 /* Counted from the port's first worker, those of a rank below the number of queues have one. */
@@ -87,8 +94,9 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 		return false;
 
 	struct worker *worker = &block->worker;
-	uint8_t *outbound = block->rings + channel_memory(INBOUND_BYTES);
-	uint8_t *mailboxes = outbound + channel_memory(OUTBOUND_BYTES);
+	uint8_t *mailboxes = block->rings;
+	uint8_t *inbound = block->rings + port_rings_memory(workers, dataplane->port_count);
+	uint8_t *outbound = inbound + channel_memory(INBOUND_BYTES);
 	struct forwarder_hooks hooks = {
 		.transmit = worker_transmit,
 		.wake = workers > 1 ? wake_other : NULL,
@@ -111,7 +119,7 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	worker->ip_reassembly = &block->ip_reassembly;
 	worker->forwarder = node_attach(dataplane->node, index, &hooks);
 	errand_init(&worker->errand);
-	channel_init(&worker->inbound, block->rings, INBOUND_BYTES, &dataplane->sockets_bell,
+	channel_init(&worker->inbound, inbound, INBOUND_BYTES, &dataplane->sockets_bell,
 	             &worker->bell);
 	channel_init(&worker->outbound, outbound, OUTBOUND_BYTES, &worker->bell,
 	             &dataplane->sockets_bell);

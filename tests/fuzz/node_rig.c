@@ -1,25 +1,27 @@
 #include "node_rig.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
-enum { PAGE = 4096, PAGES_MAX = 16384 };
+enum { MEMORY_MAX = 64 * MIB, SMALLEST_PAGE = 4096 };
 
 /* A node touches little of its memory, so clearing only that is many times faster. */
 static void *zeroed_memory(size_t size)
 {
 	static uint8_t *memory;
-	unsigned char is_touched[PAGES_MAX];
+	unsigned char is_touched[MEMORY_MAX / SMALLEST_PAGE];
+	size_t page = (size_t)getpagesize();
 
 	if (!memory) {
-		memory = mmap(NULL, (size_t)PAGES_MAX * PAGE, PROT_READ | PROT_WRITE,
-		              MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-		madvise(memory, (size_t)PAGES_MAX * PAGE, MADV_NOHUGEPAGE);
-		mlock2(memory, (size_t)PAGES_MAX * PAGE, MLOCK_ONFAULT); /* swap would hide pages */
+		memory = mmap(NULL, MEMORY_MAX, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+		              -1, 0);
+		madvise(memory, MEMORY_MAX, MADV_NOHUGEPAGE);
+		mlock2(memory, MEMORY_MAX, MLOCK_ONFAULT); /* swap would hide pages */
 	}
-	REQUIRE(size <= (size_t)PAGES_MAX * PAGE && mincore(memory, size, is_touched) == 0);
-	for (size_t at = 0; at < size; at += PAGE)
-		if (is_touched[at / PAGE] & 1)
-			memset(memory + at, 0, PAGE);
+	REQUIRE(size <= MEMORY_MAX && mincore(memory, size, is_touched) == 0);
+	for (size_t at = 0; at < size; at += page)
+		if (is_touched[at / page] & 1)
+			memset(memory + at, 0, page);
 	return memory;
 }
 

@@ -10,8 +10,12 @@
 #include "cli/host/inspection.h"
 #include "common/spelling.h"
 
-/* A frame and its headroom must fit in one page. */
+/* A frame and its headroom must fit in 4 KiB. The headroom includes one of DPDK's cache lines. */
+#ifdef __aarch64__
+enum { XDP_MTU_MAX = 3518 };
+#else
 enum { XDP_MTU_MAX = 3582 };
+#endif
 enum { PCI_CLASS_NETWORK = 0x02, PCI_CLASS_BRIDGE = 0x06 };
 
 /* Names, without their directory. */

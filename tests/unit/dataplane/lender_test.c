@@ -1,6 +1,8 @@
 /* Frames that point into the store must be the ones that a copy would have made. */
 #include "tests/unit/testing.h"
 
+#include <stdlib.h>
+
 #include "io/dpdk.h"
 #include "io/link.h"
 

@@ -1,5 +1,7 @@
 #include "tests/unit/testing.h"
 
+#include <stdlib.h>
+
 #include "io/dpdk.h"
 #include "io/link.h"
 #include "ndn/reassembly.h"
