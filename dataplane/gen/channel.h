@@ -26,6 +26,7 @@ struct arrival {
 struct channel_spec {
 	struct endpoint endpoint;
 	bool listen; /* wait for peers; over memif, be the server */
+	bool offload; /* over udp://, have the kernel take and give datagrams in batches */
 	uint64_t patience; /* how long to wait for the other end at the start */
 	uint64_t mtu; /* of a port; 0 for the device's own */
 	const char *remote; /* of a port with Ethernet; NULL is NDN's multicast group */

@@ -30,6 +30,8 @@ int command_failed(const struct error *error);
 	{"address", OPTION_TEXT, &(spec).address, "IP/BITS", \
 	 "for UDP on a packet:// or pci:// port: its own address"}, \
 	{"gateway", OPTION_TEXT, &(spec).gateway, "IP", "with --address: the router to other subnets"}, \
+	{"offload", OPTION_FLAG, &(spec).offload, NULL, \
+	 "over udp://: use the kernel's segmentation and receive offload"}, \
 	{"mtu", OPTION_COUNT, &(spec).mtu, "BYTES", "of a DPDK port (the device's own)"}
 
 struct workload_options {

@@ -6,23 +6,20 @@
 #include <unistd.h>
 
 #include "gen/traffic.h"
+#include "io/udp_batch.h"
 
 enum { SOCKET_BUFFER_SIZE = 16 << 20 };
-
-struct batch {
-	struct mmsghdr messages[CHANNEL_BURST];
-	struct iovec vectors[CHANNEL_BURST];
-	struct peer peers[CHANNEL_BURST];
-	uint8_t frames[CHANNEL_BURST][LP_FRAME_MAX];
-};
 
 struct datagram_channel {
 	struct channel channel;
 	int fd;
 	bool listening, has_heard;
 	struct peer last_sender; /* the remote end of a listening channel */
-	unsigned queued, sent;
-	struct batch in, out;
+	struct peer senders[CHANNEL_BURST];
+	struct udp_target target; /* of the frame that is reserved */
+	_Atomic uint16_t single_from;
+	struct udp_reader in;
+	struct udp_writer out;
 };
 
 static struct datagram_channel *datagram_of(struct channel *channel)
@@ -33,10 +30,16 @@ static struct datagram_channel *datagram_of(struct channel *channel)
 /* A refusal after the first reply is a restart, which costs some requests and no more. */
 static void note_refusal(struct datagram_channel *datagram)
 {
-	if (errno != ECONNREFUSED || datagram->has_heard)
+	if (datagram->has_heard)
 		return;
 	datagram->channel.is_broken = true;
 	fail(&datagram->channel.failure, "nothing listens on that UDP port; start the cache first");
+}
+
+static struct peer peer_at(const struct sockaddr_in6 *address)
+{
+	struct span bytes = {(const uint8_t *)address, sizeof(*address)};
+	return (struct peer){(uint32_t)traffic_name_hash(bytes), .address = *address};
 }
 
 static size_t datagram_receive(struct channel *channel, struct arrival arrivals[CHANNEL_BURST],
@@ -44,88 +47,71 @@ static size_t datagram_receive(struct channel *channel, struct arrival arrivals[
 {
 	(void)now;
 	struct datagram_channel *datagram = datagram_of(channel);
-	struct batch *in = &datagram->in;
-	int count = recvmmsg(datagram->fd, in->messages, CHANNEL_BURST, 0, NULL);
-	if (count <= 0) {
+	const struct udp_datagram *next;
+	size_t count = 0;
+	if (udp_reader_is_empty(&datagram->in) &&
+	    udp_reader_fill(&datagram->in, datagram->fd, UDP_READER_BATCHES) < 0 &&
+	    errno == ECONNREFUSED)
 		note_refusal(datagram);
-		return 0;
+	for (; count < CHANNEL_BURST && (next = udp_reader_next(&datagram->in)); count++) {
+		if (next->is_first && datagram->listening)
+			datagram->last_sender = peer_at(&next->origin->sender);
+		datagram->senders[count] = datagram->last_sender;
+		arrivals[count] = (struct arrival){next->bytes, &datagram->senders[count]};
+		datagram->has_heard = true;
 	}
-	for (int i = 0; i < count; i++) {
-		struct peer *peer = &in->peers[i];
-		peer->id = (uint32_t)traffic_name_hash(
-			(struct span){(const uint8_t *)&peer->address, sizeof(peer->address)});
-		arrivals[i] = (struct arrival){{in->frames[i], in->messages[i].msg_len}, peer};
-	}
-	datagram->has_heard = true;
-	datagram->last_sender = in->peers[count - 1];
-	return (size_t)count;
+	return count;
 }
 
 static void datagram_flush(struct channel *channel)
 {
 	struct datagram_channel *datagram = datagram_of(channel);
-	while (datagram->sent < datagram->queued) {
-		int count = sendmmsg(datagram->fd, datagram->out.messages + datagram->sent,
-		                     datagram->queued - datagram->sent, 0);
-		if (count < 0 && (errno == EAGAIN || errno == EINTR))
-			return;
-		if (count < 0) {
-			note_refusal(datagram);
-			channel->unsent++;
-			count = 1;
-		}
-		datagram->sent += (unsigned)count;
-	}
-	datagram->sent = datagram->queued = 0;
+	struct udp_tally *tally = &datagram->out.tally;
+	udp_writer_flush(&datagram->out);
+	if (tally->found_port_closed)
+		note_refusal(datagram);
+	channel->unsent += tally->no_room + tally->failed;
+	*tally = (struct udp_tally){0};
 }
 
 static bool datagram_has_room(struct channel *channel, const struct peer *to, unsigned frames)
 {
 	struct datagram_channel *datagram = datagram_of(channel);
+	size_t bytes = LP_FRAME_MAX + (size_t)frames * LP_OVERHEAD_MAX;
 	if (!to && datagram->listening && !datagram->has_heard)
 		return false;
-	if (datagram->queued + frames > CHANNEL_BURST)
+	if (!udp_writer_has_room(&datagram->out, frames, bytes))
 		datagram_flush(channel);
-	return datagram->queued + frames <= CHANNEL_BURST;
+	return udp_writer_has_room(&datagram->out, frames, bytes);
 }
 
 static uint8_t *datagram_reserve(struct channel *channel, const struct peer *to)
 {
 	struct datagram_channel *datagram = datagram_of(channel);
-	datagram->out.peers[datagram->queued] = to ? *to : datagram->last_sender;
-	return datagram->out.frames[datagram->queued];
+	to = to ?: &datagram->last_sender;
+	datagram->target.id = to->id;
+	datagram->target.address = to->address;
+	return udp_writer_space(&datagram->out);
 }
 
 static void datagram_commit(struct channel *channel, size_t length)
 {
 	struct datagram_channel *datagram = datagram_of(channel);
-	datagram->out.vectors[datagram->queued++].iov_len = length;
+	udp_writer_commit(&datagram->out, &datagram->target, length);
 }
 
 static void datagram_wait(struct channel *channel, uint64_t until)
 {
 	const struct datagram_channel *datagram = datagram_of(channel);
-	channel_poll(&(struct pollfd){datagram->fd, datagram->queued ? POLLIN | POLLOUT : POLLIN},
-	             1, until);
+	short events = datagram->out.count ? POLLIN | POLLOUT : POLLIN;
+	if (udp_reader_is_empty(&datagram->in))
+		channel_poll(&(struct pollfd){datagram->fd, events}, 1, until);
 }
 
 static void datagram_close(struct channel *channel)
 {
 	close(datagram_of(channel)->fd);
 	free(channel);
-}
-
-static void batch_init(struct batch *batch, bool with_addresses)
-{
-	for (size_t i = 0; i < CHANNEL_BURST; i++) {
-		batch->vectors[i] = (struct iovec){batch->frames[i], LP_FRAME_MAX};
-		batch->messages[i].msg_hdr = (struct msghdr){
-			.msg_name = with_addresses ? &batch->peers[i].address : NULL,
-			.msg_namelen = with_addresses ? sizeof(batch->peers[i].address) : 0,
-			.msg_iov = &batch->vectors[i],
-			.msg_iovlen = 1,
-		};
-	}
 }
 
 struct channel *datagram_channel_open(const struct channel_spec *spec, struct error *error)
@@ -150,7 +136,11 @@ struct channel *datagram_channel_open(const struct channel_spec *spec, struct er
 	datagram->channel = (struct channel){.ops = &ops, .mtu = NDN_PACKET_MAX};
 	datagram->fd = fd;
 	datagram->listening = spec->listen;
-	batch_init(&datagram->in, spec->listen);
-	batch_init(&datagram->out, spec->listen);
+	datagram->target =
+		(struct udp_target){.descriptor = fd, .single_from = &datagram->single_from};
+	datagram->out.waits = true;
+	datagram->out.makes_batches = spec->offload && udp_kernel_cuts_batches();
+	if (spec->offload)
+		udp_accept_batches(fd);
 	return &datagram->channel;
 }

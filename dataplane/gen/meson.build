@@ -10,7 +10,7 @@ registration = declare_dependency(
   dependencies: traffic_needs)
 
 # Producer and consumer, on a channel of any kind.
-generator_needs = [traffic, registration, dpdk_io]
+generator_needs = [traffic, registration, dpdk_io, udp_batch]
 generator = declare_dependency(
   link_with: static_library('generator',
     'channel.c', 'channel_socket.c', 'consumer.c', 'datagram_channel.c', 'echo.c', 'pending.c',

@@ -4,6 +4,10 @@ host_io = declare_dependency(
   link_with: static_library('host_io', 'memory.c', 'privileges.c', 'socket_file.c', dependencies: common),
   dependencies: common)
 
+udp_batch = declare_dependency(
+  link_with: static_library('udp_batch', 'udp_reader.c', 'udp_writer.c', dependencies: [ndn, net]),
+  dependencies: [ndn, net])
+
 kernel_net_needs = [libbpf, dependency('libmnl', include_type: 'system'), net]
 kernel_net = declare_dependency(
   link_with: static_library('kernel_net', 'interface.c', 'steering.c',

@@ -6,4 +6,5 @@ unit_tests += {
   'lender': [dpdk_io],
   'link': [dpdk_io],
   'sockets': [worker],
+  'udp_batch': [udp_batch],
 }
