@@ -42,6 +42,8 @@
 	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")            \
 	X(frames_lent, "Frames sent from the cache's own memory, without a copy")              \
 	X(frames_dispatched, "Frames passed from a busy receive queue to another worker")      \
+	X(udp_offloaded, "Datagrams given to the kernel in batches for it to cut up")          \
+	X(udp_offload_refused, "Batches that the kernel refused, and that went one by one")    \
 	X(headers_omitted, "Packets sent without headers that would have made them too large") \
 	X(interests_held, "Interests that waited for the reply to their face's registration")  \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")

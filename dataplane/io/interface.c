@@ -377,6 +377,33 @@ unsigned interface_path_mtu(const struct ip_address *remote)
 	return mtu ? mnl_attr_get_u32(mtu) : 0;
 }
 
+bool interface_is_virtual_neighbour(const struct ip_address *remote, uint32_t scope)
+{
+	static const char *const kinds[] = {"veth",   "bridge", "macvlan",
+	                                    "ipvlan", "netkit", "openvswitch"};
+	union exchange exchange;
+	struct rtmsg *found = begin(&exchange, RTM_GETROUTE, 0, sizeof(*found));
+
+	found->rtm_family = family_of(remote);
+	put_ip(&exchange, RTA_DST, remote);
+	mnl_attr_put_u32(&exchange.message, RTA_OIF, scope);
+	if (!ask(&exchange) || attribute_of(&exchange, sizeof(*found), RTA_GATEWAY))
+		return false;
+
+	const struct nlattr *out = attribute_of(&exchange, sizeof(*found), RTA_OIF);
+
+	if (!out || !ask_about_link(&exchange, (int)mnl_attr_get_u32(out)))
+		return false;
+
+	const struct nlattr *kind = nested_in(
+		attribute_of(&exchange, sizeof(struct ifinfomsg), IFLA_LINKINFO), IFLA_INFO_KIND);
+
+	for (size_t i = 0; kind && i < COUNT_OF(kinds); i++)
+		if (strcmp(mnl_attr_get_str(kind), kinds[i]) == 0)
+			return true;
+	return false;
+}
+
 static struct ndmsg *begin_neighbour(union exchange *exchange, uint16_t type, uint16_t flags,
                                      int index, const struct ip_address *ip)
 {

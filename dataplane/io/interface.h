@@ -30,6 +30,12 @@ bool interface_check_mtu(const struct interface *interface, unsigned mtu, struct
 /* Receives a multicast group (NULL for all) while the returned descriptor is open; or is -1. */
 int interface_join(const struct interface *interface, const uint8_t *group, struct error *error);
 
+/*
+ * Whether the address is on the link of a veth, bridge or the like, and so perhaps on this machine.
+ * `scope` is the interface of a link-local address, or 0.
+ */
+bool interface_is_virtual_neighbour(const struct ip_address *remote, uint32_t scope);
+
 /* A descriptor that interface_changed reads. -1 on failure. */
 int interface_watch(struct error *error);
 /* Whether any link or address of this host has changed since the last call. It does not block. */

@@ -8,6 +8,7 @@
 
 #include "api/glimpse.h"
 #include "io/net/address.h"
+#include "io/udp_batch.h"
 #include "ndn/lp.h"
 #include "worker/doorbell.h"
 
@@ -19,6 +20,7 @@ struct parcel {
 	union {
 		struct lp_headers headers; /* of a packet to send */
 		struct net_path path; /* of a frame without a face */
+		struct udp_origin origin; /* of a stranger's datagram, at the socket of `face` */
 		struct glimpse glimpse; /* of a packet that is watched */
 	};
 	uint8_t bytes[] CACHE_ALIGNED;

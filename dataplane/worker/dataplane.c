@@ -81,8 +81,9 @@ static void *map_tables(struct dataplane *dataplane, struct error *error)
 	const struct dataplane_config *config = &dataplane->config;
 	size_t tables = node_memory(&config->node);
 	size_t dpdk = dataplane->port_count ? DPDK_BASE_MEMORY + memory_of_ports(dataplane) : 0;
-	size_t rest = PROCESS_MEMORY + config->node.workers * worker_memory(config->node.workers,
-	                                                                    dataplane->port_count);
+	unsigned workers = config->node.workers;
+	size_t rest = PROCESS_MEMORY + workers * (worker_memory(workers, dataplane->port_count) +
+	                                          datagram_memory(workers, dataplane->port_count));
 	void *memory = NULL;
 
 	dataplane->memory_bytes = tables + dpdk + rest;
@@ -158,7 +159,8 @@ bool dataplane_build(struct dataplane *dataplane, struct error *error)
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		if (!worker_create(dataplane, i))
 			return fail(error, "cannot set up worker %u: %s", i, strerror(errno));
-	return port_faces_create(dataplane->sockets, error);
+	return datagrams_build(dataplane->sockets, error) &&
+	       port_faces_create(dataplane->sockets, error);
 }
 
 bool dataplane_start(struct dataplane *dataplane, struct error *error)

@@ -1,4 +1,4 @@
-worker_needs = [api, core, dpdk_io, snapshot, xxhash]
+worker_needs = [api, core, dpdk_io, snapshot, udp_batch, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
@@ -6,8 +6,10 @@ worker = declare_dependency(
     'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',
-    'faces/datagram.c', 'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c',
-    'faces/listener.c', 'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
+    'faces/datagram.c', 'faces/datagram_listen.c', 'faces/datagram_own.c',
+    'faces/datagram_receive.c', 'faces/datagram_send.c',
+    'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c', 'faces/listener.c',
+    'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
     'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_io.c',
     dependencies: worker_needs),
   dependencies: worker_needs)

@@ -1,5 +1,6 @@
 /* From the forwarder's sends to mbufs or parcels, and on to the devices. */
 #include "common/clock.h"
+#include "worker/faces/datagram_send.h"
 #include "worker/faces/face_table.h"
 #include "worker/worker.h"
 
@@ -64,6 +65,8 @@ void worker_make_room(void *context)
 	struct worker *worker = context;
 	size_t bytes = BURST_MAX * parcel_size(LP_FRAME_MAX);
 
+	if (worker->udp_sender)
+		datagram_make_room(worker->udp_sender, BURST_MAX);
 	if (UNLIKELY(!channel_has_room(&worker->outbound, bytes)))
 		await_room(worker, bytes);
 }
@@ -84,6 +87,11 @@ static NEVER_INLINE void send_on_socket(struct worker *worker, const struct send
 	parcel->headers = send->headers;
 }
 
+static NEVER_INLINE void send_datagram(struct worker *worker, struct face *face, struct send *send)
+{
+	datagram_send(worker->udp_sender, face, &send->headers, send->packet, worker->now);
+}
+
 /* Cached Data is mostly cold. Loading it a few sends ahead overlaps that with the copying. */
 ALWAYS_INLINE void prefetch_packet(const struct send *send)
 {
@@ -98,7 +106,7 @@ FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned cou
 	bool was_unread = false; /* the next most likely goes the same way */
 
 	for (unsigned i = 0; i < count; i++) {
-		const struct face *face = face_table_get(worker->faces, sends[i].face);
+		struct face *face = face_table_get(worker->faces, sends[i].face);
 
 		if (!was_unread && i + SENDS_AHEAD < count && sends[i + SENDS_AHEAD].is_cold)
 			prefetch_packet(&sends[i + SENDS_AHEAD]);
@@ -107,6 +115,8 @@ FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned cou
 			worker->counters->send_face_down++;
 		else if (face->transport == TRANSPORT_PORT)
 			was_unread = send_on_port(worker, face, &sends[i]);
+		else if (face->transport == TRANSPORT_DATAGRAM && worker->udp_sender)
+			send_datagram(worker, face, &sends[i]);
 		else
 			send_on_socket(worker, &sends[i]);
 	}

@@ -4,6 +4,8 @@
 
 #include "common/clock.h"
 #include "io/dpdk.h"
+#include "worker/faces/datagram_receive.h"
+#include "worker/faces/datagram_send.h"
 #include "worker/faces/face_table.h"
 
 /*
@@ -177,30 +179,68 @@ static bool poll_ports(struct worker *worker)
 }
 
 /* Frames wait while their replies might not fit, which in the end slows their senders. */
-static bool can_take_parcels(struct worker *worker)
+static bool can_take_parcels(struct worker *worker, struct channel *inbound)
 {
-	return channel_has_parcels(&worker->inbound) &&
+	return channel_has_parcels(inbound) &&
 	       channel_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
 }
 
-static bool poll_sockets(struct worker *worker)
+static bool take_parcels(struct worker *worker, struct channel *inbound)
 {
 	struct frame frames[BURST_MAX];
 	unsigned bursts = 0;
 
-	for (; bursts < SOCKET_BURSTS_AT_ONCE && can_take_parcels(worker); bursts++) {
+	for (; bursts < SOCKET_BURSTS_AT_ONCE && can_take_parcels(worker, inbound); bursts++) {
 		const struct parcel *parcel;
 		unsigned count = 0;
 
-		while (count < BURST_MAX && (parcel = channel_take(&worker->inbound)))
+		while (count < BURST_MAX && (parcel = channel_take(inbound)))
 			frames[count++] =
 				(struct frame){parcel->bytes, parcel->length, parcel->face};
 		note_arrival(worker);
 		forwarder_receive(worker->forwarder, frames, count, worker->now);
 	}
 	if (bursts > 0)
-		channel_release(&worker->inbound);
+		channel_release(inbound);
 	return bursts > 0;
+}
+
+static bool sockets_have_parcels(struct worker *worker)
+{
+	for (unsigned i = 0; i < worker->feed_count; i++)
+		if (can_take_parcels(worker, &worker->feeds[i]))
+			return true;
+	return can_take_parcels(worker, &worker->inbound);
+}
+
+/* One channel's replies may use up the room for all, so the one after it goes first next time. */
+static NEVER_INLINE void take_in_turn(struct worker *worker)
+{
+	unsigned count = worker->feed_count + 1;
+	unsigned first = worker->last_taken + 1;
+
+	for (unsigned i = first; i < first + count; i++) {
+		unsigned at = i % count;
+
+		if (take_parcels(worker, at == 0 ? &worker->inbound : &worker->feeds[at - 1]))
+			worker->last_taken = at;
+	}
+}
+
+static bool poll_sockets(struct worker *worker)
+{
+	bool worked = worker->udp_receiver && datagram_receive(worker->udp_receiver, worker->now);
+
+	if (!sockets_have_parcels(worker))
+		return worked;
+	take_in_turn(worker);
+	return true;
+}
+
+static bool sockets_have_work(struct worker *worker)
+{
+	return sockets_have_parcels(worker) ||
+	       (worker->udp_receiver && datagram_receiver_can_resume(worker->udp_receiver));
 }
 
 static bool maintenance_step(struct worker *worker)
@@ -236,6 +276,8 @@ static bool flush(struct worker *worker)
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
 		worked |= worker_flush_outlet(worker, port);
 	channel_publish(&worker->outbound);
+	if (worker->udp_sender)
+		datagram_flush(worker->udp_sender);
 	return worked;
 }
 
@@ -276,12 +318,16 @@ static bool watch_ports(struct worker *worker)
 static void sleep_until(struct worker *worker, uint64_t deadline)
 {
 	struct timespec timeout = timespec_of(deadline - worker->now);
+	unsigned watched = 1 + worker->intake_count;
 	eventfd_t rings;
 
 	worker->counters->sleeps++;
 	worker->watched[0] = (struct pollfd){worker->bell.descriptor, POLLIN};
+	if (worker->udp_receiver)
+		worker->watched[watched++] =
+			(struct pollfd){datagram_receiver_descriptor(worker->udp_receiver), POLLIN};
 	face_table_reader_leaves(worker->faces, worker->index);
-	ppoll(worker->watched, 1 + worker->intake_count, &timeout, NULL);
+	ppoll(worker->watched, watched, &timeout, NULL);
 	face_table_reader_enters(worker->faces, worker->index);
 	if (worker->watched[0].revents)
 		eventfd_read(worker->bell.descriptor, &rings);
@@ -290,7 +336,7 @@ static void sleep_until(struct worker *worker, uint64_t deadline)
 static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 {
 	doorbell_arm(&worker->bell);
-	if (!flush(worker) && !can_take_parcels(worker) && !dispatch_has_frames(worker) &&
+	if (!flush(worker) && !sockets_have_work(worker) && !dispatch_has_frames(worker) &&
 	    !errand_is_due(&worker->errand) && !is_stopping(worker)) {
 		uint64_t longest =
 			watch_ports(worker) ? LESSER(idle_time / 8, LONGEST_NAP) : LONGEST_SLEEP;

@@ -44,10 +44,16 @@ struct worker {
 	struct rte_mbuf **burst; /* being handled, in the order of its frames; NULL if not mbufs */
 
 	struct outlet *outlets; /* one for each port */
+	/* Both NULL with ports, which leave no time for system calls. */
+	struct datagram_sender *udp_sender;
+	struct datagram_receiver *udp_receiver;
+	struct channel *feeds; /* from each thread that reads UDP faces' own sockets */
+	unsigned feed_count;
+	unsigned last_taken; /* 0 for `inbound`, and then the feeds */
 	struct intake *intakes;
 	unsigned intake_count;
 	uint8_t *inboxes; /* a ring of received mbufs from each worker, if there are ports */
-	struct pollfd *watched; /* the doorbell, then each intake's descriptor */
+	struct pollfd *watched; /* the doorbell, then each intake's descriptor or the receiver's */
 	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
 	struct ip_reassembly *ip_reassembly;
 	uint64_t params_seen;

@@ -1,18 +1,16 @@
 """One sender's excess, or the data plane's death, costs the others little."""
 
-import contextlib
 import os
 import signal
-import socket
-import threading
 import time
+
+import pytest
 
 from harness import ndn
 from harness.brink import BRINK, flags
+from harness.floods import blind_flood, client_on_listener
 from harness.process import exact_resident_bytes, is_alive, queued_seconds, use_small_pages
-from harness.wait import DEADLINE, wait_for_value, wait_until
-
-UDP_SEGMENT = 103
+from harness.wait import wait_for_value, wait_until
 
 
 def flood(bed, uri, prefix, **options):
@@ -58,36 +56,20 @@ def test_names_on_one_shard_do_not_stall_the_others(bed):
     assert 2048 < cache.counters()["pit_entries"] <= 4096, "one shard's worth"
 
 
-@contextlib.contextmanager
-def blind_flood(client, frame):
-    """Sends in batches that the kernel cuts up, far faster than one at a time, and never reads."""
-    client.socket.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, len(frame))
-    is_over, end = threading.Event(), time.monotonic() + 3 * DEADLINE
-
-    def send():
-        while not is_over.is_set() and time.monotonic() < end:
-            client.send(frame * 64)
-
-    sender = threading.Thread(target=send)
-    sender.start()
-    try:
-        yield
-    finally:
-        is_over.set()
-        sender.join()
-
-
-def test_a_flood_of_datagrams_leaves_streams_their_turn(bed):
+@pytest.mark.parametrize("drop", ["receive_queue_full", "socket_overflow"])
+def test_a_flood_of_datagrams_leaves_streams_their_turn(bed, drop):
+    """The flood is lost after the listener's socket, or in a socket of its own."""
     cache = bed.start(cache={"admission": "always"})
     cache.serve("/big", lambda asked: ndn.data(asked.name, bytes(8000)))
     application = cache.connect()
     application.fetch("/big/x")
-    with blind_flood(cache.connect("udp"), ndn.interest("/big/x")):
-        wait_until(lambda: cache.drops().get("receive_queue_full"), "the worker to fall behind")
-        lost = cache.drops()["receive_queue_full"]
+    flooder = client_on_listener(cache) if drop == "receive_queue_full" else cache.connect("udp")
+    with blind_flood(flooder, ndn.interest("/big/x")):
+        wait_until(lambda: cache.drops().get(drop), "the worker to fall behind")
+        lost = cache.drops()[drop]
         application.fetch_all(f"/big/{number}" for number in range(32))
         application.register("/new")
-        wait_until(lambda: cache.drops()["receive_queue_full"] > lost, "the flood to go on")
+        wait_until(lambda: cache.drops()[drop] > lost, "the flood to go on")
 
 
 def test_10000_packets_that_lack_a_fragment_leave_memory_flat(bed):

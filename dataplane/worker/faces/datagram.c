@@ -1,45 +1,24 @@
-/*
- * UDP faces. They share the listeners' sockets, so that peers see the well-known port. A face whose
- * peer no listener can reach has a socket of its own.
- */
+/* Sets up UDP listeners and faces, and the receivers and senders that serve them. */
+#include "worker/faces/datagram.h"
+
 #include <linux/sock_diag.h>
-#include <sys/epoll.h>
+#include <sys/mman.h>
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "worker/faces/sockets.h"
+#include "io/interface.h"
+#include "worker/worker.h"
 
-enum { BATCH = 64, SOCKET_BUFFER = 4 << 20 };
+/* A feed holds a few turns' input, and those to one worker no more than this together. */
+#define FEED_BYTES (256 * KIB)
+#define ALL_FEEDS_BYTES (2 * MIB)
 
-struct udp_socket {
-	struct epoll_watch watch;
-	struct sockaddr_storage address;
-	bool is_listener, is_wildcard;
-	bool may_have_input;
-	struct face *owner; /* unless it is a listener */
-	uint32_t overflows;
-	size_t backlog; /* in the kernel's send queue, when last measured */
-	uint64_t measured;
-	LIST_ENTRY(udp_socket) next;
-};
+_Static_assert(ALL_FEEDS_BYTES / WORKERS_MAX >= 2 * (size_t)LP_FRAME_MAX, "any frame fits a feed");
 
-struct datagram {
-	struct sockaddr_storage address;
-	struct iovec body;
-	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct in6_pktinfo))];
-	uint8_t bytes[LP_FRAME_MAX];
-};
+enum { SOCKET_BUFFER = 4 << 20, PATH_CHECKS_IN_A_TICK = 16 };
 
-struct batch {
-	struct mmsghdr messages[BATCH];
-	struct datagram datagrams[BATCH];
-};
-
-struct datagram_batches {
-	struct batch in, out;
-	struct udp_socket *sender; /* of everything in `out` */
-	unsigned out_count;
-};
+/* What fits an MTU of 1280, below which no path is likely to go. */
+enum { UNFRAGMENTED_MAX = 1280 - 28 };
 
 static struct ip_address ip_of(const struct sockaddr_storage *address)
 {
@@ -49,18 +28,11 @@ static struct ip_address ip_of(const struct sockaddr_storage *address)
 	return end.ip;
 }
 
-static bool is_unspecified(struct ip_address ip)
+bool ip_is_unspecified(struct ip_address ip)
 {
 	struct ip_address any_v4 = ip_from_v4(&in6addr_any);
 
 	return ip_equal(&ip, &any_v4) || memcmp(&ip, &in6addr_any, sizeof(ip)) == 0;
-}
-
-static void on_readable(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
-{
-	(void)sockets;
-	(void)events;
-	OWNER_OF(watch, struct udp_socket, watch)->may_have_input = true;
 }
 
 static void tune(const struct udp_socket *udp)
@@ -71,6 +43,7 @@ static void tune(const struct udp_socket *udp)
 		set_socket_option(descriptor, SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER);
 	if (!set_socket_option(descriptor, SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER))
 		set_socket_option(descriptor, SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER);
+	udp_accept_batches(descriptor);
 	if (udp->address.ss_family == AF_INET) {
 		set_socket_option(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
 		set_socket_option(descriptor, IPPROTO_IP, IP_PKTINFO, udp->is_wildcard);
@@ -93,32 +66,160 @@ bool datagram_buffers_are_allowed(void)
 	return granted >= SOCKET_BUFFER;
 }
 
-static struct udp_socket *open_socket(struct sockets *sockets, struct sockaddr_storage address,
-                                      struct error *error)
+bool datagrams_create(struct sockets *sockets)
 {
-	struct udp_socket *udp = calloc(1, sizeof(*udp));
+	sockets->datagrams = calloc(1, sizeof(*sockets->datagrams));
+	if (sockets->datagrams)
+		datagram_sender_init(&sockets->datagrams->sender, sockets->counters);
+	return sockets->datagrams != NULL;
+}
 
-	if (!sockets->datagrams)
-		sockets->datagrams = calloc(1, sizeof(*sockets->datagrams));
-	if (!udp || !sockets->datagrams) {
-		free(udp);
-		fail(error, "out of memory");
+static unsigned count_receivers(unsigned workers, unsigned ports)
+{
+	return ports > 0 ? 1 : workers;
+}
+
+static size_t feed_size(unsigned receivers)
+{
+	size_t size = FEED_BYTES;
+
+	while (size * receivers > ALL_FEEDS_BYTES)
+		size /= 2;
+	return size;
+}
+
+size_t datagram_memory(unsigned workers, unsigned ports)
+{
+	unsigned receivers = count_receivers(workers, ports);
+
+	return receivers * (sizeof(struct channel) + channel_memory(feed_size(receivers))) +
+	       sizeof(struct datagram_sender) + sizeof(struct datagram_receiver) +
+	       channel_memory(STRANGERS_BYTES);
+}
+
+/* Zeroed, and resident only where it is touched. It lasts as long as the process. */
+static void *map_sparse(size_t bytes)
+{
+	void *memory = memory_map(bytes, false);
+
+	if (memory)
+		madvise(memory, bytes, MADV_NOHUGEPAGE);
+	return memory;
+}
+
+/* The bell of the thread that has this receiver. */
+static struct doorbell *bell_of(struct dataplane *dataplane, unsigned receiver)
+{
+	return dataplane->port_count > 0 ? &dataplane->sockets_bell
+	                                 : &dataplane->workers[receiver]->bell;
+}
+
+static bool make_feeds(struct worker *worker, unsigned count)
+{
+	size_t size = feed_size(count);
+
+	worker->feeds = map_sparse(count * (sizeof(struct channel) + channel_memory(size)));
+	if (!worker->feeds)
+		return false;
+
+	uint8_t *rings = (uint8_t *)(worker->feeds + count);
+
+	worker->feed_count = count;
+	for (unsigned i = 0; i < count; i++)
+		channel_init(&worker->feeds[i], rings + i * channel_memory(size), size,
+		             bell_of(worker->dataplane, i), &worker->bell);
+	return true;
+}
+
+static struct datagram_receiver *add_receiver(struct sockets *sockets, struct io_counters *counters)
+{
+	struct datagrams *datagrams = sockets->datagrams;
+	struct datagram_receiver *receiver =
+		map_sparse(sizeof(*receiver) + channel_memory(STRANGERS_BYTES));
+
+	if (!receiver)
+		return NULL;
+	receiver->dataplane = sockets->dataplane;
+	receiver->counters = counters;
+	receiver->index = datagrams->receiver_count++;
+	channel_init(&receiver->strangers, receiver + 1, STRANGERS_BYTES,
+	             bell_of(sockets->dataplane, receiver->index),
+	             &sockets->dataplane->sockets_bell);
+	datagrams->receivers[receiver->index] = receiver;
+	receiver->epoll = epoll_create1(EPOLL_CLOEXEC);
+	return receiver->epoll < 0 ? NULL : receiver;
+}
+
+static bool serve_from_worker(struct sockets *sockets, struct worker *worker)
+{
+	worker->udp_sender = map_sparse(sizeof(*worker->udp_sender));
+	if (!worker->udp_sender)
+		return false;
+	datagram_sender_init(worker->udp_sender, worker->counters);
+	worker->udp_receiver = add_receiver(sockets, worker->counters);
+	return worker->udp_receiver != NULL;
+}
+
+static void on_receiver_ready(struct sockets *sockets, struct epoll_watch *watch, uint32_t events)
+{
+	(void)watch;
+	(void)events;
+	sockets->datagrams->receiver_may_have_input = true;
+}
+
+static bool serve_from_socket_thread(struct sockets *sockets)
+{
+	const struct datagram_receiver *receiver = add_receiver(sockets, sockets->counters);
+	struct epoll_watch *watch = &sockets->datagrams->receiver_watch;
+
+	if (!receiver)
+		return false;
+	*watch = (struct epoll_watch){receiver->epoll, on_receiver_ready};
+	return sockets_watch(sockets, watch, EPOLLIN);
+}
+
+bool datagrams_build(struct sockets *sockets, struct error *error)
+{
+	const struct dataplane *dataplane = sockets->dataplane;
+	unsigned workers = dataplane->config.node.workers;
+	unsigned ports = dataplane->port_count;
+	bool is_built = ports == 0 || serve_from_socket_thread(sockets);
+
+	for (unsigned i = 0; is_built && i < workers; i++)
+		is_built = make_feeds(dataplane->workers[i], count_receivers(workers, ports)) &&
+		           (ports > 0 || serve_from_worker(sockets, dataplane->workers[i]));
+	return is_built || fail(error, "cannot set up UDP for the workers: %s", strerror(errno));
+}
+
+struct udp_socket *udp_socket_adopt(int descriptor, const struct sockaddr_storage *address)
+{
+	struct udp_socket *udp = calloc_aligned(sizeof(*udp));
+
+	if (!udp) {
+		close(descriptor);
 		return NULL;
 	}
-	udp->watch = (struct epoll_watch){bind_ip_socket(SOCK_DGRAM, &address, error), on_readable};
-	if (udp->watch.descriptor >= 0 && sockets_watch(sockets, &udp->watch, EPOLLIN)) {
-		udp->address = address;
-		udp->is_wildcard = is_unspecified(ip_of(&address));
-		tune(udp);
-		LIST_INSERT_HEAD(&sockets->udp_sockets, udp, next);
-		return udp;
-	}
-	if (udp->watch.descriptor >= 0) {
-		fail(error, "cannot watch a UDP socket: %s", strerror(errno));
-		close(udp->watch.descriptor);
-	}
-	free(udp);
-	return NULL;
+	udp->watch = (struct epoll_watch){descriptor, datagram_on_readable};
+	udp->address = *address;
+	udp->channel = PORTS_MAX + (uint32_t)descriptor;
+	udp->is_wildcard = ip_is_unspecified(ip_of(address));
+	udp->batches_at_once = UDP_READER_BATCHES;
+	tune(udp);
+	return udp;
+}
+
+static struct udp_socket *open_socket(struct sockaddr_storage address, struct error *error)
+{
+	int descriptor = bind_ip_socket(SOCK_DGRAM, &address, error);
+
+	if (descriptor < 0)
+		return NULL;
+
+	struct udp_socket *udp = udp_socket_adopt(descriptor, &address);
+
+	if (!udp)
+		fail(error, "out of memory");
+	return udp;
 }
 
 bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
@@ -127,35 +228,62 @@ bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
 	struct sockaddr_storage address;
 	socklen_t size;
 	struct udp_socket *udp = endpoint_resolve(endpoint, &address, &size, error)
-	                                 ? open_socket(sockets, address, error)
+	                                 ? open_socket(address, error)
 	                                 : NULL;
 
 	if (!udp)
 		return false;
 	udp->is_listener = true;
+	udp->listener = udp;
+	LIST_INSERT_HEAD(&sockets->datagrams->shared, udp, next);
 	face_format_address(uri, ENDPOINT_UDP, &udp->address);
-	return true;
+	return sockets_watch(sockets, &udp->watch, EPOLLIN) ||
+	       fail(error, "cannot watch a UDP socket: %s", strerror(errno));
 }
 
-static struct face_key key_of(const struct udp_socket *udp, const struct sockaddr_storage *remote)
+struct face_key datagram_key(uint32_t channel, const struct sockaddr_in6 *sender)
 {
-	struct face_key key = {.channel = PORTS_MAX + (uint32_t)udp->watch.descriptor};
+	struct face_key key = {.channel = channel};
 
-	net_end_from_socket(&key.path.remote, (const struct sockaddr *)remote);
-	if (remote->ss_family == AF_INET6)
-		key.scope = ((const struct sockaddr_in6 *)remote)->sin6_scope_id;
+	net_end_from_socket(&key.path.remote, (const struct sockaddr *)sender);
+	if (sender->sin6_family == AF_INET6)
+		key.scope = sender->sin6_scope_id;
 	return key;
 }
 
-static void bind_face(struct face *face, struct udp_socket *udp)
+/*
+ * A kernel that takes one IPv4 identification for a batch repeats them in the next. If a router
+ * fragmented those datagrams, one lost fragment would spoil several. So large ones go singly,
+ * unless the face's MTU vouches for the path.
+ */
+static void limit_batches(struct face *face)
 {
-	face->peer.socket = udp;
-	if (!udp->is_listener)
-		udp->owner = face;
-	face->key = key_of(udp, &face->address);
+	uint16_t single_from = 0;
+
+	if (face->peer.path != PATH_CUTS_BATCHES)
+		single_from = 1;
+	else if (face->address.ss_family == AF_INET && face->mtu == NDN_PACKET_MAX &&
+	         !socket_address_is_loopback(&face->address))
+		single_from = UNFRAGMENTED_MAX + 1;
+	if (atomic_load_explicit(&face->peer.single_from, memory_order_relaxed) != single_from)
+		atomic_store(&face->peer.single_from, single_from);
+}
+
+void datagram_bind_face(struct face *face, struct udp_socket *udp)
+{
+	uint64_t sequence;
+
+	face->peer.listener = udp->listener;
+	if (!udp->listener)
+		atomic_store(&face->peer.own, udp);
+	face->key = datagram_key(udp->channel, (const struct sockaddr_in6 *)&face->address);
 	face->is_indexed = true;
-	if (getrandom(&face->peer.sequence, sizeof(face->peer.sequence), 0) < 0)
-		face->peer.sequence = atomic_load(&face->last_heard);
+	if (getrandom(&sequence, sizeof(sequence), 0) < 0)
+		sequence = atomic_load(&face->last_heard);
+	atomic_store(&face->peer.sequence, sequence);
+	if (socket_address_is_loopback(&face->address))
+		face->peer.path = PATH_CUTS_BATCHES;
+	limit_batches(face);
 	face_format_address(face->remote, ENDPOINT_UDP, &face->address);
 	face_format_address(face->local, ENDPOINT_UDP, &udp->address);
 }
@@ -185,7 +313,7 @@ static struct udp_socket *listener_at(struct sockets *sockets, int family, struc
 	struct udp_socket *earliest = NULL;
 	struct udp_socket *udp;
 
-	LIST_FOREACH(udp, &sockets->udp_sockets, next) {
+	LIST_FOREACH(udp, &sockets->datagrams->shared, next) {
 		struct ip_address own = ip_of(&udp->address);
 
 		if (udp->is_listener && udp->address.ss_family == family &&
@@ -205,228 +333,76 @@ bool datagram_attach(struct sockets *sockets, struct face *face, struct error *e
 
 	struct udp_socket *udp = listener_at(sockets, own.ss_family, source.ip);
 
-	if (!udp && socket_address_is_loopback(&face->address))
-		net_end_to_socket(&source, &own);
-	if (!udp)
-		udp = open_socket(sockets, own, error);
-	if (udp)
-		bind_face(face, udp);
-	return udp != NULL;
+	if (!udp) {
+		if (socket_address_is_loopback(&face->address))
+			net_end_to_socket(&source, &own);
+		udp = open_socket(own, error);
+		if (!udp)
+			return false;
+		udp->owner = face;
+		LIST_INSERT_HEAD(&sockets->datagrams->own, udp, next);
+	}
+	datagram_bind_face(face, udp);
+	return true;
 }
 
-static void measure(struct sockets *sockets, struct udp_socket *udp)
+/* A virtual link may hand a batch to its other end whole, where only a socket would cut it up. */
+static void check_path(struct datagrams *datagrams, struct face *face)
+{
+	if (face->peer.path != PATH_UNKNOWN || datagrams->path_checks_left == 0)
+		return;
+	datagrams->path_checks_left--;
+	face->peer.path = interface_is_virtual_neighbour(&face->key.path.remote.ip, face->key.scope)
+	                          ? PATH_KEEPS_BATCHES_WHOLE
+	                          : PATH_CUTS_BATCHES;
+}
+
+void datagram_tick(struct sockets *sockets, struct face *face)
+{
+	face->peer.heard_at_listener = 0;
+	check_path(sockets->datagrams, face);
+	/* This forgets a refusal too: the route may have changed, and asking costs one call. */
+	limit_batches(face);
+	datagram_tend_socket(sockets, face);
+}
+
+static void count_overflows(struct sockets *sockets, struct udp_socket *udp)
 {
 	uint32_t figures[SK_MEMINFO_VARS];
 	socklen_t size = sizeof(figures);
 
-	udp->measured = sockets->now;
 	if (getsockopt(udp->watch.descriptor, SOL_SOCKET, SO_MEMINFO, figures, &size) < 0)
 		return;
-	udp->backlog = figures[SK_MEMINFO_WMEM_ALLOC];
 	sockets->counters->socket_overflow += figures[SK_MEMINFO_DROPS] - udp->overflows;
 	udp->overflows = figures[SK_MEMINFO_DROPS];
 }
 
-void datagram_detach(struct sockets *sockets, struct face *face)
+static bool is_unused(const struct sockets *sockets, const struct udp_socket *udp)
 {
-	struct udp_socket *udp = face->peer.socket;
-
-	if (udp->is_listener)
-		return;
-	datagrams_write(sockets);
-	measure(sockets, udp);
-	LIST_REMOVE(udp, next);
-	close(udp->watch.descriptor);
-	free(udp);
-}
-
-static struct face *face_of_sender(struct sockets *sockets, struct udp_socket *udp,
-                                   const struct sockaddr_storage *sender)
-{
-	struct face_key key = key_of(udp, sender);
-	struct face *face = face_table_find(sockets->faces, &key);
-
-	if (UNLIKELY(!face))
-		face = face_table_find_claimant(sockets->faces, &key);
-	if (LIKELY(face))
-		return face;
-	if (!udp->is_listener) {
-		sockets->counters->unknown_sender++;
-		stray_replies_hint(sockets, udp->owner, &key);
-		return NULL;
-	}
-
-	struct new_face made = face_begin(sockets, TRANSPORT_DATAGRAM, ON_DEMAND, 0);
-
-	if (!made.face) {
-		sockets->counters->face_table_full++;
-		return NULL;
-	}
-	memcpy(&made.face->address, sender, address_size(sender));
-	bind_face(made.face, udp);
-	return face_publish(sockets, made);
-}
-
-/* Replies must come from the address that the peer wrote to, of which there may be several. */
-static void note_destination(struct face *face, const struct msghdr *message)
-{
-	const struct cmsghdr *control = CMSG_FIRSTHDR(message);
-
-	if (!control)
-		return;
-	if (control->cmsg_level == IPPROTO_IP)
-		face->peer.source =
-			ip_from_v4(CMSG_DATA(control) + offsetof(struct in_pktinfo, ipi_spec_dst));
-	else if (CMSG_DATA(control)[0] != 0xff) /* not a multicast address */
-		face->peer.source = ip_from_v6(CMSG_DATA(control));
-}
-
-static void choose_source(struct msghdr *message, const struct ip_address *source)
-{
-	struct in_pktinfo v4 = {0};
-	struct in6_pktinfo v6 = {0};
-	bool is_v4 = ip_is_v4(source);
-	size_t size = is_v4 ? sizeof(v4) : sizeof(v6);
-	struct cmsghdr *control = message->msg_control;
-
-	memcpy(&v4.ipi_spec_dst, source->bytes + IP_V4_AT, sizeof(v4.ipi_spec_dst));
-	memcpy(&v6.ipi6_addr, source->bytes, sizeof(v6.ipi6_addr));
-	control->cmsg_len = CMSG_LEN(size);
-	control->cmsg_level = is_v4 ? IPPROTO_IP : IPPROTO_IPV6;
-	control->cmsg_type = is_v4 ? IP_PKTINFO : IPV6_PKTINFO;
-	memcpy(CMSG_DATA(control), is_v4 ? (void *)&v4 : (void *)&v6, size);
-	message->msg_controllen = CMSG_SPACE(size);
-}
-
-static struct msghdr *prepare_message(struct batch *batch, unsigned index)
-{
-	struct datagram *datagram = &batch->datagrams[index];
-
-	datagram->body = (struct iovec){datagram->bytes, sizeof(datagram->bytes)};
-	batch->messages[index].msg_hdr = (struct msghdr){
-		.msg_name = &datagram->address,
-		.msg_namelen = sizeof(datagram->address),
-		.msg_iov = &datagram->body,
-		.msg_iovlen = 1,
-		.msg_control = datagram->control,
-		.msg_controllen = sizeof(datagram->control),
-	};
-	return &batch->messages[index].msg_hdr;
-}
-
-static void take_datagram(struct sockets *sockets, struct udp_socket *udp,
-                          const struct mmsghdr *message)
-{
-	struct span frame = {message->msg_hdr.msg_iov->iov_base, message->msg_len};
-
-	if (UNLIKELY(message->msg_hdr.msg_flags & MSG_TRUNC)) {
-		sockets->counters->frame_too_large++;
-		return;
-	}
-
-	struct face *face = face_of_sender(sockets, udp, message->msg_hdr.msg_name);
-
-	if (UNLIKELY(!face))
-		return;
-	face_note_heard(face, sockets->now);
-	note_destination(face, &message->msg_hdr);
-	if (UNLIKELY(!sockets_deliver(sockets, face, frame)))
-		sockets->counters->receive_queue_full++;
-}
-
-bool datagrams_read(struct sockets *sockets)
-{
-	struct udp_socket *udp;
-	bool has_more = false;
-
-	LIST_FOREACH(udp, &sockets->udp_sockets, next) {
-		struct batch *batch = &sockets->datagrams->in;
-
-		if (!udp->may_have_input)
-			continue;
-		for (unsigned i = 0; i < BATCH; i++)
-			prepare_message(batch, i);
-
-		int count = recvmmsg(udp->watch.descriptor, batch->messages, BATCH, 0, NULL);
-
-		for (int i = 0; i < count; i++)
-			take_datagram(sockets, udp, &batch->messages[i]);
-		udp->may_have_input = count == BATCH;
-		has_more |= udp->may_have_input;
-	}
-	return has_more;
+	return udp->retired && !udp->may_have_input &&
+	       rte_rcu_qsbr_check(sockets->faces->readers, udp->retired, false);
 }
 
 void datagrams_tick(struct sockets *sockets)
 {
-	struct udp_socket *udp;
+	struct datagrams *datagrams = sockets->datagrams;
+	struct udp_socket *udp, *next;
 
-	LIST_FOREACH(udp, &sockets->udp_sockets, next)
-		measure(sockets, udp);
+	datagrams->path_checks_left = PATH_CHECKS_IN_A_TICK;
+	LIST_FOREACH(udp, &datagrams->own, next)
+		count_overflows(sockets, udp);
+	for (udp = LIST_FIRST(&datagrams->shared); udp; udp = next) {
+		next = LIST_NEXT(udp, next);
+		count_overflows(sockets, udp);
+		if (is_unused(sockets, udp)) {
+			LIST_REMOVE(udp, next);
+			close(udp->watch.descriptor);
+			free(udp);
+		}
+	}
 }
 
 void datagrams_write(struct sockets *sockets)
 {
-	struct datagram_batches *batches = sockets->datagrams;
-
-	if (!batches)
-		return;
-	for (unsigned done = 0; done < batches->out_count;) {
-		int sent = sendmmsg(batches->sender->watch.descriptor, batches->out.messages + done,
-		                    batches->out_count - done, 0);
-
-		if (sent <= 0 && (errno == EAGAIN || errno == ENOBUFS))
-			sockets->counters->send_queue_full++;
-		else if (sent <= 0)
-			sockets->counters->send_failed++;
-		done += sent > 0 ? (unsigned)sent : 1;
-	}
-	batches->out_count = 0;
-}
-
-/* Adds a datagram for the face to the batch. Its body's length is still to be set. */
-static struct iovec *add_datagram(struct sockets *sockets, const struct face *face)
-{
-	struct datagram_batches *batches = sockets->datagrams;
-
-	if (batches->out_count == BATCH || batches->sender != face->peer.socket)
-		datagrams_write(sockets);
-	batches->sender = face->peer.socket;
-
-	struct msghdr *message = prepare_message(&batches->out, batches->out_count++);
-
-	message->msg_namelen = address_size(&face->address);
-	memcpy(message->msg_name, &face->address, message->msg_namelen);
-	message->msg_controllen = 0;
-	if (!is_unspecified(face->peer.source))
-		choose_source(message, &face->peer.source);
-	return message->msg_iov;
-}
-
-void datagram_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
-{
-	struct udp_socket *udp = face->peer.socket;
-	struct lp_fragmenter fragmenter;
-
-	if (sockets->now - udp->measured >= MILLISECOND)
-		measure(sockets, udp);
-	if (UNLIKELY(marker_is_due(&face->marker, &face->marking, udp->backlog, sockets->now))) {
-		parcel->headers.fields |= LP_CONGESTION_MARK;
-		sockets->counters->marks_set++;
-	}
-
-	struct iovec *body = add_datagram(sockets, face);
-
-	body->iov_len = lp_put_frame(body->iov_base, &parcel->headers, parcel_span(parcel));
-	if (LIKELY(body->iov_len <= face->mtu))
-		return;
-	lp_fragmenter_init(&fragmenter, &parcel->headers, parcel_span(parcel), face->mtu,
-	                   face->peer.sequence);
-	face->peer.sequence += fragmenter.count;
-	sockets->counters->packets_fragmented++;
-	for (unsigned i = 0; i < fragmenter.count; i++) {
-		if (i > 0)
-			body = add_datagram(sockets, face);
-		body->iov_len = lp_fragmenter_next(&fragmenter, body->iov_base);
-	}
+	datagram_flush(&sockets->datagrams->sender);
 }

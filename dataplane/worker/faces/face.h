@@ -56,10 +56,25 @@ struct stream {
 	TAILQ_ENTRY(face) in_readers, in_writers, in_endings;
 };
 
+enum marker_state { MARKER_IDLE, MARKER_RUNNING, MARKER_TAKEN };
+
+/* Workers that serve the face use this too, and its `address` and `marker`. */
 struct datagram_peer {
-	struct udp_socket *socket;
-	struct ip_address source; /* where it last reached a wildcard socket; zero before that */
-	uint64_t sequence;
+	struct udp_socket *listener; /* NULL if none can reach the peer */
+	_Atomic(struct udp_socket *) own; /* NULL while it has only its listener's socket */
+	/*
+	 * The address at which it last reached a wildcard socket; zero before that. A sender that
+	 * reads it as it moves to another IPv6 network may lose that packet, as `send_failed`.
+	 */
+	_Atomic uint64_t source[2];
+	_Atomic uint64_t sequence;
+	_Atomic uint16_t single_from; /* see struct udp_target */
+	_Atomic enum marker_state marker_state;
+
+	/* The socket thread's own. */
+	enum { PATH_UNKNOWN, PATH_KEEPS_BATCHES_WHOLE, PATH_CUTS_BATCHES } path;
+	uint32_t heard_at_listener; /* datagrams in this tick */
+	uint64_t next_attempt; /* at a socket of its own; 0 unless one has failed */
 };
 
 /* How a port's face is reached. Workers read one while the socket thread prepares the other. */
@@ -106,7 +121,7 @@ struct face {
 	_Atomic(struct face *) next_in_bucket;
 	_Atomic uint64_t last_heard;
 
-	/* The socket thread's own. */
+	/* The socket thread's own, except as struct datagram_peer says. */
 	TAILQ_ENTRY(face) in_table CACHE_ALIGNED;
 	uint64_t retired; /* the grace period that must end before the slot is used again */
 	bool is_indexed;

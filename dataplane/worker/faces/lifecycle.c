@@ -33,6 +33,8 @@ struct face *face_publish(struct sockets *sockets, struct new_face made)
 	node_set_face(sockets->dataplane->node, made.id, made.face->flags,
 	              face_identity(made.face->remote));
 	face_table_add(sockets->faces, made.face, made.id);
+	if (made.face->transport == TRANSPORT_DATAGRAM)
+		datagram_start(sockets, made.face);
 	events_announce(sockets, "created", made.face);
 	return made.face;
 }

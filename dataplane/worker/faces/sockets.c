@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
+#include "worker/faces/datagram.h"
 #include "worker/worker.h"
 
 /* For idle expiry, reconnection and the state of links. */
@@ -66,6 +67,11 @@ struct sockets *sockets_create(struct dataplane *dataplane, struct error *error)
 		free(sockets);
 		return NULL;
 	}
+	if (!datagrams_create(sockets)) {
+		fail(error, "out of memory");
+		free(sockets);
+		return NULL;
+	}
 	sockets->channels = json_array();
 	return sockets;
 }
@@ -104,17 +110,19 @@ static bool put_in_turn(struct channel *inbound, uint64_t *matched, uint32_t fac
 	return true;
 }
 
+unsigned sockets_worker_for(const struct dataplane *dataplane, uint32_t face, struct span frame)
+{
+	if (dataplane->config.node.workers == 1)
+		return 0;
+	return node_worker_for(dataplane->node,
+	                       (struct frame){frame.bytes, (uint32_t)frame.length, face});
+}
+
 bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame)
 {
-	const struct dataplane *dataplane = sockets->dataplane;
 	uint32_t id = face_id(face);
-	unsigned worker = 0;
-
-	if (dataplane->config.node.workers > 1)
-		worker = node_worker_for(dataplane->node,
-		                         (struct frame){frame.bytes, (uint32_t)frame.length, id});
-
-	struct channel *inbound = &dataplane->workers[worker]->inbound;
+	unsigned worker = sockets_worker_for(sockets->dataplane, id, frame);
+	struct channel *inbound = &sockets->dataplane->workers[worker]->inbound;
 
 	if (face->transport == TRANSPORT_DATAGRAM)
 		return channel_put(inbound, id, frame, STREAM_RESERVE) != NULL;
@@ -131,7 +139,8 @@ static void dispatch(struct sockets *sockets, unsigned worker, struct parcel *pa
 	else if (UNLIKELY(!face))
 		sockets->counters->send_face_down++;
 	else if (face->transport != TRANSPORT_STREAM)
-		datagram_send(sockets, face, parcel);
+		datagram_send(&sockets->datagrams->sender, face, &parcel->headers,
+		              parcel_span(parcel), sockets->now);
 	else if (UNLIKELY(face->stream.is_inspected))
 		registrations_send(sockets, face, parcel);
 	else
@@ -170,6 +179,8 @@ static void tick(struct sockets *sockets)
 			stream_tick(sockets, face);
 		else if (face_expiry(sockets, face) <= sockets->now)
 			face_destroy(sockets, face);
+		else if (face->transport == TRANSPORT_DATAGRAM)
+			datagram_tick(sockets, face);
 	}
 	SLIST_FOREACH(listener, &sockets->listeners, next)
 	listener->has_callers |= listener->is_starved;

@@ -1,7 +1,7 @@
 /*
  * The socket thread. It owns every face and socket, and moves frames between the sockets and the
- * workers' channels in batches. It never blocks on a peer. Once it runs, other threads reach it
- * only through its errand.
+ * workers' channels in batches, except for the UDP that workers serve themselves (datagram.h). It
+ * never blocks on a peer. Once it runs, other threads reach it only through its errand.
  */
 #pragma once
 
@@ -48,8 +48,7 @@ struct sockets {
 	uint64_t stream_turns[WORKERS_MAX]; /* how far streams have had their share of each */
 	size_t queued_bytes; /* over all streams */
 
-	LIST_HEAD(, udp_socket) udp_sockets;
-	struct datagram_batches *datagrams;
+	struct datagrams *datagrams;
 	bool claims_are_outdated; /* some face's `other_addresses` have changed */
 	uint64_t next_survey; /* for stray replies */
 
@@ -72,6 +71,7 @@ void sockets_stop(struct sockets *sockets);
 void sockets_notice_links(void *context);
 /* Edge-triggered. Adds the watch, or changes its events. */
 bool sockets_watch(struct sockets *sockets, struct epoll_watch *watch, uint32_t events);
+unsigned sockets_worker_for(const struct dataplane *dataplane, uint32_t face, struct span frame);
 /* Copies a frame to the worker that owns it. False while that worker is too far behind. */
 bool sockets_deliver(struct sockets *sockets, struct face *face, struct span frame);
 
@@ -145,17 +145,29 @@ void registrations_tick(struct sockets *sockets, struct face *face);
 void registrations_abandon(struct sockets *sockets, struct face *closed);
 
 /* datagram.c */
+bool datagrams_create(struct sockets *sockets);
+/* The most that datagrams_build adds for each worker. */
+size_t datagram_memory(unsigned workers, unsigned ports);
+/* Once the workers exist, and before they run. */
+bool datagrams_build(struct sockets *sockets, struct error *error);
 /* Whether a new socket gets its full buffers without CAP_NET_ADMIN. */
 bool datagram_buffers_are_allowed(void);
 bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
                      char uri[ENDPOINT_TEXT_MAX], struct error *error);
 /* Gives a face that has its `address` a socket, a key and its local URI. */
 bool datagram_attach(struct sockets *sockets, struct face *face, struct error *error);
-void datagram_detach(struct sockets *sockets, struct face *face);
-void datagram_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
-bool datagrams_read(struct sockets *sockets);
-void datagrams_write(struct sockets *sockets);
+void datagram_tick(struct sockets *sockets, struct face *face);
 void datagrams_tick(struct sockets *sockets);
+void datagrams_write(struct sockets *sockets);
+
+/* datagram_listen.c */
+bool datagrams_read(struct sockets *sockets);
+
+/* datagram_own.c */
+/* Once the face is in the table. */
+void datagram_start(struct sockets *sockets, struct face *face);
+/* Takes away the face's own socket, if it has one, which closes at a later tick. */
+void datagram_detach(struct sockets *sockets, struct face *face);
 
 /* other_addresses.c */
 /* Brings the table's claims up to date. It may remove on-demand faces that have no such claims. */

@@ -1,0 +1,130 @@
+#include "worker/faces/datagram_receive.h"
+
+#include "worker/faces/datagram.h"
+#include "worker/worker.h"
+
+struct face *datagram_find_face(const struct face_table *faces, const struct face_key *key)
+{
+	return face_table_find(faces, key) ?: face_table_find_claimant(faces, key);
+}
+
+bool udp_socket_read(struct udp_socket *udp, struct udp_reader *reader)
+{
+	unsigned most = atomic_load_explicit(&udp->batches_at_once, memory_order_relaxed);
+	int count = udp_reader_fill(reader, udp->watch.descriptor, most);
+
+	/* An ICMP error on a connected socket fails one call, and may have datagrams behind it. */
+	if (count <= 0)
+		return errno != EAGAIN && !udp->is_listener;
+
+	unsigned batches = DATAGRAMS_IN_TURN * reader->count / reader->datagrams;
+
+	atomic_store_explicit(&udp->batches_at_once,
+	                      LESSER(GREATER(batches, 1u), (unsigned)UDP_READER_BATCHES),
+	                      memory_order_relaxed);
+	atomic_fetch_add_explicit(&udp->heard, reader->datagrams, memory_order_relaxed);
+	return reader->count == most;
+}
+
+static void pass_stranger(struct datagram_receiver *receiver, const struct udp_datagram *datagram)
+{
+	struct parcel *parcel =
+		channel_put(&receiver->strangers, receiver->owner, datagram->bytes, 0);
+
+	if (parcel)
+		parcel->origin = *datagram->origin;
+	else
+		receiver->counters->receive_queue_full++;
+}
+
+/* False if the frame must wait. */
+static bool feed(struct datagram_receiver *receiver, uint32_t face, struct span frame)
+{
+	const struct dataplane *dataplane = receiver->dataplane;
+	struct worker *worker = dataplane->workers[sockets_worker_for(dataplane, face, frame)];
+
+	if (LIKELY(channel_put(&worker->feeds[receiver->index], face, frame, 0)))
+		return true;
+	receiver->full_feed = &worker->feeds[receiver->index];
+	return false;
+}
+
+static uint32_t face_of(struct datagram_receiver *receiver, const struct udp_origin *origin,
+                        uint64_t now)
+{
+	struct face_key key = datagram_key(receiver->channel, &origin->sender);
+	struct face *face = datagram_find_face(receiver->dataplane->faces, &key);
+
+	if (UNLIKELY(!face))
+		return FACE_NONE;
+	datagram_note_heard(face, origin, now);
+	return face_id(face);
+}
+
+/* Returns how many datagrams it is done with. */
+static unsigned pass_on(struct datagram_receiver *receiver, uint64_t now)
+{
+	const struct udp_datagram *datagram =
+		receiver->waiting ?: udp_reader_next(&receiver->reader);
+	uint32_t face = FACE_NONE;
+	unsigned count = 0;
+
+	for (; datagram; datagram = udp_reader_next(&receiver->reader), count++) {
+		if (datagram->is_first || count == 0)
+			face = face_of(receiver, datagram->origin, now);
+		if (UNLIKELY(datagram->bytes.length > LP_FRAME_MAX))
+			receiver->counters->frame_too_large++;
+		else if (UNLIKELY(face == FACE_NONE))
+			pass_stranger(receiver, datagram);
+		else if (!feed(receiver, face, datagram->bytes))
+			break;
+	}
+	receiver->waiting = datagram;
+	return count;
+}
+
+static void read_next_socket(struct datagram_receiver *receiver)
+{
+	uint32_t owner = receiver->ready[receiver->ready_taken++].data.u32;
+	const struct face *face = face_table_get(receiver->dataplane->faces, owner);
+	struct udp_socket *udp = face ? datagram_own_socket(face) : NULL;
+
+	if (!udp)
+		return;
+	receiver->owner = owner;
+	receiver->channel = face->key.channel;
+	udp_socket_read(udp, &receiver->reader);
+}
+
+/* The set is level-triggered, so a socket that holds more comes up again, behind the others. */
+static void find_ready_sockets(struct datagram_receiver *receiver)
+{
+	int count = 0;
+
+	if (atomic_load_explicit(&receiver->socket_count, memory_order_relaxed) > 0)
+		count = epoll_wait(receiver->epoll, receiver->ready, RECEIVER_EVENTS, 0);
+	receiver->ready_count = count > 0 ? (unsigned)count : 0;
+	receiver->ready_taken = 0;
+}
+
+bool datagram_receive(struct datagram_receiver *receiver, uint64_t now)
+{
+	const struct dataplane *dataplane = receiver->dataplane;
+	unsigned count = pass_on(receiver, now);
+	bool worked = count > 0;
+
+	if (!receiver->waiting && receiver->ready_taken == receiver->ready_count)
+		find_ready_sockets(receiver);
+	while (!receiver->waiting && count < DATAGRAMS_IN_TURN &&
+	       receiver->ready_taken < receiver->ready_count) {
+		read_next_socket(receiver);
+		count += pass_on(receiver, now);
+		worked = true;
+	}
+	if (count == 0)
+		return worked;
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		channel_publish(&dataplane->workers[i]->feeds[receiver->index]);
+	channel_publish(&receiver->strangers);
+	return true;
+}
