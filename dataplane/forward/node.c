@@ -33,11 +33,11 @@ static void forwarder_layout(struct forwarder *forwarder, struct arena *arena,
 	dead_nonces_layout(&forwarder->dead_nonces, arena, config->pit_entries * 2);
 	searches_layout(&forwarder->searches, arena,
 	                GREATER(config->pit_entries / 16, MIN_SEARCH_SLOTS));
-	readahead_layout(&forwarder->readahead, arena, config->pit_entries / 4,
-	                 &forwarder->pit.timers);
 	forwarder->reassembly = arena_take(arena, reassembly_memory(config->reassembly_slots));
 	cache_layout(&forwarder->cache, arena,
 	             GREATER(config->cache_bytes / config->workers, CACHE_BYTES_MIN));
+	readahead_layout(&forwarder->readahead, arena, config->pit_entries / 4, cache_store(&forwarder->cache)->max_entries,
+	                 &forwarder->pit.timers);
 }
 
 static uint32_t mailbox_size(unsigned workers)

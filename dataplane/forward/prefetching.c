@@ -248,14 +248,12 @@ NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit
 	readahead_pause(&forwarder->readahead, entry->key.object, name.segment);
 }
 
-void prefetch_hear_removal(void *context, enum removal removal)
+void prefetch_hear_removal(void *context, uint64_t hash, enum removal removal)
 {
 	struct forwarder *forwarder = context;
 	struct readahead *readahead = &forwarder->readahead;
 
-	if (UNLIKELY(removal == REMOVAL_ERASED))
-		readahead_look_again(readahead);
 	if (UNLIKELY(removal == REMOVAL_CROWDED_OUT))
 		readahead_note_loss(readahead);
-	readahead_note_removal(readahead, cache_store(&forwarder->cache)->entries);
+	readahead_note_removal(readahead, hash);
 }

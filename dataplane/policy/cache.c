@@ -161,7 +161,7 @@ static void take_out(struct cache *cache, struct entry *entry, enum removal remo
 		probation_leave(cache, entry);
 	cache->around.counters->entries--;
 	cache->around.counters->bytes -= entry->length;
-	cache->around.on_removal(cache->around.context, removal);
+	cache->around.on_removal(cache->around.context, entry->hash, removal);
 	scout_note_removal(&cache->scout, entry);
 	cache_dequeue(cache, entry);
 	store_remove(&cache->store, entry);

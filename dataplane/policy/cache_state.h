@@ -33,7 +33,7 @@ struct cache_surroundings {
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	struct cache_counters *counters;
 	/* Hears of each entry that leaves. It must not call the cache. */
-	void (*on_removal)(void *context, enum removal removal);
+	void (*on_removal)(void *context, uint64_t hash, enum removal removal);
 	void *context;
 };
 

@@ -58,7 +58,7 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 	if (cache->params->prefetch_adapts && !cache_has_probation_room(cache)) {
 		cache->around.counters->prefetch_wasted++;
 		cache->around.counters->prefetch_wasted_bytes += arrival->data->wire.length;
-		cache->around.on_removal(cache->around.context, REMOVAL_CROWDED_OUT);
+		cache->around.on_removal(cache->around.context, arrival->hash, REMOVAL_CROWDED_OUT);
 		return NULL;
 	}
 	/* No more than it displaces, however far the share has just been lowered. */

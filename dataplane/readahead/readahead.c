@@ -1,7 +1,6 @@
 #include "readahead/readahead.h"
 
 #include "common/smoothing.h"
-#include "table/name_key.h"
 
 enum {
 	MIN_READERS = 1024,
@@ -25,11 +24,10 @@ enum {
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
-	/*
-	 * Looking past a segment doubles the cost of a hot hit, and a full cache is always
-	 * evicting. So we look again only once one part in this many of the store has gone.
-	 */
-	ENTRIES_PER_UNHEEDED_REMOVAL = 1024,
+	/* Objects that share a count are looked past for each other's removals. */
+	MIN_REMOVAL_SLOTS = 256,
+	MAX_REMOVAL_SLOTS = 65536,
+	ENTRIES_PER_REMOVAL_SLOT = 16,
 };
 
 /* For each segment fetched and wanted. The rest of a tenth is for the reader that overdraws. */
@@ -39,18 +37,19 @@ enum {
 #define LEAD_MARGIN_UNDER_LOSS 3.0F
 #define READER_MEMORY (10 * SECOND)
 
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers, uint32_t entries,
                       struct timers *timers)
 {
 	*readahead = (struct readahead){
 		.capacity = GREATER(readers, MIN_READERS),
 		.timers = timers,
 		.waste_budget = WASTE_BUDGET_FIRST,
-		.generation = 1,
+		.removal_slots = LESSER(GREATER(entries / ENTRIES_PER_REMOVAL_SLOT, MIN_REMOVAL_SLOTS), MAX_REMOVAL_SLOTS),
 		.ceiling = LEAD_MAX,
 	};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
 	readahead->readers = arena_take(arena, (readahead->capacity + 1) * sizeof(struct reader));
+	readahead->removals = arena_take(arena, readahead->removal_slots * sizeof(uint16_t));
 	readahead->ends = arena_take(arena, END_SLOTS * sizeof(*readahead->ends));
 	readahead->strays = arena_take(arena, STRAY_SLOTS * sizeof(*readahead->strays));
 	readahead->pauses = arena_take(arena, PAUSE_SLOTS * sizeof(*readahead->pauses));
@@ -468,21 +467,13 @@ enum demand readahead_take_hit(const struct readahead *readahead, struct entry *
 {
 	bool was_unread = entry->readahead_area == READAHEAD_UNREAD;
 
-	entry->readahead_area = readahead->generation;
+	entry->readahead_area = generation_of(readahead, entry);
 	return was_unread ? DEMAND_PREFETCHED : DEMAND_HIT;
 }
 
 void readahead_look_again(struct readahead *readahead)
 {
-	readahead->generation = readahead->generation % (READAHEAD_UNREAD - 1) + 1;
-}
-
-void readahead_note_removal(struct readahead *readahead, uint32_t entries)
-{
-	if (++readahead->unheeded_removals <= entries / ENTRIES_PER_UNHEEDED_REMOVAL)
-		return;
-	readahead->unheeded_removals = 0;
-	readahead_look_again(readahead);
+	readahead->restarts++;
 }
 
 void readahead_note_loss(struct readahead *readahead)

@@ -12,6 +12,7 @@
 #include "readahead/reader.h"
 #include "table/entry.h"
 #include "table/index.h"
+#include "table/name_key.h"
 
 enum { LEAD_MAX = 16384 };
 
@@ -33,8 +34,9 @@ struct readahead {
 	uint32_t ceiling; /* on every lead; at 0, one segment, and not during a miss */
 	bool crowded; /* there has been a loss since the last lead was set */
 	uint64_t ceiling_set_at;
-	uint16_t generation; /* changes when a segment that we saw in the store may be gone */
-	uint32_t unheeded_removals; /* that `generation` does not show yet */
+	uint16_t *removals; /* from the store, counted for each object by its hash */
+	uint32_t removal_slots;
+	uint16_t restarts;
 	uint64_t shortest_object; /* the least final segment lately */
 };
 
@@ -55,7 +57,7 @@ struct reading {
 };
 
 /* A reader's timer is in `timers`. It is the caller's to set and to serve. */
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers, uint32_t entries,
                       struct timers *timers);
 
 static inline bool readahead_owns_timer(const struct readahead *readahead,
@@ -98,25 +100,39 @@ void readahead_forget(struct readahead *readahead, struct reader *reader);
  * An entry's readahead area holds the generation in which we last looked past it, or this until the
  * first hit on a prefetched one.
  */
-enum { READAHEAD_UNREAD = UINT16_MAX };
+enum { READAHEAD_UNREAD = 2 };
 
 static inline void readahead_note_prefetched(struct entry *entry)
 {
 	entry->readahead_area = READAHEAD_UNREAD;
 }
 
-/* While little has left the store, what follows a segment is as we last saw it. */
+ALWAYS_INLINE uint16_t *removals_of(const struct readahead *readahead, uint64_t name_hash)
+{
+	return &readahead->removals[hash_range(object_bits_of(name_hash), readahead->removal_slots)];
+}
+
+/* It changes whenever a segment of the entry's object leaves the store, and is odd. */
+ALWAYS_INLINE uint16_t generation_of(const struct readahead *readahead, const struct entry *entry)
+{
+	return (uint16_t)(2 * (*removals_of(readahead, entry->hash) + readahead->restarts) + 1);
+}
+
+/* Looking past a segment costs several hits. While its object has lost none, there is no need. */
 static inline bool readahead_wants_hit(const struct readahead *readahead, const struct entry *entry)
 {
-	return entry->readahead_area != readahead->generation &&
-	       (entry->segments_after > 0 || entry->readahead_area == READAHEAD_UNREAD);
+	return entry->readahead_area == READAHEAD_UNREAD ||
+	       (entry->segments_after > 0 && entry->readahead_area != generation_of(readahead, entry));
 }
 
 /* Returns the kind of hit that it is. */
 enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry);
 
-/* For each entry that leaves a store of this many. */
-void readahead_note_removal(struct readahead *readahead, uint32_t entries);
+static inline void readahead_note_removal(struct readahead *readahead, uint64_t name_hash)
+{
+	++*removals_of(readahead, name_hash);
+}
+
 /* The next hit on any segment looks past it again. */
 void readahead_look_again(struct readahead *readahead);
 

@@ -24,6 +24,12 @@ ALWAYS_INLINE uint64_t hash_segment(const struct name_hasher *hasher, uint64_t o
 	return mix64(object + segment * 4 + style) & hasher->mask;
 }
 
+/* The high half of the object's hash, from a segment's. Rarely, a carry makes it one more. */
+ALWAYS_INLINE uint32_t object_bits_of(uint64_t name_hash)
+{
+	return (uint32_t)(unmix64(name_hash) >> 32);
+}
+
 ALWAYS_INLINE struct name_key name_key(const struct name_hasher *hasher, const struct name *name)
 {
 	uint64_t object = hash_bytes(hasher, name_object(name));
