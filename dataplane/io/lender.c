@@ -9,6 +9,7 @@
 #include <rte_errno.h>
 
 #include "common/log.h"
+#include "io/pool.h"
 #include "ndn/packet.h"
 
 enum {
@@ -54,8 +55,7 @@ static bool create_tails(struct lender *lender)
 	unsigned cache = LESSER(count / (4 * lender->config.threads), PORT_POOL_CACHE);
 
 	if (!lender->tails && count >= PORT_BURST)
-		lender->tails = rte_pktmbuf_pool_create("tails", count, cache, TAIL_PRIVATE_SIZE, 0,
-		                                        SOCKET_ID_ANY);
+		lender->tails = pool_create(count, cache, TAIL_PRIVATE_SIZE, 0, SOCKET_ID_ANY);
 	lender->end_loan = lender->config.threads > 1 ? end_shared_loan : end_sole_loan;
 	return lender->tails != NULL;
 }

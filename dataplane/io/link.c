@@ -63,14 +63,6 @@ static enum net_class class_of_stray(const struct port *port, enum net_class cla
 	                                                                    : NET_FOREIGN;
 }
 
-/* The GOOD bit is also part of NONE, which says that the data is sound though the field is not. */
-static unsigned hints_of(const struct port *port, const struct rte_mbuf *frame)
-{
-	return port->driver->receive_hints |
-	       (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_GOOD ? NET_IP4_VERIFIED : 0) |
-	       (frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_GOOD ? NET_UDP_VERIFIED : 0);
-}
-
 enum net_class link_classify(const struct port *port, const struct rte_mbuf *frame,
                              uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet)
 {
@@ -84,7 +76,7 @@ enum net_class link_classify(const struct port *port, const struct rte_mbuf *fra
 		return NET_NDN;
 	}
 
-	enum net_class class = net_classify(bytes, NDN_PORT, hints_of(port, frame), packet);
+	enum net_class class = net_classify(bytes, NDN_PORT, link_hints(port, frame), packet);
 
 	if (class >= NET_FOREIGN) /* a port without IP has no opinion of the kernel's traffic */
 		return speaks_ip(port) ? class : NET_FOREIGN;

@@ -49,6 +49,14 @@ static inline enum net_class link_unwrap(const struct port *port, const struct r
 	return NET_NDN;
 }
 
+/* The GOOD bit is also part of NONE, which says that the data is sound though the field is not. */
+static inline unsigned link_hints(const struct port *port, const struct rte_mbuf *frame)
+{
+	return port->driver->receive_hints |
+	       (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_GOOD ? NET_IP4_VERIFIED : 0) |
+	       (frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_GOOD ? NET_UDP_VERIFIED : 0);
+}
+
 /* Where the NDNLPv2 frame is, if the mbuf holds a whole one. It checks nothing else. */
 static inline struct span link_peek(const struct port *port, const struct rte_mbuf *frame)
 {

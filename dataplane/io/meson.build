@@ -18,7 +18,7 @@ dpdk_io_needs = [host_io, kernel_net, dependency('libxdp', include_type: 'system
 dpdk_io = declare_dependency(
   link_with: static_library('dpdk_io',
     'af_packet.c', 'dpdk.c', 'ethdev.c', 'lender.c', 'link.c', 'link_writer.c',
-    'memif.c', 'memif_relay.c', 'port.c',
+    'memif.c', 'memif_relay.c', 'pool.c', 'port.c',
     'pci.c', 'port_ip.c', 'successor.c', 'xdp.c', 'xsk.c',
     dependencies: dpdk_io_needs),
   dependencies: dpdk_io_needs)

@@ -7,6 +7,7 @@
 #include "common/log.h"
 #include "io/dpdk.h"
 #include "io/net/header.h"
+#include "io/pool.h"
 #include "io/port_ip.h"
 #include "ndn/lp.h"
 
@@ -91,25 +92,14 @@ bool port_share_pool(struct port *port, struct port *earlier)
 	return true;
 }
 
-/*
- * DPDK keeps a buffer within one page unless told not to, which on 4 KiB pages wastes up to half of
- * the memory and rules out jumbo frames. No device does DMA to those pages.
- */
 static struct rte_mempool *create_pool(const struct port *port, int numa_node)
 {
-	static unsigned pools;
-	char name[RTE_MEMPOOL_NAMESIZE];
-	struct rte_pktmbuf_pool_private layout = {
-		.mbuf_data_room_size = (uint16_t)(RTE_PKTMBUF_HEADROOM + port->buffer_room)};
 	unsigned buffers = 0;
 
 	for (const struct port *user = port; user; user = user->next_in_pool)
 		buffers += user->queue_count * port_pool_size(user);
-	snprintf(name, sizeof(name), "frames%u", pools++);
-	return rte_mempool_create(
-		name, buffers, sizeof(struct rte_mbuf) + layout.mbuf_data_room_size,
-		PORT_POOL_CACHE, sizeof(layout), rte_pktmbuf_pool_init, &layout, rte_pktmbuf_init,
-		NULL, numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+	return pool_create(buffers, PORT_POOL_CACHE, 0, RTE_PKTMBUF_HEADROOM + port->buffer_room,
+	                   numa_node);
 }
 
 bool port_attach_pool(struct port *port, struct error *error)

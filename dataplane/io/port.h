@@ -15,7 +15,7 @@ enum {
 	PORT_QUEUES_MAX = 64,
 	PORT_MTU_MAX = 9216,
 	PORT_BURST = 32,
-	PORT_POOL_CACHE = 256,
+	PORT_POOL_CACHE = RTE_MEMPOOL_CACHE_MAX_SIZE,
 	PORT_INBOX = 256, /* received frames on their way from one thread to another */
 	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
 };

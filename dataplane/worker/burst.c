@@ -4,12 +4,6 @@
 #include "worker/faces/path_mtu.h"
 #include "worker/worker.h"
 
-/* The sender of the previous frame, who has most likely sent the next one too. */
-struct recent_sender {
-	struct net_path path;
-	uint32_t face;
-};
-
 static bool has_moved(const struct face *face, const struct net_path *path, uint64_t now)
 {
 	const struct way *way = face_way(face);
@@ -50,19 +44,6 @@ static void introduce_sender(struct worker *worker, unsigned port, const struct 
 	}
 	parcel->port = (uint8_t)port;
 	parcel->path = packet->path;
-}
-
-/* Returns the face of an NDN frame, or FACE_NONE when the frame has been dealt with. */
-ALWAYS_INLINE uint32_t face_of_frame(struct worker *worker, unsigned port,
-                                     const struct net_packet *packet, struct recent_sender *recent)
-{
-	if (recent->face == FACE_NONE ||
-	    memcmp(&recent->path, &packet->path, sizeof(recent->path)) != 0)
-		*recent = (struct recent_sender){packet->path,
-		                                 find_sender(worker, port, &packet->path)};
-	if (UNLIKELY(recent->face == FACE_NONE))
-		introduce_sender(worker, port, packet);
-	return recent->face;
 }
 
 /* Its frames share an mbuf, so none of them can give that to its reply. */
@@ -131,33 +112,85 @@ static void free_unused(struct rte_mbuf **burst, unsigned count)
 		rte_pktmbuf_free_bulk(burst, unused);
 }
 
+/* Such a frame has all of its path in its first bytes. */
+ALWAYS_INLINE bool is_plain(const struct rte_mbuf *mbuf)
+{
+	return mbuf->nb_segs == 1 && !(mbuf->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED);
+}
+
+ALWAYS_INLINE struct span bytes_of(const struct rte_mbuf *mbuf)
+{
+	return (struct span){rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len};
+}
+
+/* Returns the face of an NDN frame, or FACE_NONE when the frame has been dealt with. */
+static NEVER_INLINE uint32_t examine(struct worker *worker, unsigned port,
+                                     const struct rte_mbuf *mbuf, uint8_t *scratch,
+                                     struct span *payload)
+{
+	const struct served_port *served = worker->dataplane->ports[port];
+	struct net_packet packet;
+
+	if (!unwrap(worker, port, &served->port, mbuf, scratch, &packet))
+		return FACE_NONE;
+	*payload = packet.payload;
+	if (!served->port.driver->has_ethernet)
+		return atomic_load_explicit(&served->face, memory_order_relaxed);
+
+	uint32_t face = find_sender(worker, port, &packet.path);
+
+	if (face == FACE_NONE)
+		introduce_sender(worker, port, &packet);
+	else if (is_plain(mbuf))
+		known_path_learn(known_path_slot(&worker->known_paths, bytes_of(mbuf).bytes), port,
+		                 bytes_of(mbuf), &packet, face, worker->now);
+	return face;
+}
+
+/* FACE_NONE if the frame has to be examined. */
+ALWAYS_INLINE uint32_t recognise(struct worker *worker, unsigned port, const struct port *device,
+                                 const struct rte_mbuf *mbuf, struct span *payload)
+{
+	struct span frame = bytes_of(mbuf);
+	const struct known_path *known = known_path_slot(&worker->known_paths, frame.bytes);
+	bool fits = is_plain(mbuf) && known_path_fits(known, port, frame, link_hints(device, mbuf),
+	                                              worker->now, payload);
+
+	return fits && face_table_get(worker->faces, known->face) ? known->face : FACE_NONE;
+}
+
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
                          unsigned count)
 {
 	const struct served_port *served = worker->dataplane->ports[port];
 	uint32_t own_face = atomic_load_explicit(&served->face, memory_order_relaxed);
 	const struct port *device = &served->port;
-	struct recent_sender recent = {.face = FACE_NONE};
+	bool has_ethernet = device->driver->has_ethernet;
 	struct frame frames[BURST_MAX];
 	unsigned kept = 0;
 
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(received[i], 1);
+	for (unsigned i = 0; has_ethernet && i < count; i++)
+		prefetch_frame(received[i]);
 	for (unsigned i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = received[i];
-		struct net_packet packet;
-		uint32_t face = FACE_NONE;
+		struct span payload = bytes_of(mbuf);
+		uint32_t face = mbuf->nb_segs == 1 ? own_face : FACE_NONE;
 
-		if (LIKELY(unwrap(worker, port, device, mbuf, worker->scratch[kept], &packet)))
-			face = device->driver->has_ethernet
-			               ? face_of_frame(worker, port, &packet, &recent)
-			               : own_face;
+		if (has_ethernet)
+			face = recognise(worker, port, device, mbuf, &payload);
+		if (UNLIKELY(face == FACE_NONE)) {
+			struct span found = {0};
+
+			face = examine(worker, port, mbuf, worker->scratch[kept], &found);
+			payload = found;
+		}
 		if (UNLIKELY(face == FACE_NONE)) {
 			rte_pktmbuf_free(mbuf);
 			continue;
 		}
-		frames[kept] =
-			(struct frame){packet.payload.bytes, (uint32_t)packet.payload.length, face};
+		frames[kept] = (struct frame){payload.bytes, (uint32_t)payload.length, face};
 		received[kept++] = mbuf;
 	}
 	if (kept == 0)

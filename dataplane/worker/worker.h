@@ -6,6 +6,7 @@
 
 #include "io/congestion.h"
 #include "io/link.h"
+#include "io/net/known_paths.h"
 #include "worker/channel.h"
 #include "worker/dataplane.h"
 #include "worker/errand.h"
@@ -65,6 +66,7 @@ struct worker {
 	struct errand errand CACHE_ALIGNED; /* its runner is this structure */
 	struct doorbell bell;
 	_Atomic uint64_t busy_until CACHE_ALIGNED; /* with its own receive queues */
+	struct known_paths known_paths CACHE_ALIGNED;
 };
 
 size_t worker_memory(unsigned workers, unsigned ports);

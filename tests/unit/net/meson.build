@@ -6,5 +6,6 @@ unit_tests += {
   'discovery': [net],
   'framing': [net],
   'ip_reassembly': [net],
+  'known_paths': [net],
   'steering': [kernel_net, built_xdp_object],
 }
