@@ -17,6 +17,12 @@ if host_machine.cpu_family() != 'x86_64'
   add_project_arguments('-ffp-contract=off', language: 'c')
 endif
 
+# Without this a prefetch for writing only reads, and the write still waits for another core to give
+# the line up. Processors that lack the instruction ignore it.
+if host_machine.cpu_family() == 'x86_64'
+  add_project_arguments('-mprfchw', language: 'c')
+endif
+
 # Builds for testing check the tables' invariants as they go.
 if get_option('b_sanitize') != 'none' or get_option('optimization') not in ['2', '3']
   add_project_arguments('-DBRINK_INVARIANTS', language: 'c')

@@ -51,6 +51,7 @@ struct send {
 	uint8_t kind;
 	bool is_stored; /* `packet` is an entry's, which the caller may lend: see table/entry.h */
 	bool is_cold; /* probably not in the processor's cache */
+	bool was_unread; /* the caller sets this if it had no need to load the packet */
 	/*
 	 * The index in the current burst of a frame that the core and later sends need no more, or
 	 * -1. Its buffer may carry this send. `packet` may lie inside that frame.

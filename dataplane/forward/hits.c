@@ -110,24 +110,42 @@ bool store_could_answer(struct forwarder *forwarder, const struct packet *packet
 	return found && forwarder->params.store_serves;
 }
 
-/* Hits on this worker's own shard. */
-struct own_hits {
-	unsigned count;
-	struct entry *entries[BURST_MAX];
-	struct reason {
-		uint32_t face;
-		bool may_prefetch, must_be_fresh;
-		uint8_t hop_limit;
-		const struct packet *request; /* NULL if another worker answered it */
-	} reasons[BURST_MAX];
+/* A hit after which to look for segments to prefetch. */
+struct look {
+	struct entry *entry;
+	const struct packet *request; /* NULL if another worker answered it */
+	uint32_t face;
+	bool must_be_fresh;
+	uint8_t hop_limit;
 };
 
-static NEVER_INLINE FLATTEN void
-prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struct reason *reason)
+/* Hits on this worker's own shard. */
+struct own_hits {
+	unsigned count, look_count;
+	struct entry *entries[BURST_MAX];
+	struct look looks[BURST_MAX];
+};
+
+ALWAYS_INLINE bool wants_look(const struct forwarder *forwarder, const struct entry *entry,
+                              uint32_t object_bits)
 {
-	const struct packet *request = reason->request;
+	return readahead_wants_hit(entry,
+	                           readahead_generation(&forwarder->readahead, object_bits)) &&
+	       forwarder->params.prefetch_window > 0;
+}
+
+static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
+                                                    const struct look *look)
+{
+	const struct packet *request = look->request;
+	struct entry *entry = look->entry;
+	uint16_t generation =
+		readahead_generation(&forwarder->readahead, object_bits_of(entry->hash));
 	struct name name;
 
+	/* The same burst may have asked for it twice. */
+	if (!readahead_wants_hit(entry, generation))
+		return;
 	if (request) {
 		/* The reply may have overwritten the request's own bytes. */
 		name = request->interest.name;
@@ -139,37 +157,61 @@ prefetch_after_hit(struct forwarder *forwarder, struct entry *entry, const struc
 	reader_follow(
 		forwarder,
 		&(struct trigger){
-			.demand = readahead_take_hit(&forwarder->readahead, entry),
-			.downstream = reason->face,
+			.demand = readahead_take_hit(entry, generation),
+			.downstream = look->face,
 			.name = &name,
 			.key = request ? request->key : name_key(&forwarder->node->hasher, &name),
 			.latency = entry->latency_us * MICROSECOND,
 			.segments_after = entry->segments_after,
-			.must_be_fresh = reason->must_be_fresh,
-			.hop_limit = reason->hop_limit,
+			.must_be_fresh = look->must_be_fresh,
+			.hop_limit = look->hop_limit,
 			.hint = request ? request->interest.hint : (struct span){0},
 		});
 }
 
+/* Starts loading what the looks will read. The first lookup of each is nearly always its last. */
+static NEVER_INLINE void load_successors(const struct forwarder *forwarder,
+                                         const struct own_hits *hits)
+{
+	const struct store *store = cache_store(&forwarder->cache);
+	const struct index *index = &store->view.index;
+	uint64_t hashes[BURST_MAX];
+	unsigned count = 0;
+
+	for (unsigned i = 0; i < hits->look_count; i++) {
+		const struct packet *request = hits->looks[i].request;
+
+		if (!request)
+			continue;
+
+		const struct name *name = &request->interest.name;
+
+		hashes[count] = hash_segment(&forwarder->node->hasher, request->key.object,
+		                             name->segment_style, name->segment + 1);
+		__builtin_prefetch(index_home(index, hashes[count++]));
+		readahead_prefetch(&forwarder->readahead, request->key.object, name->segment);
+		readahead_prefetch_end(&forwarder->readahead, request->key.object);
+	}
+	for (unsigned i = 0; i < count; i++)
+		prefetch_block(&store->heap, index_guess(index, hashes[i]), 2);
+}
+
 static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hits)
 {
+	if (hits->look_count > 0)
+		load_successors(forwarder, hits);
 	cache_note_hits(&forwarder->cache, hits->entries, hits->count);
-	if (forwarder->params.prefetch_window == 0)
-		return;
-	for (unsigned i = 0; i < hits->count; i++)
-		if (readahead_wants_hit(&forwarder->readahead, hits->entries[i]) &&
-		    hits->reasons[i].may_prefetch)
-			prefetch_after_hit(forwarder, hits->entries[i], &hits->reasons[i]);
+	for (unsigned i = 0; i < hits->look_count; i++)
+		prefetch_after_hit(forwarder, &hits->looks[i]);
 }
 
 ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hits *hits,
-                               struct entry *entry, struct reason reason)
+                               struct entry *entry)
 {
 	if (forwarder->workers > 1)
 		atomic_store_explicit(&entry->heard_at, hearing_round(forwarder, forwarder->worker),
 		                      memory_order_relaxed);
-	hits->entries[hits->count] = entry;
-	hits->reasons[hits->count++] = reason;
+	hits->entries[hits->count++] = entry;
 }
 
 void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports, unsigned count)
@@ -177,19 +219,22 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 	const struct store *store = cache_store(&forwarder->cache);
 	struct own_hits hits;
 
-	hits.count = 0;
+	hits.count = hits.look_count = 0;
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&store->view.index, reports[i].hash));
 		__builtin_prefetch(store_entry(&store->view, reports[i].block), 1);
 	}
-	for (unsigned i = 0; i < count; i++) {
-		struct entry *entry = store_entry(&store->view, reports[i].block);
+	for (const struct hit_report *report = reports; report < reports + count; report++) {
+		struct entry *entry = store_entry(&store->view, report->block);
 
-		if (store_still_holds(store, reports[i].hash, entry))
-			add_own_hit(forwarder, &hits, entry,
-			            (struct reason){reports[i].face, reports[i].may_prefetch,
-			                            reports[i].must_be_fresh,
-			                            reports[i].hop_limit});
+		if (!store_still_holds(store, report->hash, entry))
+			continue;
+		add_own_hit(forwarder, &hits, entry);
+		if (report->may_prefetch &&
+		    wants_look(forwarder, entry, object_bits_of(report->hash)))
+			hits.looks[hits.look_count++] =
+				(struct look){entry, NULL, report->face, report->must_be_fresh,
+			                      report->hop_limit};
 	}
 	note_own_hits(forwarder, &hits);
 }
@@ -236,26 +281,31 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 	send->spent_frame = LIKELY(packet->interest.hint.length == 0) ? packet->frame : -1;
 }
 
+ALWAYS_INLINE bool may_prefetch_after(const struct forwarder *forwarder,
+                                      const struct packet *packet)
+{
+	return is_predictable(&packet->interest, &packet->link.headers) &&
+	       prefetches_for(forwarder, packet->face);
+}
+
 ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct packet *packet,
                               struct entry *entry, unsigned shard, struct own_hits *own,
                               struct foreign_hits *foreign)
 {
 	const struct interest *interest = &packet->interest;
-	struct reason reason = {
-		.face = packet->face_id,
-		.may_prefetch = is_predictable(interest, &packet->link.headers) &&
-	                        prefetches_for(forwarder, packet->face),
-		.must_be_fresh = interest->must_be_fresh,
-		.hop_limit = interest_hop_limit(interest),
-		.request = packet,
-	};
 
 	if (forwarder->workers > 1 &&
 	    atomic_load_explicit(&entry->heard_at, memory_order_relaxed) ==
 	            hearing_round(forwarder, shard))
 		return;
 	if (shard == forwarder->worker) {
-		add_own_hit(forwarder, own, entry, reason);
+		add_own_hit(forwarder, own, entry);
+		/* The request's hash is at hand sooner than the entry's. */
+		if (wants_look(forwarder, entry, (uint32_t)(packet->key.object >> 32)) &&
+		    may_prefetch_after(forwarder, packet))
+			own->looks[own->look_count++] = (struct look){
+				entry, packet, packet->face_id, interest->must_be_fresh,
+				interest_hop_limit(interest)};
 		return;
 	}
 	const uint8_t *blocks = forwarder->node->shards[shard].store.blocks;
@@ -263,10 +313,10 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	foreign->reports[foreign->count++] = (struct hit_report){
 		.hash = entry->hash,
 		.block = (block_ref)((size_t)((const uint8_t *)entry - blocks) / HEAP_UNIT),
-		.face = reason.face,
-		.may_prefetch = reason.may_prefetch,
-		.must_be_fresh = reason.must_be_fresh,
-		.hop_limit = reason.hop_limit,
+		.face = packet->face_id,
+		.may_prefetch = may_prefetch_after(forwarder, packet),
+		.must_be_fresh = interest->must_be_fresh,
+		.hop_limit = interest_hop_limit(interest),
 	};
 }
 
@@ -290,7 +340,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 
 	if (UNLIKELY(!forwarder->params.store_serves))
 		return count;
-	own.count = foreign.count = 0;
+	own.count = own.look_count = foreign.count = 0;
 
 	if (forwarder->workers > 1 && forwarder->hooks.make_room) {
 		outbox_flush(forwarder);
@@ -331,8 +381,10 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	counters->hit_bytes += bytes;
 	counters->delay_saved_us += saved;
 	if (misses < count) {
-		forwarder->usual_hit_length = (uint32_t)bytes / (count - misses) - 1;
 		outbox_flush(forwarder);
+		forwarder->usual_hit_length = forwarder->outbox.sends[0].was_unread
+		                                      ? 0
+		                                      : (uint32_t)bytes / (count - misses) - 1;
 	}
 	stop_reading(forwarder);
 

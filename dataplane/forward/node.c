@@ -36,8 +36,8 @@ static void forwarder_layout(struct forwarder *forwarder, struct arena *arena,
 	forwarder->reassembly = arena_take(arena, reassembly_memory(config->reassembly_slots));
 	cache_layout(&forwarder->cache, arena,
 	             GREATER(config->cache_bytes / config->workers, CACHE_BYTES_MIN));
-	readahead_layout(&forwarder->readahead, arena, config->pit_entries / 4, cache_store(&forwarder->cache)->max_entries,
-	                 &forwarder->pit.timers);
+	readahead_layout(&forwarder->readahead, arena, config->pit_entries / 4,
+	                 cache_store(&forwarder->cache)->max_entries, &forwarder->pit.timers);
 }
 
 static uint32_t mailbox_size(unsigned workers)

@@ -25,7 +25,7 @@ ALWAYS_INLINE struct send *outbox_add_uncounted(struct forwarder *forwarder, str
 	send->packet = packet;
 	send->face = face->id;
 	send->kind = kind;
-	send->is_stored = send->is_cold = false;
+	send->is_stored = send->is_cold = send->was_unread = false;
 	send->spent_frame = -1;
 	send->headers.fields = 0;
 	send->headers.token_length = 0;

@@ -115,9 +115,8 @@ static NEVER_INLINE FLATTEN uint64_t put_udp_headers(struct link_writer *writer,
 	if (net_header_needs_sum(header, offload))
 		sum = checksum_join(checksum_of(bytes + header->length, prefix_length),
 		                    prefix_length, sum_of(*cargo));
-	net_header_put(header, bytes, prefix_length + cargo->packet.length, sum, offload);
-	if (v4)
-		net_header_allow_fragments(header, bytes, (uint16_t)writer->datagram++, offload);
+	net_header_put(header, bytes, prefix_length + cargo->packet.length, sum,
+	               ip4_fragmentable((uint16_t)writer->datagram++), offload);
 	if (!offload)
 		return 0;
 	frame->l2_len = header->link_length;
@@ -141,7 +140,7 @@ ALWAYS_INLINE void append_whole(struct link_writer *writer, const struct link *l
 		                                                      ? cargo.entry
 		                                                      : NULL});
 	else if (header->length > 0)
-		net_header_put(header, rte_pktmbuf_mtod(frame, uint8_t *), 0, 0, 0);
+		net_header_put(header, rte_pktmbuf_mtod(frame, uint8_t *), 0, 0, 0, 0);
 	append(writer, link, frame, header->length + prefix_length, cargo, part, is_there);
 	if (flags)
 		frame->ol_flags = flags;
@@ -230,11 +229,16 @@ struct place {
 };
 
 /* A packet stays where it was received, if the new headers and any padding fit around it. */
-ALWAYS_INLINE struct place find_place(struct link_writer *writer, struct span packet,
+ALWAYS_INLINE struct place find_place(struct link_writer *writer, struct cargo cargo,
                                       size_t in_front, struct rte_mbuf **spent)
 {
-	/* The headroom ends on a cache line, which makes the copy faster. */
-	size_t for_copy = GREATER(in_front, RTE_PKTMBUF_HEADROOM);
+	struct span packet = cargo.packet;
+	/*
+	 * The headroom ends on a cache line, which makes a copy faster. Headers alone go where the
+	 * request's were, which the processor has loaded.
+	 */
+	size_t for_copy = cargo.may_be_lent ? RTE_PKTMBUF_HEADROOM + in_front
+	                                    : GREATER(in_front, RTE_PKTMBUF_HEADROOM);
 
 	if (spent && can_reuse(writer, *spent)) {
 		struct rte_mbuf *frame = *spent;
@@ -264,7 +268,7 @@ ALWAYS_INLINE enum link_result write_cargo(struct link_writer *writer, const str
 		return write_fragments(writer, link, headers,
 		                       &(struct cargo){packet, cargo.entry, cargo.may_be_lent});
 
-	struct place place = find_place(writer, packet, in_front, spent);
+	struct place place = find_place(writer, cargo, in_front, spent);
 
 	if (UNLIKELY(!place.frame))
 		return LINK_NO_BUFFER;

@@ -31,7 +31,8 @@ struct rte_mempool *pool_create(unsigned count, unsigned cache_size, unsigned pr
 
 	struct rte_mempool *pool = rte_mempool_create_empty(
 		name, count, sizeof(struct rte_mbuf) + private_size + data_room, cache_size,
-		sizeof(layout), numa_node, rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+		sizeof(layout), numa_node,
+		rte_eal_has_hugepages() ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
 
 	if (!pool)
 		return NULL;

@@ -24,7 +24,7 @@ enum {
 	TRIPS_TO_RAISE_CEILING = 32,
 	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
 	MAX_SPARED = 16,
-	/* Objects that share a count are looked past for each other's removals. */
+	/* Objects that share a slot are looked past for each other's removals. */
 	MIN_REMOVAL_SLOTS = 256,
 	MAX_REMOVAL_SLOTS = 65536,
 	ENTRIES_PER_REMOVAL_SLOT = 16,
@@ -37,14 +37,16 @@ enum {
 #define LEAD_MARGIN_UNDER_LOSS 3.0F
 #define READER_MEMORY (10 * SECOND)
 
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers, uint32_t entries,
-                      struct timers *timers)
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+                      uint32_t entries, struct timers *timers)
 {
 	*readahead = (struct readahead){
 		.capacity = GREATER(readers, MIN_READERS),
 		.timers = timers,
 		.waste_budget = WASTE_BUDGET_FIRST,
-		.removal_slots = LESSER(GREATER(entries / ENTRIES_PER_REMOVAL_SLOT, MIN_REMOVAL_SLOTS), MAX_REMOVAL_SLOTS),
+		.removal_slots =
+			LESSER(GREATER(entries / ENTRIES_PER_REMOVAL_SLOT, MIN_REMOVAL_SLOTS),
+	                       MAX_REMOVAL_SLOTS),
 		.ceiling = LEAD_MAX,
 	};
 	index_layout(&readahead->index, arena, 2 * readahead->capacity);
@@ -463,11 +465,11 @@ void readahead_set_lead(struct readahead *readahead, struct reader *reader, uint
 		LESSER(lead, GREATER(ceiling, !reader->has_missed || reader->flight.awaited == 0));
 }
 
-enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry)
+enum demand readahead_take_hit(struct entry *entry, uint16_t generation)
 {
 	bool was_unread = entry->readahead_area == READAHEAD_UNREAD;
 
-	entry->readahead_area = generation_of(readahead, entry);
+	entry->readahead_area = generation;
 	return was_unread ? DEMAND_PREFETCHED : DEMAND_HIT;
 }
 

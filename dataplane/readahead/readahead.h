@@ -34,9 +34,9 @@ struct readahead {
 	uint32_t ceiling; /* on every lead; at 0, one segment, and not during a miss */
 	bool crowded; /* there has been a loss since the last lead was set */
 	uint64_t ceiling_set_at;
-	uint16_t *removals; /* from the store, counted for each object by its hash */
+	uint16_t *removals; /* the serial number of each object's latest, by its hash */
 	uint32_t removal_slots;
-	uint16_t restarts;
+	uint16_t removal_serial, restarts;
 	uint64_t shortest_object; /* the least final segment lately */
 };
 
@@ -57,8 +57,8 @@ struct reading {
 };
 
 /* A reader's timer is in `timers`. It is the caller's to set and to serve. */
-void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers, uint32_t entries,
-                      struct timers *timers);
+void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
+                      uint32_t entries, struct timers *timers);
 
 static inline bool readahead_owns_timer(const struct readahead *readahead,
                                         const struct timer *timer)
@@ -107,30 +107,31 @@ static inline void readahead_note_prefetched(struct entry *entry)
 	entry->readahead_area = READAHEAD_UNREAD;
 }
 
-ALWAYS_INLINE uint16_t *removals_of(const struct readahead *readahead, uint64_t name_hash)
+/* Here and below, `object_bits` is the high half of an object's hash. */
+ALWAYS_INLINE uint16_t *removals_of(const struct readahead *readahead, uint32_t object_bits)
 {
-	return &readahead->removals[hash_range(object_bits_of(name_hash), readahead->removal_slots)];
+	return &readahead->removals[hash_range(object_bits, readahead->removal_slots)];
 }
 
-/* It changes whenever a segment of the entry's object leaves the store, and is odd. */
-ALWAYS_INLINE uint16_t generation_of(const struct readahead *readahead, const struct entry *entry)
+/* It changes whenever a segment of the object leaves the store, and is odd. */
+ALWAYS_INLINE uint16_t readahead_generation(const struct readahead *readahead, uint32_t object_bits)
 {
-	return (uint16_t)(2 * (*removals_of(readahead, entry->hash) + readahead->restarts) + 1);
+	return (uint16_t)(2 * (*removals_of(readahead, object_bits) + readahead->restarts) + 1);
 }
 
 /* Looking past a segment costs several hits. While its object has lost none, there is no need. */
-static inline bool readahead_wants_hit(const struct readahead *readahead, const struct entry *entry)
+static inline bool readahead_wants_hit(const struct entry *entry, uint16_t generation)
 {
-	return entry->readahead_area == READAHEAD_UNREAD ||
-	       (entry->segments_after > 0 && entry->readahead_area != generation_of(readahead, entry));
+	return entry->readahead_area != generation &&
+	       (entry->segments_after > 0 || entry->readahead_area == READAHEAD_UNREAD);
 }
 
 /* Returns the kind of hit that it is. */
-enum demand readahead_take_hit(const struct readahead *readahead, struct entry *entry);
+enum demand readahead_take_hit(struct entry *entry, uint16_t generation);
 
 static inline void readahead_note_removal(struct readahead *readahead, uint64_t name_hash)
 {
-	++*removals_of(readahead, name_hash);
+	*removals_of(readahead, object_bits_of(name_hash)) = ++readahead->removal_serial;
 }
 
 /* The next hit on any segment looks past it again. */

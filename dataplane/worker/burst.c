@@ -149,14 +149,31 @@ static NEVER_INLINE uint32_t examine(struct worker *worker, unsigned port,
 
 /* FACE_NONE if the frame has to be examined. */
 ALWAYS_INLINE uint32_t recognise(struct worker *worker, unsigned port, const struct port *device,
-                                 const struct rte_mbuf *mbuf, struct span *payload)
+                                 const struct rte_mbuf *mbuf, const struct known_path *known,
+                                 struct span *payload)
 {
-	struct span frame = bytes_of(mbuf);
-	const struct known_path *known = known_path_slot(&worker->known_paths, frame.bytes);
-	bool fits = is_plain(mbuf) && known_path_fits(known, port, frame, link_hints(device, mbuf),
-	                                              worker->now, payload);
+	bool fits =
+		is_plain(mbuf) && known_path_fits(known, port, bytes_of(mbuf),
+	                                          link_hints(device, mbuf), worker->now, payload);
 
 	return fits && face_table_get(worker->faces, known->face) ? known->face : FACE_NONE;
+}
+
+/* With many senders, each step waits for memory, so it is taken for the whole burst at once. */
+static void load_senders(struct worker *worker, struct rte_mbuf *const *received, unsigned count,
+                         const struct known_path **known)
+{
+	const struct face_table *faces = worker->faces;
+
+	for (unsigned i = 0; i < count; i++)
+		prefetch_frame(received[i], true);
+	for (unsigned i = 0; i < count; i++) {
+		known[i] = known_path_slot(&worker->known_paths, bytes_of(received[i]).bytes);
+		__builtin_prefetch(known[i]);
+		__builtin_prefetch(&known[i]->header_length);
+	}
+	for (unsigned i = 0; i < count; i++)
+		__builtin_prefetch(&faces->slots[known[i]->face & faces->mask]);
 }
 
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
@@ -166,20 +183,21 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 	uint32_t own_face = atomic_load_explicit(&served->face, memory_order_relaxed);
 	const struct port *device = &served->port;
 	bool has_ethernet = device->driver->has_ethernet;
+	const struct known_path *known[BURST_MAX];
 	struct frame frames[BURST_MAX];
 	unsigned kept = 0;
 
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(received[i], 1);
-	for (unsigned i = 0; has_ethernet && i < count; i++)
-		prefetch_frame(received[i]);
+	if (has_ethernet)
+		load_senders(worker, received, count, known);
 	for (unsigned i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = received[i];
 		struct span payload = bytes_of(mbuf);
 		uint32_t face = mbuf->nb_segs == 1 ? own_face : FACE_NONE;
 
 		if (has_ethernet)
-			face = recognise(worker, port, device, mbuf, &payload);
+			face = recognise(worker, port, device, mbuf, known[i], &payload);
 		if (UNLIKELY(face == FACE_NONE)) {
 			struct span found = {0};
 

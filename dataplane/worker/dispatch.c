@@ -78,7 +78,7 @@ static FLATTEN unsigned deal_out(struct worker *worker, unsigned port, struct rt
 	unsigned kept = 0;
 
 	for (unsigned i = 0; i < PORT_BURST; i++)
-		prefetch_frame(received[i]);
+		prefetch_frame(received[i], false);
 	for (unsigned i = 0; i < PORT_BURST; i++) {
 		struct rte_mbuf *mbuf = received[i];
 		unsigned taker = choose_taker(worker, device, deal, mbuf);
@@ -161,12 +161,14 @@ bool dispatch_take(struct worker *worker)
 			continue;
 		worked = true;
 		worker->now = worker->clock();
-		for (unsigned i = 0; i < count; i++)
+		for (unsigned i = 0; i < count; i++) {
 			__builtin_prefetch(received[i], 1);
+			__builtin_prefetch(&received[i]->tx_offload, 1);
+		}
 		for (unsigned start = 0, end; start < count; start = end) {
 			for (end = start;
 			     end < count && received[end]->port == received[start]->port;)
-				prefetch_frame(received[end++]);
+				prefetch_frame(received[end++], true);
 			worker_handle_burst(worker, received[start]->port, received + start,
 			                    end - start);
 		}

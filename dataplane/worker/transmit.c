@@ -114,7 +114,7 @@ FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned cou
 		if (UNLIKELY(!face))
 			worker->counters->send_face_down++;
 		else if (face->transport == TRANSPORT_PORT)
-			was_unread = send_on_port(worker, face, &sends[i]);
+			sends[i].was_unread = was_unread = send_on_port(worker, face, &sends[i]);
 		else if (face->transport == TRANSPORT_DATAGRAM && worker->udp_sender)
 			send_datagram(worker, face, &sends[i]);
 		else

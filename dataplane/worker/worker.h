@@ -93,11 +93,17 @@ void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *a
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
                          unsigned count);
 
-/* Where a frame's headers and its name are. */
-ALWAYS_INLINE void prefetch_frame(const struct rte_mbuf *mbuf)
+/* Loads a frame's headers and name. `for_reply` if this thread will write the reply over them. */
+ALWAYS_INLINE void prefetch_frame(const struct rte_mbuf *mbuf, bool for_reply)
 {
-	__builtin_prefetch(rte_pktmbuf_mtod(mbuf, const uint8_t *));
-	__builtin_prefetch(rte_pktmbuf_mtod(mbuf, const uint8_t *) + CACHE_LINE);
+	const uint8_t *bytes = rte_pktmbuf_mtod(mbuf, const uint8_t *);
+
+	for (unsigned at = 0; at < 2 * CACHE_LINE; at += CACHE_LINE) {
+		if (for_reply)
+			__builtin_prefetch(bytes + at, 1);
+		else
+			__builtin_prefetch(bytes + at);
+	}
 }
 
 static inline size_t inbox_memory(void)

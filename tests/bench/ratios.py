@@ -2,8 +2,8 @@
 """Runs `brink bench` interleaved with its yardsticks, and prints medians and their ratios.
 
 A machine's speed drifts, so only figures from one run can be compared. The floor is a program that
-does the least that a hit can: `FLOOR ENTRIES` prints its nanoseconds for one. Without it, the
-comparisons that need it are left out.
+does the least that a hit can: `FLOOR ENTRIES [REPLY_BYTES]` prints its nanoseconds for one.
+Without it, the comparisons that need it are left out.
 """
 
 import argparse
@@ -17,14 +17,30 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BRINK = str(Path(os.environ.get("BRINK_BUILD", ROOT / "build")).resolve() / "brink")
-KEYS = {"hot": "hit_hot_ns", "cold": "hit_cold_ns", "miss": "miss_ns"}
+KEYS = {"hot": "hit_hot_ns", "cold": "hit_cold_ns", "miss": "miss_ns", "mixed": "mixed_ns"}
+LARGE = "cold --entries 150k --size 8000"
 
 # Each row is a title, then what is measured and what it is divided by.
 GROUPS = {
     "floor": [
         ("hit among 1,000, to the floor", "hot", "floor 1000"),
         ("hit among 1,000,000, to the floor", "cold", "floor 1000000"),
+        ("mixed, to the 1,000,000 floor", "mixed", "floor 1000000"),
         ("miss, to the 1,000,000 floor", "miss", "floor 1000000"),
+    ],
+    "large": [
+        ("8,000-byte hit, to its floor", LARGE, "floor 150000 8064"),
+        ("the same, copied", f"{LARGE} --copy", "floor 150000 8064"),
+    ],
+    "dispatch": [
+        ("one worker to two on one queue, mixed", "mixed", "mixed --workers 2"),
+        ("the same, 1,000 entries", "hot", "hot --workers 2 --queues one"),
+    ],
+    "framing": [
+        (f"{size} B, {framing} at {mtu}, to none", f"{case} --framing {framing} --mtu {mtu}", case)
+        for size, case, mtus in ((1024, "cold", [1500]), (8000, LARGE, [9000, 1500]))
+        for mtu in mtus
+        for framing in ("ether", "udp4")
     ],
     "workers": [
         ("one worker to two, 1,000 entries", "hot", "hot --workers 2"),
@@ -90,7 +106,7 @@ def main() -> None:
         allow_abbrev=False,
     )
     parser.add_argument(
-        "--groups", default="floor,workers,auto,routes", help=f"of {', '.join(GROUPS)}"
+        "--groups", default="floor,large,dispatch,workers", help=f"of {', '.join(GROUPS)}"
     )
     parser.add_argument("--floor", metavar="PROGRAM")
     parser.add_argument("--rounds", type=int, default=5)
@@ -99,7 +115,7 @@ def main() -> None:
     rows = [row for group in groups for row in GROUPS.get(group, [])]
     rows = [row for row in rows if options.floor or not row[2].startswith("floor")]
     if not rows or set(groups) - set(GROUPS):
-        parser.error(f"the groups are {', '.join(GROUPS)}; floor needs --floor")
+        parser.error(f"the groups are {', '.join(GROUPS)}; floor and large need --floor")
     compare(rows, options.rounds, functools.partial(measure, options.floor, extra))
 
 

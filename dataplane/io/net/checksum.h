@@ -6,43 +6,58 @@
 
 enum { CHECKSUM_VALID = 0xffff /* the folded sum of bytes that include their checksum */ };
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "checksum_gather shifts by it");
+
 uint64_t checksum_add_words(const uint8_t *bytes, size_t words);
 
 /* The pseudo-header of UDP and ICMPv6. */
 uint32_t checksum_of_pseudo_header(const struct net_path *path, uint8_t protocol, size_t length);
 
+/* Adding a word to its own rotation brings the carry around. */
 static inline uint16_t checksum_fold(uint32_t sum)
 {
-	sum = (sum & 0xffff) + (sum >> 16);
-	return (uint16_t)(sum + (sum >> 16));
+	return (uint16_t)((sum + (sum << 16 | sum >> 16)) >> 16);
 }
 
-/* Headers and Interests are too short to gain from vectors. */
+ALWAYS_INLINE uint64_t checksum_add(uint64_t sum, uint64_t word)
+{
+	return sum + word + (sum + word < word);
+}
+
+/*
+ * Adds the bytes to a sum of words in the machine's order. Headers and Interests are too short to
+ * gain from vectors.
+ */
+ALWAYS_INLINE uint64_t checksum_gather(uint64_t sum, const uint8_t *bytes, size_t length)
+{
+	size_t at = 0;
+
+	if (UNLIKELY(length < 8)) {
+		for (; at < length; at++)
+			sum = checksum_add(sum, (uint64_t)bytes[at] << at % 2 * 8);
+		return sum;
+	}
+	if (length >= 256) {
+		at = length / 256 * 256;
+		sum = checksum_add(sum, checksum_add_words(bytes, at / 4));
+	}
+	for (; at + 16 <= length; at += 16)
+		sum = checksum_add(checksum_add(sum, word_at(bytes + at)), word_at(bytes + at + 8));
+	if (length & 8)
+		sum = checksum_add(sum, word_at(bytes + at));
+	/* What is left is the top of the last word. */
+	return checksum_add(sum, word_at(bytes + length - 8) >> 8 >> (56 - length % 8 * 8));
+}
+
+/* From checksum_gather's sum to one of ours. */
+ALWAYS_INLINE uint16_t checksum_narrow(uint64_t sum)
+{
+	return ntohs(checksum_fold((uint32_t)((sum + (sum << 32 | sum >> 32)) >> 32)));
+}
+
 ALWAYS_INLINE uint32_t checksum_of(const uint8_t *bytes, size_t length)
 {
-	size_t at = length >= 256 ? length / 256 * 256 : 0;
-	unsigned __int128 wide = at > 0 ? checksum_add_words(bytes, at / 4) : 0;
-	uint64_t word;
-
-	for (; at + sizeof(word) <= length; at += sizeof(word)) {
-		memcpy(&word, bytes + at, sizeof(word));
-		wide += word;
-	}
-	if (length & 4) {
-		wide += htonl(load_be32(bytes + at));
-		at += 4;
-	}
-	if (length & 2) {
-		wide += htons(load_be16(bytes + at));
-		at += 2;
-	}
-	if (length & 1)
-		wide += htons((uint16_t)(bytes[at] << 8));
-
-	uint64_t sum = (uint32_t)wide + ((uint64_t)wide >> 32) + (uint64_t)(wide >> 64);
-
-	sum = (sum & UINT32_MAX) + (sum >> 32);
-	return ntohs(checksum_fold((uint32_t)(sum + (sum >> 32))));
+	return checksum_narrow(checksum_gather(0, bytes, length));
 }
 
 /* The sum of `first_length` bytes that have the first sum, followed by bytes that have the second.

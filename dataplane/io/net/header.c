@@ -2,7 +2,7 @@
 
 #include "io/net/checksum.h"
 
-enum { HOP_LIMIT = 64, IP4_DONT_FRAGMENT = 0x4000 };
+enum { HOP_LIMIT = 64 };
 
 size_t net_put_ethernet(uint8_t *frame, const struct net_path *path, uint16_t type)
 {
@@ -73,53 +73,10 @@ void net_header_build(struct net_header *header, const struct net_path *path)
 	header->port_sum = checksum_fold((uint32_t)path->local.port + path->remote.port);
 	if (path->kind == NET_UDP4) {
 		store_be16(ip + IP4_LENGTH_AT, 0);
+		store_be16(ip + IP4_FRAGMENT_AT, 0);
 		store_be16(ip + IP4_CHECKSUM_AT, 0);
 		header->ip_sum = (uint16_t)checksum_of(ip, IP4_SIZE);
 	}
-}
-
-static void finish_udp(const struct net_header *header, uint8_t *udp, size_t payload_length,
-                       uint32_t payload_sum, unsigned offload)
-{
-	uint32_t length = (uint32_t)(UDP_SIZE + payload_length);
-	uint32_t sum = header->pseudo_sum + length;
-
-	store_be16(udp + UDP_LENGTH_AT, length);
-	if (offload & NET_OFFLOAD_UDP) {
-		store_be16(udp + UDP_CHECKSUM_AT, checksum_fold(sum));
-		return;
-	}
-	sum += header->port_sum + length + payload_sum;
-
-	uint16_t field = checksum_field(sum);
-
-	store_be16(udp + UDP_CHECKSUM_AT, field ? field : 0xffff); /* 0 would mean "none" */
-}
-
-void net_header_put(const struct net_header *header, uint8_t *frame, size_t payload_length,
-                    uint32_t payload_sum, unsigned offload)
-{
-	uint8_t *ip = frame + header->link_length;
-
-	/* Copies of a constant size compile to a few moves. */
-	memcpy(frame, header->bytes, ETHERNET_SIZE);
-	if (header->length == ETHERNET_SIZE)
-		return;
-	memcpy(ip - VLAN_SIZE, header->bytes + header->link_length - VLAN_SIZE, VLAN_SIZE);
-	if (header->kind == NET_UDP4) {
-		uint32_t length = (uint32_t)(IP4_SIZE + UDP_SIZE + payload_length);
-
-		memcpy(ip, header->bytes + header->link_length, IP4_SIZE + UDP_SIZE);
-		store_be16(ip + IP4_LENGTH_AT, length);
-		if (!(offload & NET_OFFLOAD_IP4))
-			store_be16(ip + IP4_CHECKSUM_AT, checksum_field(header->ip_sum + length));
-	} else if (header->kind == NET_UDP6) {
-		memcpy(ip, header->bytes + header->link_length, IP6_SIZE + UDP_SIZE);
-		store_be16(ip + IP6_LENGTH_AT, UDP_SIZE + payload_length);
-	}
-	if (header->kind != NET_ETHER)
-		finish_udp(header, frame + header->length - UDP_SIZE, payload_length, payload_sum,
-		           offload);
 }
 
 size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
@@ -129,21 +86,8 @@ size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t
 	                       ? checksum_of(frame + header->length, payload_length)
 	                       : 0;
 
-	net_header_put(header, frame, payload_length, sum, offload);
+	net_header_put(header, frame, payload_length, sum, IP4_DONT_FRAGMENT, offload);
 	return ethernet_pad(frame, header->length + payload_length);
-}
-
-void net_header_allow_fragments(const struct net_header *header, uint8_t *frame, uint16_t id,
-                                unsigned offload)
-{
-	uint8_t *ip = frame + header->link_length;
-	uint32_t sum =
-		header->ip_sum + load_be16(ip + IP4_LENGTH_AT) + (uint16_t)~IP4_DONT_FRAGMENT + id;
-
-	store_be16(ip + IP4_ID_AT, id);
-	store_be16(ip + IP4_FRAGMENT_AT, 0);
-	if (!(offload & NET_OFFLOAD_IP4))
-		store_be16(ip + IP4_CHECKSUM_AT, checksum_field(sum));
 }
 
 void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_header *header,
@@ -163,9 +107,10 @@ void ip_fragmenter_init(struct ip_fragmenter *fragmenter, const struct net_heade
 		.count = (unsigned)((UDP_SIZE + length + step - 1) / step),
 	};
 	memcpy(fragmenter->udp, header->bytes + header->length - UDP_SIZE, UDP_SIZE);
-	finish_udp(header, fragmenter->udp, length,
-	           checksum_join(checksum_of(prefix.bytes, prefix.length), prefix.length, body_sum),
-	           0);
+	net_header_finish_udp(
+		header, fragmenter->udp, length,
+		checksum_join(checksum_of(prefix.bytes, prefix.length), prefix.length, body_sum),
+		0);
 }
 
 /* Returns where the fragment's share of the datagram goes. */

@@ -1,8 +1,7 @@
 /* Ethernet, IP and UDP headers for sending: built once for a face, finished for each frame. */
 #pragma once
 
-#include "io/net/address.h"
-#include "io/net/wire.h"
+#include "io/net/checksum.h"
 #include "ndn/tlv.h"
 
 enum { NET_HEADER_MAX = ETHERNET_SIZE + VLAN_SIZE + IP6_SIZE + UDP_SIZE };
@@ -32,9 +31,68 @@ static inline bool net_header_needs_sum(const struct net_header *header, unsigne
 	return header->kind != NET_ETHER && !(offload & NET_OFFLOAD_UDP);
 }
 
-/* Writes the headers for a payload that may lie elsewhere. Its sum counts only if it is needed. */
-void net_header_put(const struct net_header *header, uint8_t *frame, size_t payload_length,
-                    uint32_t payload_sum, unsigned offload);
+ALWAYS_INLINE void net_header_finish_udp(const struct net_header *header, uint8_t *udp,
+                                         size_t payload_length, uint32_t payload_sum,
+                                         unsigned offload)
+{
+	uint32_t length = (uint32_t)(UDP_SIZE + payload_length);
+	uint32_t sum = header->pseudo_sum + length;
+
+	store_be16(udp + UDP_LENGTH_AT, length);
+	if (offload & NET_OFFLOAD_UDP) {
+		store_be16(udp + UDP_CHECKSUM_AT, checksum_fold(sum));
+		return;
+	}
+
+	uint16_t field = checksum_field(sum + header->port_sum + length + payload_sum);
+
+	store_be16(udp + UDP_CHECKSUM_AT, field ? field : 0xffff); /* 0 would mean "none" */
+}
+
+/*
+ * IPv4's identification and flags. As in NFD, routers may fragment the datagram, so that a narrow
+ * link further on loses nothing. `id` must not repeat soon.
+ */
+ALWAYS_INLINE uint32_t ip4_fragmentable(uint16_t id)
+{
+	return (uint32_t)id << 16;
+}
+
+/*
+ * Writes the headers for a payload that may lie elsewhere. Its sum counts only if it is needed.
+ * `ip4_word` is from ip4_fragmentable, or IP4_DONT_FRAGMENT.
+ */
+ALWAYS_INLINE void net_header_put(const struct net_header *header, uint8_t *frame,
+                                  size_t payload_length, uint32_t payload_sum, uint32_t ip4_word,
+                                  unsigned offload)
+{
+	size_t link_length = header->link_length;
+	uint8_t *ip = frame + link_length;
+
+	/* Copies of a constant size compile to a few moves. */
+	if (header->kind == NET_ETHER) {
+		memcpy(frame, header->bytes, ETHERNET_SIZE);
+		memcpy(ip - VLAN_SIZE, header->bytes + link_length - VLAN_SIZE, VLAN_SIZE);
+		return;
+	}
+	memcpy(frame, header->bytes, 32);
+	if (header->kind == NET_UDP4) {
+		uint32_t length = (uint32_t)(IP4_SIZE + UDP_SIZE + payload_length);
+
+		memcpy(ip + 12, header->bytes + link_length + 12, IP4_SIZE + UDP_SIZE - 12);
+		store_be16(ip + IP4_LENGTH_AT, length);
+		store_be32(ip + IP4_ID_AT, ip4_word);
+		if (!(offload & NET_OFFLOAD_IP4))
+			store_be16(ip + IP4_CHECKSUM_AT,
+			           checksum_field(header->ip_sum + length + (ip4_word >> 16) +
+			                          (uint16_t)ip4_word));
+		net_header_finish_udp(header, ip + IP4_SIZE, payload_length, payload_sum, offload);
+	} else {
+		memcpy(ip, header->bytes + link_length, IP6_SIZE + UDP_SIZE);
+		store_be16(ip + IP6_LENGTH_AT, UDP_SIZE + payload_length);
+		net_header_finish_udp(header, ip + IP6_SIZE, payload_length, payload_sum, offload);
+	}
+}
 
 /*
  * The same in front of a payload that is already at frame + header->length. Pads the frame to 60
@@ -42,13 +100,6 @@ void net_header_put(const struct net_header *header, uint8_t *frame, size_t payl
  */
 size_t net_header_finish(const struct net_header *header, uint8_t *frame, size_t payload_length,
                          unsigned offload);
-
-/*
- * Lets routers fragment a finished IPv4 frame, as NFD does, so that a narrow link further on loses
- * nothing. `id` must not repeat soon.
- */
-void net_header_allow_fragments(const struct net_header *header, uint8_t *frame, uint16_t id,
-                                unsigned offload);
 
 /* Cuts a UDP datagram that exceeds the MTU into `count` IP fragments. */
 struct ip_fragmenter {

@@ -37,5 +37,5 @@ void known_path_learn(struct known_path *slot, unsigned port, struct span frame,
 		.is_tagged = is_tagged,
 		.header_length = (uint8_t)header_length,
 	};
-	memcpy(slot->words, frame.bytes, sizeof(slot->words));
+	memcpy(slot->pairs, frame.bytes, sizeof(slot->pairs));
 }

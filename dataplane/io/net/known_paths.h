@@ -8,13 +8,15 @@
 #include "io/net/checksum.h"
 #include "io/net/classify.h"
 
-enum { KNOWN_PATH_BITS = 12, PATH_WORDS = 8 };
+enum { KNOWN_PATH_BITS = 12, PATH_PAIRS = 4 };
+
+typedef uint64_t word_pair __attribute__((vector_size(16)));
 
 /* How long a change to a face or an address may go unseen. */
 #define KNOWN_PATH_MEMORY (10 * MILLISECOND)
 
 struct known_path {
-	uint64_t words[PATH_WORDS]; /* the frame's start */
+	word_pair pairs[PATH_PAIRS]; /* the frame's start */
 	uint64_t until;
 	uint32_t face;
 	uint16_t pseudo_sum;
@@ -26,21 +28,13 @@ struct known_paths {
 	struct known_path slots[1 << KNOWN_PATH_BITS];
 };
 
-/* By kind and tag, the bits of `words` that all frames on a path share. */
+/* By kind and tag, the bits of `pairs` that all frames on a path share. */
 extern const union path_mask {
-	uint8_t bytes[8 * PATH_WORDS];
-	uint64_t words[PATH_WORDS];
+	uint8_t bytes[sizeof(word_pair) * PATH_PAIRS];
+	word_pair pairs[PATH_PAIRS];
 } path_masks[NET_UDP6 + 1][2];
 
-ALWAYS_INLINE uint64_t word_at(const uint8_t *bytes)
-{
-	uint64_t word;
-
-	memcpy(&word, bytes, sizeof(word));
-	return word;
-}
-
-/* Here and below, the buffer has room for PATH_WORDS however short the frame is. */
+/* Here and below, the buffer has room for PATH_PAIRS however short the frame is. */
 ALWAYS_INLINE struct known_path *known_path_slot(struct known_paths *paths, const uint8_t *frame)
 {
 	const uint8_t *type = frame + ETHERNET_TYPE_AT;
@@ -87,12 +81,16 @@ ALWAYS_INLINE bool known_udp_holds(const struct known_path *known, struct span f
 ALWAYS_INLINE bool known_path_fits(const struct known_path *known, unsigned port, struct span frame,
                                    unsigned hints, uint64_t now, struct span *payload)
 {
-	const uint64_t *mask = path_masks[known->kind][known->is_tagged].words;
-	uint64_t differences = 0;
+	const word_pair *mask = path_masks[known->kind][known->is_tagged].pairs;
+	word_pair differences = {0};
 
-	for (size_t i = 0; i < PATH_WORDS; i++)
-		differences |= (word_at(frame.bytes + 8 * i) ^ known->words[i]) & mask[i];
-	if (differences != 0 || now >= known->until || known->port != port ||
+	for (size_t i = 0; i < PATH_PAIRS; i++) {
+		word_pair pair;
+
+		memcpy(&pair, frame.bytes + sizeof(pair) * i, sizeof(pair));
+		differences |= (pair ^ known->pairs[i]) & mask[i];
+	}
+	if ((differences[0] | differences[1]) != 0 || now >= known->until || known->port != port ||
 	    frame.length < known->header_length)
 		return false;
 	if (known->kind != NET_ETHER)

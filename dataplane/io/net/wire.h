@@ -1,6 +1,7 @@
 /* The layout of Ethernet, IP and UDP headers, as byte offsets: frames have no alignment. */
 #pragma once
 
+#include <endian.h>
 #include <string.h>
 
 #include "common/basics.h"
@@ -28,6 +29,7 @@ enum {
 	IP4_CHECKSUM_AT = 10,
 	IP4_SOURCE_AT = 12,
 	IP4_DESTINATION_AT = 16,
+	IP4_DONT_FRAGMENT = 0x4000,
 	IP4_MORE_FRAGMENTS = 0x2000,
 	IP4_OFFSET_MASK = 0x1fff,
 
@@ -45,6 +47,14 @@ enum {
 	UDP_CHECKSUM_AT = 6,
 };
 
+ALWAYS_INLINE uint64_t word_at(const uint8_t *bytes)
+{
+	uint64_t word;
+
+	memcpy(&word, bytes, sizeof(word));
+	return word;
+}
+
 static inline uint16_t load_be16(const uint8_t *at)
 {
 	return (uint16_t)(at[0] << 8 | at[1]);
@@ -57,14 +67,16 @@ static inline uint32_t load_be32(const uint8_t *at)
 
 static inline void store_be16(uint8_t *at, size_t value)
 {
-	at[0] = (uint8_t)(value >> 8);
-	at[1] = (uint8_t)value;
+	uint16_t field = htobe16((uint16_t)value);
+
+	memcpy(at, &field, sizeof(field));
 }
 
 static inline void store_be32(uint8_t *at, uint32_t value)
 {
-	store_be16(at, value >> 16);
-	store_be16(at + 2, value);
+	uint32_t field = htobe32(value);
+
+	memcpy(at, &field, sizeof(field));
 }
 
 /* Returns the frame's length, at least Ethernet's minimum. */

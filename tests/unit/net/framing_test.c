@@ -119,7 +119,7 @@ TEST(an_offloaded_checksum_is_left_as_linux_leaves_it)
 	}
 }
 
-TEST(allowing_fragments_keeps_the_header_checksum_right)
+TEST(any_identification_keeps_the_header_checksum_right)
 {
 	struct net_path path = inbound(NET_UDP4, 0);
 	struct test_frame frame = frame_on(&path, interest, 0);
@@ -127,7 +127,9 @@ TEST(allowing_fragments_keeps_the_header_checksum_right)
 
 	net_header_build(&header, &path);
 	for (uint32_t id = 0; id <= UINT16_MAX; id++) {
-		net_header_allow_fragments(&header, frame.bytes, (uint16_t)id, 0);
+		net_header_put(&header, frame.bytes, interest.length,
+		               checksum_of(interest.bytes, interest.length),
+		               ip4_fragmentable((uint16_t)id), 0);
 		assert_int_equal(load_be32(frame.bytes + ETHERNET_SIZE + IP4_ID_AT), id << 16);
 		assert_int_equal(class_of(&frame, 0), NET_NDN);
 	}
@@ -212,7 +214,7 @@ int main(void)
 		cmocka_unit_test(a_checksum_of_zero_is_sent_as_all_ones),
 		cmocka_unit_test(a_changed_byte_fails_unless_the_device_vouches),
 		cmocka_unit_test(an_offloaded_checksum_is_left_as_linux_leaves_it),
-		cmocka_unit_test(allowing_fragments_keeps_the_header_checksum_right),
+		cmocka_unit_test(any_identification_keeps_the_header_checksum_right),
 		cmocka_unit_test(classifies),
 		cmocka_unit_test(damaged_frames_keep_the_payload_in_bounds),
 	};
