@@ -35,6 +35,8 @@ static const struct field port_fields[] = {
 	{"mtu", FIELD_COUNT32, PORT(mtu), .min = 576, .max = 9216},
 	{"role", FIELD_CHOICE, PORT(role), CHOICES(memif_role_names)},
 	{"copy", FIELD_FLAG, PORT(copy)},
+	{"force", FIELD_FLAG, PORT(force)},
+	{"devargs", FIELD_TEXT, PORT(devargs), .parse = check_devargs},
 	{"address", FIELD_LIST, PORT(addresses), .max = PORT_ADDRESSES_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_address)},
 	{"gateway", FIELD_LIST, PORT(gateways), .max = 2,

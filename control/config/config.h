@@ -21,7 +21,8 @@ struct port_config {
 	const char *name, *device;
 	uint32_t mtu; /* 0: the device's own */
 	uint32_t role; /* enum memif_role */
-	bool copy;
+	bool copy, force;
+	const char *devargs; /* or NULL */
 	text_list addresses; /* with prefix lengths */
 	text_list gateways;
 };

@@ -181,6 +181,12 @@ static bool check_port(const struct document *document, const struct port_config
 	if (!memif && document_line(document, &port->role))
 		return document_fail(document, &port->role, error,
 		                     "only a memif:// port has a role; remove it");
+	if (kind != ENDPOINT_PCI && port->devargs)
+		return document_fail(document, &port->devargs, error,
+		                     "only a pci:// port has driver arguments; remove it");
+	if (kind != ENDPOINT_PCI && port->force)
+		return document_fail(document, &port->force, error,
+		                     "only a pci:// port has a guard to override; remove it");
 	if (memif && port->addresses.count)
 		return document_fail(document, &port->addresses, error,
 		                     "a memif:// port carries no IP; remove the address");

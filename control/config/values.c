@@ -163,6 +163,24 @@ bool check_device(const char *text, void *member, struct error *error)
 	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
 }
 
+/* Only the driver knows its keys. A list in brackets may hold commas of its own. */
+bool check_devargs(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	size_t length = strlen(text);
+	if (length > PCI_DEVARGS_MAX)
+		return fail(error, "has %zu characters; the most is %d", length, PCI_DEVARGS_MAX);
+	bool plain = isalpha((unsigned char)text[0]) && text[strcspn(text, "=,:")] == '=' &&
+	             !strstr(text, ",,") && !strstr(text, "=,") && !strchr(",=", text[length - 1]);
+	for (size_t i = 0; plain && i < length; i++)
+		plain = isgraph((unsigned char)text[i]);
+	return plain ||
+	       fail(error,
+	            "'%.100s' is not a list of driver arguments; write KEY=VALUE,KEY=VALUE "
+	            "without spaces or the device's address",
+	            text);
+}
+
 bool check_remote(const char *text, void *member, struct error *error)
 {
 	static const char *const schemes[] = {"udp://", "tcp://", "ether://"};

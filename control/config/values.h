@@ -18,6 +18,7 @@ bool check_file_path(const char *text, void *member, struct error *error);
 bool check_run_dir(const char *text, void *member, struct error *error);
 bool check_listener(const char *text, void *member, struct error *error);
 bool check_device(const char *text, void *member, struct error *error);
+bool check_devargs(const char *text, void *member, struct error *error);
 bool check_remote(const char *text, void *member, struct error *error);
 bool check_address(const char *text, void *member, struct error *error); /* 192.0.2.1/24 */
 bool check_gateway(const char *text, void *member, struct error *error);

@@ -21,6 +21,10 @@ static json_t *port_arguments(const struct port_config *port)
 		set_number(arguments, "mtu", port->mtu);
 	if (port->copy)
 		set_flag(arguments, "copy", true);
+	if (port->force)
+		set_flag(arguments, "force", true);
+	if (port->devargs)
+		set_text(arguments, "devargs", port->devargs);
 	if (port->addresses.count)
 		json_object_set_new(arguments, "address", text_array(port->addresses));
 	if (port->gateways.count)

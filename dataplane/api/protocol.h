@@ -13,7 +13,7 @@
  * start {workers, cores?: [n], busy_poll, hugepages: "auto"|"on"|"off", cache_bytes, pit_entries,
  *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
  *        ports: [{name, device, mtu?, role?: "server"|"client", copy?: bool, address?: [cidr],
- *                 gateway?: [ip]}],
+ *                 gateway?: [ip], devargs?: text, force?: bool}],
  *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1. It gives up

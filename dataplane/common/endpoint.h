@@ -6,6 +6,7 @@
 #include "common/error.h"
 
 enum { NDN_PORT = 6363, ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18 };
+enum { PCI_DEVARGS_MAX = 400 }; /* characters of arguments for a pci:// device's driver */
 
 enum endpoint_kind {
 	ENDPOINT_UNIX, /* unix:///PATH */

@@ -1,5 +1,6 @@
 #include "io/dpdk.h"
 
+#include <glob.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -16,7 +17,11 @@
 
 static _Thread_local char last_complaint[256];
 
-static char pci_options[RTE_MAX_ETHPORTS][32];
+/* A driver's reason for refusing a device comes before the EAL's own, vaguer lines. */
+static char start_complaints[400];
+static _Thread_local bool is_starting;
+
+static char pci_options[RTE_MAX_ETHPORTS][32 + PCI_DEVARGS_MAX];
 static unsigned pci_count;
 
 static ssize_t keep_log_line(void *level, const char *text, size_t length)
@@ -24,9 +29,20 @@ static ssize_t keep_log_line(void *level, const char *text, size_t length)
 	int shown = (int)(length > 0 && text[length - 1] == '\n' ? length - 1 : length);
 
 	snprintf(last_complaint, sizeof(last_complaint), "%.*s", shown, text);
-	if (level)
+	if (level) {
 		log_info("DPDK: %s", last_complaint);
+	} else if (is_starting) {
+		size_t used = strlen(start_complaints);
+
+		snprintf(start_complaints + used, sizeof(start_complaints) - used, "%s%.*s",
+		         used ? "; " : "", shown, text);
+	}
 	return (ssize_t)length;
+}
+
+const char *dpdk_start_complaints(void)
+{
+	return start_complaints[0] ? start_complaints : "nothing; try BRINK_DPDK_LOG=info";
 }
 
 bool dpdk_fail(struct error *error, int code, const char *action)
@@ -35,12 +51,25 @@ bool dpdk_fail(struct error *error, int code, const char *action)
 	            last_complaint[0] ? last_complaint : "nothing more");
 }
 
-bool dpdk_allow_pci(const char *address, struct error *error)
+bool dpdk_allow_pci(const char *address, const char *devargs, struct error *error)
 {
 	if (pci_count == RTE_MAX_ETHPORTS)
 		return fail(error, "DPDK takes at most %d devices", RTE_MAX_ETHPORTS);
-	snprintf(pci_options[pci_count++], sizeof(*pci_options), "--allow=%s", address);
+	if (devargs && strlen(devargs) > PCI_DEVARGS_MAX)
+		return fail(error, "`devargs` may have at most %d characters", PCI_DEVARGS_MAX);
+	snprintf(pci_options[pci_count++], sizeof(*pci_options), "--allow=%s%s%s", address,
+	         devargs ? "," : "", devargs ?: "");
 	return true;
+}
+
+/* The EAL refuses an option for a driver that it lacks. */
+static bool has_netvsc_driver(void)
+{
+	glob_t found = {0};
+	bool exists = glob(RTE_EAL_PMD_PATH "/librte_net_vdev_netvsc.so*", 0, NULL, &found) == 0;
+
+	globfree(&found);
+	return exists;
 }
 
 /* With hugepages the EAL reserves many gigabytes of addresses, however few it will use. */
@@ -79,6 +108,9 @@ static int start_eal(size_t bytes, bool hugepages, const char *log_level)
 		arguments[count++] = "--no-pci";
 		arguments[count++] = "--iova-mode=va";
 	}
+	/* On Hyper-V it would load by itself, and divert every interface that has no route. */
+	if (has_netvsc_driver())
+		arguments[count++] = "--vdev=net_vdev_netvsc,ignore=1";
 	/* Even with nothing to keep there, the EAL makes a directory if it can. */
 	setenv("RUNTIME_DIRECTORY", "/dev/null", 1);
 	return rte_eal_init(count, arguments);
@@ -105,8 +137,12 @@ bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *er
 		fopencookie(log_level, "w", (cookie_io_functions_t){.write = keep_log_line}));
 	pthread_getaffinity_np(pthread_self(), sizeof(affinity), &affinity);
 
-	int result = start_eal(bytes, huge, log_level);
+	/* What the EAL takes now comes from this thread's node. The rest follows on demand. */
+	is_starting = true;
+	int result =
+		start_eal(huge && has_numa_nodes() ? DPDK_BASE_MEMORY : bytes, huge, log_level);
 
+	is_starting = false;
 	pthread_setaffinity_np(pthread_self(), sizeof(affinity), &affinity);
 	if (result < 0)
 		return dpdk_fail(error, rte_errno, "start DPDK");

@@ -1,19 +1,26 @@
 /* Starts DPDK's EAL so that it leaves no files and shares a machine with other instances. */
 #pragma once
 
+#include "common/endpoint.h"
 #include "io/memory.h"
 
 /* What the EAL needs for itself, beside the ports' memory. */
 #define DPDK_BASE_MEMORY (12 * MIB)
 
-/* Before dpdk_start, which then needs hugepages. No other PCI device is touched. */
-bool dpdk_allow_pci(const char *address, struct error *error);
+/*
+ * Before dpdk_start, which then needs hugepages. No other PCI device is touched. `devargs` may be
+ * NULL.
+ */
+bool dpdk_allow_pci(const char *address, const char *devargs, struct error *error);
 
 /*
  * Once in a process, with the sum of port_memory() over its ports. The caller keeps its CPU
  * affinity and may use ports; SIGPIPE is ignored from then on.
  */
 bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *error);
+
+/* The errors that DPDK logged in dpdk_start, which is when drivers take their devices. */
+const char *dpdk_start_complaints(void);
 
 /* Gives any other thread that handles mbufs a cache of them. */
 void dpdk_enter_thread(void);

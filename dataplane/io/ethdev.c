@@ -19,13 +19,14 @@ bool ethdev_add_virtual(struct port *port, const char *driver, const char *argum
 	return result == 0 || dpdk_fail(error, result, "add the device");
 }
 
-static int set_up_queues(const struct port *port)
+static int set_up_queues(struct port *port)
 {
 	unsigned numa_node = (unsigned)rte_eth_dev_socket_id(port->ethdev);
-	uint16_t receive_size = ETHDEV_DESCRIPTORS;
+	uint16_t receive_size = port->receive_descriptors ?: ETHDEV_DESCRIPTORS;
 	uint16_t send_size = ETHDEV_DESCRIPTORS;
 	int result = rte_eth_dev_adjust_nb_rx_tx_desc(port->ethdev, &receive_size, &send_size);
 
+	port->receive_descriptors = receive_size;
 	for (uint16_t queue = 0; result == 0 && queue < port->queue_count; queue++) {
 		result = rte_eth_rx_queue_setup(port->ethdev, queue, receive_size, numa_node, NULL,
 		                                port->queues[queue].pool);

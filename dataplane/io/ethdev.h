@@ -5,7 +5,7 @@
 
 #include "io/port.h"
 
-enum { ETHDEV_DESCRIPTORS = 1024 /* in each ring */ };
+enum { ETHDEV_DESCRIPTORS = 1024 /* in each ring, unless the port asks otherwise */ };
 
 /* Adds a virtual device, such as "net_memif", and sets port->ethdev. */
 bool ethdev_add_virtual(struct port *port, const char *driver, const char *arguments,

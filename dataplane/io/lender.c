@@ -76,35 +76,49 @@ static bool find_physical_pages(struct lender *lender, size_t count)
 	return pages != NULL;
 }
 
+/* Beside a NIC on physical addresses, an IOMMU maps each to itself. DPDK keeps 256 such runs. */
+static bool map_physical_runs(const struct lender *lender, struct rte_device *device, size_t pages)
+{
+	size_t page_size = lender->config.page_size;
+
+	for (size_t first = 0, end = 1; first < pages; first = end++) {
+		while (end < pages && lender->pages[end] == lender->pages[end - 1] + page_size)
+			end++;
+		if (rte_dev_dma_map(device, lender->config.memory + first * page_size,
+		                    lender->pages[first], (end - first) * page_size) < 0)
+			return false;
+	}
+	return true;
+}
+
 /* Returns why the device cannot read the store, or NULL. */
-static const char *map_for(struct lender *lender, struct rte_device *device)
+static const char *map_for(struct lender *lender, const struct port *port)
 {
 	const struct lender_config *config = &lender->config;
-	bool is_physical = rte_eal_iova_mode() == RTE_IOVA_PA;
+	bool is_physical = rte_eal_iova_mode() == RTE_IOVA_PA && port->dma != DMA_REGISTERED;
 
 	if (config->page_size == 0)
-		return "the cache is not in hugepages";
+		return "the cache is not in hugepages; `brink check` says how many it needs";
 
 	size_t pages = (config->size + config->page_size - 1) / config->page_size;
 	size_t size = pages * config->page_size;
 
 	if (is_physical && !lender->pages && !find_physical_pages(lender, pages))
-		return "the cache's physical addresses cannot be read";
-	if (!lender->is_registered && rte_extmem_register(config->memory, size, lender->pages,
-	                                                  (unsigned)pages, config->page_size) < 0)
+		return "the cache's physical addresses cannot be read; run with CAP_SYS_ADMIN";
+	if (port->dma == DMA_PHYSICAL || (port->dma == DMA_IOMMU && lender->is_in_iommu))
+		return NULL;
+	if (!lender->is_registered &&
+	    rte_extmem_register(config->memory, size, NULL, 0, config->page_size) < 0)
 		return rte_strerror(rte_errno);
 	lender->is_registered = true;
-
-	/* With physical addresses there may still be an IOMMU, which then maps each to itself. */
-	size_t step = is_physical ? config->page_size : size;
-
-	for (size_t at = 0; at < size; at += step) {
-		uint8_t *start = config->memory + at;
-		rte_iova_t address = is_physical ? lender->pages[at / step] : (uintptr_t)start;
-
-		if (rte_dev_dma_map(device, start, address, step) < 0)
-			return is_physical && rte_errno == ENOTSUP ? NULL : rte_strerror(rte_errno);
-	}
+	/* In one piece where possible: mlx5 cannot send a part that spans two. */
+	if (is_physical ? !map_physical_runs(lender, port->dma_device, pages)
+	                : rte_dev_dma_map(port->dma_device, config->memory,
+	                                  (uintptr_t)config->memory, size) < 0)
+		return "the cache cannot be mapped for it; try `ulimit -l unlimited`, and see why "
+		       "with "
+		       "BRINK_DPDK_LOG=info";
+	lender->is_in_iommu |= port->dma == DMA_IOMMU;
 	return NULL;
 }
 
@@ -113,11 +127,11 @@ void lender_offer(struct lender *lender, struct port *port)
 	if (!port->gathers || !create_tails(lender))
 		return;
 
-	const char *obstacle = port->dma_device ? map_for(lender, port->dma_device) : NULL;
+	const char *obstacle = port->dma == DMA_NONE ? NULL : map_for(lender, port);
 
 	if (obstacle)
-		log_info("the NIC at %s gets copies of cached Data: %s",
-		         port->config.device.location, obstacle);
+		log_warning("the NIC at %s gets copies of cached Data: %s",
+		            port->config.device.location, obstacle);
 	else
 		port->lender = lender;
 }

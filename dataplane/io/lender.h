@@ -23,7 +23,7 @@ struct lender {
 	struct rte_mempool *tails; /* NULL until a port borrows */
 	rte_mbuf_extbuf_free_callback_t end_loan;
 	rte_iova_t *pages; /* their physical addresses, for NICs without an IOMMU; or NULL */
-	bool is_registered;
+	bool is_registered, is_in_iommu;
 };
 
 size_t lender_memory(const struct lender_config *config);

@@ -109,6 +109,21 @@ enum link_result link_write_stored(struct link_writer *writer, const struct link
                                    const struct lp_headers *headers, struct entry *entry,
                                    bool may_be_lent, struct rte_mbuf **spent);
 
+/* Prepares a UDP frame for the device to finish, and returns its ol_flags. */
+ALWAYS_INLINE uint64_t link_ask_for_checksums(struct rte_mbuf *frame,
+                                              const struct net_header *header, unsigned offload)
+{
+	bool v4 = header->kind == NET_UDP4;
+
+	/* ENA would take the type left by a received frame for the flag Don't Fragment. */
+	frame->packet_type = RTE_PTYPE_UNKNOWN;
+	frame->tx_offload =
+		rte_mbuf_tx_offload(header->link_length, v4 ? IP4_SIZE : IP6_SIZE, 0, 0, 0, 0, 0);
+	return (v4 ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6) |
+	       (offload & NET_OFFLOAD_IP4 ? RTE_MBUF_F_TX_IP_CKSUM : 0) |
+	       (offload & NET_OFFLOAD_UDP ? RTE_MBUF_F_TX_UDP_CKSUM : 0);
+}
+
 /* Adds a frame of one segment, for which there must be room. */
 ALWAYS_INLINE void link_writer_append(struct link_writer *writer, struct rte_mbuf *frame,
                                       size_t length)

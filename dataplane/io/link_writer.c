@@ -108,8 +108,7 @@ static NEVER_INLINE FLATTEN uint64_t put_udp_headers(struct link_writer *writer,
                                                      const struct cargo *cargo)
 {
 	uint8_t *bytes = rte_pktmbuf_mtod(frame, uint8_t *);
-	unsigned offload = writer->port->offload;
-	bool v4 = header->kind == NET_UDP4;
+	unsigned offload = writer->port->offloads[header->kind];
 	uint32_t sum = 0;
 
 	if (net_header_needs_sum(header, offload))
@@ -117,13 +116,7 @@ static NEVER_INLINE FLATTEN uint64_t put_udp_headers(struct link_writer *writer,
 		                    prefix_length, sum_of(*cargo));
 	net_header_put(header, bytes, prefix_length + cargo->packet.length, sum,
 	               ip4_fragmentable((uint16_t)writer->datagram++), offload);
-	if (!offload)
-		return 0;
-	frame->l2_len = header->link_length;
-	frame->l3_len = v4 ? IP4_SIZE : IP6_SIZE;
-	return (v4 ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6) |
-	       (v4 && (offload & NET_OFFLOAD_IP4) ? RTE_MBUF_F_TX_IP_CKSUM : 0) |
-	       (offload & NET_OFFLOAD_UDP ? RTE_MBUF_F_TX_UDP_CKSUM : 0);
+	return offload ? link_ask_for_checksums(frame, header, offload) : 0;
 }
 
 /* Adds one whole NDNLPv2 frame, whose prefix is in place. */

@@ -1,16 +1,27 @@
 #include "io/memory.h"
 
 #include <errno.h>
+#include <glob.h>
 #include <limits.h>
+#include <linux/mempolicy.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "common/units.h"
 
 #define UNKNOWN UINT64_MAX
+
+/* Where the search for low addresses runs. Many IOMMUs take 39 bits, and most of the rest 46. */
+#define LOW_START (4 * GIB)
+#define LOW_END (UINT64_C(1) << 46)
+#define LOW_STEP GIB
+
+enum { NUMA_NODES_MAX = 1024 };
 
 /* Copies what follows `key` on the first line that has it. An empty key matches the first line. */
 static bool read_field(const char *path, const char *key, char value[PATH_MAX])
@@ -64,13 +75,80 @@ static void *map_anonymous(size_t bytes, int flags)
 	return memory == MAP_FAILED ? NULL : memory;
 }
 
-/* Taking the pages now turns a container's limit into an error here instead of a SIGBUS later. */
-static void *map_hugepages(size_t bytes)
+/* The first free place, which is beyond what DPDK has reserved. NULL if there is none. */
+static void *map_low(size_t bytes, int flags)
 {
-	size_t size = whole_hugepages(bytes);
-	void *memory = map_anonymous(size, MAP_HUGETLB);
+	for (uint64_t start = LOW_START; start + bytes <= LOW_END; start += LOW_STEP) {
+		void *wanted = (void *)start; /* NOLINT(performance-no-int-to-ptr) */
+		void *memory =
+			mmap(wanted, bytes, PROT_READ | PROT_WRITE,
+		             MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE | flags, -1, 0);
 
-	if (memory && madvise(memory, size, MADV_POPULATE_WRITE) < 0 && errno != EINVAL) {
+		if (memory != MAP_FAILED)
+			return memory;
+		if (errno != EEXIST)
+			break;
+	}
+	return NULL;
+}
+
+bool has_numa_nodes(void)
+{
+	return access("/sys/devices/system/node/node1", F_OK) == 0;
+}
+
+/* NUMA_NODES_MAX if it has none. */
+static unsigned long node_of_core(unsigned core)
+{
+	char pattern[64];
+	glob_t found = {0};
+	unsigned long node = NUMA_NODES_MAX;
+
+	snprintf(pattern, sizeof(pattern), "/sys/devices/system/cpu/cpu%u/node[0-9]*", core);
+	if (glob(pattern, 0, NULL, &found) == 0)
+		node = strtoul(basename(found.gl_pathv[0]) + strlen("node"), NULL, 10);
+	globfree(&found);
+	return node;
+}
+
+/* A preference, since a page that a full node could not give would end the process. */
+static void prefer_nodes(uint8_t *memory, size_t bytes, const struct memory_place *place)
+{
+	size_t page = place->hugepages ? hugepage_size() : (size_t)getpagesize();
+	size_t pages = (bytes + page - 1) / page;
+
+	for (unsigned part = 0; part < place->parts; part++) {
+		size_t first = pages * part / place->parts, end = pages * (part + 1) / place->parts;
+		unsigned long node = node_of_core(place->cores[part]);
+		unsigned long nodes[NUMA_NODES_MAX / LONG_BIT] = {0};
+
+		if (node >= NUMA_NODES_MAX)
+			continue;
+		nodes[node / LONG_BIT] = 1UL << node % LONG_BIT;
+		(void)syscall(SYS_mbind, memory + first * page, (end - first) * page,
+		              MPOL_PREFERRED, nodes, NUMA_NODES_MAX + 1UL, 0);
+	}
+}
+
+void *memory_map_placed(size_t bytes, const struct memory_place *place)
+{
+	size_t size = place->hugepages ? whole_hugepages(bytes) : bytes;
+	int flags = place->hugepages ? MAP_HUGETLB : MAP_NORESERVE;
+	void *memory = place->is_low ? map_low(size, flags) : NULL;
+
+	if (!memory)
+		memory = map_anonymous(size, flags);
+	if (!memory)
+		return NULL;
+	if (place->cores && has_numa_nodes())
+		prefer_nodes(memory, size, place);
+	if (!place->hugepages) {
+		madvise(memory, size, MADV_HUGEPAGE);
+		return memory;
+	}
+	/* Taking the pages now turns a container's limit into an error instead of a later SIGBUS.
+	 */
+	if (madvise(memory, size, MADV_POPULATE_WRITE) < 0 && errno != EINVAL) {
 		munmap(memory, size);
 		return NULL;
 	}
@@ -79,14 +157,7 @@ static void *map_hugepages(size_t bytes)
 
 void *memory_map(size_t bytes, bool hugepages)
 {
-	if (hugepages)
-		return map_hugepages(bytes);
-
-	void *memory = map_anonymous(bytes, MAP_NORESERVE);
-
-	if (memory)
-		madvise(memory, bytes, MADV_HUGEPAGE);
-	return memory;
+	return memory_map_placed(bytes, &(struct memory_place){.hugepages = hugepages});
 }
 
 void *calloc_aligned(size_t bytes)

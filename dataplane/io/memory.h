@@ -20,5 +20,20 @@ bool memory_check(size_t bytes, struct error *error);
 /* Zeroed memory, or NULL. Ordinary memory is resident only once it is touched. */
 void *memory_map(size_t bytes, bool hugepages);
 
+/* Where the tables lie. They are taken as equal parts in a row, one for each worker. */
+struct memory_place {
+	bool hugepages;
+	bool is_low; /* at addresses that any IOMMU can map */
+	unsigned parts;
+	const unsigned
+		*cores; /* a part prefers the NUMA node of its core; NULL for no preference */
+};
+
+/* Like memory_map. A wish for an address or a node that cannot be met is dropped. */
+void *memory_map_placed(size_t bytes, const struct memory_place *place);
+
+/* Whether this machine has more than one. */
+bool has_numa_nodes(void);
+
 /* For anything with a CACHE_ALIGNED part, which calloc would misplace. Release it with free. */
 void *calloc_aligned(size_t bytes);

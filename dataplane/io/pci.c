@@ -1,60 +1,79 @@
-/* pci://ADDRESS: a NIC that DPDK drives, out of the kernel's sight. */
+/* pci://ADDRESS: a NIC that DPDK drives. */
 #include <glob.h>
 #include <libgen.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/log.h"
 #include "io/dpdk.h"
 #include "io/ethdev.h"
 #include "io/interface.h"
 #include "io/net/header.h"
+#include "io/pci_filter.h"
+#include "io/pci_offload.h"
+#include "io/pci_reset.h"
+#include "io/shared_nic.h"
 
 enum {
-	DEFAULT_MTU = 1500,
 	BUFFER_STEP = 1024, /* Intel NICs round a buffer's size down to this */
 	BUFFER_LEAST = 2048,
+	/* 1 ms of full frames at 25 Gbit/s. More would push the buffers out of the CPU's cache. */
+	RECEIVE_DESCRIPTORS = 2048,
+	FULL_FRAME_BITS = 8 * 1538, /* with its preamble and gap */
+	ASSUMED_SPEED = RTE_ETH_SPEED_NUM_10G, /* virtio and ENA state none */
 };
 
-#define DEVICES "/sys/bus/pci/devices/"
+/* A thread's timer slack, below which a nap gets no shorter. */
+#define SHORTEST_NAP (50 * MICROSECOND)
+
+#define DEVICES "%s/sys/bus/pci/devices/"
+
+struct pci {
+	enum nic_sharing sharing;
+	bool is_taken; /* the ethdev is ours to close */
+	const char *driver_name;
+	struct rte_eth_conf settings;
+	struct pci_reset reset;
+};
 
 /* The last part of the target of the device's link `name`, or "" without one. */
 static const char *device_link(const char *address, const char *name, char target[PATH_MAX])
 {
 	char path[PATH_MAX];
 
-	snprintf(path, sizeof(path), DEVICES "%s/%s", address, name);
+	snprintf(path, sizeof(path), DEVICES "%s/%s", host_root(), address, name);
 	return realpath(path, target) ? basename(target) : "";
 }
 
-static bool check_vfio(const char *address, struct error *error)
+static bool check_vfio(struct port *port, struct error *error)
 {
 	char target[PATH_MAX], pattern[PATH_MAX];
-	const char *group = device_link(address, "iommu_group", target);
+	const char *group = device_link(port->config.device.location, "iommu_group", target);
 	glob_t found;
 
-	snprintf(pattern, sizeof(pattern), "/dev/vfio/{,noiommu-}%s", group);
+	snprintf(pattern, sizeof(pattern), "%s/dev/vfio/{,noiommu-}%s", host_root(), group);
 
 	bool exists = group[0] && glob(pattern, GLOB_BRACE, NULL, &found) == 0;
 	bool allowed = exists && access(found.gl_pathv[0], R_OK | W_OK) == 0;
 
-	if (exists)
-		globfree(&found);
 	if (!exists)
 		return fail(error, "there is no /dev/vfio/%s; in a container, pass /dev/vfio in",
 		            group);
+	port->dma = strstr(basename(found.gl_pathv[0]), "noiommu") ? DMA_PHYSICAL : DMA_IOMMU;
+	globfree(&found);
 	return allowed ||
 	       fail(error,
 	            "not allowed to open /dev/vfio/%s; run as root, or `chown` it to this user",
 	            group);
 }
 
-static bool check_driver(const char *address, struct error *error)
+static bool check_driver(struct port *port, struct error *error)
 {
-	/* Mellanox NICs stay with their kernel driver. */
-	static const char *const usable[] = {"uio_pci_generic", "igb_uio", "mlx4_core",
-	                                     "mlx5_core"};
+	const struct port_config *config = &port->config;
+	const char *address = config->device.location;
+	struct pci *pci = port->state;
 	char target[PATH_MAX];
 
 	if (!device_link(address, ".", target)[0])
@@ -64,11 +83,18 @@ static bool check_driver(const char *address, struct error *error)
 
 	const char *driver = device_link(address, "driver", target);
 
+	pci->sharing = nic_sharing_of(driver);
+	if (pci->sharing != NIC_UNSHARED) {
+		port->dma = DMA_REGISTERED;
+		return config->is_forced ||
+		       shared_nic_check(address, pci->sharing, config->addresses,
+		                        config->address_count, error);
+	}
 	if (strcmp(driver, "vfio-pci") == 0)
-		return check_vfio(address, error);
-	for (size_t i = 0; i < COUNT_OF(usable); i++)
-		if (strcmp(driver, usable[i]) == 0)
-			return true;
+		return check_vfio(port, error);
+	port->dma = DMA_PHYSICAL;
+	if (strcmp(driver, "uio_pci_generic") == 0 || strcmp(driver, "igb_uio") == 0)
+		return true;
 	return fail(
 		error,
 		"the device has %s%s, and DPDK needs vfio-pci; run `modprobe vfio-pci && "
@@ -79,14 +105,20 @@ static bool check_driver(const char *address, struct error *error)
 static bool pci_prepare(struct port *port, struct error *error)
 {
 	const char *address = port->config.device.location;
+	char devices[PATH_MAX];
 
-	port->mtu = port->config.mtu ? port->config.mtu : DEFAULT_MTU;
+	port->state = calloc(1, sizeof(struct pci));
+	if (!port->state)
+		return fail(error, "out of memory");
+	snprintf(devices, sizeof(devices), DEVICES, host_root());
+	port->mtu = port->config.mtu ?: RTE_ETHER_MTU;
 	port->buffer_room =
 		GREATER(RTE_ALIGN_CEIL(port->mtu + NET_HEADER_MAX, BUFFER_STEP), BUFFER_LEAST);
 	port->queue_count = LESSER(port->config.threads, PORT_QUEUES_MAX);
-	port->device_buffers = 2 * ETHDEV_DESCRIPTORS;
-	port->numa_node = device_numa_node(DEVICES, address);
-	return check_driver(address, error) && dpdk_allow_pci(address, error);
+	port->receive_descriptors = RECEIVE_DESCRIPTORS;
+	port->device_buffers = RECEIVE_DESCRIPTORS + ETHDEV_DESCRIPTORS;
+	port->numa_node = device_numa_node(devices, address);
+	return check_driver(port, error) && dpdk_allow_pci(address, port->config.devargs, error);
 }
 
 static void choose_queues(struct port *port, const struct rte_eth_dev_info *info,
@@ -102,83 +134,130 @@ static void choose_queues(struct port *port, const struct rte_eth_dev_info *info
 	}
 }
 
-static void choose_offloads(struct port *port, const struct rte_eth_dev_info *info,
-                            struct rte_eth_conf *settings)
+/* A driver that states `max_mtu` knows its own overhead: gve's has no CRC. */
+static unsigned largest_mtu(const struct rte_eth_dev_info *info)
 {
-	uint64_t receive = port->mtu > DEFAULT_MTU ? RTE_ETH_RX_OFFLOAD_SCATTER : 0, send = 0;
-
-	/* Any offload takes many drivers off their vector code, so only UDP asks for them. */
-	if (port->config.address_count > 0) {
-		receive |= RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
-		send = RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
-	}
-	if (!port->config.copies)
-		send |= RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
-	settings->rxmode.offloads = receive & info->rx_offload_capa;
-	settings->txmode.offloads = send &= info->tx_offload_capa;
-	port->offload = (send & RTE_ETH_TX_OFFLOAD_IPV4_CKSUM ? NET_OFFLOAD_IP4 : 0) |
-	                (send & RTE_ETH_TX_OFFLOAD_UDP_CKSUM ? NET_OFFLOAD_UDP : 0);
-	port->gathers = send & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
-	port->dma_device = info->device;
+	if (info->max_mtu != UINT16_MAX && info->max_mtu < info->max_rx_pktlen)
+		return info->max_mtu;
+	return info->max_rx_pktlen - ETHERNET_SIZE - RTE_ETHER_CRC_LEN;
 }
 
-static bool check_mtu(const struct port *port, const struct rte_eth_dev_info *info,
-                      struct error *error)
+static bool choose_mtu(struct port *port, const struct rte_eth_dev_info *info, struct error *error)
 {
-	unsigned most =
-		LESSER(info->max_mtu, info->max_rx_pktlen - ETHERNET_SIZE - RTE_ETHER_CRC_LEN);
+	unsigned most = largest_mtu(info);
 
+	if (!port->config.mtu)
+		port->mtu = LESSER(port->mtu, most);
 	if (port->mtu < info->min_mtu || port->mtu > most)
 		return fail(error, "this NIC (%s) takes an MTU from %u to %u, not %u; change `mtu`",
 		            info->driver_name, info->min_mtu, most, port->mtu);
 	return true;
 }
 
+/*
+ * ENA, gve and mlx5 take no MTU from the configuration. On a shared NIC this call sets the kernel's
+ * too, which must not shrink.
+ */
+static bool set_mtu(const struct port *port, struct error *error)
+{
+	if (port->mtu <= shared_nic_mtu(port->config.device.location))
+		return true;
+
+	int result = rte_eth_dev_set_mtu(port->ethdev, (uint16_t)port->mtu);
+
+	return result == 0 || result == -ENOTSUP || dpdk_fail(error, result, "set the MTU");
+}
+
 static bool pci_open(struct port *port, struct error *error)
 {
-	const char *address = port->config.device.location;
-	struct rte_eth_conf settings = {.rxmode.mtu = port->mtu};
+	struct pci *pci = port->state;
 	struct rte_eth_dev_info info;
 
-	if (rte_eth_dev_get_port_by_name(address, &port->ethdev) < 0 ||
+	if (rte_eth_dev_get_port_by_name(port->config.device.location, &port->ethdev) < 0 ||
 	    rte_eth_dev_info_get(port->ethdev, &info) < 0)
 		return fail(
 			error,
-			"DPDK did not take the device: another process holds it, its IOMMU group "
-			"has devices with other drivers, or its driver is not installed (`apt "
-			"install librte-meta-net`). Run with BRINK_DPDK_LOG=info to see which");
-	port->state = port; /* marks the ethdev as ours to close */
-	choose_queues(port, &info, &settings);
-	choose_offloads(port, &info, &settings);
-	if (!check_mtu(port, &info, error) || !ethdev_configure(port, &settings, error) ||
-	    !ethdev_start(port, error))
+			"DPDK did not take the device (it says: %s). %sAnother process may hold "
+			"it, or its driver may be missing (`apt install librte-meta-net`); "
+			"`brink check` looks at its IOMMU group and its firmware",
+			dpdk_start_complaints(),
+			port->config.devargs ? "The driver may have refused `devargs`. " : "");
+	pci->is_taken = true;
+	pci->driver_name = info.driver_name;
+	port->dma_device = info.device;
+	if (!choose_mtu(port, &info, error) ||
+	    (pci->sharing == NIC_SHARED_BY_RULES && !pci_filter_isolate(port, error)))
 		return false;
-	if (rte_eth_allmulticast_enable(port->ethdev) < 0 &&
-	    rte_eth_promiscuous_enable(port->ethdev) < 0)
-		log_warning(
-			"pci://%s may not receive multicast, which NDN's group and IPv6 need; on a "
-			"virtual function, turn on `trust` in the host",
-			address);
-	log_info("pci://%s: %s, %u queue%s, MTU %u, UDP checksums in %s", address, info.driver_name,
-	         port->queue_count, port->queue_count == 1 ? "" : "s", port->mtu,
-	         port->offload & NET_OFFLOAD_UDP ? "the NIC" : "software");
+	pci->settings.rxmode.mtu = port->mtu;
+	choose_queues(port, &info, &pci->settings);
+	pci_offload_choose(port, &info, &pci->settings);
+	return ethdev_configure(port, &pci->settings, error) && set_mtu(port, error) &&
+	       pci_reset_watch(&pci->reset, port, error);
+}
+
+static bool pci_start(struct port *port, struct error *error)
+{
+	const struct pci *pci = port->state;
+	bool is_isolated = pci->sharing == NIC_SHARED_BY_RULES;
+
+	if (!ethdev_start(port, error))
+		return false;
+	pci_filter_join_groups(port, is_isolated);
+	if (is_isolated &&
+	    !pci_filter_claim(port, pci->settings.rx_adv_conf.rss_conf.rss_hf, error))
+		return false;
+	pci_offload_probe(port, pci->settings.txmode.offloads);
+	log_info("pci://%s: %s, %u queue%s, MTU %u, UDP checksums in %s%s",
+	         port->config.device.location, pci->driver_name, port->queue_count,
+	         port->queue_count == 1 ? "" : "s", port->mtu, pci_offload_describe(port),
+	         is_isolated ? ", other traffic left to the kernel" : "");
 	return true;
 }
 
-/* The NIC must stop writing to our memory before that is given back. */
+/* The NIC must stop reading and writing our memory before that is given back. */
 static void pci_close(struct port *port)
 {
-	if (!port->state)
-		return;
-	(void)rte_eth_dev_stop(port->ethdev);
-	(void)rte_eth_dev_close(port->ethdev);
+	struct pci *pci = port->state;
+
+	if (pci && pci->is_taken) {
+		pci_reset_forget(&pci->reset);
+		(void)rte_eth_dev_stop(port->ethdev);
+		(void)rte_eth_dev_close(port->ethdev);
+	}
+	free(pci);
+}
+
+/* The time in which full frames fill half of a receive ring. The rest is for waking up. */
+static uint64_t longest_nap(const struct port *port, uint32_t megabits)
+{
+	if (megabits == RTE_ETH_SPEED_NUM_NONE || megabits == RTE_ETH_SPEED_NUM_UNKNOWN)
+		megabits = ASSUMED_SPEED;
+
+	uint64_t bits = (uint64_t)port->receive_descriptors / 2 * FULL_FRAME_BITS;
+
+	return GREATER(bits * MICROSECOND / megabits, SHORTEST_NAP);
 }
 
 static bool pci_link_up(struct port *port)
 {
+	const struct pci *pci = port->state;
 	struct rte_eth_link link;
 
-	return rte_eth_link_get_nowait(port->ethdev, &link) == 0 && link.link_status;
+	if (atomic_load(&pci->reset.has_happened) ||
+	    rte_eth_link_get_nowait(port->ethdev, &link) < 0 || !link.link_status)
+		return false;
+
+	uint64_t nap = longest_nap(port, link.link_speed);
+
+	/* Writing it every time would take a line of the port from the workers' caches. */
+	if (nap != atomic_load_explicit(&port->longest_nap, memory_order_relaxed))
+		atomic_store_explicit(&port->longest_nap, nap, memory_order_relaxed);
+	return true;
+}
+
+static bool pci_is_replaced(struct port *port)
+{
+	return pci_reset_announce(&((struct pci *)port->state)->reset);
 }
 
 static uint64_t pci_overflows(struct port *port)
@@ -200,10 +279,13 @@ const struct port_driver pci_driver = {
 	.has_ethernet = true,
 	.prepare = pci_prepare,
 	.open = pci_open,
+	.start = pci_start,
 	.close = pci_close,
 	.receive = ethdev_receive,
 	.send = ethdev_send,
 	.link_up = pci_link_up,
+	.is_replaced = pci_is_replaced,
+	.maintain = pci_reset_run_watchdogs,
 	.overflows = pci_overflows,
 	.errors = pci_errors,
 };

@@ -133,7 +133,10 @@ unsigned port_buffers_in_use(const struct port *port)
 
 bool port_open(struct port *port, struct error *error)
 {
-	return (port->driver->open(port, error) && port_ip_open(port, error)) ||
+	const struct port_driver *driver = port->driver;
+
+	return (driver->open(port, error) && port_ip_open(port, error) &&
+	        (!driver->start || driver->start(port, error))) ||
 	       fail_on_port(port, error);
 }
 

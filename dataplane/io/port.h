@@ -6,6 +6,8 @@
  */
 #pragma once
 
+#include <stdatomic.h>
+
 #include <rte_mbuf.h>
 
 #include "common/endpoint.h"
@@ -29,6 +31,8 @@ struct port_config {
 	bool copies; /* every packet, even where the device could do without */
 	unsigned mtu; /* without the Ethernet header; 0 for the device's own */
 	bool client; /* memif: connect instead of listening */
+	bool is_forced; /* pci: open a NIC that the kernel shares and needs */
+	const char *devargs; /* pci: for the driver, or NULL. It lasts as the addresses do. */
 	unsigned threads; /* that will use the port, and the most queues that it gets */
 	/* Prefixes such as 192.0.2.1/24, and routers. The text must last until port_open returns.
 	 */
@@ -45,6 +49,14 @@ struct port_queue {
 	int descriptor; /* readable when frames wait; -1 if the queue must be polled */
 };
 
+/* How a device comes to read memory that is not DPDK's. */
+enum dma_kind {
+	DMA_NONE, /* the processor reads for it */
+	DMA_PHYSICAL, /* by physical address, with nothing in its way: UIO, VFIO without an IOMMU */
+	DMA_IOMMU, /* once VFIO has mapped it, for all such devices together */
+	DMA_REGISTERED, /* by virtual address, once it is registered with the kernel's driver */
+};
+
 struct port {
 	const struct port_driver *driver;
 	void *state; /* the driver's */
@@ -56,13 +68,16 @@ struct port {
 	const char *xdp_mode; /* NULL on other ports */
 	unsigned buffer_room; /* bytes of frame in an mbuf */
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
-	unsigned offload; /* enum net_offload */
+	uint16_t receive_descriptors; /* in each queue of an ethdev; 0 asks for the usual number */
+	uint8_t offloads[NET_UDP6 + 1]; /* enum net_offload, by enum net_kind */
 	bool gathers; /* it sends chains of mbufs, whose bytes may lie anywhere */
-	struct rte_device *dma_device; /* if it reads them itself */
+	enum dma_kind dma;
+	struct rte_device *dma_device; /* unless DMA_NONE */
 	const struct lender *lender; /* NULL while replies are copied */
 	int numa_node; /* of the device, or SOCKET_ID_ANY */
 	struct port *pool_owner, *next_in_pool; /* see port_share_pool */
 	struct port_ip *ip; /* NULL unless the port has addresses of its own */
+	_Atomic uint64_t longest_nap; /* that a polled queue can hold frames for; 0 if unknown */
 	struct port_queue queues[PORT_QUEUES_MAX];
 	struct port_config config;
 };
@@ -79,6 +94,8 @@ struct port_driver {
 	/* Before the EAL starts: checks the device, and sets `mtu` and whatever sizes differ. */
 	bool (*prepare)(struct port *port, struct error *error);
 	bool (*open)(struct port *port, struct error *error);
+	/* Optional. Follows `open`, once the port has its IP addresses. */
+	bool (*start)(struct port *port, struct error *error);
 	/* Follows any call of `prepare`, even if that or `open` failed. */
 	void (*close)(struct port *port);
 
@@ -142,6 +159,14 @@ static inline void port_maintain(struct port *port)
 {
 	if (port->driver->maintain)
 		port->driver->maintain(port);
+}
+
+/* Shortens a nap that the port's receive queues could overflow in. */
+static inline uint64_t port_limit_nap(const struct port *port, uint64_t nap)
+{
+	uint64_t longest = atomic_load_explicit(&port->longest_nap, memory_order_relaxed);
+
+	return longest ? LESSER(nap, longest) : nap;
 }
 
 /* May make a system call, so not for every burst. */

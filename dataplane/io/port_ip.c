@@ -36,14 +36,20 @@ bool port_ip_open(struct port *port, struct error *error)
 	return true;
 }
 
-static enum resolution resolve_here(struct port_ip *ip, struct net_path *path, uint64_t now,
-                                    struct error *error)
+const struct net_host *port_ip_host(const struct port *port)
 {
 	static const struct net_host without_addresses;
+
+	return port->ip ? &port->ip->host : &without_addresses;
+}
+
+static enum resolution resolve_here(const struct port *port, struct net_path *path, uint64_t now,
+                                    struct error *error)
+{
+	struct port_ip *ip = port->ip;
 	struct net_route route;
 
-	if (!net_host_route(ip ? &ip->host : &without_addresses, &path->remote.ip, &route, error) ||
-	    !ip)
+	if (!net_host_route(port_ip_host(port), &path->remote.ip, &route, error) || !ip)
 		return UNREACHABLE;
 	path->local.ip = route.source;
 	pthread_mutex_lock(&ip->lock);
@@ -72,7 +78,7 @@ enum resolution port_resolve(struct port *port, struct net_path *path, uint64_t 
 	memcpy(path->local.mac, port->mac, MAC_SIZE);
 	if (port->driver->resolve)
 		return port->driver->resolve(port, path, error);
-	return resolve_here(port->ip, path, now, error);
+	return resolve_here(port, path, now, error);
 }
 
 unsigned port_path_mtu(const struct port *port, const struct ip_address *remote)

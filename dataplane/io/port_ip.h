@@ -21,6 +21,8 @@ enum resolution port_resolve(struct port *port, struct net_path *path, uint64_t 
 /* What the kernel knows of the path's MTU, or 0. It may make system calls. */
 unsigned port_path_mtu(const struct port *port, const struct ip_address *remote);
 
+/* The port's own addresses, of which there may be none. */
+const struct net_host *port_ip_host(const struct port *port);
 bool port_ip_owns(const struct port *port, const struct ip_address *ip);
 
 /* Like discovery_answer, from any thread. It calls link_changed when a next hop has news. */

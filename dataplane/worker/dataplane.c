@@ -76,30 +76,58 @@ static size_t memory_of_ports(const struct dataplane *dataplane)
 	return total;
 }
 
+static size_t memory_of_dpdk(const struct dataplane *dataplane)
+{
+	return dataplane->port_count ? DPDK_BASE_MEMORY + memory_of_ports(dataplane) : 0;
+}
+
+static bool allows_ordinary_memory(const struct dataplane *dataplane, size_t bytes,
+                                   struct error *error)
+{
+	return dataplane->config.hugepages != HUGEPAGES_ON ||
+	       fail_for_hugepages(error, bytes, "lower cache.size, or set hugepages to auto");
+}
+
+/* Decides whether the tables go in hugepages, before anything is taken. */
+static bool plan_memory(struct dataplane *dataplane, struct error *error)
+{
+	const struct dataplane_config *config = &dataplane->config;
+	size_t huge = node_memory(&config->node) + memory_of_dpdk(dataplane);
+	unsigned workers = config->node.workers;
+	size_t rest = PROCESS_MEMORY + workers * (worker_memory(workers, dataplane->port_count) +
+	                                          datagram_memory(workers, dataplane->port_count));
+
+	dataplane->memory_bytes = huge + rest;
+	dataplane->on_hugepages = config->hugepages != HUGEPAGES_OFF && hugepages_suffice(huge);
+	if (dataplane->on_hugepages)
+		return memory_check(rest, error);
+	return allows_ordinary_memory(dataplane, huge, error) &&
+	       memory_check(dataplane->memory_bytes, error);
+}
+
 static void *map_tables(struct dataplane *dataplane, struct error *error)
 {
 	const struct dataplane_config *config = &dataplane->config;
 	size_t tables = node_memory(&config->node);
-	size_t dpdk = dataplane->port_count ? DPDK_BASE_MEMORY + memory_of_ports(dataplane) : 0;
-	unsigned workers = config->node.workers;
-	size_t rest = PROCESS_MEMORY + workers * (worker_memory(workers, dataplane->port_count) +
-	                                          datagram_memory(workers, dataplane->port_count));
-	void *memory = NULL;
+	struct memory_place place = {
+		.hugepages = dataplane->on_hugepages,
+		.parts = config->core_count,
+		.cores = config->core_count == config->node.workers ? config->cores : NULL,
+	};
 
-	dataplane->memory_bytes = tables + dpdk + rest;
-	if (config->hugepages != HUGEPAGES_OFF && hugepages_suffice(tables + dpdk))
-		memory = memory_map(tables, true);
-	dataplane->on_hugepages = memory != NULL;
-	if (memory)
-		return memory_check(rest, error) ? memory : NULL;
-	if (config->hugepages == HUGEPAGES_ON) {
-		fail_for_hugepages(error, tables + dpdk,
-		                   "lower cache.size, or set hugepages to auto");
-		return NULL;
+	for (unsigned i = 0; i < dataplane->port_count; i++)
+		place.is_low |= dataplane->ports[i]->port.dma == DMA_IOMMU;
+
+	void *memory = memory_map_placed(tables, &place);
+
+	/* A container's limit on hugepages shows only now. */
+	if (!memory && place.hugepages) {
+		if (!allows_ordinary_memory(dataplane, tables, error) ||
+		    !memory_check(dataplane->memory_bytes - memory_of_dpdk(dataplane), error))
+			return NULL;
+		dataplane->on_hugepages = place.hugepages = false;
+		memory = memory_map_placed(tables, &place);
 	}
-	if (!memory_check(dataplane->memory_bytes, error))
-		return NULL;
-	memory = memory_map(tables, false);
 	if (!memory)
 		fail(error, "cannot map %s of memory: %s; lower cache.size",
 		     format_size(tables).text, strerror(errno));
@@ -150,9 +178,13 @@ static void lend_tables(struct dataplane *dataplane, void *memory)
 
 bool dataplane_build(struct dataplane *dataplane, struct error *error)
 {
+	/* Ports come first: their rings must be on the NIC's node, which the tables could empty. */
+	if (!plan_memory(dataplane, error) || !open_ports(dataplane, error))
+		return false;
+
 	void *memory = map_tables(dataplane, error);
 
-	if (!memory || !open_ports(dataplane, error))
+	if (!memory)
 		return false;
 	lend_tables(dataplane, memory);
 	dataplane->node = node_init(memory, &dataplane->config.node);

@@ -296,9 +296,13 @@ static bool has_backlog(const struct worker *worker, unsigned port)
 	                             served->port.driver->push(&served->port, writer->queue));
 }
 
-/* Returns whether anything cannot announce itself: a queue without a descriptor, or a backlog. */
-static bool watch_ports(struct worker *worker)
+/*
+ * Returns how long the worker may sleep. That is only a nap if anything cannot announce itself: a
+ * queue without a descriptor, or a backlog.
+ */
+static uint64_t watch_ports(struct worker *worker, uint64_t idle_time)
 {
+	uint64_t nap = LESSER(idle_time / 8, LONGEST_NAP);
 	bool must_poll = false;
 
 	for (unsigned i = 0; i < worker->intake_count; i++) {
@@ -309,10 +313,12 @@ static bool watch_ports(struct worker *worker)
 
 		worker->watched[1 + i] = (struct pollfd){is_up ? descriptor : -1, POLLIN};
 		must_poll |= is_up && descriptor < 0;
+		if (is_up)
+			nap = port_limit_nap(&served->port, nap);
 	}
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
 		must_poll |= has_backlog(worker, port);
-	return must_poll;
+	return must_poll ? nap : LONGEST_SLEEP;
 }
 
 static void sleep_until(struct worker *worker, uint64_t deadline)
@@ -338,8 +344,7 @@ static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 	doorbell_arm(&worker->bell);
 	if (!flush(worker) && !sockets_have_work(worker) && !dispatch_has_frames(worker) &&
 	    !errand_is_due(&worker->errand) && !is_stopping(worker)) {
-		uint64_t longest =
-			watch_ports(worker) ? LESSER(idle_time / 8, LONGEST_NAP) : LONGEST_SLEEP;
+		uint64_t longest = watch_ports(worker, idle_time);
 		uint64_t deadline = forwarder_deadline(worker->forwarder);
 
 		if (deadline > worker->now)

@@ -1,5 +1,6 @@
 """`brink check` and `brink setup-host`. Devices and hugepages are always those of a mock."""
 
+import lzma
 import re
 import shlex
 
@@ -17,9 +18,9 @@ def host(bed):
     return MockHost(bed.new_directory("host"))
 
 
-def findings(cache, host, status):
+def findings(cache, host, status, namespace=None):
     command = "check", "-c", cache.config_path, "--json"
-    report = cache.bed.brink(*command, env=host.env, status=status).json()
+    report = cache.bed.brink(*command, env=host.env, status=status, namespace=namespace).json()
     assert report["ok"] == (status == 0)
     return [finding for finding in report["findings"] if finding["level"] != "ok"]
 
@@ -77,6 +78,85 @@ def test_cores_and_numa(bed, host):
     assert "'workers: 8'" in findings(bed.prepare(workers=9), host, 0)[0]["message"]
     assert "from 4-7" in findings(bed.prepare(cores=[1], **PCI_PORT), host, 0)[0]["message"]
     assert findings(bed.prepare(cores=[5], **PCI_PORT), host, 0) == []
+
+
+def test_hugepages_are_counted_on_the_nodes_of_the_nic_and_of_the_workers(bed, host):
+    host.add_nic(NIC, driver="vfio-pci", node=1)
+    cache = bed.prepare(cores=[5], **PCI_PORT)
+    pool = "sys/devices/system/node/node1/hugepages/hugepages-2048kB"
+    for pages, outcome in (1, "its NIC may fail to open"), (12, "on another node"):
+        host.spread_hugepages(500, pages)
+        (warning,) = findings(cache, host, 0)
+        assert warning["message"].startswith("NUMA node 1 needs")
+        assert outcome in warning["message"]
+    bed.run(*shlex.split(fixes([warning])[0]))
+    host.spread_hugepages(0, int(host.read(f"{pool}/nr_hugepages")))
+    host.set_hugepages(512)
+    assert findings(cache, host, 0) == []
+
+
+def test_an_e810_needs_its_package_uncompressed(bed, host):
+    host.set_hugepages(512)
+    host.add_nic(NIC, driver="vfio-pci")
+    host.write(f"sys/bus/pci/devices/{NIC}/vendor", "0x8086")
+    host.write(f"sys/bus/pci/devices/{NIC}/device", "0x1889")
+    cache = bed.prepare(cores=[1], **PCI_PORT)
+    assert findings(cache, host, 0) == [], "a virtual function needs none"
+    host.write(f"sys/bus/pci/devices/{NIC}/device", "0x1592")
+    versioned = host.write("lib/firmware/intel/ice/ddp/ice-1.3.30.0.pkg", "package")
+    assert fixes(findings(cache, host, 1)) == ["apt-get install firmware-misc-nonfree"]
+
+    safe_port = PCI_PORT["ports"][0] | {"devargs": "safe-mode-support=1"}
+    safe = bed.prepare(cores=[1], **PCI_PORT | {"ports": [safe_port]})
+    assert "safe mode" in findings(safe, host, 0)[0]["message"]
+
+    versioned.with_name("ice.pkg.xz").write_bytes(lzma.compress(b"package"))
+    bed.run(*shlex.split(fixes(findings(cache, host, 1))[0]))
+    assert host.read("lib/firmware/intel/ice/ddp/ice.pkg") == "package"
+    assert findings(cache, host, 0) == []
+
+
+@pytest.mark.root
+def test_a_mellanox_nic_that_the_host_needs_is_guarded_in_check_and_at_start(bed, host):
+    here, there = bed.namespace(), bed.namespace()
+    uplink, _ = bed.veth(here, there, addresses=(True, False))
+    upper, _ = bed.veth(here, there)
+    host.set_hugepages(512)
+    host.add_nic(NIC, uplink.name, driver="mlx5_core")
+    del host.env["PATH"]  # entering a namespace takes the real `ip`
+
+    def prepare(**port):
+        return bed.prepare(here, cores=[1], hugepages="auto", ports=[PCI_PORT["ports"][0] | port])
+
+    def complaints(status, **port):
+        found = findings(prepare(**port), host, status, here)
+        return " ".join(each["message"] for each in found if each["subject"] == "port wan")
+
+    def refusal(**port):
+        """With `hugepages: off`, a start that passes the guard still ends before DPDK's."""
+        cache = prepare(**port)
+        cache.configure(hugepages="off")
+        text = cache.launch(env=host.env).wait(status=1).stderr
+        cache.process = None
+        return text
+
+    assert complaints(0) == ""
+    assert "needs hugepages" in refusal()
+    assert "whose ARP the port would take" in complaints(1, address="192.0.2.1/24")
+    assert "an IPv6 address" in complaints(1, address="2001:db8::1/64")
+    here.ip("-6", "address", "flush", "dev", uplink.name, "scope", "global")
+    assert complaints(0, address="2001:db8::1/64") == ""
+
+    here.ip("route", "add", "default", "via", "198.18.2.2")
+    assert complaints(0) == ""
+    host.link(f"sys/class/net/{uplink.name}/upper_{upper.name}", f"sys/class/net/{upper.name}")
+    assert f"{upper.name} has the default route" in complaints(1)
+    here.ip("route", "delete", "default")
+    next_hops = ["nexthop", "via", "198.18.2.2", "nexthop", "via", "198.18.2.3"]
+    here.ip(*["route", "add", "default", "table", 9], *next_hops)
+    assert f"default route; use xdp://{uplink.name}" in refusal()
+    assert "'force' overrides" in complaints(0, force=True)
+    assert "needs hugepages" in refusal(force=True)
 
 
 def test_a_missing_iommu_or_device(bed, host):

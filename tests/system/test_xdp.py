@@ -250,6 +250,13 @@ def test_an_82599_gets_large_buffers_and_large_pages_are_respected(bed, ends, co
     bed.ethernet(far).fetch("/a/b")
 
 
+def test_the_tail_of_a_burst_leaves_without_waiting_for_the_next(bed, ends):
+    near, far = ends
+    cache = prepare(bed, near).start(env=disguise(bed, ignored_kicks=500))
+    cache.serve("/a")
+    bed.ethernet(far).fetch("/a/b")
+
+
 def test_check_warns_of_tags_that_xdp_would_not_see(bed, ends):
     near, _ = ends
     host, cache = MockHost(bed.new_directory("host")), prepare(bed, near)

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cli/client.h"
+#include "io/shared_nic.h"
 
 #define FORMAT_INTO(result, format)                                                 \
 	do {                                                                        \
@@ -134,7 +135,7 @@ static void inspect_port(struct inspection *inspection, const struct port_config
 	if (!endpoint_parse(port->device, &device, &error))
 		find(inspection, LEVEL_PROBLEM, "%s", error.text);
 	else if (device.kind == ENDPOINT_PCI)
-		inspect_pci(inspection, device.location);
+		inspect_pci(inspection, port, device.location);
 	else if (device.kind != ENDPOINT_MEMIF)
 		inspect_interface(inspection, port, device.location, device.kind == ENDPOINT_XDP);
 	else if (port->role == MEMIF_ROLE_SERVER)
@@ -158,8 +159,7 @@ static void inspect_group(struct inspection *inspection)
 
 json_t *host_inspect(const struct config *config)
 {
-	const char *root = getenv("BRINK_HOST_ROOT");
-	struct inspection inspection = {config, root ? root : "", json_array(),
+	struct inspection inspection = {config, host_root(), json_array(),
 	                                control_status(config->run_dir)};
 	inspect_memory(&inspection);
 	inspect_cores(&inspection);

@@ -45,6 +45,9 @@ void inspect_socket_file(struct inspection *inspection, const struct endpoint *e
 void inspect_interface(struct inspection *inspection, const struct port_config *port,
                        const char *name, bool xdp);
 void inspect_vlans(struct inspection *inspection, const char *name);
-void inspect_pci(struct inspection *inspection, const char *address);
+void inspect_pci(struct inspection *inspection, const struct port_config *port,
+                 const char *address);
 /* `device` is its directory under /sys. */
+void inspect_firmware(struct inspection *inspection, const struct port_config *port,
+                      const char *device);
 void inspect_numa(struct inspection *inspection, const char *device);

@@ -9,6 +9,7 @@
 
 #include "cli/host/inspection.h"
 #include "common/spelling.h"
+#include "io/shared_nic.h"
 
 /* A frame and its headroom must fit in 4 KiB. The headroom includes one of DPDK's cache lines. */
 #ifdef __aarch64__
@@ -209,22 +210,32 @@ static void inspect_vfio(struct inspection *inspection, const char *address, con
 	}
 }
 
-/* Mellanox's drivers share the device with DPDK, and UIO does without an IOMMU. */
-static bool works_without_vfio(const char *driver)
+static void inspect_sharing(struct inspection *inspection, const struct port_config *port,
+                            const char *address, enum nic_sharing sharing)
 {
-	static const char *const drivers[] = {"mlx5_core", "mlx4_core", "uio_pci_generic",
-	                                      "igb_uio"};
-	for (size_t i = 0; i < COUNT_OF(drivers); i++)
-		if (strcmp(driver, drivers[i]) == 0)
-			return true;
-	return false;
+	struct error error;
+	if (shared_nic_check(address, sharing, port->addresses.items, port->addresses.count,
+	                     &error))
+		find(inspection, LEVEL_OK, "%s is shared with the kernel, which can spare it",
+		     address);
+	else if (port->force)
+		find(inspection, LEVEL_WARNING, "'force' overrides this: %s", error.text);
+	else
+		find(inspection, LEVEL_PROBLEM, "%s", error.text);
 }
 
-static void inspect_binding(struct inspection *inspection, const char *address)
+static void inspect_binding(struct inspection *inspection, const struct port_config *port,
+                            const char *address)
 {
 	struct host_text driver = host_link(pci_path(inspection, address, "driver"));
 	struct host_text group = host_link(pci_path(inspection, address, "iommu_group"));
-	if (works_without_vfio(driver.text)) {
+	enum nic_sharing sharing = nic_sharing_of(driver.text);
+	if (sharing != NIC_UNSHARED) {
+		inspect_sharing(inspection, port, address, sharing);
+		return;
+	}
+	/* UIO does without an IOMMU. */
+	if (strcmp(driver.text, "uio_pci_generic") == 0 || strcmp(driver.text, "igb_uio") == 0) {
 		find(inspection, LEVEL_OK, "%s is bound to %s", address, driver.text);
 		return;
 	}
@@ -241,7 +252,7 @@ static void inspect_binding(struct inspection *inspection, const char *address)
 	}
 }
 
-void inspect_pci(struct inspection *inspection, const char *address)
+void inspect_pci(struct inspection *inspection, const struct port_config *port, const char *address)
 {
 	int64_t class = pci_class(inspection, address);
 	if (class != PCI_CLASS_NETWORK) {
@@ -252,6 +263,7 @@ void inspect_pci(struct inspection *inspection, const char *address)
 	}
 	char device[64];
 	snprintf(device, sizeof(device), "/sys/bus/pci/devices/%s", address);
-	inspect_binding(inspection, address);
+	inspect_binding(inspection, port, address);
+	inspect_firmware(inspection, port, device);
 	inspect_numa(inspection, device);
 }

@@ -16,12 +16,15 @@
 #define WORKER_BYTES (5 * MIB)
 #define DPDK_BYTES (14 * MIB)
 #define POOL_BYTES (2 * MIB)
-enum { WORKER_BUFFERS = 2688, PCI_QUEUE_BUFFERS = 2048, XDP_QUEUE_BUFFERS = 6144 };
+enum { WORKER_BUFFERS = 2688, PCI_QUEUE_BUFFERS = 3072, XDP_QUEUE_BUFFERS = 6144 };
 enum { BUFFER_OVERHEAD = 512, FRAME_OVERHEAD = 128, FRAME_LEAST = 2048, UDP_RING_FRAME = 12288 };
+
+#define NODE "/sys/devices/system/node/node%u"
 
 struct memory_need {
 	uint64_t huge; /* tables and buffers, which go in hugepages if they can */
 	uint64_t ordinary;
+	uint64_t tables;
 };
 
 static uint64_t frame_room(const struct inspection *inspection, const struct port_config *port,
@@ -61,7 +64,8 @@ static struct memory_need memory_needed(const struct inspection *inspection)
 	node.face_slots = config->limits.faces;
 
 	struct memory_need need = {node_memory(&node) + (config->ports.count ? DPDK_BYTES : 0),
-	                           PROCESS_BYTES + config->workers * WORKER_BYTES};
+	                           PROCESS_BYTES + config->workers * WORKER_BYTES,
+	                           node_memory(&node)};
 	for (size_t i = 0; i < config->ports.count; i++)
 		need.huge += port_need(inspection, &config->ports.items[i]);
 	return need;
@@ -89,6 +93,67 @@ static bool has_pci_port(const struct config *config)
 	return false;
 }
 
+/* -1 if it has none. */
+static int64_t node_of_port(const struct inspection *inspection, const struct port_config *port)
+{
+	struct endpoint device = {0};
+	struct error ignored;
+	endpoint_parse(port->device, &device, &ignored);
+	if (device.kind != ENDPOINT_PCI && device.kind != ENDPOINT_XDP)
+		return -1;
+	return host_number(host_path(inspection,
+	                             device.kind == ENDPOINT_PCI
+	                                     ? "/sys/bus/pci/devices/%s/numa_node"
+	                                     : "/sys/class/net/%s/device/numa_node",
+	                             device.location),
+	                   "");
+}
+
+/* The buffers of the NICs on the node, and the tables of the workers that are pinned to it. */
+static uint64_t need_on_node(const struct inspection *inspection, unsigned node, uint64_t tables,
+                             uint64_t *buffers)
+{
+	const struct config *config = inspection->config;
+	cpu_set_t cores = host_cpus(host_path(inspection, NODE "/cpulist", node), "");
+	*buffers = 0;
+	for (size_t i = 0; i < config->ports.count; i++)
+		if (node_of_port(inspection, &config->ports.items[i]) == node)
+			*buffers += port_need(inspection, &config->ports.items[i]);
+	uint64_t needed = *buffers;
+	for (size_t i = 0; i < config->cores.count; i++)
+		needed += CPU_ISSET(config->cores.items[i], &cores) ? tables / config->workers : 0;
+	return needed;
+}
+
+static void inspect_node(struct inspection *inspection, unsigned node, uint64_t tables,
+                         uint64_t page)
+{
+	struct host_text pool = host_path(inspection, NODE "/hugepages/hugepages-%" PRIu64 "kB/",
+	                                  node, (uint64_t)(page / KIB));
+	const char *directory = pool.text + strlen(inspection->root);
+	int64_t unused = host_number(host_path(inspection, "%sfree_hugepages", directory), "");
+	int64_t total = host_number(host_path(inspection, "%snr_hugepages", directory), "");
+	uint64_t buffers, needed = need_on_node(inspection, node, tables, &buffers);
+	uint64_t found = (uint64_t)unused * page;
+	if (unused < 0 || found >= needed)
+		return;
+	find(inspection, LEVEL_WARNING, "NUMA node %u needs %s and has %s free; %s", node,
+	     format_size(needed).text, format_size(found).text,
+	     found < buffers
+	             ? "its NIC may fail to open"
+	             : "part of its workers' cache will be on another node, which is slower");
+	suggest(inspection, "sh -c 'echo %" PRIu64 " >%snr_hugepages'",
+	        (uint64_t)total + (needed - found + page - 1) / page, pool.text);
+}
+
+static void inspect_nodes(struct inspection *inspection, uint64_t tables, uint64_t page)
+{
+	cpu_set_t nodes = host_cpus(host_path(inspection, "/sys/devices/system/node/online"), "");
+	for (unsigned node = 0; CPU_COUNT(&nodes) > 1 && node < CPU_SETSIZE; node++)
+		if (CPU_ISSET(node, &nodes))
+			inspect_node(inspection, node, tables, page);
+}
+
 /* True if the cache will be in hugepages, or cannot run without. */
 static bool inspect_hugepages(struct inspection *inspection, struct memory_need need)
 {
@@ -109,6 +174,9 @@ static bool inspect_hugepages(struct inspection *inspection, struct memory_need 
 	if (found >= needed) {
 		find(inspection, LEVEL_OK, "%s needed, %s free", format_size(needed).text,
 		     format_size(found).text);
+		/* A running cache does not say on which nodes its own pages are. */
+		if (held == 0)
+			inspect_nodes(inspection, need.tables, page);
 		return true;
 	}
 	bool required = config->hugepages == HUGEPAGES_ON || has_pci_port(config);

@@ -35,8 +35,18 @@ enum {
 
 static const uint8_t arp_for_ip4_on_ethernet[ARP_OPERATION_AT] = {0, 1, 8, 0, MAC_SIZE, 4};
 static const struct net_end everyone_v4 = {.mac = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
-static const struct net_end everyone_v6 = {.ip.bytes = {0xff, 2, [15] = 1},
-                                           .mac = {0x33, 0x33, 0, 0, 0, 1}};
+const struct net_end discovery_all_nodes = {.ip.bytes = {0xff, 2, [15] = 1},
+                                            .mac = {0x33, 0x33, 0, 0, 0, 1}};
+
+struct net_end discovery_solicited_node(const struct ip_address *ip)
+{
+	const uint8_t *low = ip->bytes + 13;
+
+	return (struct net_end){
+		.ip.bytes = {0xff, 2, [11] = 1, 0xff, low[0], low[1], low[2]},
+		.mac = {0x33, 0x33, 0xff, low[0], low[1], low[2]},
+	};
+}
 
 static struct net_path path_from(const struct net_host *host, const struct ip_address *source,
                                  const struct net_end *remote, uint16_t vlan)
@@ -173,8 +183,8 @@ static size_t answer_nd(const struct net_host *host, const struct net_packet *pa
 
 	/* A sender with no address is checking for duplicates, and hears only multicast. */
 	bool probing = !ip_is_unicast(&sender->ip);
-	struct net_path path =
-		path_from(host, &target, probing ? &everyone_v6 : sender, packet->path.vlan);
+	struct net_path path = path_from(host, &target, probing ? &discovery_all_nodes : sender,
+	                                 packet->path.vlan);
 
 	return put_nd(reply, &path, ND_ADVERTISEMENT, ND_OVERRIDE | (probing ? 0 : ND_SOLICITED),
 	              &target);
@@ -223,11 +233,7 @@ size_t discovery_solicit(const struct net_host *host, const struct net_route *ro
 	if (ip_is_v4(&route->next_hop))
 		return put_arp_request(frame, host, route);
 
-	const uint8_t *low = route->next_hop.bytes + 13;
-	struct net_end solicited_node = {
-		.ip.bytes = {0xff, 2, [11] = 1, 0xff, low[0], low[1], low[2]},
-		.mac = {0x33, 0x33, 0xff, low[0], low[1], low[2]},
-	};
+	struct net_end solicited_node = discovery_solicited_node(&route->next_hop);
 	struct net_path path = path_from(host, &route->source, &solicited_node, route->vlan);
 
 	return put_nd(frame, &path, ND_SOLICITATION, 0, &route->next_hop);
@@ -239,7 +245,7 @@ size_t discovery_announce(const struct net_host *host, const struct ip_address *
 	if (ip_is_v4(address))
 		return put_arp_request(frame, host, &(struct net_route){*address, *address});
 
-	struct net_path path = path_from(host, address, &everyone_v6, 0);
+	struct net_path path = path_from(host, address, &discovery_all_nodes, 0);
 
 	return put_nd(frame, &path, ND_ADVERTISEMENT, ND_OVERRIDE, address);
 }

@@ -6,6 +6,10 @@
 
 enum { DISCOVERY_FRAME_MAX = 96 };
 
+/* The IPv6 groups that a host must hear: that of all nodes, and one for each of its addresses. */
+extern const struct net_end discovery_all_nodes;
+struct net_end discovery_solicited_node(const struct ip_address *ip);
+
 /* A neighbour's word on where it lives. */
 struct sighting {
 	struct ip_address ip;

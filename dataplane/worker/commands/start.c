@@ -111,6 +111,8 @@ static bool add_port(struct request *request, const json_t *port)
 	    !request_text(request, port, "device", &device) ||
 	    !request_number(request, port, "mtu", 0, UINT16_MAX, &mtu) ||
 	    !request_flag(request, port, "copy", &config.copies) ||
+	    !request_flag(request, port, "force", &config.is_forced) ||
+	    !request_text(request, port, "devargs", &config.devargs) ||
 	    !request_choice(request, port, "role", roles, COUNT_OF(roles), &role))
 		return false;
 	if (strlen(name) >= PORT_NAME_MAX)

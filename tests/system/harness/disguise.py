@@ -32,6 +32,17 @@ int uname(struct utsname *kernel)
 }
 #endif
 
+#ifdef IGNORED_KICKS
+/* A driver that is too busy to send, but for one in so many times that AF_XDP asks it to. */
+ssize_t send(int descriptor, const void *bytes, size_t length, int flags)
+{
+    static _Atomic unsigned kicks;
+    if (!bytes && ++kicks % IGNORED_KICKS)
+        return -1;
+    return syscall(SYS_sendto, descriptor, bytes, length, flags, NULL, 0);
+}
+#endif
+
 #ifdef PAGE
 int getpagesize(void) { return PAGE; }
 #endif
@@ -39,7 +50,7 @@ int getpagesize(void) { return PAGE; }
 
 
 def disguise(bed, **traits):
-    """The environment for Brink.start, given any of `driver`, `release` and `page`."""
+    """The environment for Brink.start, given `driver`, `release`, `page`, `ignored_kicks`."""
     directory = bed.new_directory("disguise")
     source, library = directory / "disguise.c", directory / "disguise.so"
     source.write_text(SOURCE)

@@ -48,6 +48,7 @@ class MockHost:
         self.write("proc/sys/vm/nr_overcommit_hugepages", 0)
         self.write("routes", "")
         self.write("sys/devices/system/cpu/online", "0-7")
+        self.write("sys/devices/system/node/online", "0-1")
         self.write("sys/devices/system/node/node0/cpulist", "0-3")
         self.write("sys/devices/system/node/node1/cpulist", "4-7")
         self.write("sys/module/vfio/parameters/enable_unsafe_noiommu_mode", "N")
@@ -73,6 +74,14 @@ class MockHost:
         lines = {"MemAvailable": f"{16 << 20} kB", "HugePages_Total": total}
         lines |= {"HugePages_Free": total if free is None else free, "Hugepagesize": "2048 kB"}
         self.write("proc/meminfo", "\n".join(f"{key}: {value}" for key, value in lines.items()))
+
+    def spread_hugepages(self, *counts):
+        """So many free pages on each node."""
+        self.set_hugepages(sum(counts))
+        for node, count in enumerate(counts):
+            pool = f"sys/devices/system/node/node{node}/hugepages/hugepages-2048kB"
+            for name in "nr_hugepages", "free_hugepages":
+                self.write(f"{pool}/{name}", count)
 
     def add_nic(self, address, interface=None, driver="ixgbe", group=7, node=0, **settings):
         device = f"sys/bus/pci/devices/{address}"

@@ -106,7 +106,7 @@ TEST(every_size_and_framing_gives_the_bytes_of_a_copy)
 	for (size_t i = 0; i < COUNT_OF(ways); i++) {
 		port.driver = ways[i].driver;
 		port.mtu = ways[i].port_mtu;
-		port.offload = ways[i].offload;
+		port.offloads[ways[i].kind] = (uint8_t)ways[i].offload;
 		link_init(&link, &port, &(struct net_path){.kind = ways[i].kind}, ways[i].face_mtu);
 		for (size_t size = 5; size <= NDN_PACKET_MAX; size += 37) {
 			store(size);

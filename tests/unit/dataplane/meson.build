@@ -5,6 +5,7 @@ unit_tests += {
   'face_table': [worker],
   'lender': [dpdk_io],
   'link': [dpdk_io],
+  'pci': [dpdk_io, declare_dependency(sources: files('mock_nic.c'))],
   'sockets': [worker],
   'udp_batch': [udp_batch],
 }
