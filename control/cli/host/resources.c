@@ -13,7 +13,7 @@
  * devices, and errs a little on the high side.
  */
 #define PROCESS_BYTES (16 * MIB)
-#define WORKER_BYTES (5 * MIB)
+#define WORKER_BYTES (12 * MIB)
 #define DPDK_BYTES (14 * MIB)
 #define POOL_BYTES (2 * MIB)
 enum { WORKER_BUFFERS = 2688, PCI_QUEUE_BUFFERS = 3072, XDP_QUEUE_BUFFERS = 6144 };
