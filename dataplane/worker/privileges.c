@@ -29,8 +29,5 @@ bool dataplane_give_up_privileges(struct dataplane *dataplane, uint64_t kept, st
 	SLIST_FOREACH(listener, &dataplane->sockets->listeners, next)
 	if (listener->kind == ENDPOINT_UNIX)
 		kept |= privileges_for_file(listener->file.address.sun_path, W_OK);
-	/* A UDP face may open a socket later, whose buffer the host would keep small. */
-	if (!datagram_buffers_are_allowed())
-		kept |= CAPABILITY(CAP_NET_ADMIN);
-	return privileges_keep_only(kept, error);
+	return privileges_keep_only(kept | datagram_privileges(dataplane->sockets), error);
 }

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.root
 
 DAC_OVERRIDE, NET_ADMIN, BPF = 1 << 1, 1 << 12, 1 << 39
 # Kept only where the host would otherwise give a UDP face a small buffer.
-FOR_BUFFERS = NET_ADMIN * (int(Path("/proc/sys/net/core/rmem_max").read_text()) < 2**21)
+FOR_BUFFERS = NET_ADMIN * any(
+    int(Path(f"/proc/sys/net/core/{way}mem_max").read_text()) < 2**21 for way in "rw"
+)
 
 
 def capabilities(cache, daemon):

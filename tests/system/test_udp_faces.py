@@ -1,7 +1,9 @@
 """UDP through the kernel: faces' own sockets, and batches."""
 
 import errno
+import os
 import re
+import signal
 import socket
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from harness import ndn
 from harness.client import Client
 from harness.floods import blind_flood, client_on_listener
 from harness.ports import data_of_size, send_batch, udp_uri
-from harness.process import descriptor_count
+from harness.process import descriptor_count, stat_fields
 from harness.wait import wait_for_value, wait_until
 
 
@@ -92,6 +94,55 @@ def test_floods_cost_configured_faces_nothing(bed, readers):
         wait_for_losses()
     assert own_socket_drops(pid, consumer) == own_socket_drops(pid, origin) == 0
     assert cache.drops()["socket_overflow"]
+
+
+def test_the_replies_that_a_face_owes_are_read_before_a_flood(bed):
+    cache = start_with(bed, 100, prefetch={"window": 0})
+    (client, _), (origin, via) = (configured_client(cache) for _ in range(2))
+    client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+    cache.cli("route", "add", "/far", via)
+    names = [f"/far/{number:03}" for number in range(192)]
+    for name in names:
+        client.ask(name, lifetime=60_000)
+        origin.expect("interest", name)
+    os.kill(pid := dataplane_pid(cache), signal.SIGSTOP)
+    wait_until(lambda: stat_fields(pid)[0] == "T", "the data plane to stop")
+    origin.send(*(ndn.data(name) for name in names))
+    client.send(*(ndn.interest("/big/x") for _ in names))
+    os.kill(pid, signal.SIGCONT)
+    replies = [client.expect("data").name for _ in range(2 * len(names))]
+    assert "/big/x" not in replies[replies.index(names[0]) : replies.index(names[-1])]
+
+
+def receive_buffers(namespace):
+    """Of the connected sockets, in KiB."""
+    return sorted(int(size) // 1024 for size in re.findall(r"rb(\d+)", namespace.run("ss", "-unm")))
+
+
+def test_busy_strangers_get_ever_smaller_buffers_until_they_are_configured(bed):
+    namespace = bed.namespace()
+    cache = start_with(bed, 100, namespace)
+    pid, clients = dataplane_pid(cache), [cache.connect("udp") for _ in range(4)]
+    theirs = receive_buffers(namespace)
+    for client in clients:
+        keep_busy_until(client, lambda c=client: own_socket_drops(pid, c) == 0, "its own socket")
+    assert receive_buffers(namespace) == sorted([*theirs, 2048, 2730, 4096, 8192])
+    cache.cli("face", "add", face_of(cache, clients[-1])["remote"])
+    expected = sorted([*theirs, 2730, 4096, 8192, 8192])
+    wait_for_value(lambda: receive_buffers(namespace), expected, "the receive buffers")
+
+
+def test_a_faces_socket_follows_its_peer_to_another_address_even_on_a_low_port(bed):
+    namespace = bed.namespace()
+    cache = start_with(bed, 100, namespace, "udp://0.0.0.0:443")
+    client = Client(bed.listen("udp://127.0.0.1:7000", namespace).socket)
+    cache.cli("face", "add", "udp://127.0.0.1:7000")
+    for address in "127.0.0.1", "127.0.0.77":
+        client.socket.connect((address, 443))
+        assert client.fetch("/big/x")
+        ours = re.compile(rf"{address}:443\s+127.0.0.1:7000")
+        wait_until(lambda ours=ours: ours.search(namespace.run("ss", "-un")), ours.pattern)
+        assert client.fetch("/big/x")
 
 
 def test_a_flood_from_a_stranger_soon_costs_the_listener_nothing(bed):

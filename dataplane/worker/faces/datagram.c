@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "io/interface.h"
+#include "io/privileges.h"
 #include "worker/worker.h"
 
 /* A feed holds a few turns' input, and those to one worker no more than this together. */
@@ -15,17 +16,17 @@
 
 _Static_assert(ALL_FEEDS_BYTES / WORKERS_MAX >= 2 * (size_t)LP_FRAME_MAX, "any frame fits a feed");
 
-enum { SOCKET_BUFFER = 4 << 20, PATH_CHECKS_IN_A_TICK = 16 };
+enum { PATH_CHECKS_IN_A_TICK = 16 };
 
 /* What fits an MTU of 1280, below which no path is likely to go. */
 enum { UNFRAGMENTED_MAX = 1280 - 28 };
 
-static struct ip_address ip_of(const struct sockaddr_storage *address)
+struct net_end end_of(const struct sockaddr_storage *address)
 {
 	struct net_end end = {0};
 
 	net_end_from_socket(&end, (const struct sockaddr *)address);
-	return end.ip;
+	return end;
 }
 
 bool ip_is_unspecified(struct ip_address ip)
@@ -35,12 +36,18 @@ bool ip_is_unspecified(struct ip_address ip)
 	return ip_equal(&ip, &any_v4) || memcmp(&ip, &in6addr_any, sizeof(ip)) == 0;
 }
 
-static void tune(const struct udp_socket *udp)
+void udp_socket_set_receive_buffer(struct udp_socket *udp, int bytes)
+{
+	udp->receive_buffer = bytes;
+	if (!set_socket_option(udp->watch.descriptor, SOL_SOCKET, SO_RCVBUFFORCE, bytes))
+		set_socket_option(udp->watch.descriptor, SOL_SOCKET, SO_RCVBUF, bytes);
+}
+
+static void tune(struct udp_socket *udp)
 {
 	int descriptor = udp->watch.descriptor;
 
-	if (!set_socket_option(descriptor, SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER))
-		set_socket_option(descriptor, SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER);
+	udp_socket_set_receive_buffer(udp, SOCKET_BUFFER);
 	if (!set_socket_option(descriptor, SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER))
 		set_socket_option(descriptor, SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER);
 	udp_accept_batches(descriptor);
@@ -52,7 +59,7 @@ static void tune(const struct udp_socket *udp)
 	}
 }
 
-bool datagram_buffers_are_allowed(void)
+static bool is_granted_to_anyone(int buffer_option)
 {
 	int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 	int granted = 0;
@@ -60,10 +67,23 @@ bool datagram_buffers_are_allowed(void)
 
 	if (probe < 0)
 		return true;
-	set_socket_option(probe, SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER);
-	getsockopt(probe, SOL_SOCKET, SO_RCVBUF, &granted, &size);
+	set_socket_option(probe, SOL_SOCKET, buffer_option, SOCKET_BUFFER);
+	getsockopt(probe, SOL_SOCKET, buffer_option, &granted, &size);
 	close(probe);
 	return granted >= SOCKET_BUFFER;
+}
+
+uint64_t datagram_privileges(const struct sockets *sockets)
+{
+	uint64_t needed = is_granted_to_anyone(SO_RCVBUF) && is_granted_to_anyone(SO_SNDBUF)
+	                          ? 0
+	                          : CAPABILITY(CAP_NET_ADMIN);
+	const struct udp_socket *udp;
+
+	LIST_FOREACH(udp, &sockets->datagrams->shared, next)
+		if (end_of(&udp->address).port < IPPORT_RESERVED)
+			needed |= CAPABILITY(CAP_NET_BIND_SERVICE);
+	return needed;
 }
 
 bool datagrams_create(struct sockets *sockets)
@@ -202,7 +222,7 @@ struct udp_socket *udp_socket_adopt(int descriptor, const struct sockaddr_storag
 	udp->watch = (struct epoll_watch){descriptor, datagram_on_readable};
 	udp->address = *address;
 	udp->channel = PORTS_MAX + (uint32_t)descriptor;
-	udp->is_wildcard = ip_is_unspecified(ip_of(address));
+	udp->is_wildcard = ip_is_unspecified(end_of(address).ip);
 	udp->batches_at_once = UDP_READER_BATCHES;
 	tune(udp);
 	return udp;
@@ -303,7 +323,7 @@ static bool find_source(const struct sockaddr_storage *remote, struct ip_address
 	int cause = errno;
 
 	close(prober);
-	*source = ip_of(&local);
+	*source = end_of(&local).ip;
 	errno = cause;
 	return found;
 }
@@ -314,7 +334,7 @@ static struct udp_socket *listener_at(struct sockets *sockets, int family, struc
 	struct udp_socket *udp;
 
 	LIST_FOREACH(udp, &sockets->datagrams->shared, next) {
-		struct ip_address own = ip_of(&udp->address);
+		struct ip_address own = end_of(&udp->address).ip;
 
 		if (udp->is_listener && udp->address.ss_family == family &&
 		    (udp->is_wildcard || ip_equal(&own, &source)))

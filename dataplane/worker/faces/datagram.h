@@ -25,6 +25,9 @@ enum { DATAGRAMS_IN_TURN = 128 };
  */
 enum { BUSY_DATAGRAMS = 256 };
 
+/* Asked of the kernel each way. It grants twice that, and charges its own overhead to it. */
+enum { SOCKET_BUFFER = 4 << 20 };
+
 struct udp_socket {
 	struct epoll_watch watch;
 	bool is_wildcard;
@@ -43,6 +46,8 @@ struct udp_socket {
 	struct face *owner; /* NULL for a listener, and once it is retired */
 	struct datagram_receiver *receiver; /* NULL until it is handed over */
 	uint64_t last_busy;
+	struct ip_address source; /* that a connected one sends from and receives at */
+	int receive_buffer;
 	uint32_t overflows;
 	uint64_t retired; /* the grace period after which no worker uses it; 0 while in use */
 	LIST_ENTRY(udp_socket) next;
@@ -51,7 +56,8 @@ struct udp_socket {
 /* A new socket waits for what its peer had sent to the listener, which it must not overtake. */
 struct handover {
 	struct udp_socket *socket; /* NULL between handovers */
-	unsigned reads_left; /* of the listener; 0 once it holds none of that */
+	size_t unread; /* the most of that in the listener's buffer, as the kernel counts it */
+	bool is_marked; /* the listener holds none of it */
 	uint64_t marks[WORKERS_MAX]; /* how far each inbound channel was written by then */
 };
 
@@ -99,7 +105,9 @@ static inline struct udp_socket *datagram_own_socket(const struct face *face)
 }
 
 /* datagram.c */
+struct net_end end_of(const struct sockaddr_storage *address);
 bool ip_is_unspecified(struct ip_address ip);
+void udp_socket_set_receive_buffer(struct udp_socket *udp, int bytes);
 /* Takes the descriptor over, and closes it on failure. The caller puts the socket on a list. */
 struct udp_socket *udp_socket_adopt(int descriptor, const struct sockaddr_storage *address);
 struct face_key datagram_key(uint32_t channel, const struct sockaddr_in6 *sender);
@@ -113,6 +121,8 @@ void datagram_on_readable(struct sockets *sockets, struct epoll_watch *watch, ui
 /* Gives a face on a listener its own socket, if it can have one now. */
 void datagram_separate(struct sockets *sockets, struct face *face);
 void datagram_tend_socket(struct sockets *sockets, struct face *face);
+/* After each read of a socket by the socket thread. */
+void datagrams_note_read(struct datagrams *datagrams, const struct udp_socket *udp);
 void datagrams_hand_over(struct sockets *sockets);
 
 /* datagram_receive.c */

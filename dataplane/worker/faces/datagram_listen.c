@@ -67,6 +67,7 @@ static void read_shared(struct sockets *sockets, struct udp_socket *udp)
 	struct face *face = NULL;
 
 	udp->may_have_input = udp_socket_read(udp, reader);
+	datagrams_note_read(sockets->datagrams, udp);
 	while ((datagram = udp_reader_next(reader)))
 		face = take(sockets, udp, datagram->is_first ? NULL : face, datagram->origin,
 		            datagram->bytes);

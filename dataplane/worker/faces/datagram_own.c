@@ -11,8 +11,11 @@
  */
 enum { CONFIGURED_SOCKETS_MAX = 256, ON_DEMAND_SOCKETS_MAX = 64 };
 
-/* Under a flood, a listener may never be empty. These reads cover a full buffer of Interests. */
-enum { HANDOVER_READS = 2048 };
+/* Linux's default, and so what NFD has. */
+enum { LEAST_RECEIVE_BUFFER = 208 << 10 };
+
+/* The least that the kernel charges a buffer for a datagram or a batch, beside its bytes. */
+enum { KERNEL_OVERHEAD = 512 };
 
 #define RETRY_INTERVAL (10 * SECOND)
 /* An on-demand face gives its socket up after this long at under a quarter of the busy rate. */
@@ -35,9 +38,8 @@ static void allow_sharing(const struct datagrams *datagrams, const struct udp_so
 static struct sockaddr_storage local_address(const struct face *face)
 {
 	struct sockaddr_storage address = face->peer.listener->address;
-	struct net_end end;
+	struct net_end end = end_of(&address);
 
-	net_end_from_socket(&end, (const struct sockaddr *)&address);
 	end.ip = datagram_source(face);
 	if (ip_is_unspecified(end.ip))
 		return address;
@@ -52,8 +54,9 @@ static struct sockaddr_storage local_address(const struct face *face)
  * could bind it too, and take datagrams. On failure errno says why.
  */
 static bool connect_beside(const struct datagrams *datagrams, const struct face *face,
-                           int descriptor)
+                           struct udp_socket *udp)
 {
+	int descriptor = udp->watch.descriptor;
 	struct sockaddr_storage local = local_address(face);
 	socklen_t size = address_size(&local);
 
@@ -62,23 +65,25 @@ static bool connect_beside(const struct datagrams *datagrams, const struct face 
 	allow_sharing(datagrams, face->peer.listener, true);
 	set_socket_option(descriptor, SOL_SOCKET, SO_REUSEPORT, 1);
 
-	bool is_connected = bind(descriptor, (const struct sockaddr *)&local, size) == 0 &&
-	                    connect(descriptor, (const struct sockaddr *)&face->address, size) == 0;
+	bool is_connected =
+		bind(descriptor, (const struct sockaddr *)&local, size) == 0 &&
+		connect(descriptor, (const struct sockaddr *)&face->address, size) == 0 &&
+		getsockname(descriptor, (struct sockaddr *)&local, &size) == 0;
 
+	udp->source = end_of(&local).ip;
 	set_socket_option(descriptor, SOL_SOCKET, SO_REUSEPORT, 0);
 	allow_sharing(datagrams, face->peer.listener, false);
 	return is_connected;
 }
 
-static bool has_room_for(const struct datagrams *datagrams, const struct face *face)
+static unsigned count_beside_listeners(const struct datagrams *datagrams, bool is_on_demand)
 {
-	bool is_on_demand = face->persistency == ON_DEMAND;
 	const struct udp_socket *udp;
 	unsigned count = 0;
 
 	LIST_FOREACH(udp, &datagrams->own, next)
 		count += udp->listener && (udp->owner->persistency == ON_DEMAND) == is_on_demand;
-	return count < (is_on_demand ? ON_DEMAND_SOCKETS_MAX : CONFIGURED_SOCKETS_MAX);
+	return count;
 }
 
 /* The face works on through its listener. */
@@ -97,8 +102,10 @@ static struct udp_socket *do_without(const struct sockets *sockets, struct face 
 static struct udp_socket *open_connected(struct sockets *sockets, struct face *face)
 {
 	struct udp_socket *listener = face->peer.listener;
+	bool is_on_demand = face->persistency == ON_DEMAND;
+	unsigned others = count_beside_listeners(sockets->datagrams, is_on_demand);
 
-	if (!has_room_for(sockets->datagrams, face))
+	if (others >= (is_on_demand ? ON_DEMAND_SOCKETS_MAX : CONFIGURED_SOCKETS_MAX))
 		return do_without(sockets, face, "no more faces can have their own",
 		                  "remove those that are not needed");
 
@@ -117,7 +124,11 @@ static struct udp_socket *open_connected(struct sockets *sockets, struct face *f
 	if (!udp)
 		return do_without(sockets, face, "no socket can be opened",
 		                  "raise the limit on open files");
-	if (!connect_beside(sockets->datagrams, face, descriptor)) {
+	/* So that strangers can fill no more than 48 MiB of the kernel's memory. */
+	if (is_on_demand)
+		udp_socket_set_receive_buffer(
+			udp, GREATER(SOCKET_BUFFER / (int)(others + 1), LEAST_RECEIVE_BUFFER));
+	if (!connect_beside(sockets->datagrams, face, udp)) {
 		do_without(sockets, face, strerror(errno),
 		           errno == EACCES ? "listen on a port above 1023" : "check `ip route`");
 		close(descriptor);
@@ -165,9 +176,21 @@ void datagram_separate(struct sockets *sockets, struct face *face)
 
 	if (handover->socket || datagram_own_socket(face) || sockets->now < face->peer.next_attempt)
 		return;
-	handover->socket = open_connected(sockets, face);
-	handover->reads_left = HANDOVER_READS;
+	*handover = (struct handover){open_connected(sockets, face), 2 * (size_t)SOCKET_BUFFER};
 	face->peer.listener->may_have_input = true;
+}
+
+/* Under a flood, a listener may never be empty. */
+void datagrams_note_read(struct datagrams *datagrams, const struct udp_socket *udp)
+{
+	struct handover *handover = &datagrams->handover;
+	const struct udp_reader *reader = &datagrams->reader;
+
+	if (!handover->socket || handover->socket->listener != udp)
+		return;
+	for (unsigned i = 0; i < reader->count; i++)
+		handover->unread -= LESSER(handover->unread,
+		                           reader->messages[i].msg_len + (size_t)KERNEL_OVERHEAD);
 }
 
 void datagrams_hand_over(struct sockets *sockets)
@@ -178,10 +201,10 @@ void datagrams_hand_over(struct sockets *sockets)
 
 	if (LIKELY(!handover->socket))
 		return;
-	if (handover->reads_left > 0) {
-		if (handover->socket->listener->may_have_input && --handover->reads_left > 0)
+	if (!handover->is_marked) {
+		if (handover->socket->listener->may_have_input && handover->unread > 0)
 			return;
-		handover->reads_left = 0;
+		handover->is_marked = true;
 		for (unsigned i = 0; i < workers; i++)
 			handover->marks[i] = dataplane->workers[i]->inbound.producer.written;
 	}
@@ -226,6 +249,15 @@ void datagram_detach(struct sockets *sockets, struct face *face)
 	LIST_INSERT_HEAD(&datagrams->shared, udp, next);
 }
 
+/* Its datagrams then reach a wildcard listener instead. */
+static bool writes_elsewhere(const struct face *face, const struct udp_socket *udp)
+{
+	struct ip_address written_to = datagram_source(face);
+
+	return udp->listener && !ip_is_unspecified(written_to) &&
+	       !ip_equal(&written_to, &udp->source);
+}
+
 void datagram_tend_socket(struct sockets *sockets, struct face *face)
 {
 	struct udp_socket *udp = datagram_own_socket(face);
@@ -240,7 +272,13 @@ void datagram_tend_socket(struct sockets *sockets, struct face *face)
 		start_reading(sockets->datagrams, udp);
 	if (atomic_exchange(&udp->heard, 0) >= BUSY_DATAGRAMS / 4)
 		udp->last_busy = sockets->now;
+	if (face->persistency != ON_DEMAND && udp->receive_buffer < SOCKET_BUFFER)
+		udp_socket_set_receive_buffer(udp, SOCKET_BUFFER);
 	if (udp->listener && face->persistency == ON_DEMAND &&
-	    sockets->now > udp->last_busy + QUIET_TIME)
+	    sockets->now > udp->last_busy + QUIET_TIME) {
 		datagram_detach(sockets, face);
+	} else if (writes_elsewhere(face, udp) && sockets->now >= face->peer.next_move) {
+		face->peer.next_move = sockets->now + RETRY_INTERVAL;
+		datagram_detach(sockets, face);
+	}
 }

@@ -3,6 +3,9 @@
 #include "worker/faces/datagram.h"
 #include "worker/worker.h"
 
+/* The largest Data in NDNLPv2 fragments, at the least MTU of IPv6. */
+enum { FRAGMENTS_PER_REPLY = 8 };
+
 struct face *datagram_find_face(const struct face_table *faces, const struct face_key *key)
 {
 	return face_table_find(faces, key) ?: face_table_find_claimant(faces, key);
@@ -83,17 +86,34 @@ static unsigned pass_on(struct datagram_receiver *receiver, uint64_t now)
 	return count;
 }
 
+static uint64_t datagrams_owed(const struct datagram_receiver *receiver, uint32_t face)
+{
+	struct face_counters counters;
+
+	page_sum_face(receiver->dataplane->page, face, &counters);
+	return counters.pending * FRAGMENTS_PER_REPLY;
+}
+
+/*
+ * A socket's turn is one read, and as many more as the replies that it owes may take. Otherwise
+ * several askers would overflow their upstream's buffer, and cost everyone their Data.
+ */
 static void read_next_socket(struct datagram_receiver *receiver)
 {
-	uint32_t owner = receiver->ready[receiver->ready_taken++].data.u32;
+	uint32_t owner = receiver->ready[receiver->ready_taken].data.u32;
 	const struct face *face = face_table_get(receiver->dataplane->faces, owner);
 	struct udp_socket *udp = face ? datagram_own_socket(face) : NULL;
 
-	if (!udp)
-		return;
 	receiver->owner = owner;
-	receiver->channel = face->key.channel;
-	udp_socket_read(udp, &receiver->reader);
+	receiver->channel = face ? face->key.channel : 0;
+	if (udp && udp_socket_read(udp, &receiver->reader)) {
+		uint64_t owed = receiver->owed ?: datagrams_owed(receiver, owner);
+
+		receiver->owed = owed - LESSER(owed, GREATER(receiver->reader.datagrams, 1u));
+	} else {
+		receiver->owed = 0;
+	}
+	receiver->ready_taken += receiver->owed == 0;
 }
 
 /* The set is level-triggered, so a socket that holds more comes up again, behind the others. */

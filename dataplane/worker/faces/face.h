@@ -75,6 +75,7 @@ struct datagram_peer {
 	enum { PATH_UNKNOWN, PATH_KEEPS_BATCHES_WHOLE, PATH_CUTS_BATCHES } path;
 	uint32_t heard_at_listener; /* datagrams in this tick */
 	uint64_t next_attempt; /* at a socket of its own; 0 unless one has failed */
+	uint64_t next_move; /* of that socket to another address of ours */
 };
 
 /* How a port's face is reached. Workers read one while the socket thread prepares the other. */

@@ -53,6 +53,7 @@ struct sockets {
 	uint64_t next_survey; /* for stray replies */
 
 	uint64_t port_overflows[PORTS_MAX], port_errors[PORTS_MAX];
+	bool is_restarting;
 	struct subscriber subscribers[SUBSCRIBERS_MAX];
 	struct epoll_watch bell_watch;
 	struct thread thread;
@@ -150,8 +151,8 @@ bool datagrams_create(struct sockets *sockets);
 size_t datagram_memory(unsigned workers, unsigned ports);
 /* Once the workers exist, and before they run. */
 bool datagrams_build(struct sockets *sockets, struct error *error);
-/* Whether a new socket gets its full buffers without CAP_NET_ADMIN. */
-bool datagram_buffers_are_allowed(void);
+/* What it takes to open faces' sockets later: large buffers, and a listener's low port. */
+uint64_t datagram_privileges(const struct sockets *sockets);
 bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
                      char uri[ENDPOINT_TEXT_MAX], struct error *error);
 /* Gives a face that has its `address` a socket, a key and its local URI. */
