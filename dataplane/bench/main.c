@@ -94,11 +94,9 @@ static void read_call(struct call *call, int argc, char **argv)
 	};
 	const struct command_spec command = {
 		.usage = "brink bench [OPTIONS]",
-		.summary = "Measures a worker's cost for a request, from receiving a buffer to "
-	                   "freeing the one\n"
-			   "that it sent. It needs about 1.5 GB of memory and no network.",
-		.example = "brink bench --only cold --entries 150k --size 8000 --framing ether "
-	                   "--mtu 9000",
+		.summary = "Measures a worker's cost for a request, from receiving a buffer to\n"
+			   "freeing the one that it sent. It needs about 1.5 GB and no network.",
+		.example = "brink bench --only cold --entries 150k --size 8000 --framing udp4",
 		.options = options,
 	};
 

@@ -147,11 +147,11 @@ static bool af_packet_link_up(struct port *port)
 	return is_running;
 }
 
-static bool af_packet_is_replaced(struct port *port)
+static enum device_state af_packet_device_state(struct port *port)
 {
 	struct af_packet *state = port->state;
 
-	return successor_is_ready(&state->successor, port, &state->interface, suits);
+	return successor_state(&state->successor, port, &state->interface, suits);
 }
 
 static uint64_t af_packet_overflows(struct port *port)
@@ -176,6 +176,6 @@ const struct port_driver af_packet_driver = {
 	.receive = ethdev_receive,
 	.send = ethdev_send,
 	.link_up = af_packet_link_up,
-	.is_replaced = af_packet_is_replaced,
+	.device_state = af_packet_device_state,
 	.overflows = af_packet_overflows,
 };

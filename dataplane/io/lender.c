@@ -116,18 +116,28 @@ static const char *map_for(struct lender *lender, const struct port *port)
 	                : rte_dev_dma_map(port->dma_device, config->memory,
 	                                  (uintptr_t)config->memory, size) < 0)
 		return "the cache cannot be mapped for it; try `ulimit -l unlimited`, and see why "
-		       "with "
-		       "BRINK_DPDK_LOG=info";
+		       "with BRINK_DPDK_LOG=info";
 	lender->is_in_iommu |= port->dma == DMA_IOMMU;
 	return NULL;
 }
 
+static const char *find_obstacle(struct lender *lender, const struct port *port)
+{
+	if (!port->gathers)
+		return "its driver cannot send chains of buffers";
+	if (!create_tails(lender))
+		return "the cache is too small to lend from, or hugepages have run out";
+	return map_for(lender, port);
+}
+
 void lender_offer(struct lender *lender, struct port *port)
 {
-	if (!port->gathers || !create_tails(lender))
+	if (port->dma == DMA_NONE || port->config.copies) {
+		port->lender = port->gathers && create_tails(lender) ? lender : NULL;
 		return;
+	}
 
-	const char *obstacle = port->dma == DMA_NONE ? NULL : map_for(lender, port);
+	const char *obstacle = find_obstacle(lender, port);
 
 	if (obstacle)
 		log_warning("the NIC at %s gets copies of cached Data: %s",

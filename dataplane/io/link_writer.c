@@ -209,9 +209,11 @@ static NEVER_INLINE FLATTEN enum link_result write_fragments(struct link_writer 
 	return write_lp_fragments(writer, link, headers, *cargo);
 }
 
+/* With `mprq_en`, mlx5 attaches a slice of a larger buffer to an mbuf of ours. */
 ALWAYS_INLINE bool can_reuse(const struct link_writer *writer, const struct rte_mbuf *frame)
 {
-	return frame && frame->pool == writer->pool && frame->nb_segs == 1;
+	return frame && frame->pool == writer->pool && frame->nb_segs == 1 &&
+	       RTE_MBUF_DIRECT(frame);
 }
 
 /* Where a packet goes in a buffer, and whether it is there already. */

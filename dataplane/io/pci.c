@@ -84,6 +84,7 @@ static bool check_driver(struct port *port, struct error *error)
 	const char *driver = device_link(address, "driver", target);
 
 	pci->sharing = nic_sharing_of(driver);
+	port->shares_mac = pci->sharing != NIC_UNSHARED;
 	if (pci->sharing != NIC_UNSHARED) {
 		port->dma = DMA_REGISTERED;
 		return config->is_forced ||
@@ -255,9 +256,9 @@ static bool pci_link_up(struct port *port)
 	return true;
 }
 
-static bool pci_is_replaced(struct port *port)
+static enum device_state pci_device_state(struct port *port)
 {
-	return pci_reset_announce(&((struct pci *)port->state)->reset);
+	return pci_reset_state(&((struct pci *)port->state)->reset);
 }
 
 static uint64_t pci_overflows(struct port *port)
@@ -284,7 +285,7 @@ const struct port_driver pci_driver = {
 	.receive = ethdev_receive,
 	.send = ethdev_send,
 	.link_up = pci_link_up,
-	.is_replaced = pci_is_replaced,
+	.device_state = pci_device_state,
 	.maintain = pci_reset_run_watchdogs,
 	.overflows = pci_overflows,
 	.errors = pci_errors,

@@ -6,8 +6,10 @@ void pci_offload_choose(const struct port *port, const struct rte_eth_dev_info *
                         struct rte_eth_conf *settings)
 {
 	uint64_t receive = port->mtu > RTE_ETHER_MTU ? RTE_ETH_RX_OFFLOAD_SCATTER : 0;
+	/* With raw addressing, gve gives a chain's first buffer the length of the whole frame. */
+	bool copies = port->config.copies || strcmp(info->driver_name, "net_gve") == 0;
 	/* Never MBUF_FAST_FREE, with which the driver would not end the loans that it frees. */
-	uint64_t send = port->config.copies ? 0 : RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+	uint64_t send = copies ? 0 : RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
 
 	/* Any offload takes many drivers off their vector code, so only UDP asks for them. */
 	if (port->config.address_count > 0) {

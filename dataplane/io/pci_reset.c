@@ -57,12 +57,13 @@ void pci_reset_run_watchdogs(struct port *port)
 		                           lcores[0] == lcores[1] ? 1 : 2, run_timer);
 }
 
-bool pci_reset_announce(struct pci_reset *reset)
+enum device_state pci_reset_state(struct pci_reset *reset)
 {
-	if (reset->was_announced || !atomic_load(&reset->has_happened))
-		return false;
-	log_warning("pci://%s has been reset by its host or its driver",
-	            reset->port->config.device.location);
+	if (!atomic_load(&reset->has_happened))
+		return DEVICE_PRESENT;
+	if (!reset->was_announced)
+		log_warning("pci://%s has been reset by its host or its driver",
+		            reset->port->config.device.location);
 	reset->was_announced = true;
-	return true;
+	return DEVICE_REPLACED;
 }

@@ -20,5 +20,5 @@ void pci_reset_forget(struct pci_reset *reset);
 /* For port_driver.maintain. ENA reports a reset from a timer, which DPDK leaves to us to run. */
 void pci_reset_run_watchdogs(struct port *port);
 
-/* For port_driver.is_replaced: the device has forgotten its queues, and must be opened anew. */
-bool pci_reset_announce(struct pci_reset *reset);
+/* For port_driver.device_state: one that was reset has forgotten its queues. */
+enum device_state pci_reset_state(struct pci_reset *reset);

@@ -62,6 +62,7 @@ struct port {
 	void *state; /* the driver's */
 	uint16_t ethdev;
 	uint8_t mac[MAC_SIZE];
+	bool shares_mac; /* with an interface of the kernel's, which has IP addresses of its own */
 	unsigned mtu;
 	unsigned queue_count;
 	bool all_send; /* a thread beyond the queues sends too, with its rank for a queue */
@@ -80,6 +81,12 @@ struct port {
 	_Atomic uint64_t longest_nap; /* that a polled queue can hold frames for; 0 if unknown */
 	struct port_queue queues[PORT_QUEUES_MAX];
 	struct port_config config;
+};
+
+enum device_state {
+	DEVICE_PRESENT,
+	DEVICE_MISSING, /* a new data plane could not open the port */
+	DEVICE_REPLACED, /* only a new one can use it */
 };
 
 enum resolution { RESOLVED, RESOLVING, UNREACHABLE };
@@ -106,8 +113,8 @@ struct port_driver {
 	/* Optional. Urges on the frames that `send` took; true while some have yet to leave. */
 	bool (*push)(struct port *port, unsigned queue);
 	bool (*link_up)(struct port *port);
-	/* Optional, while the link is down. True, once, when a new device could take its place. */
-	bool (*is_replaced)(struct port *port);
+	/* Optional, while the link is down. */
+	enum device_state (*device_state)(struct port *port);
 	/* Frames lost so far for lack of room. Optional. */
 	uint64_t (*overflows)(struct port *port);
 	/* And those that the device found damaged or too long. Optional. */

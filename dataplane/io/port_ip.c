@@ -27,6 +27,7 @@ bool port_ip_open(struct port *port, struct error *error)
 		return fail(error, "out of memory");
 	pthread_mutex_init(&port->ip->lock, NULL);
 	memcpy(port->ip->host.mac, port->mac, MAC_SIZE);
+	port->ip->host.shares_mac = port->shares_mac;
 	for (unsigned i = 0; i < config->address_count; i++)
 		if (!net_host_add_address(&port->ip->host, config->addresses[i], error))
 			return false;

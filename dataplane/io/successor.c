@@ -15,10 +15,9 @@ static bool is_gone(const struct interface *interface)
 	return !if_indextoname((unsigned)interface->index, name) && errno == ENXIO;
 }
 
-bool successor_is_ready(struct successor *successor, const struct port *port,
-                        const struct interface *old,
-                        bool (*suits)(const struct port *, const struct interface *,
-                                      struct error *))
+enum device_state
+successor_state(struct successor *successor, const struct port *port, const struct interface *old,
+                bool (*suits)(const struct port *, const struct interface *, struct error *))
 {
 	struct interface next;
 	struct error error;
@@ -28,8 +27,8 @@ bool successor_is_ready(struct successor *successor, const struct port *port,
 		            old->name);
 		successor->is_awaited = true;
 	}
-	if (!successor->is_awaited || successor->was_announced)
-		return false;
+	if (!successor->is_awaited)
+		return DEVICE_PRESENT;
 
 	bool runs = interface_read(old->name, &next, &error) && interface_is_running(&next);
 	bool is_refused = runs && !suits(port, &next, &error);
@@ -41,7 +40,7 @@ bool successor_is_ready(struct successor *successor, const struct port *port,
 		successor->ready_at = 0;
 	else if (successor->ready_at == 0)
 		successor->ready_at = clock_now() + SETTLING_TIME;
-	else
-		successor->was_announced = clock_now() >= successor->ready_at;
-	return successor->was_announced;
+	else if (clock_now() >= successor->ready_at)
+		return DEVICE_REPLACED;
+	return DEVICE_MISSING;
 }

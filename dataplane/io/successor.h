@@ -6,16 +6,15 @@
 
 /* Starts zeroed. */
 struct successor {
-	bool is_awaited, was_refused, was_announced;
+	bool is_awaited, was_refused;
 	uint64_t ready_at; /* 0 until it runs and suits the port */
 };
 
 /*
- * For port_driver.is_replaced. A data plane that cannot open a port does not start, so the new
+ * For port_driver.device_state. A data plane that cannot open a port does not start, so the new
  * interface must have a link and pass `suits` first. One that does not is logged. By then the text
  * of the port's addresses is gone.
  */
-bool successor_is_ready(struct successor *successor, const struct port *port,
-                        const struct interface *old,
-                        bool (*suits)(const struct port *, const struct interface *,
-                                      struct error *));
+enum device_state
+successor_state(struct successor *successor, const struct port *port, const struct interface *old,
+                bool (*suits)(const struct port *, const struct interface *, struct error *));

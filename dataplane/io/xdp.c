@@ -13,14 +13,16 @@ struct xdp {
 	struct interface interface;
 	struct steering *steering;
 	struct successor successor;
+	struct ip_prefix addresses[NET_ADDRESSES_MAX]; /* the configured ones */
 	int membership, watch;
 	bool is_generic;
 	bool stale; /* the last attempt to follow the kernel failed */
 	struct xsk_group *groups[PORT_QUEUES_MAX];
 };
 
-static bool check_addresses(const struct port *port, struct error *error)
+static bool read_addresses(const struct port *port, struct error *error)
 {
+	struct xdp *xdp = port->state;
 	const char *name = port->config.device.location;
 
 	if (port->config.gateway_count > 0)
@@ -28,25 +30,32 @@ static bool check_addresses(const struct port *port, struct error *error)
 		            "an xdp:// port follows the kernel's routes; remove `gateway`, and if "
 		            "need be run `ip route add default via %s dev %s`",
 		            port->config.gateways[0], name);
-	for (unsigned i = 0; i < port->config.address_count; i++) {
-		const char *text = port->config.addresses[i];
-		struct ip_prefix prefix;
-
-		if (!ip_prefix_parse(text, &prefix, error))
+	for (unsigned i = 0; i < port->config.address_count; i++)
+		if (!ip_prefix_parse(port->config.addresses[i], &xdp->addresses[i], error))
 			return false;
-		if (!interface_host_has(&prefix.address))
-			return fail(error,
-			            "an xdp:// port uses the kernel's addresses; run `ip addr add "
-			            "%s dev %s`, after which `address` can go",
-			            text, name);
-	}
 	return true;
+}
+
+static bool check_address(const struct ip_prefix *prefix, const char *name, struct error *error)
+{
+	char text[IP_TEXT_MAX];
+
+	return interface_host_has(&prefix->address) ||
+	       fail(error,
+	            "an xdp:// port uses the kernel's addresses; run `ip addr add %s/%d dev %s`, "
+	            "after which `address` can go",
+	            ip_format(&prefix->address, text),
+	            prefix->bits - (ip_is_v4(&prefix->address) ? IP_V4_BITS_AT : 0), name);
 }
 
 static bool suits(const struct port *port, const struct interface *interface, struct error *error)
 {
+	const struct xdp *xdp = port->state;
 	const char *name = interface->name;
 
+	for (unsigned i = 0; i < port->config.address_count; i++)
+		if (!check_address(&xdp->addresses[i], name, error))
+			return false;
 	if (!interface_check_mtu(interface, port->config.mtu, error))
 		return false;
 	return interface->mtu <= xsk_mtu_max() ||
@@ -110,8 +119,8 @@ static bool xdp_prepare(struct port *port, struct error *error)
 
 	struct interface *interface = &xdp->interface;
 
-	if (!interface_read(name, interface, error) || !suits(port, interface, error) ||
-	    !check_addresses(port, error))
+	if (!interface_read(name, interface, error) || !read_addresses(port, error) ||
+	    !suits(port, interface, error))
 		return false;
 	port->mtu = port->config.mtu ? port->config.mtu : interface->mtu;
 	port->numa_node = interface_numa_node(interface);
@@ -252,11 +261,11 @@ static bool xdp_link_up(struct port *port)
 	return interface_is_running(&xdp->interface);
 }
 
-static bool xdp_is_replaced(struct port *port)
+static enum device_state xdp_device_state(struct port *port)
 {
 	struct xdp *xdp = port->state;
 
-	return successor_is_ready(&xdp->successor, port, &xdp->interface, suits);
+	return successor_state(&xdp->successor, port, &xdp->interface, suits);
 }
 
 static void xdp_maintain(struct port *port)
@@ -318,7 +327,7 @@ const struct port_driver xdp_driver = {
 	.send = xdp_send,
 	.push = xdp_push,
 	.link_up = xdp_link_up,
-	.is_replaced = xdp_is_replaced,
+	.device_state = xdp_device_state,
 	.overflows = xdp_overflows,
 	.maintain = xdp_maintain,
 	.resolve = xdp_resolve,

@@ -252,12 +252,13 @@ struct xsk_group *xsk_group_open(struct port *port, unsigned queue,
 /*
  * These kernels note a frame's address as it is taken from a ring, and report the oldest such
  * address whenever any frame has left. With two senders, that frees a buffer before it is read.
+ * Vendors have brought that back to kernels before 6.1, whatever their number says.
  */
 static bool kernel_confuses_completions(void)
 {
 	struct utsname kernel;
 
-	return uname(&kernel) < 0 ||
+	return uname(&kernel) < 0 || strverscmp(kernel.release, "6.1") < 0 ||
 	       (strverscmp(kernel.release, "6.6") >= 0 && strverscmp(kernel.release, "6.17") < 0);
 }
 

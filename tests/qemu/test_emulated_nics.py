@@ -8,7 +8,7 @@ import socket
 import pytest
 
 from harness import ndn
-from harness.brink import BUILD_DIR
+from harness.brink import BUILD_DIR, all_counters
 from harness.network import Interface
 from harness.ports import Sniffer, check_sizes, ping, send_within, udp_frame, udp_uri
 from harness.wait import wait_for_value
@@ -16,12 +16,14 @@ from harness.wait import wait_for_value
 PATIENCE = 120  # seconds; emulation is slow
 VIRTIO = "virtio-net-pci,disable-legacy=on,iommu_platform=on,mq=on,rss=on,vectors=10"
 LINKS = {"lan": 1, "wan": 2}
+DEVICES = {name: f"0000:00:0{number + 2}.0" for name, number in LINKS.items()}
+SO_RCVBUFFORCE = 33
 
 
 class Guest:
     """`near[name]` is a NIC of the guest, and `far[name]` the tap at its other end."""
 
-    def __init__(self, bed, model, mtu=1500, queues=1, iommu=True):
+    def __init__(self, bed, model, mtu=1500, queues=1, iommu=True, can_stall=False):
         self.bed, self.namespace = bed, bed.namespace()
         self.near, self.far = (
             {name: self._end(name, number, host, mtu) for name, number in LINKS.items()}
@@ -36,7 +38,8 @@ class Guest:
         command += ["-serial", f"unix:{directory}/shell", "-monitor", f"unix:{directory}/monitor"]
         command += ["-device", "intel-iommu,intremap=on"] if iommu else []
         for name, number in LINKS.items():
-            tap = f"tap,id={name},ifname={name},script=no,downscript=no,queues={queues}"
+            tap = f"tap,id={name},script=no,downscript=no,queues={queues},"
+            tap += "ifname=tap,sndbuf=65536" if can_stall and name == "lan" else f"ifname={name}"
             nic = f"{model},netdev={name},addr={number + 2},mac={self.near[name].mac},romfile="
             command += ["-netdev", tap, "-device", nic]
         with self._server(directory / "shell") as shell, self._server(directory / "monitor") as mon:
@@ -44,10 +47,28 @@ class Guest:
             self.shell, self.monitor = shell.accept()[0], mon.accept()[0]
         self.shell.settimeout(PATIENCE)
         self._read_result()
+        if can_stall:
+            self._bridge_lan(mtu)
         for end in self.far.values():
             self.namespace.ip("link", "set", end.name, "address", end.mac, "mtu", mtu, "up")
             self.namespace.ip("address", "add", f"{end.ipv4}/24", "dev", end.name)
             self.namespace.ip("address", "add", f"{end.ipv6}/64", "dev", end.name, "nodad")
+
+    def _bridge_lan(self, mtu):
+        """Frames that wait in a bridge still count against the tap's buffer."""
+        self.namespace.ip("link", "add", "lan", "type", "veth", "peer", "valve")
+        self.namespace.run("ethtool", "--offload", "lan", "tx", "off")
+        self.namespace.ip("link", "add", "switch", "up", "type", "bridge", "mcast_snooping", 0)
+        for name in "tap", "valve":
+            self.namespace.ip("link", "set", name, "master", "switch", "mtu", mtu, "up")
+
+    def set_stalled(self, is_stalled):
+        """Stalled, QEMU leaves what the guest sends on `lan` in its transmit ring, unread."""
+        shaper = ["tbf", "rate", "8bit" if is_stalled else "1gbit", "burst", "20k", "limit", "20m"]
+        self.namespace.run("tc", "qdisc", "replace", "dev", "valve", "root", *shaper)
+        # The shaper looks at its queue again only when a frame joins it.
+        with self.namespace.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
+            raw.sendto(bytes(60), ("valve", 0))
 
     def _end(self, name, number, host, mtu):
         addresses = (
@@ -79,6 +100,9 @@ class Guest:
 
     def show(self, report):
         return json.loads(self.run(f"brink show {report} --json"))
+
+    def frames_lent(self):
+        return all_counters(self.show)["frames_lent"]
 
     def drops(self):
         return {drop["reason"]: drop["count"] for drop in self.show("drops")["drops"]}
@@ -151,6 +175,17 @@ def check_load(guest):
     origin.stop()
 
 
+def pci_ports(guest):
+    return {
+        name: {
+            "device": f"pci://{DEVICES[name]}",
+            "mtu": end.mtu,
+            "address": [f"{end.ipv4}/24", f"{end.ipv6}/64"],
+        }
+        for name, end in guest.near.items()
+    }
+
+
 @pytest.mark.parametrize(
     ("model", "driver", "mtu", "queues", "expected"),
     [
@@ -161,21 +196,13 @@ def check_load(guest):
 )
 def test_pci(bed, model, driver, mtu, queues, expected):
     guest = Guest(bed, model, mtu, queues, iommu=driver == "vfio-pci")
-    devices = {name: f"0000:00:0{number + 2}.0" for name, number in LINKS.items()}
-    ports = {
-        name: {
-            "device": f"pci://{devices[name]}",
-            "mtu": mtu,
-            "address": [f"{end.ipv4}/24", f"{end.ipv6}/64"],
-        }
-        for name, end in guest.near.items()
-    }
-    guest.configure(ports, cores=[0, 1])
+    guest.configure(pci_ports(guest), cores=[0, 1])
     assert "vfio-pci" in guest.run("brink run -c /tmp/brink.yaml", status=1)
-    for address in devices.values():
+    for address in DEVICES.values():
         guest.run(f"bind {driver} {address}")
     assert f"{expected}, MTU {mtu}, UDP checksums in the NIC" in guest.start()
     check_forwarding(guest, "first")
+    assert guest.frames_lent() > 0
     check_load(guest)
 
     lan = guest.far["lan"]
@@ -193,6 +220,41 @@ def test_pci(bed, model, driver, mtu, queues, expected):
     guest.run("kill -9 -$brink; wait $brink; sleep 2")
     guest.start()
     check_forwarding(guest, "second")
+    guest.stop()
+
+
+@pytest.mark.parametrize(("mtu", "cores"), [(9000, [0]), (1500, [0, 1])])
+def test_lent_replies_outlast_erase_and_eviction_in_a_stopped_ring(bed, mtu, cores):
+    guest = Guest(bed, VIRTIO, mtu, can_stall=True)
+    guest.configure(pci_ports(guest), cores=cores)
+    for address in DEVICES.values():
+        guest.run(f"bind vfio-pci {address}")
+    assert "gets copies" not in guest.start()
+    origin = bed.produce(
+        udp_uri(guest.far["wan"].ipv4), "/v4", guest.namespace, listen=True, size=8000
+    )
+    origin.wait_for_output("serving")
+    reader = bed.connect(udp_uri(guest.near["lan"].ipv4), guest.namespace)
+    reader.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
+    names = [f"/v4/kept/{number}" for number in range(150)]
+    originals = {name: data.wire for name, data in reader.fetch_all(names, window=4).items()}
+
+    guest.set_stalled(True)
+    hits, lent = guest.show("cache")["hits"], guest.frames_lent()
+    reader.send(*(ndn.interest(name) for name in names))
+    wait_for_value(lambda: guest.show("cache")["hits"] - hits, len(names), "hits", PATIENCE)
+    assert guest.frames_lent() - lent >= len(names)
+    guest.run("brink cache erase /")
+    load = {"objects": 10**8, "count": 5000, "window": 16, "timeout": "20s"}
+    churn = bed.consume(udp_uri(guest.near["wan"].ipv4), "/v4/other", guest.namespace, **load)
+    assert (churn["received"], churn["corrupt"]) == (5000, 0)
+    assert guest.show("cache")["evicted"] > 2000
+
+    replies = list(iter(lambda: reader.receive(0.1), None))
+    assert len(replies) < 10, "the ring did not stop"
+    guest.set_stalled(False)
+    replies += [reader.expect("data") for _ in range(len(names) - len(replies))]
+    assert {data.name: data.wire for data in replies} == originals
     guest.stop()
 
 

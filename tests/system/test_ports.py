@@ -1,6 +1,7 @@
 """memif:// and packet:// ports."""
 
 import os
+import re
 import signal
 import socket
 from pathlib import Path
@@ -82,7 +83,7 @@ def test_lent_replies_outlast_erase_and_eviction_behind_a_stopped_peer(bed, work
     brink.cli("cache", "erase", "/")
     churn = brink.consume("/a/other", objects=10**8, count=12_000, window=32)
     assert_all_fetched(churn, 12_000)
-    assert brink.counters()["evicted"] > 4000
+    assert brink.show("cache")["evicted"] > 4000
     assert brink.show("cache")["entries"] > 0.7 * 32 * 2**20 / 8200
     assert brink.show("status")["buffers_lent"] > 100
     enough = brink.counters()["hits"] + 2000
@@ -91,6 +92,24 @@ def test_lent_replies_outlast_erase_and_eviction_behind_a_stopped_peer(bed, work
     reader.send_signal(signal.SIGINT)
     assert reader.wait().json()["corrupt"] == 0
     wait_for_value(lambda: brink.show("status")["buffers_lent"], 0, "the loans")
+
+
+def test_two_ports_are_read_by_different_workers(bed):
+    """Idle polling shows it: a worker without a queue sleeps for long."""
+    brink, lan, wan = between_memifs(bed, workers=2)
+    threads = Path(f"/proc/{brink.start().show('status')['dataplane_pid']}/task").iterdir()
+    workers = [path for path in threads if "worker" in (path / "comm").read_text()]
+
+    def count_naps():
+        texts = ((path / "status").read_text() for path in workers)
+        return [int(re.search(r"\nvoluntary\w+:\s+(\d+)", text)[1]) for text in texts]
+
+    for name, uri in ("lan", lan), ("wan", wan):
+        bed.produce(uri, f"/{name}")
+        wait_for_link(brink, name)
+    before = count_naps()
+    wait_until(lambda: max(map(int.__sub__, count_naps(), before)) > 200, "a worker to poll")
+    assert min(map(int.__sub__, count_naps(), before)) > 20
 
 
 def test_a_busy_queue_feeds_the_other_workers(bed):

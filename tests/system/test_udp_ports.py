@@ -301,6 +301,33 @@ def test_an_interface_that_is_made_anew_is_taken_up(link):
     assert link.ethernet().fetch("/up/a")
 
 
+def test_the_cache_serves_on_until_every_missing_interface_is_back(bed):
+    here, there = bed.namespace(), bed.namespace()
+    ends = [bed.veth(here, there)[0] for _ in range(2)]
+    ports = [
+        {"name": end.name, "device": f"xdp://{end.name}", "address": f"{end.ipv4}/24"}
+        for end in ends
+    ]
+    cache = bed.start(here, ports=ports)
+    cache.serve("/a")
+    client = cache.connect()
+    for end in ends:
+        here.ip("link", "delete", end.name)
+        cache.process.wait_for_output(f"{end.name} is gone")
+    for namespace in here, there:
+        namespace.interfaces.clear()
+    add_veth(here, there, 1, 1500, (True, True))
+    add_veth(here, there, 2, 1500, (False, True))
+    cache.process.wait_for_output(f"run `ip addr add {ends[1].ipv4}/24 dev eth1`")
+    client.expect_silence(1)  # twice the time that eth0 takes to settle
+    assert client.fetch("/a/x")
+    here.ip("address", "add", f"{ends[1].ipv4}/24", "dev", "eth1")
+    cache.process.wait_for_output("restarts to take it up")
+    with pytest.raises(EOFError):
+        client.receive()
+    cache.wait_serving()
+
+
 def test_a_port_with_its_own_addresses_answers_ping(bed):
     link = Link(bed, "packet")
     cache = link.start()

@@ -196,7 +196,9 @@ def test_every_queue_of_a_veth_is_served(bed, ends, workers):
     assert xdp_mode(cache) == "native"
 
 
-@pytest.mark.parametrize(("release", "sockets"), [("6.1.0-9", 3), ("6.12.4", 1), ("6.17.0", 3)])
+@pytest.mark.parametrize(
+    ("release", "sockets"), [("5.14.0-503.el9", 1), ("6.1.0-9", 3), ("6.12.4", 1), ("6.17.0", 3)]
+)
 def test_workers_on_one_queue_send_by_themselves_where_that_is_safe(bed, ends, release, sockets):
     if sockets > 1 and (6, 6) <= tuple(map(int, os.uname().release.split(".")[:2])) < (6, 17):
         pytest.skip("this kernel confuses the completions of sockets that share a queue")

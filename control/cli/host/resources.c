@@ -16,8 +16,10 @@
 #define WORKER_BYTES (12 * MIB)
 #define DPDK_BYTES (14 * MIB)
 #define POOL_BYTES (2 * MIB)
+#define LOAN_BYTES (2 * MIB) /* for each worker */
 enum { WORKER_BUFFERS = 2688, PCI_QUEUE_BUFFERS = 3072, XDP_QUEUE_BUFFERS = 6144 };
 enum { BUFFER_OVERHEAD = 512, FRAME_OVERHEAD = 128, FRAME_LEAST = 2048, UDP_RING_FRAME = 12288 };
+enum { XDP_FRAME = 4096 };
 
 #define NODE "/sys/devices/system/node/node%u"
 
@@ -34,7 +36,8 @@ static uint64_t frame_room(const struct inspection *inspection, const struct por
 	if (device->kind == ENDPOINT_XDP || device->kind == ENDPOINT_PACKET)
 		mtu = host_number(host_path(inspection, "/sys/class/net/%s/mtu", device->location),
 		                  "");
-	uint64_t room = FRAME_LEAST;
+	/* Whether AF_XDP can do with less shows only once its program is attached. */
+	uint64_t room = device->kind == ENDPOINT_XDP ? XDP_FRAME : FRAME_LEAST;
 	while ((int64_t)room < LESSER(mtu, UDP_RING_FRAME) + FRAME_OVERHEAD)
 		room *= 2;
 	bool has_udp_ring = device->kind == ENDPOINT_PACKET && port->addresses.count > 0;
@@ -63,7 +66,8 @@ static struct memory_need memory_needed(const struct inspection *inspection)
 	node.routes = config->limits.routes;
 	node.face_slots = config->limits.faces;
 
-	struct memory_need need = {node_memory(&node) + (config->ports.count ? DPDK_BYTES : 0),
+	uint64_t dpdk = config->ports.count ? DPDK_BYTES + config->workers * LOAN_BYTES : 0;
+	struct memory_need need = {node_memory(&node) + dpdk,
 	                           PROCESS_BYTES + config->workers * WORKER_BYTES,
 	                           node_memory(&node)};
 	for (size_t i = 0; i < config->ports.count; i++)
@@ -175,7 +179,7 @@ static bool inspect_hugepages(struct inspection *inspection, struct memory_need 
 		find(inspection, LEVEL_OK, "%s needed, %s free", format_size(needed).text,
 		     format_size(found).text);
 		/* A running cache does not say on which nodes its own pages are. */
-		if (held == 0)
+		if (held == 0 && page > 0)
 			inspect_nodes(inspection, need.tables, page);
 		return true;
 	}

@@ -39,19 +39,27 @@ static const struct ip_prefix *routable_address(const struct net_host *host, boo
 	return NULL;
 }
 
-/* Modified EUI-64 (RFC 4291, appendix A). */
-static struct ip_prefix link_local_of(const uint8_t *mac)
+/*
+ * Modified EUI-64 (RFC 4291, appendix A). Where the kernel has that address, ours has its last five
+ * bytes inverted, which also gives it another solicited-node group.
+ */
+static struct ip_prefix link_local_of(const struct net_host *host)
 {
-	return (struct ip_prefix){
+	const uint8_t *mac = host->mac;
+	struct ip_prefix prefix = {
 		.address.bytes = {0xfe, 0x80, [8] = mac[0] ^ 2, mac[1], mac[2], 0xff, 0xfe, mac[3],
 	                          mac[4], mac[5]},
 		.bits = 64,
 	};
+
+	for (size_t at = 11; host->shares_mac && at < sizeof(prefix.address.bytes); at++)
+		prefix.address.bytes[at] ^= 0xff;
+	return prefix;
 }
 
 bool net_host_add_address(struct net_host *host, const char *prefix, struct error *error)
 {
-	struct ip_prefix added, link_local = link_local_of(host->mac);
+	struct ip_prefix added, link_local = link_local_of(host);
 
 	if (!ip_prefix_parse(prefix, &added, error))
 		return false;

@@ -7,6 +7,7 @@ enum { NET_ADDRESSES_MAX = 8 };
 
 struct net_host {
 	uint8_t mac[MAC_SIZE];
+	bool shares_mac; /* with the kernel */
 	unsigned address_count, gateway_count;
 	struct ip_prefix addresses[NET_ADDRESSES_MAX + 1]; /* and the link-local one */
 	struct ip_address gateways[2]; /* one for each family */

@@ -288,11 +288,32 @@ static void follow_count(struct port *port, uint64_t (*ask)(struct port *), uint
 	}
 }
 
-/* Opening a device takes privileges that are gone, so a new process must do it. */
-static void restart_for(const struct served_port *served)
+/*
+ * Opening a device takes privileges that are gone, so a new process must do it. That one serves
+ * nothing unless it can open every port.
+ */
+static void take_up_new_devices(struct sockets *sockets)
 {
+	const struct served_port *replaced = NULL;
+	bool any_is_missing = false;
+
+	for (unsigned i = 0; i < sockets->dataplane->port_count; i++) {
+		struct served_port *served = sockets->dataplane->ports[i];
+		struct port *port = &served->port;
+
+		if (served_port_is_up(served) || !port->driver->device_state)
+			continue;
+
+		enum device_state state = port->driver->device_state(port);
+
+		any_is_missing |= state == DEVICE_MISSING;
+		replaced = state == DEVICE_REPLACED ? served : replaced;
+	}
+	if (!replaced || any_is_missing || sockets->is_restarting)
+		return;
 	log_warning("port %s: %s has been made anew, so the data plane restarts to take it up",
-	            served->name, served->port.config.device.location);
+	            replaced->name, replaced->port.config.device.location);
+	sockets->is_restarting = true;
 	kill(getpid(), SIGTERM);
 }
 
@@ -305,14 +326,13 @@ void port_faces_follow_links(struct sockets *sockets)
 
 		if (is_up != served_port_is_up(served))
 			set_link(sockets, i, is_up);
-		if (!is_up && port->driver->is_replaced && port->driver->is_replaced(port))
-			restart_for(served);
 		port_maintain(port);
 		follow_count(port, port->driver->overflows, &sockets->port_overflows[i],
 		             &sockets->counters->port_overflow);
 		follow_count(port, port->driver->errors, &sockets->port_errors[i],
 		             &sockets->counters->port_error);
 	}
+	take_up_new_devices(sockets);
 	follow_paths(sockets);
 	count_xdp_outcomes(sockets);
 }

@@ -159,7 +159,7 @@ int rte_eth_dev_get_port_by_name(const char *name, uint16_t *port)
 int rte_eth_dev_info_get(uint16_t port, struct rte_eth_dev_info *info)
 {
 	*info = (struct rte_eth_dev_info){
-		.driver_name = "net_mock",
+		.driver_name = mock_nic.traits.dpdk_driver ?: "net_mock",
 		.min_mtu = RTE_ETHER_MIN_MTU,
 		.max_mtu = (uint16_t)mock_nic.traits.max_mtu,
 		.max_rx_pktlen = mock_nic.traits.max_mtu + mock_nic.traits.overhead,

@@ -12,6 +12,7 @@
 
 struct nic_traits {
 	const char *kernel_driver; /* NULL for vfio-pci */
+	const char *dpdk_driver; /* NULL for one that Brink does not know */
 	bool lacks_iommu;
 	unsigned kernel_mtu; /* of the interface that a Mellanox NIC keeps */
 	unsigned max_mtu, overhead; /* 0 for 9000 and 18 */

@@ -96,7 +96,9 @@ TEST(mlx5_leaves_the_kernel_all_but_ndn_and_the_ports_addresses)
 		{{ETHERNET_TYPE_ARP}, 1, 0},
 		{{ETHERNET_TYPE_IP4, false, "192.0.2.1"}, 2, 0},
 		{{ETHERNET_TYPE_IP6, true, "2001:db8:1::12:3456"}, 2, 0},
-		{{ETHERNET_TYPE_IP6, false, "fe80::ff:feaa:bbcc"}, 2, 0},
+		{{ETHERNET_TYPE_IP6, false, "fe80::155:4433"}, 2, 0},
+		{{ETHERNET_TYPE_IP6, false, "fe80::ff:feaa:bbcc"}, 0, 0},
+		{{ETHERNET_TYPE_IP6, false, "ff02::1:ffaa:bbcc"}, 0, 0},
 		{{ETHERNET_TYPE_IP6, false, "ff02::1:ff12:3456"}, 1, 0},
 		{{ETHERNET_TYPE_IP4, false, "192.0.2.22"}, 0, 0},
 		{{ETHERNET_TYPE_IP6, false, "2001:db8::22"}, 0, 0},
@@ -174,11 +176,43 @@ TEST(ena_is_asked_only_for_the_checksums_that_it_makes)
 	assert_int_equal(flags_of_reply(NET_UDP6), RTE_MBUF_F_TX_IPV6 | RTE_MBUF_F_TX_UDP_CKSUM);
 }
 
+static void count_release(void *slice, void *releases)
+{
+	(void)slice;
+	++*(unsigned *)releases;
+}
+
+TEST(a_slice_of_a_larger_receive_buffer_takes_no_reply)
+{
+	static struct link_writer writer;
+	static const uint8_t packet[1000] = {1};
+	static uint8_t slice[256];
+	unsigned releases = 0;
+	struct rte_mbuf_ext_shared_info sharing = {count_release, &releases, 1};
+	struct link link;
+
+	open_port(mlx5, (struct port_config){0});
+
+	struct rte_mbuf *spent = rte_pktmbuf_alloc(port.queues[0].pool);
+
+	rte_pktmbuf_attach_extbuf(spent, slice, 0, sizeof(slice), &sharing);
+	link_writer_init(&writer, &port, 0);
+	link_init(&link, &port, &(struct net_path){.kind = NET_ETHER}, 0);
+	link_write(&writer, &link, &(struct lp_headers){0}, (struct span){packet, sizeof(packet)},
+	           &spent);
+	assert_non_null(spent);
+	rte_pktmbuf_free(spent);
+	assert_int_equal(releases, 1);
+	assert_int_equal(link_writer_discard(&writer), 1);
+}
+
 TEST(a_nic_gathers_only_if_it_takes_chains_and_never_frees_fast)
 {
 	open_port((struct nic_traits){0}, dual_stack);
 	assert_true(port.gathers);
 	assert_false(mock_nic.settings.txmode.offloads & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE);
+	open_port((struct nic_traits){.dpdk_driver = "net_gve"}, dual_stack);
+	assert_false(port.gathers);
 	open_port((struct nic_traits){.lacks_chains = true}, dual_stack);
 	assert_false(port.gathers);
 	assert_true(flags_of_reply(NET_UDP4) & RTE_MBUF_F_TX_UDP_CKSUM);
@@ -198,17 +232,16 @@ TEST(multicast_arrives_on_an_untrusted_vf_and_on_a_nic_without_a_list)
 	}
 }
 
-TEST(a_reset_takes_the_port_down_and_asks_once_for_a_restart)
+TEST(a_reset_takes_the_port_down_and_asks_for_a_restart)
 {
 	open_port((struct nic_traits){0}, (struct port_config){0});
 	assert_true(port_link_up(&port));
-	assert_false(port.driver->is_replaced(&port));
+	assert_int_equal(port.driver->device_state(&port), DEVICE_PRESENT);
 	link_changes = 0;
 	mock_nic_reset();
 	assert_int_equal(link_changes, 1);
 	assert_false(port_link_up(&port));
-	assert_true(port.driver->is_replaced(&port));
-	assert_false(port.driver->is_replaced(&port));
+	assert_int_equal(port.driver->device_state(&port), DEVICE_REPLACED);
 }
 
 static void *maintain_until_hung(void *was_up)
@@ -297,9 +330,10 @@ int main(void)
 		cmocka_unit_test(the_kernels_mtu_on_mlx5_may_grow_but_not_shrink),
 		cmocka_unit_test(gve_is_told_its_usual_mtu),
 		cmocka_unit_test(ena_is_asked_only_for_the_checksums_that_it_makes),
+		cmocka_unit_test(a_slice_of_a_larger_receive_buffer_takes_no_reply),
 		cmocka_unit_test(a_nic_gathers_only_if_it_takes_chains_and_never_frees_fast),
 		cmocka_unit_test(multicast_arrives_on_an_untrusted_vf_and_on_a_nic_without_a_list),
-		cmocka_unit_test(a_reset_takes_the_port_down_and_asks_once_for_a_restart),
+		cmocka_unit_test(a_reset_takes_the_port_down_and_asks_for_a_restart),
 		cmocka_unit_test(enas_watchdog_runs_on_the_thread_that_maintains_the_port),
 		cmocka_unit_test(a_nap_ends_before_full_frames_fill_half_the_ring),
 		cmocka_unit_test(the_store_is_mapped_as_each_kind_of_nic_needs),
