@@ -18,13 +18,15 @@
 
 /* With an object and a segment, six components in 44 bytes. */
 #define PREFIX "/bench/edge/video/clips"
+/* For the largest content, beside which that would not fit a packet. */
+#define SHORT_PREFIX "/b/e/v/c"
 #define FIRST_ROUND_TRIP (100 * MICROSECOND)
 
 enum {
 	FRESHNESS_MS = 3600000,
+	LARGE_CONTENT = 8650,
 	/* After the first pass. Checking loads the content, which a NIC would not. */
 	ROUNDS_PER_CHECK = 32,
-	ROUNDS_TO_SETTLE = 8,
 	SPINS_BEFORE_YIELDING = 20000,
 };
 
@@ -216,11 +218,12 @@ static bool add_routes(struct run *run, struct error *error)
 static bool prepare(struct run *run, struct error *error)
 {
 	const struct trial *trial = run->trial;
+	const char *prefix = trial->content_size > LARGE_CONTENT ? SHORT_PREFIX : PREFIX;
 	uint8_t data[NDN_PACKET_MAX];
 
 	run->reply = (struct reply_spec){.content_size = trial->content_size,
 	                                 .freshness_ms = FRESHNESS_MS};
-	if (!catalog_init(&run->catalog, &(struct catalog_spec){PREFIX, (uint32_t)trial->segments},
+	if (!catalog_init(&run->catalog, &(struct catalog_spec){prefix, (uint32_t)trial->segments},
 	                  error) ||
 	    !traffic_reply_check(&run->reply, &run->catalog, error))
 		return false;
@@ -266,11 +269,12 @@ static bool check(const struct run *run, const struct forwarder_counters *after,
 	const struct trial *trial = run->trial;
 	struct tally all = {0};
 	uint64_t replies = replies_sent(run);
-	/* Two requests for one name on one face share a reply. */
-	uint64_t shared = trial->load == LOAD_MIXED && trial_consumers(trial) == 1
-	                          ? after->outcomes[OUTCOME_interest_merged]
-	                          : 0;
+	uint64_t shared =
+		trial_may_share_replies(trial) ? after->outcomes[OUTCOME_interest_merged] : 0;
 
+	if (trial->load == LOAD_HITS && after->misses > run->before.misses)
+		return fail(error,
+		            "the policy did not keep all the entries; try another admission");
 	for (unsigned worker = 0; worker < trial->workers; worker++) {
 		const struct tally *tally = far_ends_tally(drivers[worker].ends);
 
@@ -287,9 +291,6 @@ static bool check(const struct run *run, const struct forwarder_counters *after,
 	if (all.wrong > 0 || missing > 0 || all.reply_bytes < replies * trial->content_size)
 		return fail(error, "%" PRIu64 " replies were wrong and %" PRIu64 " missing",
 		            all.wrong, missing);
-	if (trial->load == LOAD_HITS && after->misses > run->before.misses)
-		return fail(error,
-		            "the policy did not keep all the entries; try another admission");
 	return true;
 }
 

@@ -97,6 +97,15 @@ static struct request *latest_for_name(const struct consumer *consumer, uint64_t
 	return latest;
 }
 
+/* The next request for the name may have overtaken this one, and then gets no reply of its own. */
+static void take_right_reply(struct consumer *consumer, struct request *request, size_t bytes)
+{
+	struct request *next = pending_next_of_name(request);
+	if (UNLIKELY(next))
+		next->shared_bytes = (uint16_t)bytes;
+	settle_through(consumer, request, RECEIVED, bytes);
+}
+
 static void take_data(struct consumer *consumer, const struct lp_frame *frame)
 {
 	struct data data;
@@ -108,7 +117,7 @@ static void take_data(struct consumer *consumer, const struct lp_frame *frame)
 	                                  : latest_for_name(consumer, name_hash);
 
 	if (LIKELY(request && is_right && request->name_hash == name_hash))
-		settle_through(consumer, request, RECEIVED, data.content.length);
+		take_right_reply(consumer, request, data.content.length);
 	else if (request)
 		settle_through(consumer, request, CORRUPT, 0);
 	else if (is_right)
@@ -233,7 +242,7 @@ static size_t send_burst(struct consumer *consumer)
 			consumer->started = consumer->now;
 		choose_item(consumer, request);
 		request->first_sent = consumer->now;
-		request->retries = 0;
+		request->retries = request->shared_bytes = 0;
 		transmit(consumer, request);
 		pending_add(&consumer->pending, request);
 		consumer->report->prefixes[request->prefix].sent++;
@@ -249,6 +258,11 @@ static size_t expire_requests(struct consumer *consumer)
 	     count < CHANNEL_BURST && (oldest = pending_oldest(&consumer->pending)); count++) {
 		if (consumer->now - oldest->last_sent < consumer->spec->timeout)
 			break;
+		if (oldest->shared_bytes > 0) {
+			consumer->report->prefixes[oldest->prefix].merged++;
+			settle(consumer, oldest, RECEIVED, oldest->shared_bytes);
+			continue;
+		}
 		if (oldest->retries == consumer->spec->retries) {
 			settle(consumer, oldest, TIMED_OUT, 0);
 			continue;

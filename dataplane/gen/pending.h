@@ -20,6 +20,7 @@ struct request {
 	uint32_t nonce, retries;
 	uint32_t reader; /* whose window this slot is part of */
 	uint16_t prefix;
+	uint16_t shared_bytes; /* of a reply to the request before it for the same name; or 0 */
 	bool in_flight;
 };
 

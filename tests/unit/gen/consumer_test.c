@@ -9,6 +9,7 @@ enum manner {
 	ANSWERS_EACH,
 	ANSWERS_BACKWARDS,
 	ANSWERS_LAST_ONLY, /* as a forwarder does for one pending name */
+	ANSWERS_SECOND_LAST_ONLY, /* as it does once the last two have swapped */
 	DROPS_TOKENS,
 	IGNORES_FIRST_WINDOW,
 	NACKS_LAST_ONLY,
@@ -57,6 +58,10 @@ static size_t receive(struct channel *channel, struct arrival arrivals[CHANNEL_B
 	if (asked == 0 || (peer.windows++ == 0 && peer.manner == IGNORES_FIRST_WINDOW))
 		return 0;
 	bool last_only = peer.manner == ANSWERS_LAST_ONLY || peer.manner == NACKS_LAST_ONLY;
+	if (peer.manner == ANSWERS_SECOND_LAST_ONLY) {
+		arrivals[0].wire = answer(GREATER(asked, 2) - 2);
+		return 1;
+	}
 	for (unsigned i = last_only ? asked - 1 : 0; i < asked; i++)
 		arrivals[count++].wire =
 			answer(peer.manner == ANSWERS_BACKWARDS ? asked - 1 - i : i);
@@ -130,6 +135,7 @@ TEST(one_reply_settles_the_earlier_requests_for_its_name)
 	const struct tally *total = run(ANSWERS_LAST_ONLY, 1, 1, 0);
 	assert_true(total->received == COUNT && total->merged == COUNT - COUNT / WINDOW);
 	assert_int_equal(run(NACKS_LAST_ONLY, 1, 1, 0)->nacked, COUNT);
+	assert_int_equal(run(ANSWERS_SECOND_LAST_ONLY, 1, 1, 0)->received, COUNT);
 }
 
 TEST(a_reply_settles_no_other_name)
