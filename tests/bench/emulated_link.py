@@ -98,7 +98,7 @@ class EmulatedLink:
             namespace.ip("link", "set", DEVICE, "addrgenmode", "none")
             namespace.ip("address", "add", f"{address}/24", "dev", DEVICE)
             # The device's queue is long, so that only the emulator drops.
-            namespace.ip("link", "set", DEVICE, "mtu", MTU, "txqueuelen", 50_000, "up")
+            namespace.ip("link", "set", DEVICE, "mtu", MTU, "txqueuelen", 32_000, "up")
 
     def set_rate(self, megabits: float) -> float:
         """Returns the time of the change."""
