@@ -304,7 +304,7 @@ static void take_request(struct forwarder *forwarder, struct packet *packet,
 		.marked = headers->fields & LP_CONGESTION_MARK,
 	};
 
-	request_find_route(forwarder, &request);
+	request_find_route(forwarder, &request, packet->key.object);
 	if (UNLIKELY(has_looped(forwarder, packet, entry))) {
 		if (!request.strategy->floods)
 			nack_packet(forwarder, packet, NACK_DUPLICATE);

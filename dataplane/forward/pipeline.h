@@ -165,7 +165,8 @@ struct request {
 	const struct pit_record *failed; /* the upstream that an attempt of our own follows */
 	enum attempt attempt;
 	uint32_t search; /* the link header that it should follow, or 0 */
-	bool needs_rewrite; /* `interest.wire` differs from those fields, or may not last */
+	bool needs_rewrite; /* `interest.wire` differs from those fields */
+	bool needs_copy; /* it may not last until it is sent */
 	bool marked;
 	bool has_new_hint; /* it may lead to another source, so it is never suppressed */
 };
@@ -174,7 +175,7 @@ struct request {
  * Sets the strategy by the Interest's name, and the route by its hint or else its name. Drops a
  * hint that has reached its goal.
  */
-void request_find_route(struct forwarder *forwarder, struct request *request);
+void request_find_route(struct forwarder *forwarder, struct request *request, uint64_t object_hash);
 /* Empty once it has reached its goal. */
 struct span hint_in_force(const struct forwarder *forwarder, struct span hint);
 bool is_in_scope(const struct request *request, const struct face *face);

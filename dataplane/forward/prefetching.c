@@ -28,7 +28,7 @@ static struct way find_way(struct forwarder *forwarder, const struct trigger *tr
 
 	if (search_is_under_way(forwarder, trigger->key.object))
 		return (struct way){0};
-	request_find_route(forwarder, &request);
+	request_find_route(forwarder, &request, trigger->key.object);
 	return (struct way){request.strategy->floods ? NULL : preferred_face(forwarder, &request)};
 }
 
@@ -61,7 +61,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	uint8_t wire[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
 	struct request request = {.ingress = face_by_id(forwarder, trigger->downstream),
-	                          .needs_rewrite = true};
+	                          .needs_copy = true};
 	uint64_t lifetime = 2 * face_timeout(way.face, forwarder->params.min_timeout);
 
 	interest_encode(&writer,
@@ -83,7 +83,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	request.entry->prefetch = true;
 	request.entry->segments_after = segments_after(range, range->done + 1);
 	if (trigger->hint.length > 0)
-		request_find_route(forwarder, &request); /* it drops a hint that has arrived */
+		request_find_route(forwarder, &request, key.object); /* it may drop the hint */
 
 	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
 	                      : forward_to_face(forwarder, &request, way.face) != NULL;
@@ -97,41 +97,64 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 	return sent;
 }
 
-static void fetch_range(struct forwarder *forwarder, const struct trigger *trigger, struct way way,
-                        struct range *range)
+/* A segment of the trigger's object. */
+struct segment {
+	struct span name;
+	struct name_key key;
+	uint8_t bytes[NDN_PACKET_MAX];
+};
+
+/* Moves the range on to just before the next segment that is to be fetched. False at its end. */
+static bool find_missing(const struct forwarder *forwarder, const struct trigger *trigger,
+                         struct range *range, struct segment *next)
 {
 	const struct name *from = trigger->name;
-	uint8_t bytes[NDN_PACKET_MAX];
 
-	memcpy(bytes, from->bytes, from->object_length);
-	for (; range->done < range->last && range->sent < range->limit; range->done++) {
+	for (; range->done < range->last; range->done++) {
 		uint64_t segment = range->done + 1;
-		struct tlv_writer name = tlv_writer_on(bytes, sizeof(bytes));
-		struct name_key key = {trigger->key.object,
-		                       hash_segment(&forwarder->node->hasher, trigger->key.object,
-		                                    from->segment_style, segment)};
+		struct tlv_writer name = tlv_writer_on(next->bytes, sizeof(next->bytes));
 
 		name.length = from->object_length;
 		name_put_segment(&name, from->segment_style, segment);
 		if (name.overflow)
-			break;
+			return false;
+		next->name = tlv_written(&name);
+		next->key.name = hash_segment(&forwarder->node->hasher, trigger->key.object,
+		                              from->segment_style, segment);
 
 		const struct entry *held = store_find(&cache_store(&forwarder->cache)->view,
-		                                      key.name, tlv_written(&name));
+		                                      next->key.name, next->name);
 		if (held && held->segments_after == 0)
-			break;
+			return false;
 		/* A prefetch that went stale unread is not repeated. */
-		if ((held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
-		              cache_is_on_probation(held))) ||
-		    pit_has_name(&forwarder->pit, key.name, tlv_written(&name)))
+		if (held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
+		             cache_is_on_probation(held)))
 			continue;
-		/* A prefetch would be wasted if it found probation full. */
-		if (!has_budget(forwarder, way.face) ||
-		    (range->reader && !cache_has_probation_room(&forwarder->cache)) ||
-		    !send_prefetch(forwarder, trigger, way, tlv_written(&name), key, range))
-			break;
-		range->sent++;
+		if (!pit_has_name(&forwarder->pit, next->key.name, next->name))
+			return true;
 	}
+	return false;
+}
+
+/* Without a face if nothing may be fetched ahead. */
+static struct way open_way(struct forwarder *forwarder, const struct trigger *trigger,
+                           const struct reader *reader)
+{
+	struct span name = name_span(trigger->name);
+	struct span digest;
+
+	/* A name with a parameters digest is valid only beside those parameters. */
+	if (is_localhost(name) || is_localhop(name) ||
+	    tlv_find(name, TLV_PARAMETERS_DIGEST, &digest))
+		return (struct way){0};
+
+	struct way way = find_way(forwarder, trigger);
+
+	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)))
+		return (struct way){0};
+	way.latency =
+		reader && reader->round_trip > 0 ? (uint64_t)reader->round_trip : trigger->latency;
+	return way;
 }
 
 /* Sets the range's end to at most `lead` segments after `position`. */
@@ -139,27 +162,38 @@ static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct t
                                      uint64_t position, unsigned lead, struct range *range)
 {
 	const struct reader *reader = range->reader;
-	struct span name = name_span(trigger->name);
-	struct span digest;
+	struct segment next;
 
-	/* A name with a parameters digest is valid only beside those parameters. */
-	if (is_localhost(name) || is_localhop(name) ||
-	    tlv_find(name, TLV_PARAMETERS_DIGEST, &digest))
-		return;
-
-	struct way way = find_way(forwarder, trigger);
-	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)))
-		return;
-	way.latency =
-		reader && reader->round_trip > 0 ? (uint64_t)reader->round_trip : trigger->latency;
-	/* Under `auto`, the widest window stands for none. */
-	if (!reader || way.face->params.prefetch_window < PREFETCH_WINDOW_MAX)
-		lead = LESSER(lead, way.face->params.prefetch_window);
 	lead = (unsigned)LESSER(LESSER(lead, range->final - LESSER(position, range->final)),
 	                        range->done - position + LOOKUPS_PER_CALL);
 	range->last = position + readahead_clear_run(&forwarder->readahead, trigger->key.object,
 	                                             position, lead);
-	fetch_range(forwarder, trigger, way, range);
+	next.key = trigger->key;
+	memcpy(next.bytes, trigger->name->bytes, trigger->name->object_length);
+	/* A reader of what is held needs no route. */
+	if (reader && !find_missing(forwarder, trigger, range, &next))
+		return;
+
+	struct way way = open_way(forwarder, trigger, reader);
+
+	if (!way.face)
+		return;
+	/* Under `auto`, the widest window stands for none. */
+	if (!reader || way.face->params.prefetch_window < PREFETCH_WINDOW_MAX)
+		range->last =
+			position + LESSER(range->last - position, way.face->params.prefetch_window);
+
+	bool is_missing =
+		reader ? range->done < range->last : find_missing(forwarder, trigger, range, &next);
+
+	/* A prefetch would be wasted if it found probation full. */
+	while (is_missing && range->sent < range->limit && has_budget(forwarder, way.face) &&
+	       (!reader || cache_has_probation_room(&forwarder->cache)) &&
+	       send_prefetch(forwarder, trigger, way, next.name, next.key, range)) {
+		range->done++;
+		is_missing = ++range->sent < range->limit &&
+		             find_missing(forwarder, trigger, range, &next);
+	}
 }
 
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger)

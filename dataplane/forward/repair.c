@@ -154,7 +154,7 @@ static bool request_again(struct forwarder *forwarder, const struct reader *read
 		.needs_rewrite = true,
 	};
 	interest_parse((struct span){entry->wire, entry->length}, &request->interest);
-	request_find_route(forwarder, request);
+	request_find_route(forwarder, request, entry->key.object);
 	return request->ingress && !reader->is_silent;
 }
 

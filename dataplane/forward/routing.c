@@ -38,13 +38,10 @@ static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct request
 	}
 }
 
-void request_find_route(struct forwarder *forwarder, struct request *request)
+void request_find_route(struct forwarder *forwarder, struct request *request, uint64_t object_hash)
 {
-	const struct name *name = &request->interest.name;
 	const struct route *route =
-		LIKELY(request->entry)
-			? fib_match(&forwarder->fib, name, request->entry->key.object)
-			: fib_match_bytes(&forwarder->fib, name_span(name));
+		fib_match(&forwarder->fib, &request->interest.name, object_hash);
 
 	request->route = route;
 	request->strategy = strategies[route ? route->strategy : STRATEGY_BEST_ROUTE];

@@ -100,15 +100,6 @@ static struct pick pick(const struct forwarder *forwarder, const struct request 
 	return best;
 }
 
-struct face *preferred_face(const struct forwarder *forwarder, const struct request *request)
-{
-	struct choices choices;
-
-	list_choices(forwarder, request, &choices);
-	const struct hop_choice *hop = pick(forwarder, request, &choices).hop;
-	return hop && !hop->sibling ? hop->face : NULL;
-}
-
 static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forwarder,
                                                           const struct request *request)
 {
@@ -141,11 +132,23 @@ static struct face *only_face(const struct forwarder *forwarder, const struct re
 	const struct route *route = request->route;
 
 	if (!route || route->hop_count != 1 || request->strategy->order ||
-	    request->entry->upstreams)
+	    (request->entry && request->entry->upstreams))
 		return NULL;
 
 	struct face *face = face_if_up(forwarder, route->hops[0].face);
 	return face && may_cross(request, face) ? face : NULL;
+}
+
+struct face *preferred_face(const struct forwarder *forwarder, const struct request *request)
+{
+	struct face *face = only_face(forwarder, request);
+	struct choices choices;
+
+	if (face)
+		return face;
+	list_choices(forwarder, request, &choices);
+	const struct hop_choice *hop = pick(forwarder, request, &choices).hop;
+	return hop && !hop->sibling ? hop->face : NULL;
 }
 
 enum forward_result forward_to_one(struct forwarder *forwarder, const struct request *request)

@@ -62,7 +62,8 @@ void send_interest(struct forwarder *forwarder, const struct request *request, s
 	request->entry->deferred = request->entry->may_open_download = false;
 	face_note_send(forwarder, face);
 
-	bool as_received = !request->needs_rewrite && interest->hop_limit_at == 0;
+	bool as_received =
+		!request->needs_rewrite && !request->needs_copy && interest->hop_limit_at == 0;
 	struct send *send =
 		outbox_add(forwarder, face, PACKET_INTEREST,
 	                   as_received ? interest->wire : encode_for_sending(forwarder, request));
@@ -157,6 +158,6 @@ NEVER_INLINE bool request_for(struct forwarder *forwarder, struct pit_entry *ent
 	request->interest.nonce = downstream->nonce;
 	request->interest.lifetime_ms =
 		(uint32_t)((downstream->expiry - forwarder->now + MILLISECOND - 1) / MILLISECOND);
-	request_find_route(forwarder, request);
+	request_find_route(forwarder, request, entry->key.object);
 	return true;
 }

@@ -23,7 +23,7 @@ struct ranking {
 	bool in_window : 1;
 	bool is_reread : 1; /* asked for more than once, and not found spent since */
 	bool wanted_fresh : 1; /* see spent.c for these three */
-	bool outlives_version : 1;
+	bool outlives_version : 1; /* or has none */
 	bool is_perishable : 1;
 } __attribute__((may_alias));
 _Static_assert(sizeof(struct ranking) <= ENTRY_POLICY_BYTES, "it fits the policy area");

@@ -14,11 +14,17 @@ bool spent_by_staleness(const struct cache *cache, const struct entry *entry)
 	return ranking_of(entry)->wanted_fresh && cache->now >= entry->fresh_until;
 }
 
-static enum version_status version_of(const struct cache *cache, const struct entry *entry)
+static enum version_status version_of(const struct cache *cache, struct entry *entry)
 {
 	if (ranking_of(entry)->outlives_version)
 		return UNVERSIONED;
-	return versions_judge(cache->around.versions, cache->around.hasher, entry_name(entry));
+
+	enum version_status status =
+		versions_judge(cache->around.versions, cache->around.hasher, entry_name(entry));
+
+	/* So that its name need not be read again. */
+	ranking_of(entry)->outlives_version = status == UNVERSIONED;
+	return status;
 }
 
 bool spent_or_watched(struct cache *cache, struct entry *entry)

@@ -1,16 +1,21 @@
 #include "io/net/checksum.h"
 
-/* Words in the machine's order, a loop that compilers vectorise. */
-WIDEST_VECTORS uint64_t checksum_add_words(const uint8_t *bytes, size_t words)
+/*
+ * The sum of the 32-bit halves of every word, in a loop that compilers vectorise. That of the low
+ * halves is what the high ones leave of the words' wrapped sum.
+ */
+WIDEST_VECTORS uint64_t checksum_add_blocks(const uint8_t *bytes, size_t blocks)
 {
-	uint64_t sum = 0;
-	uint32_t word;
+	uint64_t wrapped = 0;
+	uint64_t high = 0;
 
-	for (size_t i = 0; i < words; i++) {
-		memcpy(&word, bytes + 4 * i, sizeof(word));
-		sum += word;
+	for (size_t i = 0; i < blocks * (CHECKSUM_BLOCK / sizeof(uint64_t)); i++) {
+		uint64_t word = word_at(bytes + i * sizeof(word));
+
+		wrapped += word;
+		high += word >> 32;
 	}
-	return sum;
+	return wrapped - (high << 32) + high;
 }
 
 uint32_t checksum_of_pseudo_header(const struct net_path *path, uint8_t protocol, size_t length)

@@ -8,7 +8,9 @@ enum { CHECKSUM_VALID = 0xffff /* the folded sum of bytes that include their che
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "checksum_gather shifts by it");
 
-uint64_t checksum_add_words(const uint8_t *bytes, size_t words);
+enum { CHECKSUM_BLOCK = 64 };
+
+uint64_t checksum_add_blocks(const uint8_t *bytes, size_t blocks);
 
 /* The pseudo-header of UDP and ICMPv6. */
 uint32_t checksum_of_pseudo_header(const struct net_path *path, uint8_t protocol, size_t length);
@@ -38,8 +40,8 @@ ALWAYS_INLINE uint64_t checksum_gather(uint64_t sum, const uint8_t *bytes, size_
 		return sum;
 	}
 	if (length >= 256) {
-		at = length / 256 * 256;
-		sum = checksum_add(sum, checksum_add_words(bytes, at / 4));
+		at = length / CHECKSUM_BLOCK * CHECKSUM_BLOCK;
+		sum = checksum_add(sum, checksum_add_blocks(bytes, length / CHECKSUM_BLOCK));
 	}
 	for (; at + 16 <= length; at += 16)
 		sum = checksum_add(checksum_add(sum, word_at(bytes + at)), word_at(bytes + at + 8));
