@@ -1,8 +1,9 @@
 #!/usr/bin/python3
-"""Compares Brink with NFD over the Unix socket. Needs root, and NFD and ndn-tools on PATH.
+"""Compares Brink with NFD over kernel sockets. Needs root, and NFD and ndn-tools on PATH.
 
-hits     brink gen asks for cached 1 KiB objects from one core. All of the forwarder's threads
-         and processes share another.
+hits     brink gen asks for cached 1 KiB objects from one core, over the Unix socket, over UDP one
+         datagram at a time, and over UDP in batches. All of the forwarder's threads and
+         processes share another.
 chunks   ndncatchunks fetches one object from ndnputchunks through an empty cache, and then once
          more: through Brink, Brink without prefetch, and NFD. Nothing is pinned.
 """
@@ -25,6 +26,12 @@ from peers import Applications, Nfd, random_file
 OBJECT = "/files/big"
 FORWARDERS = {"brink": {}, "no_prefetch": {"prefetch": {"window": 0}}, "nfd": None}
 PASSES = ("cold", "again")
+# NFD's UDP socket has room for about 250 Interests.
+HITS: dict[str, tuple[str, dict[str, Any]]] = {
+    "hits": ("unix", {}),
+    "udp": ("udp", {"window": 192}),
+    "udp_batches": ("udp", {"window": 192, "offload": True}),
+}
 
 
 def start_nfd_on_one_core(bed: Any) -> Any:
@@ -36,15 +43,15 @@ def start_nfd_on_one_core(bed: Any) -> Any:
         os.sched_setaffinity(0, sides.CORES)
 
 
-def measure_hits(options: argparse.Namespace) -> Figures:
+def measure_hits(options: argparse.Namespace, transport: str, load: dict[str, Any]) -> Figures:
     with sides.testbed() as bed:
         cache = sides.start_on_one_core(bed)
         sides.preload(bed, cache.unix, options, 1024)
-        brink = sides.consume_hits(cache, cache.unix, options)
+        brink = sides.consume_hits(cache, getattr(cache, transport), options, **load)
     with sides.testbed() as bed:
         cache = start_nfd_on_one_core(bed)
         sides.preload(bed, cache.unix, options, 1024)
-        nfd = sides.consume(bed, cache.unix, options)
+        nfd = sides.consume(bed, getattr(cache, transport), options, cache.namespace, **load)
     return {
         "brink": brink["rate"],
         "nfd": nfd["rate"],
@@ -86,12 +93,19 @@ def measure_chunks(original: Path) -> Figures:
 
 
 def print_tables(rows: dict[str, Report]) -> None:
-    if hits := rows.get("hits"):
-        rates = [f"{hits[side]:,.0f}" for side in ("brink", "nfd")]
+    if hits := {case: rows[case] for case in HITS if case in rows}:
         sides.print_table(
             "Medians, in 1 KiB hits a second.",
-            ["brink", "nfd", "ratio", "generator idle"],
-            [[*rates, sides.with_range(hits, "ratio", ".1f"), f"{hits['generator_idle']:.0%}"]],
+            ["case", "brink", "nfd", "ratio", "generator idle"],
+            [
+                [
+                    case,
+                    *(f"{row[side]:,.0f}" for side in ("brink", "nfd")),
+                    sides.with_range(row, "ratio", ".1f"),
+                    f"{row['generator_idle']:.0%}",
+                ]
+                for case, row in hits.items()
+            ],
         )
     if chunks := rows.get("chunks"):
         sides.print_table(
@@ -118,7 +132,7 @@ def main() -> None:
     with sides.testbed() as bed:
         cases = {}
         if options.only != "chunks":
-            cases["hits"] = functools.partial(measure_hits, options)
+            cases = {case: functools.partial(measure_hits, options, *HITS[case]) for case in HITS}
         if options.only != "hits":
             original = random_file(bed, options.megabytes * 10**6)
             cases["chunks"] = functools.partial(measure_chunks, original)

@@ -30,7 +30,7 @@ class Guest:
             for host in (1, 2)
         )
         image, directory = BUILD_DIR / "guest", bed.new_directory("guest")
-        kernel_options = "console=ttyS0 quiet panic=-1 hugepages=160 intel_iommu=on"
+        kernel_options = "console=ttyS0 quiet panic=-1 hugepages=280 intel_iommu=on"
         command = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot"]
         command += ["-machine", "q35,kernel-irqchip=split", "-accel", "tcg", "-cpu", "Westmere"]
         command += ["-smp", 2, "-m", 1024, "-kernel", image / "vmlinuz"]
@@ -200,7 +200,8 @@ def test_pci(bed, model, driver, mtu, queues, expected):
     assert "vfio-pci" in guest.run("brink run -c /tmp/brink.yaml", status=1)
     for address in DEVICES.values():
         guest.run(f"bind {driver} {address}")
-    assert f"{expected}, MTU {mtu}, UDP checksums in the NIC" in guest.start()
+    log = guest.start()
+    assert f"{expected}, MTU {mtu}, UDP checksums in the NIC" in log and "gets copies" not in log
     check_forwarding(guest, "first")
     assert guest.frames_lent() > 0
     check_load(guest)
