@@ -55,7 +55,8 @@ class Guest:
             self.namespace.ip("address", "add", f"{end.ipv6}/64", "dev", end.name, "nodad")
 
     def _bridge_lan(self, mtu):
-        """Frames that wait in a bridge still count against the tap's buffer."""
+        """Frames that wait in a bridge count against the tap's buffer, unless it filters them."""
+        self.namespace.run("sysctl", "--ignore", "net.bridge.bridge-nf-call-iptables=0")
         self.namespace.ip("link", "add", "lan", "type", "veth", "peer", "valve")
         self.namespace.run("ethtool", "--offload", "lan", "tx", "off")
         self.namespace.ip("link", "add", "switch", "up", "type", "bridge", "mcast_snooping", 0)
@@ -252,7 +253,8 @@ def test_lent_replies_outlast_erase_and_eviction_in_a_stopped_ring(bed, mtu, cor
     assert guest.show("cache")["evicted"] > 2000
 
     replies = list(iter(lambda: reader.receive(0.1), None))
-    assert len(replies) < 10, "the ring did not stop"
+    (shaper,) = json.loads(guest.namespace.run("tc", "-j", "-s", "qdisc", "show", "dev", "valve"))
+    assert shaper["bytes"] + shaper["backlog"] < 20 * 8000, "the ring did not stop"
     guest.set_stalled(False)
     replies += [reader.expect("data") for _ in range(len(names) - len(replies))]
     assert {data.name: data.wire for data in replies} == originals

@@ -8,7 +8,8 @@
 #define RTT (20 * MS)
 #define STEP (MS / 2)
 
-enum { OBJECTS = 8, SEGMENTS = 512, REPLIES_MAX = 4096, CONTENT = 1000 };
+/* The widest fixed window may run past the end of a 512-segment object. */
+enum { OBJECTS = 8, SEGMENTS = 512 + PREFETCH_WINDOW_MAX, REPLIES_MAX = 4096, CONTENT = 1000 };
 
 struct segment {
 	unsigned sends, losses; /* the path drops that many of the first sends */
