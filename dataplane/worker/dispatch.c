@@ -2,10 +2,10 @@
  * Spreads one busy receive queue over the workers, since a NIC puts a tunnel or raw Ethernet on a
  * single queue.
  *
- * A receiver that keeps up handles everything itself. Once its bursts come full, it passes each
- * mbuf to the worker that owns the name, unless that one is as busy. Any worker can answer a hit,
- * so one with nothing to do gets other Interests too. What cannot be passed stays, so nothing is
- * lost.
+ * A receiver that keeps up handles everything itself. While some of its bursts come full, it passes
+ * each mbuf to the worker that owns the name, unless that one is as busy. Any worker can answer a
+ * hit, so one with nothing to do gets other Interests too. What cannot be passed stays, so nothing
+ * is lost.
  */
 #include "worker/worker.h"
 
@@ -19,8 +19,8 @@ struct hand {
 };
 
 struct deal {
-	uint64_t idle; /* a bit for each worker that had nothing waiting, and has less than a burst
-	                  now */
+	/* A bit for each worker that had nothing waiting, and has less than a burst now. */
+	uint64_t idle;
 	struct hand hands[WORKERS_MAX];
 };
 
@@ -34,18 +34,21 @@ static unsigned worker_count(const struct worker *worker)
 	return worker->dataplane->config.node.workers;
 }
 
-/* False if no other worker can take any. */
+static bool is_busy(const struct worker *worker, uint64_t now)
+{
+	return now < atomic_load_explicit(&worker->busy_until, memory_order_relaxed);
+}
+
+/* For a busy worker. False if no other can take any. */
 static bool begin_deal(const struct worker *worker, struct deal *deal)
 {
 	bool any_has_room = false;
 
 	deal->idle = 0;
 	for (unsigned other = 0; other < worker_count(worker); other++) {
-		const struct worker *taker = worker->dataplane->workers[other];
-		bool is_busy = other == worker->index ||
-		               worker->now < atomic_load_explicit(&taker->busy_until,
-		                                                  memory_order_relaxed);
-		unsigned room = is_busy ? 0 : rte_ring_free_count(ring_between(worker, other));
+		unsigned room = is_busy(worker->dataplane->workers[other], worker->now)
+		                        ? 0
+		                        : rte_ring_free_count(ring_between(worker, other));
 
 		deal->hands[other].count = 0;
 		deal->hands[other].room = room;
@@ -72,14 +75,14 @@ static unsigned choose_taker(const struct worker *worker, const struct port *por
 
 /* Leaves the receiver's own share at the start of `received`, and returns its size. */
 static FLATTEN unsigned deal_out(struct worker *worker, unsigned port, struct rte_mbuf **received,
-                                 struct deal *deal)
+                                 unsigned count, struct deal *deal)
 {
 	const struct port *device = &worker->dataplane->ports[port]->port;
 	unsigned kept = 0;
 
-	for (unsigned i = 0; i < PORT_BURST; i++)
+	for (unsigned i = 0; i < count; i++)
 		prefetch_frame(received[i], false);
-	for (unsigned i = 0; i < PORT_BURST; i++) {
+	for (unsigned i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = received[i];
 		unsigned taker = choose_taker(worker, device, deal, mbuf);
 		struct hand *hand = &deal->hands[taker];
@@ -102,7 +105,7 @@ static FLATTEN unsigned deal_out(struct worker *worker, unsigned port, struct rt
 		                         hand->count, NULL);
 		doorbell_ring(&worker->dataplane->workers[other]->bell);
 	}
-	worker->counters->frames_dispatched += PORT_BURST - kept;
+	worker->counters->frames_dispatched += count - kept;
 	return kept;
 }
 
@@ -116,18 +119,21 @@ static void note_full_burst(struct worker *worker)
 }
 
 unsigned dispatch_burst(struct worker *worker, struct intake intake,
-                        struct rte_mbuf *received[2 * PORT_BURST])
+                        struct rte_mbuf *received[2 * PORT_BURST], unsigned count)
 {
 	struct port *port = &worker->dataplane->ports[intake.port]->port;
 	struct deal deal;
 	unsigned kept = 0;
-	unsigned count = PORT_BURST;
 
-	note_full_burst(worker);
+	if (count == PORT_BURST)
+		note_full_burst(worker);
+	else if (!is_busy(worker, worker->now))
+		return count;
 	/* It reads on until its own share is most of a burst, which costs less for each frame. */
-	for (unsigned bursts = 1; count == PORT_BURST && begin_deal(worker, &deal); bursts++) {
-		kept += deal_out(worker, intake.port, received + kept, &deal);
-		if (kept >= PORT_BURST - PORT_BURST / 3 || bursts == worker_count(worker))
+	for (unsigned bursts = 1; count > 0 && begin_deal(worker, &deal); bursts++) {
+		kept += deal_out(worker, intake.port, received + kept, count, &deal);
+		if (count < PORT_BURST || kept >= PORT_BURST - PORT_BURST / 3 ||
+		    bursts == worker_count(worker))
 			return kept;
 		count = port_receive(port, intake.queue, received + kept, PORT_BURST);
 	}

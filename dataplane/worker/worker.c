@@ -166,8 +166,8 @@ static bool poll_ports(struct worker *worker)
 			continue;
 		worked = true;
 		note_arrival(worker);
-		if (count == PORT_BURST && !is_alone)
-			count = dispatch_burst(worker, intake, received);
+		if (!is_alone)
+			count = dispatch_burst(worker, intake, received, count);
 
 		unsigned first = count > PORT_BURST ? count / 2 : count;
 

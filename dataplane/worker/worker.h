@@ -112,11 +112,11 @@ static inline size_t inbox_memory(void)
 }
 
 /*
- * Passes what it can of a full burst to other workers, and may receive more. Returns how many mbufs
- * are left in `received` for this one.
+ * While this worker is busy, passes what it can of a burst to others, and may receive more. Returns
+ * how many mbufs are left in `received` for this one.
  */
 unsigned dispatch_burst(struct worker *worker, struct intake intake,
-                        struct rte_mbuf *received[2 * PORT_BURST]);
+                        struct rte_mbuf *received[2 * PORT_BURST], unsigned count);
 /* Handles a burst from each worker that has passed any. */
 bool dispatch_take(struct worker *worker);
 bool dispatch_has_frames(const struct worker *worker);
