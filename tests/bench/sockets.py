@@ -20,6 +20,7 @@ import sides
 from sides import Figures, Report
 
 # isort: split
+from harness.process import cpu_seconds
 from harness.wait import wait_until
 from peers import Applications, Nfd, random_file
 
@@ -47,7 +48,10 @@ def measure_hits(options: argparse.Namespace, transport: str, load: dict[str, An
     with sides.testbed() as bed:
         cache = sides.start_on_one_core(bed)
         sides.preload(bed, cache.unix, options, 1024)
+        pid = cache.show("status")["dataplane_pid"]
+        before = cpu_seconds(pid)
         brink = sides.consume_hits(cache, getattr(cache, transport), options, **load)
+        busy = (cpu_seconds(pid) - before) * brink["rate"] / brink["received"]
     with sides.testbed() as bed:
         cache = start_nfd_on_one_core(bed)
         sides.preload(bed, cache.unix, options, 1024)
@@ -56,6 +60,7 @@ def measure_hits(options: argparse.Namespace, transport: str, load: dict[str, An
         "brink": brink["rate"],
         "nfd": nfd["rate"],
         "ratio": brink["rate"] / nfd["rate"],
+        "brink_busy": busy,
         "generator_idle": brink["idle"],
     }
 
@@ -96,13 +101,13 @@ def print_tables(rows: dict[str, Report]) -> None:
     if hits := {case: rows[case] for case in HITS if case in rows}:
         sides.print_table(
             "Medians, in 1 KiB hits a second.",
-            ["case", "brink", "nfd", "ratio", "generator idle"],
+            ["case", "brink", "nfd", "ratio", "brink busy", "generator idle"],
             [
                 [
                     case,
                     *(f"{row[side]:,.0f}" for side in ("brink", "nfd")),
                     sides.with_range(row, "ratio", ".1f"),
-                    f"{row['generator_idle']:.0%}",
+                    *(f"{row[share]:.0%}" for share in ("brink_busy", "generator_idle")),
                 ]
                 for case, row in hits.items()
             ],
