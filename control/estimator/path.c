@@ -109,10 +109,13 @@ static bool has_reserve(const struct path_model *path)
 	return path->distance > 0 && path->least_rtt > SLACK + path->min_rtt * 11 / 10;
 }
 
-/* Longer than cruising at the right rate would make it. */
+/*
+ * Longer than cruising at the right rate would make it. Before any drain, the base may hide half of
+ * a queue that a TCP flow had built, and readers would then take nine tenths of its link.
+ */
 static bool has_long_queue(const struct path_model *path)
 {
-	return path->queue > SLACK + base_rtt(path) * 3 / 10;
+	return path->queue > SLACK + base_rtt(path) * (path->phase == PHASE_FREE ? 15 : 30) / 100;
 }
 
 /* A queue of other hosts' making says nothing of the rate while we have next to nothing in it. */
@@ -131,6 +134,17 @@ static bool is_overloaded(const struct path_model *path, const struct round *rou
 	       (has_long_queue(path) && replies_within(round, path->queue) >= 1.5);
 }
 
+static double reply_size_of(const struct round *round)
+{
+	return (double)round->bytes / (double)GREATER(round->replies, 1);
+}
+
+/* Metadata or a ping crosses a slow link sooner than a segment, which would then seem queued. */
+static bool outweighs(const struct round *round, double reply_size)
+{
+	return reply_size_of(round) > 4 * reply_size;
+}
+
 static void measure(struct path_model *path, const struct round *round)
 {
 	uint64_t least =
@@ -140,10 +154,8 @@ static void measure(struct path_model *path, const struct round *round)
 		round->starts_idle ||
 		(round->waits == 0 && replies_within(round, mean_rtt(round)) < 1.5);
 
-	double reply_size = (double)round->bytes / (double)GREATER(round->replies, 1);
-
 	if (path->min_rtt == 0 || least < path->min_rtt || met_no_queue_of_ours ||
-	    reply_size > 4 * path->reply_size)
+	    outweighs(round, path->reply_size))
 		path->min_rtt = least;
 
 	/* A queue adds as much to the mean as to the least. Fewer hits upstream add less. */
@@ -157,7 +169,7 @@ static void measure(struct path_model *path, const struct round *round)
 	path->other_rate = SECOND *
 	                   (double)(round->bytes - LESSER(round->reader_bytes, round->bytes)) /
 	                   (double)round->elapsed;
-	path->reply_size = reply_size;
+	path->reply_size = reply_size_of(round);
 	path->is_pipelined |= replies_within(round, mean) >= QUEUE_REPLIES;
 	path->held_back = round->waits > 0;
 	path->is_full = path->held_back || is_overloaded(path, round);
@@ -345,6 +357,8 @@ static void round_add(struct round *round, const struct round *tick)
 {
 	if (round->rtt.samples == 0 && tick->starts_idle)
 		*round = (struct round){.starts_idle = true};
+	if (outweighs(tick, reply_size_of(round)))
+		round->least_rtt = 0;
 	round->elapsed += tick->elapsed;
 	round->busy += tick->busy;
 	round->replies += tick->replies;

@@ -267,6 +267,19 @@ static void a_lull_in_the_hits_upstream_is_no_queue_but_a_full_link_is(void **st
 	assert_int_equal(rig->changes, 1);
 }
 
+static void a_small_first_reply_is_not_the_least_round_trip_of_large_ones(void **state)
+{
+	struct rig *rig = *state;
+	struct face_counters *counters = &rig->counters;
+
+	counters->in_data = counters->rtt_samples = counters->pending = 1;
+	counters->in_bytes = 200;
+	counters->rtt_total = counters->rtt_least = counters->busy_time = 10 * MILLISECOND;
+	update(rig, ESTIMATOR_INTERVAL);
+	run(rig, 1, (struct path){10e6, 0.016, 2});
+	assert_in_range(estimate(rig)->min_rtt, 15 * MILLISECOND, 17 * MILLISECOND);
+}
+
 #define ON_RIG(name) cmocka_unit_test_setup_teardown(name, start, stop)
 
 int main(void)
@@ -281,6 +294,7 @@ int main(void)
 		ON_RIG(marks_and_refusals_count_but_silence_does_not),
 		ON_RIG(one_late_burst_is_no_queue),
 		ON_RIG(corrects_a_late_first_reply),
+		ON_RIG(a_small_first_reply_is_not_the_least_round_trip_of_large_ones),
 		ON_RIG(a_lull_in_the_hits_upstream_is_no_queue_but_a_full_link_is),
 		ON_RIG(ages_by_the_clock_and_shares_a_configured_capacity),
 	};

@@ -276,49 +276,65 @@ TEST(a_partly_filled_upstream_cache_is_no_slower_than_through_nfd)
 	expect_no_miss();
 }
 
+/* Who starts when, in parts of the wire's time. */
+struct order {
+	const char *name;
+	double brink, neighbor;
+};
+
+static const struct reader_kind neighbors[] = {{"NFD", "window: cubic"},
+                                               {"TCP", "window: tcp, segment_size: 1448"}};
+
 /*
- * The first to start has half the wire's time to settle. Both then run for twice that time. The
- * neighbor has retries to spare, since its own bursts can lose one segment many times running.
+ * Both run together for twice the wire's time. The neighbor has retries to spare, since its own
+ * bursts can lose one segment many times running.
  */
-static void share(const struct host *host, struct link link, const struct reader_kind *neighbor)
+static void share(const struct host *host, struct link link, const struct reader_kind *neighbor,
+                  struct order order)
 {
-	static const struct {
-		const char *name;
-		double brink, neighbor;
-	} orders[] = {{"together", 0, 0}, {"Brink first", 0, 0.5}, {"Brink second", 0.5, 0}};
 	double time = wire_time(link);
+	double both = time * fmax(order.brink, order.neighbor);
 	struct trial trial;
 
-	for (EACH(order, orders)) {
-		double both = time * fmax(order->brink, order->neighbor);
+	if (!begin(&trial, host, link, "beside %s, %s at %gs", neighbor->name, order.name, both))
+		return;
+	run(&trial, SHAPE_SHARED, 1,
+	    "readers: [{name: a, at: brink, start: %gs, " ENDLESS "},\n"
+	    "  {name: b, at: neighbor, start: %gs, retries: 100, " ENDLESS ", %s}]\n"
+	    "measure: {from: %gs, until: %gs}",
+	    time * order.brink, time * order.neighbor, neighbor->keys, both, both + 2 * time);
 
-		if (!begin(&trial, host, link, "beside %s, %s", neighbor->name, order->name))
-			continue;
-		run(&trial, SHAPE_SHARED, 1,
-		    "readers: [{name: a, at: brink, start: %gs, " ENDLESS "},\n"
-		    "  {name: b, at: neighbor, start: %gs, retries: 100, " ENDLESS ", %s}]\n"
-		    "measure: {from: %gs, until: %gs}",
-		    time * order->brink, time * order->neighbor, neighbor->keys, both,
-		    both + 2 * time);
+	double least = fmin(rate_of(0), rate_of(1)) / link.mbps;
 
-		double least = fmin(rate_of(0), rate_of(1)) / link.mbps;
-
-		report(&trial, on_small_links(&trial, least >= 1.0 / 3, least >= 0.25),
-		       "Brink has %.0f%% of the link, the neighbor %.0f%%",
-		       100 * rate_of(0) / link.mbps, 100 * rate_of(1) / link.mbps);
-	}
+	report(&trial, on_small_links(&trial, least >= 1.0 / 3, least >= 0.25),
+	       "Brink has %.0f%% of the link, the neighbor %.0f%%", 100 * rate_of(0) / link.mbps,
+	       100 * rate_of(1) / link.mbps);
 }
 
 TEST(each_side_gets_a_third_of_a_shared_link)
 {
 	static const struct link links[] = {{100, 50}, {40, 90}, {100, 10}, {20, 10}, {10, 200}};
-	static const struct reader_kind neighbors[] = {{"NFD", "window: cubic"},
-	                                               {"TCP", "window: tcp, segment_size: 1448"}};
+	static const struct order orders[] = {
+		{"both", 0, 0}, {"it joins", 0, 0.5}, {"Brink joins", 0.5, 0}};
 
 	for (EACH(host, hosts))
 		for (EACH(link, links))
 			for (EACH(neighbor, neighbors))
-				share(host, *link, neighbor);
+				for (EACH(order, orders))
+					share(host, *link, neighbor, *order);
+	expect_no_miss();
+}
+
+/* Brink may never see the link without the neighbor's queue, which swings over several seconds. */
+TEST(a_neighbor_keeps_its_third_whenever_brink_joins)
+{
+	static const struct link links[] = {{40, 90}, {30, 30}};
+
+	for (EACH(link, links))
+		for (EACH(neighbor, neighbors))
+			for (unsigned step = 0; step < 16; step++)
+				share(hosts + 1, *link, neighbor,
+				      (struct order){"Brink joins", 0.3 + 0.037 * step});
 	expect_no_miss();
 }
 
@@ -521,6 +537,7 @@ int main(int argc, char **argv)
 		cmocka_unit_test(a_download_takes_the_wires_time_and_fetches_little_more),
 		cmocka_unit_test(a_partly_filled_upstream_cache_is_no_slower_than_through_nfd),
 		cmocka_unit_test(each_side_gets_a_third_of_a_shared_link),
+		cmocka_unit_test(a_neighbor_keeps_its_third_whenever_brink_joins),
 		cmocka_unit_test(four_readers_get_the_same),
 		cmocka_unit_test(a_ping_is_not_held_up),
 		cmocka_unit_test(a_change_of_rate_is_followed_within_two_seconds),
