@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BRINK = str(Path(os.environ.get("BRINK_BUILD", ROOT / "build")).resolve() / "brink")
 KEYS = {"hot": "hit_hot_ns", "cold": "hit_cold_ns", "miss": "miss_ns", "mixed": "mixed_ns"}
 LARGE = "cold --entries 150k --size 8000"
+LARGE_MIXED = "mixed --entries 150k --size 8000 --requests 300k"
 
 # Each row is a title, then what is measured and what it is divided by.
 GROUPS = {
@@ -31,6 +32,8 @@ GROUPS = {
     "large": [
         ("8,000-byte hit, to its floor", LARGE, "floor 150000 8064"),
         ("the same, copied", f"{LARGE} --copy", "floor 150000 8064"),
+        ("mixed, 8,000 bytes at MTU 9000", f"{LARGE_MIXED} --mtu 9000", "floor 150000 8064"),
+        ("the same at MTU 1500", f"{LARGE_MIXED} --mtu 1500", "floor 150000 8064"),
     ],
     "dispatch": [
         ("one worker to two on one queue, mixed", "mixed", "mixed --workers 2"),

@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Compares Brink with NFD over kernel sockets. Needs root, and NFD and ndn-tools on PATH.
 
-hits     brink gen asks for cached 1 KiB objects from one core, over the Unix socket, over UDP one
+hits     brink gen asks for cached objects from one core, over the Unix socket, over UDP one
          datagram at a time, and over UDP in batches. All of the forwarder's threads and
          processes share another.
 chunks   ndncatchunks fetches one object from ndnputchunks through an empty cache, and then once
@@ -47,14 +47,14 @@ def start_nfd_on_one_core(bed: Any) -> Any:
 def measure_hits(options: argparse.Namespace, transport: str, load: dict[str, Any]) -> Figures:
     with sides.testbed() as bed:
         cache = sides.start_on_one_core(bed)
-        sides.preload(bed, cache.unix, options, 1024)
+        sides.preload(bed, cache.unix, options, options.size)
         pid = cache.show("status")["dataplane_pid"]
         before = cpu_seconds(pid)
         brink = sides.consume_hits(cache, getattr(cache, transport), options, **load)
         busy = (cpu_seconds(pid) - before) * brink["rate"] / brink["received"]
     with sides.testbed() as bed:
         cache = start_nfd_on_one_core(bed)
-        sides.preload(bed, cache.unix, options, 1024)
+        sides.preload(bed, cache.unix, options, options.size)
         nfd = sides.consume(bed, getattr(cache, transport), options, cache.namespace, **load)
     return {
         "brink": brink["rate"],
@@ -100,7 +100,7 @@ def measure_chunks(original: Path) -> Figures:
 def print_tables(rows: dict[str, Report]) -> None:
     if hits := {case: rows[case] for case in HITS if case in rows}:
         sides.print_table(
-            "Medians, in 1 KiB hits a second.",
+            "Medians, in hits a second.",
             ["case", "brink", "nfd", "ratio", "brink busy", "generator idle"],
             [
                 [
@@ -131,6 +131,7 @@ def print_tables(rows: dict[str, Report]) -> None:
 def main() -> None:
     parser = sides.parser(__doc__)
     parser.add_argument("--only", choices=["hits", "chunks"])
+    parser.add_argument("--size", type=int, default=1024, help="of the content in hits")
     parser.add_argument("--megabytes", type=int, default=100, help="of the object in chunks")
     options = parser.parse_args()
     sides.require("nfd", "nfdc", "ndnputchunks", "ndncatchunks", root=True)
