@@ -222,7 +222,8 @@ static block_ref allocate(struct store *store, unsigned units)
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, uint64_t now)
 {
-	INVARIANT(store_fits(store, data->wire.length));
+	/* Not `units`: since store_fits, removed entries may have turned out to be lent. */
+	INVARIANT(store->entries < store->max_entries);
 	INVARIANT(!store_find(&store->view, hash, name_span(&data->name)));
 
 	unsigned units = entry_units(data->wire.length);
