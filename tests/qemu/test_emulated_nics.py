@@ -57,6 +57,8 @@ class Guest:
     def _bridge_lan(self, mtu):
         """Frames that wait in a bridge count against the tap's buffer, unless it filters them."""
         self.namespace.run("sysctl", "--ignore", "net.bridge.bridge-nf-call-iptables=0")
+        # One datagram has fragments on both sides of a stall.
+        self.namespace.run("sysctl", "net.ipv4.ipfrag_time=600")
         self.namespace.ip("link", "add", "lan", "type", "veth", "peer", "valve")
         self.namespace.run("ethtool", "--offload", "lan", "tx", "off")
         self.namespace.ip("link", "add", "switch", "up", "type", "bridge", "mcast_snooping", 0)
