@@ -14,6 +14,7 @@ static void print_entries(const json_t *result)
 		{"BYTES", "bytes", AS_NUMBER},
 		{"FRESH", "fresh"},
 		{"PROBATION", "probation"},
+		{"TIER", "tier"},
 		{"NAME", "name"},
 		{0},
 	};

@@ -9,7 +9,7 @@ programs += {
     'limit.c', 'policy.c', 'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
     'rates.c', 'reload.c', 'top.c', 'watch/capture.c', 'watch/pcapng.c', 'watch/trace.c', 'watch/watch.c',
     'warm/command.c', 'warm/connection.c', 'warm/fetch.c', 'warm/object.c',
-    'host/firmware.c', 'host/inspection.c', 'host/nics.c', 'host/resources.c',
+    'host/disks.c', 'host/firmware.c', 'host/inspection.c', 'host/nics.c', 'host/resources.c',
     'host/sockets.c', 'host/vlans.c'),
-  'dependencies': [api, config, host_io, jansson, libm, registration, dependency('libsystemd')],
+  'dependencies': [api, config, disk, host_io, jansson, libm, registration, dependency('libsystemd')],
 }

@@ -42,6 +42,49 @@ static void print_status(const json_t *status)
 	}
 }
 
+static void print_tiers(const json_t *cache)
+{
+	static const struct item tiers[] = {
+		{"TIER", "name"},
+		{"CAPACITY", "tier.capacity_bytes", AS_SIZE},
+		{"HELD", "tier.bytes", AS_SIZE},
+		{"ENTRIES", "tier.entries", AS_NUMBER},
+		{"HITS", "tier.hits", AS_NUMBER},
+		{"SERVED", "tier.hit_bytes", AS_SIZE},
+		{"WRITES", "tier.stored", AS_NUMBER},
+		{"STORED", "tier.stored_bytes", AS_SIZE},
+		{0},
+	};
+	static const struct item details[] = {
+		{"written to the disks", "disk.written_bytes", AS_SIZE},
+		{"  Data left out as they were behind", "disk.offers_lost"},
+		{"  Data left out for the daily limit", "disk.over_daily_limit"},
+		{"read from the disks", "disk.read_bytes", AS_SIZE},
+		{"  reads", "disk.reads"},
+		{"  refused", "disk.read_errors"},
+		{"  Data found corrupt", "disk.corrupt"},
+		{"Interests that passed a slow disk by", "disk.passed_by"},
+		{"memory for the index", "disk.index_bytes", AS_SIZE},
+		{0},
+	};
+	static const struct item disks[] = {
+		{"DISK", "path"},           {"CAPACITY", "capacity_bytes", AS_SIZE},
+		{"HELD", "bytes", AS_SIZE}, {"ENTRIES", "entries", AS_NUMBER},
+		{"STATE", "state"},         {"SLOW", "slow"},
+		{"FAULT", "fault"},         {0},
+	};
+	json_t *rows =
+		json_pack("[{ss sO} {ss sO}]", "name", "memory", "tier", value_at(cache, "memory"),
+	                  "name", "disk", "tier", value_at(cache, "disk"));
+	putchar('\n');
+	print_table(rows, tiers, "");
+	putchar('\n');
+	print_record(cache, details);
+	putchar('\n');
+	print_table(value_at(cache, "disks"), disks, "");
+	json_decref(rows);
+}
+
 static void print_cache(const json_t *cache)
 {
 	static const struct item items[] = {
@@ -63,6 +106,8 @@ static void print_cache(const json_t *cache)
 		{0},
 	};
 	print_record(cache, items);
+	if (value_at(cache, "disk"))
+		print_tiers(cache);
 }
 
 /* Gives each face one cell for its many flags. */

@@ -84,13 +84,22 @@ static bool key_differs(const struct field *field, const struct config *a, const
 	const struct cache_settings *first = &a->cache, *second = &b->cache;
 	if (field->offset == offsetof(struct config, run_dir))
 		return texts_differ(&a->run_dir_in_file, &b->run_dir_in_file);
-	if (field->fields == cache_fields && first->lac_window != second->lac_window)
+	if (strcmp(field->key, "cache") == 0 && first->lac_window != second->lac_window)
 		return true;
 	if (field->fields == prefetch_fields &&
 	    (first->params.prefetch_window != second->params.prefetch_window ||
 	     first->params.prefetch_adapts != second->params.prefetch_adapts))
 		return true;
 	return differs(field, (const char *)a + field->offset, (const char *)b + field->offset);
+}
+
+static bool disks_differ(const struct config *a, const struct config *b)
+{
+	for (size_t i = 0; i < LESSER(a->disks.count, b->disks.count); i++)
+		if (strcmp(a->disks.items[i].path, b->disks.items[i].path) != 0 ||
+		    a->disks.items[i].size != b->disks.items[i].size)
+			return true;
+	return a->disks.count != b->disks.count;
 }
 
 void config_compare(const struct config *before, const struct config *after,
@@ -104,4 +113,8 @@ void config_compare(const struct config *before, const struct config *after,
 			        field->key);
 	if (before->cache.size != after->cache.size)
 		add_key(&changes->need_restart, "cache.size");
+	if (disks_differ(before, after))
+		add_key(&changes->need_restart, "cache.disk");
+	if (before->disk_writes_per_day != after->disk_writes_per_day)
+		add_key(&changes->need_restart, "cache.disk_writes_per_day");
 }

@@ -12,6 +12,8 @@
 #include "config/consistency.h"
 #include "config/document.h"
 #include "config/values.h"
+#include "disk/format.h"
+#include "disk/tier.h"
 #include "estimator/estimator.h"
 #include "forward/forwarder.h"
 #include "io/net/interest_limit.h"
@@ -94,7 +96,25 @@ static const struct field limits_fields[] = {
 	{0},
 };
 
+#define DISK(member) offsetof(struct disk_config, member)
+static const struct field disk_fields[] = {
+	{"path", FIELD_TEXT, DISK(path), .required = true, .parse = check_file_path},
+	{"size", FIELD_SIZE, DISK(size), .required = true, .min = DISK_SIZE_MIN,
+         .max = DISK_SIZE_MAX},
+	{0},
+};
+
 #define TOP(member) offsetof(struct config, member)
+/* A simulated cache has no disk. */
+static const struct field cache_and_disk_fields[] = {
+	{"", FIELD_SECTION, 0, .fields = cache_fields},
+	{"disk", FIELD_LIST, TOP(disks) - TOP(cache), .max = DISKS_MAX,
+         ITEMS(struct disk_config, disk_fields)},
+	{"disk_writes_per_day", FIELD_SIZE, TOP(disk_writes_per_day) - TOP(cache), .min = MIB,
+         .max = 1e18},
+	{0},
+};
+
 const struct field config_fields[] = {
 	{"workers", FIELD_COUNT32, TOP(workers), .min = 1, .max = WORKERS_MAX},
 	{"run_dir", FIELD_TEXT, TOP(run_dir), .parse = check_run_dir},
@@ -120,7 +140,7 @@ const struct field config_fields[] = {
          .item_defaults = &face_defaults},
 	{"routes", FIELD_LIST, TOP(routes), ITEMS(struct route_config, route_fields)},
 	{"strategies", FIELD_LIST, TOP(strategies), ITEMS(struct strategy_config, strategy_fields)},
-	{"cache", FIELD_SECTION, TOP(cache), .fields = cache_fields},
+	{"cache", FIELD_SECTION, TOP(cache), .fields = cache_and_disk_fields},
 	{"prefetch", FIELD_SECTION, TOP(cache), .fields = prefetch_fields},
 	{"search", FIELD_SECTION, TOP(cache), .fields = search_fields},
 	{0},

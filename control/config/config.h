@@ -55,6 +55,11 @@ struct interest_limit_config {
 	uint32_t burst; /* 0: the default */
 };
 
+struct disk_config {
+	const char *path; /* absolute */
+	uint64_t size;
+};
+
 struct limits_config {
 	uint32_t pit_entries; /* for each worker */
 	uint32_t routes;
@@ -84,6 +89,8 @@ struct config {
 	LIST_OF(struct strategy_config) strategies;
 	/* Its params are ready to push, but for sibling_identity, which needs the resolver. */
 	struct cache_settings cache;
+	LIST_OF(struct disk_config) disks;
+	uint64_t disk_writes_per_day; /* bytes; 0 for no limit */
 
 	struct document *document; /* for document_fail; owns the texts and lists */
 	const char *run_dir_in_file; /* before any override */

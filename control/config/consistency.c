@@ -8,6 +8,7 @@
 #include "common/units.h"
 #include "config/document.h"
 #include "config/values.h"
+#include "disk/format.h"
 #include "forward/forwarder.h"
 
 /* A worker's store numbers its cache lines in 32 bits, and would leave more than this unused. */
@@ -46,7 +47,7 @@ static struct endpoint parsed(const char *uri)
 /* Each gives the one spelling of a checked text. */
 typedef const char *key_maker(struct document *document, const char *text);
 
-static const char *prefix_key(struct document *document, const char *text)
+static const char *uri_key(struct document *document, const char *text)
 {
 	char uri[PREFIX_URI_MAX];
 	return document_format(document, "%s", canonical_prefix(text, uri));
@@ -209,6 +210,26 @@ static bool check_ports(const struct config *config, struct error *error)
 	                    error);
 }
 
+static bool check_disks(const struct config *config, struct error *error)
+{
+	struct document *document = config->document;
+	uint64_t total = 0;
+	if (config->disk_writes_per_day && !config->disks.count)
+		return document_fail(document, &config->disk_writes_per_day, error,
+		                     "there is no disk to write to; add 'disk', or remove this");
+	for (size_t i = 0; i < config->disks.count; i++) {
+		const struct disk_config *disk = &config->disks.items[i];
+		if (same_text(disk->path, config->snapshot))
+			return document_fail(document, &disk->path, error,
+			                     "that is the snapshot; give each a file of its own");
+		if ((total += disk->size) > DISK_SIZE_MAX)
+			return document_fail(document, &disk->size, error,
+			                     "the disks may have %s in all; lower a size",
+			                     format_size(DISK_SIZE_MAX).text);
+	}
+	return check_unique(document, COLUMN(config->disks, struct disk_config, path), NULL, error);
+}
+
 static bool check_interest_limits(const struct config *config, struct error *error)
 {
 	const struct document *document = config->document;
@@ -334,8 +355,8 @@ static bool check_routes_differ(const struct config *config, struct error *error
 {
 	struct document *document = config->document;
 	const struct route_config *routes = config->routes.items;
-	const struct keyed_row *sorted = sorted_rows(
-		document, COLUMN(config->routes, struct route_config, prefix), prefix_key);
+	const struct keyed_row *sorted =
+		sorted_rows(document, COLUMN(config->routes, struct route_config, prefix), uri_key);
 	size_t first = 0;
 	for (size_t i = 1; i < config->routes.count; i++) {
 		const struct route_config *route = &routes[sorted[i].row];
@@ -377,8 +398,9 @@ bool config_check_consistency(const struct config *config, struct error *error)
 	struct document *document = config->document;
 	return check_workers(config, error) &&
 	       check_unique(document, TEXTS(config->listen), endpoint_key, error) &&
-	       check_ports(config, error) && check_interest_limits(config, error) &&
-	       check_faces(config, error) && check_routes(config, error) &&
+	       check_disks(config, error) && check_ports(config, error) &&
+	       check_interest_limits(config, error) && check_faces(config, error) &&
+	       check_routes(config, error) &&
 	       check_unique(document, COLUMN(config->strategies, struct strategy_config, prefix),
-	                    prefix_key, error);
+	                    uri_key, error);
 }

@@ -101,7 +101,7 @@ bool check_file_path(const char *text, void *member, struct error *error)
 	size_t length = strlen(text);
 	if (text[0] != '/' || text[length - 1] == '/')
 		return fail(error, "'%.100s' is not a file's full path, such as %s", text,
-		            "/var/lib/brink/cache.snapshot");
+		            "/var/lib/brink/cache");
 	return length <= FILE_PATH_MAX ||
 	       fail(error, "the path has %zu bytes; choose one of at most %d", length,
 	            FILE_PATH_MAX);

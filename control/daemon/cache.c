@@ -1,5 +1,6 @@
 #include "daemon/cache.h"
 
+#include "api/page.h"
 #include "daemon/link.h"
 
 static enum status walk_cache(struct daemon *daemon, const char *op, struct span prefix,
@@ -26,4 +27,30 @@ enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limi
                         struct error *error)
 {
 	return walk_cache(daemon, "cache_list", prefix, limit, result, error);
+}
+
+enum status describe_disks(struct daemon *daemon, json_t *result, struct error *error)
+{
+	json_t *reply;
+
+	if (daemon->config->disks.count == 0)
+		return STATUS_OK;
+
+	enum status status = link_call(daemon->link, "disk_list", NULL, &reply, error);
+
+	copy_members(result, reply, (const char *const[]){"disks", NULL});
+	json_decref(reply);
+	return status;
+}
+
+struct holdings cache_holdings(const struct daemon *daemon)
+{
+	struct forwarder_counters memory;
+	struct disk_counters disk;
+
+	page_sum_forwarders(daemon->page, &memory);
+	page_read_disk(daemon->page, &disk);
+	return (struct holdings){GREATER(memory.cache.entries, disk.entries),
+	                         GREATER(memory.cache.bytes, disk.bytes),
+	                         GREATER(daemon->config->cache.size, disk.capacity_bytes)};
 }

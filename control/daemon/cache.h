@@ -9,3 +9,14 @@ enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t lim
 /* *result is {entries, more}. */
 enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
                         struct error *error);
+
+/* Adds `disks` to `result`, as `disk_list` in api/protocol.h gives it, if any is configured. */
+enum status describe_disks(struct daemon *daemon, json_t *result, struct error *error);
+
+/* What the cache holds as a whole. Memory's Data is normally on disk too, so the larger tier
+ * counts. */
+struct holdings {
+	uint64_t entries, bytes, capacity_bytes;
+};
+
+struct holdings cache_holdings(const struct daemon *daemon);

@@ -50,6 +50,7 @@ json_t *startup_arguments(const struct config *config)
 {
 	json_t *ports = json_array();
 	json_t *cores = json_array();
+	json_t *disks = json_array();
 	json_t *arguments =
 		json_pack("{so so so}", "ports", ports, "listen", text_array(config->listen),
 	                  "regions", text_array(config->regions));
@@ -61,6 +62,12 @@ json_t *startup_arguments(const struct config *config)
 	if (config->cores.count)
 		json_object_set(arguments, "cores", cores);
 	json_decref(cores);
+	for (size_t i = 0; i < config->disks.count; i++)
+		json_array_append_new(disks,
+		                      json_pack("{ss sI}", "path", config->disks.items[i].path,
+		                                "size", (json_int_t)config->disks.items[i].size));
+	json_object_set_new(arguments, "disks", disks);
+	set_number(arguments, "disk_writes_per_day", config->disk_writes_per_day);
 	json_object_set_new(arguments, "interest_limits", limit_arguments(config));
 	json_object_set_new(arguments, "own_files",
 	                    json_pack("[o s*]",

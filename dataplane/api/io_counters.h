@@ -16,6 +16,7 @@
 	X(xdp_no_socket, "The frame came while the port was opening, or on a queue added since")  \
 	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
+	X(stream_closed, "The stream closed while its Interest waited for earlier replies")       \
 	X(unknown_sender, "The datagram came to a face's own socket from someone else")           \
 	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
 	X(receive_queue_full, "The thread that was to take the frame is too far behind")          \
@@ -46,6 +47,7 @@
 	X(udp_offload_refused, "Batches that the kernel refused, and that went one by one")    \
 	X(headers_omitted, "Packets sent without headers that would have made them too large") \
 	X(interests_held, "Interests that waited for the reply to their face's registration")  \
+	X(interests_delayed, "Interests that waited for their stream to take earlier replies") \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")
 
 struct io_counters {

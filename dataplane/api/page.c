@@ -14,7 +14,7 @@ enum { PAGE_VERSION = 1 };
 struct page_format {
 	char magic[8];
 	uint32_t version;
-	uint32_t params_size, forwarder_size, face_size, io_size;
+	uint32_t params_size, forwarder_size, face_size, io_size, disk_size;
 };
 
 static const struct page_format this_format = {
@@ -24,6 +24,7 @@ static const struct page_format this_format = {
 	.forwarder_size = sizeof(struct forwarder_counters),
 	.face_size = sizeof(struct face_counters),
 	.io_size = sizeof(struct io_counters),
+	.disk_size = sizeof(struct disk_counters),
 };
 
 struct page {
@@ -32,6 +33,7 @@ struct page {
 
 	_Atomic uint64_t sequence CACHE_ALIGNED; /* odd during a write; 0 before the first */
 	struct policy_params params;
+	struct disk_counters disk;
 
 	/* Followed by each thread's I/O counters, then by each worker's face counters. */
 	struct forwarder_counters forwarders[];
@@ -138,6 +140,11 @@ struct io_counters *page_io_counters(struct page *page, unsigned thread)
 	return (void *)((char *)page + io_offset(page->workers, thread));
 }
 
+struct disk_counters *page_disk_counters(struct page *page)
+{
+	return &page->disk;
+}
+
 static uint64_t read_counter(const uint64_t *counter)
 {
 	return __atomic_load_n(counter, __ATOMIC_RELAXED);
@@ -186,6 +193,12 @@ void page_sum_io(const struct page *page, struct io_counters *total)
 	memset(total, 0, sizeof(*total));
 	for (unsigned thread = 0; thread <= page->workers; thread++)
 		add_counters(total, page_io_counters((struct page *)page, thread), sizeof(*total));
+}
+
+void page_read_disk(const struct page *page, struct disk_counters *counters)
+{
+	memset(counters, 0, sizeof(*counters));
+	add_counters(counters, &page->disk, sizeof(*counters));
 }
 
 void page_write_params(struct page *page, const struct policy_params *params)

@@ -6,6 +6,7 @@
 
 #include "api/io_counters.h"
 #include "common/error.h"
+#include "disk/counters.h"
 #include "forward/counters.h"
 #include "policy/params.h"
 
@@ -22,11 +23,13 @@ void page_close(struct page *page);
 struct forwarder_counters *page_forwarder_counters(struct page *page, unsigned worker);
 struct face_counters *page_face_counters(struct page *page, unsigned worker);
 struct io_counters *page_io_counters(struct page *page, unsigned thread);
+struct disk_counters *page_disk_counters(struct page *page);
 
 /* Totals over the threads; fib_entries is one worker's, rtt_least the least, distance the most. */
 void page_sum_forwarders(const struct page *page, struct forwarder_counters *total);
 void page_sum_face(const struct page *page, uint32_t face, struct face_counters *total);
 void page_sum_io(const struct page *page, struct io_counters *total);
+void page_read_disk(const struct page *page, struct disk_counters *counters);
 
 /* One writer. It recovers from a predecessor that died halfway. */
 void page_write_params(struct page *page, const struct policy_params *params);

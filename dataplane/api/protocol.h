@@ -14,6 +14,7 @@
  *        routes, face_slots, idle_timeout, regions: [name], listen: [uri],
  *        ports: [{name, device, mtu?, role?: "server"|"client", copy?: bool, address?: [cidr],
  *                 gateway?: [ip], devargs?: text, force?: bool}],
+ *        disks?: [{path, size}], disk_writes_per_day?,
  *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1. It gives up
@@ -36,8 +37,9 @@
  * routes_set {routes: [{prefix, strategy?, hops?: [[face, cost, prefix depth]]}], replace?: true}
  *     ->  {}
  *     A prefix alone is removed; `replace` first removes all. Every worker has them by the reply.
- * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation}], more}
+ * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation, tier?}], more}
  * cache_erase {prefix, limit?}  ->  {erased, more}
+ * disk_list {}  ->  {disks: [{path, state, slow, capacity_bytes, entries, bytes, fault?}]}
  * snapshot_load {path}  ->  {loading}, at once
  *     Starts to load it, unless that was asked before. From then on the data plane saves to `path`
  *     when it is told to stop.

@@ -17,40 +17,45 @@
 	X(fragment_held, "Fragments kept until the rest of their packet arrives") \
 	X(idle_frame, "Frames with no packet, sent to keep a link alive")
 
-#define DROP_OUTCOMES(X)                                                                      \
-	X(malformed_frame, "The NDNLPv2 frame is invalid or holds neither Interest nor Data") \
-	X(malformed_interest, "The Interest breaks the packet format")                        \
-	X(malformed_data, "The Data breaks the packet format")                                \
-	X(packet_too_large, "The packet is over 8800 bytes")                                  \
-	X(name_too_deep, "The name has over 128 components")                                  \
-	X(bad_fragment, "The fragment repeats or contradicts others of its packet")           \
-	X(face_gone, "The face closed while its packet waited")                               \
-	X(hop_limit, "The Interest ran out of hops")                                          \
-	X(scope_violation, "A /localhost packet came from a face that is not local")          \
-	X(local_fields_off, "NextHopFaceId came from a face without local fields")            \
-	X(duplicate_nonce, "The Interest has looped")                                         \
-	X(no_route, "No usable next hop for the Interest")                                    \
-	X(pit_full, "The table of pending Interests is full")                                 \
-	X(pit_share, "The face holds more than its share of the table of pending Interests")  \
-	X(reader_queue_full, "The reader has too many Interests waiting for a busy upstream") \
-	X(unsolicited_data, "No Interest for this Data went to its face")                     \
-	X(unsolicited_nack, "No Interest with this name and Nonce went to the Nack's face")   \
+#define DROP_OUTCOMES(X)                                                                       \
+	X(malformed_frame, "The NDNLPv2 frame is invalid or holds neither Interest nor Data")  \
+	X(malformed_interest, "The Interest breaks the packet format")                         \
+	X(malformed_data, "The Data breaks the packet format")                                 \
+	X(packet_too_large, "The packet is over 8800 bytes")                                   \
+	X(name_too_deep, "The name has over 128 components")                                   \
+	X(bad_fragment, "The fragment repeats or contradicts others of its packet")            \
+	X(face_gone, "The face closed while its packet waited")                                \
+	X(hop_limit, "The Interest ran out of hops")                                           \
+	X(scope_violation, "A /localhost packet came from a face that is not local")           \
+	X(local_fields_off, "NextHopFaceId came from a face without local fields")             \
+	X(duplicate_nonce, "The Interest has looped")                                          \
+	X(no_route, "No usable next hop for the Interest")                                     \
+	X(pit_full, "The table of pending Interests is full")                                  \
+	X(pit_share, "The face holds more than its share of the table of pending Interests")   \
+	X(reader_queue_full, "The reader has too many Interests waiting for a busy upstream")  \
+	X(unsolicited_data, "No Interest for this Data went to its face")                      \
+	X(unsolicited_nack, "No Interest with this name and Nonce went to the Nack's face")    \
+	X(disk_busy, "The disk is stalled or too far behind, and there is no upstream to ask") \
 	X(handoff_full, "The queue to the worker that owns the name is full")
 
-#define EVENT_COUNTERS(X)                                                                     \
-	X(frames_received, "Frames given to the forwarder")                                   \
-	X(handoffs, "Packets passed to another worker")                                       \
-	X(hits, "Interests that the cache answered")                                          \
-	X(hit_bytes, "Bytes of Data served from the cache")                                   \
-	X(delay_saved_us, "Microseconds that the Data of all hits had taken to fetch")        \
-	X(misses, "Interests outside /localhost that the cache could not answer")             \
-	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")            \
-	X(deliveries_lost, "Data that a worker with a matching Interest was too busy to get") \
-	X(searches, "Searches among peers that this cache started")                           \
-	X(searches_found, "Of those, searches that found a source")                           \
-	X(satisfied, "Pending Interests that got their Data")                                 \
-	X(unsatisfied, "Pending Interests that expired or were Nacked")                       \
-	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face")      \
+#define EVENT_COUNTERS(X)                                                                      \
+	X(frames_received, "Frames given to the forwarder")                                    \
+	X(handoffs, "Packets passed to another worker")                                        \
+	X(hits, "Interests that the cache answered")                                           \
+	X(hit_bytes, "Bytes of Data served from the cache")                                    \
+	X(delay_saved_us, "Microseconds that the Data of all hits had taken to fetch")         \
+	X(misses, "Interests outside /localhost that the cache could not answer")              \
+	X(disk_hits, "Hits that came from a disk")                                             \
+	X(disk_hit_bytes, "Bytes of Data served from a disk")                                  \
+	X(disk_passed_by, "Interests sent upstream because the disk with their Data was slow") \
+	X(disk_offers_lost, "Data not written because the disks were too far behind")          \
+	X(hit_reports_lost, "Hits that the owning worker was too busy to hear of")             \
+	X(deliveries_lost, "Data that a worker with a matching Interest was too busy to get")  \
+	X(searches, "Searches among peers that this cache started")                            \
+	X(searches_found, "Of those, searches that found a source")                            \
+	X(satisfied, "Pending Interests that got their Data")                                  \
+	X(unsatisfied, "Pending Interests that expired or were Nacked")                        \
+	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face")       \
 	X(reassembly_abandoned, "Packets given up for lack of a fragment")
 
 /* Levels rather than totals. */
@@ -106,5 +111,6 @@ struct face_counters {
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
 	uint64_t distance; /* the longest round trip that overtaking shows; reset likewise */
 	uint64_t pending; /* Interests sent and not yet answered */
+	uint64_t awaiting_disk; /* Interests received and not yet back from the disk */
 	uint64_t readers; /* with an Interest in flight */
 } CACHE_ALIGNED;

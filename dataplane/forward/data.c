@@ -157,23 +157,26 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 		.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
 	};
 	struct entry *entry = NULL;
-	if (!(headers->fields & LP_NO_CACHE) && !fetch->from_sibling)
-		entry = cache_offer(
-			&forwarder->cache,
-			&(struct arrival){
-				.data = data,
-				.hash = packet->key.name,
-				.latency = reply.latency,
-				.delay = pending_cost(forwarder, fetch->asker, packet->face, reply),
-				.up_share = reply.up_share,
-				.down_share = reply.down_share,
-				.requests = fetch->requests,
-				.by_prefix = fetch->by_prefix,
-				.must_be_fresh = fetch->asker && fetch->asker->must_be_fresh,
-				.upstream = packet->face_id,
-				.distance = distance_of(packet),
-				.central = own_centrality == centrality,
-			});
+	if (!(headers->fields & LP_NO_CACHE) && !fetch->from_sibling) {
+		struct arrival arrival = {
+			.data = data,
+			.hash = packet->key.name,
+			.latency = reply.latency,
+			.delay = pending_cost(forwarder, fetch->asker, packet->face, reply),
+			.up_share = reply.up_share,
+			.down_share = reply.down_share,
+			.requests = fetch->requests,
+			.by_prefix = fetch->by_prefix,
+			.must_be_fresh = fetch->asker && fetch->asker->must_be_fresh,
+			.upstream = packet->face_id,
+			.distance = distance_of(packet),
+			.central = own_centrality == centrality,
+		};
+
+		entry = cache_offer(&forwarder->cache, &arrival);
+		if (has_disk(forwarder))
+			disk_offer_data(forwarder, packet, &arrival, fetch->asker);
+	}
 	fetch->cached = entry != NULL;
 	if (entry && fetch->requests == 0)
 		readahead_note_prefetched(entry);
@@ -401,11 +404,13 @@ static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct pa
 		ask_other_shards(forwarder, packet, matches->other_shards);
 		return false;
 	case DATA_UNCONFIRMED:
-		packet->journey.latency = fetch->latency;
-		if (fetch->asker)
-			pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
-		else
+		if (!fetch->asker) {
 			ask_other_shards(forwarder, packet, packet->journey.shards_left);
+			return false;
+		}
+		packet->journey.latency = fetch->latency;
+		packet->journey.prefix_length = fetch->asker->base_length;
+		pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
 		return false;
 	case DATA_CONFIRMED:
 		fetch->latency = packet->journey.latency;

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "forward/counters.h"
+#include "forward/disk.h"
 #include "forward/face.h"
 #include "forward/strategies.h"
 #include "ndn/lp.h"
@@ -73,6 +74,7 @@ struct forwarder_hooks {
 	 * room belongs here. May be NULL.
 	 */
 	void (*make_room)(void *context);
+	struct disk_hooks disk;
 };
 
 /* Sizes are in proportion to a default cache; the seed is 0. */
@@ -112,6 +114,10 @@ unsigned node_worker_for(const struct node *node, struct frame frame);
 /* Handles up to BURST_MAX frames. `now` never goes back. */
 void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
                        uint64_t now);
+
+/* Takes back Interests that it gave to `disk.read`. */
+void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_reply *replies,
+                              unsigned count, uint64_t now);
 
 /* Handles mail from other workers and timers that are due. Cheap when idle; true if it worked. */
 bool forwarder_serve(struct forwarder *forwarder, uint64_t now);
@@ -170,6 +176,8 @@ bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint6
 
 /* Any thread. */
 unsigned node_owner_of(const struct node *node, const struct name *name);
+const struct name_hasher *node_hasher(const struct node *node);
+const struct node_config *node_config_of(const struct node *node);
 
 /*
  * At the owner of its name, the most valuable first. It asks no admission policy and evicts

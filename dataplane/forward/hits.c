@@ -1,9 +1,6 @@
 /* Answers Interests from any shard of the store, and lets each entry's owner know. */
 #include "forward/pipeline.h"
 
-/* NFD's id for its content store, which applications see as IncomingFaceId. */
-enum { FACE_CONTENT_STORE = 254 };
-
 enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
 
 /*
@@ -270,22 +267,12 @@ static void report_foreign_hits(struct forwarder *forwarder, struct foreign_hits
 ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *packet,
                             const struct entry *entry)
 {
-	const struct lp_headers *headers = &packet->link.headers;
-	struct send *send = outbox_add(forwarder, packet->face, PACKET_DATA, entry_wire(entry));
+	struct send *send = send_cached(forwarder, packet, entry_wire(entry));
 
 	send->is_stored = true;
 	send->is_cold = cache_store(&forwarder->cache)->units > PROCESSOR_CACHE_UNITS;
-	send_set_token(send, headers->token, headers->token_length);
-	send_set_incoming_face(send, packet->face, FACE_CONTENT_STORE);
 	/* Prefetch reads a hint from the frame after the reply has left. */
 	send->spent_frame = LIKELY(packet->interest.hint.length == 0) ? packet->frame : -1;
-}
-
-ALWAYS_INLINE bool may_prefetch_after(const struct forwarder *forwarder,
-                                      const struct packet *packet)
-{
-	return is_predictable(&packet->interest, &packet->link.headers) &&
-	       prefetches_for(forwarder, packet->face);
 }
 
 ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct packet *packet,

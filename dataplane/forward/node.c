@@ -181,6 +181,16 @@ unsigned node_owner_of(const struct node *node, const struct name *name)
 	return shard_of(name_key(&node->hasher, name).object, node->config.workers);
 }
 
+const struct name_hasher *node_hasher(const struct node *node)
+{
+	return &node->hasher;
+}
+
+const struct node_config *node_config_of(const struct node *node)
+{
+	return &node->config;
+}
+
 struct placement node_place(const struct node *node, struct span frame)
 {
 	struct lp_frame link;

@@ -75,6 +75,33 @@ void end_round_if_due(struct forwarder *forwarder);
 /* For the owner of the name, without counting a hit. */
 bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
 
+/* NFD's id for its content store, which applications see as IncomingFaceId. */
+enum { FACE_CONTENT_STORE = 254 };
+
+ALWAYS_INLINE struct send *send_cached(struct forwarder *forwarder, const struct packet *request,
+                                       struct span data)
+{
+	const struct lp_headers *headers = &request->link.headers;
+	struct send *send = outbox_add(forwarder, request->face, PACKET_DATA, data);
+
+	send_set_token(send, headers->token, headers->token_length);
+	send_set_incoming_face(send, request->face, FACE_CONTENT_STORE);
+	return send;
+}
+
+/* disk.c */
+
+ALWAYS_INLINE bool has_disk(const struct forwarder *forwarder)
+{
+	return UNLIKELY(forwarder->hooks.disk.context);
+}
+
+/* For an Interest that memory could not answer. False if it is to go upstream. */
+bool disk_takes_miss(struct forwarder *forwarder, const struct packet *packet);
+/* `asker` may be NULL. */
+void disk_offer_data(struct forwarder *forwarder, const struct packet *packet,
+                     const struct arrival *arrival, const struct pit_entry *asker);
+
 /* interest.c, data.c and nack.c: each runs at the owner, and settles its packet. */
 
 void handle_miss(struct forwarder *forwarder, struct packet *packet);
@@ -291,6 +318,13 @@ static inline bool prefetches_for(const struct forwarder *forwarder, const struc
 
 	return !params->prefetch_adapts || !(downstream->flags & FACE_PEER) ||
 	       params->sibling_identity != 0;
+}
+
+ALWAYS_INLINE bool may_prefetch_after(const struct forwarder *forwarder,
+                                      const struct packet *packet)
+{
+	return is_predictable(&packet->interest, &packet->link.headers) &&
+	       prefetches_for(forwarder, packet->face);
 }
 
 /* Under a fixed window. */

@@ -104,6 +104,16 @@ struct segment {
 	uint8_t bytes[NDN_PACKET_MAX];
 };
 
+static NEVER_INLINE enum disk_holding holding_on_disk(const struct forwarder *forwarder,
+                                                      const struct trigger *trigger,
+                                                      struct name_key key)
+{
+	const struct disk_hooks *disk = &forwarder->hooks.disk;
+	struct disk_query query = {.key = key, .must_be_fresh = trigger->must_be_fresh};
+
+	return disk->holds(disk->context, &query, forwarder->now);
+}
+
 /* Moves the range on to just before the next segment that is to be fetched. False at its end. */
 static bool find_missing(const struct forwarder *forwarder, const struct trigger *trigger,
                          struct range *range, struct segment *next)
@@ -130,8 +140,16 @@ static bool find_missing(const struct forwarder *forwarder, const struct trigger
 		if (held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
 		             cache_is_on_probation(held)))
 			continue;
-		if (!pit_has_name(&forwarder->pit, next->key.name, next->name))
-			return true;
+		if (pit_has_name(&forwarder->pit, next->key.name, next->name))
+			continue;
+
+		enum disk_holding holding = has_disk(forwarder)
+		                                    ? holding_on_disk(forwarder, trigger, next->key)
+		                                    : DISK_LACKS;
+
+		/* The disk reads ahead by itself. */
+		if (holding != DISK_HOLDS)
+			return holding != DISK_UNSURE;
 	}
 	return false;
 }

@@ -196,7 +196,8 @@ static void handle_misses(struct forwarder *forwarder, struct packet **misses, u
 	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
 		prefetch_routes(&forwarder->fib, misses, count);
 	for (unsigned i = 0; i < count; i++)
-		if (!went_to_owner(forwarder, misses[i]))
+		if (!went_to_owner(forwarder, misses[i]) &&
+		    !(has_disk(forwarder) && disk_takes_miss(forwarder, misses[i])))
 			handle_in_place(forwarder, misses[i], handle_miss);
 }
 

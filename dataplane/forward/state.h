@@ -136,6 +136,7 @@ enum data_stage {
 struct journey {
 	uint64_t shards_left;
 	uint64_t latency;
+	uint16_t prefix_length; /* of the name that another shard asked for */
 	uint8_t stage;
 };
 

@@ -292,6 +292,8 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 
 	cache->around.counters->entries++;
 	cache->around.counters->bytes += length;
+	cache->around.counters->stored++;
+	cache->around.counters->stored_bytes += length;
 	/* Of a segmented object, the first segment stands for all. */
 	if (arrival->by_prefix || arrival->data->name.segment == 0) {
 		store_note_prefixes(&cache->store, cache->around.hasher, entry,

@@ -6,6 +6,8 @@
 #define CACHE_COUNTERS(X)                                                             \
 	X(admitted, "Data that admission let in")                                     \
 	X(rejected, "Data that admission turned away")                                \
+	X(stored, "Data written to memory")                                           \
+	X(stored_bytes, "Bytes of that Data")                                         \
 	X(evicted, "Entries removed to make room")                                    \
 	X(store_failures, "Data not cached because no memory could be freed in time") \
 	X(admitted_latency_samples, "Admitted Data whose fetch was timed")            \
@@ -20,8 +22,8 @@
 
 /* Levels rather than totals. */
 #define CACHE_GAUGES(X)                                                                            \
-	X(entries, "Data packets held")                                                            \
-	X(bytes, "Bytes of Data held")                                                             \
+	X(entries, "Data packets held in memory")                                                  \
+	X(bytes, "Bytes of Data held in memory")                                                   \
 	X(count_half_life, "Misses in which request counts halve under auto, summed over workers") \
 	X(window_entries, "Data in the part of the cache that auto runs as LRU")                   \
 	X(probation_entries, "Prefetched Data waiting to be asked for")

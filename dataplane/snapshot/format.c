@@ -18,17 +18,6 @@ struct record_place {
 	float worth;
 };
 
-static uint64_t load_be64(const uint8_t *at)
-{
-	return (uint64_t)load_be32(at) << 32 | load_be32(at + 4);
-}
-
-static void store_be64(uint8_t *at, uint64_t value)
-{
-	store_be32(at, (uint32_t)(value >> 32));
-	store_be32(at + 4, (uint32_t)value);
-}
-
 size_t snapshot_seal(uint8_t *bytes, size_t length)
 {
 	store_be64(bytes + length, XXH64(bytes, length, 0));

@@ -7,10 +7,10 @@
 #pragma once
 
 #include "api/glimpse.h"
+#include "common/doorbell.h"
 #include "io/net/address.h"
 #include "io/udp_batch.h"
 #include "ndn/lp.h"
-#include "worker/doorbell.h"
 
 struct parcel {
 	uint32_t face; /* FACE_NONE for a frame from a sender that has no face yet */

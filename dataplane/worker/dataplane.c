@@ -94,8 +94,9 @@ static bool plan_memory(struct dataplane *dataplane, struct error *error)
 	const struct dataplane_config *config = &dataplane->config;
 	size_t huge = node_memory(&config->node) + memory_of_dpdk(dataplane);
 	unsigned workers = config->node.workers;
-	size_t rest = PROCESS_MEMORY + workers * (worker_memory(workers, dataplane->port_count) +
-	                                          datagram_memory(workers, dataplane->port_count));
+	size_t rest = PROCESS_MEMORY + disk_tier_memory(config->disks.disk_count, workers) +
+	              workers * (worker_memory(workers, dataplane->port_count) +
+	                         datagram_memory(workers, dataplane->port_count));
 
 	dataplane->memory_bytes = huge + rest;
 	dataplane->on_hugepages = config->hugepages != HUGEPAGES_OFF && hugepages_suffice(huge);
@@ -188,6 +189,10 @@ bool dataplane_build(struct dataplane *dataplane, struct error *error)
 		return false;
 	lend_tables(dataplane, memory);
 	dataplane->node = node_init(memory, &dataplane->config.node);
+	if (dataplane->config.disks.disk_count > 0 &&
+	    !(dataplane->disk_tier = disk_tier_create(&dataplane->config.disks, dataplane->node,
+	                                              page_disk_counters(dataplane->page), error)))
+		return false;
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		if (!worker_create(dataplane, i))
 			return fail(error, "cannot set up worker %u: %s", i, strerror(errno));
@@ -197,6 +202,8 @@ bool dataplane_build(struct dataplane *dataplane, struct error *error)
 
 bool dataplane_start(struct dataplane *dataplane, struct error *error)
 {
+	if (dataplane->disk_tier && !disk_tier_start(dataplane->disk_tier, error))
+		return false;
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		if (!worker_start(dataplane->workers[i], error))
 			return false;
@@ -216,6 +223,7 @@ void dataplane_stop(struct dataplane *dataplane)
 		worker_stop(dataplane->workers[i]);
 	for (unsigned i = 0; i < dataplane->port_count; i++)
 		port_close(&dataplane->ports[i]->port);
+	disk_tier_stop(dataplane->disk_tier);
 }
 
 void dataplane_wake_workers(struct dataplane *dataplane)

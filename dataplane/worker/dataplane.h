@@ -2,12 +2,13 @@
 #pragma once
 
 #include "api/page.h"
+#include "common/doorbell.h"
+#include "disk/tier.h"
 #include "forward/forwarder.h"
 #include "io/lender.h"
 #include "io/memory.h"
 #include "io/net/interest_limit.h"
 #include "io/port.h"
-#include "worker/doorbell.h"
 #include "worker/watch.h"
 
 enum { PORTS_MAX = 32, PORT_NAME_MAX = 128 };
@@ -32,6 +33,7 @@ static inline bool served_port_is_up(const struct served_port *served)
 
 struct dataplane_config {
 	struct node_config node;
+	struct disk_tier_config disks; /* its paths last only until dataplane_build */
 	enum hugepage_use hugepages;
 	bool busy_poll;
 	uint64_t idle_timeout;
@@ -42,6 +44,7 @@ struct dataplane_config {
 struct dataplane {
 	struct dataplane_config config;
 	struct node *node;
+	struct disk_tier *disk_tier; /* NULL without a disk */
 	struct face_table *faces;
 	struct sockets *sockets;
 	struct worker *workers[WORKERS_MAX];

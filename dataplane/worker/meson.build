@@ -1,8 +1,8 @@
-worker_needs = [api, core, dpdk_io, snapshot, udp_batch, xxhash]
+worker_needs = [api, core, disk, dpdk_io, snapshot, udp_batch, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
-    'dataplane.c', 'keeper.c', 'privileges.c', 'thread.c', 'watch.c', 'worker.c',
+    'dataplane.c', 'keeper.c', 'privileges.c', 'watch.c', 'worker.c',
     'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',
@@ -10,7 +10,8 @@ worker = declare_dependency(
     'faces/datagram_receive.c', 'faces/datagram_send.c',
     'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c', 'faces/listener.c',
     'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
-    'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_io.c',
+    'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_credit.c',
+    'faces/stream_io.c',
     dependencies: worker_needs),
   dependencies: worker_needs)
 

@@ -108,6 +108,12 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 		.face_counters = page_face_counters(dataplane->page, index),
 	};
 
+	if (dataplane->disk_tier) {
+		worker->disk = disk_port_open(dataplane->disk_tier, index, &worker->bell);
+		if (!worker->disk)
+			return false;
+		hooks.disk = disk_port_hooks(worker->disk);
+	}
 	worker->dataplane = dataplane;
 	worker->faces = dataplane->faces;
 	worker->counters = page_io_counters(dataplane->page, index);
@@ -243,6 +249,20 @@ static bool sockets_have_work(struct worker *worker)
 	       (worker->udp_receiver && datagram_receiver_can_resume(worker->udp_receiver));
 }
 
+static bool can_take_disk_replies(struct worker *worker)
+{
+	return UNLIKELY(worker->disk) && disk_port_has_replies(worker->disk) &&
+	       channel_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
+}
+
+static bool poll_disk(struct worker *worker)
+{
+	if (!can_take_disk_replies(worker))
+		return false;
+	disk_port_deliver(worker->disk, worker->forwarder, worker->now);
+	return true;
+}
+
 static bool maintenance_step(struct worker *worker)
 {
 	bool worked = errand_run_if_due(&worker->errand, worker);
@@ -276,6 +296,8 @@ static bool flush(struct worker *worker)
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
 		worked |= worker_flush_outlet(worker, port);
 	channel_publish(&worker->outbound);
+	if (UNLIKELY(worker->disk))
+		disk_port_flush(worker->disk);
 	if (worker->udp_sender)
 		datagram_flush(worker->udp_sender);
 	return worked;
@@ -343,7 +365,8 @@ static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 {
 	doorbell_arm(&worker->bell);
 	if (!flush(worker) && !sockets_have_work(worker) && !dispatch_has_frames(worker) &&
-	    !errand_is_due(&worker->errand) && !is_stopping(worker)) {
+	    !can_take_disk_replies(worker) && !errand_is_due(&worker->errand) &&
+	    !is_stopping(worker)) {
 		uint64_t longest = watch_ports(worker, idle_time);
 		uint64_t deadline = forwarder_deadline(worker->forwarder);
 
@@ -373,8 +396,10 @@ enum turn worker_turn(struct worker *worker)
 	follow_params(worker);
 
 	bool traffic = poll_ports(worker);
-	bool worked = poll_sockets(worker);
+	/* Replies come before new requests, which could keep the channel too full for them. */
+	bool worked = poll_disk(worker);
 
+	worked |= poll_sockets(worker);
 	worked |= forwarder_serve(worker->forwarder, worker->now);
 	if (!(traffic || worked) || worker->now >= worker->maintain_from)
 		worked |= maintain(worker);

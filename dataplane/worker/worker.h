@@ -4,13 +4,13 @@
 #include <poll.h>
 #include <rte_ring.h>
 
+#include "common/errand.h"
+#include "common/thread.h"
 #include "io/congestion.h"
 #include "io/link.h"
 #include "io/net/known_paths.h"
 #include "worker/channel.h"
 #include "worker/dataplane.h"
-#include "worker/errand.h"
-#include "worker/thread.h"
 
 #define INBOUND_BYTES (1 * MIB)
 #define OUTBOUND_BYTES (2 * MIB)
@@ -38,6 +38,7 @@ struct worker {
 	struct dataplane *dataplane;
 	struct face_table *faces;
 	struct forwarder *forwarder;
+	struct disk_port *disk; /* NULL without one */
 	struct io_counters *counters;
 	unsigned index, tap_count;
 	uint64_t (*clock)(void); /* the benchmark has its own */

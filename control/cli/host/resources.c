@@ -6,6 +6,7 @@
 #include "cli/host/inspection.h"
 #include "cli/report.h"
 #include "common/units.h"
+#include "disk/tier.h"
 #include "forward/forwarder.h"
 
 /*
@@ -67,9 +68,11 @@ static struct memory_need memory_needed(const struct inspection *inspection)
 	node.face_slots = config->limits.faces;
 
 	uint64_t dpdk = config->ports.count ? DPDK_BYTES + config->workers * LOAN_BYTES : 0;
-	struct memory_need need = {node_memory(&node) + dpdk,
-	                           PROCESS_BYTES + config->workers * WORKER_BYTES,
-	                           node_memory(&node)};
+	struct memory_need need = {
+		node_memory(&node) + dpdk,
+		PROCESS_BYTES + config->workers * WORKER_BYTES +
+			disk_tier_memory((unsigned)config->disks.count, config->workers),
+		node_memory(&node)};
 	for (size_t i = 0; i < config->ports.count; i++)
 		need.huge += port_need(inspection, &config->ports.items[i]);
 	return need;

@@ -26,6 +26,8 @@ struct metric {
 #define CACHE_COUNTER(name, meaning) \
 	{#name, meaning, COUNTER, offsetof(struct cache_counters, name)},
 #define CACHE_GAUGE(name, meaning) {#name, meaning, GAUGE, offsetof(struct cache_counters, name)},
+#define DISK_COUNTER(name, meaning) {#name, meaning, COUNTER, offsetof(struct disk_counters, name)},
+#define DISK_GAUGE(name, meaning) {#name, meaning, GAUGE, offsetof(struct disk_counters, name)},
 #define IO_COUNTER(name, meaning) {#name, meaning, COUNTER, offsetof(struct io_counters, name)},
 #define FACE_COUNTER(name, meaning) {#name, meaning, COUNTER, offsetof(struct face_counters, name)},
 
@@ -39,6 +41,11 @@ static const struct metric forwarder_metrics[] = {
 static const struct metric cache_metrics[] = {
 	CACHE_COUNTERS(CACHE_COUNTER)
 	CACHE_GAUGES(CACHE_GAUGE)
+	{0},
+};
+static const struct metric disk_metrics[] = {
+	DISK_COUNTERS(DISK_COUNTER)
+	DISK_GAUGES(DISK_GAUGE)
 	{0},
 };
 static const struct metric io_metrics[] = {IO_COUNTERS(IO_COUNTER) {0}};
@@ -157,13 +164,16 @@ static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 {
 	struct forwarder_counters forwarder;
 	struct face_counters faces;
+	struct disk_counters disk;
 	struct io_counters io;
 
+	page_read_disk(daemon->page, &disk);
 	page_sum_forwarders(daemon->page, &forwarder);
 	page_sum_io(daemon->page, &io);
 	faces_sum_counters(daemon, &faces);
 	put_all(out, "", forwarder_metrics, &forwarder);
 	put_all(out, "cache_", cache_metrics, &forwarder.cache);
+	put_all(out, "disk_", disk_metrics, &disk);
 	put_all(out, "io_", io_metrics, &io);
 	put_all(out, "", face_metrics, &faces);
 
@@ -180,7 +190,7 @@ static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 
 static void put_status(struct evbuffer *out, const struct daemon *daemon, const json_t *status)
 {
-	json_t *port;
+	json_t *port, *disk;
 	size_t index;
 
 	put_alone(out, "",
@@ -197,13 +207,19 @@ static void put_status(struct evbuffer *out, const struct daemon *daemon, const 
 	put_gauge(out, "buffers_lent",
 	          "Buffers that point into the cache, for devices to send from",
 	          get_number(status, "buffers_lent"));
-	put_gauge(out, "cache_capacity_bytes", "The size of the cache", daemon->config->cache.size);
+	put_gauge(out, "cache_capacity_bytes", "The size of the cache in memory",
+	          daemon->config->cache.size);
 
 	struct family up =
 		begin(out, "port_", (struct metric){"up", "1 while the port has a link", GAUGE});
 
 	json_array_foreach(json_object_get(status, "ports"), index, port)
 		put_sample(&up, LABELS("port", get_text(port, "name")), get_flag(port, "link_up"));
+
+	up = begin(out, "disk_", (struct metric){"up", "1 while the disk is in service", GAUGE});
+	json_array_foreach(json_object_get(status, "disks"), index, disk)
+		put_sample(&up, LABELS("path", get_text(disk, "path")),
+		           strcmp(get_text(disk, "state"), "failed") != 0);
 }
 
 struct listed_face {

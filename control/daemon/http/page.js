@@ -136,6 +136,27 @@ function showCache(cache) {
   show("cache", ...table(rows, [["", (row) => row[0]], ["", (row) => row[1], true]]));
 }
 
+function showTiers(cache) {
+  const tiers = ["memory", "disk"].filter((name) => cache[name]).map((name) => ({ name, ...cache[name] }));
+  const held = ["Held", (row) => `${bytes(row.bytes)} of ${bytes(row.capacity_bytes)}`, true];
+  const entries = ["Entries", (row) => count(row.entries), true];
+  const state = (disk) => (disk.state === "failed" ? "FAILED" : disk.state) + (disk.slow ? ", passed by as slow" : "");
+  show("tiers", ...table(tiers, [
+    ["Tier", (tier) => tier.name],
+    held,
+    entries,
+    ["Hits", (tier) => count(tier.hits), true],
+    ["Served", (tier) => bytes(tier.hit_bytes), true],
+    ["Writes", (tier) => count(tier.stored), true],
+    ["Written", (tier) => bytes(tier.written_bytes ?? tier.stored_bytes), true],
+  ]), ...(cache.disks ? table(cache.disks, [
+    ["Disk", (disk) => disk.path],
+    held,
+    entries,
+    ["State", (disk) => (disk.fault ? `${state(disk)}: it ${disk.fault}` : state(disk))],
+  ]) : []));
+}
+
 function showDrops(drops) {
   show("drops", ...table(drops.filter((drop) => drop.count > 0), [
     ["Count", (drop) => count(drop.count), true],
@@ -191,6 +212,7 @@ async function refresh(turn) {
     `${status.workers} ${status.workers === 1 ? "worker" : "workers"}`;
   showPlots(history, faces);
   showCache(cache);
+  showTiers(cache);
   showDrops(drops);
   showFaces(faces);
 }

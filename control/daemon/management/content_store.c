@@ -63,7 +63,7 @@ bool dataset_cs(struct dataset_output *output)
 	page_sum_forwarders(output->daemon->page, &counters);
 	tlv_put_number(writer, NFD_CAPACITY, capacity_of(output->daemon));
 	tlv_put_number(writer, NFD_FLAGS, flags_of(policy_params(output->daemon)));
-	tlv_put_number(writer, NFD_CS_ENTRIES, counters.cache.entries);
+	tlv_put_number(writer, NFD_CS_ENTRIES, cache_holdings(output->daemon).entries);
 	tlv_put_number(writer, NFD_HITS, counters.hits);
 	tlv_put_number(writer, NFD_MISSES, counters.misses);
 	tlv_close(writer, record);

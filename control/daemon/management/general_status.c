@@ -1,6 +1,7 @@
 /* status/general. */
 #include "api/page.h"
 #include "common/clock.h"
+#include "daemon/cache.h"
 #include "daemon/management/datasets.h"
 #include "daemon/management/face_fields.h"
 
@@ -21,7 +22,7 @@ bool dataset_general(struct dataset_output *output)
 	tlv_put_number(writer, NFD_FIB_ENTRIES, counters.fib_entries);
 	tlv_put_number(writer, NFD_PIT_ENTRIES, counters.pit_entries);
 	tlv_put_number(writer, NFD_MEASUREMENT_ENTRIES, 0);
-	tlv_put_number(writer, NFD_CS_ENTRIES, counters.cache.entries);
+	tlv_put_number(writer, NFD_CS_ENTRIES, cache_holdings(daemon).entries);
 	put_packet_counts(writer, &packets);
 	tlv_put_number(writer, NFD_SATISFIED, counters.satisfied);
 	tlv_put_number(writer, NFD_UNSATISFIED, counters.unsatisfied);

@@ -3,6 +3,7 @@
 
 #include "api/page.h"
 #include "common/clock.h"
+#include "daemon/cache.h"
 #include "daemon/configured.h"
 #include "daemon/faces.h"
 #include "daemon/link.h"
@@ -88,18 +89,53 @@ enum status show_status(struct request *request)
 	json_object_set_new(result, "unresolved_faces", unresolved_faces(daemon));
 	json_object_set_new(result, "counters", all_counters(daemon->page));
 	json_decref(dataplane);
-	return STATUS_OK;
+	return describe_disks(request->daemon, result, &request->error);
+}
+
+static json_t *memory_tier(const struct daemon *daemon, const struct forwarder_counters *counters)
+{
+	const struct cache_counters *source = &counters->cache;
+	json_t *object = json_object();
+
+	/* A worker may be between the two counts. */
+	set_number(object, "hits", counters->hits - LESSER(counters->hits, counters->disk_hits));
+	set_number(object, "hit_bytes",
+	           counters->hit_bytes - LESSER(counters->hit_bytes, counters->disk_hit_bytes));
+	set_number(object, "capacity_bytes", daemon->config->cache.size);
+	SET_COUNTER(entries, )
+	SET_COUNTER(bytes, )
+	SET_COUNTER(stored, )
+	SET_COUNTER(stored_bytes, )
+	return object;
+}
+
+static json_t *disk_tier(const struct daemon *daemon, const struct forwarder_counters *counters)
+{
+	struct disk_counters disk;
+	const struct disk_counters *source = &disk;
+	json_t *object = json_object();
+
+	page_read_disk(daemon->page, &disk);
+	set_number(object, "hits", counters->disk_hits);
+	set_number(object, "hit_bytes", counters->disk_hit_bytes);
+	set_number(object, "passed_by", counters->disk_passed_by);
+	set_number(object, "offers_lost", counters->disk_offers_lost);
+	DISK_COUNTERS(SET_COUNTER)
+	DISK_GAUGES(SET_COUNTER)
+	return object;
 }
 
 enum status show_cache(struct request *request)
 {
+	struct daemon *daemon = request->daemon;
 	json_t *result = request->result;
+	struct holdings holdings = cache_holdings(daemon);
 	struct forwarder_counters counters;
 
-	page_sum_forwarders(request->daemon->page, &counters);
+	page_sum_forwarders(daemon->page, &counters);
 	uint64_t lookups = counters.hits + counters.misses;
 
-	set_number(result, "capacity_bytes", request->daemon->config->cache.size);
+	set_number(result, "capacity_bytes", holdings.capacity_bytes);
 	set_number(result, "hits", counters.hits);
 	set_number(result, "misses", counters.misses);
 	set_number(result, "hit_bytes", counters.hit_bytes);
@@ -107,7 +143,12 @@ enum status show_cache(struct request *request)
 	json_object_set_new(result, "hit_ratio",
 	                    json_real(lookups ? (double)counters.hits / (double)lookups : 0));
 	set_cache_counters(result, &counters.cache);
-	return STATUS_OK;
+	set_number(result, "entries", holdings.entries);
+	set_number(result, "bytes", holdings.bytes);
+	json_object_set_new(result, "memory", memory_tier(daemon, &counters));
+	if (daemon->config->disks.count > 0)
+		json_object_set_new(result, "disk", disk_tier(daemon, &counters));
+	return describe_disks(daemon, result, &request->error);
 }
 
 enum status show_faces(struct request *request)

@@ -87,3 +87,14 @@ static inline size_t ethernet_pad(uint8_t *frame, size_t length)
 	memset(frame + length, 0, ETHERNET_FRAME_MIN - length);
 	return ETHERNET_FRAME_MIN;
 }
+
+static inline uint64_t load_be64(const uint8_t *at)
+{
+	return (uint64_t)load_be32(at) << 32 | load_be32(at + 4);
+}
+
+static inline void store_be64(uint8_t *at, uint64_t value)
+{
+	store_be32(at, (uint32_t)(value >> 32));
+	store_be32(at + 4, (uint32_t)value);
+}

@@ -1,4 +1,4 @@
-/* Requests to list and erase cached Data, which each worker serves as maintenance. */
+/* Requests about what is cached. Workers serve their part as maintenance. */
 #include "common/clock.h"
 #include "ndn/uri.h"
 #include "worker/cache_batch.h"
@@ -9,6 +9,7 @@ struct walk {
 	struct span prefix;
 	uint64_t limit, count, cursor;
 	bool has_more; /* it stopped at a limit */
+	struct disk_port *disk; /* of the worker at hand */
 	uint8_t prefix_bytes[NDN_PACKET_MAX];
 };
 
@@ -20,52 +21,75 @@ static bool read_walk(struct request *request, struct walk *walk)
 	       request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit);
 }
 
-static void list_batch(struct walk *walk, const struct cache_batch *batch, json_t *entries,
-                       size_t *budget)
+struct listing {
+	struct walk walk;
+	json_t *entries;
+	json_t *in_memory; /* the names listed from there, as keys; NULL without a disk */
+	const char *tier; /* likewise */
+	size_t budget;
+};
+
+static enum visit list_entry(void *context, const struct cached_data *cached)
 {
-	uint64_t now = clock_now();
+	struct listing *listing = context;
+	struct walk *walk = &listing->walk;
 	char uri[NAME_URI_MAX];
 
-	for (unsigned i = 0; i < batch->count && !walk->has_more; i++) {
-		const struct cached_data *cached = &batch->entries[i];
+	name_to_uri(cached->name, uri, sizeof(uri));
+	if (json_object_get(listing->in_memory, uri))
+		return VISIT_KEEP;
+	if (cached->wire.bytes)
+		json_object_set_new(listing->in_memory, uri, json_null());
+	walk->has_more = walk->count++ == walk->limit ||
+	                 !list_append(listing->entries,
+	                              json_pack("{ss sI sb sb ss*}", "name", uri, "bytes",
+	                                        (json_int_t)cached->wire.length, "fresh",
+	                                        cached->fresh_until > clock_now(), "probation",
+	                                        cached->on_probation, "tier", listing->tier),
+	                              &listing->budget);
+	return walk->has_more ? VISIT_STOP : VISIT_KEEP;
+}
 
-		walk->has_more = walk->count++ == walk->limit ||
-		                 !list_append(entries,
-		                              json_pack("{ss sI sb sb}", "name",
-		                                        name_to_uri(cached->name, uri, sizeof(uri)),
-		                                        "bytes", (json_int_t)cached->wire.length,
-		                                        "fresh", cached->fresh_until > now,
-		                                        "probation", cached->on_probation),
-		                              budget);
+static void list_shard(struct listing *listing, struct worker *worker, struct cache_batch *batch)
+{
+	struct walk *walk = &listing->walk;
+
+	walk->cursor = 0;
+	for (bool is_left = true; is_left && !walk->has_more;) {
+		is_left = cache_batch_fetch(batch, worker, walk->prefix, &walk->cursor);
+		for (unsigned i = 0; i < batch->count && !walk->has_more; i++)
+			list_entry(listing, &batch->entries[i]);
 	}
 }
 
 bool serve_cache_list(struct request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
-	size_t budget = REPLY_LIST_BYTES;
-	struct walk walk;
+	struct disk_tier *disks = dataplane->disk_tier;
+	struct listing listing = {.budget = REPLY_LIST_BYTES, .tier = disks ? "memory" : NULL};
 
-	if (!read_walk(request, &walk))
+	if (!read_walk(request, &listing.walk))
 		return false;
 
 	struct cache_batch *batch = malloc(sizeof(*batch));
 	if (!batch)
 		return REFUSE(request, REQUEST_FAILED, "out of memory");
 
-	json_t *entries = json_array();
-	for (unsigned i = 0; i < dataplane->config.node.workers; i++) {
-		walk.cursor = 0;
-		for (bool is_left = true; is_left && !walk.has_more;) {
-			is_left = cache_batch_fetch(batch, dataplane->workers[i], walk.prefix,
-			                            &walk.cursor);
-			list_batch(&walk, batch, entries, &budget);
-		}
-	}
+	listing.entries = json_array();
+	listing.in_memory = disks ? json_object() : NULL;
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		list_shard(&listing, dataplane->workers[i], batch);
+	listing.tier = "disk";
+
+	bool succeeded =
+		!disks || listing.walk.has_more ||
+		disk_tier_list(disks, listing.walk.prefix, list_entry, &listing, &request->error);
+
 	free(batch);
-	json_object_set_new(request->reply, "entries", entries);
-	json_object_set_new(request->reply, "more", json_boolean(walk.has_more));
-	return true;
+	json_decref(listing.in_memory);
+	json_object_set_new(request->reply, "entries", listing.entries);
+	json_object_set_new(request->reply, "more", json_boolean(listing.walk.has_more));
+	return succeeded || request_failed(request, REQUEST_FAILED);
 }
 
 static enum visit erase_entry(void *context, const struct cached_data *cached)
@@ -78,30 +102,75 @@ static enum visit erase_entry(void *context, const struct cached_data *cached)
 	return walk->has_more ? VISIT_STOP : VISIT_ERASE;
 }
 
+/* Data that a disk has too is counted there, so its copy in memory goes whatever the limit. */
+static enum visit erase_from_memory(void *context, const struct cached_data *cached)
+{
+	struct walk *walk = context;
+
+	switch (walk->disk ? disk_port_holds_name(walk->disk, cached->name) : DISK_LACKS) {
+	case DISK_LACKS:
+		return erase_entry(walk, cached);
+	case DISK_UNSURE:
+		return VISIT_STOP;
+	default:
+		return VISIT_ERASE;
+	}
+}
+
 static bool erase_step(void *runner, void *argument)
 {
 	const struct worker *worker = runner;
 	struct walk *walk = argument;
 
-	return forwarder_walk_cache(worker->forwarder, walk->prefix, &walk->cursor, erase_entry,
-	                            walk) &&
+	walk->disk = worker->disk;
+	return forwarder_walk_cache(worker->forwarder, walk->prefix, &walk->cursor,
+	                            erase_from_memory, walk) &&
 	       !walk->has_more;
 }
 
 bool serve_cache_erase(struct request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
+	struct disk_tier *disks = dataplane->disk_tier;
 	struct walk walk;
 
 	if (!read_walk(request, &walk))
 		return false;
 	/* Or what is erased could come back a moment later. */
 	keeper_finish_loading(dataplane->keeper);
+	if (disks)
+		disk_tier_begin_erase(disks);
 	for (unsigned i = 0; i < dataplane->config.node.workers && !walk.has_more; i++) {
 		walk.cursor = 0;
 		worker_take_steps(dataplane->workers[i], erase_step, &walk);
 	}
+	if (disks && !disk_tier_erase(disks, walk.prefix, erase_entry, &walk, &request->error)) {
+		fail_within(&request->error, "erased from memory, but not for good");
+		return request_failed(request, REQUEST_FAILED);
+	}
 	json_object_set_new(request->reply, "erased", json_integer((json_int_t)walk.count));
 	json_object_set_new(request->reply, "more", json_boolean(walk.has_more));
+	return true;
+}
+
+bool serve_disk_list(struct request *request)
+{
+#define X(name) #name,
+	static const char *const states[] = {DISK_STATES(X)};
+#undef X
+	struct disk_tier *tier = request->dataplane->disk_tier;
+	struct disk_report reports[DISKS_MAX];
+	unsigned count = tier ? disk_tier_report(tier, reports) : 0;
+	json_t *disks = json_array();
+
+	for (const struct disk_report *disk = reports; disk < reports + count; disk++)
+		json_array_append_new(disks,
+		                      json_pack("{ss ss sb sI sI sI ss*}", "path", disk->path,
+		                                "state", states[disk->state], "slow", disk->is_slow,
+		                                "capacity_bytes", (json_int_t)disk->size, "entries",
+		                                (json_int_t)disk->entries, "bytes",
+		                                (json_int_t)disk->bytes, "fault",
+		                                disk->fault.text[0] ? disk->fault.text : NULL));
+	json_object_set_new(request->reply, "disks", disks);
 	return true;
 }

@@ -70,6 +70,7 @@ bool serve_limit_list(struct request *request);
 bool serve_routes_set(struct request *request);
 bool serve_cache_list(struct request *request);
 bool serve_cache_erase(struct request *request);
+bool serve_disk_list(struct request *request);
 bool serve_snapshot_load(struct request *request);
 bool serve_snapshot_save(struct request *request);
 bool serve_snapshot_result(struct request *request);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "api/protocol.h"
+#include "disk/format.h"
 #include "io/privileges.h"
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
@@ -49,6 +50,28 @@ static bool read_cores(struct request *request, struct dataplane_config *config)
 	return true;
 }
 
+static bool read_disks(struct request *request, struct disk_tier_config *config)
+{
+	uint64_t room = DISK_SIZE_MAX;
+	size_t index;
+	json_t *disk;
+
+	json_array_foreach(json_object_get(request->arguments, "disks"), index, disk) {
+		if (index == DISKS_MAX || !json_object_get(disk, "path") ||
+		    !json_object_get(disk, "size"))
+			return REFUSE(request, REQUEST_MALFORMED,
+			              "disks must hold at most %d, each with a path and a size",
+			              DISKS_MAX);
+		if (!request_text(request, disk, "path", &config->disks[index].path) ||
+		    !request_number(request, disk, "size", DISK_SIZE_MIN, room,
+		                    &config->disks[index].size))
+			return false;
+		room -= config->disks[config->disk_count++].size;
+	}
+	return request_number(request, request->arguments, "disk_writes_per_day", 0, INT64_MAX,
+	                      &config->daily_limit);
+}
+
 static bool read_config(struct request *request, struct dataplane_config *config)
 {
 	static const char *const uses[] = {
@@ -58,6 +81,7 @@ static bool read_config(struct request *request, struct dataplane_config *config
 
 	*config = (struct dataplane_config){.idle_timeout = DEFAULT_IDLE_TIMEOUT};
 	if (!read_node(request, &config->node) || !read_cores(request, config) ||
+	    !read_disks(request, &config->disks) ||
 	    !request_choice(request, arguments, "hugepages", uses, COUNT_OF(uses), &use) ||
 	    !request_flag(request, arguments, "busy_poll", &config->busy_poll) ||
 	    !request_number(request, arguments, "idle_timeout", 1, INT64_MAX,

@@ -217,7 +217,10 @@ static bool take_turn(struct sockets *sockets)
 static void gather_events(struct sockets *sockets, bool may_sleep)
 {
 	struct epoll_event events[EVENTS_AT_ONCE];
-	uint64_t wait = may_sleep ? sockets->next_tick - sockets->now : 0;
+	/* An Interest that goes upstream gives its stream credit, and no reply announces that. */
+	uint64_t longest =
+		sockets->awaits_workers ? MILLISECOND : sockets->next_tick - sockets->now;
+	uint64_t wait = may_sleep ? longest : 0;
 	int count = epoll_wait(sockets->epoll, events, EVENTS_AT_ONCE,
 	                       (int)((wait + MILLISECOND - 1) / MILLISECOND));
 

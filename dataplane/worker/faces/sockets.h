@@ -5,12 +5,12 @@
  */
 #pragma once
 
+#include "common/errand.h"
+#include "common/thread.h"
 #include "io/socket_file.h"
 #include "worker/channel.h"
 #include "worker/dataplane.h"
-#include "worker/errand.h"
 #include "worker/faces/face_table.h"
-#include "worker/thread.h"
 
 enum { SUBSCRIBERS_MAX = 8 };
 
@@ -46,7 +46,8 @@ struct sockets {
 	uint64_t ending_round;
 	uint64_t ending_marks[WORKERS_MAX]; /* how far each channel was written as it began */
 	uint64_t stream_turns[WORKERS_MAX]; /* how far streams have had their share of each */
-	size_t queued_bytes; /* over all streams */
+	size_t queued_bytes, waiting_bytes; /* over all streams */
+	bool awaits_workers; /* some stream does, for credit */
 
 	struct datagrams *datagrams;
 	bool claims_are_outdated; /* some face's `other_addresses` have changed */
@@ -129,6 +130,10 @@ bool streams_finish_endings(struct sockets *sockets);
 
 /* stream_io.c */
 #define STREAM_EVENTS (EPOLLIN | EPOLLRDHUP)
+/* Once all queues together pass their limit, each may hold only the allowance. */
+#define QUEUE_LIMIT (8 * MIB)
+#define ALL_QUEUES_LIMIT (64 * MIB)
+#define QUEUE_ALLOWANCE (256 * KIB)
 void stream_on_events(struct sockets *sockets, struct face *face, uint32_t events);
 /* Whether the send queue is within its bounds. */
 bool stream_has_room(const struct sockets *sockets, const struct stream *stream);
@@ -137,6 +142,12 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 void stream_discard_queues(struct sockets *sockets, struct face *face);
 bool streams_read(struct sockets *sockets);
 void streams_write(struct sockets *sockets);
+
+/* stream_credit.c: the first two are false while a worker is too far behind. */
+/* Delivers the frame, or has it wait for credit. */
+bool stream_take_frame(struct sockets *sockets, struct face *face, struct span frame);
+bool stream_release_interests(struct sockets *sockets, struct face *face);
+void stream_discard_interests(struct sockets *sockets, struct stream *stream);
 
 /* registrations.c */
 /* In place of stream_send, for a stream that `is_inspected`. */

@@ -205,6 +205,7 @@ void stream_tick(struct sockets *sockets, struct face *face)
 
 	registrations_tick(sockets, face);
 	byte_queue_trim(&stream->input);
+	byte_queue_trim(&stream->waiting);
 	byte_queue_trim(&stream->output);
 	if (!stream->is_outgoing || sockets->now < stream->deadline)
 		return;

@@ -6,11 +6,6 @@
 
 #define READ_SIZE (64 * KIB)
 
-/* Once all queues together pass their limit, each may hold only the allowance. */
-#define QUEUE_LIMIT (8 * MIB)
-#define ALL_QUEUES_LIMIT (64 * MIB)
-#define QUEUE_ALLOWANCE (256 * KIB)
-
 static void list_to_write(struct sockets *sockets, struct face *face)
 {
 	if (face->stream.is_listed_to_write || face->stream.is_write_blocked)
@@ -52,6 +47,8 @@ static enum delivery deliver_frames(struct sockets *sockets, struct face *face)
 {
 	struct byte_queue *input = &face->stream.input;
 
+	if (!stream_release_interests(sockets, face))
+		return WORKER_IS_BEHIND;
 	while (byte_queue_length(input) > 0) {
 		struct span rest = byte_queue_span(input);
 		size_t size = lp_stream_frame_size(rest);
@@ -60,7 +57,7 @@ static enum delivery deliver_frames(struct sockets *sockets, struct face *face)
 			return NOT_FRAMES;
 		if (size == 0 || size > rest.length)
 			break;
-		if (!sockets_deliver(sockets, face, (struct span){rest.bytes, size}))
+		if (!stream_take_frame(sockets, face, (struct span){rest.bytes, size}))
 			return WORKER_IS_BEHIND;
 		byte_queue_drop(input, size);
 	}
@@ -96,13 +93,18 @@ static bool serve_reader(struct sockets *sockets, struct face *face)
 		is_open = read_more(stream);
 		delivery = deliver_frames(sockets, face);
 	}
+	/* Its last Interests may be commands, which count without their replies. */
+	if (!is_open && delivery != NOT_FRAMES && byte_queue_length(&stream->waiting) > 0)
+		is_open = stream->has_hung_up = stream->may_have_input = true;
 	set_listed_to_read(sockets, face, false);
 	if (!is_open || delivery == NOT_FRAMES) {
 		sockets->counters->broken_stream += byte_queue_length(&stream->input) > 0;
 		stream_end(sockets, face);
 		return false;
 	}
-	set_listed_to_read(sockets, face, stream->may_have_input || delivery == WORKER_IS_BEHIND);
+	set_listed_to_read(sockets, face,
+	                   stream->may_have_input || delivery == WORKER_IS_BEHIND ||
+	                           byte_queue_length(&stream->waiting) > 0);
 	return stream->may_have_input && delivery == ALL_DELIVERED;
 }
 
@@ -112,6 +114,7 @@ bool streams_read(struct sockets *sockets)
 	struct face *next = TAILQ_FIRST(&sockets->readers);
 	bool has_more = false;
 
+	sockets->awaits_workers = false;
 	for (struct face *face = NULL; face != last;) {
 		face = next;
 		next = TAILQ_NEXT(face, stream.in_readers);
@@ -179,6 +182,9 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	} else if (UNLIKELY(is_marked)) {
 		counters->marks_set++;
 	}
+	if (parcel->kind == PACKET_DATA)
+		stream->reply_size =
+			GREATER(parcel->length, stream->reply_size - stream->reply_size / 16);
 	memcpy(out + prefix, parcel->bytes, parcel->length);
 	stream->output.end += prefix + parcel->length;
 	sockets->queued_bytes += prefix + parcel->length;
@@ -247,6 +253,7 @@ void stream_discard_queues(struct sockets *sockets, struct face *face)
 	if (stream->is_listed_to_write)
 		TAILQ_REMOVE(&sockets->writers, face, stream.in_writers);
 	discard_output(sockets, stream);
+	stream_discard_interests(sockets, stream);
 	byte_queue_free(&stream->input);
 	byte_queue_free(&stream->output);
 	stream->is_listed_to_write = stream->is_write_blocked = false;

@@ -16,7 +16,8 @@ SOURCE_DIR = Path(__file__).resolve().parents[3]
 BUILD_DIR = Path(os.environ.get("BRINK_BUILD", SOURCE_DIR / "build")).resolve()
 BRINK = BUILD_DIR / "brink"
 # Put before a command.
-WITHOUT_HUGEPAGES = (sys.executable, Path(__file__).with_name("without_hugepages.py"))
+WITHOUT_HUGEPAGES = (sys.executable, Path(__file__).with_name("without.py"), "hugepages")
+WITHOUT_IO_URING = (*WITHOUT_HUGEPAGES[:2], "io_uring")
 
 
 def flags(**options):

@@ -1,7 +1,9 @@
-#include "worker/thread.h"
+#include "common/thread.h"
 
 #include <errno.h>
 #include <string.h>
+
+#include "common/clock.h"
 
 bool thread_start(struct thread *thread, const char *name, int core, void *(*run)(void *),
                   void *argument, struct error *error)
@@ -38,4 +40,14 @@ void thread_join(struct thread *thread)
 	if (thread->is_running)
 		pthread_join(thread->handle, NULL);
 	thread->is_running = false;
+}
+
+bool semaphore_take(sem_t *semaphore, uint64_t patience)
+{
+	struct timespec deadline = timespec_of(clock_now() + patience);
+
+	while (sem_clockwait(semaphore, CLOCK_MONOTONIC, &deadline) < 0)
+		if (errno != EINTR)
+			return false;
+	return true;
 }

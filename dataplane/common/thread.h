@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <semaphore.h>
 
 #include "common/error.h"
 
@@ -16,3 +17,6 @@ struct thread {
 bool thread_start(struct thread *thread, const char *name, int core, void *(*run)(void *),
                   void *argument, struct error *error);
 void thread_join(struct thread *thread);
+
+/* False if it could not be had within `patience`. */
+bool semaphore_take(sem_t *semaphore, uint64_t patience);

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 
-#include "worker/doorbell.h"
+#include "common/doorbell.h"
 
 struct errand {
 	_Atomic bool is_due;

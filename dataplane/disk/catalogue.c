@@ -1,0 +1,211 @@
+/* Keeps the index, and each region's account of what the index leads to. */
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "disk/state.h"
+
+/* Names whose slots are on their way from memory while earlier ones are added. */
+enum { NAMES_AHEAD = 8 };
+
+static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash, bool must_be_fresh,
+                                    uint64_t now, struct place *place)
+{
+	enum disk_holding holding = disk_index_find(&tier->index, hash, place);
+
+	if (holding == DISK_HOLDS && must_be_fresh &&
+	    (place->fresh_for == 0 ||
+	     now >= epoch_of(&tier->regions[place->region]) + place->fresh_for * MILLISECOND))
+		return DISK_LACKS;
+	return holding;
+}
+
+enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
+                                 uint64_t now, struct place *place)
+{
+	enum disk_holding holding =
+		find_fresh(tier, query->key.name, query->must_be_fresh, now, place);
+
+	if (holding != DISK_LACKS || !query->can_be_prefix)
+		return holding;
+	return find_fresh(tier, hash_as_prefix(query->key.name), query->must_be_fresh, now, place);
+}
+
+uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length)
+{
+	struct name prefix;
+
+	if (prefix_length == 0 || prefix_length >= name.length ||
+	    name_parse((struct span){name.bytes, prefix_length}, &prefix) != PARSE_OK)
+		return 0;
+	return hash_as_prefix(name_key(tier->hasher, &prefix).name);
+}
+
+bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct place place)
+{
+	struct place found;
+
+	return disk_index_find(&tier->index, hash, &found) == DISK_HOLDS &&
+	       found.region == place.region && found.offset == place.offset;
+}
+
+static void count(struct disk_tier *tier, struct region *region, int64_t entries, int64_t bytes)
+{
+	region->entries += (uint32_t)entries;
+	region->bytes += (uint32_t)bytes;
+	tier->counters->entries += (uint64_t)entries;
+	tier->counters->bytes += (uint64_t)bytes;
+	tier->counters->index_bytes = tier->index.bytes;
+	if (region->disk) {
+		region->disk->entries += (uint64_t)entries;
+		region->disk->bytes += (uint64_t)bytes;
+	}
+}
+
+/* The index keeps no lengths, so that of a superseded copy is taken to be its successor's. */
+static void count_out(struct disk_tier *tier, struct region *region, uint32_t length)
+{
+	if (region->entries > 0)
+		count(tier, region, -1,
+		      -(int64_t)(region->entries == 1 ? region->bytes
+		                                      : LESSER(length, region->bytes)));
+}
+
+static bool is_newer(const struct disk_tier *tier, struct place a, struct place b)
+{
+	return a.region == b.region ? a.offset > b.offset
+	                            : tier->regions[a.region].header.sequence >
+	                                      tier->regions[b.region].header.sequence;
+}
+
+void catalogue_add(struct disk_tier *tier, struct listing listing, struct place place)
+{
+	struct place old;
+	bool replaces = disk_index_find(&tier->index, listing.hash, &old) == DISK_HOLDS;
+
+	if (replaces && is_newer(tier, old, place))
+		return;
+	if (!disk_index_put(&tier->index, listing.hash, place)) {
+		tier->counters->index_full++;
+		return;
+	}
+	if (replaces)
+		count_out(tier, &tier->regions[old.region], listing.length);
+	count(tier, &tier->regions[place.region], 1, listing.length);
+	if (listing.prefix_hash != 0 &&
+	    (disk_index_find(&tier->index, listing.prefix_hash, &old) != DISK_HOLDS ||
+	     is_newer(tier, place, old)))
+		disk_index_put(&tier->index, listing.prefix_hash, place);
+}
+
+void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place)
+{
+	if (listing.prefix_hash != 0 && catalogue_leads_to(tier, listing.prefix_hash, place))
+		disk_index_remove(&tier->index, listing.prefix_hash);
+	if (!catalogue_leads_to(tier, listing.hash, place))
+		return;
+	disk_index_remove(&tier->index, listing.hash);
+	count_out(tier, &tier->regions[place.region], listing.length);
+}
+
+void catalogue_move(struct disk_tier *tier, struct listing listing, struct place from,
+                    struct place to)
+{
+	if (listing.prefix_hash != 0 && catalogue_leads_to(tier, listing.prefix_hash, from))
+		disk_index_put(&tier->index, listing.prefix_hash, to);
+	disk_index_put(&tier->index, listing.hash, to);
+	count_out(tier, &tier->regions[from.region], listing.length);
+	count(tier, &tier->regions[to.region], 1, listing.length);
+}
+
+void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary)
+{
+	struct listing listings[NAMES_AHEAD];
+	struct place places[NAMES_AHEAD];
+	struct summary_entry entry;
+	struct name name;
+
+	for (unsigned count = NAMES_AHEAD; count == NAMES_AHEAD;) {
+		for (count = 0; count < NAMES_AHEAD && summary_next(summary, &entry, &name);
+		     count++) {
+			struct name_key key = name_key(tier->hasher, &name);
+
+			disk_index_expect(&tier->index, key.name);
+			listings[count] = (struct listing){
+				key.name, prefix_hash_of(tier, entry.name, entry.prefix_length),
+				entry.length};
+			places[count] = (struct place){region_number(tier, region), entry.offset,
+			                               region_fresh_for(region, entry.fresh_until)};
+			prefix_filter_add(&region->prefixes, tier->hasher, name_object(&name),
+			                  key.object);
+		}
+		for (unsigned i = 0; i < count; i++)
+			catalogue_add(tier, listings[i], places[i]);
+		region->records += count;
+	}
+}
+
+void catalogue_clear_region(struct disk_tier *tier, struct region *region)
+{
+	if (region->records > 0)
+		disk_index_retire(&tier->index, region_number(tier, region));
+	count(tier, region, -(int64_t)region->entries, -(int64_t)region->bytes);
+	region->records = 0;
+	region->prefixes = (struct prefix_filter){0};
+}
+
+/* A region from the future shows that the clock has been set back, so nothing in it is fresh. */
+void region_set_epoch(struct region *region, uint64_t now)
+{
+	uint64_t calendar = (clock_unix() - (clock_now() - now)) / MILLISECOND;
+
+	atomic_store_explicit(&region->epoch, now, memory_order_relaxed);
+	region->calendar_epoch = region->header.opened_at > calendar ? NEVER : calendar;
+}
+
+uint64_t region_fresh_for(const struct region *region, uint64_t fresh_until)
+{
+	return fresh_until - LESSER(fresh_until, region->calendar_epoch);
+}
+
+uint64_t region_fresh_until(const struct region *region, uint64_t fresh_until)
+{
+	uint64_t fresh_for = LESSER(region_fresh_for(region, fresh_until), NEVER / MILLISECOND / 2);
+
+	return fresh_for > 0 ? epoch_of(region) + fresh_for * MILLISECOND : 0;
+}
+
+static int compare_ages(const void *a, const void *b, void *regions)
+{
+	uint64_t first = ((const struct region *)regions)[*(const uint32_t *)a].header.sequence;
+	uint64_t second = ((const struct region *)regions)[*(const uint32_t *)b].header.sequence;
+
+	return (first > second) - (first < second);
+}
+
+uint32_t *regions_by_age(const struct disk_tier *tier, uint32_t *count)
+{
+	uint32_t *numbers = malloc(tier->region_count * sizeof(*numbers));
+
+	*count = 0;
+	for (uint32_t number = REGION_FIRST; numbers && number < tier->region_count; number++)
+		if (tier->regions[number].header.sequence != 0)
+			numbers[(*count)++] = number;
+	if (numbers)
+		qsort_r(numbers, *count, sizeof(*numbers), compare_ages, tier->regions);
+	return numbers;
+}
+
+int summary_load(const struct disk_tier *tier, const struct region *region,
+                 const struct region_header *header, uint8_t *buffer, struct summary *summary)
+{
+	int cause = volume_read(
+		&region->disk->volume, buffer, round_up(header->summary_length, DISK_BLOCK),
+		region_position(number_on_disk(tier, region)) + header->summary_offset);
+
+	if (cause != 0)
+		return cause;
+	if (!disk_is_sealed(buffer, header->summary_length, header->salt))
+		return EBADMSG;
+	summary_start(summary, buffer, header->summary_length - DISK_CHECKSUM);
+	return 0;
+}

@@ -1,0 +1,51 @@
+/*
+ * Where each name lies on disk, by its hash, in under 15 bytes a name. One thread writes; any may
+ * look, and never waits.
+ *
+ * A slot takes 12 bytes, so the table must stay about 85% full at every size. It is therefore cut
+ * into partitions, each of which grows by an eighth when it is 92% full, within addresses that are
+ * reserved from the start. Slots are kept in the order of their hashes (Amble and Knuth's ordered
+ * hashing), which makes a miss as short as a hit, about six slots, and growing one pass.
+ *
+ * Names are not taken out when their region is reused. The region's generation changes, which hides
+ * them, and they go when their partition is next rebuilt.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "disk/format.h"
+
+struct place {
+	uint32_t region; /* from 1 */
+	uint32_t offset;
+	uint64_t fresh_for; /* in milliseconds from its region's epoch; kept to 0.4%, rounded up */
+};
+
+struct disk_index {
+	struct partition *partitions;
+	uint32_t partition_count, max_capacity;
+	size_t stride; /* between partitions' slots */
+	uint8_t *slots; /* and after the last partition's, as many to rebuild in */
+	_Atomic uint8_t *generations;
+	uint32_t regions;
+	uint64_t retirements;
+	uint64_t bytes; /* in use */
+};
+
+/* For regions 1 to `regions`, and about `max_names`. On failure errno says why. */
+bool disk_index_create(struct disk_index *index, uint32_t regions, uint64_t max_names);
+void disk_index_destroy(struct disk_index *index);
+
+/* Any thread. DISK_UNSURE only while another is writing; never DISK_HOLDS_SLOWLY. */
+enum disk_holding disk_index_find(const struct disk_index *index, uint64_t hash,
+                                  struct place *place);
+
+/* Adds or replaces. False when the index is at its bound. */
+bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place);
+void disk_index_remove(struct disk_index *index, uint64_t hash);
+/* Hides every name in the region. */
+void disk_index_retire(struct disk_index *index, uint32_t region);
+
+/* Starts loading what a call for this hash will read. */
+void disk_index_expect(const struct disk_index *index, uint64_t hash);

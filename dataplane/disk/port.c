@@ -1,0 +1,259 @@
+/* A worker's side of the disk tier: three mailboxes, and its memory of names lately seen. */
+#include "disk/state.h"
+
+enum {
+	/* Over all workers: a batch being gathered, and 20 ms more at 10 Gbit/s. */
+	OFFER_BYTES = 32 << 20,
+	OFFER_BYTES_MIN = 2 << 20,
+	REQUEST_BYTES = 4 << 20,
+	REPLY_BYTES = 2 << 20,
+	/* The disk thread is woken for offers only this often; otherwise its tick finds them. */
+	OFFER_BYTES_PER_WAKE = 256 << 10,
+	UNSTAGED_SLOTS = 8192,
+	OFFERED_SLOTS = 1 << 20,
+	/* So that a name is remembered for about as long as memory could have held its Data. */
+	MEMORY_BYTES_PER_READ_SLOT = 8192,
+	READ_SLOTS_MIN = 1024,
+};
+
+/* A lossy set of hashes, in which newer ones overwrite. */
+struct recent_names {
+	uint16_t *tags;
+	uint32_t slots;
+};
+
+struct disk_port {
+	struct port_link link; /* first, so that a link converts to its port */
+	struct disk_tier *tier CACHE_ALIGNED;
+	size_t size; /* of its mapping */
+	uint64_t woken_at; /* a position among the offers */
+	bool has_requests;
+	struct recent_names offered, read;
+	/* Offers that the index may not have yet. */
+	struct unstaged {
+		uint64_t hash, end, fresh_until;
+	} unstaged[UNSTAGED_SLOTS];
+};
+
+/* Adds it, and returns whether it was there. */
+static bool recall(struct recent_names *names, uint64_t hash)
+{
+	uint16_t *slot = &names->tags[hash_range(hash, names->slots)];
+	uint16_t tag = (uint16_t)GREATER(hash >> 48, 1);
+	bool was_there = *slot == tag;
+
+	*slot = tag;
+	return was_there;
+}
+
+static uint32_t offer_bytes(unsigned workers)
+{
+	uint32_t size = OFFER_BYTES;
+
+	while (size > OFFER_BYTES_MIN && (uint64_t)size * workers > OFFER_BYTES)
+		size /= 2;
+	return size;
+}
+
+/* With `start` at 0 it only measures. */
+static size_t lay_out(struct disk_port *port, uintptr_t start, unsigned workers,
+                      uint64_t memory_size)
+{
+	struct arena arena = {start};
+	struct port_link link = {.offers.size = offer_bytes(workers),
+	                         .requests.size = REQUEST_BYTES,
+	                         .replies.size = REPLY_BYTES};
+	struct recent_names offered = {.slots = OFFERED_SLOTS};
+	struct recent_names read = {
+		.slots = READ_SLOTS_MIN +
+	                 (uint32_t)(memory_size / workers / MEMORY_BYTES_PER_READ_SLOT)};
+
+	arena_take(&arena, sizeof(*port));
+	link.offers.bytes = arena_take(&arena, link.offers.size);
+	link.requests.bytes = arena_take(&arena, link.requests.size);
+	link.replies.bytes = arena_take(&arena, link.replies.size);
+	offered.tags = arena_take(&arena, offered.slots * sizeof(*offered.tags));
+	read.tags = arena_take(&arena, read.slots * sizeof(*read.tags));
+	if (port) {
+		port->link = link;
+		port->offered = offered;
+		port->read = read;
+	}
+	return arena.next - start;
+}
+
+size_t disk_port_memory(unsigned workers)
+{
+	return lay_out(NULL, 0, workers, 0);
+}
+
+struct disk_port *disk_port_open(struct disk_tier *tier, unsigned worker, struct doorbell *bell)
+{
+	size_t size = lay_out(NULL, 0, tier->workers, tier->memory_size);
+	struct disk_port *port = buffer_map(size);
+
+	if (!port)
+		return NULL;
+	port->size = lay_out(port, (uintptr_t)port, tier->workers, tier->memory_size);
+	port->tier = tier;
+	port->link.bell = bell;
+	tier->links[worker] = &port->link;
+	return port;
+}
+
+void disk_port_close(struct port_link *link)
+{
+	if (link)
+		buffer_unmap(link, ((struct disk_port *)link)->size);
+}
+
+static bool is_unstaged(const struct disk_port *port, uint64_t hash, uint64_t staged_to,
+                        uint64_t fresh_at)
+{
+	const struct unstaged *offer = &port->unstaged[hash % UNSTAGED_SLOTS];
+
+	return offer->hash == hash && offer->end > staged_to && offer->fresh_until >= fresh_at;
+}
+
+static enum disk_holding holds(void *context, const struct disk_query *query, uint64_t now)
+{
+	const struct disk_port *port = context;
+	/* Pairs with writer_stage. It is read first, so that no offer falls between the two looks.
+	 */
+	uint64_t staged_to = atomic_load_explicit(&port->link.staged_to, memory_order_acquire);
+	uint64_t fresh_at = query->must_be_fresh ? now + 1 : 0;
+	struct place place;
+	enum disk_holding holding = catalogue_find(port->tier, query, now, &place);
+
+	if (holding == DISK_HOLDS) {
+		const struct disk *disk = port->tier->regions[place.region].disk;
+
+		return disk && now < atomic_load_explicit(&disk->slow_until, memory_order_relaxed)
+		               ? DISK_HOLDS_SLOWLY
+		               : DISK_HOLDS;
+	}
+	if (staged_to != port->link.offers.sender.written &&
+	    (is_unstaged(port, query->key.name, staged_to, fresh_at) ||
+	     (query->can_be_prefix &&
+	      is_unstaged(port, hash_as_prefix(query->key.name), staged_to, fresh_at))))
+		return DISK_HOLDS;
+	return holding;
+}
+
+enum disk_holding disk_port_holds_name(struct disk_port *port, struct span name)
+{
+	struct name parsed;
+
+	name_parse(name, &parsed);
+	return holds(port, &(struct disk_query){name_key(port->tier->hasher, &parsed)}, 0);
+}
+
+static bool take_request(void *context, const struct disk_request *request)
+{
+	struct disk_port *port = context;
+	struct request_letter *letter =
+		mailbox_write(&port->link.requests, sizeof(*letter) + request->interest.length);
+
+	if (!letter)
+		return false;
+	letter->request = *request;
+	letter->request.interest.bytes =
+		memcpy(letter->bytes, request->interest.bytes, request->interest.length);
+	port->has_requests = true;
+	return true;
+}
+
+static void note_unstaged(struct disk_port *port, uint64_t hash, uint64_t fresh_until)
+{
+	port->unstaged[hash % UNSTAGED_SLOTS] =
+		(struct unstaged){hash, port->link.offers.sender.written, fresh_until};
+}
+
+static bool take_offer(void *context, const struct disk_offer *offer, uint64_t now)
+{
+	struct disk_port *port = context;
+	struct mailbox *offers = &port->link.offers;
+	const struct data *data = offer->data;
+	struct disk_query query = {.key = offer->key, .must_be_fresh = data->freshness_ms > 0};
+	bool is_likely_reread = recall(&port->offered, offer->key.name) || offer->was_shared;
+
+	/* It was fetched only because the disk is slow, which writing it again would not help. */
+	if (holds(port, &query, now) == DISK_HOLDS_SLOWLY)
+		return true;
+	/* The last quarter is kept for what has been fetched before. */
+	if (!is_likely_reread && mailbox_fill(offers) > (uint64_t)offers->size / 4 * 3)
+		return false;
+
+	struct offer_letter *letter = mailbox_write(offers, sizeof(*letter) + data->wire.length);
+
+	if (!letter)
+		return false;
+	*letter = (struct offer_letter){
+		.key = offer->key,
+		.segment = data->name.segment,
+		.prefix_hash =
+			prefix_hash_of(port->tier, name_span(&data->name), offer->prefix_length),
+		.fresh_until = data->freshness_ms ? now + data->freshness_ms * MILLISECOND : 0,
+		.cost = offer->cost,
+		.length = (uint16_t)data->wire.length,
+		.prefix_length = offer->prefix_length,
+		.name_offset = (uint16_t)(data->name.bytes - data->wire.bytes),
+		.name_length = data->name.length,
+		.is_likely_reread = is_likely_reread,
+	};
+	memcpy(letter->wire, data->wire.bytes, data->wire.length);
+	note_unstaged(port, letter->key.name, letter->fresh_until);
+	if (letter->prefix_hash != 0)
+		note_unstaged(port, letter->prefix_hash, letter->fresh_until);
+	/* At once, since an erase must find it. */
+	mailbox_post(offers);
+	return true;
+}
+
+struct disk_hooks disk_port_hooks(struct disk_port *port)
+{
+	return (struct disk_hooks){holds, take_request, take_offer, port};
+}
+
+void disk_port_flush(struct disk_port *port)
+{
+	uint64_t offered = port->link.offers.sender.written;
+
+	if (!port->has_requests && offered - port->woken_at < OFFER_BYTES_PER_WAKE)
+		return;
+	mailbox_post(&port->link.requests);
+	port->has_requests = false;
+	port->woken_at = offered;
+	doorbell_ring(&port->tier->bell);
+}
+
+bool disk_port_has_replies(const struct disk_port *port)
+{
+	return mailbox_has_mail(&port->link.replies);
+}
+
+/* Only a second read earns a place in memory, so one pass over a large file displaces nothing. */
+static bool is_for_memory(struct disk_port *port, const struct reply_letter *letter)
+{
+	return letter->reply.result == DISK_FOUND &&
+	       recall(&port->read, letter->reply.request.query.key.name) &&
+	       letter->erasures % 2 == 0 && letter->erasures == port->tier->erasures;
+}
+
+void disk_port_deliver(struct disk_port *port, struct forwarder *forwarder, uint64_t now)
+{
+	struct disk_reply replies[BURST_MAX];
+	const struct reply_letter *letter;
+	unsigned count = 0;
+
+	while (count < BURST_MAX && (letter = mailbox_read(&port->link.replies))) {
+		replies[count] = letter->reply;
+		replies[count++].is_for_memory = is_for_memory(port, letter);
+	}
+	forwarder_take_from_disk(forwarder, replies, count, now);
+	mailbox_release(&port->link.replies);
+	/* Pairs with the disk thread's arming of its bell: one side sees the other's store. */
+	atomic_thread_fence(memory_order_seq_cst);
+	if (atomic_load(&port->link.awaits_room) && atomic_exchange(&port->link.awaits_room, false))
+		doorbell_ring(&port->tier->bell);
+}

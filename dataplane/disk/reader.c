@@ -1,0 +1,480 @@
+/*
+ * Answers the workers' requests, in the order in which they came. A request starts its read as soon
+ * as it is queued, so many run at once. One that continues a reading also reads the segments after
+ * it, in stretches as long as they lie together.
+ */
+#include <stdlib.h>
+
+#include "disk/state.h"
+
+/* A read that takes this long sends its Interests upstream. */
+#define STALL_TIME (500 * MILLISECOND)
+/* A stretch that nobody has come for in this time makes way. */
+#define ABANDON_TIME SECOND
+
+enum {
+	BUFFERS = 128,
+	BUFFER_SIZE = 256 << 10,
+	/* From the first record of a stretch to the start of its last. */
+	STRETCH_MAX = BUFFER_SIZE - 2 * DISK_BLOCK - RECORD_MAX,
+	/* So that a stalled disk cannot take every buffer. */
+	READS_PER_DISK = 48,
+	/* Reading ahead of demand stops when this many buffers are taken, and long reads at the
+	   next. */
+	BUFFERS_FOR_READAHEAD = BUFFERS / 2,
+	BUFFERS_FOR_STRETCHES = BUFFERS / 8 * 7,
+	QUEUE_LENGTH = 1024,
+	REPLIES_PER_TURN = 32,
+	READ_ERRORS_MAX = 3,
+
+	READINGS = 4096,
+	SEGMENTS_PER_READING_SLOT = 256,
+	STRIDE_MAX = 8,
+	SEGMENTS_AHEAD_MAX = 192,
+};
+
+_Static_assert(BUFFERS + 2 * DISKS_MAX + 8 <= IO_QUEUE_DEPTH, "there is room for the writes too");
+
+/* Its index is the same among the buffers. Apart from them, a search reads less memory. */
+struct stretch {
+	uint32_t region; /* 0 for none */
+	uint32_t first, last; /* offsets of records */
+};
+
+enum buffer_state { BUFFER_SPENT, BUFFER_READING, BUFFER_WANTED };
+
+struct buffer {
+	struct io_job job; /* first, so that a job converts to its buffer */
+	struct disk *disk;
+	enum buffer_state state; /* a spent one still answers until it is used again */
+	uint64_t sequence; /* of its region, which may have been reused since */
+	uint64_t started_at, took, used_at;
+};
+
+/* Requests for an object's segments in rising order. */
+struct reading {
+	uint64_t object, position;
+	uint64_t frontier; /* the first segment that has not been read for it */
+	uint32_t length;
+};
+
+struct queued {
+	const struct disk_request *request;
+	uint64_t end; /* in its mailbox */
+	unsigned worker;
+};
+
+struct disk_reader {
+	uint64_t added, planned, answered; /* places in the queue */
+	uint64_t waiting_since; /* for the first request's read; 0 if it does not wait */
+	uint8_t *memory;
+	struct queued queue[QUEUE_LENGTH];
+	struct stretch stretches[BUFFERS];
+	struct buffer buffers[BUFFERS];
+	struct reading readings[READINGS];
+};
+
+size_t reader_memory(void)
+{
+	return sizeof(struct disk_reader) + (size_t)BUFFERS * BUFFER_SIZE;
+}
+
+struct disk_reader *reader_create(void)
+{
+	struct disk_reader *reader = calloc(1, sizeof(*reader));
+
+	if (reader && !(reader->memory = buffer_map((size_t)BUFFERS * BUFFER_SIZE))) {
+		free(reader);
+		return NULL;
+	}
+	return reader;
+}
+
+void reader_destroy(struct disk_reader *reader)
+{
+	if (reader)
+		buffer_unmap(reader->memory, (size_t)BUFFERS * BUFFER_SIZE);
+	free(reader);
+}
+
+static bool is_in_memory(const struct disk_tier *tier, struct place place)
+{
+	return place.region == REGION_STAGED || tier->regions[place.region].image;
+}
+
+static struct buffer *buffer_with(const struct disk_tier *tier, struct place place)
+{
+	struct disk_reader *reader = tier->reader;
+
+	for (unsigned i = 0; i < BUFFERS; i++) {
+		const struct stretch *stretch = &reader->stretches[i];
+
+		if (stretch->region == place.region && stretch->first <= place.offset &&
+		    place.offset <= stretch->last &&
+		    reader->buffers[i].sequence == tier->regions[place.region].header.sequence)
+			return &reader->buffers[i];
+	}
+	return NULL;
+}
+
+struct vacancy {
+	struct buffer *free; /* the one unused for longest; NULL if none is free */
+	struct buffer *idlest; /* of all that are not being read into */
+	unsigned taken;
+};
+
+static struct vacancy find_vacancy(const struct disk_tier *tier)
+{
+	struct buffer *buffers = tier->reader->buffers;
+	struct vacancy vacancy = {0};
+
+	for (struct buffer *buffer = buffers; buffer < buffers + BUFFERS; buffer++) {
+		bool is_free = buffer->state == BUFFER_SPENT ||
+		               (buffer->state == BUFFER_WANTED &&
+		                tier->now - buffer->used_at > ABANDON_TIME);
+
+		vacancy.taken += !is_free;
+		if (is_free && (!vacancy.free || buffer->used_at < vacancy.free->used_at))
+			vacancy.free = buffer;
+		if (buffer->state != BUFFER_READING &&
+		    (!vacancy.idlest || buffer->used_at < vacancy.idlest->used_at))
+			vacancy.idlest = buffer;
+	}
+	return vacancy;
+}
+
+static void start_read(struct disk_tier *tier, struct buffer *buffer, struct stretch stretch)
+{
+	struct disk_reader *reader = tier->reader;
+	const struct region *region = &tier->regions[stretch.region];
+	size_t index = (size_t)(buffer - reader->buffers);
+	uint32_t from = stretch.first / DISK_BLOCK * DISK_BLOCK;
+	uint32_t to =
+		(uint32_t)LESSER(round_up(stretch.last + RECORD_MAX, DISK_BLOCK), REGION_SIZE);
+
+	reader->stretches[index] = stretch;
+	*buffer = (struct buffer){
+		.job = {.bytes = reader->memory + index * BUFFER_SIZE,
+	                .length = to - from,
+	                .position = region_position(number_on_disk(tier, region)) + from},
+		.disk = region->disk,
+		.state = BUFFER_READING,
+		.sequence = region->header.sequence,
+		.started_at = tier->now,
+	};
+	tier->counters->reads++;
+	tier->counters->read_bytes += to - from;
+	start_job(tier, region->disk, &buffer->job);
+}
+
+void reader_end_job(struct disk_tier *tier, struct io_job *job)
+{
+	struct buffer *buffer = (struct buffer *)job;
+	struct disk *disk = buffer->disk;
+	int cause = io_job_error(job);
+	struct error fault;
+
+	buffer->state = BUFFER_WANTED;
+	buffer->used_at = tier->now;
+	buffer->took = tier->now - buffer->started_at;
+	disk->read_errors_in_a_row = cause != 0 ? disk->read_errors_in_a_row + 1 : 0;
+	tier->counters->read_errors += cause != 0;
+	if (cause == ENODATA || disk->read_errors_in_a_row == READ_ERRORS_MAX) {
+		volume_explain(&fault, "read", cause);
+		disk_fail(tier, disk, &fault);
+	}
+}
+
+static bool find_segment(const struct disk_tier *tier, const struct disk_query *pattern,
+                         uint64_t segment, struct place *place)
+{
+	struct disk_query query = {.must_be_fresh = pattern->must_be_fresh};
+
+	query.key.name =
+		hash_segment(tier->hasher, pattern->key.object, pattern->segment_style, segment);
+	return catalogue_find(tier, &query, tier->now, place) == DISK_HOLDS;
+}
+
+/*
+ * Sees to it that the segment at `place` is read, with up to `more` of those after it. Returns how
+ * many segments that covers, or 0 if it must wait.
+ */
+static unsigned read_from(struct disk_tier *tier, const struct disk_query *query, uint64_t segment,
+                          struct place place, unsigned more, unsigned buffers)
+{
+	if (is_in_memory(tier, place) || buffer_with(tier, place))
+		return 1;
+
+	struct vacancy vacancy = find_vacancy(tier);
+	struct stretch stretch = {place.region, place.offset, place.offset};
+	unsigned count = 1;
+
+	if (vacancy.taken >= buffers || tier->regions[place.region].disk->jobs >= READS_PER_DISK)
+		return 0;
+	while (vacancy.taken < BUFFERS_FOR_STRETCHES && count <= more &&
+	       find_segment(tier, query, segment + count, &place) &&
+	       place.region == stretch.region && place.offset - stretch.last <= 2 * RECORD_MAX &&
+	       place.offset - stretch.first <= STRETCH_MAX) {
+		stretch.last = place.offset;
+		count++;
+	}
+	start_read(tier, vacancy.free, stretch);
+	return count;
+}
+
+static struct reading *reading_slot(struct disk_reader *reader, uint64_t object, uint64_t segment)
+{
+	return &reader->readings[(object + segment / SEGMENTS_PER_READING_SLOT) % READINGS];
+}
+
+/* The reading as this request leaves it. Each of an object's readers has a slot near its position.
+ */
+static struct reading reading_after(struct disk_reader *reader, const struct disk_query *query)
+{
+	uint64_t object = query->key.object;
+	uint64_t segment = query->segment;
+
+	for (uint64_t back = 0; back <= STRIDE_MAX; back += STRIDE_MAX) {
+		const struct reading *earlier = reading_slot(reader, object, segment - back);
+
+		if (earlier->object == object && segment - earlier->position - 1 < STRIDE_MAX)
+			return (struct reading){
+				object, segment, GREATER(earlier->frontier, segment + 1),
+				earlier->length + (earlier->length < SEGMENTS_AHEAD_MAX)};
+	}
+	/* Whoever asks for the first segment is likely to go on. */
+	return (struct reading){object, segment, segment + 1, segment == 0 ? 2 : 0};
+}
+
+/* Starts the reads that the request calls for. False if its own must wait. */
+static bool plan(struct disk_tier *tier, const struct disk_query *query)
+{
+	struct place place;
+
+	if (catalogue_find(tier, query, tier->now, &place) != DISK_HOLDS)
+		return true;
+	if (query->segment_style == SEGMENT_NONE)
+		return read_from(tier, query, 0, place, 0, BUFFERS) > 0;
+
+	struct reading reading = reading_after(tier->reader, query);
+	unsigned ahead = reading.length < 2 ? 0 : LESSER(8 * reading.length, SEGMENTS_AHEAD_MAX);
+	unsigned covered = read_from(tier, query, query->segment, place, ahead, BUFFERS);
+
+	if (covered == 0)
+		return false;
+	reading.frontier = GREATER(reading.frontier, query->segment + covered);
+	while (covered > 0 && reading.frontier - reading.position <= ahead / 2) {
+		covered = find_segment(tier, query, reading.frontier, &place)
+		                  ? read_from(tier, query, reading.frontier, place, ahead,
+		                              BUFFERS_FOR_READAHEAD)
+		                  : 1;
+		reading.frontier += covered;
+	}
+	*reading_slot(tier->reader, reading.object, reading.position) = reading;
+	return true;
+}
+
+static bool take_requests(struct disk_tier *tier)
+{
+	struct disk_reader *reader = tier->reader;
+	uint64_t before = reader->added + reader->planned;
+	unsigned share = GREATER(QUEUE_LENGTH / tier->workers, 1);
+
+	for (unsigned i = 0; i < tier->workers; i++) {
+		unsigned worker =
+			(unsigned)(reader->answered / REPLIES_PER_TURN + i) % tier->workers;
+		struct mailbox *requests = &tier->links[worker]->requests;
+		const struct request_letter *letter;
+
+		for (unsigned taken = 0;
+		     taken < share && reader->added - reader->answered < QUEUE_LENGTH &&
+		     (letter = mailbox_read(requests));
+		     taken++)
+			reader->queue[reader->added++ % QUEUE_LENGTH] =
+				(struct queued){&letter->request, requests->receiver.read, worker};
+	}
+	/* A request may be for Data that was offered just before it. */
+	bool has_staged = writer_stage(tier);
+
+	reader->planned = GREATER(reader->planned, reader->answered);
+	while (reader->planned < reader->added &&
+	       plan(tier, &reader->queue[reader->planned % QUEUE_LENGTH].request->query))
+		reader->planned++;
+	return has_staged || reader->added + reader->planned != before;
+}
+
+/*
+ * A disk's lag is the time that requests have waited for its slow reads, less twice the time that
+ * their Data would have taken from upstream. A second of lag has it passed by for ten.
+ */
+#define SLOW_READ (5 * MILLISECOND)
+#define LAG_MAX SECOND
+#define SLOW_TIME (10 * SECOND)
+
+static void note_wait(const struct disk_tier *tier, const struct buffer *buffer,
+                      const struct disk_reply *reply)
+{
+	struct disk *disk = buffer->disk;
+	uint64_t since = tier->reader->waiting_since;
+	/* Replies that came in one burst seem free, so no upstream counts as faster than 1 GB/s. */
+	uint64_t saved = 2 * GREATER((uint64_t)reply->cost.delay, reply->wire.length);
+
+	if (since != 0 && buffer->took >= SLOW_READ)
+		disk->lag += LESSER(tier->now - since, STALL_TIME);
+	disk->lag -= LESSER(disk->lag, saved);
+	if (disk->lag >= LAG_MAX) {
+		disk->lag = LAG_MAX / 2;
+		atomic_store_explicit(&disk->slow_until, tier->now + SLOW_TIME,
+		                      memory_order_relaxed);
+	}
+}
+
+static void take_record(struct disk_tier *tier, struct span bytes, struct place place,
+                        struct disk_reply *reply)
+{
+	const struct region *region = &tier->regions[place.region];
+	struct record record;
+
+	if (!record_read(bytes, &record, region->header.salt, place.offset)) {
+		tier->counters->corrupt++;
+		return;
+	}
+	reply->result = DISK_FOUND;
+	reply->wire = record.wire;
+	reply->cost = record.cost;
+	reply->fresh_until = region_fresh_until(region, record.fresh_until);
+}
+
+/* False while the request is to wait. */
+static bool await_read(struct disk_tier *tier, struct disk *disk, const struct buffer *buffer,
+                       struct disk_reply *reply)
+{
+	struct disk_reader *reader = tier->reader;
+
+	reader->waiting_since = reader->waiting_since ?: tier->now;
+	if (disk->silence < STALL_TIME &&
+	    tier->now - (buffer ? buffer->started_at : reader->waiting_since) < STALL_TIME)
+		return false;
+	if (disk->slow_until < tier->now + STALL_TIME)
+		atomic_store_explicit(&disk->slow_until, tier->now + STALL_TIME,
+		                      memory_order_relaxed);
+	reply->result = DISK_STALLED;
+	return true;
+}
+
+/* False while the request is to wait. */
+static bool take_from_disk(struct disk_tier *tier, struct place place, struct disk_reply *reply)
+{
+	struct disk *disk = tier->regions[place.region].disk;
+	struct buffer *buffer = buffer_with(tier, place);
+
+	if (!buffer && disk->jobs < READS_PER_DISK) {
+		struct vacancy vacancy = find_vacancy(tier);
+
+		if ((buffer = vacancy.free ?: vacancy.idlest))
+			start_read(tier, buffer,
+			           (struct stretch){place.region, place.offset, place.offset});
+	}
+	if (!buffer || buffer->state == BUFFER_READING)
+		return await_read(tier, disk, buffer, reply);
+
+	struct stretch *stretch = &tier->reader->stretches[buffer - tier->reader->buffers];
+	uint32_t start = place.offset - stretch->first / DISK_BLOCK * DISK_BLOCK;
+
+	if (io_job_error(&buffer->job) == 0)
+		take_record(tier,
+		            (struct span){buffer->job.bytes + start, buffer->job.length - start},
+		            place, reply);
+	note_wait(tier, buffer, reply);
+	buffer->used_at = tier->now;
+	if (place.offset == stretch->last)
+		buffer->state = BUFFER_SPENT;
+	return true;
+}
+
+/* False while the request is to wait. */
+static bool find_data(struct disk_tier *tier, struct disk_reply *reply)
+{
+	const struct disk_query *query = &reply->request.query;
+	struct place place;
+
+	if (catalogue_find(tier, query, tier->now, &place) != DISK_HOLDS)
+		return true;
+
+	const struct region *region = &tier->regions[place.region];
+
+	if (place.region == REGION_STAGED) {
+		const struct offer_letter *letter = writer_staged(tier, place);
+
+		*reply = (struct disk_reply){reply->request,
+		                             DISK_FOUND,
+		                             {letter->wire, letter->length},
+		                             letter->fresh_until,
+		                             letter->cost};
+	} else if (region->image) {
+		take_record(tier,
+		            (struct span){region->image->bytes + place.offset,
+		                          REGION_SIZE - place.offset},
+		            place, reply);
+	} else if (!take_from_disk(tier, place, reply)) {
+		return false;
+	}
+	if (reply->result == DISK_MISSING)
+		catalogue_remove(
+			tier,
+			(struct listing){query->key.name, hash_as_prefix(query->key.name),
+		                         (uint16_t)(region->bytes / GREATER(region->entries, 1))},
+			place);
+	return true;
+}
+
+static bool answer(struct disk_tier *tier, const struct queued *queued)
+{
+	struct port_link *link = tier->links[queued->worker];
+	struct disk_reply reply = {*queued->request, DISK_MISSING};
+	struct span interest = reply.request.interest;
+
+	if (!mailbox_has_room(&link->replies, sizeof(struct reply_letter) + 2 * NDN_PACKET_MAX)) {
+		atomic_store(&link->awaits_room, true);
+		return false;
+	}
+	if (!find_data(tier, &reply))
+		return false;
+
+	struct reply_letter *letter = mailbox_write(
+		&link->replies, sizeof(*letter) + interest.length + reply.wire.length);
+
+	reply.request.interest.bytes = memcpy(letter->bytes, interest.bytes, interest.length);
+	if (reply.result == DISK_FOUND)
+		reply.wire.bytes = memcpy(letter->bytes + interest.length, reply.wire.bytes,
+		                          reply.wire.length);
+	*letter = (struct reply_letter){reply, tier->erasures};
+	mailbox_release_to(&link->requests, queued->end);
+	tier->reader->waiting_since = 0;
+	return true;
+}
+
+bool reader_serve(struct disk_tier *tier)
+{
+	struct disk_reader *reader = tier->reader;
+	bool worked = take_requests(tier);
+	uint64_t workers = 0;
+
+	io_queue_submit(tier->queue);
+	for (unsigned count = 0; count < REPLIES_PER_TURN && reader->answered < reader->added;
+	     count++) {
+		const struct queued *queued = &reader->queue[reader->answered % QUEUE_LENGTH];
+
+		if (!answer(tier, queued))
+			break;
+		workers |= UINT64_C(1) << queued->worker;
+		reader->answered++;
+	}
+	for (uint64_t left = workers; left != 0; left &= left - 1) {
+		struct port_link *link = tier->links[__builtin_ctzll(left)];
+
+		mailbox_post(&link->replies);
+		doorbell_ring(link->bell);
+	}
+	return worked || workers != 0;
+}

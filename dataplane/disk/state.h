@@ -1,0 +1,251 @@
+/* What the parts of the disk tier share. Private to this directory. */
+#pragma once
+
+#include "common/errand.h"
+#include "common/thread.h"
+#include "disk/index.h"
+#include "disk/io_queue.h"
+#include "disk/prefix_filter.h"
+#include "disk/tier.h"
+#include "disk/volume.h"
+#include "forward/mail.h"
+
+#define DAY_MS UINT64_C(86400000)
+
+/* Data that waits in a port's mailbox is indexed as if it lay in a region of its own. */
+enum { REGION_STAGED = 1, REGION_FIRST = 2 };
+
+struct region {
+	struct region_header header; /* its sequence is 0 while it is empty */
+	/* One instant on the core's clock and in Unix milliseconds. Workers read the first. */
+	_Atomic uint64_t epoch;
+	uint64_t calendar_epoch;
+	struct disk *disk;
+	struct image *image; /* while it is being written */
+	uint32_t records; /* that are not erased, though they may be superseded */
+	uint32_t entries, bytes; /* that the index leads to */
+	struct prefix_filter prefixes;
+};
+
+struct disk {
+	struct volume volume; /* whoever has taken `volumes` may use it; anyone its descriptor */
+	uint64_t size; /* as configured */
+	_Atomic enum disk_state state;
+	_Atomic bool is_dirty; /* written since it was last synced */
+	_Atomic bool is_stalled; /* so a blocking call might never return */
+	_Atomic uint64_t slow_until;
+	bool may_hold_data; /* if it fails; goes with `volumes` */
+	struct error fault;
+	uint32_t first_region, region_count;
+	uint32_t *order; /* its regions, in the order of their next use, from `next` round */
+	uint32_t next;
+	uint64_t entries, bytes;
+	unsigned jobs, images, read_errors_in_a_row;
+	uint64_t silence; /* for which it has had jobs and ended none */
+	uint64_t lag; /* see note_wait */
+};
+
+/* Data on its way from a worker. */
+struct offer_letter {
+	struct name_key key;
+	uint64_t segment;
+	uint64_t prefix_hash; /* if it has a prefix_length */
+	uint64_t fresh_until;
+	struct fetch_cost cost;
+	uint16_t length, prefix_length, name_offset, name_length;
+	bool is_likely_reread;
+	uint8_t wire[];
+};
+
+/* The spans of these two point into their own bytes. */
+struct request_letter {
+	struct disk_request request;
+	uint8_t bytes[];
+};
+
+struct reply_letter {
+	struct disk_reply reply;
+	uint64_t erasures; /* the tier's, as it was read */
+	uint8_t bytes[];
+};
+
+/* The disk thread's side of a disk_port. */
+struct port_link {
+	struct mailbox offers, requests, replies;
+	struct doorbell *bell;
+	_Atomic uint64_t staged_to CACHE_ALIGNED; /* the offers before this position are indexed */
+	_Atomic bool awaits_room; /* for replies */
+};
+
+struct disk_tier {
+	const struct name_hasher *hasher;
+	uint64_t memory_size; /* of the memory tier */
+	unsigned workers, disk_count;
+	struct port_link *links[WORKERS_MAX];
+	struct disk_index index;
+	struct region *regions;
+	uint32_t region_count;
+	_Atomic uint64_t erasures; /* odd during one */
+
+	/* The disk thread's. */
+	uint64_t now CACHE_ALIGNED;
+	uint64_t daily_limit;
+	struct disk_counters *counters;
+	struct io_queue *queue;
+	struct disk_writer *writer;
+	struct disk_reader *reader;
+	struct disk disks[DISKS_MAX];
+
+	sem_t volumes; /* free once the survey is over */
+	sem_t stop_survey;
+	_Atomic bool is_stopping, must_exit;
+	struct thread thread, survey_thread;
+	struct errand errand;
+	struct doorbell bell;
+};
+
+static inline bool disk_is_in_service(const struct disk *disk)
+{
+	enum disk_state state = disk->state;
+
+	return state == DISK_indexing || state == DISK_serving;
+}
+
+static inline uint32_t region_number(const struct disk_tier *tier, const struct region *region)
+{
+	return (uint32_t)(region - tier->regions);
+}
+
+static inline uint32_t number_on_disk(const struct disk_tier *tier, const struct region *region)
+{
+	return region_number(tier, region) - region->disk->first_region;
+}
+
+static inline uint64_t epoch_of(const struct region *region)
+{
+	return atomic_load_explicit(&region->epoch, memory_order_relaxed);
+}
+
+/* Keeps a CanBePrefix name apart from Data that has this very name. */
+static inline uint64_t hash_as_prefix(uint64_t hash)
+{
+	return mix64(~hash);
+}
+
+/* tier.c */
+
+/* From another thread, which waits for it. The runner is the tier. */
+void on_disk_thread(struct disk_tier *tier, void (*run)(void *tier, void *argument),
+                    void *argument);
+void start_job(struct disk_tier *tier, struct disk *disk, struct io_job *job);
+/* Takes it out of service, with one message. */
+void disk_fail(struct disk_tier *tier, struct disk *disk, const struct error *fault);
+/* The same from another thread. */
+void disk_fail_from_outside(struct disk_tier *tier, struct disk *disk, const struct error *fault);
+/* Zeroed and aligned for direct I/O; resident only once it is touched. NULL on failure. */
+void *buffer_map(size_t size);
+void buffer_unmap(void *buffer, size_t size);
+
+/* port.c */
+
+size_t disk_port_memory(unsigned workers);
+void disk_port_close(struct port_link *link);
+
+/* catalogue.c: the index together with the counts of what it leads to. */
+
+/* Any thread. */
+enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
+                                 uint64_t now, struct place *place);
+/* The hash under which CanBePrefix finds this name; 0 if `prefix_length` is 0 or cuts a component.
+ */
+uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length);
+
+/* What the index knows a record by. */
+struct listing {
+	uint64_t hash, prefix_hash;
+	uint16_t length;
+};
+
+bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct place place);
+/* A copy that is newer stays. */
+void catalogue_add(struct disk_tier *tier, struct listing listing, struct place place);
+/* If the index leads to that place. */
+void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place);
+void catalogue_move(struct disk_tier *tier, struct listing listing, struct place from,
+                    struct place to);
+void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary);
+/* Forgets all that it held. */
+void catalogue_clear_region(struct disk_tier *tier, struct region *region);
+
+void region_set_epoch(struct region *region, uint64_t now);
+/* In milliseconds from its epoch, for a time that is written in it. */
+uint64_t region_fresh_for(const struct region *region, uint64_t fresh_until);
+/* The same on the core's clock; 0 if it is stale. */
+uint64_t region_fresh_until(const struct region *region, uint64_t fresh_until);
+
+/* Any thread, while the writer is idle: the numbers of those in use, oldest first. Free the list.
+ */
+uint32_t *regions_by_age(const struct disk_tier *tier, uint32_t *count);
+/* Off the disk thread. Returns an errno, which is EBADMSG for a wrong checksum. */
+int summary_load(const struct disk_tier *tier, const struct region *region,
+                 const struct region_header *header, uint8_t *buffer, struct summary *summary);
+
+/* writer.c */
+
+/* A region in memory. */
+struct image {
+	struct io_job job; /* first, so that a job converts to its image */
+	struct region *region;
+	struct disk *disk;
+	uint32_t used, written;
+	bool is_being_written, is_header_final;
+	struct image *next_free;
+	uint8_t *bytes;
+};
+
+size_t writer_memory(unsigned disks);
+struct disk_writer *writer_create(void);
+void writer_destroy(struct disk_writer *writer);
+/* Indexes the workers' new offers. True if there were any. */
+bool writer_stage(struct disk_tier *tier);
+/* Writes what has been staged, if it is time to. True if it did. */
+bool writer_proceed(struct disk_tier *tier);
+void writer_end_job(struct disk_tier *tier, struct image *image);
+const struct offer_letter *writer_staged(const struct disk_tier *tier, struct place place);
+void writer_note_failure(struct disk_tier *tier, const struct disk *disk);
+
+/* What the survey found. */
+struct log_head {
+	uint64_t sequence, day, written_that_day;
+	struct region *open; /* to go on with, or NULL */
+	const uint8_t *bytes;
+};
+
+void writer_continue_from(struct disk_tier *tier, const struct log_head *head);
+
+/* Has it write all that the workers have offered so far, and then nothing until it may go on. */
+void writer_pause(struct disk_tier *tier);
+bool writer_is_idle(const struct disk_tier *tier);
+void writer_go_on(struct disk_tier *tier);
+/* Of the region that has an image, while the writer is idle. */
+struct span writer_open_summary(const struct disk_tier *tier);
+
+/* reader.c */
+
+size_t reader_memory(void);
+struct disk_reader *reader_create(void);
+void reader_destroy(struct disk_reader *reader);
+/* Starts reads for new requests, and answers what it can. True if it did either. */
+bool reader_serve(struct disk_tier *tier);
+void reader_end_job(struct disk_tier *tier, struct io_job *job);
+
+/* survey.c */
+
+/* The survey thread: brings the disks into service, and then watches them until the tier stops. */
+void *survey_run(void *tier);
+
+/* contents.c */
+
+/* False if the disks were too slow to take all that has been offered. Either way it stays paused.
+ */
+bool await_idle_writer(struct disk_tier *tier);

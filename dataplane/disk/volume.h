@@ -1,0 +1,51 @@
+/* The file or block device behind a disk: whose it is, and its size. Every call may block. */
+#pragma once
+
+#include <limits.h>
+
+#include "common/error.h"
+#include "disk/format.h"
+
+struct volume {
+	char path[PATH_MAX];
+	int descriptor; /* -1 unless it is open */
+	bool is_device, is_direct;
+	uint64_t size; /* as it was found, or made */
+	struct superblock superblock; /* zero for a blank one */
+};
+
+/* Errors follow the path in a sentence, and say what to do. */
+
+/* Only the second makes a missing file, or waits for a cache that has just been killed. */
+enum volume_purpose { VOLUME_TO_LOOK, VOLUME_TO_USE };
+
+/* Keeps other caches out. On failure errno is EBUSY if one has it, or ENODEV for a missing device.
+ */
+bool volume_open(struct volume *volume, const char *path, enum volume_purpose purpose,
+                 struct error *error);
+void volume_close(struct volume *volume);
+
+enum volume_content { VOLUME_BLANK, VOLUME_CACHE, VOLUME_FOREIGN, VOLUME_UNREADABLE };
+
+/* It changes nothing. `error` is set for the last two. */
+enum volume_content volume_identify(struct volume *volume, struct error *error);
+
+/*
+ * For a blank one or a cache. It keeps the regions that fit. On failure, `superblock.regions` says
+ * how many can still be used.
+ */
+bool volume_resize(struct volume *volume, uint64_t size, struct error *error);
+
+/* Whether it is still the cache that was opened. With `is_thorough` it reads the superblock. */
+enum volume_content volume_recheck(struct volume *volume, bool is_thorough, struct error *error);
+/* Makes sure that nothing on it is ever read again. */
+bool volume_wipe(struct volume *volume);
+
+/* These return an errno. `bytes`, `length` and `position` are aligned to DISK_BLOCK. */
+int volume_read(const struct volume *volume, uint8_t *bytes, size_t length, uint64_t position);
+int volume_write(const struct volume *volume, const uint8_t *bytes, size_t length,
+                 uint64_t position);
+int volume_sync(const struct volume *volume);
+
+/* For an errno from those. `action` is "read" or "written". Returns false. */
+bool volume_explain(struct error *error, const char *action, int cause);

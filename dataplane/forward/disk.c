@@ -1,0 +1,205 @@
+/* Sends misses and new Data to the disk tier, and handles the Interests that come back from it. */
+#include "forward/pipeline.h"
+
+static bool has_upstream(struct forwarder *forwarder, const struct packet *packet)
+{
+	struct request request = {.interest = packet->interest, .ingress = packet->face};
+
+	request_find_route(forwarder, &request, packet->key.object);
+
+	const struct face *face = preferred_face(forwarder, &request);
+
+	return face && !face_is_suspect(forwarder, face);
+}
+
+/* An Interest that is pending already has been left unanswered upstream, so the disk may win. */
+static bool passes_disk_by(struct forwarder *forwarder, const struct packet *packet)
+{
+	bool passes = has_upstream(forwarder, packet) &&
+	              !pit_find(&forwarder->pit, packet->key.name, &packet->interest);
+
+	forwarder->hooks.counters->disk_passed_by += passes;
+	return passes;
+}
+
+/* With no upstream, a Nack would end a download that a retransmission can still save. */
+static bool is_dropped_for_busy_disk(struct forwarder *forwarder, const struct packet *packet)
+{
+	if (has_upstream(forwarder, packet)) {
+		forwarder->hooks.counters->disk_passed_by++;
+		return false;
+	}
+	settle(forwarder, packet, OUTCOME_disk_busy);
+	return true;
+}
+
+NEVER_INLINE bool disk_takes_miss(struct forwarder *forwarder, const struct packet *packet)
+{
+	const struct disk_hooks *disk = &forwarder->hooks.disk;
+	const struct interest *interest = &packet->interest;
+	struct disk_query query = disk_query_for(packet->key, &interest->name);
+
+	if (!forwarder->params.store_serves)
+		return false;
+	query.can_be_prefix = interest->can_be_prefix;
+	query.must_be_fresh = interest->must_be_fresh;
+
+	enum disk_holding holding = disk->holds(disk->context, &query, forwarder->now);
+
+	if (holding == DISK_LACKS ||
+	    (holding == DISK_HOLDS_SLOWLY && passes_disk_by(forwarder, packet)))
+		return false;
+	if (!disk->read(disk->context, &(struct disk_request){query, packet->link.headers,
+	                                                      packet->face_id, interest->wire}))
+		return is_dropped_for_busy_disk(forwarder, packet);
+	packet->face->counters->awaiting_disk++;
+	return true;
+}
+
+NEVER_INLINE void disk_offer_data(struct forwarder *forwarder, const struct packet *packet,
+                                  const struct arrival *arrival, const struct pit_entry *asker)
+{
+	const struct disk_hooks *disk = &forwarder->hooks.disk;
+	const struct data *data = &packet->data;
+	struct span name = name_span(&data->name);
+
+	if (!forwarder->params.store_admits || data->is_nack || is_localhost(name) ||
+	    is_localhop(name))
+		return;
+
+	struct disk_offer offer = {
+		.key = packet->key,
+		.data = data,
+		.cost = {(uint32_t)LESSER(arrival->latency / MICROSECOND, UINT32_MAX),
+	                 (uint32_t)LESSER(arrival->delay, 4e9F)},
+		.prefix_length = packet->journey.stage == DATA_CONFIRMED
+	                                 ? packet->journey.prefix_length
+	                         : asker ? asker->base_length
+	                                 : 0,
+		.was_shared = arrival->requests > 1,
+	};
+
+	if (offer.prefix_length == name.length)
+		offer.prefix_length = 0;
+	forwarder->hooks.counters->disk_offers_lost +=
+		!disk->write(disk->context, &offer, forwarder->now);
+}
+
+/* The disk went by hashes. */
+static bool answers(const struct forwarder *forwarder, const struct disk_reply *reply,
+                    const struct interest *interest, struct data *data)
+{
+	struct span wanted = name_base(&interest->name);
+
+	if (reply->result != DISK_FOUND || data_parse(reply->wire, data) != PARSE_OK ||
+	    (interest->must_be_fresh && forwarder->now >= reply->fresh_until))
+		return false;
+	if (span_equal(name_span(&data->name), wanted))
+		return !name_has_digest(&interest->name) ||
+		       digest_matches(&interest->name, data->wire);
+	return interest->can_be_prefix && !name_has_digest(&interest->name) &&
+	       name_starts_with(name_span(&data->name), wanted);
+}
+
+static void promote(struct forwarder *forwarder, const struct disk_reply *reply, struct data data)
+{
+	struct name_key key = name_key(&forwarder->node->hasher, &data.name);
+	uint64_t time_left = reply->fresh_until - LESSER(reply->fresh_until, forwarder->now);
+
+	/* A longer name may be another worker's, and memory may have a newer copy by now. */
+	if (shard_of(key.object, forwarder->workers) != forwarder->worker ||
+	    store_find(&cache_store(&forwarder->cache)->view, key.name, name_span(&data.name)))
+		return;
+	data.freshness_ms = (uint32_t)LESSER(data.freshness_ms, time_left / MILLISECOND);
+	/* At the disk's own cost, it could never displace Data that came from upstream. */
+	cache_offer(&forwarder->cache, &(struct arrival){
+					       .data = &data,
+					       .hash = key.name,
+					       .latency = reply->cost.latency_us * MICROSECOND,
+					       .delay = (float)GREATER(reply->cost.delay, 1),
+					       .up_share = SHARE_UNKNOWN,
+					       .down_share = SHARE_UNKNOWN,
+					       .distance = DISTANCE_FAR,
+					       .requests = 1,
+					       .central = true,
+					       .must_be_fresh = reply->request.query.must_be_fresh,
+					       .by_prefix = reply->request.query.can_be_prefix,
+				       });
+}
+
+/* So that prefetch fills the gaps of an object that the disk has only in part. */
+static void follow_reader(struct forwarder *forwarder, const struct packet *packet,
+                          const struct disk_reply *reply, const struct data *data)
+{
+	const struct interest *interest = &packet->interest;
+
+	if (!may_prefetch_after(forwarder, packet))
+		return;
+	reader_follow(forwarder, &(struct trigger){
+					 .demand = DEMAND_HIT,
+					 .downstream = packet->face_id,
+					 .name = &interest->name,
+					 .key = packet->key,
+					 .latency = reply->cost.latency_us * MICROSECOND,
+					 .segments_after = data_segments_after(data),
+					 .must_be_fresh = interest->must_be_fresh,
+					 .hop_limit = interest_hop_limit(interest),
+					 .hint = interest->hint,
+				 });
+}
+
+static void send_disk_hit(struct forwarder *forwarder, const struct packet *packet,
+                          const struct disk_reply *reply)
+{
+	struct forwarder_counters *counters = forwarder->hooks.counters;
+
+	settle(forwarder, packet, OUTCOME_interest_answered);
+	counters->hits++;
+	counters->disk_hits++;
+	counters->hit_bytes += reply->wire.length;
+	counters->disk_hit_bytes += reply->wire.length;
+	counters->delay_saved_us += reply->cost.latency_us;
+	send_cached(forwarder, packet, reply->wire);
+}
+
+static void take_reply(struct forwarder *forwarder, const struct disk_reply *reply)
+{
+	const struct disk_request *request = &reply->request;
+	struct face *accounts = face_accounts(forwarder, request->face);
+	struct packet packet = {
+		.link = {.headers = request->headers, .payload = request->interest},
+		.face = face_by_id(forwarder, request->face),
+		.face_id = request->face,
+		.frame = -1,
+	};
+	struct packet *missed = &packet;
+	struct data data;
+
+	if (accounts)
+		accounts->counters->awaiting_disk--;
+	if (!packet.face) {
+		settle(forwarder, &packet, OUTCOME_face_gone);
+		return;
+	}
+	if (!parse_packet(forwarder, &packet))
+		return;
+	if (answers(forwarder, reply, &packet.interest, &data)) {
+		send_disk_hit(forwarder, &packet, reply);
+		if (reply->is_for_memory)
+			promote(forwarder, reply, data);
+		follow_reader(forwarder, &packet, reply, &data);
+	} else if (answer_from_store(forwarder, &missed, 1) > 0 &&
+	           !(reply->result == DISK_STALLED &&
+	             is_dropped_for_busy_disk(forwarder, missed))) {
+		handle_miss(forwarder, missed);
+	}
+}
+
+void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_reply *replies,
+                              unsigned count, uint64_t now)
+{
+	catch_up(forwarder, now);
+	for (unsigned i = 0; i < count; i++)
+		take_reply(forwarder, &replies[i]);
+	finish_burst(forwarder);
+}
