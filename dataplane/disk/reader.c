@@ -9,6 +9,8 @@
 
 /* A read that takes this long sends its Interests upstream. */
 #define STALL_TIME (500 * MILLISECOND)
+/* Those that have no upstream wait for the usual lifetime of an Interest. */
+#define PATIENT_TIME (INTEREST_DEFAULT_LIFETIME_MS * MILLISECOND)
 /* A stretch that nobody has come for in this time makes way. */
 #define ABANDON_TIME SECOND
 
@@ -352,12 +354,15 @@ static bool await_read(struct disk_tier *tier, struct disk *disk, const struct b
 	struct disk_reader *reader = tier->reader;
 
 	reader->waiting_since = reader->waiting_since ?: tier->now;
-	if (disk->silence < STALL_TIME &&
-	    tier->now - (buffer ? buffer->started_at : reader->waiting_since) < STALL_TIME)
-		return false;
-	if (disk->slow_until < tier->now + STALL_TIME)
+
+	uint64_t age = tier->now - (buffer ? buffer->started_at : reader->waiting_since);
+	uint64_t wait = GREATER(age, disk->silence);
+
+	if (wait >= STALL_TIME && disk->slow_until < tier->now + STALL_TIME)
 		atomic_store_explicit(&disk->slow_until, tier->now + STALL_TIME,
 		                      memory_order_relaxed);
+	if (wait < (reply->request.is_patient ? PATIENT_TIME : STALL_TIME))
+		return false;
 	reply->result = DISK_STALLED;
 	return true;
 }

@@ -22,14 +22,31 @@ static bool passes_disk_by(struct forwarder *forwarder, const struct packet *pac
 	return passes;
 }
 
-/* With no upstream, a Nack would end a download that a retransmission can still save. */
-static bool is_dropped_for_busy_disk(struct forwarder *forwarder, const struct packet *packet)
+static bool ask_disk(struct forwarder *forwarder, const struct packet *packet,
+                     struct disk_query query, bool is_patient)
+{
+	const struct disk_hooks *disk = &forwarder->hooks.disk;
+	struct disk_request request = {query, packet->link.headers, packet->face_id,
+	                               packet->interest.wire, is_patient};
+	bool is_taken = disk->read(disk->context, &request);
+
+	packet->face->counters->awaiting_disk += is_taken;
+	return is_taken;
+}
+
+/*
+ * For an Interest that the disk has had no time for. False if it is to go upstream. Without one, a
+ * Nack would end a download that more patience or a retransmission can still save.
+ */
+static bool stays_with_busy_disk(struct forwarder *forwarder, const struct packet *packet,
+                                 struct disk_query query, bool may_ask_again)
 {
 	if (has_upstream(forwarder, packet)) {
 		forwarder->hooks.counters->disk_passed_by++;
 		return false;
 	}
-	settle(forwarder, packet, OUTCOME_disk_busy);
+	if (!may_ask_again || !ask_disk(forwarder, packet, query, true))
+		settle(forwarder, packet, OUTCOME_disk_busy);
 	return true;
 }
 
@@ -49,11 +66,8 @@ NEVER_INLINE bool disk_takes_miss(struct forwarder *forwarder, const struct pack
 	if (holding == DISK_LACKS ||
 	    (holding == DISK_HOLDS_SLOWLY && passes_disk_by(forwarder, packet)))
 		return false;
-	if (!disk->read(disk->context, &(struct disk_request){query, packet->link.headers,
-	                                                      packet->face_id, interest->wire}))
-		return is_dropped_for_busy_disk(forwarder, packet);
-	packet->face->counters->awaiting_disk++;
-	return true;
+	return ask_disk(forwarder, packet, query, false) ||
+	       stays_with_busy_disk(forwarder, packet, query, false);
 }
 
 NEVER_INLINE void disk_offer_data(struct forwarder *forwarder, const struct packet *packet,
@@ -190,7 +204,8 @@ static void take_reply(struct forwarder *forwarder, const struct disk_reply *rep
 		follow_reader(forwarder, &packet, reply, &data);
 	} else if (answer_from_store(forwarder, &missed, 1) > 0 &&
 	           !(reply->result == DISK_STALLED &&
-	             is_dropped_for_busy_disk(forwarder, missed))) {
+	             stays_with_busy_disk(forwarder, missed, request->query,
+	                                  !request->is_patient))) {
 		handle_miss(forwarder, missed);
 	}
 }

@@ -28,6 +28,7 @@ struct disk_request {
 	struct lp_headers headers;
 	uint32_t face;
 	struct span interest;
+	bool is_patient; /* there is no upstream, so a stalled disk is still the best hope */
 };
 
 /* What a fetch revealed, for the policies of the memory tier. */

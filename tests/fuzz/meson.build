@@ -26,6 +26,7 @@ foreach name, dependencies : {
   'link_frames': [ndn, net],
   'packets': [node_rig],
   'snapshots': [node_rig, snapshot],
+  'disks': [disk],
   'management': [control_rig],
   'requests': [control_rig],
   'messages': [worker],

@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import lzma
 import struct
 import sys
 from pathlib import Path
@@ -78,6 +79,14 @@ def snapshots():
     yield from (start + sample for start in (b"\0\0\0", b"\1\x2f\1", b"\3\xa4\1"))
 
 
+def disks():
+    sample = Path(__file__).parents[1] / "system/samples/version-1.disk.xz"
+    disk, region, block = lzma.decompress(sample.read_bytes()), 2**20, 4096
+    summary = region + int.from_bytes(disk[region + 32 : region + 36])
+    for start, length in (0, 32), (region, 48), (region + block, 200), (summary, 500):
+        yield b"\1" + disk[start : start + length]
+
+
 def management():
     bare, name = 128, {"name": "/a/b"}
     commands = [
@@ -134,7 +143,7 @@ def messages():
         yield json.dumps(message, separators=(",", ":")).encode()
 
 
-for target in (link_frames, packets, snapshots, management, requests, messages):
+for target in (link_frames, packets, snapshots, disks, management, requests, messages):
     directory = Path(sys.argv[1]) / target.__name__
     directory.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

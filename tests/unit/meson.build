@@ -1,5 +1,5 @@
 # Each directory adds {name: dependencies} for its NAME_test.c files.
-foreach area : ['core', 'common', 'dataplane', 'net', 'gen', 'config', 'estimator', 'daemon', 'sim', 'planners']
+foreach area : ['core', 'common', 'dataplane', 'disk', 'net', 'gen', 'config', 'estimator', 'daemon', 'sim', 'planners']
   unit_tests = {}
   subdir(area)
   foreach name, dependencies : unit_tests

@@ -56,7 +56,7 @@ def flush(brink):
 
 
 def read_files(brink, prefix, files, segments, together=False, **options):
-    """Reads files of `brink gen produce` once. Returns how many segments came, all of them right."""
+    """Reads files of `brink gen produce` once. Returns how many segments came, all right."""
     objects = 1 if together else files
     options = {"objects": objects, "count": objects * segments, "segments": segments} | options
     command = [BRINK, "gen", "consume", brink.unix, "--json", "--sequential"]
@@ -87,7 +87,7 @@ def has(brink, name, **options):
 
 
 def store(brink, packets, **options):
-    """Fetches `packets`, a dict from the name to ask for to its Data, from a producer that leaves."""
+    """Fetches `packets`, each under the name to ask for, from a producer that then leaves."""
     origin, client = brink.registered("/"), brink.connect()
     for name, packet in packets.items():
         client.ask(name, **options)

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+#include "common/clock.h"
+
 static void keep_sends(void *context, struct send *sends, unsigned count)
 {
 	struct rig *rig = context;
@@ -36,11 +38,13 @@ static void ignore_wake(void *context, unsigned worker)
 	(void)worker;
 }
 
-struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries)
+static struct rig *build(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries,
+                         disk_attacher *attach)
 {
 	struct rig *rig = aligned_alloc(CACHE_LINE, sizeof(*rig));
 
-	*rig = (struct rig){.now = 1000 * SECOND};
+	/* A disk goes by the real clock. */
+	*rig = (struct rig){.now = attach ? clock_now() : 1000 * SECOND};
 	rig->config = (struct node_config){
 		.workers = workers,
 		.cache_bytes = cache_bytes ? cache_bytes : 4 * MIB,
@@ -56,9 +60,11 @@ struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pi
 	for (unsigned worker = 0; worker < workers; worker++)
 		rig->forwarders[worker] =
 			node_attach(rig->node, worker,
-		                    &(struct forwarder_hooks){keep_sends, ignore_wake, rig,
-		                                              &rig->counters[worker],
-		                                              rig->face_counters[worker]});
+		                    &(struct forwarder_hooks){
+					    keep_sends, ignore_wake, rig, &rig->counters[worker],
+					    rig->face_counters[worker],
+					    .disk = attach ? attach(rig->node, worker)
+		                                           : (struct disk_hooks){0}});
 	for (uint32_t face = CONSUMER; face <= PRODUCER_3; face++)
 		rig_face(rig, face, FACE_LOCAL);
 	policy_params_defaults(&rig->params);
@@ -71,6 +77,16 @@ struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pi
 	rig_apply(rig);
 	rig_route(rig, "/p", STRATEGY_BEST_ROUTE, HOPS({PRODUCER}));
 	return rig;
+}
+
+struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries)
+{
+	return build(workers, cache_bytes, pit_entries, NULL);
+}
+
+struct rig *rig_new_with_disk(disk_attacher *attach)
+{
+	return build(1, 0, 1024, attach);
 }
 
 struct rig *rig_new(unsigned workers, uint64_t cache_bytes)

@@ -42,6 +42,9 @@ struct rig {
  * MiB. */
 struct rig *rig_new(unsigned workers, uint64_t cache_bytes);
 struct rig *rig_new_with_pit(unsigned workers, uint64_t cache_bytes, uint32_t pit_entries);
+/* One worker, whose hooks `attach` gives. */
+typedef struct disk_hooks disk_attacher(struct node *node, unsigned worker);
+struct rig *rig_new_with_disk(disk_attacher *attach);
 /* Also checks that every frame has an outcome, and that nothing is pending once time has passed. */
 void rig_free(struct rig *rig);
 void rig_apply(struct rig *rig);
