@@ -12,6 +12,8 @@ listen:
 cache:
   size: 256MiB
   admission: auto
+## Hold more than memory does, and keep it through a crash:
+#  disk: [{path: /var/lib/brink/disk, size: 20GiB}]
 
 prefetch:
   window: auto
