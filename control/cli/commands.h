@@ -29,6 +29,8 @@ int command_strategy(int argc, char **argv);
 int command_limit(int argc, char **argv);
 int command_cache(int argc, char **argv);
 int command_policy(int argc, char **argv);
+int command_serve(int argc, char **argv);
+int command_get(int argc, char **argv);
 int cache_warm(int argc, char **argv);
 
 /* Parts of `brink show policy`. */

@@ -23,6 +23,8 @@ static const struct subcommand own_commands[] = {
 	{"cache", "list, erase, warm or save cached Data", command_cache},
 	{"policy", "change or pin the values that steer caching", command_policy},
 	{"limit", "limit the Interests of each source on xdp:// ports", command_limit},
+	{"serve", "publish the files in a directory", command_serve},
+	{"get", "fetch a file", command_get},
 };
 
 /* Commands that another program carries out. Each is offered only where its program is. */

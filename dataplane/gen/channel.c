@@ -4,12 +4,12 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
-#include "gen/stop.h"
+#include "common/stop.h"
 
 enum { REASSEMBLY_SLOTS = 256 };
 #define RETRY_INTERVAL (20 * MILLISECOND)
 
-static struct channel *open_socket_channel(const struct channel_spec *spec, struct error *error)
+static struct channel *open_when_there(const struct channel_spec *spec, struct error *error)
 {
 	if (spec->endpoint.kind == ENDPOINT_UDP)
 		return datagram_channel_open(spec, error);
@@ -24,11 +24,8 @@ static struct channel *open_socket_channel(const struct channel_spec *spec, stru
 	}
 }
 
-struct channel *channel_open(const struct channel_spec *spec, struct error *error)
+struct channel *channel_add_reassembly(struct channel *channel, struct error *error)
 {
-	struct channel *channel = endpoint_is_socket(&spec->endpoint)
-	                                  ? open_socket_channel(spec, error)
-	                                  : port_channel_open(spec, error);
 	if (!channel)
 		return NULL;
 	void *memory = calloc(1, reassembly_memory(REASSEMBLY_SLOTS));
@@ -40,6 +37,11 @@ struct channel *channel_open(const struct channel_spec *spec, struct error *erro
 	channel->reassembly = reassembly_init(memory, REASSEMBLY_SLOTS);
 	channel->next_sequence = clock_unix();
 	return channel;
+}
+
+struct channel *channel_open_socket(const struct channel_spec *spec, struct error *error)
+{
+	return channel_add_reassembly(open_when_there(spec, error), error);
 }
 
 void channel_close(struct channel *channel)

@@ -67,6 +67,8 @@ struct channel {
 
 /* NULL on failure. */
 struct channel *channel_open(const struct channel_spec *spec, struct error *error);
+/* The same, for a program without DPDK. errno says why a connection could not be made. */
+struct channel *channel_open_socket(const struct channel_spec *spec, struct error *error);
 void channel_close(struct channel *channel);
 
 /* False unless the arrival is, or completes, a packet. The packet is valid until the next call. */

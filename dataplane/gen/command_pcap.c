@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "common/random.h"
+#include "common/stop.h"
 #include "gen/report.h"
-#include "gen/stop.h"
 #include "io/net/header.h"
 
 enum { MTU_MAX = 9216, VLAN_MAX = 4094, PCAP_ETHERNET = 1 };

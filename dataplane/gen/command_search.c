@@ -5,11 +5,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/stop.h"
 #include "common/svg_plot.h"
 #include "common/units.h"
 #include "gen/report.h"
 #include "gen/search.h"
-#include "gen/stop.h"
 
 enum { SIZES_MAX = 32, GUESS_WINDOW = 256 };
 #define TRIAL_TIMEOUT (500 * MILLISECOND)

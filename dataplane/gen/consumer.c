@@ -11,9 +11,9 @@
 
 #include "common/clock.h"
 #include "common/random.h"
+#include "common/stop.h"
 #include "gen/echo.h"
 #include "gen/pending.h"
-#include "gen/stop.h"
 
 #define PROGRESS_INTERVAL (500 * MILLISECOND)
 

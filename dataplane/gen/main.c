@@ -1,7 +1,7 @@
 #include <sys/prctl.h>
 
+#include "common/stop.h"
 #include "gen/commands.h"
-#include "gen/stop.h"
 
 int main(int argc, char **argv)
 {

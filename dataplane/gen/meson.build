@@ -9,12 +9,20 @@ registration = declare_dependency(
   link_with: static_library('registration', 'registration.c', dependencies: traffic_needs),
   dependencies: traffic_needs)
 
+# Channels on sockets, which need no DPDK.
+socket_channels_needs = [traffic, host_io, udp_batch]
+socket_channels = declare_dependency(
+  link_with: static_library('socket_channels',
+    'channel.c', 'channel_socket.c', 'datagram_channel.c', 'stream_channel.c',
+    dependencies: socket_channels_needs),
+  dependencies: socket_channels_needs)
+
 # Producer and consumer, on a channel of any kind.
-generator_needs = [traffic, registration, dpdk_io, udp_batch]
+generator_needs = [traffic, registration, socket_channels, dpdk_io]
 generator = declare_dependency(
   link_with: static_library('generator',
-    'channel.c', 'channel_socket.c', 'consumer.c', 'datagram_channel.c', 'echo.c', 'pending.c',
-    'port_channel.c', 'producer.c', 'replay.c', 'search.c', 'stop.c', 'stream_channel.c',
+    'channel_open.c', 'consumer.c', 'echo.c', 'pending.c', 'port_channel.c', 'producer.c',
+    'replay.c', 'search.c',
     dependencies: generator_needs),
   dependencies: generator_needs)
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
-#include "gen/stop.h"
+#include "common/stop.h"
 #include "gen/traffic.h"
 #include "io/dpdk.h"
 #include "io/link.h"

@@ -4,10 +4,10 @@
 #include <pthread.h>
 
 #include "common/clock.h"
+#include "common/stop.h"
 #include "gen/channel_kinds.h"
 #include "gen/consumer.h"
 #include "gen/producer.h"
-#include "gen/stop.h"
 
 /* Several passes, since a policy may admit a packet only by chance or on a second request. */
 enum { PASSES_MAX = 20, WINDOW = 32 };

@@ -5,9 +5,9 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/stop.h"
 #include "gen/channel_kinds.h"
 #include "gen/registration.h"
-#include "gen/stop.h"
 
 #define QUEUE_BYTES_MAX (256 * MIB) /* about a million Interests of the usual size */
 #define RECONNECT_INTERVAL (100 * MILLISECOND)

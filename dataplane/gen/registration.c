@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "common/random.h"
-#include "gen/traffic.h"
 #include "ndn/uri.h"
 
 enum {
@@ -14,7 +13,7 @@ enum {
 	TLV_STATUS_TEXT = 103,
 	TLV_CONTROL_PARAMETERS = 104,
 	STATUS_OK = 200,
-	COMMAND_MAX = TRAFFIC_PREFIX_MAX + 128,
+	COMMAND_MAX = NDN_PACKET_MAX,
 };
 
 static const char *register_uri(bool is_local)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
-#include "gen/stop.h"
+#include "common/stop.h"
 
 struct replay {
 	struct channel *channel;

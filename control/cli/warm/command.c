@@ -5,20 +5,24 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "cli/application/forwarder.h"
 #include "cli/client.h"
 #include "cli/commands.h"
 #include "cli/report.h"
 #include "cli/warm/fetch.h"
+#include "common/clock.h"
 #include "common/log.h"
 #include "common/text_file.h"
 #include "common/units.h"
+#include "daemon/management/types.h"
 #include "daemon/memory.h"
+#include "gen/registration.h"
 #include "ndn/uri.h"
 
 struct object_list {
 	struct object *items;
 	size_t count;
-	json_t *uris; /* as keys, which the items point into */
+	json_t *uris; /* as keys */
 };
 
 /* Returns NULL, or what is wrong with the URI. A repeated one is left out. */
@@ -30,8 +34,7 @@ static const char *add_object(struct object_list *list, const char *uri)
 	if ((list->count & (list->count - 1)) == 0)
 		list->items = must_have(
 			reallocarray(list->items, 2 * list->count + 1, sizeof(*list->items)));
-	return object_init(&list->items[list->count++],
-	                   json_object_iter_key(json_object_iter_at(list->uris, uri)));
+	return object_init(&list->items[list->count++], uri);
 }
 
 static char *trimmed(char *line)
@@ -94,11 +97,11 @@ static json_t *describe_failure(const struct object *object)
 static json_t *describe_object(const struct object *object)
 {
 	char uri[NAME_URI_MAX];
-	json_t *item = json_pack(
-		"{ss sI sI sI}", "name",
-		name_to_uri((struct span){object->name, object->name_length}, uri, sizeof(uri)),
-		"packets", (json_int_t)object->packets, "bytes", (json_int_t)object->bytes,
-		"packets_not_kept", (json_int_t)object->lost);
+	json_t *item =
+		json_pack("{ss sI sI sI}", "name",
+	                  name_to_uri(discovery_name(&object->discovery), uri, sizeof(uri)),
+	                  "packets", (json_int_t)object->packets, "bytes",
+	                  (json_int_t)object->bytes, "packets_not_kept", (json_int_t)object->lost);
 
 	if (!object_is_whole(object))
 		json_object_set_new(item, "error", describe_failure(object));
@@ -143,26 +146,32 @@ static void print_result(const json_t *result)
 		     "`brink policy set admission=always`.");
 }
 
+static bool enable_local_fields(struct connection *connection, struct error *error)
+{
+	uint8_t field_bytes[16], wire[256];
+	struct tlv_writer fields = tlv_writer_on(field_bytes, sizeof(field_bytes));
+	struct tlv_writer command = tlv_writer_on(wire, sizeof(wire));
+
+	tlv_put_number(&fields, NFD_FLAGS, NFD_LOCAL_FIELDS);
+	tlv_put_number(&fields, NFD_MASK, NFD_LOCAL_FIELDS);
+	management_command_encode(&command, "/localhost/nfd/faces/update", tlv_written(&fields),
+	                          clock_unix());
+	return connection_command(connection, tlv_written(&command), error);
+}
+
 static bool connect_to_cache(const struct call *call, struct connection *connection,
                              uint64_t *capacity, struct error *error)
 {
-	json_t *status = call_ask(call, json_pack("{ss}", "op", "show status"), error);
-	json_t *cache =
-		status ? call_ask(call, json_pack("{ss}", "op", "show cache"), error) : NULL;
-	const json_t *channels = value_at(status, "channels");
-	const char *uri = NULL;
+	struct endpoint endpoint;
 
-	for (size_t i = 0; i < json_array_size(channels) && !uri; i++) {
-		const char *channel = json_string_value(json_array_get(channels, i));
+	if (!forwarder_of_cache(call, &endpoint, error))
+		return false;
 
-		uri = channel && strncmp(channel, "unix:", 5) == 0 ? channel : NULL;
-	}
-	bool is_open =
-		cache && (uri ? connection_open(connection, uri, error)
-	                      : fail(error, "warming needs a unix:// socket; add one to `listen`"));
+	json_t *cache = call_ask(call, json_pack("{ss}", "op", "show cache"), error);
+	bool is_open = cache && connection_open(connection, &endpoint, error) &&
+	               enable_local_fields(connection, error);
 
 	*capacity = (uint64_t)number_at(cache, "capacity_bytes");
-	json_decref(status);
 	json_decref(cache);
 	return is_open;
 }
@@ -171,7 +180,7 @@ static bool connect_to_cache(const struct call *call, struct connection *connect
 static json_t *warm(const struct call *call, struct warm_spec *spec, struct object_list *list,
                     struct error *error)
 {
-	static struct connection connection = {.socket = -1};
+	struct connection connection = {0};
 	struct warm_progress progress;
 	bool has_run = connect_to_cache(call, &connection, &spec->capacity, error) &&
 	               warm_objects(&connection, spec, list->items, list->count, &progress, error);
@@ -250,7 +259,7 @@ int cache_warm(int argc, char **argv)
 	int status = report(&call, has_names ? warm(&call, &spec, &list, &error) : NULL, &error);
 
 	for (size_t i = 0; i < list.count; i++)
-		object_destroy(&list.items[i]);
+		discovery_destroy(&list.items[i].discovery);
 	free(list.items);
 	json_decref(list.uris);
 	return status;

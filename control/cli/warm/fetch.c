@@ -36,12 +36,13 @@ static void charge(struct pass *pass, double bytes)
 			(uint64_t)(int64_t)(bytes * 8 * SECOND / (double)pass->spec->rate);
 }
 
-static bool send_interest(struct pass *pass, struct slot *slot, uint64_t now, struct error *error)
+static void send_interest(struct pass *pass, struct slot *slot, uint64_t now)
 {
 	uint8_t name_bytes[NDN_PACKET_MAX], wire[NDN_PACKET_MAX];
 	struct tlv_writer name = tlv_writer_on(name_bytes, sizeof(name_bytes));
 	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
-	struct interest_spec spec = object_interest(slot->object, slot->packet, &name);
+	struct interest_spec spec =
+		discovery_interest(&slot->object->discovery, slot->packet, &name);
 	struct lp_headers headers = {.fields = pass->checks ? LP_NEXT_HOP_FACE : 0,
 	                             .next_hop_face = NOWHERE,
 	                             .token_length = sizeof(slot->token)};
@@ -52,15 +53,15 @@ static bool send_interest(struct pass *pass, struct slot *slot, uint64_t now, st
 	spec.nonce = (uint32_t)mix64(now + slot->token);
 	spec.lifetime_ms = (uint32_t)(pass->spec->timeout / MILLISECOND);
 	interest_encode(&writer, &spec);
-	return connection_send(pass->connection, &headers, tlv_written(&writer), error);
+	connection_send(pass->connection, &headers, tlv_written(&writer));
 }
 
 static bool has_more(const struct pass *pass, const struct object *object)
 {
 	if (pass->checks)
 		return object->next > 0;
-	return object->lookup == LOOKUP_DONE ? object->next < object_limit(object)
-	                                     : object->in_flight == 0;
+	return discovery_is_over(&object->discovery) ? object->next < object_limit(object)
+	                                             : object->in_flight == 0;
 }
 
 /* Earlier objects go first, and later ones use what they leave of the window. */
@@ -82,7 +83,7 @@ static uint64_t take_packet(const struct pass *pass, struct object *object)
 {
 	if (pass->checks)
 		return --object->next;
-	return object->lookup == LOOKUP_DONE ? object->next++ : 0;
+	return discovery_is_over(&object->discovery) ? object->next++ : 0;
 }
 
 static void release(struct slot *slot)
@@ -101,34 +102,34 @@ static void give_up(struct pass *pass, struct slot *slot, const char *why)
 	release(slot);
 }
 
-static bool retry(struct pass *pass, struct slot *slot, const char *why, struct error *error)
+static void retry(struct pass *pass, struct slot *slot, uint64_t now)
 {
 	if (slot->retries++ < pass->spec->retries)
-		return send_interest(pass, slot, clock_now(), error);
-	give_up(pass, slot, why);
-	return true;
+		send_interest(pass, slot, now);
+	else
+		give_up(pass, slot, "no reply");
 }
 
-static bool tend_slot(struct pass *pass, struct slot *slot, uint64_t now, struct error *error)
+static void tend_slot(struct pass *pass, struct slot *slot, uint64_t now)
 {
 	if (slot->object && slot->packet >= slot->object->end) {
 		charge(pass, -(double)slot->charged);
 		release(slot);
 	}
-	if (slot->object && now >= slot->deadline && !retry(pass, slot, "no reply", error))
-		return false;
+	if (slot->object && now >= slot->deadline)
+		retry(pass, slot, now);
 	if (slot->object || now < pass->paid_until)
-		return true;
+		return;
 
 	struct object *object = next_object(pass);
 
 	if (!object)
-		return true;
+		return;
 	*slot = (struct slot){object, take_packet(pass, object), .charged = pass->last_size};
 	object->in_flight++;
 	pass->paid_until = GREATER(pass->paid_until, now - PACE_SLACK);
 	charge(pass, (double)slot->charged);
-	return send_interest(pass, slot, now, error);
+	send_interest(pass, slot, now);
 }
 
 static void take_data(struct pass *pass, struct slot *slot, const struct data *data)
@@ -168,6 +169,8 @@ static void take_reply(struct pass *pass, const struct lp_frame *frame)
 
 static uint64_t next_wake(struct pass *pass, uint64_t latest, uint64_t now)
 {
+	if (!connection_has_room(pass->connection))
+		return latest;
 	for (const struct slot *slot = pass->slots; slot < pass->slots + pass->spec->window; slot++)
 		if (slot->object)
 			latest = LESSER(latest, slot->deadline);
@@ -185,9 +188,9 @@ static bool run_pass(struct pass *pass, struct error *error)
 		uint64_t now = clock_now();
 		struct lp_frame frame;
 
-		for (uint64_t i = 0; i < pass->spec->window; i++)
-			if (!tend_slot(pass, &pass->slots[i], now, error))
-				return false;
+		for (uint64_t i = 0;
+		     i < pass->spec->window && connection_has_room(pass->connection); i++)
+			tend_slot(pass, &pass->slots[i], now);
 		next_object(pass);
 		if (!pass->checks) {
 			pass->progress->objects_done = pass->first_open;

@@ -1,7 +1,7 @@
 /* Fetches objects through the cache, then asks it which packets it has kept. */
 #pragma once
 
-#include "cli/warm/connection.h"
+#include "cli/application/connection.h"
 #include "cli/warm/object.h"
 
 enum { WARM_WINDOW_MAX = 1024 };

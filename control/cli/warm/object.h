@@ -1,19 +1,10 @@
 /* One name to warm: what to ask for next, and what the replies say about it. No I/O. */
 #pragma once
 
-#include "ndn/packet.h"
-
-/* Ways to find the object behind a name, in the order in which they are tried. */
-enum lookup { LOOKUP_PREFIX, LOOKUP_METADATA, LOOKUP_FIRST_SEGMENT, LOOKUP_DONE };
+#include "cli/application/discovery.h"
 
 struct object {
-	const char *uri; /* as given */
-	uint8_t *name; /* without its segment, if `style` says that it has segments */
-	size_t name_length;
-	enum segment_style style;
-	enum lookup lookup;
-	bool followed_metadata;
-
+	struct discovery discovery;
 	uint64_t next, end; /* packets from `end` on are not wanted; UINT64_MAX while unknown */
 	uint64_t failed_at; /* the first packet that did not come; UINT64_MAX for none */
 	const char *failure;
@@ -23,7 +14,6 @@ struct object {
 
 /* Returns NULL, or what is wrong with the URI. */
 const char *object_init(struct object *object, const char *uri);
-void object_destroy(struct object *object);
 
 static inline uint64_t object_limit(const struct object *object)
 {
@@ -34,10 +24,6 @@ static inline bool object_is_whole(const struct object *object)
 {
 	return object->end <= object->failed_at && object->end != UINT64_MAX;
 }
-
-/* The Interest for a packet, or for the current lookup. Its name is written to `name`. */
-struct interest_spec object_interest(const struct object *object, uint64_t packet,
-                                     struct tlv_writer *name);
 
 void object_take_data(struct object *object, uint64_t packet, const struct data *data);
 void object_take_failure(struct object *object, uint64_t packet, const char *why);

@@ -4,8 +4,8 @@
  */
 #include <math.h>
 
+#include "common/cubic.h"
 #include "common/random.h"
-#include "lab/sim/cubic.h"
 #include "lab/sim/network.h"
 
 /* How often overdue segments are looked for, as in ndncatchunks. */

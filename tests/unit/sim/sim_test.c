@@ -3,8 +3,8 @@
 
 #include "tests/unit/testing.h"
 
+#include "common/cubic.h"
 #include "common/random.h"
-#include "lab/sim/cubic.h"
 #include "lab/sim/events.h"
 #include "lab/sim/experiment.h"
 

@@ -1,4 +1,4 @@
-#include "gen/stop.h"
+#include "common/stop.h"
 
 #include <signal.h>
 #include <stdatomic.h>

@@ -1,5 +1,5 @@
 /* The constants are the defaults of ndncatchunks. */
-#include "lab/sim/cubic.h"
+#include "common/cubic.h"
 
 #include <math.h>
 
