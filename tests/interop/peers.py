@@ -38,7 +38,9 @@ rib {{ localhost_security {{ trust-anchor {{ type any }} }} }}
 
 def random_file(bed, size):
     path, generator = bed.new_directory("file") / "content", random.Random(size)
-    path.write_bytes(generator.randbytes(size))
+    with open(path, "wb") as file:
+        for start in range(0, size, 2**24):
+            file.write(generator.randbytes(min(size - start, 2**24)))
     return path
 
 
@@ -52,8 +54,8 @@ class Applications:
         __tracebackhide__ = True
         return self.bed.run(*command, **self._options(home), **options)
 
-    def spawn(self, *command, **options):
-        return self.bed.spawn(*command, **self._options(), **options)
+    def spawn(self, *command, home=None, **options):
+        return self.bed.spawn(*command, **self._options(home), **options)
 
     def nfdc(self, arguments, **options):
         __tracebackhide__ = True
@@ -107,9 +109,9 @@ class Ndnts:
         (self.node,) = NDNTS_DIR.glob("node_modules/node-linux-*/bin/node")
         self.bed, self.uri, self.namespace = bed, uri, namespace
 
-    def run(self, program, *arguments):
+    def run(self, program, *arguments, **options):
         __tracebackhide__ = True
-        return self.bed.run(*self._command(program, arguments), namespace=self.namespace)
+        return self.bed.run(*self._command(program, arguments), namespace=self.namespace, **options)
 
     def spawn(self, program, *arguments):
         return self.bed.spawn(*self._command(program, arguments), namespace=self.namespace)

@@ -197,6 +197,7 @@ static bool explain_stall(const struct download *download, struct error *error)
 static bool check_timers(struct download *download, struct error *error)
 {
 	const struct requester *requester = download->requester;
+	bool is_stalled = requester->now > download->progressed_at + requester->patience / 4;
 	const struct segment *overdue;
 
 	while ((overdue = pipeline_expire(&download->pipeline, requester->now))) {
@@ -205,8 +206,7 @@ static bool check_timers(struct download *download, struct error *error)
 		download->was_refused = overdue->was_refused;
 		if (overdue->was_refused && download->is_superseded)
 			return explain_stall(download, error);
-		if (download->object->followed_metadata &&
-		    (overdue->was_refused || overdue->tries > 1))
+		if (download->object->followed_metadata && (overdue->was_refused || is_stalled))
 			ask_for_metadata(download);
 	}
 	return requester->now < download->progressed_at + requester->patience ||

@@ -1,5 +1,6 @@
 // download.js URI NAME FILE: fetches the segments, first finding the version if NAME has none.
 import fs from "node:fs";
+import { pipeline } from "node:stream/promises";
 
 import { AltUri, Version } from "@ndn/naming-convention2";
 import { digestSigning } from "@ndn/packet";
@@ -11,5 +12,5 @@ import { finish, parameters } from "./uplink.js";
 const given = AltUri.parseName(parameters[0]);
 const name = given.at(-1).is(Version) ? given : (await retrieveMetadata(given, { retx: 3 })).name;
 const download = fetch(name, { verifier: digestSigning });
-fs.writeFileSync(parameters[1], await download);
+await pipeline(download.chunks(), fs.createWriteStream(parameters[1]));
 finish({ name: AltUri.ofName(name), segments: download.count });

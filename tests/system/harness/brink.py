@@ -186,6 +186,9 @@ class Brink:
         )
         return origin
 
+    def serve_files(self, directory, prefix, **options):
+        return self.bed.serve_files(directory, prefix, run_dir=self.run_dir, **options)
+
     def consume(self, prefix, **options):
         return self.bed.consume(self.unix, prefix, **options)
 

@@ -65,6 +65,12 @@ class Testbed:
         command = ["gen", "produce", uri, *flags(prefix=prefix, **options)]
         return self.spawn(BRINK, *command, namespace=namespace)
 
+    def serve_files(self, directory, prefix, **options):
+        """`brink serve`, once it is ready; the options become flags."""
+        server = self.spawn(BRINK, "serve", directory, *flags(prefix=prefix, **options))
+        server.wait_for_output("ready")
+        return server
+
     def consume(self, uri, prefix, namespace=None, status=0, **options):
         """Runs `brink gen consume` and returns its report; the options become flags."""
         command = ["gen", "consume", uri, *flags(prefix=prefix, json=True, **options)]
