@@ -20,7 +20,7 @@ struct buffer {
 	uint8_t bytes[BUFFER_SIZE];
 };
 
-struct connection {
+struct stream_socket {
 	int fd;
 	struct peer peer;
 	uint64_t stalled_since; /* 0 while it takes what we send */
@@ -36,8 +36,8 @@ struct stream_channel {
 	uint64_t next_accept;
 	uint32_t last_id;
 	size_t count, turn;
-	struct connection *connections[CONNECTIONS_MAX];
-	struct connection *writing; /* chosen by `reserve`; NULL when the peer has gone */
+	struct stream_socket *connections[CONNECTIONS_MAX];
+	struct stream_socket *writing; /* chosen by `reserve`; NULL when the peer has gone */
 	uint8_t discarded[LP_FRAME_MAX];
 };
 
@@ -48,7 +48,7 @@ static struct stream_channel *stream_of(struct channel *channel)
 
 static bool add_connection(struct stream_channel *stream, int fd)
 {
-	struct connection *connection =
+	struct stream_socket *connection =
 		stream->count < CONNECTIONS_MAX ? calloc(1, sizeof(*connection)) : NULL;
 	if (!connection) {
 		close(fd);
@@ -101,7 +101,7 @@ static void compact(struct buffer *buffer)
 	buffer->start = 0;
 }
 
-static size_t take_frames(struct channel *channel, struct connection *connection,
+static size_t take_frames(struct channel *channel, struct stream_socket *connection,
                           struct arrival *arrivals)
 {
 	struct buffer *in = &connection->in;
@@ -121,13 +121,13 @@ static size_t take_frames(struct channel *channel, struct connection *connection
 	return count;
 }
 
-static void note_errno(struct connection *connection)
+static void note_errno(struct stream_socket *connection)
 {
 	if (errno != EAGAIN && errno != EINTR)
 		connection->ended = strerrordesc_np(errno);
 }
 
-static void read_more(struct connection *connection)
+static void read_more(struct stream_socket *connection)
 {
 	struct buffer *in = &connection->in;
 	compact(in);
@@ -146,7 +146,8 @@ static size_t stream_receive(struct channel *channel, struct arrival arrivals[CH
 	struct stream_channel *stream = stream_of(channel);
 	tend_connections(stream, now);
 	for (size_t tried = 0; tried < stream->count; tried++) {
-		struct connection *connection = stream->connections[stream->turn++ % stream->count];
+		struct stream_socket *connection =
+			stream->connections[stream->turn++ % stream->count];
 		size_t count = take_frames(channel, connection, arrivals);
 		if (count == 0 && !connection->ended) {
 			read_more(connection);
@@ -158,7 +159,7 @@ static size_t stream_receive(struct channel *channel, struct arrival arrivals[CH
 	return 0;
 }
 
-static void write_out(const struct stream_channel *stream, struct connection *connection)
+static void write_out(const struct stream_channel *stream, struct stream_socket *connection)
 {
 	struct buffer *out = &connection->out;
 	if (out->end == 0)
@@ -177,8 +178,8 @@ static void write_out(const struct stream_channel *stream, struct connection *co
 	}
 }
 
-static struct connection *find_connection(const struct stream_channel *stream,
-                                          const struct peer *peer)
+static struct stream_socket *find_connection(const struct stream_channel *stream,
+                                             const struct peer *peer)
 {
 	for (size_t i = 0; i < stream->count; i++) {
 		if (!peer || stream->connections[i]->peer.id == peer->id)
@@ -190,7 +191,7 @@ static struct connection *find_connection(const struct stream_channel *stream,
 static bool stream_has_room(struct channel *channel, const struct peer *to, unsigned frames)
 {
 	(void)frames;
-	const struct connection *connection = find_connection(stream_of(channel), to);
+	const struct stream_socket *connection = find_connection(stream_of(channel), to);
 	if (!connection)
 		return to != NULL; /* what is owed to a peer that has gone is discarded */
 	return connection->out.end + LP_FRAME_MAX <= BUFFER_SIZE;
@@ -206,7 +207,7 @@ static uint8_t *stream_reserve(struct channel *channel, const struct peer *to)
 
 static void stream_commit(struct channel *channel, size_t length)
 {
-	struct connection *connection = stream_of(channel)->writing;
+	struct stream_socket *connection = stream_of(channel)->writing;
 	if (connection)
 		connection->out.end += length;
 	else
@@ -225,7 +226,7 @@ static void stream_wait(struct channel *channel, uint64_t until)
 	struct stream_channel *stream = stream_of(channel);
 	struct pollfd sockets[CONNECTIONS_MAX + 1] = {{stream->listener, POLLIN}};
 	for (size_t i = 0; i < stream->count; i++) {
-		const struct connection *connection = stream->connections[i];
+		const struct stream_socket *connection = stream->connections[i];
 		if (connection->ended)
 			return;
 		sockets[i + 1] = (struct pollfd){

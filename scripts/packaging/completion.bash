@@ -5,8 +5,10 @@ _brink() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
 	local command=("${COMP_WORDS[0]}") word help names
 	case $previous in
-	-c | --config) return ;;
-	--run-dir) mapfile -t COMPREPLY < <(compgen -d -- "$current") && return ;;
+	-c | --config | -o | --output) return ;;
+	--run-dir | serve)
+		[[ $current != -* ]] && mapfile -t COMPREPLY < <(compgen -d -- "$current") && return
+		;;
 	esac
 
 	for word in "" "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do

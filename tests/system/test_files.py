@@ -140,6 +140,13 @@ def test_every_way_to_name_the_forwarder(bed, brink, root):
     assert [(run.stdout_path.read_bytes(), run.stderr) for run in runs] == [(content, "")] * 4
 
 
+def test_the_cache_prefetches_files(brink, root):
+    content = write_random(root / "a", 10**6)
+    brink.serve_files(root, "/files")
+    assert get(brink, "/files/a", "--window", 1) == content
+    assert brink.show("cache")["prefetch_used"] > 0
+
+
 def test_warming_finds_files_and_listings(brink, root):
     write_random(root / "a", 20_000)
     brink.serve_files(root, "/files")
@@ -159,7 +166,7 @@ def test_metadata_and_segments_follow_the_protocol(forwarder, root):
     face.ask(f"{version}/seg=3")
     face.send(ndn.frame(ndn.interest(f"{version}/seg=2"), {ndn.PIT_TOKEN: b"token"}))
     last = face.expect("data")
-    assert last.wire == ndn.data(last.name, content[2000:], freshness=1, final_block="seg=2")
+    assert last.wire == ndn.data(last.name, content[2000:], final_block="seg=2")
     assert last.token == b"token"
     for prefix in ("/files/a", version):
         assert face.fetch(prefix, can_be_prefix=True).name == f"{version}/seg=0"
@@ -285,6 +292,19 @@ def test_a_version_never_has_bytes_of_the_next(forwarder, root):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert [segment_of(face, old, number) for number in (50, 99)] == [None, None]
     assert segment_of(face, version_of(face, "/files/a"), 50) == b"n"
+
+
+def test_a_write_under_way_is_waited_for(forwarder, root):
+    path, size = root / "a", 200_000_000
+    _, face = forwarder.serve(root)
+    with open(path, "wb", buffering=0) as file:
+        file.truncate(size)
+        writer = threading.Thread(target=file.write, args=[b"n" * size])
+        writer.start()
+        wait_until(lambda: path.stat().st_blocks > 0, "the write to begin")
+        last = segment_of(face, version_of(face, "/files/a"), size // 8000 - 1)
+        writer.join()
+    assert last == b"n" * 8000
 
 
 def test_files_of_one_age_differ_in_version_behind_a_link(forwarder, root):
@@ -480,6 +500,7 @@ def shorter_than_said(interest):
         (shorter_than_said, "/a", "8 bytes, but its metadata says 9"),
         (lambda _: None, "/a --timeout 100ms", "no reply in 100ms"),
         (lambda _: None, "/a/seg=1 --timeout 100ms", "no reply came"),
+        (lambda _: ndn.data("/a"), f"/a/sha256digest={'0' * 64}", "another digest"),
         (lambda _: ndn.data("/a/b/v=1/seg=0"), "/a", "belongs to a longer name"),
         (lambda _: b"\x06\xfe\xff\xff\xff\xff", "/a", "does not speak NDN"),
     ],

@@ -15,6 +15,7 @@ struct download {
 	const struct discovery *object;
 	struct output *output;
 	struct download_result *result;
+	struct name name; /* of the object */
 	struct pipeline pipeline;
 	struct progress progress;
 	uint64_t progressed_at, next_tick;
@@ -40,13 +41,10 @@ static void fill_window(struct download *download)
 
 static bool is_of_object(const struct download *download, const struct name *name)
 {
-	struct span object = discovery_name(download->object);
-
-	/* A single packet's name may end in a digest, which its Data lacks. */
 	if (download->object->style == SEGMENT_NONE)
-		return name_starts_with(object, name_base(name));
+		return span_equal(name_base(name), name_base(&download->name));
 	return name->segment_style == download->object->style &&
-	       span_equal(name_object(name), object);
+	       span_equal(name_object(name), name_span(&download->name));
 }
 
 static uint64_t number_of(const struct download *download, const struct name *name)
@@ -101,6 +99,8 @@ static bool take_segment(struct download *download, const struct reply *reply, s
 	const struct data *data = &reply->data;
 	uint64_t now = download->requester->now;
 
+	if (name_has_digest(&download->name) && !digest_matches(&download->name, data->wire))
+		return fail(error, "the forwarder sent Data with another digest; try another one");
 	if (!data->is_nack && !take_final_block(download, data, error))
 		return false;
 
@@ -286,6 +286,7 @@ bool download_object(const struct download_spec *spec, struct requester *request
 	struct download download = {spec,   requester, discovery,
 	                            output, result,    .progressed_at = requester->now};
 
+	name_parse(discovery_name(discovery), &download.name);
 	pipeline_init(&download.pipeline, spec->window, requester->now);
 	if (discovery->style == SEGMENT_NONE)
 		pipeline_set_end(&download.pipeline, 1);

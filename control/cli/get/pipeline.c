@@ -1,6 +1,6 @@
 /*
  * Only the timer finds losses, as in ndncatchunks: a cache's hits overtake its misses, so a later
- * reply says nothing of an earlier one.
+ * reply does not show that an earlier one is lost.
  */
 #include "cli/get/pipeline.h"
 
@@ -114,6 +114,8 @@ void pipeline_arrive(struct pipeline *pipeline, struct segment *segment, bool ma
 		cubic_increase(cubic, now);
 		cubic->window = LESSER(cubic->window, ADAPTIVE_WINDOW_MAX);
 	}
+	pipeline->replied_at = now;
+	pipeline->answered_up_to = GREATER(pipeline->answered_up_to, segment->sent_at);
 	unlist(pipeline, segment);
 }
 
@@ -151,7 +153,15 @@ uint64_t pipeline_next_timeout(const struct pipeline *pipeline)
 {
 	const struct segment *oldest = TAILQ_FIRST(&pipeline->in_flight);
 
-	return oldest ? oldest->sent_at + LESSER(pipeline->cubic.timeout, TIMEOUT_MAX) : NEVER;
+	if (!oldest)
+		return NEVER;
+
+	/* While only earlier Interests are being answered, it is merely waiting in a queue. */
+	uint64_t since = oldest->sent_at < pipeline->answered_up_to
+	                         ? oldest->sent_at
+	                         : GREATER(oldest->sent_at, pipeline->replied_at);
+
+	return since + LESSER(pipeline->cubic.timeout, TIMEOUT_MAX);
 }
 
 /* The first segment holds up the output, so it is repeated first. */

@@ -35,7 +35,8 @@ struct pipeline {
 	uint32_t in_flight_count;
 	uint32_t fixed_window; /* 0 for one that adapts */
 	struct cubic cubic;
-	uint64_t backed_off_at;
+	uint64_t backed_off_at, replied_at;
+	uint64_t answered_up_to; /* when the youngest Interest that has had its reply was sent */
 	uint64_t retransmissions;
 };
 

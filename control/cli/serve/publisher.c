@@ -16,11 +16,12 @@
 
 enum {
 	/*
-	 * No cache may answer a search for the latest version with an earlier one. Segments are
-	 * asked for without MustBeFresh, so caches serve them however stale they are.
+	 * No cache may answer a search for the latest version with an earlier one, so segments have
+	 * no FreshnessPeriod at all. They are asked for without MustBeFresh, and caches serve them
+	 * however stale they are. A short one would keep Brink from prefetching them.
 	 */
-	FRESHNESS_MS = 1,
-	/* Beside its file's name and its content, a segment has 92 bytes and the link's headers. */
+	METADATA_FRESHNESS_MS = 1,
+	/* For a segment's link headers, and all of it but its file's name and its content. */
 	SEGMENT_OVERHEAD = 160,
 	SUFFIX_DEPTH = 3, /* a version and a segment follow the name, and one may add 32=ls */
 	LOG_LINES_PER_SECOND = 50,
@@ -92,14 +93,14 @@ static void put_versioned_name(struct tlv_writer *writer, const struct open_file
 }
 
 static enum answer put_data(struct tlv_writer *data, struct span name, struct span content,
-                            uint64_t last_segment)
+                            uint64_t last_segment, uint32_t freshness_ms)
 {
 	uint8_t bytes[16];
 	struct tlv_writer final_block = tlv_writer_on(bytes, sizeof(bytes));
 
 	name_put_segment(&final_block, SEGMENT_CURRENT, last_segment);
 	data_encode(data,
-	            &(struct data_spec){name, content, tlv_written(&final_block), FRESHNESS_MS});
+	            &(struct data_spec){name, content, tlv_written(&final_block), freshness_ms});
 	return data->overflow ? ANSWER_NACK : ANSWER_DATA;
 }
 
@@ -138,7 +139,7 @@ static enum answer put_metadata(struct tlv_writer *data, const struct interest *
 	tlv_put_number(&name, TLV_VERSION, clock_unix() / MILLISECOND);
 	name_put_segment(&name, SEGMENT_CURRENT, 0);
 	put_metadata_fields(&content, file);
-	return put_data(data, tlv_written(&name), tlv_written(&content), 0);
+	return put_data(data, tlv_written(&name), tlv_written(&content), 0, METADATA_FRESHNESS_MS);
 }
 
 static enum answer put_segment(struct publisher *publisher, struct open_file *file,
@@ -163,7 +164,7 @@ static enum answer put_segment(struct publisher *publisher, struct open_file *fi
 	publisher->bytes += content.length;
 	put_versioned_name(&name, file);
 	name_put_segment(&name, SEGMENT_CURRENT, segment);
-	return put_data(data, tlv_written(&name), content, file->version.last_segment);
+	return put_data(data, tlv_written(&name), content, file->version.last_segment, 0);
 }
 
 static enum answer answer_for_version(struct publisher *publisher, const struct file_name *name,
@@ -173,7 +174,7 @@ static enum answer answer_for_version(struct publisher *publisher, const struct 
 	bool is_known = file && (file->version.number == name->version ||
 	                         now - file->opened_at < RECHECK_INTERVAL);
 
-	if ((!is_known && open_current(publisher, name, now, &file) < 0) ||
+	if ((!is_known && open_current(publisher, name, now, &file) != 0) ||
 	    file->version.number != name->version ||
 	    file_version_is_listing(&file->version) != name->is_listing)
 		return ANSWER_NACK;
@@ -206,9 +207,9 @@ static enum answer answer_for_latest(struct publisher *publisher, const struct i
 		result = -ENOTDIR;
 	if (result != 0) {
 		publisher_log(publisher, name_base(&interest->name), explain(result));
-		data_encode(data,
-		            &(struct data_spec){name_base(&interest->name),
-		                                .freshness_ms = FRESHNESS_MS, .is_nack = true});
+		data_encode(data, &(struct data_spec){name_base(&interest->name),
+		                                      .freshness_ms = METADATA_FRESHNESS_MS,
+		                                      .is_nack = true});
 		return data->overflow ? ANSWER_NACK : ANSWER_DATA;
 	}
 	log_version(publisher, file);

@@ -31,6 +31,8 @@ struct server {
 
 static void append(struct byte_queue *queue, struct span bytes)
 {
+	if (!bytes.bytes)
+		return;
 	memcpy(must_have(byte_queue_tail(queue, bytes.length)), bytes.bytes, bytes.length);
 	queue->end += bytes.length;
 }
