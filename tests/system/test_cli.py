@@ -90,6 +90,7 @@ def test_completion(bed):
         return shown.stdout.split()
 
     assert complete("ro") == ["route"]
+    assert complete("serve", "--seg") == ["--segment-size"]
     assert complete("show", "st") == ["status", "strategies"]
     assert complete("route", "add", "/a", "--co") == ["--cost"]
 

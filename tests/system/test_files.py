@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import ctypes
 import os
 import pty
 import random
@@ -237,18 +238,17 @@ def test_only_what_lies_inside_is_served_or_listed(bed, forwarder, root):
 def test_a_directory_that_turns_into_a_link_leads_nowhere(bed, forwarder, root):
     outside = bed.new_directory("outside")
     (outside / "a").write_text("a longer secret")
-    (root / "real").mkdir()
-    (root / "real/a").write_text("inside")
+    (root / "sub").mkdir()
+    (root / "sub/a").write_text("inside")
     (root / "link").symlink_to(outside)
     _, face = forwarder.serve(root, "--quiet")
-    version_of(face, "/files/real/a")
-    done = threading.Event()
+    version_of(face, "/files/sub/a")
+    paths = bytes(root / "sub"), bytes(root / "link")
+    done, rename, exchange = threading.Event(), ctypes.CDLL(None).renameat2, 2
 
     def swap():
         while not done.is_set():
-            for name in ("real", "link"):
-                (root / name).rename(root / "sub")
-                (root / "sub").rename(root / name)
+            rename(0, paths[0], 0, paths[1], exchange)
 
     swapper = threading.Thread(target=swap)
     swapper.start()
