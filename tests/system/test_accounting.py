@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from harness import ndn
+from harness import floods, ndn
 from harness.wait import wait_for_value, wait_until
 
 
@@ -27,7 +27,8 @@ def test_every_answer_arrives_or_is_dropped_under_a_name(bed):
     brink.serve("/a", lambda asked: ndn.data(asked.name, bytes(8000)))
     reader = brink.connect()
     reader.fetch("/a/b")
-    reader.send(ndn.interest("/a/b") * 1500)
+    interests = floods.beyond_credit("/a/b", 1500)
+    reader.send(b"".join(interests))
     wait_until(lambda: brink.drops().get("send_queue_full"), "the reader's queue to fill")
     arrived = 0
 
@@ -37,4 +38,4 @@ def test_every_answer_arrives_or_is_dropped_under_a_name(bed):
             arrived += 1
         return arrived + sum(brink.drops().values())
 
-    wait_for_value(accounted_for, 1500, "answers and drops")
+    wait_for_value(accounted_for, len(interests), "answers and drops")

@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from harness import ndn
+from harness import floods, ndn
 from harness.process import cpu_seconds, descriptor_count, resident_bytes, use_small_pages
 from harness.wait import wait_for_value, wait_until
 
@@ -105,7 +105,7 @@ def test_a_stalled_reader_is_marked_bounded_and_blocks_nobody(brink, transport):
 
     wait_until(has_marked, "a congestion mark")
     before = resident_bytes(pid)
-    stalled.send(b"".join(ndn.interest("/a/b") for _ in range(20_000)))
+    stalled.send(b"".join(floods.beyond_credit("/a/b", 20_000)))
     wait_for_counter(brink, "send_queue_full", 18_000)
     assert other.fetch("/a/c").content
     assert resident_bytes(pid) - before < 64 * 2**20
@@ -113,6 +113,32 @@ def test_a_stalled_reader_is_marked_bounded_and_blocks_nobody(brink, transport):
     stalled.abort()
     wait_for_value(lambda: brink.show("status")["buffers_in_use"], 0, "the buffers in use")
     assert brink.drops()["send_face_down"] > 0
+
+
+@pytest.mark.sanitized
+def test_a_wide_window_of_hits_waits_for_its_reader_and_lets_its_data_pass(bed, workers):
+    brink = bed.start(workers=workers)
+    brink.serve("/a", large_answer)
+    other, slow = brink.connect(), brink.registered("/slow")
+    other.fetch("/a/b")
+    other.ask("/slow/x")
+    slow.expect("interest")
+    slow.send(ndn.interest("/a/b") * 4000, ndn.data("/slow/x"))
+    other.expect("data", "/slow/x")
+    assert brink.counters()["interests_delayed"] > 3000
+    for _ in range(4000):
+        slow.expect("data")
+    assert brink.drops() == {}
+
+
+def test_interests_that_wait_for_credit_still_go_when_their_stream_closes(brink):
+    brink.serve("/a", large_answer)
+    origin, leaving = brink.registered("/last"), brink.connect()
+    leaving.fetch("/a/b")
+    leaving.send(ndn.interest("/a/b") * 1000, ndn.interest("/last/word"))
+    wait_for_counter(brink, "interests_delayed", 500)
+    leaving.close()
+    origin.expect("interest", "/last/word")
 
 
 def test_a_long_send_queue_gives_its_memory_back(bed):
@@ -123,7 +149,7 @@ def test_a_long_send_queue_gives_its_memory_back(bed):
 
     def memory_after_a_stall(lost):
         stalled = brink.connect()
-        stalled.send(b"".join(ndn.interest("/a/b") for _ in range(4000)))
+        stalled.send(b"".join(floods.beyond_credit("/a/b", 4000)))
         wait_for_counter(brink, "send_queue_full", lost)
         stalled.abort()
         wait_for_value(lambda: brink.show("status")["faces"], faces, "the faces")

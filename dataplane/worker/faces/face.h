@@ -52,7 +52,8 @@ struct stream {
 	struct byte_queue waiting; /* Interests without credit */
 	uint64_t delivered_bytes;
 	uint32_t credit; /* frames that may go before the next look */
-	uint32_t reply_size; /* of its Data lately; 0 before any */
+	uint32_t reply_shortfall; /* by which its largest Data lately was less than a packet may be
+	                           */
 	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */
 	size_t backlog; /* what the last write left over */
 	struct registrations *registrations; /* NULL unless some await their replies */

@@ -14,6 +14,9 @@
 #define WAITING_LIMIT (2 * MIB)
 #define ALL_WAITING_LIMIT (64 * MIB)
 
+/* Should small replies turn into the largest, a whole credit of those still fits the send queue. */
+enum { REPLY_SIZE_MIN = 1536 };
+
 static bool is_interest(struct span frame)
 {
 	struct lp_frame link;
@@ -44,7 +47,9 @@ static bool has_credit(struct sockets *sockets, struct face *face, size_t intere
 	if (stream->credit > 0 || queued >= limit)
 		return stream->credit > 0;
 
-	uint64_t allowed = (limit - queued) / (stream->reply_size ?: NDN_PACKET_MAX) + 1;
+	uint64_t allowed = (limit - queued) / GREATER(NDN_PACKET_MAX - stream->reply_shortfall,
+	                                              REPLY_SIZE_MIN) +
+	                   1;
 	uint64_t undecided = undecided_interests(sockets, face, interest_size);
 
 	/* In bursts of at most this many, so that credit from a time of small replies cannot pile

@@ -183,8 +183,8 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 		counters->marks_set++;
 	}
 	if (parcel->kind == PACKET_DATA)
-		stream->reply_size =
-			GREATER(parcel->length, stream->reply_size - stream->reply_size / 16);
+		stream->reply_shortfall = LESSER(stream->reply_shortfall + 64,
+		                                 (uint32_t)NDN_PACKET_MAX - parcel->length);
 	memcpy(out + prefix, parcel->bytes, parcel->length);
 	stream->output.end += prefix + parcel->length;
 	sockets->queued_bytes += prefix + parcel->length;

@@ -1,9 +1,10 @@
-"""More datagrams than a cache can answer."""
+"""More packets than a cache can answer."""
 
 import contextlib
 import threading
 import time
 
+from harness import ndn
 from harness.ports import send_batch
 from harness.wait import DEADLINE
 
@@ -33,3 +34,9 @@ def client_on_listener(cache):
     cache.bed.listen(remote := f"udp://127.0.0.2:{port}")
     cache.cli("face", "add", remote, "--other-addresses", address)
     return client
+
+
+def beyond_credit(name, count):
+    """Interests that fill the 2 MiB in which a stream's wait for credit, and `count` more."""
+    interest = ndn.interest(name, hints=["/" + "x" * 1000])
+    return [interest] * (2**21 // len(interest) + count)
