@@ -4,7 +4,7 @@
 #include "common/clock.h"
 #include "disk/state.h"
 
-/* Names whose slots are on their way from memory while earlier ones are added. */
+/* Names whose slots are on their way from memory while earlier ones are dealt with. */
 enum { NAMES_AHEAD = 8 };
 
 static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash, bool must_be_fresh,
@@ -28,6 +28,15 @@ enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk
 	if (holding != DISK_LACKS || !query->can_be_prefix)
 		return holding;
 	return find_fresh(tier, hash_as_prefix(query->key.name), query->must_be_fresh, now, place);
+}
+
+void catalogue_expect_later(const struct disk_tier *tier, const struct disk_query *query,
+                            uint64_t segment)
+{
+	if (query->segment_style != SEGMENT_NONE)
+		disk_index_expect(&tier->index,
+		                  hash_segment(tier->hasher, query->key.object,
+		                               query->segment_style, segment + NAMES_AHEAD));
 }
 
 uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length)

@@ -1,6 +1,9 @@
 #include "disk/format.h"
 
 #include <xxhash.h>
+#if __has_include(<xxh_x86dispatch.h>) && defined(__x86_64__)
+#include <xxh_x86dispatch.h> /* the processor's widest vectors */
+#endif
 
 #include "io/net/wire.h"
 

@@ -6,7 +6,7 @@ enum {
 	OFFER_BYTES = 32 << 20,
 	OFFER_BYTES_MIN = 2 << 20,
 	REQUEST_BYTES = 4 << 20,
-	REPLY_BYTES = 2 << 20,
+	REPLY_BYTES = 512 << 10,
 	/* The disk thread is woken for offers only this often; otherwise its tick finds them. */
 	OFFER_BYTES_PER_WAKE = 256 << 10,
 	UNSTAGED_SLOTS = 8192,
@@ -14,12 +14,15 @@ enum {
 	/* So that a name is remembered for about as long as memory could have held its Data. */
 	MEMORY_BYTES_PER_READ_SLOT = 8192,
 	READ_SLOTS_MIN = 1024,
+	WAYS = 4,
 };
 
-/* A lossy set of hashes, in which newer ones overwrite. */
+/* A lossy set of hashes. Victims are random, or names that share a set could shut each other out.
+ */
 struct recent_names {
 	uint16_t *tags;
 	uint32_t slots;
+	uint64_t random;
 };
 
 struct disk_port {
@@ -38,12 +41,14 @@ struct disk_port {
 /* Adds it, and returns whether it was there. */
 static bool recall(struct recent_names *names, uint64_t hash)
 {
-	uint16_t *slot = &names->tags[hash_range(hash, names->slots)];
+	uint16_t *set = &names->tags[hash_range(hash, names->slots / WAYS) * WAYS];
 	uint16_t tag = (uint16_t)GREATER(hash >> 48, 1);
-	bool was_there = *slot == tag;
 
-	*slot = tag;
-	return was_there;
+	for (unsigned way = 0; way < WAYS; way++)
+		if (set[way] == tag)
+			return true;
+	set[random_below(&names->random, WAYS)] = tag;
+	return false;
 }
 
 static uint32_t offer_bytes(unsigned workers)
@@ -125,6 +130,7 @@ static enum disk_holding holds(void *context, const struct disk_query *query, ui
 	struct place place;
 	enum disk_holding holding = catalogue_find(port->tier, query, now, &place);
 
+	catalogue_expect_later(port->tier, query, query->segment);
 	if (holding == DISK_HOLDS) {
 		const struct disk *disk = port->tier->regions[place.region].disk;
 
@@ -243,17 +249,23 @@ static bool is_for_memory(struct disk_port *port, const struct reply_letter *let
 void disk_port_deliver(struct disk_port *port, struct forwarder *forwarder, uint64_t now)
 {
 	struct disk_reply replies[BURST_MAX];
+	_Atomic uint32_t *loans[BURST_MAX];
 	const struct reply_letter *letter;
 	unsigned count = 0;
 
 	while (count < BURST_MAX && (letter = mailbox_read(&port->link.replies))) {
 		replies[count] = letter->reply;
+		loans[count] = letter->loans;
 		replies[count++].is_for_memory = is_for_memory(port, letter);
 	}
 	forwarder_take_from_disk(forwarder, replies, count, now);
+	for (unsigned i = 0; i < count; i++)
+		if (loans[i])
+			atomic_fetch_sub_explicit(loans[i], 1, memory_order_release);
 	mailbox_release(&port->link.replies);
 	/* Pairs with the disk thread's arming of its bell: one side sees the other's store. */
 	atomic_thread_fence(memory_order_seq_cst);
-	if (atomic_load(&port->link.awaits_room) && atomic_exchange(&port->link.awaits_room, false))
+	if (atomic_load(&port->tier->awaits_workers) &&
+	    atomic_exchange(&port->tier->awaits_workers, false))
 		doorbell_ring(&port->tier->bell);
 }

@@ -51,6 +51,7 @@ struct buffer {
 	enum buffer_state state; /* a spent one still answers until it is used again */
 	uint64_t sequence; /* of its region, which may have been reused since */
 	uint64_t started_at, took, used_at;
+	_Atomic uint32_t loans; /* replies that point into it */
 };
 
 /* Requests for an object's segments in rising order. */
@@ -121,7 +122,7 @@ static struct buffer *buffer_with(const struct disk_tier *tier, struct place pla
 
 struct vacancy {
 	struct buffer *free; /* the one unused for longest; NULL if none is free */
-	struct buffer *idlest; /* of all that are not being read into */
+	struct buffer *idlest; /* of all that are neither being read into nor lent */
 	unsigned taken;
 };
 
@@ -131,15 +132,20 @@ static struct vacancy find_vacancy(const struct disk_tier *tier)
 	struct vacancy vacancy = {0};
 
 	for (struct buffer *buffer = buffers; buffer < buffers + BUFFERS; buffer++) {
-		bool is_free = buffer->state == BUFFER_SPENT ||
-		               (buffer->state == BUFFER_WANTED &&
-		                tier->now - buffer->used_at > ABANDON_TIME);
+		/* Pairs with disk_port_deliver: the worker has finished reading. */
+		if (buffer->state == BUFFER_READING ||
+		    atomic_load_explicit(&buffer->loans, memory_order_acquire) > 0) {
+			vacancy.taken++;
+			continue;
+		}
+
+		bool is_free =
+			buffer->state == BUFFER_SPENT || tier->now - buffer->used_at > ABANDON_TIME;
 
 		vacancy.taken += !is_free;
 		if (is_free && (!vacancy.free || buffer->used_at < vacancy.free->used_at))
 			vacancy.free = buffer;
-		if (buffer->state != BUFFER_READING &&
-		    (!vacancy.idlest || buffer->used_at < vacancy.idlest->used_at))
+		if (!vacancy.idlest || buffer->used_at < vacancy.idlest->used_at)
 			vacancy.idlest = buffer;
 	}
 	return vacancy;
@@ -192,6 +198,7 @@ static bool find_segment(const struct disk_tier *tier, const struct disk_query *
 {
 	struct disk_query query = {.must_be_fresh = pattern->must_be_fresh};
 
+	catalogue_expect_later(tier, pattern, segment);
 	query.key.name =
 		hash_segment(tier->hasher, pattern->key.object, pattern->segment_style, segment);
 	return catalogue_find(tier, &query, tier->now, place) == DISK_HOLDS;
@@ -368,8 +375,9 @@ static bool await_read(struct disk_tier *tier, struct disk *disk, const struct b
 }
 
 /* False while the request is to wait. */
-static bool take_from_disk(struct disk_tier *tier, struct place place, struct disk_reply *reply)
+static bool take_from_disk(struct disk_tier *tier, struct place place, struct reply_letter *letter)
 {
+	struct disk_reply *reply = &letter->reply;
 	struct disk *disk = tier->regions[place.region].disk;
 	struct buffer *buffer = buffer_with(tier, place);
 
@@ -379,6 +387,8 @@ static bool take_from_disk(struct disk_tier *tier, struct place place, struct di
 		if ((buffer = vacancy.free ?: vacancy.idlest))
 			start_read(tier, buffer,
 			           (struct stretch){place.region, place.offset, place.offset});
+		else
+			atomic_store(&tier->awaits_workers, true);
 	}
 	if (!buffer || buffer->state == BUFFER_READING)
 		return await_read(tier, disk, buffer, reply);
@@ -390,6 +400,10 @@ static bool take_from_disk(struct disk_tier *tier, struct place place, struct di
 		take_record(tier,
 		            (struct span){buffer->job.bytes + start, buffer->job.length - start},
 		            place, reply);
+	if (reply->result == DISK_FOUND) {
+		atomic_fetch_add_explicit(&buffer->loans, 1, memory_order_relaxed);
+		letter->loans = &buffer->loans;
+	}
 	note_wait(tier, buffer, reply);
 	buffer->used_at = tier->now;
 	if (place.offset == stretch->last)
@@ -398,8 +412,9 @@ static bool take_from_disk(struct disk_tier *tier, struct place place, struct di
 }
 
 /* False while the request is to wait. */
-static bool find_data(struct disk_tier *tier, struct disk_reply *reply)
+static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 {
+	struct disk_reply *reply = &letter->reply;
 	const struct disk_query *query = &reply->request.query;
 	struct place place;
 
@@ -409,19 +424,19 @@ static bool find_data(struct disk_tier *tier, struct disk_reply *reply)
 	const struct region *region = &tier->regions[place.region];
 
 	if (place.region == REGION_STAGED) {
-		const struct offer_letter *letter = writer_staged(tier, place);
+		const struct offer_letter *offer = writer_staged(tier, place);
 
 		*reply = (struct disk_reply){reply->request,
 		                             DISK_FOUND,
-		                             {letter->wire, letter->length},
-		                             letter->fresh_until,
-		                             letter->cost};
+		                             {offer->wire, offer->length},
+		                             offer->fresh_until,
+		                             offer->cost};
 	} else if (region->image) {
 		take_record(tier,
 		            (struct span){region->image->bytes + place.offset,
 		                          REGION_SIZE - place.offset},
 		            place, reply);
-	} else if (!take_from_disk(tier, place, reply)) {
+	} else if (!take_from_disk(tier, place, letter)) {
 		return false;
 	}
 	if (reply->result == DISK_MISSING)
@@ -436,24 +451,25 @@ static bool find_data(struct disk_tier *tier, struct disk_reply *reply)
 static bool answer(struct disk_tier *tier, const struct queued *queued)
 {
 	struct port_link *link = tier->links[queued->worker];
-	struct disk_reply reply = {*queued->request, DISK_MISSING};
-	struct span interest = reply.request.interest;
+	struct reply_letter head = {{*queued->request, DISK_MISSING}, tier->erasures};
+	struct span *interest = &head.reply.request.interest;
+	struct span *wire = &head.reply.wire;
 
-	if (!mailbox_has_room(&link->replies, sizeof(struct reply_letter) + 2 * NDN_PACKET_MAX)) {
-		atomic_store(&link->awaits_room, true);
+	if (!mailbox_has_room(&link->replies, sizeof(head) + 2 * NDN_PACKET_MAX)) {
+		atomic_store(&tier->awaits_workers, true);
 		return false;
 	}
-	if (!find_data(tier, &reply))
+	if (!find_data(tier, &head))
 		return false;
 
-	struct reply_letter *letter = mailbox_write(
-		&link->replies, sizeof(*letter) + interest.length + reply.wire.length);
+	size_t copied = head.loans ? 0 : wire->length;
+	struct reply_letter *letter =
+		mailbox_write(&link->replies, sizeof(head) + interest->length + copied);
 
-	reply.request.interest.bytes = memcpy(letter->bytes, interest.bytes, interest.length);
-	if (reply.result == DISK_FOUND)
-		reply.wire.bytes = memcpy(letter->bytes + interest.length, reply.wire.bytes,
-		                          reply.wire.length);
-	*letter = (struct reply_letter){reply, tier->erasures};
+	interest->bytes = memcpy(letter->bytes, interest->bytes, interest->length);
+	if (copied > 0)
+		wire->bytes = memcpy(letter->bytes + interest->length, wire->bytes, copied);
+	*letter = head;
 	mailbox_release_to(&link->requests, queued->end);
 	tier->reader->waiting_since = 0;
 	return true;

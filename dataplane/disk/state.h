@@ -57,7 +57,7 @@ struct offer_letter {
 	uint8_t wire[];
 };
 
-/* The spans of these two point into their own bytes. */
+/* The spans of these two point into their own bytes, but for Data that is lent. */
 struct request_letter {
 	struct disk_request request;
 	uint8_t bytes[];
@@ -66,6 +66,8 @@ struct request_letter {
 struct reply_letter {
 	struct disk_reply reply;
 	uint64_t erasures; /* the tier's, as it was read */
+	_Atomic uint32_t
+		*loans; /* of the read buffer that has the Data, for the worker to lower; or NULL */
 	uint8_t bytes[];
 };
 
@@ -74,7 +76,6 @@ struct port_link {
 	struct mailbox offers, requests, replies;
 	struct doorbell *bell;
 	_Atomic uint64_t staged_to CACHE_ALIGNED; /* the offers before this position are indexed */
-	_Atomic bool awaits_room; /* for replies */
 };
 
 struct disk_tier {
@@ -86,6 +87,7 @@ struct disk_tier {
 	struct region *regions;
 	uint32_t region_count;
 	_Atomic uint64_t erasures; /* odd during one */
+	_Atomic bool awaits_workers; /* to take replies, which frees room and buffers */
 
 	/* The disk thread's. */
 	uint64_t now CACHE_ALIGNED;
@@ -156,6 +158,9 @@ void disk_port_close(struct port_link *link);
 /* Any thread. */
 enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
                                  uint64_t now, struct place *place);
+/* Starts loading what a reader at this segment of the object will soon look up. */
+void catalogue_expect_later(const struct disk_tier *tier, const struct disk_query *query,
+                            uint64_t segment);
 /* The hash under which CanBePrefix finds this name; 0 if `prefix_length` is 0 or cuts a component.
  */
 uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length);

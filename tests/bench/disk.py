@@ -4,8 +4,8 @@
 For each size it fills a new disk with files, four at a time, and then:
 read     reads them again, one at a time and four at a time, beside fio on the same file and beside
          hits from memory
-beside   asks for hits from memory: alone, beside a reader of the disk, and beside a second reader
-         of memory that goes as fast as that one did
+beside   asks for hits from memory, at a fixed rate, flat out, and one at a time: alone, beside a
+         reader of the disk, and beside a second reader of memory that goes as fast as that one did
 crash    kills the data plane under load, and times its return
 """
 
@@ -29,7 +29,9 @@ from harness.process import exact_resident_bytes, is_alive
 from harness.wait import wait_until
 
 FILES, HOT_SEGMENTS, FILL_SHARE = 4, 20_000, 0.9
-LOAD_RATE, CRASH_SECONDS = 20_000, 5
+LOAD_RATE, CRASH_SECONDS = 5000, 5
+HOT_LOADS = {"paced": {"rate": 75_000}, "flat out": {}, "window 1": {"window": 1}}
+FIO_PATTERNS = ["--rw=randread --bs=256k --iodepth=32", "--rw=read --bs=1m --iodepth=16"]
 
 
 class Bench:
@@ -100,24 +102,18 @@ class Bench:
                 break
         origin.stop()
 
-    def fio(self) -> float:
-        command = "fio --name=disk --readonly --direct=1 --ioengine=io_uring --rw=randread"
-        settings = flags(
-            filename=self.path,
-            size=int(FILL_SHARE * self.path.stat().st_size),
-            bs="256k",
-            iodepth=32,
-            runtime=f"{self.options.seconds * 1000:.0f}ms",
-            output_format="json",
-        )
-        joined = [
-            f"{key}={value}" for key, value in zip(settings[::2], settings[1::2], strict=True)
+    def fio(self, pattern: str) -> float:
+        settings = [
+            *f"--name=disk --readonly --direct=1 --ioengine=io_uring --time_based {pattern}".split(),
+            f"--filename={self.path}",
+            f"--size={int(FILL_SHARE * self.path.stat().st_size)}",
+            f"--runtime={self.options.seconds * 1000:.0f}ms",
         ]
-        report = self.brink.bed.run(*command.split(), "--time_based", *joined).json()
+        report = self.brink.bed.run("fio", "--output-format=json", *settings).json()
         return float(report["jobs"][0]["read"]["bw_bytes"])
 
     def read(self, together: bool) -> Figures:
-        fio = self.fio()
+        fio = max(map(self.fio, FIO_PATTERNS))
         memory = self.finish(*(self.hot_reader() for _ in range(FILES if together else 1)))
         before = disks.tier(self.brink)
         rate = self.read_files(together)
@@ -131,14 +127,13 @@ class Bench:
             / (after["reads"] - before["reads"]),
         }
 
-    def beside(self) -> Figures:
-        alone = self.finish(self.hot_reader())
-        hot = self.hot_reader()
-        cold = self.spawn(
-            "/file", self.segments, objects=FILES, duration=f"{self.options.seconds}s"
-        )
+    def beside(self, **load: Any) -> Figures:
+        alone = self.finish(self.hot_reader(**load))
+        hot = self.hot_reader(**load)
+        duration = f"{self.options.seconds}s"
+        cold = self.spawn("/file", self.segments, objects=FILES, duration=duration)
         with_disk, disk = self.finish(hot), self.finish(cold)
-        hot, other = self.hot_reader(), self.hot_reader(rate=int(disk / self.options.size))
+        hot, other = self.hot_reader(**load), self.hot_reader(rate=int(disk / self.options.size))
         with_memory, _ = self.finish(hot), self.finish(other)
         return {
             "alone": alone,
@@ -151,7 +146,7 @@ class Bench:
         """What had arrived is read back without its origin, so only the disk can have it."""
         brink, prefix = self.brink, f"/crash/{time.time_ns()}"
         origin = brink.produce(prefix, size=self.options.size)
-        reader = self.spawn(prefix, 10**6, rate=LOAD_RATE // 4)
+        reader = self.spawn(prefix, 10**6, rate=LOAD_RATE)
         time.sleep(1)
         cache, pid = brink.show("cache"), brink.show("status")["dataplane_pid"]
         arrived = next(
@@ -187,7 +182,7 @@ def measure(options: argparse.Namespace, gigabytes: float) -> dict[str, Report]:
         cases = {
             "one reader": functools.partial(bench.read, False),
             "four readers": functools.partial(bench.read, True),
-            "beside": bench.beside,
+            **{name: functools.partial(bench.beside, **load) for name, load in HOT_LOADS.items()},
         }
         rows |= sides.interleave(options.rounds, cases)
         return rows | sides.interleave(options.rounds, {"crash": bench.crash})
@@ -216,7 +211,11 @@ def print_tables(sizes: dict[str, dict[str, Report]]) -> None:
         rates,
     )
     beside = {"alone": "MB", "disk": "MB", "to_alone": ".2f", "to_memory": ".2f"}
-    table("Hits from memory beside a reader of the disk, to those without it.", ["beside"], beside)
+    table(
+        "Hits from memory beside a reader of the disk, to those without it.",
+        list(HOT_LOADS),
+        beside,
+    )
     crash = {"serving": ".2f", "indexed": ".2f", "latest_held": ".3f", "entries_held": ".3f"}
     memory = {"index_per_entry": ".1f", "resident": "MB"}
     table(

@@ -74,6 +74,15 @@ def test_one_pass_over_a_file_leaves_memory_alone_and_a_second_read_moves_data_t
     assert brink.show("cache")["memory"]["entries"] == 1
 
 
+def test_a_file_that_is_read_again_and_again_ends_up_in_memory(bed):
+    brink, _ = disks.started(bed, cache={"size": "16MiB"})
+    disks.fill(brink, "/f", files=1, segments=1500)
+    disks.restart(brink)
+    for _ in range(12):
+        disks.read_files(brink, "/f", 1, 1500)
+    assert brink.show("cache")["memory"]["entries"] > 1490
+
+
 def test_prefetch_fills_the_gaps_of_a_file_and_nothing_else(bed):
     brink, _ = disks.started(bed, cache=DISK_ALONE, prefetch=NO_PREFETCH)
     names = [f"/f/seg={segment}" for segment in range(120)]
