@@ -101,6 +101,7 @@ struct forwarder_counters {
 	uint64_t outcomes[OUTCOME_COUNT];
 	EVENT_COUNTERS(COUNTER_FIELD)
 	FORWARDER_GAUGES(COUNTER_FIELD)
+	uint64_t pit_room; /* in the same units as a face's, at the end of the last burst */
 	struct cache_counters cache;
 } CACHE_ALIGNED;
 
@@ -111,6 +112,7 @@ struct face_counters {
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
 	uint64_t distance; /* the longest round trip that overtaking shows; reset likewise */
 	uint64_t pending; /* Interests sent and not yet answered */
+	uint64_t pit_units; /* held by its Interests */
 	uint64_t awaiting_disk; /* Interests received and not yet back from the disk */
 	uint64_t readers; /* with an Interest in flight */
 } CACHE_ALIGNED;

@@ -59,7 +59,7 @@ bool faces_refresh(struct forwarder *forwarder)
 
 		if (face->id != FACE_NONE && face->counters->pending > 0)
 			lost |= id != face->id || (flags & ~face->flags & FACE_DOWN) != 0;
-		lost |= face->id != FACE_NONE && id != face->id && face->pit_units > 0;
+		lost |= face->id != FACE_NONE && id != face->id && face->counters->pit_units > 0;
 		if (id != face->id) {
 			adopt(forwarder, slot, id);
 			take_params(forwarder, face);

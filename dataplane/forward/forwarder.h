@@ -111,6 +111,9 @@ struct placement node_place(const struct node *node, struct span frame);
 /* Any thread: the best worker for a frame. Any worker will do, but a face's fragments need one. */
 unsigned node_worker_for(const struct node *node, struct frame frame);
 
+/* Any thread. Whether the face holds so much of a PIT that a few more bursts could be refused. */
+bool node_face_nears_its_share(const struct node *node, uint32_t face);
+
 /* Handles up to BURST_MAX frames. `now` never goes back. */
 void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
                        uint64_t now);

@@ -1,12 +1,6 @@
 /* The pipeline for an Interest that the store could not answer. */
 #include "forward/pipeline.h"
 
-/*
- * A face may hold this many times the room that is left in the PIT. One flood therefore stops at
- * about four fifths, and what remains is always open to the faces that hold little.
- */
-enum { PIT_SHARE_FACTOR = 4 };
-
 /* A longer InterestLifetime goes upstream unchanged, but holds its entry only this long. */
 #define MAX_LIFETIME_MS 3600000U
 
@@ -60,7 +54,7 @@ static struct pit_record *note_downstream(struct forwarder *forwarder, const str
 		pit_remove_downstream(&forwarder->pit, &entry->downstreams);
 		return NULL;
 	}
-	packet->face->pit_units += pit_units_held(entry, record);
+	packet->face->counters->pit_units += pit_units_held(entry, record);
 	record->nonce = packet->interest.nonce;
 	record->expiry = forwarder->now +
 	                 LESSER(packet->interest.lifetime_ms, MAX_LIFETIME_MS) * MILLISECOND;
@@ -349,7 +343,8 @@ FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 	if (UNLIKELY(packet->interest.nonce_at == 0))
 		packet->interest.nonce = (uint32_t)random_next(&forwarder->random);
 
-	bool over_share = packet->face->pit_units > (uint64_t)PIT_SHARE_FACTOR * pit_room(pit);
+	bool over_share =
+		packet->face->counters->pit_units > (uint64_t)PIT_SHARE_FACTOR * pit_room(pit);
 	if (UNLIKELY(over_share)) {
 		/* A retransmission takes no more room. */
 		entry = pit_find(pit, packet->key.name, &packet->interest);

@@ -181,6 +181,26 @@ unsigned node_owner_of(const struct node *node, const struct name *name)
 	return shard_of(name_key(&node->hasher, name).object, node->config.workers);
 }
 
+bool node_face_nears_its_share(const struct node *node, uint32_t face)
+{
+	/* What streams have on its way must still fit. A face that holds little never waits. */
+	uint64_t reserve = (uint64_t)node->config.pit_entries * PIT_TYPICAL_UNITS / 4;
+	uint64_t little = reserve / 64;
+
+	for (unsigned worker = 0; worker < node->config.workers; worker++) {
+		const struct forwarder_hooks *hooks = &node->shards[worker].forwarder->hooks;
+		const struct face_counters *counters =
+			&hooks->face_counters[face & (node->config.face_slots - 1)];
+		uint64_t room = __atomic_load_n(&hooks->counters->pit_room, __ATOMIC_RELAXED);
+		uint64_t held = __atomic_load_n(&counters->pit_units, __ATOMIC_RELAXED);
+
+		if (__atomic_load_n(&counters->face, __ATOMIC_RELAXED) == face && held > little &&
+		    held > PIT_SHARE_FACTOR * (room - LESSER(room, reserve)))
+			return true;
+	}
+	return false;
+}
+
 const struct name_hasher *node_hasher(const struct node *node)
 {
 	return &node->hasher;

@@ -29,7 +29,7 @@ void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *en
 	struct face *face = face_accounts(forwarder, (*link)->face);
 
 	if (face)
-		face->pit_units -= pit_units_held(entry, *link);
+		face->counters->pit_units -= pit_units_held(entry, *link);
 	pit_remove_downstream(&forwarder->pit, link);
 }
 

@@ -104,6 +104,12 @@ void disk_offer_data(struct forwarder *forwarder, const struct packet *packet,
 
 /* interest.c, data.c and nack.c: each runs at the owner, and settles its packet. */
 
+/*
+ * A face may hold this many times the room that is left in the PIT. One flood therefore stops at
+ * about four fifths, and what remains is always open to the faces that hold little.
+ */
+enum { PIT_SHARE_FACTOR = 4 };
+
 void handle_miss(struct forwarder *forwarder, struct packet *packet);
 void handle_data(struct forwarder *forwarder, struct packet *packet);
 void handle_nack(struct forwarder *forwarder, struct packet *packet);

@@ -57,6 +57,7 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 NEVER_INLINE void finish_burst(struct forwarder *forwarder)
 {
 	outbox_flush(forwarder);
+	forwarder->hooks.counters->pit_room = pit_room(&forwarder->pit);
 	if (forwarder->workers == 1)
 		return;
 

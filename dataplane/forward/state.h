@@ -57,7 +57,6 @@ struct face {
 	uint32_t flows, prefetches;
 	struct recent_max rtt_after_lull, overtaken_rtt;
 	uint32_t reply_size; /* smoothed */
-	uint32_t pit_units; /* held by its Interests */
 	struct face_params params; /* `face` is 0 when control has sent no row */
 
 	/* Scratch, so that work on a large group needs no search for each member. */

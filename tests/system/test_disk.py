@@ -247,6 +247,14 @@ def test_wide_windows_are_answered_without_a_drop(bed):
     assert brink.drops() == before
 
 
+def test_18_readers_with_windows_of_8192_get_no_nack_from_the_default_pit(bed):
+    brink, _ = disks.started(bed, "128MiB")
+    origin = brink.produce("/f", size=100, segments=8192, delay="300ms")
+    assert disks.read_files(brink, "/f", 18, 8192, True, window=8192, timeout="30s") == 18 * 8192
+    origin.stop()
+    assert "pit_share" not in brink.drops()
+
+
 def test_each_tier_is_in_the_report_and_the_metrics(bed):
     port = bed.free_port()
     brink, path = disks.started(bed, http=f"127.0.0.1:{port}", cache=DISK_ALONE)

@@ -51,6 +51,8 @@ struct stream {
 	struct byte_queue input, output;
 	struct byte_queue waiting; /* Interests without credit */
 	uint64_t delivered_bytes;
+	uint64_t crowded_since; /* since its last Data, and while its share of the PIT is full; or 0
+	                         */
 	uint32_t credit; /* frames that may go before the next look */
 	uint32_t reply_shortfall; /* by which its largest Data lately was less than a packet may be
 	                           */

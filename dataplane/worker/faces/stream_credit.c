@@ -3,7 +3,8 @@
  * window at once, and 8,192 segments are far more than a send queue holds.
  *
  * The stream is still read, since its peer may be blocked on writing, and whatever is not an
- * Interest passes those that wait. Interests that are pending upstream cost no credit.
+ * Interest passes those that wait. Interests that are pending upstream cost no credit, until
+ * they are about to fill the stream's share of the PIT.
  */
 #include "worker/faces/sockets.h"
 
@@ -13,6 +14,7 @@
 /* Beyond these, Interests go on without credit, and the send queue's bounds apply. */
 #define WAITING_LIMIT (2 * MIB)
 #define ALL_WAITING_LIMIT (64 * MIB)
+#define PIT_PATIENCE (2 * SECOND)
 
 /* Should small replies turn into the largest, a whole credit of those still fits the send queue. */
 enum { REPLY_SIZE_MIN = 1536 };
@@ -38,6 +40,20 @@ static uint64_t undecided_interests(const struct sockets *sockets, const struct 
 	       counters.awaiting_disk;
 }
 
+/* A wait spares it Nacks while replies free the PIT. Without replies, it is a flood and gets them.
+ */
+static bool waits_for_pit(const struct sockets *sockets, struct face *face)
+{
+	struct stream *stream = &face->stream;
+
+	if (!node_face_nears_its_share(sockets->dataplane->node, face_id(face))) {
+		stream->crowded_since = 0;
+		return false;
+	}
+	stream->crowded_since = stream->crowded_since ?: sockets->now;
+	return sockets->now - stream->crowded_since < PIT_PATIENCE;
+}
+
 static bool has_credit(struct sockets *sockets, struct face *face, size_t interest_size)
 {
 	struct stream *stream = &face->stream;
@@ -50,7 +66,9 @@ static bool has_credit(struct sockets *sockets, struct face *face, size_t intere
 	uint64_t allowed = (limit - queued) / GREATER(NDN_PACKET_MAX - stream->reply_shortfall,
 	                                              REPLY_SIZE_MIN) +
 	                   1;
-	uint64_t undecided = undecided_interests(sockets, face, interest_size);
+	uint64_t undecided = waits_for_pit(sockets, face)
+	                             ? allowed
+	                             : undecided_interests(sockets, face, interest_size);
 
 	/* In bursts of at most this many, so that credit from a time of small replies cannot pile
 	 * up. */

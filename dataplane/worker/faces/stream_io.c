@@ -182,9 +182,11 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	} else if (UNLIKELY(is_marked)) {
 		counters->marks_set++;
 	}
-	if (parcel->kind == PACKET_DATA)
+	if (parcel->kind == PACKET_DATA) {
+		stream->crowded_since = 0;
 		stream->reply_shortfall = LESSER(stream->reply_shortfall + 64,
 		                                 (uint32_t)NDN_PACKET_MAX - parcel->length);
+	}
 	memcpy(out + prefix, parcel->bytes, parcel->length);
 	stream->output.end += prefix + parcel->length;
 	sockets->queued_bytes += prefix + parcel->length;
