@@ -12,7 +12,7 @@
 /* Those that have no upstream wait for the usual lifetime of an Interest. */
 #define PATIENT_TIME (INTEREST_DEFAULT_LIFETIME_MS * MILLISECOND)
 /* A stretch that nobody has come for in this time makes way. */
-#define ABANDON_TIME SECOND
+#define ABANDON_TIME (250 * MILLISECOND)
 
 enum {
 	BUFFERS = 128,
@@ -21,10 +21,9 @@ enum {
 	STRETCH_MAX = BUFFER_SIZE - 2 * DISK_BLOCK - RECORD_MAX,
 	/* So that a stalled disk cannot take every buffer. */
 	READS_PER_DISK = 48,
-	/* Reading ahead of demand stops when this many buffers are taken, and long reads at the
-	   next. */
-	BUFFERS_FOR_READAHEAD = BUFFERS / 2,
-	BUFFERS_FOR_STRETCHES = BUFFERS / 8 * 7,
+	STRETCHES_FOR_READAHEAD = BUFFERS / 2,
+	/* Further readers get single records, and do not displace the others' stretches. */
+	STRETCHES_MAX = BUFFERS / 8 * 7,
 	QUEUE_LENGTH = 1024,
 	REPLIES_PER_TURN = 32,
 	READ_ERRORS_MAX = 3,
@@ -121,32 +120,37 @@ static struct buffer *buffer_with(const struct disk_tier *tier, struct place pla
 }
 
 struct vacancy {
-	struct buffer *free; /* the one unused for longest; NULL if none is free */
-	struct buffer *idlest; /* of all that are neither being read into nor lent */
-	unsigned taken;
+	/* Of the buffers that are neither being read into nor lent, the one that is needed least.
+	 */
+	struct buffer *buffer;
+	bool is_free; /* it is spent or abandoned */
+	unsigned stretches; /* buffers that are taken for more than one record */
 };
+
+static bool is_needed_less(const struct buffer *a, const struct buffer *b)
+{
+	return a->state != b->state ? a->state == BUFFER_SPENT : a->used_at < b->used_at;
+}
 
 static struct vacancy find_vacancy(const struct disk_tier *tier)
 {
-	struct buffer *buffers = tier->reader->buffers;
+	struct disk_reader *reader = tier->reader;
 	struct vacancy vacancy = {0};
 
-	for (struct buffer *buffer = buffers; buffer < buffers + BUFFERS; buffer++) {
+	for (unsigned i = 0; i < BUFFERS; i++) {
+		struct buffer *buffer = &reader->buffers[i];
 		/* Pairs with disk_port_deliver: the worker has finished reading. */
-		if (buffer->state == BUFFER_READING ||
-		    atomic_load_explicit(&buffer->loans, memory_order_acquire) > 0) {
-			vacancy.taken++;
-			continue;
+		bool is_busy = buffer->state == BUFFER_READING ||
+		               atomic_load_explicit(&buffer->loans, memory_order_acquire) > 0;
+		bool is_free = !is_busy && (buffer->state == BUFFER_SPENT ||
+		                            tier->now - buffer->used_at > ABANDON_TIME);
+
+		vacancy.stretches +=
+			!is_free && reader->stretches[i].last > reader->stretches[i].first;
+		if (!is_busy && (!vacancy.buffer || is_needed_less(buffer, vacancy.buffer))) {
+			vacancy.buffer = buffer;
+			vacancy.is_free = is_free;
 		}
-
-		bool is_free =
-			buffer->state == BUFFER_SPENT || tier->now - buffer->used_at > ABANDON_TIME;
-
-		vacancy.taken += !is_free;
-		if (is_free && (!vacancy.free || buffer->used_at < vacancy.free->used_at))
-			vacancy.free = buffer;
-		if (!vacancy.idlest || buffer->used_at < vacancy.idlest->used_at)
-			vacancy.idlest = buffer;
 	}
 	return vacancy;
 }
@@ -206,10 +210,10 @@ static bool find_segment(const struct disk_tier *tier, const struct disk_query *
 
 /*
  * Sees to it that the segment at `place` is read, with up to `more` of those after it. Returns how
- * many segments that covers, or 0 if it must wait.
+ * many segments that covers, or 0 if no buffer is free or `stretches` are taken.
  */
 static unsigned read_from(struct disk_tier *tier, const struct disk_query *query, uint64_t segment,
-                          struct place place, unsigned more, unsigned buffers)
+                          struct place place, unsigned more, unsigned stretches)
 {
 	if (is_in_memory(tier, place) || buffer_with(tier, place))
 		return 1;
@@ -218,16 +222,17 @@ static unsigned read_from(struct disk_tier *tier, const struct disk_query *query
 	struct stretch stretch = {place.region, place.offset, place.offset};
 	unsigned count = 1;
 
-	if (vacancy.taken >= buffers || tier->regions[place.region].disk->jobs >= READS_PER_DISK)
+	if (!vacancy.is_free || vacancy.stretches >= stretches ||
+	    tier->regions[place.region].disk->jobs >= READS_PER_DISK)
 		return 0;
-	while (vacancy.taken < BUFFERS_FOR_STRETCHES && count <= more &&
+	while (vacancy.stretches < STRETCHES_MAX && count <= more &&
 	       find_segment(tier, query, segment + count, &place) &&
 	       place.region == stretch.region && place.offset - stretch.last <= 2 * RECORD_MAX &&
 	       place.offset - stretch.first <= STRETCH_MAX) {
 		stretch.last = place.offset;
 		count++;
 	}
-	start_read(tier, vacancy.free, stretch);
+	start_read(tier, vacancy.buffer, stretch);
 	return count;
 }
 
@@ -275,7 +280,7 @@ static bool plan(struct disk_tier *tier, const struct disk_query *query)
 	while (covered > 0 && reading.frontier - reading.position <= ahead / 2) {
 		covered = find_segment(tier, query, reading.frontier, &place)
 		                  ? read_from(tier, query, reading.frontier, place, ahead,
-		                              BUFFERS_FOR_READAHEAD)
+		                              STRETCHES_FOR_READAHEAD)
 		                  : 1;
 		reading.frontier += covered;
 	}
@@ -382,9 +387,7 @@ static bool take_from_disk(struct disk_tier *tier, struct place place, struct re
 	struct buffer *buffer = buffer_with(tier, place);
 
 	if (!buffer && disk->jobs < READS_PER_DISK) {
-		struct vacancy vacancy = find_vacancy(tier);
-
-		if ((buffer = vacancy.free ?: vacancy.idlest))
+		if ((buffer = find_vacancy(tier).buffer))
 			start_read(tier, buffer,
 			           (struct stretch){place.region, place.offset, place.offset});
 		else

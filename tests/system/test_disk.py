@@ -244,6 +244,7 @@ def test_wide_windows_are_answered_without_a_drop(bed):
     disks.fill(brink, "/f", files=3, segments=8192, size=6600)
     before = brink.drops()
     assert disks.read_files(brink, "/f", 3, 8192, True, window=8192, timeout="30s") == 3 * 8192
+    assert disks.tier(brink)["reads"] < 3 * 8192 / 12
     assert brink.drops() == before
 
 
