@@ -16,7 +16,7 @@
 	X(xdp_no_socket, "The frame came while the port was opening, or on a queue added since")  \
 	X(frame_too_large, "The frame is larger than any NDN packet with its headers")            \
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
-	X(stream_closed, "The stream closed while its Interest waited for earlier replies")       \
+	X(stream_backlog, "The Interest expired while its stream had earlier replies to read")    \
 	X(unknown_sender, "The datagram came to a face's own socket from someone else")           \
 	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
 	X(receive_queue_full, "The thread that was to take the frame is too far behind")          \

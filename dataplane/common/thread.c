@@ -42,11 +42,20 @@ void thread_join(struct thread *thread)
 	thread->is_running = false;
 }
 
+bool thread_join_within(struct thread *thread, uint64_t patience)
+{
+	struct timespec deadline = timespec_of(clock_unix() + patience);
+
+	if (thread->is_running && pthread_timedjoin_np(thread->handle, NULL, &deadline) == 0)
+		thread->is_running = false;
+	return !thread->is_running;
+}
+
 bool semaphore_take(sem_t *semaphore, uint64_t patience)
 {
-	struct timespec deadline = timespec_of(clock_now() + patience);
+	struct timespec deadline = timespec_of(clock_unix() + patience);
 
-	while (sem_clockwait(semaphore, CLOCK_MONOTONIC, &deadline) < 0)
+	while (sem_timedwait(semaphore, &deadline) < 0)
 		if (errno != EINTR)
 			return false;
 	return true;

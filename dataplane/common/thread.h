@@ -17,6 +17,8 @@ struct thread {
 bool thread_start(struct thread *thread, const char *name, int core, void *(*run)(void *),
                   void *argument, struct error *error);
 void thread_join(struct thread *thread);
+/* False if it is still running by then. */
+bool thread_join_within(struct thread *thread, uint64_t patience);
 
 /* False if it could not be had within `patience`. */
 bool semaphore_take(sem_t *semaphore, uint64_t patience);

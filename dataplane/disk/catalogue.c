@@ -86,17 +86,15 @@ static bool is_newer(const struct disk_tier *tier, struct place a, struct place 
 	                                      tier->regions[b.region].header.sequence;
 }
 
-void catalogue_add(struct disk_tier *tier, struct listing listing, struct place place)
+bool catalogue_add(struct disk_tier *tier, struct listing listing, struct place place)
 {
 	struct place old;
 	bool replaces = disk_index_find(&tier->index, listing.hash, &old) == DISK_HOLDS;
 
 	if (replaces && is_newer(tier, old, place))
-		return;
-	if (!disk_index_put(&tier->index, listing.hash, place)) {
-		tier->counters->index_full++;
-		return;
-	}
+		return true;
+	if (!disk_index_put(&tier->index, listing.hash, place))
+		return false;
 	if (replaces)
 		count_out(tier, &tier->regions[old.region], listing.length);
 	count(tier, &tier->regions[place.region], 1, listing.length);
@@ -104,6 +102,7 @@ void catalogue_add(struct disk_tier *tier, struct listing listing, struct place 
 	    (disk_index_find(&tier->index, listing.prefix_hash, &old) != DISK_HOLDS ||
 	     is_newer(tier, place, old)))
 		disk_index_put(&tier->index, listing.prefix_hash, place);
+	return true;
 }
 
 void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place)
@@ -148,16 +147,38 @@ void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct
 			                  key.object);
 		}
 		for (unsigned i = 0; i < count; i++)
-			catalogue_add(tier, listings[i], places[i]);
+			tier->counters->index_full += !catalogue_add(tier, listings[i], places[i]);
 		region->records += count;
+	}
+}
+
+static void hide_region(struct disk_tier *tier, struct region *region)
+{
+	disk_index_retire(&tier->index, region_number(tier, region));
+	count(tier, region, -(int64_t)region->entries, -(int64_t)region->bytes);
+}
+
+/* Many at once, since every partition must then be rebuilt. An erase still finds their records. */
+void catalogue_forget_oldest(struct disk_tier *tier)
+{
+	for (const struct disk *disk = tier->disks; disk < tier->disks + tier->disk_count; disk++) {
+		uint64_t kept = disk->entries - disk->entries / 16;
+
+		for (uint32_t i = 0; disk->entries > kept && i < disk->region_count; i++) {
+			struct region *region =
+				&tier->regions[disk->order[(disk->next + i) % disk->region_count]];
+
+			tier->counters->index_full += region->entries;
+			if (region->entries > 0)
+				hide_region(tier, region);
+		}
 	}
 }
 
 void catalogue_clear_region(struct disk_tier *tier, struct region *region)
 {
 	if (region->records > 0)
-		disk_index_retire(&tier->index, region_number(tier, region));
-	count(tier, region, -(int64_t)region->entries, -(int64_t)region->bytes);
+		hide_region(tier, region);
 	region->records = 0;
 	region->prefixes = (struct prefix_filter){0};
 }

@@ -10,7 +10,7 @@
 	X(reads, "Reads of the disks for Data")                                             \
 	X(read_bytes, "Bytes of those reads")                                               \
 	X(over_daily_limit, "Data not written because of the limit on bytes written a day") \
-	X(index_full, "Data that the index had no room for")                                \
+	X(index_full, "Data forgotten because the index was full")                          \
 	X(corrupt, "Data and summaries that failed their checksum, and were dropped")       \
 	X(read_errors, "Reads that a disk refused")                                         \
 	X(failures, "Times that a disk was found full, failing, vanished or unusable")

@@ -80,7 +80,7 @@ bool region_header_read(const uint8_t block[DISK_BLOCK], struct region_header *h
 		.summary_length = load_be32(block + SUMMARY_AT + 4),
 	};
 	if (!disk_is_sealed(block, REGION_HEADER + DISK_CHECKSUM, disk_id + region) ||
-	    header->sequence == 0)
+	    header->sequence == 0 || header->sequence > INT64_MAX)
 		return false;
 	if (header->summary_offset == 0)
 		return header->summary_length == 0;

@@ -36,6 +36,7 @@ struct partition {
 	_Atomic uint32_t version; /* odd during a write */
 	_Atomic uint32_t capacity;
 	uint32_t count; /* hidden names included */
+	uint32_t retirements; /* the index's, when it was last rebuilt */
 	uint32_t end; /* all slots from here on are empty */
 };
 
@@ -143,7 +144,7 @@ bool disk_index_create(struct disk_index *index, uint32_t regions, uint64_t max_
 		.partition_count = count,
 		.max_capacity = (uint32_t)GREATER(max_names * 100 / LOAD_MAX / count, CAPACITY_MIN),
 		.generations = calloc(regions + 1, sizeof(*index->generations)),
-		.regions = regions,
+		.lap = regions,
 	};
 	index->stride = in_pages(index->max_capacity + OVERFLOW_SLOTS + 1);
 
@@ -258,6 +259,7 @@ static void rebuild(struct disk_index *index, uint32_t number)
 	}
 	atomic_store_explicit(&partition->capacity, capacity, memory_order_relaxed);
 	partition->count = count;
+	partition->retirements = (uint32_t)index->retirements;
 	end_write(partition);
 	if (in_pages(end) < in_pages(partition->end))
 		madvise((uint8_t *)slots + in_pages(end), in_pages(partition->end) - in_pages(end),
@@ -278,7 +280,8 @@ bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place)
 	uint64_t tag = hash >> PARTITION_BITS;
 
 	/* At the bound, only retirements make room. */
-	if (is_full(partition) && capacity_of(partition) < index->max_capacity)
+	if (is_full(partition) && (capacity_of(partition) < index->max_capacity ||
+	                           partition->retirements != (uint32_t)index->retirements))
 		rebuild(index, number);
 
 	uint32_t at = seek(slots, tag, capacity_of(partition));
@@ -327,10 +330,11 @@ void disk_index_remove(struct disk_index *index, uint64_t hash)
 
 void disk_index_retire(struct disk_index *index, uint32_t region)
 {
-	uint64_t per_lap = (uint64_t)index->partition_count * SWEEPS_PER_LAP;
-	uint64_t swept = index->retirements++ * per_lap / index->regions;
-
 	atomic_fetch_add_explicit(&index->generations[region], 1, memory_order_relaxed);
-	for (; swept < index->retirements * per_lap / index->regions; swept++)
-		rebuild(index, (uint32_t)(swept % index->partition_count));
+	index->retirements++;
+	index->sweep_due += (uint64_t)index->partition_count * SWEEPS_PER_LAP;
+	for (; index->sweep_due >= index->lap; index->sweep_due -= index->lap) {
+		rebuild(index, index->next_swept);
+		index->next_swept = (index->next_swept + 1) % index->partition_count;
+	}
 }

@@ -28,8 +28,9 @@ struct disk_index {
 	size_t stride; /* between partitions' slots */
 	uint8_t *slots; /* and after the last partition's, as many to rebuild in */
 	_Atomic uint8_t *generations;
-	uint32_t regions;
-	uint64_t retirements;
+	uint32_t lap; /* regions that are reused in turn; the caller keeps it current */
+	uint32_t next_swept;
+	uint64_t retirements, sweep_due;
 	uint64_t bytes; /* in use */
 };
 
@@ -41,7 +42,7 @@ void disk_index_destroy(struct disk_index *index);
 enum disk_holding disk_index_find(const struct disk_index *index, uint64_t hash,
                                   struct place *place);
 
-/* Adds or replaces. False when the index is at its bound. */
+/* Adds or replaces. False when the index is at its bound, until regions are retired. */
 bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place);
 void disk_index_remove(struct disk_index *index, uint64_t hash);
 /* Hides every name in the region. */

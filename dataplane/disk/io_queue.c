@@ -8,9 +8,6 @@
 
 #include "common/thread.h"
 
-/* A stalled disk holds one for each of its jobs, so there are more than speed needs. */
-enum { IO_THREADS = 16 };
-
 struct job_list {
 	struct io_job *first, *last;
 };
@@ -23,7 +20,8 @@ struct io_queue {
 	pthread_cond_t has_work;
 	struct job_list waiting, ended;
 	bool must_stop;
-	struct thread threads[IO_THREADS];
+	unsigned thread_count;
+	struct thread threads[];
 };
 
 static void append(struct job_list *list, struct io_job *job)
@@ -80,19 +78,20 @@ static int open_ring(struct io_queue *queue)
 	return -result;
 }
 
-struct io_queue *io_queue_create(int signal, struct error *error)
+struct io_queue *io_queue_create(int signal, unsigned threads, struct error *error)
 {
-	struct io_queue *queue = calloc(1, sizeof(*queue));
+	struct io_queue *queue = calloc(1, sizeof(*queue) + threads * sizeof(struct thread));
 
 	if (!queue) {
 		fail(error, "out of memory");
 		return NULL;
 	}
 	queue->signal = signal;
+	queue->thread_count = threads;
 	pthread_mutex_init(&queue->lock, NULL);
 	pthread_cond_init(&queue->has_work, NULL);
 	queue->refusal = open_ring(queue);
-	for (unsigned i = 0; queue->refusal != 0 && i < IO_THREADS; i++) {
+	for (unsigned i = 0; queue->refusal != 0 && i < queue->thread_count; i++) {
 		if (!thread_start(&queue->threads[i], "brink-disk-io", -1, do_jobs, queue, error)) {
 			io_queue_destroy(queue);
 			return NULL;
@@ -111,7 +110,7 @@ void io_queue_destroy(struct io_queue *queue)
 	queue->must_stop = true;
 	pthread_cond_broadcast(&queue->has_work);
 	pthread_mutex_unlock(&queue->lock);
-	for (unsigned i = 0; i < IO_THREADS; i++)
+	for (unsigned i = 0; i < queue->thread_count; i++)
 		thread_join(&queue->threads[i]);
 	free(queue);
 }

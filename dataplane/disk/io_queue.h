@@ -8,8 +8,11 @@ enum { IO_QUEUE_DEPTH = 256 };
 
 struct io_queue;
 
-/* Each job that ends adds to the eventfd `signal`. One thread at a time may use a queue. */
-struct io_queue *io_queue_create(int signal, struct error *error);
+/*
+ * Each job that ends adds to the eventfd `signal`. Without io_uring, `threads` jobs run at once.
+ * One thread at a time may use a queue.
+ */
+struct io_queue *io_queue_create(int signal, unsigned threads, struct error *error);
 /* No job may be under way. Accepts NULL. */
 void io_queue_destroy(struct io_queue *queue);
 

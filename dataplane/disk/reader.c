@@ -19,8 +19,6 @@ enum {
 	BUFFER_SIZE = 256 << 10,
 	/* From the first record of a stretch to the start of its last. */
 	STRETCH_MAX = BUFFER_SIZE - 2 * DISK_BLOCK - RECORD_MAX,
-	/* So that a stalled disk cannot take every buffer. */
-	READS_PER_DISK = 48,
 	STRETCHES_FOR_READAHEAD = BUFFERS / 2,
 	/* Further readers get single records, and do not displace the others' stretches. */
 	STRETCHES_MAX = BUFFERS / 8 * 7,
@@ -34,7 +32,8 @@ enum {
 	SEGMENTS_AHEAD_MAX = 192,
 };
 
-_Static_assert(BUFFERS + 2 * DISKS_MAX + 8 <= IO_QUEUE_DEPTH, "there is room for the writes too");
+_Static_assert(BUFFERS + IMAGES_MIN * DISKS_MAX + IMAGES <= IO_QUEUE_DEPTH,
+               "there is room for the writes too");
 
 /* Its index is the same among the buffers. Apart from them, a search reads less memory. */
 struct stretch {
@@ -223,7 +222,7 @@ static unsigned read_from(struct disk_tier *tier, const struct disk_query *query
 	unsigned count = 1;
 
 	if (!vacancy.is_free || vacancy.stretches >= stretches ||
-	    tier->regions[place.region].disk->jobs >= READS_PER_DISK)
+	    tier->regions[place.region].disk->jobs >= tier->jobs_per_disk)
 		return 0;
 	while (vacancy.stretches < STRETCHES_MAX && count <= more &&
 	       find_segment(tier, query, segment + count, &place) &&
@@ -386,7 +385,7 @@ static bool take_from_disk(struct disk_tier *tier, struct place place, struct re
 	struct disk *disk = tier->regions[place.region].disk;
 	struct buffer *buffer = buffer_with(tier, place);
 
-	if (!buffer && disk->jobs < READS_PER_DISK) {
+	if (!buffer && disk->jobs < tier->jobs_per_disk) {
 		if ((buffer = find_vacancy(tier).buffer))
 			start_read(tier, buffer,
 			           (struct stretch){place.region, place.offset, place.offset});

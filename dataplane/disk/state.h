@@ -32,6 +32,7 @@ struct disk {
 	uint64_t size; /* as configured */
 	_Atomic enum disk_state state;
 	_Atomic bool is_dirty; /* written since it was last synced */
+	_Atomic bool is_being_watched; /* by a blocking call of the survey thread's */
 	_Atomic bool is_stalled; /* so a blocking call might never return */
 	_Atomic uint64_t slow_until;
 	bool may_hold_data; /* if it fails; goes with `volumes` */
@@ -42,6 +43,7 @@ struct disk {
 	uint64_t entries, bytes;
 	unsigned jobs, images, read_errors_in_a_row;
 	uint64_t silence; /* for which it has had jobs and ended none */
+	uint64_t watched_for;
 	uint64_t lag; /* see note_wait */
 };
 
@@ -92,6 +94,7 @@ struct disk_tier {
 	/* The disk thread's. */
 	uint64_t now CACHE_ALIGNED;
 	uint64_t daily_limit;
+	unsigned jobs_per_disk; /* beyond which no read starts */
 	struct disk_counters *counters;
 	struct io_queue *queue;
 	struct disk_writer *writer;
@@ -140,6 +143,8 @@ static inline uint64_t hash_as_prefix(uint64_t hash)
 void on_disk_thread(struct disk_tier *tier, void (*run)(void *tier, void *argument),
                     void *argument);
 void start_job(struct disk_tier *tier, struct disk *disk, struct io_job *job);
+/* After a disk has come into service or left it. */
+void note_capacity(struct disk_tier *tier);
 /* Takes it out of service, with one message. */
 void disk_fail(struct disk_tier *tier, struct disk *disk, const struct error *fault);
 /* The same from another thread. */
@@ -172,13 +177,15 @@ struct listing {
 };
 
 bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct place place);
-/* A copy that is newer stays. */
-void catalogue_add(struct disk_tier *tier, struct listing listing, struct place place);
+/* A copy that is newer stays. False if the index is full. */
+bool catalogue_add(struct disk_tier *tier, struct listing listing, struct place place);
 /* If the index leads to that place. */
 void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place);
 void catalogue_move(struct disk_tier *tier, struct listing listing, struct place from,
                     struct place to);
 void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary);
+/* Makes room in a full index. */
+void catalogue_forget_oldest(struct disk_tier *tier);
 /* Forgets all that it held. */
 void catalogue_clear_region(struct disk_tier *tier, struct region *region);
 
@@ -196,6 +203,10 @@ int summary_load(const struct disk_tier *tier, const struct region *region,
                  const struct region_header *header, uint8_t *buffer, struct summary *summary);
 
 /* writer.c */
+
+/* Over all disks, and for each at the least. They ride out 50 ms of silence at 10 Gbit/s.
+ */
+enum { IMAGES = 8, IMAGES_MIN = 2 };
 
 /* A region in memory. */
 struct image {

@@ -56,7 +56,7 @@ static bool claim(struct survey *survey, struct disk *disk)
 		return false;
 	}
 	if (!volume_resize(volume, disk->size, &fault)) {
-		if (volume->superblock.regions == 0) {
+		if (volume->superblock.regions < regions_within(DISK_SIZE_MIN)) {
 			give_up_on(survey, disk, &fault);
 			return false;
 		}
@@ -106,7 +106,8 @@ static void read_headers(struct survey *survey, struct disk *disk)
 {
 	int signal = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	struct error ignored;
-	struct io_queue *queue = signal < 0 ? NULL : io_queue_create(signal, &ignored);
+	struct io_queue *queue =
+		signal < 0 ? NULL : io_queue_create(signal, HEADERS_AT_ONCE / 4, &ignored);
 	int cause = queue ? 0 : ENOMEM;
 
 	for (uint32_t first = 0; first < disk->region_count && cause == 0; first += HEADERS_AT_ONCE)
@@ -208,7 +209,7 @@ static void begin_service(void *runner, void *argument)
 		if (!survey->is_usable[i])
 			continue;
 		disk->state = DISK_indexing;
-		tier->counters->capacity_bytes += region_position(disk->region_count);
+		note_capacity(tier);
 		if (!disk->fault.text[0])
 			continue;
 		tier->counters->failures++;
@@ -236,10 +237,14 @@ static void add_summary(void *runner, void *argument)
 	/* The writer may have taken the region meanwhile. */
 	if (region->header.sequence != survey->header.sequence || !disk_is_in_service(region->disk))
 		return;
-	if (survey->cause == 0)
+	if (survey->cause == 0) {
 		catalogue_add_summary(tier, region, &survey->summary);
-	else
-		tier->counters->corrupt++;
+		return;
+	}
+	tier->counters->corrupt++;
+	/* It may only have been misread, so the next erase must look at it. */
+	region->records = 1;
+	memset(region->prefixes.bits, 0xff, sizeof(region->prefixes.bits));
 }
 
 static void index_regions(struct survey *survey)
@@ -250,8 +255,8 @@ static void index_regions(struct survey *survey)
 		struct region *region = survey->region = &tier->regions[survey->by_age[i]];
 
 		on_disk_thread(tier, look_up_header, survey);
-		if (!disk_is_in_service(region->disk) || region == survey->head.open ||
-		    survey->header.sequence > survey->head.sequence)
+		if (!disk_is_in_service(region->disk) || survey->header.summary_offset == 0 ||
+		    region == survey->head.open || survey->header.sequence > survey->head.sequence)
 			continue;
 		survey->cause = summary_load(tier, region, &survey->header, survey->buffer,
 		                             &survey->summary);
@@ -308,9 +313,13 @@ static void watch(struct disk_tier *tier, struct disk *disk)
 {
 	bool is_dirty = atomic_exchange(&disk->is_dirty, false);
 	struct error fault;
-	enum volume_content content = volume_recheck(&disk->volume, is_dirty, &fault);
+
+	disk->is_being_watched = true;
+
+	enum volume_content content = volume_recheck(&disk->volume, &fault);
 	int cause = content == VOLUME_CACHE && is_dirty ? volume_sync(&disk->volume) : 0;
 
+	disk->is_being_watched = false;
 	if (cause != 0)
 		volume_explain(&fault, "written", cause);
 	if (content != VOLUME_CACHE || cause != 0)

@@ -12,12 +12,16 @@
 #define TICK (100 * MILLISECOND)
 /* The kernel's own limit for most disks. */
 #define SILENCE_MAX (30 * SECOND)
+#define STOP_PATIENCE (5 * SECOND)
 
 enum {
 	/* The index has a name for this much of the disks, and for this much of the host's memory.
 	 */
 	DISK_BYTES_PER_NAME = 512,
 	HOST_BYTES_PER_NAME = 64,
+	/* So that a stalled disk can take neither every read buffer nor another disk's threads. */
+	JOBS_PER_DISK = 48,
+	THREADS_PER_DISK = 20,
 };
 
 void *buffer_map(size_t size)
@@ -42,16 +46,25 @@ void on_disk_thread(struct disk_tier *tier, void (*run)(void *tier, void *argume
 	errand_call(&tier->errand, &tier->bell, run, argument);
 }
 
+void note_capacity(struct disk_tier *tier)
+{
+	uint64_t bytes = 0;
+
+	for (const struct disk *disk = tier->disks; disk < tier->disks + tier->disk_count; disk++)
+		bytes += disk_is_in_service(disk) ? region_position(disk->region_count) : 0;
+	tier->counters->capacity_bytes = bytes;
+	tier->index.lap = (uint32_t)GREATER(bytes / REGION_SIZE, 1);
+	tier->index.sweep_due = 0;
+}
+
 void disk_fail(struct disk_tier *tier, struct disk *disk, const struct error *fault)
 {
 	if (disk->state == DISK_failed)
 		return;
-	if (disk_is_in_service(disk)) {
-		tier->counters->capacity_bytes -= region_position(disk->region_count);
-		for (uint32_t i = 0; i < disk->region_count; i++)
-			catalogue_clear_region(tier, &tier->regions[disk->first_region + i]);
-	}
+	for (uint32_t i = 0; disk_is_in_service(disk) && i < disk->region_count; i++)
+		catalogue_clear_region(tier, &tier->regions[disk->first_region + i]);
 	disk->state = DISK_failed;
+	note_capacity(tier);
 	disk->fault = *fault;
 	tier->counters->failures++;
 	writer_note_failure(tier, disk);
@@ -111,7 +124,9 @@ static void pass_time(struct disk_tier *tier)
 
 	tier->now = now;
 	for (struct disk *disk = tier->disks; disk < tier->disks + tier->disk_count; disk++) {
-		if (disk->jobs == 0 || (disk->silence += elapsed) < SILENCE_MAX || disk->is_stalled)
+		disk->silence += disk->jobs > 0 ? elapsed : 0;
+		disk->watched_for = disk->is_being_watched ? disk->watched_for + elapsed : 0;
+		if (GREATER(disk->silence, disk->watched_for) < SILENCE_MAX || disk->is_stalled)
 			continue;
 		disk->is_stalled = true;
 		fail(&fault,
@@ -193,11 +208,12 @@ static void open_disk(struct disk_tier *tier, struct disk *disk, const char *pat
 {
 	struct error fault;
 
+	disk->may_hold_data = true;
 	if (volume_open(&disk->volume, path, VOLUME_TO_USE, &fault))
 		return;
-	/* Its file system may be one that has not been mounted yet. */
-	disk->may_hold_data = errno == ENOENT || errno == ENODEV ||
-	                      (errno != EBUSY && errno != EINVAL && access(path, F_OK) == 0);
+	/* Its file system may not be mounted yet, and its lock may be a killed predecessor's. */
+	disk->may_hold_data =
+		errno == ENOENT || errno == ENODEV || (errno != EINVAL && access(path, F_OK) == 0);
 	disk_fail(tier, disk, &fault);
 }
 
@@ -235,9 +251,12 @@ struct disk_tier *disk_tier_create(const struct disk_tier_config *config, const 
 bool disk_tier_start(struct disk_tier *tier, struct error *error)
 {
 	tier->now = clock_now();
-	tier->queue = io_queue_create(tier->bell.descriptor, error);
+	tier->queue =
+		io_queue_create(tier->bell.descriptor, tier->disk_count * THREADS_PER_DISK, error);
 	if (!tier->queue)
 		return false;
+	tier->jobs_per_disk =
+		io_queue_refusal(tier->queue) ? THREADS_PER_DISK - IMAGES : JOBS_PER_DISK;
 	if (io_queue_refusal(tier->queue) != 0)
 		log_info("io_uring is not available (%s), so threads read and write the disks",
 		         strerror(io_queue_refusal(tier->queue)));
@@ -245,16 +264,20 @@ bool disk_tier_start(struct disk_tier *tier, struct error *error)
 	       thread_start(&tier->survey_thread, "brink-survey", -1, survey_run, tier, error);
 }
 
-static void stop_threads(struct disk_tier *tier)
+/* False if the survey thread is stuck in a call to a disk. */
+static bool stop_threads(struct disk_tier *tier)
 {
 	tier->is_stopping = true;
 	sem_post(&tier->stop_survey);
-	thread_join(&tier->survey_thread);
+
+	bool has_stopped = thread_join_within(&tier->survey_thread, STOP_PATIENCE);
+
 	if (tier->thread.is_running && !await_idle_writer(tier))
 		log_warning("the disks were too slow to take the latest Data");
 	tier->must_exit = true;
 	doorbell_ring(&tier->bell);
 	thread_join(&tier->thread);
+	return has_stopped;
 }
 
 /* False if a job is still under way after a moment, so that its memory must stay. */
@@ -279,8 +302,7 @@ void disk_tier_stop(struct disk_tier *tier)
 {
 	if (!tier)
 		return;
-	stop_threads(tier);
-	if (!drain_jobs(tier))
+	if (!stop_threads(tier) || !drain_jobs(tier))
 		return;
 	for (struct disk *disk = tier->disks; disk < tier->disks + tier->disk_count; disk++) {
 		if (disk_is_in_service(disk) && disk->is_dirty)

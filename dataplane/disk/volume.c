@@ -300,7 +300,7 @@ bool volume_resize(struct volume *volume, uint64_t size, struct error *error)
 	       fail(error, "has only %s; lower its `size`", format_size(volume->size).text);
 }
 
-enum volume_content volume_recheck(struct volume *volume, bool is_thorough, struct error *error)
+enum volume_content volume_recheck(struct volume *volume, struct error *error)
 {
 	struct superblock found;
 	struct stat status;
@@ -311,9 +311,7 @@ enum volume_content volume_recheck(struct volume *volume, bool is_thorough, stru
 		return VOLUME_BLANK;
 	}
 
-	off_t size = lseek(volume->descriptor, 0, SEEK_END);
-	bool is_whole = size >= (off_t)region_position(volume->superblock.regions);
-	int cause = is_thorough || !is_whole ? volume_read(volume, block, DISK_BLOCK, 0) : -1;
+	int cause = volume_read(volume, block, DISK_BLOCK, 0);
 
 	if ((cause == ENODATA && !volume->is_device) ||
 	    (cause == 0 && (superblock_read(block, &found) != SUPERBLOCK_OK ||
@@ -322,26 +320,27 @@ enum volume_content volume_recheck(struct volume *volume, bool is_thorough, stru
 		     "has been emptied or overwritten; leave it to Brink alone, and restart");
 		return VOLUME_FOREIGN;
 	}
-	if (is_whole && cause <= 0)
+	if (cause == 0 && lseek(volume->descriptor, 0, SEEK_END) >=
+	                          (off_t)region_position(volume->superblock.regions))
 		return VOLUME_CACHE;
-	volume_explain(error, "read", cause > 0 ? cause : ENODATA);
+	volume_explain(error, "read", cause ?: ENODATA);
 	return VOLUME_UNREADABLE;
 }
 
 bool volume_wipe(struct volume *volume)
 {
 	struct superblock found;
-	struct error ignored;
 	disk_block block;
+	int cause = volume_read(volume, block, DISK_BLOCK, 0);
 
-	if (volume->descriptor < 0)
+	if (cause != 0)
+		return cause == ENODATA && !volume->is_device;
+	switch (superblock_read(block, &found)) {
+	case SUPERBLOCK_OK:
+		return start_afresh(volume, found.regions) == 0;
+	case SUPERBLOCK_LATER:
 		return false;
-
-	enum volume_content content = volume_recheck(volume, true, &ignored);
-
-	if (content == VOLUME_BLANK || content == VOLUME_FOREIGN)
+	default:
 		return true;
-	return volume_read(volume, block, DISK_BLOCK, 0) == 0 &&
-	       superblock_read(block, &found) == SUPERBLOCK_OK &&
-	       start_afresh(volume, found.regions) == 0;
+	}
 }

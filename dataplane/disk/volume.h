@@ -36,9 +36,9 @@ enum volume_content volume_identify(struct volume *volume, struct error *error);
  */
 bool volume_resize(struct volume *volume, uint64_t size, struct error *error);
 
-/* Whether it is still the cache that was opened. With `is_thorough` it reads the superblock. */
-enum volume_content volume_recheck(struct volume *volume, bool is_thorough, struct error *error);
-/* Makes sure that nothing on it is ever read again. */
+/* Whether it is still the cache that was opened. */
+enum volume_content volume_recheck(struct volume *volume, struct error *error);
+/* Makes sure that no cache on it is ever read again. Anything else is left as it is. */
 bool volume_wipe(struct volume *volume);
 
 /* These return an errno. `bytes`, `length` and `position` are aligned to DISK_BLOCK. */

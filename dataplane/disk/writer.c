@@ -19,10 +19,6 @@ enum {
 	/* A batch's padding, and the header and padded summary of a region that it closes and
 	   opens. */
 	BATCH_OVERHEAD = 5 * DISK_BLOCK,
-	/* Over all disks, and for each at the least. They ride out 50 ms of silence at 10 Gbit/s.
-	 */
-	IMAGES = 8,
-	IMAGES_MIN = 2,
 };
 
 struct staged {
@@ -218,6 +214,14 @@ static struct region *next_region(const struct disk_tier *tier)
 	return best;
 }
 
+static void note_day(struct disk_writer *writer, uint64_t calendar)
+{
+	if (calendar / DAY_MS == writer->day)
+		return;
+	writer->day = calendar / DAY_MS;
+	writer->written_today = 0;
+}
+
 static bool open_region(struct disk_tier *tier)
 {
 	struct disk_writer *writer = tier->writer;
@@ -231,6 +235,7 @@ static bool open_region(struct disk_tier *tier)
 	/* By the clock too, so that a disk that returns from an absence does not seem the newest.
 	 */
 	writer->sequence = GREATER(writer->sequence + 1, clock_unix() / MILLISECOND);
+	note_day(writer, clock_unix() / MILLISECOND);
 	region->header = (struct region_header){writer->sequence, salt,
 	                                        .written_that_day = writer->written_today};
 	region_set_epoch(region, tier->now);
@@ -343,10 +348,7 @@ static bool is_within_limit(const struct disk_tier *tier, uint64_t size, bool is
 	uint64_t reserve =
 		is_likely_reread ? 0 : (uint64_t)((double)tier->daily_limit / 2 * day_left);
 
-	if (now / DAY_MS != writer->day) {
-		writer->day = now / DAY_MS;
-		writer->written_today = 0;
-	}
+	note_day(writer, now);
 	return writer->written_today + writer->summary.length + writer->staged_bytes + size +
 	               BATCH_OVERHEAD + reserve <=
 	       tier->daily_limit;
@@ -373,7 +375,10 @@ static void stage(struct disk_tier *tier, const struct offer_letter *letter)
 		(struct staged){letter->key.object, letter->segment, letter, writer->staged_count};
 	writer->staged_count++;
 	writer->staged_bytes += size;
-	catalogue_add(tier, listing_of(letter), place);
+	if (catalogue_add(tier, listing_of(letter), place))
+		return;
+	catalogue_forget_oldest(tier);
+	tier->counters->index_full += !catalogue_add(tier, listing_of(letter), place);
 }
 
 static bool batch_is_full(const struct disk_writer *writer)

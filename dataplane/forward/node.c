@@ -183,9 +183,10 @@ unsigned node_owner_of(const struct node *node, const struct name *name)
 
 bool node_face_nears_its_share(const struct node *node, uint32_t face)
 {
-	/* What streams have on its way must still fit. A face that holds little never waits. */
-	uint64_t reserve = (uint64_t)node->config.pit_entries * PIT_TYPICAL_UNITS / 4;
-	uint64_t little = reserve / 64;
+	/* For what streams have on its way. It is less than a flood leaves, which must delay no
+	 * other. */
+	uint64_t reserve = (uint64_t)node->config.pit_entries * PIT_TYPICAL_UNITS / 8;
+	uint64_t little = reserve / 16;
 
 	for (unsigned worker = 0; worker < node->config.workers; worker++) {
 		const struct forwarder_hooks *hooks = &node->shards[worker].forwarder->hooks;

@@ -188,6 +188,21 @@ def test_a_full_log_drops_its_oldest_data(bed):
         disks.restart(brink)
 
 
+def test_a_full_index_forgets_the_oldest_data_which_an_erase_still_finds(bed):
+    brink, _ = disks.started(bed, "32MiB", cache=DISK_ALONE)
+    for number in range(3):
+        origin = brink.produce(f"/f/{number}", size=60, segments=40_000)
+        assert disks.read_files(brink, f"/f/{number}", 1, 40_000, window=256) == 40_000
+        origin.stop()
+    disks.flush(brink)
+    tier = disks.tier(brink)
+    assert tier["index_full"] > 0 and tier["stored"] == 120_000
+    assert disks.read_files(brink, "/f/2", 1, 40_000, window=256) == 40_000
+    brink.cli("cache", "erase", "/f/0")
+    brink.cli("cache", "erase", "/f/2")
+    assert disks.listed(disks.restart(brink), "/f/0") == {}
+
+
 def test_a_change_of_size_or_workers_keeps_what_fits(bed):
     brink, path = disks.started(bed, cache=DISK_ALONE)
     disks.fill(brink, "/f", files=5, segments=1000)

@@ -15,6 +15,7 @@ from harness.process import is_alive
 from harness.wait import wait_until
 
 KILLS = int(os.environ.get("BRINK_KILLS", "6"))
+LETTER = b"a letter\n" * 1000
 
 
 def assert_it_goes_on(brink, message, expected=("failed",)):
@@ -165,7 +166,7 @@ def test_two_caches_cannot_share_a_disk(bed):
     second = bed.prepare(cache={"disk": [{"path": link, "size": "32MiB"}]})
     assert "in use by another" in bed.brink("check", "-c", second.config_path, status=1).stdout
     assert_it_goes_on(second.start(), "is in use by another cache")
-    second.cli("cache", "erase", "/")
+    assert "may still hold that Data" in second.cli("cache", "erase", "/", status=1).stderr
     assert has(disks.restart(first), "/a")
 
 
@@ -184,9 +185,10 @@ def test_erase_says_so_when_an_absent_disk_may_bring_data_back(bed):
     [
         (os.unlink, "has been removed"),
         (lambda path: os.truncate(path, FIRST_REGION + REGION), "has been cut short"),
-        (lambda path: path.write_text("a letter\n" * 1000), "has been emptied or overwritten"),
+        (lambda path: path.write_bytes(LETTER), "has been emptied or overwritten"),
+        (lambda path: overwrite(path, 0, LETTER), "has been emptied or overwritten"),
     ],
-    ids=["removed", "cut", "overwritten"],
+    ids=["removed", "cut", "replaced", "overwritten"],
 )
 def test_a_disk_that_vanishes_is_left_out_and_brings_nothing_erased_back(bed, harm, message):
     brink, path = disks.started(bed)
@@ -199,7 +201,7 @@ def test_a_disk_that_vanishes_is_left_out_and_brings_nothing_erased_back(bed, ha
     brink.cli("cache", "erase", "/")
     brink.stop()
     if "overwritten" in message:
-        assert path.read_text() == "a letter\n" * 1000
+        assert path.read_bytes().startswith(LETTER)
     else:
         assert disks.listed(disks.start(brink)) == {}
 

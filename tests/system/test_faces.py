@@ -131,6 +131,19 @@ def test_a_wide_window_of_hits_waits_for_its_reader_and_lets_its_data_pass(bed, 
     assert brink.drops() == {}
 
 
+def test_an_interest_that_expires_while_it_waits_for_credit_is_dropped(brink):
+    brink.serve("/a", large_answer)
+    slow = brink.connect()
+    slow.fetch("/a/b")
+    slow.send(
+        ndn.interest("/a/b") * 500, ndn.interest("/a/old", lifetime=50), ndn.interest("/a/new")
+    )
+    wait_for_counter(brink, "interests_delayed", 100)
+    time.sleep(0.15)
+    assert [slow.expect("data").name for _ in range(501)][-2:] == ["/a/b", "/a/new"]
+    assert brink.drops() == {"stream_backlog": 1}
+
+
 def test_interests_that_wait_for_credit_still_go_when_their_stream_closes(brink):
     brink.serve("/a", large_answer)
     origin, leaving = brink.registered("/last"), brink.connect()

@@ -50,10 +50,9 @@ struct stream {
 	uint64_t ending_round;
 	struct byte_queue input, output;
 	struct byte_queue waiting; /* Interests without credit */
-	uint64_t delivered_bytes;
-	uint64_t crowded_since; /* since its last Data, and while its share of the PIT is full; or 0
-	                         */
-	uint32_t credit; /* frames that may go before the next look */
+	uint64_t delivered_bytes, interests_end; /* the second as the last Interest went */
+	uint64_t crowded_since, last_data; /* the first is 0 unless it nears its share of the PIT */
+	uint32_t credit; /* Interests that may go before the next look */
 	uint32_t reply_shortfall; /* by which its largest Data lately was less than a packet may be
 	                           */
 	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */

@@ -15,6 +15,8 @@
 #define WAITING_LIMIT (2 * MIB)
 #define ALL_WAITING_LIMIT (64 * MIB)
 #define PIT_PATIENCE (2 * SECOND)
+/* An Interest that has waited less is not worth parsing for its lifetime. */
+#define WAIT_UNCHECKED (100 * MILLISECOND)
 
 /* Should small replies turn into the largest, a whole credit of those still fits the send queue. */
 enum { REPLY_SIZE_MIN = 1536 };
@@ -32,7 +34,7 @@ static bool is_interest(struct span frame)
 static uint64_t undecided_interests(const struct sockets *sockets, const struct face *face,
                                     size_t interest_size)
 {
-	uint64_t delivered = face->stream.delivered_bytes;
+	uint64_t delivered = face->stream.interests_end;
 	struct face_counters counters;
 
 	page_sum_face(sockets->dataplane->page, face_id(face), &counters);
@@ -51,6 +53,9 @@ static bool waits_for_pit(const struct sockets *sockets, struct face *face)
 		return false;
 	}
 	stream->crowded_since = stream->crowded_since ?: sockets->now;
+	/* Once its patience has run out, later Data does not renew it. */
+	if (stream->last_data - stream->crowded_since < PIT_PATIENCE)
+		stream->crowded_since = stream->last_data;
 	return sockets->now - stream->crowded_since < PIT_PATIENCE;
 }
 
@@ -82,7 +87,17 @@ static bool deliver(struct sockets *sockets, struct face *face, struct span fram
 	if (!sockets_deliver(sockets, face, frame))
 		return false;
 	face->stream.delivered_bytes += frame.length;
-	face->stream.credit -= face->stream.credit > 0;
+	return true;
+}
+
+static bool deliver_interest(struct sockets *sockets, struct face *face, struct span frame)
+{
+	struct stream *stream = &face->stream;
+
+	if (!deliver(sockets, face, frame))
+		return false;
+	stream->interests_end = stream->delivered_bytes;
+	stream->credit -= stream->credit > 0;
 	return true;
 }
 
@@ -92,21 +107,48 @@ static bool must_overflow(const struct sockets *sockets, const struct stream *st
 	       sockets->waiting_bytes >= ALL_WAITING_LIMIT;
 }
 
+/* In the queue, each frame follows the time at which it came. */
+static struct span first_waiting(const struct stream *stream, uint64_t *since)
+{
+	struct span all = byte_queue_span(&stream->waiting);
+	struct span rest = {all.bytes + sizeof(*since), all.length - sizeof(*since)};
+
+	memcpy(since, all.bytes, sizeof(*since));
+	return (struct span){rest.bytes, lp_stream_frame_size(rest)};
+}
+
+static void drop_first(struct sockets *sockets, struct stream *stream, struct span frame)
+{
+	sockets->waiting_bytes -= sizeof(uint64_t) + frame.length;
+	byte_queue_drop(&stream->waiting, sizeof(uint64_t) + frame.length);
+}
+
+/* Its reply would take the place of one that is still awaited. */
+static bool has_expired(struct span frame, uint64_t waited)
+{
+	struct interest interest;
+	struct lp_frame link;
+
+	return waited > WAIT_UNCHECKED && lp_parse(frame, &link) == PARSE_OK &&
+	       interest_parse(link.payload, &interest) == PARSE_OK &&
+	       waited >= interest.lifetime_ms * MILLISECOND;
+}
+
 bool stream_release_interests(struct sockets *sockets, struct face *face)
 {
-	struct byte_queue *waiting = &face->stream.waiting;
+	struct stream *stream = &face->stream;
 
-	while (byte_queue_length(waiting) > 0) {
-		struct span first = byte_queue_span(waiting);
+	while (byte_queue_length(&stream->waiting) > 0) {
+		uint64_t since;
+		struct span first = first_waiting(stream, &since);
 
-		first.length = lp_stream_frame_size(first);
-		if (!must_overflow(sockets, &face->stream) &&
-		    !has_credit(sockets, face, first.length))
+		if (!must_overflow(sockets, stream) && !has_credit(sockets, face, first.length))
 			break;
-		if (!deliver(sockets, face, first))
+		if (has_expired(first, sockets->now - since))
+			sockets->counters->stream_backlog++;
+		else if (!deliver_interest(sockets, face, first))
 			return false;
-		sockets->waiting_bytes -= first.length;
-		byte_queue_drop(waiting, first.length);
+		drop_first(sockets, stream, first);
 	}
 	return true;
 }
@@ -114,29 +156,25 @@ bool stream_release_interests(struct sockets *sockets, struct face *face)
 bool stream_take_frame(struct sockets *sockets, struct face *face, struct span frame)
 {
 	struct stream *stream = &face->stream;
-	bool is_first = byte_queue_length(&stream->waiting) == 0;
+	size_t size = sizeof(sockets->now) + frame.length;
+	uint8_t *tail;
 
-	if (LIKELY(is_first && stream->credit > 0) || !is_interest(frame) ||
-	    (is_first && has_credit(sockets, face, frame.length)))
+	if (!is_interest(frame))
 		return deliver(sockets, face, frame);
-
-	uint8_t *tail = byte_queue_tail(&stream->waiting, frame.length);
-
-	if (!tail)
-		return deliver(sockets, face, frame);
-	memcpy(tail, frame.bytes, frame.length);
-	stream->waiting.end += frame.length;
-	sockets->waiting_bytes += frame.length;
+	if ((byte_queue_length(&stream->waiting) == 0 && has_credit(sockets, face, frame.length)) ||
+	    !(tail = byte_queue_tail(&stream->waiting, size)))
+		return deliver_interest(sockets, face, frame);
+	memcpy(mempcpy(tail, &sockets->now, sizeof(sockets->now)), frame.bytes, frame.length);
+	stream->waiting.end += size;
+	sockets->waiting_bytes += size;
 	sockets->counters->interests_delayed++;
 	return true;
 }
 
 void stream_discard_interests(struct sockets *sockets, struct stream *stream)
 {
-	struct span rest = byte_queue_span(&stream->waiting);
-
-	sockets->waiting_bytes -= rest.length;
-	for (size_t at = 0; at < rest.length; sockets->counters->stream_closed++)
-		at += lp_stream_frame_size((struct span){rest.bytes + at, rest.length - at});
+	for (uint64_t since; byte_queue_length(&stream->waiting) > 0;
+	     sockets->counters->stream_backlog++)
+		drop_first(sockets, stream, first_waiting(stream, &since));
 	byte_queue_free(&stream->waiting);
 }

@@ -183,7 +183,7 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 		counters->marks_set++;
 	}
 	if (parcel->kind == PACKET_DATA) {
-		stream->crowded_since = 0;
+		stream->last_data = sockets->now;
 		stream->reply_shortfall = LESSER(stream->reply_shortfall + 64,
 		                                 (uint32_t)NDN_PACKET_MAX - parcel->length);
 	}

@@ -16,7 +16,7 @@ enum { SIZE = 8000 };
 static struct {
 	_Atomic uint64_t read_time;
 	_Atomic bool holds_reads, holds_writes;
-	_Atomic int read_error, write_error;
+	_Atomic int read_error, write_error, superblock_error;
 } fake;
 
 static void pause_for(uint64_t duration)
@@ -32,13 +32,13 @@ ssize_t __wrap_pread64(int descriptor, void *bytes, size_t length, off_t positio
 ssize_t __wrap_pwrite64(int descriptor, const void *bytes, size_t length, off_t position);
 int __wrap_io_uring_queue_init(unsigned entries, void *ring, unsigned flags);
 
-/* The superblock is spared, so that the tier's own look at it does not come first. */
+/* The superblock has its own fault, so that the tier's regular look at it does not come first. */
 ssize_t __wrap_pread64(int descriptor, void *bytes, size_t length, off_t position)
 {
 	pause_for(fake.read_time);
 	while (position > 0 && fake.holds_reads)
 		pause_for(MILLISECOND);
-	errno = position > 0 ? fake.read_error : 0;
+	errno = position > 0 ? fake.read_error : fake.superblock_error;
 	return errno ? -1 : __real_pread64(descriptor, bytes, length, position);
 }
 
@@ -140,16 +140,27 @@ static bool fetch(const char *prefix, unsigned object, uint64_t delay)
 	return is_hit;
 }
 
+static void start(enum disk_state expected)
+{
+	rig = rig_new_with_disk(attach_tier);
+	rig->params.admission = ADMISSION_NEVER;
+	rig_apply(rig);
+	AWAIT(report().state == expected);
+}
+
+static void stop(void)
+{
+	disk_tier_stop(tier);
+	rig_free(rig);
+}
+
 static int set_up(void **state)
 {
 	(void)state;
 	memset(&fake, 0, sizeof(fake));
 	snprintf(path, sizeof(path), "/tmp/brink-disk-test-XXXXXX");
 	close(mkstemp(path));
-	rig = rig_new_with_disk(attach_tier);
-	rig->params.admission = ADMISSION_NEVER;
-	rig_apply(rig);
-	AWAIT(report().state == DISK_serving);
+	start(DISK_serving);
 	return 0;
 }
 
@@ -158,8 +169,7 @@ static int tear_down(void **state)
 	(void)state;
 	fake.holds_reads = fake.holds_writes = false;
 	AWAIT(rig->face_counters[0][CONSUMER % RIG_FACES].awaiting_disk == 0);
-	disk_tier_stop(tier);
-	rig_free(rig);
+	stop();
 	unlink(path);
 	return 0;
 }
@@ -272,6 +282,22 @@ TEST(a_disk_that_fills_up_fails_and_an_erase_says_whether_it_lasts)
 	assert_int_equal(counters.failures, 1);
 }
 
+TEST(an_erase_empties_a_disk_that_could_not_be_read_at_the_start)
+{
+	struct error error;
+
+	fill("/p/old", 10, MICROSECOND);
+	stop();
+	fake.superblock_error = EIO;
+	start(DISK_failed);
+	assert_false(erase("/p", &error));
+	fake.superblock_error = 0;
+	assert_true(erase("/p", &error));
+	stop();
+	start(DISK_serving);
+	assert_int_equal(count_listed("/p"), 0);
+}
+
 TEST(while_writes_lag_data_fetched_before_still_gets_a_place)
 {
 	unsigned object = 0;
@@ -343,6 +369,7 @@ int main(void)
 		DISK_TEST(a_stalled_read_goes_upstream_or_else_waits),
 		DISK_TEST(one_bad_read_costs_its_data_and_several_cost_the_disk),
 		DISK_TEST(a_disk_that_fills_up_fails_and_an_erase_says_whether_it_lasts),
+		DISK_TEST(an_erase_empties_a_disk_that_could_not_be_read_at_the_start),
 		DISK_TEST(while_writes_lag_data_fetched_before_still_gets_a_place),
 		DISK_TEST(a_reply_from_before_an_erase_does_not_reach_memory),
 		DISK_TEST(data_of_another_name_with_the_same_hash_is_never_sent),
