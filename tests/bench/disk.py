@@ -74,20 +74,23 @@ class Bench:
     def resident(self) -> int:
         return int(exact_resident_bytes(self.brink.show("status")["dataplane_pid"]))
 
-    def fill(self) -> Figures:
+    def fetch_files(self) -> tuple[float, Report]:
         origin = self.brink.produce("/file", size=self.options.size, segments=self.segments)
         rate = self.read_files(together=True)
-        disks.flush(self.brink)
-        left_out = disks.tier(self.brink)["offers_lost"]
-        # An origin on the same host can outrun the disk, so the rest comes in further passes.
-        while disks.tier(self.brink)["entries"] < FILES * self.segments:
-            self.read_files(together=True)
-            disks.flush(self.brink)
         origin.stop()
-        tier = disks.tier(self.brink)
+        disks.flush(self.brink)
+        return rate, disks.tier(self.brink)
+
+    def fill(self) -> Figures:
+        rate, tier = self.fetch_files()
+        left_out = lost = tier["offers_lost"]
+        # An origin on the same host can outrun the disk. Only an empty memory asks for the rest.
+        while lost:
+            disks.restart(self.brink)
+            lost = self.fetch_files()[1]["offers_lost"]
         return {
             "rate": rate,
-            "left_out": left_out / tier["entries"],
+            "left_out": left_out / (FILES * self.segments),
             "entries": tier["entries"],
             "index_per_entry": tier["index_bytes"] / tier["entries"],
             "written_per_byte": tier["written_bytes"] / tier["bytes"],
