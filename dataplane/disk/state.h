@@ -257,8 +257,9 @@ void reader_end_job(struct disk_tier *tier, struct io_job *job);
 
 /* survey.c */
 
-/* The survey thread: brings the disks into service, and then watches them until the tier stops. */
-void *survey_run(void *tier);
+/* The survey thread, given the tier: brings the disks into service, and then watches them until the
+ * tier stops. */
+void *survey_run(void *argument);
 
 /* contents.c */
 

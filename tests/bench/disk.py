@@ -107,7 +107,8 @@ class Bench:
 
     def fio(self, pattern: str) -> float:
         settings = [
-            *f"--name=disk --readonly --direct=1 --ioengine=io_uring --time_based {pattern}".split(),
+            *("--name=disk", "--readonly", "--direct=1", "--ioengine=io_uring", "--time_based"),
+            *pattern.split(),
             f"--filename={self.path}",
             f"--size={int(FILL_SHARE * self.path.stat().st_size)}",
             f"--runtime={self.options.seconds * 1000:.0f}ms",

@@ -42,8 +42,7 @@ static uint64_t undecided_interests(const struct sockets *sockets, const struct 
 	       counters.awaiting_disk;
 }
 
-/* A wait spares it Nacks while replies free the PIT. Without replies, it is a flood and gets them.
- */
+/* A wait spares it Nacks while replies free the PIT. Without replies it is a flood. */
 static bool waits_for_pit(const struct sockets *sockets, struct face *face)
 {
 	struct stream *stream = &face->stream;
@@ -75,8 +74,7 @@ static bool has_credit(struct sockets *sockets, struct face *face, size_t intere
 	                             ? allowed
 	                             : undecided_interests(sockets, face, interest_size);
 
-	/* In bursts of at most this many, so that credit from a time of small replies cannot pile
-	 * up. */
+	/* A little at a time, or credit from a time of small replies could pile up. */
 	stream->credit = (uint32_t)LESSER(allowed - LESSER(allowed, undecided), 256);
 	sockets->awaits_workers |= stream->credit == 0;
 	return stream->credit > 0;
@@ -110,7 +108,8 @@ static bool must_overflow(const struct sockets *sockets, const struct stream *st
 /* In the queue, each frame follows the time at which it came. */
 static struct span first_waiting(const struct stream *stream, uint64_t *since)
 {
-	struct span all = byte_queue_span(&stream->waiting);
+	const struct byte_queue *queue = &stream->waiting;
+	struct span all = {queue->bytes + queue->start, byte_queue_length(queue)};
 	struct span rest = {all.bytes + sizeof(*since), all.length - sizeof(*since)};
 
 	memcpy(since, all.bytes, sizeof(*since));
