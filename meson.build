@@ -28,6 +28,11 @@ if get_option('b_sanitize') != 'none' or get_option('optimization') not in ['2',
   add_project_arguments('-DBRINK_INVARIANTS', language: 'c')
 endif
 
+# ThreadSanitizer cannot follow fences. Ours order only atomics, so it reports nothing false for them.
+if get_option('b_sanitize') == 'thread'
+  add_project_arguments(cc.get_supported_arguments('-Wno-tsan'), language: 'c')
+endif
+
 # Programs that run the packet path are optimised across files, which takes a sixth off a miss.
 # Objects keep their machine code too, so that the other programs and the tests link quickly.
 whole_program = []
