@@ -136,6 +136,19 @@ static void reload_once_serving(struct supervisor *supervisor)
 	json_decref(status);
 }
 
+/* As a container's first process, it inherits every orphan there. */
+static void reap_orphans(const struct supervisor *supervisor)
+{
+	for (;;) {
+		siginfo_t dead = {0};
+		waitid(P_ALL, 0, &dead, WEXITED | WNOHANG | WNOWAIT);
+		if (dead.si_pid == 0 || dead.si_pid == supervisor->children[CONTROL].pid ||
+		    dead.si_pid == supervisor->children[DATAPLANE].pid)
+			return;
+		waitpid(dead.si_pid, NULL, 0);
+	}
+}
+
 static bool keep_running(struct supervisor *supervisor, struct error *error)
 {
 	while (!supervisor->stopping) {
@@ -150,6 +163,7 @@ static bool keep_running(struct supervisor *supervisor, struct error *error)
 			if (!child->pid)
 				deadline = LESSER(deadline, child->restart_at);
 		}
+		reap_orphans(supervisor);
 		wait_for_signal(supervisor, deadline);
 	}
 	return true;

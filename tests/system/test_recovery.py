@@ -8,7 +8,8 @@ import time
 import pytest
 
 from harness import ndn
-from harness.process import is_alive
+from harness.brink import BRINK
+from harness.process import is_alive, stat_fields
 from harness.wait import DEADLINE, wait_for_value, wait_until
 
 
@@ -180,3 +181,23 @@ def test_the_first_application_to_connect_can_register(bed):
         connect_at_once(brink).register("/early")
         assert brink.wait_serving().routes("/early")
         brink.stop()
+
+
+def test_as_the_first_process_of_a_container_it_reaps_orphans(bed):
+    bed.namespace()  # skips where there can be no namespaces
+    brink = bed.prepare()
+    script = f"(sleep 0.2 &); (sleep 0.2 &); exec {BRINK} run -c {brink.config_path}"
+    container = bed.spawn("unshare", "--pid", "--kill-child", "sh", "-c", script)
+    container.wait_until(brink.is_serving, "`brink show status` to succeed")
+
+    def parent_of(pid):
+        with contextlib.suppress(OSError):
+            return stat_fields(pid)[1]
+
+    def children(pid):
+        return [each for each in os.listdir("/proc") if each.isdigit() and parent_of(each) == str(pid)]
+
+    (first,) = children(container.pid)
+    wait_for_value(lambda: len(children(first)), 2, "the number of its children")
+    os.kill(int(first), signal.SIGTERM)
+    container.wait()
