@@ -119,20 +119,27 @@ static int strategy_set(int argc, char **argv)
 {
 	struct call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
-	const struct command_spec command = {"brink strategy set PREFIX STRATEGY [OPTIONS]",
-	                                     "Chooses how Interests under a prefix are forwarded. "
-	                                     "`brink show strategies` lists the\n"
-	                                     "choices.",
-	                                     "brink strategy set /sync multicast",
-	                                     options,
-	                                     2,
-	                                     2};
-	options_parse(&command, argc, argv);
+	const struct command_spec command = {
+		"brink strategy set PREFIX STRATEGY [NAME~VALUE...] [OPTIONS]",
+		"Chooses how Interests under a prefix are forwarded. "
+		"`brink show strategies` lists the\n"
+		"choices.",
+		"brink strategy set /sync multicast",
+		options,
+		2,
+		10};
+	int count = options_parse(&command, argc, argv);
+	char parameters[2 * STRATEGY_PARAMETERS_MAX] = "";
+	for (int i = 2; i < count; i++)
+		snprintf(parameters + strlen(parameters), sizeof(parameters) - strlen(parameters),
+		         "%s%s", i > 2 ? "/" : "", argv[i]);
 
 	struct request request = request_begin(&command, "strategy set");
 	request_add_text(&request, "prefix", argv[0], check_prefix);
 	request_add(&request, "strategy",
 	            &(struct field){"strategy", FIELD_CHOICE, CHOICES(strategy_names)}, argv[1]);
+	if (count > 2)
+		request_add_text(&request, "parameters", parameters, NULL);
 	return call_control(&call, request.body, print_strategy);
 }
 

@@ -281,7 +281,8 @@ static void print_policy(const json_t *policy)
 
 static void print_strategies(const json_t *result)
 {
-	static const struct item columns[] = {{"PREFIX", "prefix"}, {"STRATEGY", "strategy"}, {0}};
+	static const struct item columns[] = {
+		{"PREFIX", "prefix"}, {"STRATEGY", "strategy"}, {"PARAMETERS", "parameters"}, {0}};
 	static const struct item available[] = {{"Available:", "available"}, {0}};
 	print_table(value_at(result, "strategies"), columns, "No strategies.");
 	putchar('\n');

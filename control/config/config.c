@@ -84,6 +84,7 @@ static const struct field route_fields[] = {
 static const struct field strategy_fields[] = {
 	{"prefix", FIELD_TEXT, STRATEGY(prefix), .required = true, .parse = check_prefix},
 	{"strategy", FIELD_CHOICE, STRATEGY(strategy), .required = true, CHOICES(strategy_names)},
+	{"parameters", FIELD_TEXT, STRATEGY(parameters)},
 	{0},
 };
 

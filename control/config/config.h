@@ -47,6 +47,7 @@ struct route_config {
 struct strategy_config {
 	const char *prefix;
 	uint32_t strategy; /* enum strategy_id */
+	const char *parameters;
 };
 
 struct interest_limit_config {

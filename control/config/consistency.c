@@ -393,6 +393,22 @@ static bool check_routes(const struct config *config, struct error *error)
 	return check_routes_differ(config, error);
 }
 
+static bool check_strategies(const struct config *config, struct error *error)
+{
+	for (size_t i = 0; i < config->strategies.count; i++) {
+		const struct strategy_config *choice = &config->strategies.items[i];
+		struct strategy_tuning tuning;
+		struct error cause;
+		if (!strategy_tuning_parse(choice->strategy, choice->parameters, false, &tuning,
+		                           &cause))
+			return document_fail(config->document, &choice->parameters, error, "%s",
+			                     cause.text);
+	}
+	return check_unique(config->document,
+	                    COLUMN(config->strategies, struct strategy_config, prefix), uri_key,
+	                    error);
+}
+
 bool config_check_consistency(const struct config *config, struct error *error)
 {
 	struct document *document = config->document;
@@ -400,7 +416,5 @@ bool config_check_consistency(const struct config *config, struct error *error)
 	       check_unique(document, TEXTS(config->listen), endpoint_key, error) &&
 	       check_disks(config, error) && check_ports(config, error) &&
 	       check_interest_limits(config, error) && check_faces(config, error) &&
-	       check_routes(config, error) &&
-	       check_unique(document, COLUMN(config->strategies, struct strategy_config, prefix),
-	                    uri_key, error);
+	       check_routes(config, error) && check_strategies(config, error);
 }

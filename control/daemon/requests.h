@@ -33,7 +33,7 @@
  *                  capacity_basis?: "configured"|"measured", fair_share_bps?, congestion,
  *                  congested, phase: "free"|"cruise"|"probe"|"drain", pacing_rate_bps?,
  *                  flight_limit_bytes?, prefetch_window, prefetch_budget, pinned?: {KEY: TEXT}}]}
- * "show strategies"  ->  {strategies: [{prefix, strategy}], available: [name]}
+ * "show strategies"  ->  {strategies: [{prefix, strategy, parameters?}], available: [name]}
  *
  * "face add" {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
  * "face set" {face, SETTINGS}  ->  {face: FACE}
@@ -42,7 +42,7 @@
  *     ->  {route: ROUTE}
  * "route remove" {prefix, via?, origin?}  ->  {removed}
  *     Without `via`, through every face; without `origin`, of every origin. 404 if there is none.
- * "strategy set" {prefix, strategy}  ->  {prefix, strategy}
+ * "strategy set" {prefix, strategy, parameters?}  ->  {prefix, strategy}
  * "strategy unset" {prefix}  ->  {prefix, strategy}, the one that it now inherits
  * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * "cache erase" {prefix, limit?}  ->  {erased, more}

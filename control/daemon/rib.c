@@ -29,6 +29,7 @@ struct rib_entry {
 	LIST_ENTRY(rib_entry) of_parent, of_changed;
 	uint64_t installed; /* the fingerprint of what was last reported */
 	enum strategy_id choice;
+	char *parameters; /* of the choice, or NULL */
 	uint8_t depth;
 	bool changed;
 	uint8_t bytes[];
@@ -113,6 +114,7 @@ static void free_entry(void *node)
 		next = TAILQ_NEXT(held, of_entry);
 		free(held);
 	}
+	free(entry->parameters);
 	free(entry);
 }
 
@@ -240,13 +242,17 @@ size_t rib_expire(struct rib *rib, uint64_t now)
 	return before - rib->route_count;
 }
 
-void rib_choose(struct rib *rib, struct span prefix, enum strategy_id strategy)
+void rib_choose(struct rib *rib, struct span prefix, enum strategy_id strategy,
+                const char *parameters)
 {
 	struct rib_entry *entry = find_or_add_entry(rib, prefix);
+	bool has_parameters = strategy != NO_STRATEGY && parameters && *parameters;
 
 	rib->choice_count -= entry->choice != NO_STRATEGY;
 	rib->choice_count += strategy != NO_STRATEGY;
 	entry->choice = strategy;
+	free(entry->parameters);
+	entry->parameters = has_parameters ? must_have(strdup(parameters)) : NULL;
 	mark_changed(rib, entry);
 }
 
@@ -263,17 +269,31 @@ bool rib_is_in_use(const struct rib_entry *entry)
 	return !TAILQ_EMPTY(&entry->routes) || entry->choice != NO_STRATEGY;
 }
 
-enum strategy_id rib_strategy(const struct rib_entry *entry)
+static const struct rib_entry *chooser_of(const struct rib_entry *entry)
 {
 	while (entry && entry->choice == NO_STRATEGY)
 		entry = entry->parent;
+	return entry;
+}
+
+enum strategy_id rib_strategy(const struct rib_entry *entry)
+{
+	entry = chooser_of(entry);
 	return entry ? entry->choice : STRATEGY_BEST_ROUTE;
+}
+
+const char *rib_parameters(const struct rib_entry *entry)
+{
+	entry = chooser_of(entry);
+	return entry ? entry->parameters : NULL;
 }
 
 static uint64_t fingerprint(const struct fib_entry *flat)
 {
 	uint64_t print = mix64(2 * flat->strategy + flat->is_cut_short + 1);
 
+	for (const char *letter = flat->parameters; letter && *letter; letter++)
+		print = mix64(print + (uint8_t)*letter);
 	for (const struct next_hop *hop = flat->hops; hop < flat->hops + flat->hop_count; hop++)
 		print = mix64(mix64(print + hop->prefix_depth) ^
 		              ((uint64_t)hop->face << 32 | hop->cost));

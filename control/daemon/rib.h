@@ -33,6 +33,7 @@ struct route {
 struct fib_entry {
 	struct span prefix;
 	enum strategy_id strategy; /* NO_STRATEGY: the prefix has no entry */
+	const char *parameters; /* the strategy's, or NULL */
 	unsigned hop_count;
 	bool is_cut_short; /* more hops were offered than the strategy can take */
 	/* By cost. Of equal costs the longer prefix comes first, and then the one that was there
@@ -52,8 +53,9 @@ bool rib_remove(struct rib *rib, struct span prefix, uint32_t face, uint16_t ori
 /* Both return the number of routes removed. */
 size_t rib_remove_face(struct rib *rib, uint32_t face);
 size_t rib_expire(struct rib *rib, uint64_t now);
-/* NO_STRATEGY withdraws the choice. */
-void rib_choose(struct rib *rib, struct span prefix, enum strategy_id strategy);
+/* NO_STRATEGY withdraws the choice. `parameters` is copied, and may be NULL or empty. */
+void rib_choose(struct rib *rib, struct span prefix, enum strategy_id strategy,
+                const char *parameters);
 
 /* The next flush reports this prefix whatever it holds, as the workers' entry is not known. */
 void rib_doubt(struct rib *rib, struct span prefix);
@@ -84,6 +86,8 @@ bool rib_is_in_use(const struct rib_entry *entry);
 /* Its own, which may be NO_STRATEGY, and the one in force there. */
 enum strategy_id rib_choice(const struct rib_entry *entry);
 enum strategy_id rib_strategy(const struct rib_entry *entry);
+/* Of the strategy in force there, or NULL. */
+const char *rib_parameters(const struct rib_entry *entry);
 void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat);
 const struct route *rib_first_route(const struct rib_entry *entry);
 const struct route *rib_next_route(const struct route *route);

@@ -104,6 +104,7 @@ void rib_flatten(const struct rib_entry *entry, struct fib_entry *flat)
 
 	flat->prefix = rib_prefix(entry);
 	flat->strategy = rib_is_in_use(entry) ? rib_strategy(entry) : NO_STRATEGY;
+	flat->parameters = rib_parameters(entry);
 	flat->hop_count = 0;
 	flat->is_cut_short = false;
 	if (!rib_is_in_use(entry))

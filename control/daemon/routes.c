@@ -80,10 +80,11 @@ static json_t *hops_as_json(const struct fib_entry *entry)
 static void add_to_batch(void *context, const struct fib_entry *entry)
 {
 	struct delivery *delivery = context;
-	json_t *item = entry->strategy == NO_STRATEGY
-	                       ? json_object()
-	                       : json_pack("{ss so}", "strategy", strategy_names[entry->strategy],
-	                                   "hops", hops_as_json(entry));
+	json_t *item =
+		entry->strategy == NO_STRATEGY
+			? json_object()
+			: json_pack("{ss ss* so}", "strategy", strategy_names[entry->strategy],
+	                            "parameters", entry->parameters, "hops", hops_as_json(entry));
 
 	set_name(item, "prefix", entry->prefix);
 	if (entry->is_cut_short && entry->strategy == STRATEGY_MULTICAST)
@@ -91,8 +92,9 @@ static void add_to_batch(void *context, const struct fib_entry *entry)
 			"multicast under %s reaches only %d of its next hops, the inherited ones "
 			"counted; register the group with Capture, or split it",
 			get_text(item, "prefix"), ROUTE_MAX_HOPS);
-	delivery->batch_text +=
-		ENTRY_TEXT + strlen(get_text(item, "prefix")) + (size_t)HOP_TEXT * entry->hop_count;
+	delivery->batch_text += ENTRY_TEXT + strlen(get_text(item, "prefix")) +
+	                        strlen(get_text(item, "parameters")) +
+	                        (size_t)HOP_TEXT * entry->hop_count;
 	json_array_append_new(delivery->batch, item);
 	if (delivery->batch_text > BATCH_TEXT)
 		send_batch(delivery);
@@ -168,10 +170,11 @@ void route_stage_removal(struct daemon *daemon, struct span prefix, const struct
 	rib_remove(daemon->rib, prefix, route->face, route->origin);
 }
 
-static void put_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy)
+static void put_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
+                       const char *parameters)
 {
-	state_note_choice(daemon, prefix, strategy);
-	rib_choose(daemon->rib, prefix, strategy);
+	state_note_choice(daemon, prefix, strategy, parameters);
+	rib_choose(daemon->rib, prefix, strategy, parameters);
 }
 
 enum status route_stage(struct daemon *daemon, struct span prefix, const struct route *route,
@@ -238,7 +241,8 @@ static enum strategy_id choice_at(const struct daemon *daemon, struct span prefi
 }
 
 static enum status stage_choice(struct daemon *daemon, struct span prefix,
-                                enum strategy_id strategy, struct error *error)
+                                enum strategy_id strategy, const char *parameters,
+                                struct error *error)
 {
 	enum status status = prefix_check(prefix, error);
 
@@ -249,22 +253,27 @@ static enum status stage_choice(struct daemon *daemon, struct span prefix,
 	    choice_at(daemon, prefix) == NO_STRATEGY)
 		status = check_room(daemon, prefix, error);
 	if (status == STATUS_OK)
-		put_choice(daemon, prefix, strategy);
+		put_choice(daemon, prefix, strategy, parameters);
 	return status;
 }
 
 enum status strategy_choose(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
-                            struct error *error)
+                            const char *parameters, struct error *error)
 {
 	enum strategy_id before = choice_at(daemon, prefix);
-	enum status status = stage_choice(daemon, prefix, strategy, error);
+	char earlier[STRATEGY_PARAMETERS_MAX];
+
+	snprintf(earlier, sizeof(earlier), "%s",
+	         rib_parameters(rib_find(daemon->rib, prefix)) ?: "");
+
+	enum status status = stage_choice(daemon, prefix, strategy, parameters, error);
 
 	if (status != STATUS_OK)
 		return status;
 	status = routes_flush(daemon, error);
 	if (status == STATUS_OK)
 		return status;
-	put_choice(daemon, prefix, before);
+	put_choice(daemon, prefix, before, earlier);
 	flush_reversal(daemon);
 	return status;
 }
@@ -277,7 +286,8 @@ static enum status stage_choices(struct daemon *daemon, const struct strategy_co
 
 	for (size_t i = 0; i < count && status == STATUS_OK; i++)
 		status = name_buffer_parse(&prefix, choices[i].prefix, error)
-		                 ? stage_choice(daemon, prefix.name, choices[i].strategy, error)
+		                 ? stage_choice(daemon, prefix.name, choices[i].strategy,
+		                                choices[i].parameters, error)
 		                 : STATUS_MALFORMED;
 	return status;
 }
@@ -318,7 +328,7 @@ enum status routes_restage_strategies(struct daemon *daemon, const struct config
 		const char *uri = before->strategies.items[i].prefix;
 
 		if (name_buffer_parse(&prefix, uri, error))
-			put_choice(daemon, prefix.name, default_at(uri));
+			put_choice(daemon, prefix.name, default_at(uri), NULL);
 	}
 	return stage_choices(daemon, config->strategies.items, config->strategies.count, error);
 }

@@ -32,9 +32,9 @@ void route_stage_removal(struct daemon *daemon, struct span prefix, const struct
 enum status route_remove(struct daemon *daemon, struct span prefix, uint64_t face, uint64_t origin,
                          size_t *removed, struct error *error);
 
-/* NO_STRATEGY withdraws the prefix's choice. */
+/* NO_STRATEGY withdraws the prefix's choice. `parameters` have been checked, or are NULL. */
 enum status strategy_choose(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
-                            struct error *error);
+                            const char *parameters, struct error *error);
 
 /* Stages NFD's default strategies and then the configured ones. */
 enum status routes_stage_strategies(struct daemon *daemon, struct error *error);

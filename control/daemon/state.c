@@ -36,13 +36,16 @@ void state_note_removal(struct daemon *daemon, struct span prefix, const struct 
 	journal_append(daemon->journal, route_record("removal", prefix, route));
 }
 
-void state_note_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy)
+void state_note_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
+                       const char *parameters)
 {
 	json_t *record = new_record("choice");
 
 	set_name(record, "prefix", prefix);
 	if (strategy != NO_STRATEGY)
 		set_text(record, "strategy", strategy_names[strategy]);
+	if (parameters)
+		set_text(record, "parameters", parameters);
 	journal_append(daemon->journal, record);
 }
 
@@ -93,7 +96,8 @@ static void restore_prefix(struct daemon *daemon, const json_t *record)
 		return;
 	rib_doubt(daemon->rib, prefix.name);
 	if (is_kind(record, "choice"))
-		rib_choose(daemon->rib, prefix.name, strategy_named(get_text(record, "strategy")));
+		rib_choose(daemon->rib, prefix.name, strategy_named(get_text(record, "strategy")),
+		           get_text(record, "parameters"));
 	else if (is_kind(record, "removal"))
 		rib_remove(daemon->rib, prefix.name, route.face, route.origin);
 	else if (is_kind(record, "route") && faces_record(daemon, route.face))
@@ -131,7 +135,8 @@ bool state_restore(struct daemon *daemon)
 static void save_entry(void *daemon, const struct rib_entry *entry)
 {
 	if (rib_choice(entry) != NO_STRATEGY)
-		state_note_choice(daemon, rib_prefix(entry), rib_choice(entry));
+		state_note_choice(daemon, rib_prefix(entry), rib_choice(entry),
+		                  rib_parameters(entry));
 	RIB_FOREACH_ROUTE(route, entry)
 		state_note_route(daemon, rib_prefix(entry), route);
 }

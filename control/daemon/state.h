@@ -14,7 +14,8 @@
 
 void state_note_route(struct daemon *daemon, struct span prefix, const struct route *route);
 void state_note_removal(struct daemon *daemon, struct span prefix, const struct route *route);
-void state_note_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy);
+void state_note_choice(struct daemon *daemon, struct span prefix, enum strategy_id strategy,
+                       const char *parameters);
 void state_note_capacity(struct daemon *daemon, uint32_t face, uint64_t capacity);
 void state_note_policy(struct daemon *daemon);
 /* The configured face has been made, with its routes, and is the operator's to change from now. */

@@ -34,8 +34,8 @@
  * face_destroy {id}  ->  {}
  * face_get {id}  ->  {face: FACE}
  * face_list {after?: id}  ->  {faces: [FACE], more}
- * routes_set {routes: [{prefix, strategy?, hops?: [[face, cost, prefix depth]]}], replace?: true}
- *     ->  {}
+ * routes_set {routes: [{prefix, strategy?, parameters?, hops?: [[face, cost, prefix depth]]}],
+ *             replace?: true}  ->  {}
  *     A prefix alone is removed; `replace` first removes all. Every worker has them by the reply.
  * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation, tier?}], more}
  * cache_erase {prefix, limit?}  ->  {erased, more}

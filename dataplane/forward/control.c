@@ -45,6 +45,12 @@ enum route_status forwarder_set_route(struct forwarder *forwarder, struct span p
 	return is_set ? ROUTE_OK : ROUTE_TABLE_FULL;
 }
 
+void forwarder_tune_route(struct forwarder *forwarder, struct span prefix,
+                          const struct strategy_tuning *tuning)
+{
+	fib_tune(&forwarder->fib, prefix, tuning);
+}
+
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix)
 {
 	fib_remove(&forwarder->fib, prefix);

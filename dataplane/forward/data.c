@@ -74,6 +74,7 @@ struct fetch {
 	unsigned requests;
 	uint32_t down_share, centrality;
 	bool prefetch, from_sibling, by_prefix, cached;
+	bool is_measured; /* by its strategy */
 	bool answers_prefetch; /* and no Interest of a consumer's */
 };
 
@@ -109,6 +110,7 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 			fetch.answers_prefetch = upstream_is_prefetch(upstream);
 			fetch.latency = round_trip(forwarder, packet, upstream);
 			fetch.from_sibling = upstream->sibling;
+			fetch.is_measured = upstream->measurement != 0;
 		}
 	}
 	if (UNLIKELY(!fetch.asker) && face_is_application(packet->face))
@@ -239,6 +241,8 @@ static void deliver(struct forwarder *forwarder, const struct packet *packet,
 		face_add_rtt(forwarder, packet->face, fetch->latency,
 		             (uint32_t)packet->data.wire.length);
 	packet->face->timeouts_in_a_row = 0;
+	if (UNLIKELY(fetch->is_measured))
+		strategy_tell_of_reply(forwarder, fetch->asker, packet->face_id);
 
 	forwarder->face_marks++;
 	for (unsigned i = 0; i < matches->count; i++)

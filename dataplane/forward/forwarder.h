@@ -165,6 +165,9 @@ enum route_status { ROUTE_OK, ROUTE_INVALID, ROUTE_TABLE_FULL };
 enum route_status forwarder_set_route(struct forwarder *forwarder, struct span prefix,
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now);
+/* After forwarder_set_route, which restores the defaults. */
+void forwarder_tune_route(struct forwarder *forwarder, struct span prefix,
+                          const struct strategy_tuning *tuning);
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
 /* A step of removing them all. Start with *cursor at 0; false once none is left. */
 bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor);

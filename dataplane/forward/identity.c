@@ -6,8 +6,11 @@
 #include "forward/face.h"
 #include "forward/strategies.h"
 
-#define X(id, name, table) name,
+#define X(id, name, ...) name,
 const char *const strategy_names[STRATEGY_COUNT] = {STRATEGIES(X)};
+#undef X
+#define X(id, name, table, version, ...) version,
+const uint8_t strategy_versions[STRATEGY_COUNT] = {STRATEGIES(X)};
 #undef X
 
 uint64_t face_identity(const char *uri)

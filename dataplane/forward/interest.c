@@ -131,13 +131,13 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	/* A consumer's timer knows less of a loss than we do. */
 	retransmission = retransmission && !repair_covers(forwarder, entry);
 	if (upstream_is_prefetch(live))
-		return (!retransmission || is_suppressed(forwarder, live, 0)) &&
+		return (!retransmission || is_suppressed(forwarder, request, live, 0)) &&
 		       !request->has_new_hint && live->face != request->ingress->id &&
 		       waits_for_prefetch(forwarder, request, live);
 	request->attempt = ATTEMPT_RETRANSMISSION;
 	if (request->has_new_hint)
 		return false;
-	if (is_suppressed(forwarder, entry->upstreams, entry->repeats))
+	if (is_suppressed(forwarder, request, entry->upstreams, entry->repeats))
 		return true;
 
 	uint64_t due = live->last_sent + face_timeout(face_by_id(forwarder, live->face),
@@ -326,7 +326,8 @@ static void take_request(struct forwarder *forwarder, struct packet *packet,
 
 	if (prefetch_is_on(forwarder, &packet->interest.name) && entry->requests == 1 &&
 	    !entry->guided && !entry->flooded && !entry->has_parameters &&
-	    is_predictable(&packet->interest, headers) && prefetches_for(forwarder, packet->face))
+	    !request.strategy->scatters && is_predictable(&packet->interest, headers) &&
+	    prefetches_for(forwarder, packet->face))
 		send_and_follow(forwarder, packet, &request);
 	else
 		finish(forwarder, packet, entry,

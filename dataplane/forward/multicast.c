@@ -46,7 +46,7 @@ NEVER_INLINE enum forward_result forward_to_all(struct forwarder *forwarder,
 			continue;
 		struct pit_record *record = face->record_in_hand;
 		if (record && !request->has_new_hint &&
-		    is_suppressed(forwarder, record, record->repeats))
+		    is_suppressed(forwarder, request, record, record->repeats))
 			continue;
 		if (record)
 			record->repeats += record->repeats < MAX_DOUBLINGS;

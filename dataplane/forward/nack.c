@@ -122,6 +122,9 @@ NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet
 	face->timeouts_in_a_row = 0;
 	face->counters->in_congestion_nacks += reason == NACK_CONGESTION;
 	(*link)->nack_reason = reason;
+	/* A prefetch may have run past the end of its object. */
+	if ((*link)->measurement != 0 && !upstream_is_prefetch(*link))
+		strategy_tell(forwarder, *link, NEWS_REFUSED, false);
 
 	reason = mildest_nack(entry);
 	if (carry_on(forwarder, entry, link, reason))

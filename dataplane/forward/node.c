@@ -33,6 +33,7 @@ static void forwarder_layout(struct forwarder *forwarder, struct arena *arena,
 	dead_nonces_layout(&forwarder->dead_nonces, arena, config->pit_entries * 2);
 	searches_layout(&forwarder->searches, arena,
 	                GREATER(config->pit_entries / 16, MIN_SEARCH_SLOTS));
+	forwarder->measurements = arena_take(arena, MEASUREMENT_SLOTS * sizeof(struct measurement));
 	forwarder->reassembly = arena_take(arena, reassembly_memory(config->reassembly_slots));
 	cache_layout(&forwarder->cache, arena,
 	             GREATER(config->cache_bytes / config->workers, CACHE_BYTES_MIN));

@@ -132,8 +132,11 @@ NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct p
 	if (face && !upstream->given_up && upstream->nack_reason == 0 && !entry->flooded &&
 	    !upstream_is_prefetch(upstream) &&
 	    forwarder->now - upstream->last_sent >=
-	            LESSER(face_timeout(face, 0), forwarder->params.min_timeout))
+	            LESSER(face_timeout(face, 0), forwarder->params.min_timeout)) {
 		face_add_timeout(forwarder, face);
+		if (upstream->measurement != 0)
+			strategy_tell(forwarder, upstream, NEWS_OVERDUE, false);
+	}
 	upstream->given_up = true;
 }
 

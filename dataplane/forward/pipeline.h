@@ -211,6 +211,11 @@ struct request {
 void request_find_route(struct forwarder *forwarder, struct request *request, uint64_t object_hash);
 /* Empty once it has reached its goal. */
 struct span hint_in_force(const struct forwarder *forwarder, struct span hint);
+/* For an upstream that has a measurement. */
+void strategy_tell(struct forwarder *forwarder, const struct pit_record *upstream,
+                   enum news_kind kind, bool had_rivals);
+void strategy_tell_of_reply(struct forwarder *forwarder, const struct pit_entry *entry,
+                            uint32_t face);
 bool is_in_scope(const struct request *request, const struct face *face);
 /* In scope, and within its HopLimit. */
 bool may_cross(const struct request *request, const struct face *face);
@@ -228,8 +233,8 @@ void send_interest(struct forwarder *forwarder, const struct request *request, s
 struct pit_record *forward_to_face(struct forwarder *forwarder, const struct request *request,
                                    struct face *face);
 /* Whether it is too soon to send again. As in NFD, the interval doubles with each repeat. */
-bool is_suppressed(const struct forwarder *forwarder, const struct pit_record *upstream,
-                   unsigned repeats);
+bool is_suppressed(const struct forwarder *forwarder, const struct request *request,
+                   const struct pit_record *upstream, unsigned repeats);
 /* The reply is overdue after `wait`, or after half the Interest's lifetime if that is sooner. */
 void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
                           uint64_t wait);

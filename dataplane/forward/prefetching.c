@@ -13,6 +13,7 @@ struct way {
 	struct face *face;
 	struct search *trail;
 	uint64_t latency; /* of its segments lately; 0 if unknown */
+	bool is_measured; /* so its strategy must see each of them */
 };
 
 static struct way find_way(struct forwarder *forwarder, const struct trigger *trigger)
@@ -29,7 +30,10 @@ static struct way find_way(struct forwarder *forwarder, const struct trigger *tr
 	if (search_is_under_way(forwarder, trigger->key.object))
 		return (struct way){0};
 	request_find_route(forwarder, &request, trigger->key.object);
-	return (struct way){request.strategy->floods ? NULL : preferred_face(forwarder, &request)};
+	if (request.strategy->floods || request.strategy->scatters)
+		return (struct way){0};
+	return (struct way){preferred_face(forwarder, &request),
+	                    .is_measured = request.strategy->measure != NULL};
 }
 
 /* Demand comes first: prefetches take none of the PIT's second half. */
@@ -82,11 +86,12 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 		return false;
 	request.entry->prefetch = true;
 	request.entry->segments_after = segments_after(range, range->done + 1);
-	if (trigger->hint.length > 0)
+	if (trigger->hint.length > 0 || way.is_measured)
 		request_find_route(forwarder, &request, key.object); /* it may drop the hint */
 
-	bool sent = way.trail ? search_follow(forwarder, &request, way.trail)
-	                      : forward_to_face(forwarder, &request, way.face) != NULL;
+	bool sent = way.trail         ? search_follow(forwarder, &request, way.trail)
+	            : way.is_measured ? forward_to_one(forwarder, &request) == FORWARD_SENT
+	                              : forward_to_face(forwarder, &request, way.face) != NULL;
 	forwarder->hooks.counters->cache.prefetch_sent += sent;
 	if (sent)
 		request.entry->upstreams->usual_latency_us =

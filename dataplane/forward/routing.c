@@ -1,7 +1,7 @@
 /* Finds an Interest's route and strategy, and the faces that it may cross. */
 #include "forward/pipeline.h"
 
-#define X(id, name, table) &(table),
+#define X(id, name, table, ...) &(table),
 static const struct strategy *const strategies[] = {STRATEGIES(X)};
 #undef X
 
@@ -47,6 +47,30 @@ void request_find_route(struct forwarder *forwarder, struct request *request, ui
 	request->strategy = strategies[route ? route->strategy : STRATEGY_BEST_ROUTE];
 	if (UNLIKELY(request->interest.hint.length > 0))
 		follow_hint(forwarder, request);
+}
+
+NEVER_INLINE void strategy_tell(struct forwarder *forwarder, const struct pit_record *upstream,
+                                enum news_kind kind, bool had_rivals)
+{
+	struct measurement *measurement = &forwarder->measurements[upstream->measurement - 1];
+
+	strategies[measurement->strategy]->hear(
+		measurement,
+		&(struct hop_news){kind, upstream->face, forwarder->now,
+	                           GREATER(forwarder->now - upstream->last_sent, 1), had_rivals});
+}
+
+NEVER_INLINE void strategy_tell_of_reply(struct forwarder *forwarder, const struct pit_entry *entry,
+                                         uint32_t face)
+{
+	bool had_rivals = pending_live_upstream(forwarder, entry, face) != NULL;
+
+	for (const struct pit_record *record = entry->upstreams; record; record = record->next)
+		if (record->measurement != 0 &&
+		    (record->face == face || upstream_is_live(forwarder, record)))
+			strategy_tell(forwarder, record,
+			              record->face == face ? NEWS_ANSWERED : NEWS_OUTRUN,
+			              had_rivals);
 }
 
 bool is_in_scope(const struct request *request, const struct face *face)

@@ -3,6 +3,7 @@
 
 #include "forward/forwarder.h"
 #include "forward/mail.h"
+#include "forward/measurements.h"
 #include "ndn/reassembly.h"
 #include "policy/cache.h"
 #include "policy/search.h"
@@ -111,6 +112,7 @@ struct forwarder {
 	struct review review;
 	struct dead_nonces dead_nonces;
 	struct searches searches;
+	struct measurement *measurements;
 	struct readahead readahead;
 	struct reassembly *reassembly;
 	uint64_t reassembly_due;

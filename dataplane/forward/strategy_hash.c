@@ -29,8 +29,10 @@ static void order_by_weight(const struct route_query *query, struct hop_choice *
                             unsigned count)
 {
 	/* Not our keyed hash: every machine must come to the same weights. */
-	uint64_t object = XXH3_64bits(query->name->bytes, query->name->object_length);
-	uint64_t own_weight = query->own_identity ? mix64(object ^ query->own_identity) : 0;
+	uint64_t object =
+		XXH3_64bits(query->interest->name.bytes, query->interest->name.object_length);
+	uint64_t own_identity = query->forwarder->params.sibling_identity;
+	uint64_t own_weight = own_identity ? mix64(object ^ own_identity) : 0;
 	bool ours = comes_from_sibling(query);
 
 	if (query->route->hop_count == 1)

@@ -7,6 +7,12 @@ struct choices {
 	struct hop_choice hops[ROUTE_MAX_CHOICES];
 };
 
+static struct route_query query_of(const struct forwarder *forwarder, const struct request *request)
+{
+	return (struct route_query){forwarder, request->route, &request->interest, request->ingress,
+	                            request->attempt == ATTEMPT_FIRST};
+}
+
 static void list_choices(const struct forwarder *forwarder, const struct request *request,
                          struct choices *choices)
 {
@@ -26,11 +32,11 @@ static void list_choices(const struct forwarder *forwarder, const struct request
 		else if (face && is_in_scope(request, face))
 			choices->out_of_hops = true;
 	}
-	if (request->strategy->order)
-		request->strategy->order(&(struct route_query){route, &request->interest.name,
-		                                               request->ingress,
-		                                               forwarder->params.sibling_identity},
-		                         choices->hops, choices->count);
+	if (request->strategy->order) {
+		struct route_query query = query_of(forwarder, request);
+
+		request->strategy->order(&query, choices->hops, choices->count);
+	}
 }
 
 enum standing { UNUSED, USED, BARRED };
@@ -100,6 +106,46 @@ static struct pick pick(const struct forwarder *forwarder, const struct request 
 	return best;
 }
 
+static struct pit_record *forward_to_hop(struct forwarder *forwarder, const struct request *request,
+                                         const struct hop_choice *hop)
+{
+	struct pit_record *record = forward_to_face(forwarder, request, hop->face);
+	struct route_query query = query_of(forwarder, request);
+
+	if (!record)
+		return NULL;
+	record->sibling = hop->sibling;
+	record->prefix_depth = hop->prefix_depth;
+	if (request->strategy->measure)
+		record->measurement = (uint16_t)(request->strategy->measure(&query, hop->face->id) -
+		                                 forwarder->measurements + 1);
+	return record;
+}
+
+static void spread(struct forwarder *forwarder, const struct request *request,
+                   const struct choices *choices, const struct hop_choice *picked)
+{
+	struct route_query query = query_of(forwarder, request);
+	uint32_t wanted = request->strategy->spread(&query, choices->hops, choices->count,
+	                                            (unsigned)(picked - choices->hops));
+	struct request copy = *request;
+
+	for (unsigned i = 0; i < choices->count; i++) {
+		const struct hop_choice *hop = &choices->hops[i];
+		const struct pit_record *record =
+			pit_record_of(request->entry->upstreams, hop->face->id);
+
+		if (!(wanted >> i & 1) || hop == picked ||
+		    standing_of(forwarder, request, hop, record) == BARRED)
+			continue;
+		if (request->strategy->renews_nonce) {
+			copy.interest.nonce = (uint32_t)random_next(&forwarder->random);
+			copy.needs_rewrite = true;
+		}
+		forward_to_hop(forwarder, &copy, hop);
+	}
+}
+
 static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forwarder,
                                                           const struct request *request)
 {
@@ -112,15 +158,18 @@ static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forw
 	struct pick picked = pick(forwarder, request, &choices);
 	if (!picked.hop)
 		return FORWARD_NO_HOP;
+	/* The picked hop goes last, which makes it the entry's latest upstream. */
+	if (request->strategy->spread)
+		spread(forwarder, request, &choices, picked.hop);
+
 	struct face *face = picked.hop->face;
-	struct pit_record *record = forward_to_face(forwarder, request, face);
+	struct pit_record *record = forward_to_hop(forwarder, request, picked.hop);
 	if (!record)
 		return FORWARD_PIT_FULL;
-	record->sibling = picked.hop->sibling;
 	record->stands_in = picked.stands_in;
-	record->prefix_depth = picked.hop->prefix_depth;
 	if (request->entry->holds_nack ||
-	    (picked.unused_on_network > 1 && silence_may_move(request->entry, record)))
+	    (picked.unused_on_network > 1 && request->entry->requests > 0 &&
+	     silence_may_move(request->entry, record)))
 		request_expect_reply(forwarder, request,
 		                     face_timeout(face, forwarder->params.min_timeout));
 	return FORWARD_SENT;

@@ -2,8 +2,6 @@
 #include "forward/pipeline.h"
 #include "forward/token.h"
 
-#define MAX_SUPPRESSION (250 * MILLISECOND)
-
 static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
                                                    const struct request *request)
 {
@@ -111,13 +109,20 @@ struct pit_record *forward_to_face(struct forwarder *forwarder, const struct req
 	return record;
 }
 
-bool is_suppressed(const struct forwarder *forwarder, const struct pit_record *upstream,
-                   unsigned repeats)
+bool is_suppressed(const struct forwarder *forwarder, const struct request *request,
+                   const struct pit_record *upstream, unsigned repeats)
 {
-	uint64_t first = forwarder->params.suppression;
-	uint64_t interval = LESSER(first << repeats, MAX_SUPPRESSION);
+	struct strategy_tuning tuning =
+		request->route ? request->route->tuning : (struct strategy_tuning){0};
+	double first = (double)tuning.suppression_initial_ms * MILLISECOND
+	                       ?: (double)forwarder->params.suppression;
+	double longest = (double)(tuning.suppression_max_ms ?: SUPPRESSION_MAX_MS) * MILLISECOND;
+	double interval = first;
 
-	return forwarder->now - upstream->last_sent < GREATER(interval, first);
+	while (repeats-- > 0)
+		interval *= tuning.suppression_multiplier ?: 2;
+	return (double)(forwarder->now - upstream->last_sent) <
+	       GREATER(LESSER(interval, longest), first);
 }
 
 void request_expect_reply(const struct forwarder *forwarder, const struct request *request,

@@ -101,6 +101,14 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 	return true;
 }
 
+void fib_tune(struct fib *fib, struct span prefix, const struct strategy_tuning *tuning)
+{
+	struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+
+	if (route)
+		route->tuning = *tuning;
+}
+
 void fib_remove(struct fib *fib, struct span prefix)
 {
 	struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);

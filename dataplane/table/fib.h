@@ -11,6 +11,7 @@ struct route {
 	uint64_t hash;
 	uint32_t version; /* the FIB's, when it was set */
 	uint16_t name_length, hop_count;
+	struct strategy_tuning tuning;
 	uint8_t strategy, depth, units;
 	struct next_hop hops[]; /* cheapest first, and then the name */
 };
@@ -39,6 +40,8 @@ void fib_start(struct fib *fib, const struct name_hasher *hasher);
  */
 bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
              unsigned count);
+/* Until the route is next set. */
+void fib_tune(struct fib *fib, struct span prefix, const struct strategy_tuning *tuning);
 void fib_remove(struct fib *fib, struct span prefix);
 /* Start with *cursor at 0, and add no route meanwhile. False once none is left. */
 bool fib_clear_some(struct fib *fib, uint64_t *cursor);

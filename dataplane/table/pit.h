@@ -30,6 +30,7 @@ struct pit_record {
 			uint64_t first_sent, last_sent;
 			uint32_t usual_latency_us; /* of a prefetch's object; 0 if unknown */
 			uint32_t fib_version; /* at the last send */
+			uint16_t measurement; /* its strategy's, counted from 1; or 0 */
 			uint8_t sends; /* saturates */
 			uint8_t repeats; /* under multicast, what the entry's are otherwise */
 			uint8_t nack_reason; /* 0 until it Nacks */

@@ -9,6 +9,14 @@ enum {
 	ROUTE_MAX_CHOICES = 32, /* under a strategy that picks one hop */
 };
 
+enum { SUPPRESSION_INITIAL_MS = 10, SUPPRESSION_MAX_MS = 250 };
+
+/* The parameters of its strategy. Each is 0 for the default. */
+struct strategy_tuning {
+	float suppression_initial_ms, suppression_max_ms, suppression_multiplier;
+	float probing_interval_ms, max_timeouts;
+};
+
 /* Packed, so that the largest route fits in one block of the heap. */
 struct next_hop {
 	uint32_t face;

@@ -155,7 +155,7 @@ def test_bad_commands_get_nfds_codes(bed):
         (403, "rib/register", {"name": "/a", "face_id": 1}),
         (403, "fib/remove-nexthop", {"name": "/localhost/nfd", "face_id": 1}),
         (200, "rib/unregister", {"name": "/absent"}),
-        (404, "strategy-choice/set", {"name": "/a", "strategy": f"{STRATEGY}/asf"}),
+        (404, "strategy-choice/set", {"name": "/a", "strategy": f"{STRATEGY}/self-learning"}),
         (404, "strategy-choice/set", {"name": "/a", "strategy": f"{STRATEGY}/multicast/v=6"}),
         (400, "strategy-choice/unset", {"name": "/"}),
         (400, "faces/create", {"uri": "nonsense"}),

@@ -1,8 +1,11 @@
 #include "daemon/management/commands.h"
 
+#include "common/clock.h"
+#include "common/log.h"
 #include "daemon/access.h"
 #include "daemon/memory.h"
 #include "forward/face.h"
+#include "ndn/uri.h"
 
 #define FACE_SETTINGS                                                        \
 	(HAS(PERSISTENCY) | HAS(FLAGS) | HAS(MASK) | HAS(MARKING_INTERVAL) | \
@@ -26,6 +29,8 @@ const struct command_kind command_kinds[] = {
 	{0},
 };
 
+enum { LOG_LINES_PER_SECOND = 20 };
+
 uint64_t command_target(const struct command *command)
 {
 	uint64_t named = command->request.numbers[PARAMETER_FACE_ID];
@@ -46,8 +51,39 @@ static bool send_response(struct command *command, enum status status,
 	                                     .content = tlv_written(&writer)});
 }
 
+/* Any local user can send commands, so the log is limited. */
+void command_log_shortfall(const struct command *command, const char *what)
+{
+	static uint64_t second;
+	static unsigned lines;
+	struct span subject = command->request.bytes[PARAMETER_NAME];
+	uint16_t ends[5];
+	char verb[128], name[256] = "";
+	unsigned depth =
+		name_prefix_lengths((struct span){command->name, command->name_length}, ends, 4);
+
+	lines = clock_now() / SECOND == second ? lines + 1 : 1;
+	second = clock_now() / SECOND;
+	if (lines == LOG_LINES_PER_SECOND + 1)
+		log_warning("more commands fell short in this second, and are not logged");
+	if (lines > LOG_LINES_PER_SECOND)
+		return;
+	name_to_uri((struct span){command->name, ends[depth]}, verb, sizeof(verb));
+	if (command->request.present & HAS(NAME))
+		name_to_uri(subject, name, sizeof(name));
+	log_warning("%s%s%s from face %u: %s", verb, *name ? " for " : "", name, command->face,
+	            what);
+}
+
 void command_finish(struct command *command, enum status status)
 {
+	unsigned present = command->request.present;
+	const uint64_t *numbers = command->request.numbers;
+
+	if (status != STATUS_OK)
+		command_log_shortfall(command, command->error.text);
+	else if ((present & HAS(COST)) && numbers[PARAMETER_COST] > UINT32_MAX)
+		command_log_shortfall(command, "the cost counts as 4294967295, the most there is");
 	/* python-ndn cannot read a response without a body. */
 	if (!send_response(command, status,
 	                   command->reply.present ? &command->reply : &command->request))

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/management/channel.h"
+#include "forward/strategies.h"
 
 struct command {
 	struct daemon *daemon;
@@ -11,7 +12,7 @@ struct command {
 	uint32_t face; /* the one that it came from */
 	struct error error;
 	json_t *settings; /* of a face; freed with the command */
-	uint8_t scratch[128]; /* for the reply to point into */
+	uint8_t scratch[128 + 2 * STRATEGY_PARAMETERS_MAX]; /* for the reply to point into */
 
 	struct lp_headers headers;
 	size_t name_length;
@@ -51,3 +52,6 @@ enum status command_face_update(struct command *command);
 enum status command_face_destroy(struct command *command);
 enum status command_cs_config(struct command *command);
 enum status command_cs_erase(struct command *command);
+
+/* For anything that it asked for and did not get, since start-up scripts hide errors. */
+void command_log_shortfall(const struct command *command, const char *what);

@@ -3,12 +3,6 @@
 #include "daemon/management/datasets.h"
 #include "daemon/routes.h"
 
-/* Those of NFD 24.07, for the strategies that it has too. */
-static uint64_t version_of(enum strategy_id strategy)
-{
-	return strategy == STRATEGY_BEST_ROUTE || strategy == STRATEGY_MULTICAST ? 5 : 1;
-}
-
 static void put_unversioned_name(struct tlv_writer *writer, enum strategy_id strategy)
 {
 	tlv_put_raw(writer, management_prefix.bytes, management_prefix.length);
@@ -16,45 +10,92 @@ static void put_unversioned_name(struct tlv_writer *writer, enum strategy_id str
 	tlv_put_span(writer, TLV_GENERIC_COMPONENT, text_span(strategy_names[strategy]));
 }
 
-static enum status check_version(struct command *command, enum strategy_id strategy,
-                                 struct span rest)
+static void put_instance_name(struct tlv_writer *writer, enum strategy_id strategy,
+                              const char *parameters)
 {
-	struct tlv component;
-	uint64_t version;
+	put_unversioned_name(writer, strategy);
+	tlv_put_number(writer, TLV_VERSION, strategy_versions[strategy]);
+	for (const char *at = parameters; at && *at; at += *at == '/') {
+		size_t length = strcspn(at, "/");
 
-	if (!tlv_next(&rest, &component))
-		return STATUS_OK;
-	if (component.type != TLV_VERSION || !tlv_number(component.value, &version) ||
-	    version > version_of(strategy))
-		return REFUSE(STATUS_NOT_FOUND, &command->error, "%s is at version %" PRIu64,
-		              strategy_names[strategy], version_of(strategy));
-	if (rest.length > 0)
-		return REFUSE(STATUS_CONFLICT, &command->error, "Brink's %s takes no parameters",
-		              strategy_names[strategy]);
-	return STATUS_OK;
+		tlv_put(writer, TLV_GENERIC_COMPONENT, at, length);
+		at += length;
+	}
+}
+
+/* Start-up scripts still have the form with a marker byte. */
+static bool read_version(struct tlv component, uint64_t *version)
+{
+	struct span value = component.value;
+
+	if (component.type == TLV_GENERIC_COMPONENT && value.length > 1 && value.bytes[0] == 0xfd)
+		return tlv_number((struct span){value.bytes + 1, value.length - 1}, version);
+	return component.type == TLV_VERSION && tlv_number(value, version);
+}
+
+static bool join_parameters(struct span components, char text[STRATEGY_PARAMETERS_MAX],
+                            struct error *error)
+{
+	size_t length = 0;
+
+	for (struct tlv component; tlv_next(&components, &component);) {
+		struct span value = component.value;
+		bool is_plain = value.length > 0;
+
+		for (size_t i = 0; i < value.length; i++)
+			is_plain &= value.bytes[i] > ' ' && value.bytes[i] <= '~' &&
+			            value.bytes[i] != '/';
+		if (!is_plain || length + value.length + 1 >= STRATEGY_PARAMETERS_MAX)
+			return fail(error,
+			            "parameters are NAME~VALUE in plain text, %d bytes in all",
+			            STRATEGY_PARAMETERS_MAX - 1);
+		length += (size_t)sprintf(text + length, "%s%.*s", length ? "/" : "",
+		                          (int)value.length, value.bytes);
+	}
+	return true;
+}
+
+/* `rest` is what follows the strategy's name. */
+static enum status choose(struct command *command, enum strategy_id strategy, struct span rest)
+{
+	struct tlv_writer name = tlv_writer_on(command->scratch, sizeof(command->scratch));
+	struct span prefix = command->request.bytes[PARAMETER_NAME];
+	char parameters[STRATEGY_PARAMETERS_MAX] = "";
+	struct strategy_tuning tuning;
+	struct error unknown;
+	struct tlv component;
+	uint64_t version = strategy_versions[strategy];
+
+	if (tlv_next(&rest, &component) &&
+	    (!read_version(component, &version) || version > strategy_versions[strategy]))
+		return REFUSE(STATUS_NOT_FOUND, &command->error,
+		              "%s is at version %u, and any parameters follow that",
+		              strategy_names[strategy], strategy_versions[strategy]);
+	if (!join_parameters(rest, parameters, &command->error) ||
+	    !strategy_tuning_parse(strategy, parameters, true, &tuning, &command->error))
+		return STATUS_CONFLICT;
+	if (!strategy_tuning_parse(strategy, parameters, false, &tuning, &unknown))
+		command_log_shortfall(command, unknown.text);
+	if (version < strategy_versions[strategy])
+		command_log_shortfall(command, "that version is gone, so the current one is used");
+	put_instance_name(&name, strategy, parameters);
+	parameters_set_bytes(&command->reply, PARAMETER_NAME, prefix);
+	parameters_set_bytes(&command->reply, PARAMETER_STRATEGY, tlv_written(&name));
+	return strategy_choose(command->daemon, prefix, strategy, parameters, &command->error);
 }
 
 enum status command_strategy_set(struct command *command)
 {
 	struct span wanted = command->request.bytes[PARAMETER_STRATEGY];
-	struct span prefix = command->request.bytes[PARAMETER_NAME];
 
 	for (enum strategy_id strategy = 0; strategy < STRATEGY_COUNT; strategy++) {
 		struct tlv_writer name = tlv_writer_on(command->scratch, sizeof(command->scratch));
 
 		put_unversioned_name(&name, strategy);
-		if (!name_starts_with(wanted, tlv_written(&name)))
-			continue;
-		enum status status = check_version(
-			command, strategy,
-			(struct span){wanted.bytes + name.length, wanted.length - name.length});
-
-		if (status != STATUS_OK)
-			return status;
-		tlv_put_number(&name, TLV_VERSION, version_of(strategy));
-		parameters_set_bytes(&command->reply, PARAMETER_NAME, prefix);
-		parameters_set_bytes(&command->reply, PARAMETER_STRATEGY, tlv_written(&name));
-		return strategy_choose(command->daemon, prefix, strategy, &command->error);
+		if (name_starts_with(wanted, tlv_written(&name)))
+			return choose(command, strategy,
+			              (struct span){wanted.bytes + name.length,
+			                            wanted.length - name.length});
 	}
 	return REFUSE(STATUS_NOT_FOUND, &command->error,
 	              "Brink has no such strategy; `brink show strategies` lists them");
@@ -63,7 +104,7 @@ enum status command_strategy_set(struct command *command)
 enum status command_strategy_unset(struct command *command)
 {
 	return strategy_choose(command->daemon, command->request.bytes[PARAMETER_NAME], NO_STRATEGY,
-	                       &command->error);
+	                       NULL, &command->error);
 }
 
 static void put_choice(void *context, const struct rib_entry *entry)
@@ -80,8 +121,7 @@ static void put_choice(void *context, const struct rib_entry *entry)
 	size_t wrapper = tlv_open(writer, NFD_STRATEGY);
 	size_t name = tlv_open(writer, TLV_NAME);
 
-	put_unversioned_name(writer, strategy);
-	tlv_put_number(writer, TLV_VERSION, version_of(strategy));
+	put_instance_name(writer, strategy, rib_parameters(entry));
 	tlv_close(writer, name);
 	tlv_close(writer, wrapper);
 	tlv_close(writer, record);

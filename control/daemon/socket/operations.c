@@ -58,7 +58,7 @@ static const struct operation operations[] = {
 	{"route remove", request_route_remove, true,
 	 ARGUMENTS(PREFIX, {"via", ARGUMENT_TEXT}, ORIGIN)},
 	{"strategy set", request_strategy_set, true,
-	 ARGUMENTS(PREFIX, {"strategy", ARGUMENT_TEXT, .required = true})},
+	 ARGUMENTS(PREFIX, {"strategy", ARGUMENT_TEXT, .required = true}, {"parameters", ARGUMENT_TEXT})},
 	{"strategy unset", request_strategy_unset, true, ARGUMENTS(PREFIX)},
 	{"cache list", request_cache_list, true, ARGUMENTS({"prefix", ARGUMENT_TEXT}, LIMIT)},
 	{"cache erase", request_cache_erase, true, ARGUMENTS(PREFIX, LIMIT)},

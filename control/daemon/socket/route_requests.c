@@ -178,6 +178,8 @@ static void list_choice(void *items, const struct rib_entry *entry)
 	json_t *item = json_object();
 
 	set_choice(item, rib_prefix(entry), rib_choice(entry));
+	if (rib_parameters(entry))
+		set_text(item, "parameters", rib_parameters(entry));
 	json_array_append_new(items, item);
 }
 
@@ -200,7 +202,9 @@ static enum status choose(struct request *request, enum strategy_id strategy)
 	enum status status = read_prefix(request, &prefix);
 
 	if (status == STATUS_OK)
-		status = strategy_choose(request->daemon, prefix.name, strategy, &request->error);
+		status = strategy_choose(request->daemon, prefix.name, strategy,
+		                         get_text(request->arguments, "parameters"),
+		                         &request->error);
 	if (status == STATUS_OK)
 		set_choice(request->result, prefix.name,
 		           rib_strategy_at(request->daemon->rib, prefix.name));
@@ -209,6 +213,7 @@ static enum status choose(struct request *request, enum strategy_id strategy)
 
 enum status request_strategy_set(struct request *request)
 {
+	struct strategy_tuning tuning;
 	char name[64];
 
 	snprintf(name, sizeof(name), "%s", get_text(request->arguments, "strategy"));
@@ -216,6 +221,9 @@ enum status request_strategy_set(struct request *request)
 		return REFUSE(STATUS_NOT_FOUND, &request->error,
 		              "there is no strategy \"%s\"; did you mean \"%s\"?", name,
 		              nearest_spelling(name, strategy_names, STRATEGY_COUNT));
+	if (!strategy_tuning_parse(strategy_named(name), get_text(request->arguments, "parameters"),
+	                           false, &tuning, &request->error))
+		return STATUS_MALFORMED;
 	return choose(request, strategy_named(name));
 }
 

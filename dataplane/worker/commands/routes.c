@@ -10,6 +10,8 @@ struct route_change {
 	const char *uri;
 	bool is_removal;
 	unsigned strategy, hop_count;
+	const char *parameters; /* or NULL */
+	struct strategy_tuning tuning;
 	struct next_hop *hops; /* owned */
 };
 
@@ -63,8 +65,12 @@ static bool read_change(struct request *request, const json_t *route, struct rou
 	if (!request_name(request, uri, buffer, &prefix) ||
 	    !request_choice(request, route, "strategy", strategy_names, STRATEGY_COUNT,
 	                    &change->strategy) ||
+	    !request_text(request, route, "parameters", &change->parameters) ||
 	    !read_hops(request, json_object_get(route, "hops"), change))
 		return false;
+	if (!strategy_tuning_parse(change->strategy, change->parameters, true, &change->tuning,
+	                           &request->error))
+		return request_failed(request, REQUEST_MALFORMED);
 
 	uint8_t *copy = malloc(prefix.length + 1);
 
@@ -85,6 +91,8 @@ static void apply_change(struct worker *worker, struct route_batch *batch,
 	enum route_status status =
 		forwarder_set_route(worker->forwarder, change->prefix, change->strategy,
 	                            change->hops, change->hop_count, worker->now);
+	if (status == ROUTE_OK && change->parameters)
+		forwarder_tune_route(worker->forwarder, change->prefix, &change->tuning);
 	if (status != ROUTE_OK && worker->index == 0 && !batch->refused) {
 		batch->refused = change;
 		batch->reason = status;

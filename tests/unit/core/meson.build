@@ -14,6 +14,7 @@ unit_tests += {
   'forwarding': [rig],
   'reach': [rig],
   'strategy': [rig],
+  'adaptive_strategy': [common, rig],
   'multicast': [rig],
   'loop': [rig],
   'application': [rig],

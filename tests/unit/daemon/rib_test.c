@@ -207,7 +207,7 @@ static void change_at_random(struct rib *rib, struct model *model, uint64_t *ran
 		model->choices[prefix] = random_below(random, 2)
 		                                 ? NO_STRATEGY
 		                                 : random_below(random, STRATEGY_COUNT);
-		rib_choose(rib, prefix_of(prefix), model->choices[prefix]);
+		rib_choose(rib, prefix_of(prefix), model->choices[prefix], NULL);
 	} else if (action < 92) {
 		assert_int_equal(rib_remove_face(rib, face), model_remove(model, face, 0));
 	} else {
@@ -238,7 +238,7 @@ static unsigned run_against_model(uint64_t random, unsigned faces, unsigned pref
 	for (unsigned face = 0; face < faces; face++)
 		assert_int_equal(rib_remove_face(rib, face), model_remove(model, face, 0));
 	for (unsigned i = 1; i < PREFIXES; i++)
-		rib_choose(rib, prefix_of(i), model->choices[i] = NO_STRATEGY);
+		rib_choose(rib, prefix_of(i), model->choices[i] = NO_STRATEGY, NULL);
 	check(rib, model);
 	assert_int_equal(rib_size(rib), 0);
 	for (unsigned i = 2; i < PREFIXES; i++)
@@ -307,7 +307,7 @@ static void a_group_keeps_all_its_members_and_its_uplink(void **state)
 	struct fib_entry flat;
 
 	(void)state;
-	rib_choose(rib, prefix_of(2), STRATEGY_MULTICAST);
+	rib_choose(rib, prefix_of(2), STRATEGY_MULTICAST, NULL);
 	rib_add(rib, prefix_of(1),
 	        &(struct route){UPLINK, 100, .flags = ROUTE_CHILD_INHERIT, .expires = NEVER});
 	for (uint32_t face = 1; face <= MEMBERS; face++)
