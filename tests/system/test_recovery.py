@@ -195,7 +195,9 @@ def test_as_the_first_process_of_a_container_it_reaps_orphans(bed):
             return stat_fields(pid)[1]
 
     def children(pid):
-        return [each for each in os.listdir("/proc") if each.isdigit() and parent_of(each) == str(pid)]
+        return [
+            each for each in os.listdir("/proc") if each.isdigit() and parent_of(each) == str(pid)
+        ]
 
     (first,) = children(container.pid)
     wait_for_value(lambda: len(children(first)), 2, "the number of its children")

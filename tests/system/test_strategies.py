@@ -54,7 +54,9 @@ def test_versions_and_parameters_are_answered_as_nfd_answers_them(brink):
 
 def test_parameters_reach_routes_below_and_outlast_control(bed):
     slow = "retx-suppression-initial~60000/retx-suppression-max~60000"
-    brink = bed.start(strategies=[{"prefix": "/file", "strategy": "best-route", "parameters": slow}])
+    brink = bed.start(
+        strategies=[{"prefix": "/file", "strategy": "best-route", "parameters": slow}]
+    )
     brink.cli("strategy", "set", "/typed", "multicast", *slow.split("/"))
     pid = brink.show("status")["control_pid"]
     os.kill(pid, signal.SIGKILL)
