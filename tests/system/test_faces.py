@@ -10,7 +10,13 @@ import time
 import pytest
 
 from harness import floods, ndn
-from harness.process import cpu_seconds, descriptor_count, resident_bytes, use_small_pages
+from harness.process import (
+    cpu_seconds,
+    descriptor_count,
+    exact_resident_bytes,
+    resident_bytes,
+    use_small_pages,
+)
 from harness.wait import wait_for_value, wait_until
 
 
@@ -166,7 +172,7 @@ def test_a_long_send_queue_gives_its_memory_back(bed):
         wait_for_counter(brink, "send_queue_full", lost)
         stalled.abort()
         wait_for_value(lambda: brink.show("status")["faces"], faces, "the faces")
-        return resident_bytes(pid)
+        return exact_resident_bytes(pid)
 
     sizes = [memory_after_a_stall(brink.counters()["send_queue_full"] + 2000) for _ in range(4)]
     assert max(sizes) - sizes[0] < 3 * 2**20
