@@ -52,6 +52,7 @@ libcrypto = dependency('libcrypto')
 jansson = dependency('jansson')
 libyaml = dependency('yaml-0.1')
 libevent = dependency('libevent')
+wslay = cc.find_library('wslay', has_headers: 'wslay/wslay.h')
 dpdk = dependency('libdpdk', include_type: 'system')
 
 # Directories add {name, sources, dependencies} here. Linking them all at the top puts them side by

@@ -80,6 +80,7 @@ const struct field cache_fields[] = {
 	{"ageing", FIELD_REAL, SETTING(params.ageing), .max = 1e6},
 	{"ageing_floor", FIELD_COUNT, SETTING(params.ageing_floor), .max = 1e15},
 	{"centrality", FIELD_COUNT32, SETTING(params.centrality)},
+	{"unsolicited", FIELD_CHOICE, SETTING(params.unsolicited), CHOICES(unsolicited_names)},
 	{"lac", FIELD_SECTION, 0, .fields = lac_fields},
 	{0},
 };

@@ -6,8 +6,9 @@
 
 /* Any other key needs a restart, so a new one is never ignored. */
 static const struct changed_keys live_keys = {{"admin_group", "interest_limits", "faces", "routes",
-                                               "strategies", "cache", "prefetch", "search"},
-                                              8};
+                                               "strategies", "cache", "prefetch", "search",
+                                               "default_hop_limit", "trust", "readvertise"},
+                                              11};
 
 bool keys_include(const struct changed_keys *keys, const char *key)
 {

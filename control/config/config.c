@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "api/protocol.h"
+#include "common/web_origin.h"
 #include "config/consistency.h"
 #include "config/document.h"
 #include "config/values.h"
@@ -65,6 +66,7 @@ static const struct field face_fields[] = {
 	{"mtu", FIELD_COUNT32, FACE(mtu), .min = FACE_MTU_MIN, .max = UINT16_MAX},
 	{"peer", FIELD_FLAG, FACE(peer)},
 	{"costly", FIELD_FLAG, FACE(costly)},
+	{"reliability", FIELD_FLAG, FACE(reliability)},
 	{"congestion_marking", FIELD_FLAG, FACE(congestion_marking)},
 	{"marking_interval", FIELD_DURATION, FACE(marking_interval), .min = MILLISECOND},
 	{"marking_threshold", FIELD_SIZE, FACE(marking_threshold), .min = 1, .max = GIB},
@@ -105,6 +107,15 @@ static const struct field disk_fields[] = {
 	{0},
 };
 
+#define WEBSOCKET(member) offsetof(struct websocket_config, member)
+static const struct field websocket_fields[] = {
+	{"origins", FIELD_LIST, WEBSOCKET(origins), .max = WEB_ORIGINS_MAX,
+         VALUES(char *, FIELD_TEXT, .parse = check_web_origin)},
+	{"proxies", FIELD_LIST, WEBSOCKET(proxies), .max = WEB_PROXIES_MAX,
+         VALUES(char *, FIELD_TEXT, .parse = check_other_address)},
+	{0},
+};
+
 #define TOP(member) offsetof(struct config, member)
 /* A simulated cache has no disk. */
 static const struct field cache_and_disk_fields[] = {
@@ -125,6 +136,13 @@ const struct field config_fields[] = {
 	{"hugepages", FIELD_CHOICE, TOP(hugepages), CHOICES(hugepage_use_names)},
 	{"listen", FIELD_LIST, TOP(listen), .max = LISTENERS_MAX,
          VALUES(char *, FIELD_TEXT, .parse = check_listener)},
+	{"websocket", FIELD_SECTION, TOP(websocket), .fields = websocket_fields},
+	{"on_demand", FIELD_SECTION, TOP(on_demand), .fields = on_demand_fields},
+	{"multicast", FIELD_LIST, TOP(multicast), .max = MULTICAST_GROUPS_MAX,
+         ITEMS(struct multicast_config, multicast_fields), .item_defaults = &multicast_defaults},
+	{"default_hop_limit", FIELD_COUNT32, TOP(cache.params.default_hop_limit), .max = UINT8_MAX},
+	{"trust", FIELD_SECTION, TOP(trust), .fields = trust_fields},
+	{"readvertise", FIELD_SECTION, TOP(readvertise), .fields = readvertise_fields},
 	{"http", FIELD_CUSTOM, TOP(http), .parse = parse_http},
 	{"estimate_interval", FIELD_DURATION, TOP(estimate_interval), .min = 10 * MILLISECOND,
          .max = SECOND},
@@ -170,6 +188,8 @@ static void set_defaults(struct config *config)
 	config->workers = node.workers;
 	config->estimate_interval = ESTIMATOR_INTERVAL;
 	config->http = "127.0.0.1:9363";
+	config->on_demand = on_demand_defaults;
+	config->readvertise = readvertise_defaults;
 	config->limits = (struct limits_config){.pit_entries = node.pit_entries,
 	                                        .routes = node.routes,
 	                                        .faces = DEFAULT_FACES,

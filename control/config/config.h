@@ -2,6 +2,8 @@
 #pragma once
 
 #include "config/cache_settings.h"
+#include "config/link_settings.h"
+#include "config/security_settings.h"
 #include "io/memory.h"
 
 #define CONFIG_SYSTEM_RUN_DIR "/run/brink"
@@ -13,8 +15,6 @@ enum memif_role { MEMIF_ROLE_SERVER, MEMIF_ROLE_CLIENT, MEMIF_ROLE_COUNT };
 extern const char *const poll_mode_names[POLL_MODE_COUNT];
 extern const char *const hugepage_use_names[HUGEPAGES_OFF + 1];
 extern const char *const memif_role_names[MEMIF_ROLE_COUNT];
-
-typedef LIST_OF(const char *) text_list;
 
 /* Throughout, a text that the file leaves out is NULL. URIs and names are known to parse. */
 struct port_config {
@@ -34,7 +34,7 @@ struct face_config {
 	uint64_t capacity; /* bit/s; 0 when unknown */
 	uint32_t mtu; /* 0: the transport's own */
 	bool peer, costly;
-	bool congestion_marking;
+	bool reliability, congestion_marking;
 	uint64_t marking_interval, marking_threshold; /* 0: the data plane's default */
 };
 
@@ -68,6 +68,11 @@ struct limits_config {
 	uint64_t idle_timeout; /* of on-demand faces */
 };
 
+struct websocket_config {
+	text_list origins; /* whose pages are local */
+	text_list proxies; /* whose X-Forwarded-For is believed; without any, loopback */
+};
+
 struct config {
 	const char *run_dir; /* never NULL */
 	uint32_t workers;
@@ -75,6 +80,11 @@ struct config {
 	uint32_t poll; /* enum poll_mode */
 	uint32_t hugepages; /* enum hugepage_use */
 	text_list listen;
+	struct websocket_config websocket;
+	struct on_demand_config on_demand;
+	LIST_OF(struct multicast_config) multicast;
+	struct trust_config trust;
+	struct readvertise_config readvertise;
 	const char *http; /* "HOST:PORT"; NULL when off */
 	bool http_is_default; /* then the cache runs without it if the address cannot be had */
 	uint64_t estimate_interval;

@@ -8,6 +8,7 @@ cache_settings = declare_dependency(
   dependencies: [schema, core])
 
 config = declare_dependency(
-  link_with: static_library('config', 'changes.c', 'config.c', 'consistency.c', 'policy_keys.c', 'values.c',
+  link_with: static_library('config', 'changes.c', 'config.c', 'consistency.c', 'link_settings.c',
+    'policy_keys.c', 'security_settings.c', 'values.c',
     dependencies: [cache_settings, net]),
   dependencies: [cache_settings, net])

@@ -39,6 +39,8 @@ enum field_kind {
 		size_t count; \
 	}
 
+typedef LIST_OF(const char *) text_list;
+
 struct field {
 	const char *key; /* NULL ends a table */
 	enum field_kind kind;

@@ -9,6 +9,7 @@
 
 #include "common/endpoint.h"
 #include "common/spelling.h"
+#include "common/web_origin.h"
 #include "config/document.h"
 #include "io/net/interest_limit.h"
 #include "io/net/other_addresses.h"
@@ -151,8 +152,11 @@ static bool check_endpoint(const char *text, const char *const *schemes, size_t 
 
 bool check_listener(const char *text, void *member, struct error *error)
 {
-	static const char *const schemes[] = {"unix://", "udp://", "tcp://"};
+	static const char *const schemes[] = {"unix://", "udp://", "tcp://", "ws://"};
 	(void)member;
+	if (strncasecmp(text, "wss://", 6) == 0)
+		return fail(error, "Brink does not speak TLS; listen on ws://, behind a proxy such "
+		                   "as nginx");
 	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
 }
 
@@ -236,6 +240,12 @@ bool check_other_address(const char *text, void *member, struct error *error)
 {
 	(void)member;
 	return other_address_parse(text, &(struct ip_prefix){0}, error);
+}
+
+bool check_web_origin(const char *text, void *member, struct error *error)
+{
+	(void)member;
+	return web_origin_parse(text, (char[WEB_ORIGIN_MAX]){0}, error);
 }
 
 bool check_source(const char *text, void *member, struct error *error)

@@ -23,6 +23,7 @@ bool check_remote(const char *text, void *member, struct error *error);
 bool check_address(const char *text, void *member, struct error *error); /* 192.0.2.1/24 */
 bool check_gateway(const char *text, void *member, struct error *error);
 bool check_other_address(const char *text, void *member, struct error *error);
+bool check_web_origin(const char *text, void *member, struct error *error);
 bool check_source(const char *text, void *member, struct error *error); /* of an Interest limit */
 
 /* Sets a const char *, to NULL for "off". */

@@ -68,6 +68,9 @@ json_t *startup_arguments(const struct config *config)
 		                                "size", (json_int_t)config->disks.items[i].size));
 	json_object_set_new(arguments, "disks", disks);
 	set_number(arguments, "disk_writes_per_day", config->disk_writes_per_day);
+	json_object_set_new(arguments, "websocket",
+	                    json_pack("{so so}", "origins", text_array(config->websocket.origins),
+	                              "proxies", text_array(config->websocket.proxies)));
 	json_object_set_new(arguments, "interest_limits", limit_arguments(config));
 	json_object_set_new(arguments, "own_files",
 	                    json_pack("[o s*]",

@@ -15,6 +15,7 @@
  *        ports: [{name, device, mtu?, role?: "server"|"client", copy?: bool, address?: [cidr],
  *                 gateway?: [ip], devargs?: text, force?: bool}],
  *        disks?: [{path, size}], disk_writes_per_day?,
+ *        websocket?: {origins: [origin], proxies: [address or prefix]},
  *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1. It gives up
@@ -54,7 +55,8 @@
  *     costly, local_fields, congestion_marking, marking_interval, marking_threshold,
  *     other_addresses: [address or prefix], which a FACE has only if there are any
  * FACE: every setting, and id, remote, local (URIs as NFD writes them), port?, is_local,
- *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid
+ *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid; for
+ * a WebSocket, the origin that its client gave
  */
 #pragma once
 

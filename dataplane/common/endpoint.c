@@ -26,6 +26,7 @@ static const struct scheme {
 	{"udp", ENDPOINT_UDP},
 	{"udp4", ENDPOINT_UDP, AF_INET},
 	{"udp6", ENDPOINT_UDP, AF_INET6},
+	{"ws", ENDPOINT_WS},
 	{"ether", ENDPOINT_ETHER},
 	{"dev", ENDPOINT_DEV},
 	{"memif", ENDPOINT_MEMIF},
@@ -96,7 +97,7 @@ static bool parse_host_and_port(const char *text, struct endpoint *endpoint, str
 		return false;
 
 	const char *rest = host_end + bracketed;
-	endpoint->port = NDN_PORT;
+	endpoint->port = endpoint->kind == ENDPOINT_WS ? NDN_WEBSOCKET_PORT : NDN_PORT;
 	if (rest < end) {
 		char *port_end = NULL;
 		bool has_digits = *rest == ':' && isdigit((unsigned char)rest[1]);
@@ -170,6 +171,7 @@ static bool parse_location(const char *text, struct endpoint *endpoint, struct e
 		return set_location(endpoint, text, length, SOCKET_PATH_MAX, "socket path", error);
 	case ENDPOINT_TCP:
 	case ENDPOINT_UDP:
+	case ENDPOINT_WS:
 		return parse_host_and_port(text, endpoint, error);
 	case ENDPOINT_ETHER:
 		return mac_parse(text, endpoint->mac, error);
@@ -212,6 +214,12 @@ bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *er
 	            nearest_spelling(name, names, COUNT_OF(names)));
 }
 
+static bool has_host(const struct endpoint *endpoint)
+{
+	return endpoint->kind == ENDPOINT_TCP || endpoint->kind == ENDPOINT_UDP ||
+	       endpoint->kind == ENDPOINT_WS;
+}
+
 static bool resolve_host(const struct endpoint *endpoint, struct sockaddr_storage *address,
                          socklen_t *length, struct error *error)
 {
@@ -242,7 +250,7 @@ bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *
                       socklen_t *length, struct error *error)
 {
 	memset(address, 0, sizeof(*address));
-	if (endpoint->kind == ENDPOINT_TCP || endpoint->kind == ENDPOINT_UDP)
+	if (has_host(endpoint))
 		return resolve_host(endpoint, address, length, error);
 	if (endpoint->kind != ENDPOINT_UNIX && endpoint->kind != ENDPOINT_MEMIF)
 		return fail(error, "this needs a unix://, tcp:// or udp:// address");
@@ -257,12 +265,13 @@ bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *
 void endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_TEXT_MAX])
 {
 	const char *location = endpoint->location;
-	bool is_ip = endpoint->kind == ENDPOINT_TCP || endpoint->kind == ENDPOINT_UDP;
+	bool is_ip = has_host(endpoint);
 	int literal = is_ip ? literal_family(location) : AF_UNSPEC;
 	int family = is_ip && literal == AF_UNSPEC ? endpoint->family : literal;
 	const char *scheme = "unknown";
 	for (size_t i = 0; i < COUNT_OF(schemes); i++) {
-		if (schemes[i].kind == endpoint->kind && schemes[i].family == family)
+		if (schemes[i].kind == endpoint->kind &&
+		    (schemes[i].family == family || schemes[i].family == AF_UNSPEC))
 			scheme = schemes[i].name;
 	}
 

@@ -5,13 +5,14 @@
 
 #include "common/error.h"
 
-enum { NDN_PORT = 6363, ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18 };
+enum { NDN_PORT = 6363, NDN_WEBSOCKET_PORT = 9696, ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18 };
 enum { PCI_DEVARGS_MAX = 400 }; /* characters of arguments for a pci:// device's driver */
 
 enum endpoint_kind {
 	ENDPOINT_UNIX, /* unix:///PATH */
 	ENDPOINT_TCP, /* tcp://HOST[:PORT], tcp4://, tcp6://; an IPv6 address in brackets */
 	ENDPOINT_UDP, /* likewise */
+	ENDPOINT_WS, /* ws://HOST[:PORT], only to listen on */
 	ENDPOINT_ETHER, /* ether://[MAC], with or without the brackets */
 	ENDPOINT_DEV, /* dev://NAME: the local end of an Ethernet face */
 	ENDPOINT_MEMIF, /* memif:///PATH */
@@ -33,7 +34,7 @@ bool mac_parse(const char *text, uint8_t mac[6], struct error *error);
 /* Returns `text`. */
 const char *mac_format(const uint8_t mac[6], char text[MAC_TEXT_MAX]);
 
-/* For Unix, TCP and UDP. Blocks on the resolver when the host is a name. */
+/* For Unix, TCP, UDP and WebSocket. Blocks on the resolver when the host is a name. */
 bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *address,
                       socklen_t *length, struct error *error);
 

@@ -52,6 +52,17 @@ static inline uint8_t *byte_queue_tail(struct byte_queue *queue, size_t room)
 	return queue->bytes + queue->end;
 }
 
+/* False without memory. */
+static inline bool byte_queue_append(struct byte_queue *queue, struct span more)
+{
+	uint8_t *tail = byte_queue_tail(queue, more.length);
+
+	if (tail)
+		memcpy(tail, more.bytes, more.length);
+	queue->end += tail ? more.length : 0;
+	return tail || more.length == 0;
+}
+
 static inline void byte_queue_drop(struct byte_queue *queue, size_t count)
 {
 	queue->start += count;

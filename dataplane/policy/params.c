@@ -4,6 +4,7 @@
 const char *const admission_names[ADMISSION_COUNT] = {ADMISSION_POLICIES(X)};
 const char *const eviction_names[EVICTION_COUNT] = {EVICTION_POLICIES(X)};
 #undef X
+const char *const unsolicited_names[] = {"none", "local", "network", "all"};
 const char *const search_names[SEARCH_MODE_COUNT] = {"off", "hops", "congestion", "auto"};
 
 void policy_params_defaults(struct policy_params *params)

@@ -44,6 +44,10 @@ enum search_mode {
 	SEARCH_MODE_COUNT
 };
 
+/* The faces from which Data that nobody asked for is cached, as bits. */
+enum unsolicited { UNSOLICITED_NONE, UNSOLICITED_LOCAL, UNSOLICITED_NETWORK, UNSOLICITED_ALL };
+
+extern const char *const unsolicited_names[UNSOLICITED_ALL + 1];
 extern const char *const search_names[SEARCH_MODE_COUNT];
 extern const char *const admission_names[ADMISSION_COUNT];
 extern const char *const eviction_names[EVICTION_COUNT];
@@ -66,6 +70,7 @@ struct policy_params {
 	uint32_t admission, eviction;
 	bool admit_while_room; /* LAC lets everything in until the store fills */
 	bool store_admits, store_serves; /* NFD's two cache switches */
+	uint32_t unsolicited;
 	uint64_t entry_limit; /* over all workers, beside the limit in bytes; UINT64_MAX for none */
 	double probability;
 
@@ -91,6 +96,7 @@ struct policy_params {
 	double probation_share; /* of the store, for Data that nobody has asked for yet */
 	uint64_t probation_time;
 
+	uint32_t default_hop_limit; /* for an Interest that comes without one; 0 adds none */
 	uint64_t suppression; /* a downstream's first retransmission sooner than this stays here */
 	uint64_t min_timeout; /* an upstream is never thought overdue sooner than this */
 	uint64_t sibling_identity; /* how siblings under `hash` know this cache; 0 if it is not one

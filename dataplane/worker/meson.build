@@ -1,4 +1,4 @@
-worker_needs = [api, core, disk, dpdk_io, snapshot, udp_batch, xxhash]
+worker_needs = [api, core, disk, dpdk_io, libcrypto, snapshot, udp_batch, wslay, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
@@ -12,6 +12,7 @@ worker = declare_dependency(
     'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
     'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_credit.c',
     'faces/stream_io.c',
+    'faces/websocket_frames.c', 'faces/websocket_request.c', 'faces/websocket_server.c',
     dependencies: worker_needs),
   dependencies: worker_needs)
 

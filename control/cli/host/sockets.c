@@ -112,7 +112,7 @@ static void inspect_ip_listener(struct inspection *inspection, const char *uri,
 		find(inspection, LEVEL_OK, "%s is held by the running cache", uri);
 		return;
 	}
-	bool tcp = endpoint->kind == ENDPOINT_TCP;
+	bool tcp = endpoint->kind != ENDPOINT_UDP;
 	int failure = try_bind(&address, length, tcp);
 	if (failure == 0) {
 		find(inspection, LEVEL_OK, "%s is free", uri);

@@ -122,6 +122,25 @@ static bool read_texts(struct request *request, const json_t *object, const char
 	return true;
 }
 
+static bool read_websocket_access(struct request *request)
+{
+	struct websocket_access *access = &request->dataplane->sockets->websocket_access;
+	const json_t *lists = json_object_get(request->arguments, "websocket");
+	const char *origins[WEB_ORIGINS_MAX], *proxies[WEB_PROXIES_MAX];
+
+	if (!read_texts(request, lists, "origins", origins, WEB_ORIGINS_MAX,
+	                &access->origin_count) ||
+	    !read_texts(request, lists, "proxies", proxies, WEB_PROXIES_MAX, &access->proxy_count))
+		return false;
+	for (unsigned i = 0; i < access->origin_count; i++)
+		if (!web_origin_parse(origins[i], access->origins[i], &request->error))
+			return request_failed(request, REQUEST_MALFORMED);
+	for (unsigned i = 0; i < access->proxy_count; i++)
+		if (!other_address_parse(proxies[i], &access->proxies[i], &request->error))
+			return request_failed(request, REQUEST_MALFORMED);
+	return true;
+}
+
 static bool add_port(struct request *request, const json_t *port)
 {
 	static const char *const roles[] = {"server", "client"};
@@ -212,7 +231,8 @@ bool serve_start(struct request *request)
 	request->dataplane = dataplane;
 	if (!dataplane)
 		return request_failed(request, REQUEST_FAILED);
-	if (!add_listeners(request) || !add_ports(request) || !start_limits(request))
+	if (!read_websocket_access(request) || !add_listeners(request) || !add_ports(request) ||
+	    !start_limits(request))
 		return false;
 	if (!dataplane_build(dataplane, &request->error))
 		return request_failed(request, REQUEST_FAILED);

@@ -57,6 +57,7 @@ struct stream {
 	                           */
 	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */
 	size_t backlog; /* what the last write left over */
+	struct websocket *websocket; /* NULL on a plain stream; else `output` holds its frames */
 	struct registrations *registrations; /* NULL unless some await their replies */
 	size_t held_bytes; /* of the Interests that wait with them */
 	TAILQ_ENTRY(face) in_readers, in_writers, in_endings;
@@ -143,7 +144,7 @@ struct face {
 		struct datagram_peer peer;
 		struct port_peer on_port;
 	};
-	json_t *credentials; /* of a Unix socket's peer */
+	json_t *credentials; /* of a Unix socket's peer, or a WebSocket's origin */
 	char name[FACE_NAME_MAX];
 	char remote[ENDPOINT_TEXT_MAX], local[ENDPOINT_TEXT_MAX];
 };

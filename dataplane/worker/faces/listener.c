@@ -1,4 +1,4 @@
-/* Unix and TCP listeners, and the faces of those who call. */
+/* Unix, TCP and WebSocket listeners, and the faces of those who call. */
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -67,8 +67,8 @@ static int open_socket(struct listener *listener, const struct endpoint *endpoin
 	if (endpoint->kind == ENDPOINT_UNIX)
 		return socket_file_listen(&listener->file, endpoint->location, SOCK_STREAM, 0666,
 		                          error);
-	if (endpoint->kind != ENDPOINT_TCP) {
-		fail(error, "cannot listen on %s; use unix://, tcp:// or udp://", uri);
+	if (endpoint->kind != ENDPOINT_TCP && endpoint->kind != ENDPOINT_WS) {
+		fail(error, "cannot listen on %s; use unix://, tcp://, udp:// or ws://", uri);
 		return -1;
 	}
 	if (!endpoint_resolve(endpoint, &address, &size, error))
@@ -76,7 +76,7 @@ static int open_socket(struct listener *listener, const struct endpoint *endpoin
 
 	int descriptor = bind_ip_socket(SOCK_STREAM, &address, error);
 
-	face_format_address(uri, ENDPOINT_TCP, &address);
+	face_format_address(uri, endpoint->kind, &address);
 	return descriptor;
 }
 
@@ -85,8 +85,10 @@ bool listener_open(struct sockets *sockets, const struct endpoint *endpoint,
 {
 	struct listener *listener = calloc(1, sizeof(*listener));
 
-	if (!listener)
+	if (!listener || (endpoint->kind == ENDPOINT_WS && !websocket_server_create(sockets))) {
+		free(listener);
 		return fail(error, "out of memory");
+	}
 	SLIST_INSERT_HEAD(&sockets->listeners, listener, next);
 	listener->kind = endpoint->kind;
 	listener->watch =
@@ -155,6 +157,8 @@ static void accept_one(struct sockets *sockets, struct listener *listener)
 	if (connection < 0) {
 		listener->has_callers = errno == ECONNABORTED;
 		listener->is_starved = errno != EAGAIN;
+	} else if (listener->kind == ENDPOINT_WS) {
+		websocket_server_greet(sockets, connection, &caller);
 	} else if (!admit(sockets, listener, connection, &caller)) {
 		sockets->counters->connections_refused++;
 	}
@@ -174,7 +178,19 @@ bool listeners_accept(struct sockets *sockets)
 			accept_one(sockets, listener);
 		any |= listener->has_callers;
 	}
+	if (sockets->websocket_server)
+		websocket_server_answer(sockets);
 	return any;
+}
+
+void listeners_tick(struct sockets *sockets)
+{
+	struct listener *listener;
+
+	SLIST_FOREACH(listener, &sockets->listeners, next)
+	listener->has_callers |= listener->is_starved;
+	if (sockets->websocket_server)
+		websocket_server_tick(sockets);
 }
 
 void listeners_close(struct sockets *sockets)

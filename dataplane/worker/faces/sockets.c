@@ -169,7 +169,6 @@ static void publish_frames(struct sockets *sockets)
 
 static void tick(struct sockets *sockets)
 {
-	struct listener *listener;
 	struct face *next;
 
 	sockets->next_tick = sockets->now + TICK;
@@ -182,8 +181,7 @@ static void tick(struct sockets *sockets)
 		else if (face->transport == TRANSPORT_DATAGRAM)
 			datagram_tick(sockets, face);
 	}
-	SLIST_FOREACH(listener, &sockets->listeners, next)
-	listener->has_callers |= listener->is_starved;
+	listeners_tick(sockets);
 	datagrams_tick(sockets);
 	other_addresses_update(sockets);
 	stray_replies_tick(sockets);

@@ -11,6 +11,7 @@
 #include "worker/channel.h"
 #include "worker/dataplane.h"
 #include "worker/faces/face_table.h"
+#include "worker/faces/websocket_request.h"
 
 enum { SUBSCRIBERS_MAX = 8 };
 
@@ -39,6 +40,8 @@ struct sockets {
 	json_t *channels; /* the URIs listened on */
 
 	SLIST_HEAD(, listener) listeners;
+	struct websocket_server *websocket_server; /* NULL without a ws:// listener */
+	struct websocket_access websocket_access;
 	int descriptor_limit; /* for callers, leaving some for Brink's own needs */
 
 	struct face_list readers, writers;
@@ -111,7 +114,16 @@ int bind_ip_socket(int type, struct sockaddr_storage *address, struct error *err
 bool listener_open(struct sockets *sockets, const struct endpoint *endpoint,
                    char uri[ENDPOINT_TEXT_MAX], struct error *error);
 bool listeners_accept(struct sockets *sockets);
+void listeners_tick(struct sockets *sockets);
 void listeners_close(struct sockets *sockets);
+
+/* websocket_server.c: callers get a face once their request has been accepted. */
+bool websocket_server_create(struct sockets *sockets);
+/* Takes the connection over. */
+void websocket_server_greet(struct sockets *sockets, int connection,
+                            const struct sockaddr_storage *caller);
+void websocket_server_answer(struct sockets *sockets);
+void websocket_server_tick(struct sockets *sockets);
 
 /* stream.c */
 /* Takes the connection over, and closes it on failure. */
@@ -139,6 +151,8 @@ void stream_on_events(struct sockets *sockets, struct face *face, uint32_t event
 bool stream_has_room(const struct sockets *sockets, const struct stream *stream);
 /* False if the packet was dropped. */
 bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+/* Pings a WebSocket's client, and ends the stream if that has long been silent. */
+void stream_keep_alive(struct sockets *sockets, struct face *face);
 void stream_discard_queues(struct sockets *sockets, struct face *face);
 bool streams_read(struct sockets *sockets);
 void streams_write(struct sockets *sockets);

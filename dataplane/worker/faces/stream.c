@@ -1,10 +1,12 @@
-/* The connections of Unix, TCP and management faces: making, losing and remaking them. */
+/* The connections of Unix, TCP, WebSocket and management faces: making, losing and remaking them.
+ */
 #include <fcntl.h>
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
 #include "worker/faces/sockets.h"
+#include "worker/faces/websocket_frames.h"
 #include "worker/worker.h"
 
 #define CONNECT_TIMEOUT (4 * SECOND)
@@ -63,7 +65,8 @@ static bool attach(struct sockets *sockets, struct face *face, int connection,
 	if (getsockname(connection, (struct sockaddr *)&local, &size) == 0 &&
 	    local.ss_family != AF_UNIX) {
 		tune_tcp(connection);
-		face_format_address(face->local, ENDPOINT_TCP, &local);
+		face_format_address(face->local,
+		                    face->stream.websocket ? ENDPOINT_WS : ENDPOINT_TCP, &local);
 	}
 	return true;
 }
@@ -139,6 +142,8 @@ void stream_detach(struct sockets *sockets, struct face *face)
 	if (stream->state == STREAM_ENDING)
 		TAILQ_REMOVE(&sockets->endings, face, stream.in_endings);
 	stream_discard_queues(sockets, face);
+	websocket_free(stream->websocket);
+	stream->websocket = NULL;
 	if (stream->watch.descriptor >= 0) {
 		/* Control may still hold a copy of the management face's descriptor. */
 		epoll_ctl(sockets->epoll, EPOLL_CTL_DEL, stream->watch.descriptor, NULL);
@@ -204,6 +209,8 @@ void stream_tick(struct sockets *sockets, struct face *face)
 	struct stream *stream = &face->stream;
 
 	registrations_tick(sockets, face);
+	if (stream->websocket && stream->state == STREAM_OPEN)
+		stream_keep_alive(sockets, face);
 	byte_queue_trim(&stream->input);
 	byte_queue_trim(&stream->waiting);
 	byte_queue_trim(&stream->output);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "worker/faces/sockets.h"
+#include "worker/faces/websocket_frames.h"
 
 #define READ_SIZE (64 * KIB)
 
@@ -64,20 +65,70 @@ static enum delivery deliver_frames(struct sockets *sockets, struct face *face)
 	return ALL_DELIVERED;
 }
 
-/* False at the end of the stream. After a short read, more input brings another event. */
-static bool read_more(struct stream *stream)
+/* A client that pings and never reads gets no more pongs than its queue holds. */
+static void send_websocket_control(struct sockets *sockets, struct face *face, struct span frames)
 {
-	uint8_t *tail = byte_queue_tail(&stream->input, READ_SIZE);
+	if (frames.length == 0 || !stream_has_room(sockets, &face->stream) ||
+	    !byte_queue_append(&face->stream.output, frames))
+		return;
+	sockets->queued_bytes += frames.length;
+	list_to_write(sockets, face);
+}
 
-	if (!tail)
-		return false;
+void stream_keep_alive(struct sockets *sockets, struct face *face)
+{
+	enum websocket_health health = websocket_check(face->stream.websocket, sockets->now);
 
-	ssize_t length = read(stream->watch.descriptor, tail, READ_SIZE);
+	if (health == WEBSOCKET_NEEDS_PING)
+		send_websocket_control(sockets, face, websocket_ping);
+	else if (health == WEBSOCKET_GONE)
+		shutdown(face->stream.watch.descriptor, SHUT_RDWR);
+}
+
+/* -1 at the end of the stream. After a short read, more input brings another event. */
+static ssize_t read_some(struct stream *stream, uint8_t buffer[READ_SIZE])
+{
+	ssize_t length = read(stream->watch.descriptor, buffer, READ_SIZE);
 
 	stream->may_have_input = length == READ_SIZE || (length > 0 && stream->has_hung_up);
 	if (length > 0)
+		return length;
+	return length < 0 && errno == EAGAIN ? 0 : -1;
+}
+
+/* After its close, the stream ends as any other does, once the frames before that are delivered. */
+static bool read_messages(struct sockets *sockets, struct face *face)
+{
+	struct stream *stream = &face->stream;
+	struct byte_queue replies = {0};
+	struct websocket_sinks sinks = {&stream->input, &replies, sockets->counters};
+	uint8_t buffer[READ_SIZE];
+	ssize_t length = websocket_is_open(stream->websocket) ? read_some(stream, buffer) : -1;
+
+	if (length <= 0)
+		return length == 0;
+	websocket_decode(stream->websocket, (struct span){buffer, (size_t)length}, &sinks,
+	                 sockets->now);
+	stream->may_have_input |= !websocket_is_open(stream->websocket);
+	send_websocket_control(sockets, face, byte_queue_span(&replies));
+	byte_queue_free(&replies);
+	return true;
+}
+
+/* False at the end of the stream. */
+static bool read_more(struct sockets *sockets, struct face *face)
+{
+	struct stream *stream = &face->stream;
+
+	if (stream->websocket)
+		return read_messages(sockets, face);
+
+	uint8_t *tail = byte_queue_tail(&stream->input, READ_SIZE);
+	ssize_t length = tail ? read_some(stream, tail) : -1;
+
+	if (length > 0)
 		stream->input.end += (size_t)length;
-	return length > 0 || (length < 0 && errno == EAGAIN);
+	return length >= 0;
 }
 
 /* Returns whether the stream could go on at once. It goes to the back of the list if it read. */
@@ -90,7 +141,7 @@ static bool serve_reader(struct sockets *sockets, struct face *face)
 	if (delivery == WORKER_IS_BEHIND)
 		return false;
 	if (delivery == ALL_DELIVERED && stream->may_have_input) {
-		is_open = read_more(stream);
+		is_open = read_more(sockets, face);
 		delivery = deliver_frames(sockets, face);
 	}
 	/* Its last Interests may be commands, which count without their replies. */
@@ -152,9 +203,11 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 		return false;
 	}
 
-	uint8_t *out = stream_has_room(sockets, stream)
-	                       ? byte_queue_tail(&stream->output, LP_OVERHEAD_MAX + parcel->length)
-	                       : NULL;
+	uint8_t *out =
+		stream_has_room(sockets, stream)
+			? byte_queue_tail(&stream->output,
+	                                  WEBSOCKET_HEADER_MAX + LP_OVERHEAD_MAX + parcel->length)
+			: NULL;
 
 	if (UNLIKELY(!out)) {
 		counters->send_queue_full++;
@@ -187,6 +240,8 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 		stream->reply_shortfall = LESSER(stream->reply_shortfall + 64,
 		                                 (uint32_t)NDN_PACKET_MAX - parcel->length);
 	}
+	if (stream->websocket)
+		prefix += websocket_insert_header(out, prefix, prefix + parcel->length);
 	memcpy(out + prefix, parcel->bytes, parcel->length);
 	stream->output.end += prefix + parcel->length;
 	sockets->queued_bytes += prefix + parcel->length;
@@ -194,15 +249,21 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	return true;
 }
 
-/* Takes bytes off the output, and returns how many frames began among them. */
+/* Takes bytes off the output, and returns how many packets began among them. */
 static size_t drop_output(struct sockets *sockets, struct stream *stream, size_t count)
 {
 	struct span output = byte_queue_span(&stream->output);
 	size_t frames = 0;
 	size_t at = stream->cut_frame;
 
-	for (; at < count; frames++)
-		at += lp_stream_frame_size((struct span){output.bytes + at, output.length - at});
+	while (at < count) {
+		const uint8_t *frame = output.bytes + at;
+
+		frames += !stream->websocket || websocket_frame_is_packet(frame);
+		at += stream->websocket
+		              ? websocket_frame_size(frame)
+		              : lp_stream_frame_size((struct span){frame, output.length - at});
+	}
 	stream->cut_frame = at - count;
 	stream->backlog = output.length - count;
 	sockets->queued_bytes -= count;
