@@ -7,14 +7,15 @@
 #include "common/basics.h"
 
 /* Every received frame ends as exactly one of these two lists' outcomes. */
-#define HANDLED_OUTCOMES(X)                                                       \
-	X(interest_answered, "Interests answered from the cache")                 \
-	X(interest_merged, "Interests that joined a pending one")                 \
-	X(interest_forwarded, "Interests sent upstream")                          \
-	X(data_accepted, "Data that satisfied a pending Interest")                \
-	X(nack_accepted, "Nacks for a pending Interest")                          \
-	X(search_message, "Probes and replies of searches among peers")           \
-	X(fragment_held, "Fragments kept until the rest of their packet arrives") \
+#define HANDLED_OUTCOMES(X)                                                        \
+	X(interest_answered, "Interests answered from the cache")                  \
+	X(interest_merged, "Interests that joined a pending one")                  \
+	X(interest_forwarded, "Interests sent upstream")                           \
+	X(data_accepted, "Data that satisfied a pending Interest")                 \
+	X(unsolicited_offered, "Data that nobody asked for, offered to the cache") \
+	X(nack_accepted, "Nacks for a pending Interest")                           \
+	X(search_message, "Probes and replies of searches among peers")            \
+	X(fragment_held, "Fragments kept until the rest of their packet arrives")  \
 	X(idle_frame, "Frames with no packet, sent to keep a link alive")
 
 #define DROP_OUTCOMES(X)                                                                       \

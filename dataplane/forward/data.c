@@ -317,13 +317,36 @@ static NEVER_INLINE void pass_on(struct forwarder *forwarder, struct packet *pac
 		settle(forwarder, packet, OUTCOME_handoff_full);
 }
 
+/* Scoped names stay out, or anyone could plant an answer of management's. */
+static bool caches_unsolicited(const struct forwarder *forwarder, const struct packet *packet)
+{
+	struct span name = name_span(&packet->data.name);
+
+	return (forwarder->params.unsolicited &
+	        (packet->face->flags & FACE_LOCAL ? UNSOLICITED_LOCAL : UNSOLICITED_NETWORK)) &&
+	       !is_localhost(name) && !is_localhop(name);
+}
+
+static void take_unsolicited(struct forwarder *forwarder, struct packet *packet)
+{
+	if (!caches_unsolicited(forwarder, packet)) {
+		settle(forwarder, packet, OUTCOME_unsolicited_data);
+	} else if (packet->owner != forwarder->worker) {
+		pass_on(forwarder, packet, DATA_UNSOLICITED, packet->owner);
+	} else {
+		/* Without a request it would pass for a prefetch, and soon be dropped unread. */
+		offer(forwarder, packet, &(struct fetch){.requests = 1});
+		settle(forwarder, packet, OUTCOME_unsolicited_offered);
+	}
+}
+
 static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct packet *packet,
                                           uint64_t shards)
 {
 	struct token token;
 
 	if (shards == 0) {
-		settle(forwarder, packet, OUTCOME_unsolicited_data);
+		take_unsolicited(forwarder, packet);
 		return;
 	}
 	unsigned shard = (unsigned)__builtin_ctzll(shards);
@@ -415,6 +438,9 @@ static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct pa
 		packet->journey.latency = fetch->latency;
 		packet->journey.prefix_length = fetch->asker->base_length;
 		pass_on(forwarder, packet, DATA_CONFIRMED, packet->owner);
+		return false;
+	case DATA_UNSOLICITED:
+		take_unsolicited(forwarder, packet);
 		return false;
 	case DATA_CONFIRMED:
 		fetch->latency = packet->journey.latency;

@@ -42,7 +42,7 @@ static void nack_downstream(struct forwarder *forwarder, const struct pit_entry 
 		memcpy(writer.bytes + interest.nonce_at, &downstream->nonce,
 		       sizeof(interest.nonce));
 	} else {
-		interest_rewrite(&writer, &interest, downstream->nonce, interest.lifetime_ms);
+		interest_rewrite(&writer, &interest, downstream->nonce, interest.lifetime_ms, 0);
 	}
 	send_set_token(send_nack(forwarder, face, outbox_keep(forwarder, &writer), reason),
 	               downstream->token, downstream->token_length);

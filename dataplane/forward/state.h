@@ -131,6 +131,7 @@ enum data_stage {
 	DATA_ARRIVED, /* at the owner of its name */
 	DATA_UNCONFIRMED, /* the owner did not ask for it: did this shard? */
 	DATA_CONFIRMED, /* back at the owner, since another shard did */
+	DATA_UNSOLICITED, /* back at the owner, to be cached although no shard did */
 	DATA_DELIVERY, /* the owner has dealt with it */
 };
 

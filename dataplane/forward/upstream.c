@@ -7,9 +7,14 @@ static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
 {
 	const struct interest *interest = &request->interest;
 	struct tlv_writer writer = outbox_writer(forwarder);
+	/* Three more bytes must not make it too large for the next hop. */
+	uint8_t default_hop_limit = interest->wire.length <= LARGEST_WITH_HEADERS
+	                                    ? (uint8_t)forwarder->params.default_hop_limit
+	                                    : 0;
 
-	if (request->needs_rewrite)
-		interest_rewrite(&writer, interest, interest->nonce, interest->lifetime_ms);
+	if (request->needs_rewrite || (default_hop_limit > 0 && interest->hop_limit_at == 0))
+		interest_rewrite(&writer, interest, interest->nonce, interest->lifetime_ms,
+		                 default_hop_limit);
 	else
 		tlv_put_raw(&writer, interest->wire.bytes, interest->wire.length);
 	/* Rewriting changes nothing from HopLimit on. */
@@ -60,8 +65,8 @@ void send_interest(struct forwarder *forwarder, const struct request *request, s
 	request->entry->deferred = request->entry->may_open_download = false;
 	face_note_send(forwarder, face);
 
-	bool as_received =
-		!request->needs_rewrite && !request->needs_copy && interest->hop_limit_at == 0;
+	bool as_received = !request->needs_rewrite && !request->needs_copy &&
+	                   (interest->hop_limit_at | forwarder->params.default_hop_limit) == 0;
 	struct send *send =
 		outbox_add(forwarder, face, PACKET_INTEREST,
 	                   as_received ? interest->wire : encode_for_sending(forwarder, request));

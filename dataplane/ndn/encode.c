@@ -47,7 +47,7 @@ void data_encode(struct tlv_writer *writer, const struct data_spec *spec)
 }
 
 void interest_rewrite(struct tlv_writer *writer, const struct interest *interest, uint32_t nonce,
-                      uint32_t lifetime_ms)
+                      uint32_t lifetime_ms, uint8_t default_hop_limit)
 {
 	struct span outer = interest->wire;
 	struct tlv field = {0};
@@ -72,6 +72,8 @@ void interest_rewrite(struct tlv_writer *writer, const struct interest *interest
 	tlv_put(writer, TLV_NONCE, &nonce, sizeof(nonce));
 	if (lifetime_ms != INTEREST_DEFAULT_LIFETIME_MS)
 		tlv_put_number(writer, TLV_INTEREST_LIFETIME, lifetime_ms);
+	if (default_hop_limit > 0 && interest->hop_limit_at == 0)
+		tlv_put(writer, TLV_HOP_LIMIT, &default_hop_limit, sizeof(default_hop_limit));
 	tlv_put_raw(writer, tail.bytes, tail.length);
 	tlv_close(writer, packet);
 }

@@ -88,6 +88,9 @@ void interest_encode(struct tlv_writer *writer, const struct interest_spec *spec
 /* Signs with DigestSha256. */
 void data_encode(struct tlv_writer *writer, const struct data_spec *spec);
 
-/* A copy with this Nonce and lifetime, and without its hint if `interest->hint` is empty. */
+/*
+ * A copy with this Nonce and lifetime, and without its hint if `interest->hint` is empty. If it has
+ * no HopLimit, it gains `default_hop_limit` unless that is 0.
+ */
 void interest_rewrite(struct tlv_writer *writer, const struct interest *interest, uint32_t nonce,
-                      uint32_t lifetime_ms);
+                      uint32_t lifetime_ms, uint8_t default_hop_limit);

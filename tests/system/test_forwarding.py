@@ -268,3 +268,44 @@ def test_fragments_are_reassembled_in_any_order(bed, brink):
         turn = index % len(pieces)
         producer.send(*reversed(pieces[turn:] + pieces[:turn]))
         assert consumer.expect("data").wire == reply
+
+
+@pytest.mark.parametrize(
+    ("policy", "kept"), [("local", {"unix"}), ("network", {"udp"}), ("all", {"unix", "udp"})]
+)
+def test_unsolicited_data_is_cached_from_the_faces_that_the_policy_names(bed, policy, kept):
+    brink = bed.start(workers=2, cache={"unsolicited": policy})
+    producer, consumer = brink.registered("/"), brink.connect()
+    # These make the Data visit another shard, to ask whether it was wanted there.
+    for index in SPREAD:
+        consumer.ask(f"/waiting{index}", can_be_prefix=True)
+        producer.expect("interest")
+    for transport in ("unix", "udp"):
+        brink.connect(transport).send(*(ndn.data(f"/{transport}/{i}") for i in SPREAD))
+    brink.connect().send(ndn.data("/localhost/nfd/faces/list/v=1/seg=0", freshness=10_000))
+    wait_for_counter(brink, "unsolicited_offered", len(kept) * len(SPREAD))
+    wait_for_counter(brink, "unsolicited_data", (2 - len(kept)) * len(SPREAD) + 1)
+    for transport in ("unix", "udp"):
+        for index in SPREAD:
+            consumer.ask(f"/{transport}/{index}")
+            consumer.expect("data") if transport in kept else producer.expect("interest")
+
+
+def test_the_default_hop_limit_goes_on_interests_that_have_none(bed):
+    brink = bed.start(default_hop_limit=9, prefetch={"window": 2})
+    producer, consumer = brink.serve("/a"), brink.connect()
+    parameters = ndn.tlv(ndn.APP_PARAMETERS, b"signed, perhaps")
+    consumer.fetch("/a/plain")
+    consumer.fetch("/a/own", hop_limit=40)
+    consumer.ask("/a/parameters", parameters=parameters)
+    consumer.expect("data")
+    consumer.fetch("/a/file/seg=0")
+    wait_for_value(lambda: len(producer.interests), 6, "the Interests, two prefetches included")
+    limits = [ndn.number(interest.fields, ndn.HOP_LIMIT) for interest in producer.interests]
+    assert limits == [9, 39, 9, 9, 9, 9]
+    assert producer.interests[2].wire.endswith(ndn.tlv(ndn.HOP_LIMIT, 9) + parameters)
+
+    brink.configure(default_hop_limit=0)
+    brink.cli("reload")
+    consumer.fetch("/a/later")
+    assert ndn.HOP_LIMIT not in producer.interests[-1].fields

@@ -117,7 +117,7 @@ static void an_interest_gives_up_its_fields(void **state)
 
 	uint8_t buffer[64];
 	struct tlv_writer writer = tlv_writer_on(buffer, sizeof(buffer));
-	interest_rewrite(&writer, &interest, 0, 5);
+	interest_rewrite(&writer, &interest, 0, 5, 0);
 	assert_true(span_equal(tlv_written(&writer),
 	                       BYTES(5, 26, 7, 6, 8, 1, 'a', 50, 1, 9, 33, 0, 18, 0, 10, 4, 0, 0, 0,
 	                             0, 12, 1, 5, 34, 1, 7, 36, 0)));
