@@ -86,7 +86,7 @@ install_packages() {
 # unpack_packages DIRECTORY GROUP...: puts their programs on PATH without installing anything.
 unpack_packages() {
 	local missing package
-	PATH+=:$1/usr/bin
+	PATH+=:$1/usr/bin:$1/usr/sbin
 	command -v dpkg-query >/dev/null || return 0
 	# The archive is deleted last, so one that remains marks an interrupted attempt.
 	if compgen -G "$1/*.deb" >/dev/null; then rm -r "$1"; fi

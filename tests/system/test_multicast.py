@@ -1,21 +1,9 @@
 """Sync groups, and rings of caches that multicast to each other."""
 
-import resource
-
-import pytest
-
 from harness import ndn
 from harness.wait import wait_for_value
 
 MULTICAST = [{"prefix": "/group", "strategy": "multicast"}]
-
-
-@pytest.fixture
-def many_descriptors():
-    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
-    yield
-    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 def test_a_group_of_a_thousand_and_its_uplink_all_hear(bed, workers, many_descriptors):

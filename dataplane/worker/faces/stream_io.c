@@ -256,7 +256,7 @@ static size_t drop_output(struct sockets *sockets, struct stream *stream, size_t
 	size_t frames = 0;
 	size_t at = stream->cut_frame;
 
-	while (at < count) {
+	while (output.bytes && at < count) {
 		const uint8_t *frame = output.bytes + at;
 
 		frames += !stream->websocket || websocket_frame_is_packet(frame);

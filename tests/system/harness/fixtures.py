@@ -1,6 +1,7 @@
 """The pytest plugin: fixtures, markers and failure reports."""
 
 import os
+import resource
 import shutil
 from pathlib import Path
 
@@ -31,6 +32,14 @@ def brink(bed):
 @pytest.fixture(params=[1, 2], ids=["1-worker", "2-workers"])
 def workers(request):
     return request.param
+
+
+@pytest.fixture
+def many_descriptors():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 @pytest.fixture
