@@ -10,6 +10,8 @@
 #include "cli/client.h"
 #include "cli/commands.h"
 #include "cli/helper.h"
+#include "cli/host/host.h"
+#include "cli/report.h"
 #include "cli/run_dir.h"
 #include "common/clock.h"
 #include "common/log.h"
@@ -191,6 +193,18 @@ static bool can_be_read_again(const char *path)
 	       S_ISREG(status.st_mode);
 }
 
+static bool check_cores(const struct config *config, struct error *error)
+{
+	json_t *findings = host_inspect_cores(config);
+	const json_t *finding = json_array_get(findings, 0);
+	const char *level = text_at(finding, "level"), *message = text_at(finding, "message");
+	if (strcmp(level, "warning") == 0)
+		log_warning("cores: %s", message);
+	bool ok = strcmp(level, "problem") != 0 || fail(error, "%s", message);
+	json_decref(findings);
+	return ok;
+}
+
 static bool supervise(const struct config *config, const char *path, struct error *error)
 {
 	struct run_dir dir;
@@ -234,7 +248,7 @@ int command_run(int argc, char **argv)
 
 	struct error error;
 	struct config *config = config_load(path, run_dir, &error);
-	bool ok = config && supervise(config, path, &error);
+	bool ok = config && check_cores(config, &error) && supervise(config, path, &error);
 	if (!ok)
 		log_error("%s", error.text);
 	config_free(config);

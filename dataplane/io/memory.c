@@ -12,7 +12,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "common/cgroup.h"
+#include "common/kernel_file.h"
 #include "common/units.h"
+#include "io/shared_nic.h"
 
 #define UNKNOWN UINT64_MAX
 
@@ -21,43 +24,14 @@
 #define LOW_END (UINT64_C(1) << 46)
 #define LOW_STEP GIB
 
+/* Taking more hugepages than this, only to see if they can be had, would slow the start. */
+#define TRIAL_MAX GIB
+
 enum { NUMA_NODES_MAX = 1024 };
-
-/* Copies what follows `key` on the first line that has it. An empty key matches the first line. */
-static bool read_field(const char *path, const char *key, char value[PATH_MAX])
-{
-	FILE *file = fopen(path, "re");
-	char line[PATH_MAX];
-	const char *found = NULL;
-
-	if (!file)
-		return false;
-	while (!found && fgets(line, sizeof(line), file))
-		found = strstr(line, key);
-	fclose(file);
-	if (found) {
-		line[strcspn(line, "\n")] = '\0';
-		snprintf(value, PATH_MAX, "%s", found + strlen(key));
-	}
-	return found != NULL;
-}
-
-static uint64_t read_number(const char *path, const char *key, uint64_t unit, uint64_t otherwise)
-{
-	char value[PATH_MAX];
-	char *end;
-
-	if (!read_field(path, key, value))
-		return otherwise;
-
-	uint64_t number = strtoull(value, &end, 10);
-
-	return end == value ? otherwise : number * unit;
-}
 
 uint64_t hugepage_size(void)
 {
-	return read_number("/proc/meminfo", "Hugepagesize:", KIB, 2 * MIB);
+	return kernel_number("/proc/meminfo", "Hugepagesize:", KIB, 2 * MIB);
 }
 
 static size_t whole_hugepages(size_t bytes)
@@ -130,6 +104,12 @@ static void prefer_nodes(uint8_t *memory, size_t bytes, const struct memory_plac
 	}
 }
 
+/* Taking the pages now turns a cgroup's limit into an error instead of a later SIGBUS. */
+static bool take_hugepages(void *memory, size_t bytes)
+{
+	return madvise(memory, bytes, MADV_POPULATE_WRITE) == 0 || errno == EINVAL;
+}
+
 void *memory_map_placed(size_t bytes, const struct memory_place *place)
 {
 	size_t size = place->hugepages ? whole_hugepages(bytes) : bytes;
@@ -146,9 +126,7 @@ void *memory_map_placed(size_t bytes, const struct memory_place *place)
 		madvise(memory, size, MADV_HUGEPAGE);
 		return memory;
 	}
-	/* Taking the pages now turns a container's limit into an error instead of a later SIGBUS.
-	 */
-	if (madvise(memory, size, MADV_POPULATE_WRITE) < 0 && errno != EINVAL) {
+	if (!take_hugepages(memory, size)) {
 		munmap(memory, size);
 		return NULL;
 	}
@@ -171,21 +149,39 @@ void *calloc_aligned(size_t bytes)
 bool hugepages_suffice(size_t bytes)
 {
 	size_t size = whole_hugepages(bytes);
+
+	if (size > cgroup_hugepage_room(host_root(), hugepage_size()).bytes)
+		return false;
+
 	void *reserved = map_anonymous(size, MAP_HUGETLB);
 
-	if (reserved)
-		munmap(reserved, size);
-	return reserved != NULL;
+	if (!reserved)
+		return false;
+
+	/* A cgroup namespace hides the limits above it, and DPDK cannot fall back once it starts.
+	 */
+	bool suffice = size > TRIAL_MAX || take_hugepages(reserved, size);
+
+	munmap(reserved, size);
+	return suffice;
 }
 
 bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternative)
 {
 	uint64_t page = hugepage_size();
-	uint64_t found = read_number("/proc/meminfo", "HugePages_Free:", page, 0) -
-	                 read_number("/proc/meminfo", "HugePages_Rsvd:", page, 0);
-	uint64_t total = read_number("/proc/meminfo", "HugePages_Total:", page, 0);
+	uint64_t found = kernel_number("/proc/meminfo", "HugePages_Free:", page, 0) -
+	                 kernel_number("/proc/meminfo", "HugePages_Rsvd:", page, 0);
+	uint64_t total = kernel_number("/proc/meminfo", "HugePages_Total:", page, 0);
 	uint64_t needed = whole_hugepages(bytes);
+	struct cgroup_room room = cgroup_hugepage_room(host_root(), page);
 
+	if (room.bytes < needed)
+		return fail(
+			error,
+			"%s of hugepages are needed and the cgroup's limit leaves %s; raise the "
+			"container's limit (%s), or %s",
+			format_size(needed).text, format_size(room.bytes).text, room.limit_file,
+			alternative);
 	if (found >= needed)
 		return fail(
 			error,
@@ -199,53 +195,10 @@ bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternati
 	            (unsigned long long)((total + needed - found) / page), alternative);
 }
 
-/* Where each version of cgroups keeps its figures. */
-static const struct cgroup_layout {
-	const char *membership, *root, *limit, *anonymous;
-} cgroup_layouts[] = {
-	{"0::", "/sys/fs/cgroup", "memory.max", "anon "},
-	{":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss "},
-};
-
-/* Page cache gives way under pressure, so only anonymous memory counts as used. */
-static uint64_t cgroup_room(const struct cgroup_layout *layout, const char *group)
-{
-	char path[2 * PATH_MAX];
-
-	snprintf(path, sizeof(path), "%s%s/%s", layout->root, group, layout->limit);
-
-	uint64_t limit = read_number(path, "", 1, UNKNOWN);
-
-	snprintf(path, sizeof(path), "%s%s/memory.stat", layout->root, group);
-
-	uint64_t used = read_number(path, layout->anonymous, 1, 0);
-
-	return limit - LESSER(used, limit);
-}
-
-static uint64_t least_cgroup_room(void)
-{
-	uint64_t least = UNKNOWN;
-	char group[PATH_MAX];
-
-	for (size_t i = 0; i < COUNT_OF(cgroup_layouts); i++) {
-		if (!read_field("/proc/self/cgroup", cgroup_layouts[i].membership, group))
-			continue;
-		for (char *cut = strchr(group, '\0'); cut; cut = strrchr(group, '/')) {
-			*cut = '\0';
-
-			uint64_t room = cgroup_room(&cgroup_layouts[i], group);
-
-			least = LESSER(least, room);
-		}
-	}
-	return least;
-}
-
 static uint64_t address_space_room(void)
 {
 	struct rlimit limit;
-	uint64_t used = read_number("/proc/self/status", "VmSize:", KIB, 0);
+	uint64_t used = kernel_number("/proc/self/status", "VmSize:", KIB, 0);
 
 	if (getrlimit(RLIMIT_AS, &limit) < 0 || limit.rlim_cur == RLIM_INFINITY)
 		return UNKNOWN;
@@ -254,14 +207,20 @@ static uint64_t address_space_room(void)
 
 bool memory_check(size_t bytes, struct error *error)
 {
+	struct cgroup_room cgroup = cgroup_memory_room(host_root());
+	char raise_cgroup[sizeof(cgroup.limit_file) + 64];
+
+	snprintf(raise_cgroup, sizeof(raise_cgroup), "raise the container's or the service's (%s)",
+	         cgroup.limit_file);
+
 	const struct {
 		uint64_t room;
 		const char *where, *fix;
 	} limits[] = {
 		{address_space_room(), "under this process's address-space limit",
 	         "raise `ulimit -v`"},
-		{least_cgroup_room(), "under this cgroup's memory limit", "raise the limit"},
-		{read_number("/proc/meminfo", "MemAvailable:", KIB, UNKNOWN), "on this machine",
+		{cgroup.bytes, "under this cgroup's memory limit", raise_cgroup},
+		{kernel_number("/proc/meminfo", "MemAvailable:", KIB, UNKNOWN), "on this machine",
 	         "free some memory"},
 	};
 

@@ -80,6 +80,97 @@ def test_cores_and_numa(bed, host):
     assert findings(bed.prepare(cores=[5], **PCI_PORT), host, 0) == []
 
 
+MIB = 2**20
+# Each leaves 20 MiB: how the process is placed, and the files.
+MEMORY_LIMITS = {
+    "own": ((2, "/a"), {"a/memory.max": 30 * MIB, "a/memory.stat": f"file 9\nanon {10 * MIB}"}),
+    "ancestor": ((2, "/a/b"), {"a/b/memory.max": "max", "a/memory.max": 20 * MIB}),
+    "namespace": ((2,), {"memory.max": 24 * MIB, "memory.stat": f"shmem {4 * MIB}"}),
+    "v1": ((1, "/a/b"), {"memory/a/memory.limit_in_bytes": 20 * MIB}),
+    "v1 hidden ancestor": ((1,), {"memory/memory.stat": f"hierarchical_memory_limit {20 * MIB}"}),
+    "v1 container": (
+        (1, "/pod\\x2d1/b", "/pod\\134x2d1"),
+        {"memory/b/memory.limit_in_bytes": 20 * MIB},
+    ),
+}
+HUGEPAGE_LIMITS = {
+    "ancestor": ((2, "/a/b"), {"a/hugetlb.2MB.max": 6 * MIB, "a/hugetlb.2MB.current": 2 * MIB}),
+    "reserved": ((2,), {"hugetlb.2MB.max": "max", "hugetlb.2MB.rsvd.max": 4 * MIB}),
+    "v1": ((1, "/a"), {"hugetlb/a/hugetlb.2MB.limit_in_bytes": 4 * MIB}),
+}
+
+
+def refusal(cache, host):
+    return cache.bed.brink("run", "-c", cache.config_path, env=host.env, status=1).stderr
+
+
+@pytest.mark.parametrize(("place", "files"), MEMORY_LIMITS.values(), ids=MEMORY_LIMITS)
+def test_a_cgroups_memory_limit(bed, host, place, files):
+    cache = bed.prepare()
+    host.join_cgroup(*place)
+    assert findings(cache, host, 0) == []
+    host.write_cgroup(files)
+    for message in findings(cache, host, 1)[0]["message"], refusal(cache, host):
+        assert "20MiB are available under this cgroup's memory limit" in message
+        assert any(f"/sys/fs/cgroup/{path})" in message for path in files)
+
+
+@pytest.mark.parametrize(("place", "files"), HUGEPAGE_LIMITS.values(), ids=HUGEPAGE_LIMITS)
+def test_a_cgroups_hugepage_limit(bed, host, place, files):
+    host.set_hugepages(512)
+    host.join_cgroup(*place)
+    required, optional = bed.prepare(hugepages="on"), bed.prepare(hugepages="auto")
+    assert findings(required, host, 0) == []
+    host.write_cgroup(files)
+    assert "leaves 4MiB" in findings(required, host, 1)[0]["message"]
+    assert "the cgroup's limit leaves 4MiB" in refusal(required, host)
+    assert "ordinary memory" in findings(optional, host, 0)[0]["message"]
+    assert not optional.start(env=host.env).show("status")["hugepages"]
+
+
+def test_hugepages_may_count_as_memory(bed, host):
+    host.set_hugepages(512)
+    host.write_cgroup({"memory.max": 128 * MIB})
+    cache = bed.prepare(hugepages="on", cache={"size": "256MiB"})
+    host.join_cgroup(2)
+    assert findings(cache, host, 0) == []
+    host.join_cgroup(2, options="rw,memory_hugetlb_accounting")
+    assert "memory.max) leaves 128MiB" in findings(cache, host, 1)[0]["message"]
+
+
+def test_a_cache_on_hugepages_still_needs_some_ordinary_memory(bed, host):
+    host.set_hugepages(512)
+    host.join_cgroup(2)
+    host.write_cgroup({"memory.max": 8 * MIB})
+    assert findings(bed.prepare(hugepages="on"), host, 1)[0]["subject"] == "memory"
+
+
+@pytest.mark.parametrize(
+    ("version", "files"),
+    [
+        (2, {"a/cpuset.cpus.effective": "2-3,6", "a/cpu.max": "150000 100000"}),
+        (
+            1,
+            {
+                "cpuset/a/b/cpuset.effective_cpus": "2-3,6",
+                "cpu,cpuacct/a/cpu.cfs_quota_us": 75000,
+                "cpu,cpuacct/a/cpu.cfs_period_us": 50000,
+            },
+        ),
+    ],
+)
+def test_a_cpuset_and_a_quota(bed, host, version, files):
+    host.join_cgroup(version, "/a/b")
+    host.write_cgroup(files)
+    outside, crowded = bed.prepare(cores=[2, 4]), bed.prepare(workers=4)
+    for message in findings(outside, host, 1)[0]["message"], refusal(outside, host):
+        assert "core 4 is outside this process's cpuset; choose 'cores' from 2-3,6" in message
+    assert "'workers: 3'" in findings(crowded, host, 0)[0]["message"]
+    assert "'workers: 3'" in crowded.start(env=host.env).log
+    assert "quota of 1.5" in findings(bed.prepare(workers=2, poll="busy"), host, 0)[0]["message"]
+    assert findings(bed.prepare(cores=[6], poll="busy"), host, 0) == []
+
+
 def test_hugepages_are_counted_on_the_nodes_of_the_nic_and_of_the_workers(bed, host):
     host.add_nic(NIC, driver="vfio-pci", node=1)
     cache = bed.prepare(cores=[5], **PCI_PORT)

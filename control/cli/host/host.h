@@ -16,3 +16,5 @@ json_t *host_finding(const char *subject, enum level level, const char *message)
  * and devices are looked up in the /proc, /sys and /dev under it.
  */
 json_t *host_inspect(const struct config *config);
+/* Only the findings on cores, which the data plane does not make for itself. */
+json_t *host_inspect_cores(const struct config *config);

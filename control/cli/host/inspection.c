@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cli/client.h"
+#include "common/kernel_file.h"
 #include "io/shared_nic.h"
 
 #define FORMAT_INTO(result, format)                                                 \
@@ -77,19 +78,8 @@ bool host_has(struct host_text path)
 
 struct host_text host_line(struct host_text path, const char *key)
 {
-	struct host_text line, value = {""};
-	FILE *file = fopen(path.text, "re");
-	if (!file)
-		return value;
-	while (fgets(line.text, sizeof(line.text), file)) {
-		if (strncmp(line.text, key, strlen(key)) != 0)
-			continue;
-		const char *start = line.text + strlen(key);
-		start += strspn(start, " \t");
-		memcpy(value.text, start, strcspn(start, "\n"));
-		break;
-	}
-	fclose(file);
+	struct host_text value;
+	kernel_field(path.text, key, value.text, sizeof(value.text));
 	return value;
 }
 
@@ -109,9 +99,10 @@ struct host_text host_link(struct host_text path)
 	return name;
 }
 
-cpu_set_t host_cpus(struct host_text path, const char *key)
+cpu_set_t cpus_in(const char *list)
 {
-	struct host_text line = host_line(path, key);
+	struct host_text line;
+	snprintf(line.text, sizeof(line.text), "%s", list);
 	cpu_set_t cpus;
 	CPU_ZERO(&cpus);
 	char *rest = line.text;
@@ -122,6 +113,11 @@ cpu_set_t host_cpus(struct host_text path, const char *key)
 			CPU_SET(cpu, &cpus);
 	}
 	return cpus;
+}
+
+cpu_set_t host_cpus(struct host_text path, const char *key)
+{
+	return cpus_in(host_line(path, key).text);
 }
 
 static void inspect_port(struct inspection *inspection, const struct port_config *port)
@@ -170,5 +166,12 @@ json_t *host_inspect(const struct config *config)
 	for (size_t i = 0; i < config->ports.count; i++)
 		inspect_port(&inspection, &config->ports.items[i]);
 	json_decref(inspection.running);
+	return inspection.findings;
+}
+
+json_t *host_inspect_cores(const struct config *config)
+{
+	struct inspection inspection = {config, host_root(), json_array()};
+	inspect_cores(&inspection);
 	return inspection.findings;
 }

@@ -35,7 +35,8 @@ struct host_text host_line(struct host_text path, const char *key);
 int64_t host_number(struct host_text path, const char *key);
 /* The last part of a symbolic link's target; "" if there is no link. */
 struct host_text host_link(struct host_text path);
-/* That line as a list such as 0-3,8. */
+/* A list such as 0-3,8, and that line as one. */
+cpu_set_t cpus_in(const char *list);
 cpu_set_t host_cpus(struct host_text path, const char *key);
 
 void inspect_memory(struct inspection *inspection);

@@ -5,6 +5,7 @@
 
 #include "cli/host/inspection.h"
 #include "cli/report.h"
+#include "common/cgroup.h"
 #include "common/units.h"
 #include "disk/tier.h"
 #include "forward/forwarder.h"
@@ -14,6 +15,8 @@
  * devices, and errs a little on the high side.
  */
 #define PROCESS_BYTES (16 * MIB)
+/* What the three processes have already taken when the data plane looks for room. */
+#define STARTING_BYTES (8 * MIB)
 #define WORKER_BYTES (12 * MIB)
 #define DPDK_BYTES (14 * MIB)
 #define POOL_BYTES (2 * MIB)
@@ -176,8 +179,20 @@ static bool inspect_hugepages(struct inspection *inspection, struct memory_need 
 	uint64_t page = meminfo(inspection, "Hugepagesize:") * KIB;
 	uint64_t unused = meminfo(inspection, "HugePages_Free:");
 	uint64_t promised = meminfo(inspection, "HugePages_Rsvd:");
-	uint64_t found =
-		(unused - LESSER(promised, unused)) * page + held - LESSER(need.ordinary, held);
+	uint64_t returned = held - LESSER(need.ordinary, held);
+	uint64_t found = (unused - LESSER(promised, unused)) * page + returned;
+	bool required = config->hugepages == HUGEPAGES_ON || has_pci_port(config);
+	enum level level = required ? LEVEL_PROBLEM : LEVEL_WARNING;
+	const char *outcome =
+		required ? "this configuration cannot run without them"
+			 : "without more, the cache uses ordinary memory, which is slower";
+	struct cgroup_room room = cgroup_hugepage_room(inspection->root, page);
+	if (room.bytes < needed - LESSER(returned, needed)) {
+		find(inspection, level, "%s needed, and the cgroup's limit (%s) leaves %s; %s",
+		     format_size(needed).text, room.limit_file,
+		     format_size(room.bytes + returned).text, outcome);
+		return required;
+	}
 	if (found >= needed) {
 		find(inspection, LEVEL_OK, "%s needed, %s free", format_size(needed).text,
 		     format_size(found).text);
@@ -186,11 +201,8 @@ static bool inspect_hugepages(struct inspection *inspection, struct memory_need 
 			inspect_nodes(inspection, need.tables, page);
 		return true;
 	}
-	bool required = config->hugepages == HUGEPAGES_ON || has_pci_port(config);
-	find(inspection, required ? LEVEL_PROBLEM : LEVEL_WARNING, "%s needed, %s free; %s",
-	     format_size(needed).text, format_size(found).text,
-	     required ? "this configuration cannot run without them"
-	              : "without more, the cache uses ordinary memory, which is slower");
+	find(inspection, level, "%s needed, %s free; %s", format_size(needed).text,
+	     format_size(found).text, outcome);
 	uint64_t available = meminfo(inspection, "MemAvailable:") * KIB;
 	if (page == 0 || needed - found > available)
 		return false;
@@ -202,15 +214,16 @@ static bool inspect_hugepages(struct inspection *inspection, struct memory_need 
 void inspect_memory(struct inspection *inspection)
 {
 	struct memory_need need = memory_needed(inspection);
-	if (inspect_hugepages(inspection, need))
-		return;
-	uint64_t needed = need.huge + need.ordinary;
+	bool in_hugepages = inspect_hugepages(inspection, need);
+	uint64_t needed = STARTING_BYTES + need.ordinary + (in_hugepages ? 0 : need.huge);
+	uint64_t held =
+		held_now(inspection, false) + LESSER(need.ordinary, held_now(inspection, true));
 	inspection->subject = "memory";
 	struct error error;
-	if (memory_check(needed - LESSER(needed, held_now(inspection, false)), &error))
-		find(inspection, LEVEL_OK, "the %s needed is available", format_size(needed).text);
-	else
+	if (!memory_check(needed - LESSER(needed, held), &error))
 		find(inspection, LEVEL_PROBLEM, "%s", error.text);
+	else if (!in_hugepages)
+		find(inspection, LEVEL_OK, "the %s needed is available", format_size(needed).text);
 }
 
 void inspect_cores(struct inspection *inspection)
@@ -226,6 +239,9 @@ void inspect_cores(struct inspection *inspection)
 		find(inspection, LEVEL_WARNING, "%s cannot be read", online_path.text);
 		return;
 	}
+	struct cgroup_cpus cgroup = cgroup_cpus(inspection->root);
+	cpu_set_t allowed = cgroup.list[0] ? cpus_in(cgroup.list) : online;
+	CPU_AND(&usable, &usable, &allowed);
 	/* A listed core may be outside our own affinity, as one kept by isolcpus is. */
 	for (size_t i = 0; i < config->cores.count; i++) {
 		if (!CPU_ISSET(config->cores.items[i], &online)) {
@@ -234,8 +250,15 @@ void inspect_cores(struct inspection *inspection)
 			     config->cores.items[i], host_line(online_path, "").text);
 			return;
 		}
+		if (!CPU_ISSET(config->cores.items[i], &allowed)) {
+			find(inspection, LEVEL_PROBLEM,
+			     "core %u is outside this process's cpuset; choose 'cores' from %s, or "
+			     "widen the container's or the service's cpuset",
+			     config->cores.items[i], cgroup.list);
+			return;
+		}
 	}
-	unsigned count = (unsigned)CPU_COUNT(config->cores.count ? &online : &usable);
+	unsigned count = (unsigned)CPU_COUNT(config->cores.count ? &allowed : &usable);
 	if (config->workers > count)
 		find(inspection, LEVEL_WARNING,
 		     "%u workers would take turns on %u; set 'workers: %u'", config->workers, count,
@@ -245,6 +268,12 @@ void inspect_cores(struct inspection *inspection)
 		     "busy workers would fill all %u, leaving none for sockets and control; use "
 		     "fewer workers, or 'poll: adaptive'",
 		     count);
+	else if (config->poll == POLL_MODE_BUSY && config->workers >= cgroup.quota)
+		find(inspection, LEVEL_WARNING,
+		     "busy workers would use up the cgroup's quota of %.3g, and then be stopped "
+		     "for "
+		     "part of each period; raise the quota, or use 'poll: adaptive'",
+		     cgroup.quota);
 	else
 		find(inspection, LEVEL_OK, "%u needed, %u available", config->workers, count);
 }

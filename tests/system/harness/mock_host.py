@@ -83,6 +83,26 @@ class MockHost:
             for name in "nr_hugepages", "free_hugepages":
                 self.write(f"{pool}/{name}", count)
 
+    def join_cgroup(self, version, name="/", mounted="/", options="rw"):
+        """`mounted` is the cgroup at the top of each mount."""
+        if version == 2:
+            mounts = {"": ("sys/fs/cgroup", "cgroup2", options)}
+        else:
+            mounts = {
+                controllers: (f"sys/fs/cgroup/{controllers}", "cgroup", f"rw,{controllers}")
+                for controllers in ("cpu,cpuacct", "cpuset", "hugetlb", "memory")
+            }
+        self.write("proc/self/cgroup", "\n".join(f"0:{key}:{name}" for key in mounts))
+        lines = (
+            f"30 20 0:30 {mounted} /{point} rw shared:4 - {kind} {kind} {flags}"
+            for point, kind, flags in mounts.values()
+        )
+        self.write("proc/self/mountinfo", "\n".join(lines))
+
+    def write_cgroup(self, files):
+        for path, text in files.items():
+            self.write(f"sys/fs/cgroup/{path}", text)
+
     def add_nic(self, address, interface=None, driver="ixgbe", group=7, node=0, **settings):
         device = f"sys/bus/pci/devices/{address}"
         self.write(f"{device}/class", "0x020000")
