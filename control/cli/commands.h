@@ -18,6 +18,7 @@
 
 int command_run(int argc, char **argv);
 int command_check(int argc, char **argv);
+int command_convert(int argc, char **argv);
 int command_reload(int argc, char **argv);
 int command_show(int argc, char **argv);
 int command_top(int argc, char **argv);

@@ -12,6 +12,7 @@
 static const struct subcommand own_commands[] = {
 	{"run", "run the cache in the foreground", command_run},
 	{"check", "check a configuration file, and this host for it", command_check},
+	{"convert", "turn an nfd.conf into a configuration file", command_convert},
 	{"reload", "apply the configuration file again", command_reload},
 	{"show", "report on a running cache", command_show},
 	{"top", "follow its rates, hits, drops and busiest faces", command_top},

@@ -144,8 +144,39 @@ static bool check_outline(const char *name, const char *text, struct error *erro
 	return ok;
 }
 
+static bool starts_nfd_section(const char *line)
+{
+	static const char *const sections[] = {
+		"general", "log", "forwarder", "tables", "face_system", "authorizations", "rib"};
+	size_t word = strcspn(line, " \t\n;{");
+	const char *after = line + word + strspn(line + word, " \t");
+	for (size_t i = 0; i < COUNT_OF(sections); i++)
+		if (strlen(sections[i]) == word && memcmp(line, sections[i], word) == 0)
+			return strchr("\n;{", *after);
+	return false;
+}
+
+/* By its first setting. One that only includes others would pass for empty YAML. */
+static bool is_nfd_conf(const char *text)
+{
+	bool includes = false;
+	for (const char *at = text; *(at += strspn(at, " \t\n")); at += strcspn(at, "\n")) {
+		if (*at != ';' && *at != '#')
+			return starts_nfd_section(at);
+		includes |= strncmp(at, "#include \"", strlen("#include \"")) == 0;
+	}
+	return includes;
+}
+
 struct document *document_open(const char *name, const char *text, struct error *error)
 {
+	if (is_nfd_conf(text)) {
+		fail(error,
+		     "%s is NFD's configuration, and Brink's is YAML; make one from it with: brink "
+		     "convert %s >brink.yaml",
+		     name, name);
+		return NULL;
+	}
 	if (!check_outline(name, text, error))
 		return NULL;
 	struct document *document = must_have(calloc(1, sizeof(*document)));

@@ -90,6 +90,8 @@ def test_completion(bed):
         return shown.stdout.split()
 
     assert complete("ro") == ["route"]
+    assert complete("con") == ["convert"]
+    assert complete("convert", "--j") == ["--json"]
     assert complete("serve", "--seg") == ["--segment-size"]
     assert complete("show", "st") == ["status", "strategies"]
     assert complete("route", "add", "/a", "--co") == ["--cost"]
