@@ -230,15 +230,15 @@ static void apply_policy(struct reload *reload)
 	const struct changed_keys *keys = &reload->changes.live;
 	struct error error;
 	const char *key;
-	json_t *value;
+	json_t *value, *resets = json_object();
 
-	if (!keys_include(keys, "cache") && !keys_include(keys, "prefetch") &&
-	    !keys_include(keys, "search"))
-		return;
-	json_t *resets = json_pack("{sn}", "cache.max_entries");
-
-	json_object_foreach(policy_changes(reload->daemon, FACE_NONE), key, value)
-		json_object_set_new(resets, key, json_null());
+	if (keys_include(keys, "cache") || keys_include(keys, "prefetch") ||
+	    keys_include(keys, "search")) {
+		json_object_set_new(resets, "cache.max_entries", json_null());
+		json_object_foreach(policy_changes(reload->daemon, FACE_NONE), key, value)
+			json_object_set_new(resets, key, json_null());
+	}
+	/* Even with nothing to reset, this takes up the file's other parameters. */
 	if (policy_change(reload->daemon, FACE_NONE, resets, &error) != STATUS_OK)
 		log_warning("%s", error.text);
 	json_decref(resets);

@@ -30,6 +30,7 @@ foreach name, dependencies : {
   'management': [control_rig],
   'requests': [control_rig],
   'messages': [worker],
+  'websocket': [worker],
 }
   fuzzers += executable(name, name + '_fuzz.c', dependencies: dependencies,
     include_directories: includes, link_args: '-fsanitize=fuzzer', build_by_default: false)

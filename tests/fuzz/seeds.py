@@ -143,7 +143,25 @@ def messages():
         yield json.dumps(message, separators=(",", ":")).encode()
 
 
-for target in (link_frames, packets, snapshots, disks, management, requests, messages):
+def websocket():
+    def masked(first, payload):
+        size = len(payload)
+        length = bytes([0x80 | size]) if size < 126 else b"\xfe" + size.to_bytes(2)
+        return bytes([first]) + length + bytes(4) + payload
+
+    request = (
+        b"GET /ws/ HTTP/1.1\r\nHost: a\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+        b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n"
+        b"Origin: http://localhost:8080\r\n"
+    )
+    frames = masked(0x82, INTEREST) + masked(0x02, DATA[:9]) + masked(0x89, b"ping")
+    frames += masked(0x80, DATA[9:]) + masked(0x82, ndn.data("/b", bytes(200))) + masked(0x88, b"")
+    yield frames
+    yield request + b"\r\n" + frames
+    yield request + b"X-Forwarded-For: 2001:db8::2, 127.0.0.1\r\nForwarded: for=a\r\n\r\n"
+
+
+for target in (link_frames, packets, snapshots, disks, management, requests, messages, websocket):
     directory = Path(sys.argv[1]) / target.__name__
     directory.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

@@ -22,6 +22,7 @@ json_t *describe_face(const json_t *face)
 	                                   "capacity_bps",
 	                                   "uid",
 	                                   "pid",
+	                                   "origin",
 	                                   "other_addresses",
 	                                   NULL};
 	json_t *described = json_object();

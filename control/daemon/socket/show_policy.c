@@ -116,6 +116,7 @@ static void add_caching(json_t *result, const struct daemon *daemon)
 	set_real(result, "probability", params->probability);
 	set_flag(result, "store_admits", params->store_admits);
 	set_flag(result, "store_serves", params->store_serves);
+	set_text(result, "unsolicited", unsolicited_names[params->unsolicited]);
 	if (params->entry_limit != UINT64_MAX)
 		set_number(result, "entry_limit", params->entry_limit);
 	set_real(result, "ageing", params->ageing);
@@ -129,6 +130,7 @@ static void add_caching(json_t *result, const struct daemon *daemon)
 
 static void add_fetching(json_t *result, const struct policy_params *params)
 {
+	set_number(result, "default_hop_limit", params->default_hop_limit);
 	set_number(result, "prefetch_window", params->prefetch_window);
 	set_flag(result, "prefetch_adapts", params->prefetch_adapts);
 	set_real(result, "probation_share", params->probation_share);

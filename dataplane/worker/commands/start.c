@@ -126,7 +126,7 @@ static bool read_websocket_access(struct request *request)
 {
 	struct websocket_access *access = &request->dataplane->sockets->websocket_access;
 	const json_t *lists = json_object_get(request->arguments, "websocket");
-	const char *origins[WEB_ORIGINS_MAX], *proxies[WEB_PROXIES_MAX];
+	const char *origins[WEB_ORIGINS_MAX] = {0}, *proxies[WEB_PROXIES_MAX] = {0};
 
 	if (!read_texts(request, lists, "origins", origins, WEB_ORIGINS_MAX,
 	                &access->origin_count) ||
