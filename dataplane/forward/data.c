@@ -105,7 +105,8 @@ static struct fetch sum_up(const struct forwarder *forwarder, const struct packe
 		fetch.centrality = GREATER(fetch.centrality, entry->centrality);
 		fetch.prefetch |= entry->prefetch;
 		fetch.by_prefix |= entry->can_be_prefix;
-		if (upstream && (!fetch.asker || fetch.answers_prefetch)) {
+		if (upstream && !upstream->for_management &&
+		    (!fetch.asker || fetch.answers_prefetch)) {
 			fetch.asker = entry;
 			fetch.answers_prefetch = upstream_is_prefetch(upstream);
 			fetch.latency = round_trip(forwarder, packet, upstream);
@@ -422,17 +423,59 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	end_entries(forwarder, packet, matches, fetch->cached);
 }
 
+static void hand_to_management(struct forwarder *forwarder, const struct packet *packet,
+                               struct pit_entry *entry)
+{
+	struct pit_record **asker = pit_record_link(&entry->downstreams, FACE_MANAGEMENT);
+
+	pending_remove_upstream(forwarder, entry,
+	                        pit_record_link(&entry->upstreams, packet->face_id));
+	if (*asker) {
+		send_down(forwarder, packet, *asker, &(struct onward){.fields = LP_NO_CACHE});
+		if (!pending_live_upstream(forwarder, entry, FACE_NONE))
+			pending_remove_downstream(forwarder, entry, asker);
+	}
+	entry->pinned = false;
+	if (entry->upstreams || !entry->downstreams || forward_afresh(forwarder, entry))
+		pending_schedule(forwarder, entry);
+	else
+		nack_entry(forwarder, entry, NACK_NO_ROUTE);
+}
+
+/*
+ * For Data that no consumer asked of its face. Management asks the sender of a command for the
+ * certificate that the command names, so a stranger chooses both the name and the reply. That reply
+ * must reach neither the cache nor a consumer.
+ */
+static void take_unasked(struct forwarder *forwarder, struct packet *packet,
+                         const struct matches *matches, uint64_t other_shards)
+{
+	bool is_taken = false;
+
+	forwarder->face_marks++;
+	for (unsigned i = 0; i < matches->count; i++) {
+		if (pit_record_of(matches->entries[i]->upstreams, packet->face_id)) {
+			hand_to_management(forwarder, packet, matches->entries[i]);
+			is_taken = true;
+		}
+	}
+	if (is_taken && other_shards == 0)
+		settle(forwarder, packet, OUTCOME_data_accepted);
+	else
+		ask_other_shards(forwarder, packet, other_shards);
+}
+
 /* For Data that this shard did not ask for, or that another sent here. True to accept it. */
 static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct packet *packet,
                                           const struct matches *matches, struct fetch *fetch)
 {
 	switch (packet->journey.stage) {
 	case DATA_ARRIVED:
-		ask_other_shards(forwarder, packet, matches->other_shards);
+		take_unasked(forwarder, packet, matches, matches->other_shards);
 		return false;
 	case DATA_UNCONFIRMED:
 		if (!fetch->asker) {
-			ask_other_shards(forwarder, packet, packet->journey.shards_left);
+			take_unasked(forwarder, packet, matches, packet->journey.shards_left);
 			return false;
 		}
 		packet->journey.latency = fetch->latency;

@@ -162,7 +162,15 @@ forward_to_named_face(struct forwarder *forwarder, const struct request *request
 
 	if (!face || !may_cross(request, face))
 		return FORWARD_NO_HOP;
-	return forward_to_face(forwarder, request, face) ? FORWARD_SENT : FORWARD_PIT_FULL;
+
+	const struct pit_record *earlier = pit_record_of(request->entry->upstreams, face_id);
+	bool is_asked_by_others = earlier && !earlier->for_management;
+	struct pit_record *record = forward_to_face(forwarder, request, face);
+
+	if (!record)
+		return FORWARD_PIT_FULL;
+	record->for_management = request->ingress->id == FACE_MANAGEMENT && !is_asked_by_others;
+	return FORWARD_SENT;
 }
 
 /* The Interest went nowhere, and its downstream's record is the first. */

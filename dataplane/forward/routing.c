@@ -82,7 +82,8 @@ bool is_in_scope(const struct request *request, const struct face *face)
 		return false;
 	/* A forwarding hint must not open a way to management. */
 	if (face->flags & FACE_LOCAL)
-		return face->id != FACE_MANAGEMENT || (request->ingress && !from_afar);
+		return face->id != FACE_MANAGEMENT ||
+		       (request->ingress && (!from_afar || request->interest.hint.length == 0));
 	return !is_localhost(name) && !(from_afar && is_localhop(name));
 }
 

@@ -98,6 +98,7 @@ static struct pit_record *note_upstream(struct forwarder *forwarder, struct pit_
 
 	if (LIKELY(!record))
 		return pending_add_upstream(forwarder, entry, face);
+	record->for_management = false;
 	*link = record->next;
 	record->next = entry->upstreams;
 	entry->upstreams = record;

@@ -37,6 +37,7 @@ struct pit_record {
 			bool given_up; /* counted as a timeout, though a reply is still welcome */
 			bool sibling; /* that cache keeps the Data, so this one need not */
 			bool followed_search;
+			bool for_management; /* which chose the face, so nobody else may trust it */
 			bool stands_in; /* for a better hop that was suspect, so its Nack proves
 			                   nothing */
 			bool counted_flow, counted_prefetch;

@@ -13,6 +13,9 @@
 /* As many routes as the default table holds. */
 enum { AWAITED_MAX = 16384 };
 
+/* What strangers may queue for management, ahead of a local application's command. */
+#define REMOTE_BACKLOG_MAX (128 * KIB)
+
 struct awaited_reply {
 	uint64_t name_hash;
 	uint64_t expiry; /* of the command, after which no reply can come; 0 once answered */
@@ -51,6 +54,7 @@ static bool is_registration(const struct parcel *parcel, uint64_t *name_hash)
 {
 	static const char *const prefixes[] = {
 		"\10\11localhost\10\3nfd\10\3rib\10\10register",
+		"\10\11localhost\10\3nfd\10\3rib\10\10announce",
 		"\10\11localhost\10\3nfd\10\3fib\10\13add-nexthop",
 	};
 	struct span rest = parcel_span(parcel);
@@ -176,10 +180,27 @@ static void note_reply(struct sockets *sockets, struct face *face, const struct 
 	release(sockets, face, sockets->now);
 }
 
+static bool must_yield_to_local(struct sockets *sockets, const struct stream *management,
+                                const struct parcel *parcel)
+{
+	if (parcel->kind != PACKET_INTEREST ||
+	    byte_queue_length(&management->output) < REMOTE_BACKLOG_MAX)
+		return false;
+
+	struct face *sender =
+		parcel->headers.fields & LP_INCOMING_FACE
+			? face_table_get(sockets->faces, parcel->headers.incoming_face)
+			: NULL;
+
+	return !sender || !(sender->flags & FACE_LOCAL);
+}
+
 void registrations_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
 {
 	if (face_id(face) == FACE_MANAGEMENT) {
-		if (stream_send(sockets, face, parcel))
+		if (must_yield_to_local(sockets, &face->stream, parcel))
+			sockets->counters->send_queue_full++;
+		else if (stream_send(sockets, face, parcel))
 			note_command(sockets, parcel);
 	} else if (parcel->kind == PACKET_INTEREST) {
 		hold(sockets, &face->stream, parcel);
