@@ -1,5 +1,6 @@
 subdir('estimator')
 subdir('config')
+subdir('security')
 subdir('daemon')
 subdir('cli')
 subdir('lab')

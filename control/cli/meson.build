@@ -22,7 +22,7 @@ programs += {
     'serve/command.c', 'serve/file_name.c', 'serve/file_version.c', 'serve/listing.c',
     'serve/open_files.c', 'serve/publisher.c', 'serve/server.c', 'serve/tree.c',
     'host/disks.c', 'host/firmware.c', 'host/inspection.c', 'host/nics.c', 'host/resources.c',
-    'host/sockets.c', 'host/vlans.c'),
+    'host/sockets.c', 'host/trust.c', 'host/vlans.c'),
   'dependencies': [api, config, disk, host_io, jansson, libm, nfd_conf, registration,
-    socket_channels, xxhash, dependency('libsystemd')],
+    socket_channels, verification, xxhash, dependency('libsystemd')],
 }

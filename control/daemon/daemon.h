@@ -15,6 +15,7 @@ struct daemon {
 	const char *config_source, *config_copy, *run_dir_option; /* from the command line */
 	bool is_reloading;
 	int64_t admin_gid;
+	struct trust *trust;
 	struct resolver *resolver;
 	struct session *session;
 	struct http *http; /* NULL while there is no HTTP server */

@@ -10,6 +10,7 @@
 #include "daemon/resolver.h"
 #include "daemon/session.h"
 #include "daemon/socket/server.h"
+#include "daemon/trust.h"
 #include "io/privileges.h"
 
 static void *allocate_for_json(size_t size)
@@ -22,11 +23,12 @@ static void on_stop_signal(evutil_socket_t signal_number UNUSED, short what UNUS
 	event_base_loopbreak(base);
 }
 
-/* With its sockets open, it needs only its own directory and the file that a reload reads. */
+/* With its sockets open, it needs only its own directory and the files that a reload reads. */
 static bool give_up_privileges(const struct daemon *daemon, struct error *error)
 {
 	return privileges_keep_only(
 		privileges_for_file(daemon->config_source, R_OK) |
+			trust_privileges(daemon->config) |
 			privileges_for_file(run_dir_path(daemon, CONTROL_SOCKET).text, W_OK),
 		error);
 }
@@ -51,9 +53,11 @@ static void run(struct daemon *daemon)
 
 	event_add(interrupt, NULL);
 	event_add(terminate, NULL);
+	trust_start(daemon);
 	session_start(daemon);
 	event_base_dispatch(base);
 	session_stop(daemon);
+	trust_stop(daemon);
 	event_free(interrupt);
 	event_free(terminate);
 }

@@ -13,6 +13,7 @@
 #include "daemon/routes.h"
 #include "daemon/startup.h"
 #include "daemon/state.h"
+#include "daemon/trust.h"
 #include "forward/face.h"
 
 struct wanted_face {
@@ -28,6 +29,7 @@ struct reload {
 	enum status status;
 	struct config *before, *after;
 	struct config_changes changes;
+	struct trust_store *trust_store; /* until the daemon has it */
 	int64_t admin_gid;
 	uint32_t *old_ids; /* for each face of `before` */
 	size_t faces_awaited;
@@ -45,6 +47,9 @@ static enum status check_keys(struct reload *reload, struct error *error)
 		return REFUSE(STATUS_CONFLICT, error,
 		              "a change to %s needs a restart; restart, or undo it and reload",
 		              words);
+	reload->trust_store = trust_load(reload->after, error);
+	if (!reload->trust_store)
+		return STATUS_MALFORMED;
 	return config_admin_gid(reload->after, &reload->admin_gid, error) ? STATUS_OK
 	                                                                  : STATUS_MALFORMED;
 }
@@ -251,6 +256,9 @@ static void apply(struct reload *reload)
 	configured_destroy(daemon);
 	daemon->config = reload->after;
 	daemon->admin_gid = reload->admin_gid;
+	trust_replace(daemon, reload->trust_store);
+	reload->trust_store = NULL;
+	routes_stage_management(daemon);
 	configured_create(daemon);
 	apply_faces(reload);
 	apply_routes(reload);
@@ -320,6 +328,7 @@ static void conclude(struct reload *reload)
 	reload->daemon->is_reloading = false;
 	config_free(status == STATUS_OK ? reload->before : reload->after);
 	free(reload->old_ids);
+	trust_store_free(reload->trust_store);
 	free(reload);
 	request_finish(request, status);
 }

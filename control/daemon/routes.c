@@ -10,6 +10,9 @@
 /* JSON for one entry, beside its prefix and for each hop; and what leaves room for the largest. */
 enum { ENTRY_TEXT = 64, HOP_TEXT = 30, BATCH_TEXT = MESSAGE_MAX / 2 };
 
+static const uint8_t remote_rib_bytes[] = "\x08\x08localhop\x08\x03nfd\x08\x03rib";
+const struct span remote_rib_prefix = {remote_rib_bytes, sizeof(remote_rib_bytes) - 1};
+
 enum status prefix_check(struct span prefix, struct error *error)
 {
 	uint16_t ends[ROUTE_MAX_DEPTH + 2];
@@ -182,6 +185,8 @@ enum status route_stage(struct daemon *daemon, struct span prefix, const struct 
 {
 	enum status status = check_changeable(prefix, error);
 
+	if (daemon->config->trust.anchors.count > 0 && name_starts_with(prefix, remote_rib_prefix))
+		status = REFUSE(STATUS_FORBIDDEN, error, "/localhop/nfd/rib belongs to management");
 	if (status == STATUS_OK && route->face < FACE_FIRST)
 		status = REFUSE(STATUS_FORBIDDEN, error, "face %u is internal and takes no routes",
 		                route->face);
@@ -224,7 +229,7 @@ enum status route_remove(struct daemon *daemon, struct span prefix, uint64_t fac
 	for (const struct route *route = entry ? rib_first_route(entry) : NULL, *next; route;
 	     route = next) {
 		next = rib_next_route(route);
-		if ((face == ROUTE_ANY || face == route->face) &&
+		if (route->face != FACE_MANAGEMENT && (face == ROUTE_ANY || face == route->face) &&
 		    (origin == ROUTE_ANY || origin == route->origin)) {
 			route_stage_removal(daemon, prefix, route);
 			++*removed;
@@ -351,4 +356,8 @@ void routes_stage_management(struct daemon *daemon)
 		.face = FACE_MANAGEMENT, .origin = ORIGIN_FIB, .expires = NEVER};
 
 	rib_add(daemon->rib, management_prefix, &route);
+	if (daemon->config->trust.anchors.count > 0)
+		rib_add(daemon->rib, remote_rib_prefix, &route);
+	else
+		rib_remove(daemon->rib, remote_rib_prefix, route.face, route.origin);
 }

@@ -43,6 +43,8 @@ enum status routes_restage_strategies(struct daemon *daemon, const struct config
                                       struct error *error);
 /* How many of its strategies are for a prefix that has no choice yet. */
 size_t routes_count_new_choices(const struct daemon *daemon, const struct config *config);
+/* /localhop/nfd/rib, which leads to management while there are trust anchors. */
+extern const struct span remote_rib_prefix;
 void routes_stage_management(struct daemon *daemon);
 
 /* What the workers have no room for is set aside, so that it fails no later change. */

@@ -16,6 +16,7 @@
 #include "daemon/snapshot.h"
 #include "daemon/startup.h"
 #include "daemon/state.h"
+#include "daemon/trust.h"
 
 #define KNOCK_FIRST (2 * MILLISECOND)
 #define KNOCK_LONGEST (50 * MILLISECOND)
@@ -86,6 +87,10 @@ static enum status greet(struct daemon *daemon, bool *was_running, int *descript
 		return REFUSE(
 			STATUS_UNSUPPORTED, error,
 			"brink-dataplane is from another version of Brink; restart `brink run`");
+	if (*daemon->trust->problem.text && !*was_running && !daemon->has_served)
+		return REFUSE(STATUS_MALFORMED, error, "%s", daemon->trust->problem.text);
+	if (*daemon->trust->problem.text)
+		log_warning("%s", daemon->trust->problem.text);
 	if (*was_running)
 		return STATUS_OK;
 	return link_exchange(daemon->link, "start", startup_arguments(daemon->config), NULL,

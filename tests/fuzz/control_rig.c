@@ -13,6 +13,7 @@
 #include "daemon/resolver.h"
 #include "daemon/routes.h"
 #include "daemon/socket/server.h"
+#include "daemon/trust.h"
 #include "ndn/lp.h"
 
 enum { FACE_SLOTS = 16 };
@@ -150,6 +151,7 @@ struct daemon *rig_start(void)
 	if (!rig.base)
 		set_up_once();
 	answers = 0;
+	trust_start(&rig);
 	rig.rib = rib_create();
 	REQUIRE(faces_start(&rig, &error) == STATUS_OK);
 	policy_start(&rig, false);
@@ -192,6 +194,7 @@ unsigned rig_finish(struct daemon *daemon)
 	policy_stop(daemon);
 	faces_stop(daemon);
 	rib_destroy(daemon->rib);
+	trust_stop(daemon);
 	event_base_loop(daemon->base, EVLOOP_NONBLOCK);
 	close(management_socket);
 	return answers;

@@ -168,7 +168,8 @@ def test_bad_commands_get_nfds_codes(bed):
         (200, "faces/destroy", {"face_id": 99999}),
         (403, "faces/destroy", {"face_id": 1}),
         (400, "cs/erase", {"name": "/", "count": 0}),
-        (501, "rib/announce", {"name": "/a"}),
+        (501, "rib/unheard-of", {"name": "/a"}),
+        (400, "rib/announce", {"name": "/a"}),
     ]:
         assert client.command(verb, **parameters).status == status, (verb, parameters)
 

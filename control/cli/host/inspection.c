@@ -161,6 +161,7 @@ json_t *host_inspect(const struct config *config)
 	inspect_cores(&inspection);
 	inspect_sockets(&inspection);
 	inspect_group(&inspection);
+	inspect_trust(&inspection);
 	for (size_t i = 0; i < config->disks.count; i++)
 		inspect_disk(&inspection, &config->disks.items[i]);
 	for (size_t i = 0; i < config->ports.count; i++)

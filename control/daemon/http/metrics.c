@@ -4,6 +4,7 @@
 #include "daemon/faces.h"
 #include "daemon/policy.h"
 #include "daemon/socket/operations.h"
+#include "daemon/trust.h"
 #include "forward/face.h"
 
 enum { LISTED_FACES_MAX = 256 };
@@ -188,6 +189,18 @@ static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 	IO_SEND_DROPS(IO_DROP)
 }
 
+static void put_verdicts(struct evbuffer *out, const struct trust *trust)
+{
+	struct family commands =
+		begin(out, "",
+	              (struct metric){"signed_commands", "Commands judged by their key, by verdict",
+	                              COUNTER});
+
+	for (enum verdict verdict = 0; verdict < VERDICT_COUNT; verdict++)
+		put_sample(&commands, LABELS("verdict", verdict_names[verdict]),
+		           trust->verdicts[verdict]);
+}
+
 static void put_status(struct evbuffer *out, const struct daemon *daemon, const json_t *status)
 {
 	json_t *port, *disk;
@@ -315,6 +328,7 @@ void metrics_write(struct daemon *daemon, struct evbuffer *out)
 			list_face(&list, daemon, json_array_get(faces, i));
 		put_status(out, daemon, status);
 		put_counters(out, daemon);
+		put_verdicts(out, daemon->trust);
 		put_faces(out, &list);
 	}
 	json_decref(faces);

@@ -2,6 +2,8 @@
 
 #include <event2/bufferevent.h>
 
+#include "forward/face.h"
+
 enum { REPLY_FRESHNESS_MS = 1000 };
 
 static void send_frame(struct management *management, const struct lp_headers *asked,
@@ -31,4 +33,16 @@ bool reply_data(struct management *management, const struct lp_headers *asked,
 void reply_nack(struct management *management, const struct query *query)
 {
 	send_frame(management, &query->headers, LP_NACK, query->interest.wire);
+}
+
+void express_interest(struct management *management, const struct interest_spec *interest,
+                      uint32_t face)
+{
+	uint8_t packet[NDN_PACKET_MAX];
+	struct tlv_writer writer = tlv_writer_on(packet, sizeof(packet));
+
+	interest_encode(&writer, interest);
+	if (!writer.overflow)
+		send_frame(management, &(struct lp_headers){.next_hop_face = face},
+		           face == FACE_NONE ? 0 : LP_NEXT_HOP_FACE, tlv_written(&writer));
 }

@@ -10,6 +10,7 @@ struct management {
 	struct bufferevent *stream;
 	struct snapshots *snapshots;
 	struct notifications *notifications;
+	struct validator *validator;
 };
 
 /* It points into the received frame. */
@@ -17,6 +18,7 @@ struct query {
 	struct lp_headers headers;
 	struct interest interest;
 	struct span rest; /* of the name, after the module and the verb */
+	bool is_remote; /* its name starts with /localhop */
 };
 
 /*
@@ -26,3 +28,7 @@ struct query {
 bool reply_data(struct management *management, const struct lp_headers *asked,
                 struct data_spec data);
 void reply_nack(struct management *management, const struct query *query);
+
+/* Sends it to that face, or with FACE_NONE along the routes. */
+void express_interest(struct management *management, const struct interest_spec *interest,
+                      uint32_t face);

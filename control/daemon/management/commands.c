@@ -3,7 +3,9 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "daemon/access.h"
+#include "daemon/management/signed_commands.h"
 #include "daemon/memory.h"
+#include "daemon/trust.h"
 #include "forward/face.h"
 #include "ndn/uri.h"
 
@@ -26,6 +28,7 @@ const struct command_kind command_kinds[] = {
 	{"faces", "destroy", command_face_destroy, ADMIN_ONLY, HAS(FACE_ID)},
 	{"cs", "config", command_cs_config, ADMIN_ONLY, 0, HAS(CAPACITY) | HAS(FLAGS) | HAS(MASK)},
 	{"cs", "erase", command_cs_erase, ADMIN_ONLY, HAS(NAME), HAS(COUNT)},
+	{"rib", "announce", command_rib_announce, ANYONE_FOR_OWN_FACE, HAS(NAME)},
 	{0},
 };
 
@@ -47,28 +50,38 @@ static bool send_response(struct command *command, enum status status,
 	response_encode(&writer, status, status == STATUS_OK ? "OK" : command->error.text, body);
 	return !writer.overflow &&
 	       reply_data(command->management, &command->headers,
-	                  (struct data_spec){.name = {command->name, command->name_length},
+	                  (struct data_spec){.name = name_span(&command->interest.name),
 	                                     .content = tlv_written(&writer)});
 }
 
-/* Any local user can send commands, so the log is limited. */
+/* Anyone can send commands, so the log is limited. Remote ones cannot crowd out local ones. */
+static bool may_log(bool is_remote)
+{
+	static struct allowance {
+		uint64_t second;
+		unsigned lines;
+	} allowances[2];
+	struct allowance *allowance = &allowances[is_remote];
+	uint64_t second = clock_now() / SECOND;
+
+	allowance->lines = second == allowance->second ? allowance->lines + 1 : 1;
+	allowance->second = second;
+	if (allowance->lines == LOG_LINES_PER_SECOND + 1)
+		log_warning("more commands fell short in this second, and are not logged");
+	return allowance->lines <= LOG_LINES_PER_SECOND;
+}
+
 void command_log_shortfall(const struct command *command, const char *what)
 {
-	static uint64_t second;
-	static unsigned lines;
+	struct span whole = name_span(&command->interest.name);
 	struct span subject = command->request.bytes[PARAMETER_NAME];
 	uint16_t ends[5];
 	char verb[128], name[256] = "";
-	unsigned depth =
-		name_prefix_lengths((struct span){command->name, command->name_length}, ends, 4);
+	unsigned depth = name_prefix_lengths(whole, ends, 4);
 
-	lines = clock_now() / SECOND == second ? lines + 1 : 1;
-	second = clock_now() / SECOND;
-	if (lines == LOG_LINES_PER_SECOND + 1)
-		log_warning("more commands fell short in this second, and are not logged");
-	if (lines > LOG_LINES_PER_SECOND)
+	if (!may_log(command->is_remote))
 		return;
-	name_to_uri((struct span){command->name, ends[depth]}, verb, sizeof(verb));
+	name_to_uri((struct span){whole.bytes, ends[depth]}, verb, sizeof(verb));
 	if (command->request.present & HAS(NAME))
 		name_to_uri(subject, name, sizeof(name));
 	log_warning("%s%s%s from face %u: %s", verb, *name ? " for " : "", name, command->face,
@@ -92,12 +105,13 @@ void command_finish(struct command *command, enum status status)
 	free(command);
 }
 
-static enum status authorize(struct command *command, const struct command_kind *kind)
+static enum status authorize_local(struct command *command)
 {
 	json_t *sender;
 	enum status status = face_get(command->daemon, command->face, &sender, &command->error);
 	bool is_local = get_flag(sender, "is_local");
 	bool is_admin = access_is_admin(sender, command->daemon->admin_gid);
+	bool is_open = command->kind->permission == ANYONE_FOR_OWN_FACE;
 
 	json_decref(sender);
 	if (status != STATUS_OK)
@@ -105,69 +119,95 @@ static enum status authorize(struct command *command, const struct command_kind 
 	if (!is_local)
 		return REFUSE(STATUS_FORBIDDEN, &command->error,
 		              "management is for local faces only");
-	if (is_admin)
+	if (is_admin || (is_open && command_target(command) == command->face))
 		return STATUS_OK;
-	if (kind->permission == ADMIN_ONLY)
-		return access_refuse("this command", &command->error);
-	if (command_target(command) != command->face)
-		return access_refuse("changing another face's routes", &command->error);
-	return STATUS_OK;
+	if (command_claims_operator(command))
+		return operator_authorize(command);
+	return access_refuse(is_open ? "changing another face's routes" : "this command",
+	                     &command->error);
 }
 
-static enum status run(struct command *command, const struct command_kind *kind,
-                       const struct query *query)
+/* `rest` is the name after the verb, and is left at what follows the parameters. */
+static bool read_request(struct command *command, struct span *rest)
 {
-	size_t offset = (size_t)(query->rest.bytes - query->interest.name.bytes);
-	struct span rest = {command->name + offset, query->rest.length};
 	struct tlv component;
 
-	if (!tlv_next(&rest, &component) || !parameters_parse(component.value, &command->request)) {
-		command->request.present = 0;
-		return REFUSE(STATUS_MALFORMED, &command->error,
-		              "the ControlParameters are malformed");
+	if (command->kind->run == command_rib_announce) {
+		if (!announcement_parse(&command->interest, &command->announcement,
+		                        &command->error))
+			return false;
+		parameters_set_bytes(&command->request, PARAMETER_NAME,
+		                     command->announcement.prefix);
+		return true;
 	}
-	if (!kind->run)
-		return REFUSE(STATUS_UNKNOWN_COMMAND, &command->error, "Brink has no such command");
-	if (!command_is_signed(&query->interest, rest))
-		return REFUSE(
-			STATUS_FORBIDDEN, &command->error,
-			"a command must be a signed Interest; any key or a plain digest will do");
-	enum status status = authorize(command, kind);
+	if (tlv_next(rest, &component) && parameters_parse(component.value, &command->request))
+		return true;
+	command->request.present = 0;
+	return fail(&command->error, "the ControlParameters are malformed");
+}
+
+static bool check_fields(struct command *command)
+{
+	const struct command_kind *kind = command->kind;
 	unsigned present = command->request.present;
+
+	if (kind->required & ~present)
+		return fail(&command->error, "%s/%s lacks a required field", kind->module,
+		            kind->verb);
+	if (present & ~(kind->required | kind->optional))
+		return fail(&command->error, "%s/%s has a field that it does not take",
+		            kind->module, kind->verb);
+	if ((kind->optional & HAS(MASK)) && !(present & HAS(FLAGS)) != !(present & HAS(MASK)))
+		return fail(&command->error, "Flags and Mask must come together");
+	return true;
+}
+
+static enum status run(struct command *command, struct span rest)
+{
+	if (!read_request(command, &rest))
+		return STATUS_MALFORMED;
+	if (!command->kind->run)
+		return REFUSE(STATUS_UNKNOWN_COMMAND, &command->error, "Brink has no such command");
+	if (!command_is_signed(&command->interest, rest))
+		return command->is_remote
+		               ? trust_conclude(command->daemon,
+		                                REJECT(bad_signature, &command->error,
+		                                       "a command must be a signed Interest"))
+		               : REFUSE(STATUS_FORBIDDEN, &command->error,
+		                        "a command must be a signed Interest; any key or a plain "
+		                        "digest will do");
+	enum status status = command->is_remote ? STATUS_OK : authorize_local(command);
 
 	if (status != STATUS_OK)
 		return status;
-	if (kind->required & ~present)
-		return REFUSE(STATUS_MALFORMED, &command->error, "%s/%s lacks a required field",
-		              kind->module, kind->verb);
-	if (present & ~(kind->required | kind->optional))
-		return REFUSE(STATUS_MALFORMED, &command->error,
-		              "%s/%s has a field that it does not take", kind->module, kind->verb);
-	if ((kind->optional & HAS(MASK)) && !(present & HAS(FLAGS)) != !(present & HAS(MASK)))
-		return REFUSE(STATUS_MALFORMED, &command->error,
-		              "Flags and Mask must come together");
-	return kind->run(command);
+	if (!check_fields(command))
+		return STATUS_MALFORMED;
+	return command->is_remote ? remote_command_start(command) : command->kind->run(command);
 }
 
 void command_serve(struct management *management, const struct command_kind *kind,
                    const struct query *query)
 {
-	struct span name = name_span(&query->interest.name);
+	struct span wire = query->interest.wire;
 
 	if (query->rest.length == 0 || !(query->headers.fields & LP_INCOMING_FACE)) {
 		reply_nack(management, query);
 		return;
 	}
-	struct command *command = allocate_zeroed(sizeof(*command) + name.length);
+	struct command *command = allocate_zeroed(sizeof(*command) + wire.length);
 
 	command->daemon = management->daemon;
 	command->management = management;
+	command->kind = kind;
 	command->face = query->headers.incoming_face;
+	command->is_remote = query->is_remote;
 	command->headers = query->headers;
-	command->name_length = name.length;
-	memcpy(command->name, name.bytes, name.length);
+	memcpy(command->wire, wire.bytes, wire.length);
+	interest_parse((struct span){command->wire, wire.length}, &command->interest);
 
-	enum status status = run(command, kind, query);
+	enum status status =
+		run(command, (struct span){command->wire + (query->rest.bytes - wire.bytes),
+	                                   query->rest.length});
 
 	if (status != STATUS_PENDING)
 		command_finish(command, status);

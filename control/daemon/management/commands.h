@@ -3,20 +3,25 @@
 
 #include "daemon/management/channel.h"
 #include "forward/strategies.h"
+#include "security/announcement.h"
 
 struct command {
 	struct daemon *daemon;
 	struct management *management;
-	struct parameters request;
+	const struct command_kind *kind;
+	struct parameters request; /* for rib/announce, the announced name alone */
 	struct parameters reply; /* a failure that leaves it empty repeats the request */
 	uint32_t face; /* the one that it came from */
+	bool is_remote; /* under /localhop */
+	struct signature signature; /* read only where the key decides */
+	struct announcement announcement;
 	struct error error;
 	json_t *settings; /* of a face; freed with the command */
 	uint8_t scratch[128 + 2 * STRATEGY_PARAMETERS_MAX]; /* for the reply to point into */
 
 	struct lp_headers headers;
-	size_t name_length;
-	uint8_t name[]; /* `request` points into it */
+	struct interest interest;
+	uint8_t wire[]; /* the Interest's; the members above point into it */
 };
 
 enum permission {
@@ -43,6 +48,7 @@ uint64_t command_target(const struct command *command);
 
 enum status command_rib_register(struct command *command);
 enum status command_rib_unregister(struct command *command);
+enum status command_rib_announce(struct command *command);
 enum status command_fib_add(struct command *command);
 enum status command_fib_remove(struct command *command);
 enum status command_strategy_set(struct command *command);

@@ -9,6 +9,7 @@
 #include "daemon/management/commands.h"
 #include "daemon/management/datasets.h"
 #include "daemon/management/notifications.h"
+#include "daemon/management/validator.h"
 #include "daemon/memory.h"
 #include "daemon/routes.h"
 
@@ -22,20 +23,39 @@ static bool is_topic(struct span module, struct span verb, const char *wanted_mo
 	       span_equal(verb, text_span(wanted_verb));
 }
 
+static void serve_command(struct management *management, const struct query *query,
+                          struct span module, struct span verb)
+{
+	const struct command_kind *kind = command_kinds;
+
+	/* No reply could match it, since nobody can know a reply's digest beforehand. */
+	if (name_has_digest(&query->interest.name)) {
+		reply_nack(management, query);
+		return;
+	}
+	while (kind->module && !is_topic(module, verb, kind->module, kind->verb))
+		kind++;
+	command_serve(management, kind, query);
+}
+
 static void dispatch(struct management *management, struct query *query)
 {
-	struct tlv module;
-	struct tlv verb;
+	struct tlv scope, nfd, module, verb;
 
 	query->rest = name_base(&query->interest.name);
-	if (!name_starts_with(query->rest, management_prefix)) {
+	query->is_remote = management->daemon->config->trust.anchors.count > 0 &&
+	                   name_starts_with(query->rest, remote_rib_prefix);
+	if (!query->is_remote && !name_starts_with(query->rest, management_prefix)) {
 		reply_nack(management, query); /* a forwarding hint or NextHopFaceId led it here */
 		return;
 	}
-	query->rest.bytes += management_prefix.length;
-	query->rest.length -= management_prefix.length;
-	if (!tlv_next(&query->rest, &module) || !tlv_next(&query->rest, &verb)) {
+	if (!tlv_next(&query->rest, &scope) || !tlv_next(&query->rest, &nfd) ||
+	    !tlv_next(&query->rest, &module) || !tlv_next(&query->rest, &verb)) {
 		reply_nack(management, query);
+		return;
+	}
+	if (query->is_remote) { /* datasets are for local faces */
+		serve_command(management, query, module.value, verb.value);
 		return;
 	}
 	if (is_topic(module.value, verb.value, "faces", "events")) {
@@ -48,16 +68,7 @@ static void dispatch(struct management *management, struct query *query)
 			return;
 		}
 	}
-	/* No reply could match it, since nobody can know a reply's digest beforehand. */
-	if (name_has_digest(&query->interest.name)) {
-		reply_nack(management, query);
-		return;
-	}
-	const struct command_kind *kind = command_kinds;
-
-	while (kind->module && !is_topic(module.value, verb.value, kind->module, kind->verb))
-		kind++;
-	command_serve(management, kind, query);
+	serve_command(management, query, module.value, verb.value);
 }
 
 static void handle_frame(struct management *management, struct span wire)
@@ -65,9 +76,13 @@ static void handle_frame(struct management *management, struct span wire)
 	struct lp_frame frame;
 	struct query query;
 
-	if (lp_parse(wire, &frame) != PARSE_OK || (frame.headers.fields & LP_NACK) ||
-	    interest_parse(frame.payload, &query.interest) != PARSE_OK)
+	if (lp_parse(wire, &frame) != PARSE_OK)
 		return;
+	if ((frame.headers.fields & LP_NACK) ||
+	    interest_parse(frame.payload, &query.interest) != PARSE_OK) {
+		validator_hear(management->validator, &frame);
+		return;
+	}
 	query.headers = frame.headers;
 	dispatch(management, &query);
 }
@@ -111,6 +126,7 @@ enum status management_start(struct daemon *daemon, struct error *error)
 	management->daemon = daemon;
 	management->snapshots = snapshots_create(daemon->base);
 	management->notifications = notifications_create();
+	management->validator = validator_create(management);
 	management->stream =
 		must_have(bufferevent_socket_new(daemon->base, ends[0], BEV_OPT_CLOSE_ON_FREE));
 	bufferevent_setcb(management->stream, on_ready, on_ready, on_ended, management);
@@ -131,6 +147,7 @@ void management_stop(struct daemon *daemon)
 
 	if (!management)
 		return;
+	validator_destroy(management->validator);
 	bufferevent_free(management->stream);
 	snapshots_destroy(management->snapshots);
 	notifications_destroy(management->notifications);

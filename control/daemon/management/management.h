@@ -1,4 +1,5 @@
-/* NFD's management protocol: the producer of /localhost/nfd, on FACE_MANAGEMENT. */
+/* NFD's management protocol: the producer of /localhost/nfd and /localhop/nfd/rib, on
+ * FACE_MANAGEMENT. */
 #pragma once
 
 #include "daemon/faces.h"

@@ -1,7 +1,11 @@
 /* The rib and fib modules. */
+#include "common/clock.h"
 #include "daemon/management/commands.h"
 #include "daemon/management/datasets.h"
 #include "daemon/routes.h"
+
+/* NFD's numbers. */
+enum { ORIGIN_ANNOUNCEMENT = 129, ANNOUNCEMENT_COST = 2048 };
 
 /* Fills in what every reply here starts with. */
 static void reply_with_target(struct command *command)
@@ -11,13 +15,24 @@ static void reply_with_target(struct command *command)
 	parameters_set(&command->reply, PARAMETER_FACE_ID, command_target(command));
 }
 
+/* Remote keys leave an eighth of the table to this host's own applications. */
+static bool has_room_for_remote(const struct daemon *daemon, struct span prefix,
+                                const struct route *route)
+{
+	uint32_t limit = daemon->config->limits.routes;
+
+	return rib_size(daemon->rib) < ROUTES_BUILT_IN + limit - limit / 8 ||
+	       rib_find_route(daemon->rib, prefix, route->face, route->origin);
+}
+
 static enum status add(struct command *command, struct route route)
 {
 	struct span prefix = command->request.bytes[PARAMETER_NAME];
 	uint64_t target = command_target(command);
 	json_t *face = NULL;
 
-	if (target != command->face) { /* whose own face has just been seen */
+	/* A local command's own face has just been seen. */
+	if (target != command->face || command->is_remote) {
 		enum status status = face_get(command->daemon, target, &face, &command->error);
 
 		json_decref(face);
@@ -25,7 +40,11 @@ static enum status add(struct command *command, struct route route)
 			return status == STATUS_NOT_FOUND ? STATUS_FACE_GONE : status;
 	}
 	route.face = (uint32_t)target;
-	route.cost = (uint32_t)LESSER(command->request.numbers[PARAMETER_COST], UINT32_MAX);
+	if (command->is_remote && !has_room_for_remote(command->daemon, prefix, &route))
+		return REFUSE(STATUS_FULL, &command->error,
+		              "the table has no more room for remote routes; raise limits.routes");
+	if (command->request.present & HAS(COST))
+		route.cost = (uint32_t)LESSER(command->request.numbers[PARAMETER_COST], UINT32_MAX);
 	reply_with_target(command);
 	parameters_set(&command->reply, PARAMETER_COST, route.cost);
 	return route_add(command->daemon, prefix, &route, &command->error);
@@ -77,6 +96,25 @@ enum status command_rib_unregister(struct command *command)
 	uint16_t origin;
 
 	return read_origin(command, &origin) ? take_away(command, origin) : STATUS_MALFORMED;
+}
+
+enum status command_rib_announce(struct command *command)
+{
+	uint64_t lifetime_ms =
+		announcement_lifetime_ms(&command->announcement, clock_unix() / MILLISECOND);
+	const struct route route = {.cost = ANNOUNCEMENT_COST,
+	                            .origin = ORIGIN_ANNOUNCEMENT,
+	                            .flags = ROUTE_CHILD_INHERIT,
+	                            .expires = route_expiry(lifetime_ms, MILLISECOND)};
+
+	if (lifetime_ms == 0)
+		command_log_shortfall(command,
+		                      "the announcement is not valid now, so its route ends "
+		                      "at once");
+	parameters_set(&command->reply, PARAMETER_ORIGIN, route.origin);
+	parameters_set(&command->reply, PARAMETER_FLAGS, route.flags);
+	parameters_set(&command->reply, PARAMETER_EXPIRATION, lifetime_ms);
+	return add(command, route);
 }
 
 enum status command_fib_add(struct command *command)

@@ -8,6 +8,7 @@
 #include "daemon/faces.h"
 #include "daemon/link.h"
 #include "daemon/socket/operations.h"
+#include "daemon/trust.h"
 #include "forward/face.h"
 
 /* Each sets a member of `object` from the struct that `source` points to. */
@@ -62,6 +63,15 @@ static json_t *unresolved_faces(const struct daemon *daemon)
 	return names;
 }
 
+static json_t *verdict_counts(const struct trust *trust)
+{
+	json_t *counts = json_object();
+
+	for (enum verdict verdict = 0; verdict < VERDICT_COUNT; verdict++)
+		set_number(counts, verdict_names[verdict], trust->verdicts[verdict]);
+	return counts;
+}
+
 enum status show_status(struct request *request)
 {
 	const struct daemon *daemon = request->daemon;
@@ -80,7 +90,8 @@ enum status show_status(struct request *request)
 	set_number(result, "uptime_ns", now - LESSER(daemon->started, now));
 	set_number(result, "workers", daemon->config->workers);
 	set_number(result, "faces", faces - (faces_record(daemon, FACE_MANAGEMENT) != NULL));
-	set_number(result, "routes", rib_route_count(daemon->rib) - 1); /* less management's */
+	set_number(result, "routes", /* less management's */
+	           rib_route_count(daemon->rib) - 1 - (daemon->config->trust.anchors.count > 0));
 	copy_members(result, dataplane,
 	             (const char *const[]){"hugepages", "memory_bytes", "buffers_in_use",
 	                                   "buffers_lent", "channels", "ports", NULL});
@@ -88,6 +99,7 @@ enum status show_status(struct request *request)
 		set_text(result, "http", daemon->config->http);
 	json_object_set_new(result, "unresolved_faces", unresolved_faces(daemon));
 	json_object_set_new(result, "counters", all_counters(daemon->page));
+	json_object_set_new(result, "signed_commands", verdict_counts(daemon->trust));
 	json_decref(dataplane);
 	return describe_disks(request->daemon, result, &request->error);
 }
