@@ -9,7 +9,7 @@
 
 struct settings {
 	const char *name, *persistency, *mtu, *capacity, *peer, *costly, *congestion_marking;
-	const char *other_addresses;
+	const char *reliability, *other_addresses;
 };
 
 /* clang-format off */
@@ -23,6 +23,8 @@ struct settings {
 	{"peer", OPTION_TEXT, &(settings)->peer, "on|off",                                   \
 	 "the other end is a Brink whose link headers are believed"},                        \
 	{"costly", OPTION_TEXT, &(settings)->costly, "on|off", "never search this peer"},    \
+	{"reliability", OPTION_TEXT, &(settings)->reliability, "on|off",                     \
+	 "acknowledge frames and resend lost ones; the peer needs it too"},                  \
 	{"congestion-marking", OPTION_TEXT, &(settings)->congestion_marking, "on|off",       \
 	 "mark packets when the send queue builds"},                                         \
 	{"other-addresses", OPTION_TEXT, &(settings)->other_addresses, "LIST|none",          \
@@ -61,6 +63,8 @@ static void add_settings(struct request *request, const struct settings *setting
 	            settings->capacity);
 	request_add(request, "--peer", &(struct field){"peer", FIELD_FLAG}, settings->peer);
 	request_add(request, "--costly", &(struct field){"costly", FIELD_FLAG}, settings->costly);
+	request_add(request, "--reliability", &(struct field){"reliability", FIELD_FLAG},
+	            settings->reliability);
 	request_add(request, "--congestion-marking",
 	            &(struct field){"congestion_marking", FIELD_FLAG},
 	            settings->congestion_marking);

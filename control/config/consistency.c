@@ -306,6 +306,12 @@ static bool check_face(const struct config *config, const struct face_config *fa
 	if (!look_up(document, &face->port, COLUMN(config->ports, struct port_config, name),
 	             "ports", &row, error))
 		return false;
+	if (face->reliability && !face->remote &&
+	    parsed(config->ports.items[row].device).kind != ENDPOINT_MEMIF)
+		return document_fail(
+			document, &face->reliability, error,
+			"a multicast face has no one peer to acknowledge; give the face "
+			"a 'remote', or remove this");
 	return !face->remote ||
 	       check_face_on_port(document, face, &config->ports.items[row], error);
 }

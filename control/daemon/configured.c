@@ -125,6 +125,7 @@ static json_t *face_settings(const struct face_config *face)
 	                  "costly", face->costly, "congestion_marking", face->congestion_marking);
 	json_t *others = json_array();
 
+	set_flag(settings, "reliability", face->reliability);
 	for (size_t i = 0; i < face->other_addresses.count; i++)
 		json_array_append_new(others, json_string(face->other_addresses.items[i]));
 	json_object_set_new(settings, "other_addresses", others);

@@ -426,6 +426,7 @@ static json_t *dataplane_settings(const json_t *settings)
 	                                   "peer",
 	                                   "costly",
 	                                   "local_fields",
+	                                   "reliability",
 	                                   "congestion_marking",
 	                                   "marking_interval",
 	                                   "marking_threshold",

@@ -58,10 +58,10 @@
  * if `via` is a URI that has none. A face is permanent unless the request says otherwise, and
  * "face add" gives its settings to one that exists.
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
- *     costly, congestion_marking, capacity_bps, other_addresses: [address or prefix]
+ *     costly, reliability, congestion_marking, capacity_bps, other_addresses: [address or prefix]
  * FACE: id, name?, remote, local, port?, persistency, mtu, up, is_local, multi_access, peer,
  *     costly, local_fields, congestion_marking, capacity_bps?, expires_in_ns?, uid?, pid?,
- *     other_addresses?
+ *     reliability, other_addresses?
  * ROUTE: prefix, face (its id), face_name?, remote, cost, origin (NFD's number: 0 application,
  *     128 NLSR, 255 static, which is the default), child_inherit, capture, strategy, expires_in_ns?
  */

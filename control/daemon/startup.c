@@ -32,6 +32,16 @@ static json_t *port_arguments(const struct port_config *port)
 	return arguments;
 }
 
+static json_t *on_demand_arguments(const struct on_demand_config *on_demand)
+{
+	json_t *arguments = json_pack("{sb sb}", "reliability", on_demand->reliability,
+	                              "congestion_marking", on_demand->congestion_marking);
+
+	if (on_demand->mtu)
+		set_number(arguments, "mtu", on_demand->mtu);
+	return arguments;
+}
+
 json_t *limit_arguments(const struct config *config)
 {
 	json_t *limits = json_array();
@@ -71,6 +81,7 @@ json_t *startup_arguments(const struct config *config)
 	json_object_set_new(arguments, "websocket",
 	                    json_pack("{so so}", "origins", text_array(config->websocket.origins),
 	                              "proxies", text_array(config->websocket.proxies)));
+	json_object_set_new(arguments, "on_demand", on_demand_arguments(&config->on_demand));
 	json_object_set_new(arguments, "interest_limits", limit_arguments(config));
 	json_object_set_new(arguments, "own_files",
 	                    json_pack("[o s*]",

@@ -18,6 +18,7 @@
 	X(broken_stream, "A stream ended inside a frame, or held something else")                 \
 	X(stream_backlog, "The Interest expired while its stream had earlier replies to read")    \
 	X(unknown_sender, "The datagram came to a face's own socket from someone else")           \
+	X(duplicate_frame, "A peer with link reliability sent the frame again, needlessly")       \
 	X(face_table_full, "The frame is from a new sender and no more faces fit")                \
 	X(receive_queue_full, "The thread that was to take the frame is too far behind")          \
 	X(socket_overflow, "The kernel's buffer for a UDP socket was full")                       \
@@ -31,24 +32,28 @@
 	X(send_face_down, "The face closed or went down while its packet waited")              \
 	X(send_too_large, "The Nack would be too large for a stream")                          \
 	X(path_too_narrow, "A router reported that the datagram was too big for its next hop") \
+	X(never_acknowledged, "Link reliability gave the frame up, with no Ack for any try")   \
 	X(send_failed, "The kernel refused the datagram")
 
-#define IO_COUNTERS(X)                                                                          \
-	X(sleeps, "Times that the thread went to sleep for lack of work")                       \
-	X(discovery_frames, "ARP, neighbour discovery and ping frames that a port handled")     \
-	X(xdp_to_workers, "Frames that the XDP program steered to a worker")                    \
-	X(xdp_to_kernel, "Frames that the XDP program left to the kernel")                      \
-	X(batches_split, "Batches of datagrams that reached a port as one frame")               \
-	X(marks_set, "Packets given a congestion mark because their send queue is long")        \
-	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")             \
-	X(frames_lent, "Frames sent from the cache's own memory, without a copy")               \
-	X(frames_dispatched, "Frames passed from a busy receive queue to another worker")       \
-	X(udp_offloaded, "Datagrams given to the kernel in batches for it to cut up")           \
-	X(udp_offload_refused, "Batches that the kernel refused, and that went one by one")     \
-	X(headers_omitted, "Packets sent without headers that would have made them too large")  \
-	X(interests_held, "Interests that waited for the reply to their face's registration")   \
-	X(interests_delayed, "Interests that waited for their stream to take earlier replies")  \
-	X(websocket_requests_refused, "Callers at ws:// whose request was wrong or never came") \
+#define IO_COUNTERS(X)                                                                           \
+	X(sleeps, "Times that the thread went to sleep for lack of work")                        \
+	X(discovery_frames, "ARP, neighbour discovery and ping frames that a port handled")      \
+	X(xdp_to_workers, "Frames that the XDP program steered to a worker")                     \
+	X(xdp_to_kernel, "Frames that the XDP program left to the kernel")                       \
+	X(batches_split, "Batches of datagrams that reached a port as one frame")                \
+	X(marks_set, "Packets given a congestion mark because their send queue is long")         \
+	X(packets_fragmented, "Packets cut into fragments to fit their face's MTU")              \
+	X(frames_resent, "Frames that link reliability sent again")                              \
+	X(resend_buffer_full, "Frames that could not be kept until their Ack, for lack of room") \
+	X(reliability_refused, "Callers' faces that got no reliability, as too many have it")    \
+	X(frames_lent, "Frames sent from the cache's own memory, without a copy")                \
+	X(frames_dispatched, "Frames passed from a busy receive queue to another worker")        \
+	X(udp_offloaded, "Datagrams given to the kernel in batches for it to cut up")            \
+	X(udp_offload_refused, "Batches that the kernel refused, and that went one by one")      \
+	X(headers_omitted, "Packets sent without headers that would have made them too large")   \
+	X(interests_held, "Interests that waited for the reply to their face's registration")    \
+	X(interests_delayed, "Interests that waited for their stream to take earlier replies")   \
+	X(websocket_requests_refused, "Callers at ws:// whose request was wrong or never came")  \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")
 
 struct io_counters {

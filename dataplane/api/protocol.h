@@ -16,6 +16,7 @@
  *                 gateway?: [ip], devargs?: text, force?: bool}],
  *        disks?: [{path, size}], disk_writes_per_day?,
  *        websocket?: {origins: [origin], proxies: [address or prefix]},
+ *        on_demand?: {mtu?, reliability?, congestion_marking?},
  *        interest_limits?: [LIMIT], own_files?: [path]}
  *     ->  {hugepages: bool, memory_bytes}, with the shared page
  *     Allowed once. After a failure the data plane exits with status 1. It gives up
@@ -52,7 +53,7 @@
  *     The data plane writes api/glimpse.h to that stream until its other end closes.
  *
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
- *     costly, local_fields, congestion_marking, marking_interval, marking_threshold,
+ *     costly, local_fields, reliability, congestion_marking, marking_interval, marking_threshold,
  *     other_addresses: [address or prefix], which a FACE has only if there are any
  * FACE: every setting, and id, remote, local (URIs as NFD writes them), port?, is_local,
  *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid; for

@@ -220,7 +220,8 @@ struct placement node_place(const struct node *node, struct span frame)
 	struct tlv element;
 	struct name name;
 
-	if (lp_parse(frame, &link) != PARSE_OK || link.fragment_count > 1 ||
+	/* A link's numbered frames stay together, or their order would suggest losses. */
+	if (lp_parse(frame, &link) != PARSE_OK || link.fragment_count > 1 || link.sequence != 0 ||
 	    !tlv_next(&link.payload, &packet) || !tlv_next(&packet.value, &element) ||
 	    name_parse(element.value, &name) != PARSE_OK)
 		return (struct placement){0};

@@ -233,3 +233,12 @@ bool memory_check(size_t bytes, struct error *error)
 			            limits[i].where, limits[i].fix);
 	return true;
 }
+
+void *memory_map_sparse(size_t bytes)
+{
+	void *memory = memory_map(bytes, false);
+
+	if (memory)
+		madvise(memory, bytes, MADV_NOHUGEPAGE);
+	return memory;
+}

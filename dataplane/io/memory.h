@@ -19,6 +19,8 @@ bool memory_check(size_t bytes, struct error *error);
 
 /* Zeroed memory, or NULL. Ordinary memory is resident only once it is touched. */
 void *memory_map(size_t bytes, bool hugepages);
+/* The same in small pages, for memory of which little may ever be touched. */
+void *memory_map_sparse(size_t bytes);
 
 /* Where the tables lie. They are taken as equal parts in a row, one for each worker. */
 struct memory_place {

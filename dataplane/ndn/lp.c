@@ -243,8 +243,11 @@ size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out,
 	size_t size = LESSER(fragmenter->later_size, fragmenter->rest.length);
 
 	tlv_put(&writer, LP_TYPE_SEQUENCE, &sequence, sizeof(sequence));
-	tlv_put_number(&writer, LP_TYPE_FRAG_INDEX, fragmenter->index);
-	tlv_put_number(&writer, LP_TYPE_FRAG_COUNT, fragmenter->count);
+	/* A face of NFD's that does not reassemble drops any frame with these. */
+	if (fragmenter->count > 1) {
+		tlv_put_number(&writer, LP_TYPE_FRAG_INDEX, fragmenter->index);
+		tlv_put_number(&writer, LP_TYPE_FRAG_COUNT, fragmenter->count);
+	}
 	if (fragmenter->index++ == 0) {
 		put_headers(&writer, fragmenter->headers);
 		size = fragmenter->first_size;
@@ -266,4 +269,79 @@ size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out)
 
 	memcpy(out + prefix, part.bytes, part.length);
 	return prefix + part.length;
+}
+
+static bool read_sequence(struct span value, uint64_t *number)
+{
+	return value.length == sizeof(*number) && tlv_number(value, number);
+}
+
+bool lp_read_numbers(struct span wire, struct lp_numbers *numbers)
+{
+	struct tlv field;
+	bool has_payload = false;
+
+	*numbers = (struct lp_numbers){0};
+	if (!tlv_next(&wire, &field) || field.type != LP_TYPE_PACKET)
+		return false;
+	for (struct span rest = field.value; rest.length > 0;) {
+		struct span from_here = rest;
+
+		if (!tlv_next(&rest, &field))
+			return false;
+		if (field.type == LP_TYPE_SEQUENCE)
+			numbers->has_sequence = read_sequence(field.value, &numbers->sequence);
+		else if (field.type == LP_TYPE_TX_SEQUENCE)
+			numbers->has_tx_sequence =
+				read_sequence(field.value, &numbers->tx_sequence);
+		else if (field.type == LP_TYPE_ACK && numbers->acks.length == 0)
+			numbers->acks = from_here;
+		has_payload |= field.type == LP_TYPE_FRAGMENT;
+	}
+	numbers->has_tx_sequence &= has_payload;
+	return numbers->has_tx_sequence || numbers->acks.length > 0;
+}
+
+bool lp_next_ack(struct span *acks, uint64_t *tx_sequence)
+{
+	struct tlv field;
+
+	return tlv_next(acks, &field) && field.type == LP_TYPE_ACK &&
+	       read_sequence(field.value, tx_sequence);
+}
+
+static uint8_t *put_sequence(uint8_t *out, uint16_t type, uint64_t number)
+{
+	uint64_t big_endian = __builtin_bswap64(number);
+
+	out = mempcpy(out, (uint8_t[]){253, (uint8_t)(type >> 8), (uint8_t)type, sizeof(number)},
+	              4);
+	return mempcpy(out, &big_endian, sizeof(big_endian));
+}
+
+size_t lp_put_numbered(uint8_t *out, struct span frame, const uint64_t *acks, unsigned ack_count,
+                       const uint64_t *tx_sequence)
+{
+	struct tlv packet;
+	struct tlv field;
+
+	if (!tlv_next(&frame, &packet))
+		return 0;
+
+	/* Headers go in the order of their types, and the Fragment last. */
+	struct span later = packet.value;
+
+	for (struct span rest = later;
+	     tlv_next(&rest, &field) && field.type < LP_TYPE_ACK && field.type != LP_TYPE_FRAGMENT;)
+		later = rest;
+
+	size_t added = (size_t)(ack_count + (tx_sequence != NULL)) * LP_NUMBER_SIZE;
+	uint8_t *at = lp_put_short_header(out, LP_TYPE_PACKET, packet.value.length + added);
+
+	at = mempcpy(at, packet.value.bytes, packet.value.length - later.length);
+	for (unsigned i = 0; i < ack_count; i++)
+		at = put_sequence(at, LP_TYPE_ACK, acks[i]);
+	if (tx_sequence)
+		at = put_sequence(at, LP_TYPE_TX_SEQUENCE, *tx_sequence);
+	return (size_t)((uint8_t *)mempcpy(at, later.bytes, later.length) - out);
 }

@@ -25,6 +25,7 @@ enum lp_type {
 	LP_TYPE_CACHE_POLICY_TYPE = 821,
 	LP_TYPE_CONGESTION_MARK = 832,
 	LP_TYPE_ACK = 836,
+	LP_TYPE_TX_SEQUENCE = 840,
 	/* Brink's own, from the range that other forwarders skip. */
 	LP_TYPE_SOURCE_HOPS = 936,
 	LP_TYPE_PATH_SHARE = 940,
@@ -208,7 +209,10 @@ static inline size_t lp_put_frame(uint8_t *out, const struct lp_headers *headers
 	return prefix + packet.length;
 }
 
-/* Cuts a packet whose frame would exceed `mtu` (LP_MTU_MIN or more) into `count` frames. */
+/*
+ * Cuts a packet into `count` frames that each have a Sequence and fit `mtu`, which is at least
+ * LP_MTU_MIN less LP_NUMBERING_OVERHEAD.
+ */
 struct lp_fragmenter {
 	const struct lp_headers *headers;
 	struct span rest;
@@ -224,3 +228,33 @@ void lp_fragmenter_init(struct lp_fragmenter *fragmenter, const struct lp_header
 size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out);
 /* The same, but only for the headers. `part` is what follows them. */
 size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out, struct span *part);
+
+/* Whether what is to be sent is a whole LpPacket already, which can take no more headers. */
+static inline bool lp_is_framed(struct span packet)
+{
+	return packet.bytes[0] == LP_TYPE_PACKET;
+}
+
+/* The headers of link reliability, which only faces that have it on need to read. */
+struct lp_numbers {
+	bool has_sequence;
+	bool has_tx_sequence; /* and a payload, without which nothing is acknowledged */
+	uint64_t sequence, tx_sequence;
+	struct span acks; /* for lp_next_ack */
+};
+
+enum {
+	LP_NUMBER_SIZE = 12, /* an Ack or a TxSequence */
+	LP_NUMBERING_OVERHEAD = LP_NUMBER_SIZE + 2, /* the LpPacket's length may grow too */
+};
+
+/* False if the frame has neither an Ack nor a TxSequence, or cannot be read. */
+bool lp_read_numbers(struct span wire, struct lp_numbers *numbers);
+/* Takes the first Ack off `acks`. False when none is left. */
+bool lp_next_ack(struct span *acks, uint64_t *tx_sequence);
+/*
+ * Copies an LpPacket of ours, with these Acks and, unless it is NULL, a TxSequence in their place.
+ * Returns the size, which has grown by at most 2 and LP_NUMBER_SIZE for each number.
+ */
+size_t lp_put_numbered(uint8_t *out, struct span frame, const uint64_t *acks, unsigned ack_count,
+                       const uint64_t *tx_sequence);

@@ -2,7 +2,7 @@
 #include "io/net/batch.h"
 #include "worker/faces/face_table.h"
 #include "worker/faces/path_mtu.h"
-#include "worker/worker.h"
+#include "worker/reliability/reliability.h"
 
 static bool has_moved(const struct face *face, const struct net_path *path, uint64_t now)
 {
@@ -46,6 +46,13 @@ static void introduce_sender(struct worker *worker, unsigned port, const struct 
 	parcel->path = packet->path;
 }
 
+void worker_receive(struct worker *worker, struct frame *frames, unsigned count)
+{
+	if (UNLIKELY(worker_reliability(worker)))
+		count = reliability_screen(worker, frames, NULL, count);
+	forwarder_receive(worker->forwarder, frames, count, worker->now);
+}
+
 /* Its frames share an mbuf, so none of them can give that to its reply. */
 static void handle_batch(struct worker *worker, unsigned port, struct net_packet packet)
 {
@@ -66,7 +73,7 @@ static void handle_batch(struct worker *worker, unsigned port, struct net_packet
 
 			frames[count++] = (struct frame){frame.bytes, (uint32_t)frame.length, face};
 		}
-		forwarder_receive(worker->forwarder, frames, count, worker->now);
+		worker_receive(worker, frames, count);
 	}
 }
 
@@ -211,6 +218,8 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 		frames[kept] = (struct frame){payload.bytes, (uint32_t)payload.length, face};
 		received[kept++] = mbuf;
 	}
+	if (UNLIKELY(worker_reliability(worker)))
+		kept = reliability_screen(worker, frames, received, kept);
 	if (kept == 0)
 		return;
 	worker->burst = received;

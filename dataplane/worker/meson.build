@@ -1,4 +1,8 @@
-worker_needs = [api, core, disk, dpdk_io, libcrypto, snapshot, udp_batch, wslay, xxhash]
+arq = declare_dependency(
+  link_with: static_library('arq', 'reliability/arq.c', dependencies: [ndn, net]),
+  dependencies: [ndn, net])
+
+worker_needs = [api, arq, core, disk, dpdk_io, libcrypto, snapshot, udp_batch, wslay, xxhash]
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
@@ -13,6 +17,7 @@ worker = declare_dependency(
     'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_credit.c',
     'faces/stream_io.c',
     'faces/websocket_frames.c', 'faces/websocket_request.c', 'faces/websocket_server.c',
+    'reliability/setup.c', 'reliability/traffic.c',
     dependencies: worker_needs),
   dependencies: worker_needs)
 

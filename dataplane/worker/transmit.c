@@ -2,7 +2,7 @@
 #include "common/clock.h"
 #include "worker/faces/datagram_send.h"
 #include "worker/faces/face_table.h"
-#include "worker/worker.h"
+#include "worker/reliability/reliability.h"
 
 /* How long a worker that serves no port waits for the socket thread before it drops a packet. */
 #define OUTBOUND_PATIENCE (100 * MILLISECOND)
@@ -21,17 +21,15 @@ static void count_link_result(struct io_counters *counters, enum link_result res
 }
 
 /* Returns whether the processor had no need to read the packet. */
-ALWAYS_INLINE bool send_on_port(struct worker *worker, const struct face *face, struct send *send)
+ALWAYS_INLINE bool send_on_port(struct worker *worker, struct face *face, struct send *send)
 {
 	struct outlet *outlet = &worker->outlets[face->port];
 	struct rte_mbuf **spent =
 		worker->burst && send->spent_frame >= 0 ? &worker->burst[send->spent_frame] : NULL;
 
 	if (UNLIKELY(marker_is_due(&outlet->marker, &face->marking, outlet->backlog_bytes,
-	                           worker->now))) {
-		send->headers.fields |= LP_CONGESTION_MARK;
-		worker->counters->marks_set++;
-	}
+	                           worker->now)))
+		face_mark(face, &send->headers, send->packet, worker->counters);
 
 	struct link_writer *writer = &outlet->writer;
 	const struct link *link = &face_way(face)->link;
@@ -101,7 +99,7 @@ ALWAYS_INLINE void prefetch_packet(const struct send *send)
 		prefetch_bytes(send->packet.bytes + CACHE_LINE, length - CACHE_LINE);
 }
 
-FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned count)
+FLATTEN void worker_send_plain(struct worker *worker, struct send *sends, unsigned count)
 {
 	bool was_unread = false; /* the next most likely goes the same way */
 
@@ -120,6 +118,14 @@ FLATTEN void worker_send(struct worker *worker, struct send *sends, unsigned cou
 		else
 			send_on_socket(worker, &sends[i]);
 	}
+}
+
+void worker_send(struct worker *worker, struct send *sends, unsigned count)
+{
+	if (UNLIKELY(worker_reliability(worker)))
+		reliability_send(worker, sends, count);
+	else
+		worker_send_plain(worker, sends, count);
 }
 
 void worker_transmit(void *context, struct send *sends, unsigned count)

@@ -7,6 +7,7 @@
 #include "worker/faces/datagram_receive.h"
 #include "worker/faces/datagram_send.h"
 #include "worker/faces/face_table.h"
+#include "worker/reliability/reliability.h"
 
 /*
  * An idle worker with ports spins for a moment, then naps for an eighth of the time that it has
@@ -204,7 +205,7 @@ static bool take_parcels(struct worker *worker, struct channel *inbound)
 			frames[count++] =
 				(struct frame){parcel->bytes, parcel->length, parcel->face};
 		note_arrival(worker);
-		forwarder_receive(worker->forwarder, frames, count, worker->now);
+		worker_receive(worker, frames, count);
 	}
 	if (bursts > 0)
 		channel_release(inbound);
@@ -296,6 +297,8 @@ static bool flush(struct worker *worker)
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
 		worked |= worker_flush_outlet(worker, port);
 	channel_publish(&worker->outbound);
+	if (UNLIKELY(worker_reliability(worker)))
+		reliability_flush(worker);
 	if (UNLIKELY(worker->disk))
 		disk_port_flush(worker->disk);
 	if (worker->udp_sender)
@@ -369,7 +372,10 @@ static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 	    !is_stopping(worker)) {
 		uint64_t longest = watch_ports(worker, idle_time);
 		uint64_t deadline = forwarder_deadline(worker->forwarder);
+		uint64_t for_links =
+			worker_reliability(worker) ? reliability_deadline(worker) : NEVER;
 
+		deadline = LESSER(deadline, for_links);
 		if (deadline > worker->now)
 			sleep_until(worker, LESSER(deadline, worker->now + longest));
 	}
@@ -401,6 +407,8 @@ enum turn worker_turn(struct worker *worker)
 
 	worked |= poll_sockets(worker);
 	worked |= forwarder_serve(worker->forwarder, worker->now);
+	if (UNLIKELY(worker_reliability(worker)))
+		worked |= reliability_serve(worker);
 	if (!(traffic || worked) || worker->now >= worker->maintain_from)
 		worked |= maintain(worker);
 	ip_reassembly_expire(worker->ip_reassembly, worker->now,

@@ -39,6 +39,7 @@ struct worker {
 	struct face_table *faces;
 	struct forwarder *forwarder;
 	struct disk_port *disk; /* NULL without one */
+	_Atomic(struct worker_reliability *) reliability; /* NULL until a face has had it on */
 	struct io_counters *counters;
 	unsigned index, tap_count;
 	uint64_t (*clock)(void); /* the benchmark has its own */
@@ -70,6 +71,12 @@ struct worker {
 	struct known_paths known_paths CACHE_ALIGNED;
 };
 
+static inline struct worker_reliability *worker_reliability(const struct worker *worker)
+{
+	/* Pairs with the socket thread's store, which publishes the contents. */
+	return atomic_load_explicit(&worker->reliability, memory_order_acquire);
+}
+
 size_t worker_memory(unsigned workers, unsigned ports);
 
 /* Sets dataplane->workers[index]. On failure errno says why. */
@@ -93,6 +100,9 @@ void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *a
  */
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
                          unsigned count);
+
+/* The same for frames that have no mbuf of their own. It may rearrange `frames`. */
+void worker_receive(struct worker *worker, struct frame *frames, unsigned count);
 
 /* Loads a frame's headers and name. `for_reply` if this thread will write the reply over them. */
 ALWAYS_INLINE void prefetch_frame(const struct rte_mbuf *mbuf, bool for_reply)
@@ -128,6 +138,8 @@ void worker_transmit(void *context, struct send *sends, unsigned count);
 void worker_make_room(void *context);
 /* worker_transmit, unseen by any watch. */
 void worker_send(struct worker *worker, struct send *sends, unsigned count);
+/* worker_send, without link reliability. */
+void worker_send_plain(struct worker *worker, struct send *sends, unsigned count);
 
 /* Passes on the frames that wait for a port, others' too. True if any moved. */
 bool worker_flush_outlet(struct worker *worker, unsigned port);

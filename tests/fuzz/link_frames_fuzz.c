@@ -1,10 +1,12 @@
-/* A run of frames from a link: Ethernet, IP, UDP, ARP, ICMP, NDNLPv2 and both kinds of fragment. */
+/* A run of frames from a link: Ethernet, IP, UDP, ARP, ICMP, NDNLPv2, both kinds of fragment, and
+ * link reliability. */
 #include "fuzz.h"
 #include "io/net/batch.h"
 #include "io/net/discovery.h"
 #include "io/net/ip_reassembly.h"
 #include "io/net/too_big.h"
 #include "ndn/reassembly.h"
+#include "worker/reliability/arq.h"
 
 enum { UDP_PORT = 6363, SLOTS = 2 };
 enum { HINTS = 7, IS_BARE = 8, SENDER = 16, IS_LATE = 32 };
@@ -13,6 +15,7 @@ struct link {
 	struct net_host host;
 	struct ip_reassembly *datagrams;
 	struct reassembly *packets;
+	struct arq *arq;
 	uint64_t now;
 };
 
@@ -33,12 +36,40 @@ static void check_rewriting(const struct lp_frame *frame)
 	REQUIRE(again.headers.token_length == frame->headers.token_length);
 }
 
+static void check_transmitted(void *context, struct span wire)
+{
+	struct lp_numbers numbers;
+	struct lp_frame frame;
+
+	(void)context;
+	REQUIRE(wire.length <= LP_MTU_MIN);
+	REQUIRE(lp_parse(wire, &frame) == PARSE_OK);
+	REQUIRE(lp_read_numbers(wire, &numbers));
+	REQUIRE(numbers.has_tx_sequence == (frame.payload.length > 0));
+}
+
+/* Each payload is sent back, so that later frames have something to acknowledge. */
+static void keep_reliably(struct link *link, struct span wire)
+{
+	struct io_counters counters = {0};
+	struct arq_link way = {check_transmitted, NULL, &counters, LP_MTU_MIN, link->now};
+	struct lp_numbers numbers;
+	struct lp_frame frame;
+
+	if (lp_read_numbers(wire, &numbers))
+		arq_receive(link->arq, &way, &numbers);
+	if (lp_parse(wire, &frame) == PARSE_OK && frame.payload.length - 1 < NDN_PACKET_MAX)
+		arq_send(link->arq, &way, &frame.headers, frame.payload);
+	arq_poll(link->arq, &way);
+}
+
 static void read_ndn(struct link *link, struct span wire, uint32_t sender)
 {
 	uint8_t whole[NDN_PACKET_MAX];
 	struct lp_frame frame;
 
 	lp_stream_frame_size(wire);
+	keep_reliably(link, wire);
 	if (lp_parse(wire, &frame) != PARSE_OK)
 		return;
 	REQUIRE(lies_within(frame.payload, wire));
@@ -76,8 +107,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 {
 	static struct ip_reassembly datagrams;
 	void *memory = calloc(1, reassembly_memory(SLOTS));
-	struct link link = {
-		{{2, 0, 0, 0, 0, 1}}, &datagrams, reassembly_init(memory, SLOTS), SECOND};
+	struct arq_config config = {.buffer_bytes = 32 * KIB};
+	void *arq = memset(aligned_alloc(CACHE_LINE, arq_memory(&config)), 0, arq_memory(&config));
+	struct link link = {{{2, 0, 0, 0, 0, 1}},
+	                    &datagrams,
+	                    reassembly_init(memory, SLOTS),
+	                    arq_init(arq, &config),
+	                    SECOND};
 	struct error error;
 
 	memset(&datagrams, 0, offsetof(struct ip_reassembly, bytes));
@@ -95,6 +131,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 			read_ethernet(&link, frame, choices);
 		free_piece(frame);
 	}
+	free(arq);
 	free(memory);
 	return 0;
 }

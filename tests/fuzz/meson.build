@@ -23,7 +23,7 @@ node_rig = declare_dependency(sources: 'node_rig.c', dependencies: core)
 
 fuzzers = []
 foreach name, dependencies : {
-  'link_frames': [ndn, net],
+  'link_frames': [arq, ndn, net],
   'packets': [node_rig],
   'snapshots': [node_rig, snapshot],
   'disks': [disk],

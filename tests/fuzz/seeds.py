@@ -58,6 +58,10 @@ def link_frames():
     yield from (pieces(*((verified, frame) for frame in run)) for run in runs)
     yield pieces(*((bare, frame) for frame in ndn.fragments(DATA, 50)))
     yield pieces((bare, ndn.nack(INTEREST, 50, {98: b"token", 832: 1, 936: 2, 948: 3})))
+    numbered = [
+        {81: bytes(8), 836: number.to_bytes(8), 840: number.to_bytes(8)} for number in (0, 4)
+    ]
+    yield pieces(*((bare, ndn.frame(DATA, headers)) for headers in numbered * 3))
 
 
 def packets():

@@ -136,8 +136,6 @@ def test_a_download_finishes_over_two_like_upstreams(bed, strategy):
 
 def test_refusals_are_logged_but_cannot_flood_the_log(brink):
     client = brink.connect()
-    assert client.command("faces/update", flags=2, mask=2).status == 200
-    assert "no link reliability" in brink.log
     for _ in range(500):
         assert client.command("rib/register", name="/localhost/nfd/%1B").status == 403
     assert "rib/register for /localhost/nfd/%1B from face" in brink.log

@@ -27,8 +27,8 @@ static enum status read_settings(struct command *command, json_t *settings)
 		set_flag(settings, "local_fields", flags & NFD_LOCAL_FIELDS);
 	if (mask & NFD_CONGESTION_MARKING)
 		set_flag(settings, "congestion_marking", flags & NFD_CONGESTION_MARKING);
-	if (mask & flags & NFD_RELIABILITY)
-		command_log_shortfall(command, "Brink has no link reliability, so it stays off");
+	if (mask & NFD_RELIABILITY)
+		set_flag(settings, "reliability", flags & NFD_RELIABILITY);
 	return STATUS_OK;
 }
 

@@ -15,6 +15,7 @@ uint64_t face_persistency(const json_t *face)
 uint64_t face_flags(const json_t *face)
 {
 	return (get_flag(face, "local_fields") ? NFD_LOCAL_FIELDS : 0) |
+	       (get_flag(face, "reliability") ? NFD_RELIABILITY : 0) |
 	       (get_flag(face, "congestion_marking") ? NFD_CONGESTION_MARKING : 0);
 }
 

@@ -18,6 +18,7 @@ json_t *describe_face(const json_t *face)
 	                                   "peer",
 	                                   "costly",
 	                                   "local_fields",
+	                                   "reliability",
 	                                   "congestion_marking",
 	                                   "capacity_bps",
 	                                   "uid",

@@ -37,6 +37,7 @@ struct operation {
 	{"name", ARGUMENT_TEXT}, {"persistency", ARGUMENT_TEXT},                                 \
 	{"mtu", ARGUMENT_NUMBER, .max = UINT32_MAX}, {"peer", ARGUMENT_FLAG},                    \
 	{"costly", ARGUMENT_FLAG}, {"congestion_marking", ARGUMENT_FLAG},                        \
+	{"reliability", ARGUMENT_FLAG},                                                          \
 	{"capacity_bps", ARGUMENT_NUMBER}, {"other_addresses", ARGUMENT_LIST}
 
 static const struct operation operations[] = {

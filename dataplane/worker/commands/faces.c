@@ -1,6 +1,7 @@
 /* Requests about faces and ports, which the socket thread serves. */
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
+#include "worker/reliability/reliability.h"
 
 enum { NO_PORT = -1, FACES_IN_A_REPLY = 128 };
 
@@ -11,6 +12,7 @@ struct settings {
 	uint64_t mtu; /* 0 if not asked for */
 	struct marking marking;
 	struct other_addresses others;
+	bool reliability;
 };
 
 static bool read_flags(struct request *request, unsigned *flags)
@@ -57,14 +59,20 @@ static bool read_settings(struct request *request, const struct face *face,
 	const json_t *arguments = request->arguments;
 	struct marking *marking = &settings->marking;
 
-	*settings = (struct settings){NULL, face->persistency, face->flags,
-	                              0,    face->marking,     face->other_addresses};
+	*settings = (struct settings){NULL,
+	                              face->persistency,
+	                              face->flags,
+	                              0,
+	                              face->marking,
+	                              face->other_addresses,
+	                              face_reliable_link(face) != NULL};
 	return request_text(request, arguments, "name", &settings->name) &&
 	       request_choice(request, arguments, "persistency", persistency_names,
 	                      COUNT_OF(persistency_names), &settings->persistency) &&
 	       read_flags(request, &settings->flags) &&
 	       read_other_addresses(request, &settings->others) &&
 	       request_number(request, arguments, "mtu", LP_MTU_MIN, INT64_MAX, &settings->mtu) &&
+	       request_flag(request, arguments, "reliability", &settings->reliability) &&
 	       request_flag(request, arguments, "congestion_marking", &marking->enabled) &&
 	       request_number(request, arguments, "marking_interval", 0, INT64_MAX,
 	                      &marking->interval) &&
@@ -105,6 +113,8 @@ static const char *objection_to(const struct face *face, const struct settings *
 		       "on-demand";
 	if (is_ports_own(face) && settings->persistency == ON_DEMAND)
 		return "a port's own face lasts as long as the port, so it cannot be on-demand";
+	if (settings->reliability && (face->flags & FACE_MULTI_ACCESS))
+		return "reliability needs one peer to acknowledge; use a unicast face";
 	if (settings->others.count > 0 && !face_is_udp(face))
 		return "only a udp:// face can have other addresses; leave them out";
 	if (settings->others.count > 0 && !any_has_ip_version_of(&settings->others, face))
@@ -112,8 +122,11 @@ static const char *objection_to(const struct face *face, const struct settings *
 	return NULL;
 }
 
-static bool apply_settings(struct request *request, struct face *face, enum request_status refusal)
+/* `id` is the face's, or will be. A new face that is not published must give its reliability up. */
+static bool apply_settings(struct request *request, struct face *face, uint32_t id,
+                           enum request_status refusal)
 {
+	struct sockets *sockets = request->dataplane->sockets;
 	struct settings settings;
 
 	if (!read_settings(request, face, &settings))
@@ -123,20 +136,21 @@ static bool apply_settings(struct request *request, struct face *face, enum requ
 
 	if (objection)
 		return REFUSE(request, refusal, "%s", objection);
+	if (!settings.reliability)
+		reliability_turn_off(sockets, face);
+	else if (!reliability_turn_on(sockets, face, id, false, &request->error))
+		return request_failed(request, refusal);
 	if (settings.name)
 		snprintf(face->name, sizeof(face->name), "%s", settings.name);
 	if (settings.persistency != face->persistency)
-		face_note_heard(face, request->dataplane->sockets->now);
+		face_note_heard(face, sockets->now);
 	face->persistency = settings.persistency;
 	face->flags = settings.flags;
 	face->marking = settings.marking;
 	if (memcmp(&face->other_addresses, &settings.others, sizeof(settings.others)) != 0)
-		request->dataplane->sockets->claims_are_outdated = true;
+		sockets->claims_are_outdated = true;
 	face->other_addresses = settings.others;
-	if (face->transport == TRANSPORT_PORT)
-		port_face_adjust(request->dataplane->sockets, face, settings.mtu);
-	else if (settings.mtu != 0)
-		face->mtu = (uint16_t)LESSER(settings.mtu, NDN_PACKET_MAX);
+	face_set_mtu(sockets, face, settings.mtu);
 	return true;
 }
 
@@ -226,11 +240,12 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 	made.face->address = address;
 	if (is_tcp)
 		stream_aim(made.face);
-	if (!apply_settings(request, made.face, REQUEST_UNSUPPORTED))
+	if (!apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED))
 		return false;
 	if (is_tcp) {
 		stream_connect(sockets, made.face);
 	} else if (!datagram_attach(sockets, made.face, &request->error)) {
+		reliability_turn_off(sockets, made.face);
 		fail_within(&request->error, "cannot reach %s", uri);
 		return request_failed(request, REQUEST_UNREACHABLE);
 	}
@@ -260,7 +275,7 @@ static bool create_udp_on_port(struct request *request, int port, const struct e
 		return request_failed(request, served->port.driver->resolve ? REQUEST_UNREACHABLE
 		                                                            : REQUEST_UNSUPPORTED);
 	}
-	return apply_settings(request, made.face, REQUEST_UNSUPPORTED) &&
+	return apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED) &&
 	       reply_to_create(request, face_publish(sockets, made), false);
 }
 
@@ -296,7 +311,7 @@ static bool create_on_port(struct request *request, int port, const struct endpo
 	struct net_path path = link_ethernet_path(&served->port, remote->mac);
 
 	port_face_attach(sockets, made.face, (unsigned)port, &path);
-	return apply_settings(request, made.face, REQUEST_UNSUPPORTED) &&
+	return apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED) &&
 	       reply_to_create(request, face_publish(sockets, made), false);
 }
 
@@ -360,7 +375,7 @@ bool serve_face_update(struct request *request)
 {
 	struct face *face = requested_face(request, true);
 
-	if (!face || !apply_settings(request, face, REQUEST_CONFLICT))
+	if (!face || !apply_settings(request, face, face_id(face), REQUEST_CONFLICT))
 		return false;
 	face_refresh(request->dataplane->sockets, face);
 	return reply_after_change(request, face);

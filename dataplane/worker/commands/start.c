@@ -141,6 +141,20 @@ static bool read_websocket_access(struct request *request)
 	return true;
 }
 
+static bool read_on_demand(struct request *request)
+{
+	struct on_demand_settings *settings = &request->dataplane->sockets->on_demand;
+	const json_t *given = json_object_get(request->arguments, "on_demand");
+	bool marks = true;
+
+	if (!request_number(request, given, "mtu", LP_MTU_MIN, UINT16_MAX, &settings->mtu) ||
+	    !request_flag(request, given, "reliability", &settings->reliability) ||
+	    !request_flag(request, given, "congestion_marking", &marks))
+		return false;
+	settings->lacks_marking = !marks;
+	return true;
+}
+
 static bool add_port(struct request *request, const json_t *port)
 {
 	static const char *const roles[] = {"server", "client"};
@@ -231,8 +245,8 @@ bool serve_start(struct request *request)
 	request->dataplane = dataplane;
 	if (!dataplane)
 		return request_failed(request, REQUEST_FAILED);
-	if (!read_websocket_access(request) || !add_listeners(request) || !add_ports(request) ||
-	    !start_limits(request))
+	if (!read_websocket_access(request) || !read_on_demand(request) ||
+	    !add_listeners(request) || !add_ports(request) || !start_limits(request))
 		return false;
 	if (!dataplane_build(dataplane, &request->error))
 		return request_failed(request, REQUEST_FAILED);

@@ -2,7 +2,6 @@
 #include "worker/faces/datagram.h"
 
 #include <linux/sock_diag.h>
-#include <sys/mman.h>
 #include <sys/random.h>
 #include <unistd.h>
 
@@ -117,16 +116,6 @@ size_t datagram_memory(unsigned workers, unsigned ports)
 	       channel_memory(STRANGERS_BYTES);
 }
 
-/* Zeroed, and resident only where it is touched. It lasts as long as the process. */
-static void *map_sparse(size_t bytes)
-{
-	void *memory = memory_map(bytes, false);
-
-	if (memory)
-		madvise(memory, bytes, MADV_NOHUGEPAGE);
-	return memory;
-}
-
 /* The bell of the thread that has this receiver. */
 static struct doorbell *bell_of(struct dataplane *dataplane, unsigned receiver)
 {
@@ -138,7 +127,7 @@ static bool make_feeds(struct worker *worker, unsigned count)
 {
 	size_t size = feed_size(count);
 
-	worker->feeds = map_sparse(count * (sizeof(struct channel) + channel_memory(size)));
+	worker->feeds = memory_map_sparse(count * (sizeof(struct channel) + channel_memory(size)));
 	if (!worker->feeds)
 		return false;
 
@@ -155,7 +144,7 @@ static struct datagram_receiver *add_receiver(struct sockets *sockets, struct io
 {
 	struct datagrams *datagrams = sockets->datagrams;
 	struct datagram_receiver *receiver =
-		map_sparse(sizeof(*receiver) + channel_memory(STRANGERS_BYTES));
+		memory_map_sparse(sizeof(*receiver) + channel_memory(STRANGERS_BYTES));
 
 	if (!receiver)
 		return NULL;
@@ -172,7 +161,7 @@ static struct datagram_receiver *add_receiver(struct sockets *sockets, struct io
 
 static bool serve_from_worker(struct sockets *sockets, struct worker *worker)
 {
-	worker->udp_sender = map_sparse(sizeof(*worker->udp_sender));
+	worker->udp_sender = memory_map_sparse(sizeof(*worker->udp_sender));
 	if (!worker->udp_sender)
 		return false;
 	datagram_sender_init(worker->udp_sender, worker->counters);

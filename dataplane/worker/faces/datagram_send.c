@@ -93,10 +93,8 @@ void datagram_send(struct datagram_sender *sender, struct face *face, struct lp_
 	}
 	target.descriptor = udp->watch.descriptor;
 	memcpy(&target.address, &face->address, sizeof(target.address));
-	if (UNLIKELY(is_due_for_mark(face, backlog_of(udp, now), now))) {
-		headers->fields |= LP_CONGESTION_MARK;
-		sender->counters->marks_set++;
-	}
+	if (UNLIKELY(is_due_for_mark(face, backlog_of(udp, now), now)))
+		face_mark(face, headers, packet, sender->counters);
 	if (LIKELY(lp_prefix_size(headers, packet.length) + packet.length <= mtu)) {
 		datagram_make_room(sender, 1);
 		udp_writer_commit(writer, &target,

@@ -37,6 +37,7 @@ json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 		(json_int_t)face->marking.interval, "marking_threshold",
 		(json_int_t)face->marking.threshold);
 
+	json_object_set_new(json, "reliability", json_boolean(face_reliable_link(face)));
 	if (expiry != NEVER)
 		json_object_set_new(
 			json, "expires_in",

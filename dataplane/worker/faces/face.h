@@ -117,10 +117,11 @@ struct reply_survey {
 };
 
 struct face {
-	/* What workers read. Only `marking`, `mtu` and `way` change while the face lives. */
+	/* What workers read. Its `id`, `transport`, `port` and `key` never change. */
 	_Atomic uint32_t id; /* FACE_NONE in a free slot */
 	uint8_t transport;
 	uint8_t port;
+	_Atomic bool owes_mark; /* see face_mark */
 	struct marking marking;
 	uint16_t mtu; /* the largest NDNLPv2 frame */
 	_Atomic(const struct way *) way; /* on a port */
@@ -128,6 +129,7 @@ struct face {
 	struct face_key key;
 	_Atomic(struct face *) next_in_bucket;
 	_Atomic uint64_t last_heard;
+	_Atomic(struct reliable_link *) reliable_link; /* NULL while reliability is off */
 
 	/* The socket thread's own, except as struct datagram_peer says. */
 	TAILQ_ENTRY(face) in_table CACHE_ALIGNED;
@@ -161,6 +163,24 @@ static inline const struct way *face_way(const struct face *face)
 {
 	/* Pairs with the socket thread's store, which publishes the way's contents. */
 	return atomic_load_explicit(&face->way, memory_order_acquire);
+}
+
+static inline struct reliable_link *face_reliable_link(const struct face *face)
+{
+	/* Pairs with reliability_turn_on, which publishes the link. */
+	return atomic_load_explicit(&face->reliable_link, memory_order_acquire);
+}
+
+/* Link reliability hands over finished frames, so their mark goes on the face's next packet. */
+static inline void face_mark(struct face *face, struct lp_headers *headers, struct span packet,
+                             struct io_counters *counters)
+{
+	if (lp_is_framed(packet)) {
+		atomic_store(&face->owes_mark, true);
+		return;
+	}
+	headers->fields |= LP_CONGESTION_MARK;
+	counters->marks_set++;
 }
 
 /* For the socket thread. */

@@ -1,5 +1,6 @@
 /* The life of a face, whatever its transport: keeps the table, the core and control in step. */
 #include "worker/faces/sockets.h"
+#include "worker/reliability/reliability.h"
 
 struct new_face face_begin(struct sockets *sockets, enum transport transport,
                            enum persistency persistency, unsigned flags)
@@ -10,6 +11,7 @@ struct new_face face_begin(struct sockets *sockets, enum transport transport,
 
 	if (is_stranger && table->count >= table->mask - table->mask / 8)
 		return made;
+	made.is_callers = persistency == ON_DEMAND;
 	made.face = face_table_reserve(table, false, &made.id);
 	if (made.face)
 		face_init(sockets, made.face, transport, persistency, flags);
@@ -27,8 +29,37 @@ void face_init(const struct sockets *sockets, struct face *face, enum transport 
 	atomic_store(&face->last_heard, sockets->now);
 }
 
+void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu)
+{
+	if (face->transport == TRANSPORT_PORT)
+		port_face_adjust(sockets, face, mtu);
+	else if (mtu != 0)
+		face->mtu = (uint16_t)LESSER(mtu, NDN_PACKET_MAX);
+}
+
+/* Applications, on Unix sockets and in browsers, have no link reliability. */
+static bool may_be_a_forwarder(const struct face *face)
+{
+	return face->transport != TRANSPORT_STREAM || strncmp(face->remote, "tcp", 3) == 0;
+}
+
+static void apply_on_demand_settings(struct sockets *sockets, struct new_face made)
+{
+	const struct on_demand_settings *settings = &sockets->on_demand;
+	struct error ignored;
+
+	made.face->marking.enabled = !settings->lacks_marking;
+	if (settings->mtu != 0 && face_is_udp(made.face))
+		face_set_mtu(sockets, made.face, settings->mtu);
+	if (settings->reliability && may_be_a_forwarder(made.face) &&
+	    !reliability_turn_on(sockets, made.face, made.id, true, &ignored))
+		sockets->counters->reliability_refused++;
+}
+
 struct face *face_publish(struct sockets *sockets, struct new_face made)
 {
+	if (made.is_callers)
+		apply_on_demand_settings(sockets, made);
 	/* The core first: a worker that finds the face at once hands the core its frames. */
 	node_set_face(sockets->dataplane->node, made.id, made.face->flags,
 	              face_identity(made.face->remote));
@@ -62,6 +93,7 @@ void face_destroy(struct sockets *sockets, struct face *face)
 		stream_detach(sockets, face);
 	else if (face->transport == TRANSPORT_DATAGRAM)
 		datagram_detach(sockets, face);
+	reliability_turn_off(sockets, face);
 	node_remove_face(sockets->dataplane->node, face_id(face));
 	dataplane_wake_workers(sockets->dataplane);
 	events_announce(sockets, "destroyed", face);

@@ -6,7 +6,7 @@
 
 #include "common/clock.h"
 #include "worker/faces/datagram.h"
-#include "worker/worker.h"
+#include "worker/reliability/reliability.h"
 
 /* For idle expiry, reconnection and the state of links. */
 #define TICK (100 * MILLISECOND)
@@ -183,6 +183,7 @@ static void tick(struct sockets *sockets)
 	}
 	listeners_tick(sockets);
 	datagrams_tick(sockets);
+	reliability_tick(sockets);
 	other_addresses_update(sockets);
 	stray_replies_tick(sockets);
 	port_faces_follow_links(sockets);

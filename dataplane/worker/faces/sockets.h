@@ -31,6 +31,12 @@ struct subscriber {
 	json_t *backlog;
 };
 
+/* For the faces that callers open. */
+struct on_demand_settings {
+	uint64_t mtu; /* of UDP faces; 0 for the transport's own */
+	bool reliability, lacks_marking;
+};
+
 struct sockets {
 	struct dataplane *dataplane;
 	struct face_table *faces;
@@ -52,6 +58,8 @@ struct sockets {
 	size_t queued_bytes, waiting_bytes; /* over all streams */
 	bool awaits_workers; /* some stream does, for credit */
 
+	struct on_demand_settings on_demand;
+	struct reliable_faces *reliable_faces; /* NULL until a face has had reliability on */
 	struct datagrams *datagrams;
 	bool claims_are_outdated; /* some face's `other_addresses` have changed */
 	uint64_t next_survey; /* for stray replies */
@@ -84,6 +92,7 @@ bool sockets_deliver(struct sockets *sockets, struct face *face, struct span fra
 struct new_face {
 	struct face *face; /* NULL when there is no room */
 	uint32_t id;
+	bool is_callers; /* the other end opened it */
 };
 
 /* Strangers from the network leave part of the table to applications and configured faces. */
@@ -92,6 +101,8 @@ struct new_face face_begin(struct sockets *sockets, enum transport transport,
 void face_init(const struct sockets *sockets, struct face *face, enum transport transport,
                enum persistency persistency, unsigned flags);
 struct face *face_publish(struct sockets *sockets, struct new_face made);
+/* Lowers or raises a face's MTU, as far as its transport allows. */
+void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu);
 /* Tells the core of a change to the flags. */
 void face_refresh(struct sockets *sockets, struct face *face);
 void face_set_up(struct sockets *sockets, struct face *face, bool is_up);

@@ -216,7 +216,8 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 
 	/* Until a write has fallen short, what is queued is a batch and no sign of congestion. */
 	size_t waiting = stream->backlog > 0 ? byte_queue_length(&stream->output) : 0;
-	bool is_marked = marker_is_due(&face->marker, &face->marking, waiting, sockets->now);
+	bool is_marked = marker_is_due(&face->marker, &face->marking, waiting, sockets->now) &&
+	                 !lp_is_framed(parcel_span(parcel));
 
 	if (UNLIKELY(is_marked))
 		parcel->headers.fields |= LP_CONGESTION_MARK;

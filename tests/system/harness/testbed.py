@@ -77,16 +77,16 @@ class Testbed:
         return self.brink(*command, namespace=namespace, status=status).json()
 
     def connect(self, uri, namespace=None):
-        return self._closed_later(client.connect(uri, namespace))
+        return self.closed_later(client.connect(uri, namespace))
 
     def listen(self, uri, namespace=None):
-        return self._closed_later(client.Listener(uri, namespace))
+        return self.closed_later(client.Listener(uri, namespace))
 
     def ethernet(self, interface, remote=client.ETHER_MULTICAST):
-        return self._closed_later(client.EthernetClient(interface, remote))
+        return self.closed_later(client.EthernetClient(interface, remote))
 
     def serve(self, connection, answer=client.echo_name):
-        return self._closed_later(client.Producer(connection, answer))
+        return self.closed_later(client.Producer(connection, answer))
 
     def namespace(self):
         """Skips the test where namespaces cannot be had."""
@@ -148,6 +148,6 @@ class Testbed:
         self.processes.append(Process(command, stem, **options))
         return self.processes[-1]
 
-    def _closed_later(self, resource):
+    def closed_later(self, resource):
         self._clients.callback(resource.close)
         return resource

@@ -1,5 +1,6 @@
 unit_tests += {
   'api': [api, threads],
+  'arq': [arq],
   'channel': [ndn, net, threads],
   'congestion': [common],
   'face_table': [worker],
