@@ -1,18 +1,15 @@
 #include "security/certificate.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/x509.h>
 #include <stdlib.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "ndn/uri.h"
+#include "security/key_file.h"
 
 enum { CONTENT_TYPE_KEY = 2 };
-enum { FILE_MAX = 2 * NDN_PACKET_MAX }; /* room for any packet in base64 */
 /* The upper bound limits what one verification can cost. */
 enum { RSA_BITS_MIN = 2048, RSA_BITS_MAX = 8192, CURVE_BITS_MIN = 224 };
 /* How many components end a name, from KEY on. */
@@ -88,6 +85,7 @@ struct certificate *certificate_parse(struct span wire, struct error *error)
 		return NULL;
 	}
 	memcpy(certificate->wire, wire.bytes, wire.length);
+	certificate->wire_length = wire.length;
 	if (parse_own_wire(certificate, wire.length, error))
 		return certificate;
 	free(certificate);
@@ -96,45 +94,22 @@ struct certificate *certificate_parse(struct span wire, struct error *error)
 
 struct certificate *certificate_decode(struct span content, struct error *error)
 {
-	uint8_t wire[FILE_MAX];
-	int length = 0, tail = 0;
+	struct key_file decoded;
 
-	if (content.length > 0 && content.bytes[0] == TLV_DATA)
-		return certificate_parse(content, error);
-	EVP_ENCODE_CTX *decoder = EVP_ENCODE_CTX_new();
-
-	if (decoder)
-		EVP_DecodeInit(decoder);
-	bool is_base64 =
-		decoder && content.length <= FILE_MAX &&
-		EVP_DecodeUpdate(decoder, wire, &length, content.bytes, (int)content.length) >= 0 &&
-		EVP_DecodeFinal(decoder, wire + length, &tail) == 1;
-
-	EVP_ENCODE_CTX_free(decoder);
-	if (is_base64)
-		return certificate_parse((struct span){wire, (size_t)length + (size_t)tail}, error);
+	if (key_file_decode(content, TLV_DATA, &decoded))
+		return certificate_parse(decoded.content, error);
 	fail(error, "it is neither a Data packet nor the base64 of one");
 	return NULL;
 }
 
 struct certificate *certificate_read(const char *path, struct error *error)
 {
-	uint8_t content[FILE_MAX + 1];
-	/* A named pipe must not stop the daemon. */
-	int file = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-	ssize_t length = file < 0 ? -1 : read(file, content, sizeof(content));
-	int cause = errno;
-
-	if (file >= 0)
-		close(file);
-	if (length < 0) {
-		fail(error, "cannot read %s: %s; correct the path, or let Brink's user read it",
-		     path, strerror(cause));
-		return NULL;
-	}
+	struct key_file file;
 	struct error why;
-	struct certificate *certificate =
-		certificate_decode((struct span){content, (size_t)length}, &why);
+
+	if (!key_file_read(path, &file, error))
+		return NULL;
+	struct certificate *certificate = certificate_decode(file.content, &why);
 
 	if (certificate && certificate_load_key(certificate, &why))
 		return certificate;

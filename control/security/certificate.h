@@ -18,6 +18,7 @@ struct certificate {
 	struct key_name key;
 	struct signature signature; /* the issuer's, with the validity period */
 	EVP_PKEY *public_key; /* NULL until certificate_load_key */
+	size_t wire_length;
 	uint8_t wire[];
 };
 

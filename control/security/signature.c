@@ -5,13 +5,7 @@
 #include <openssl/evp.h>
 #include <time.h>
 
-enum {
-	TLV_KEY_LOCATOR = 28,
-	TLV_SIGNATURE_TIME = 40,
-	TLV_NOT_BEFORE = 254,
-	TLV_NOT_AFTER = 255,
-};
-enum { SIGNATURE_RSA = 1, SIGNATURE_ECDSA = 3, SIGNATURE_ED25519 = 5 };
+enum { TLV_NOT_BEFORE = 254, TLV_NOT_AFTER = 255 };
 
 /* The older format ends the name with these. */
 enum { OLD_TIME, OLD_NONCE, OLD_INFO, OLD_VALUE, OLD_COMPONENTS };

@@ -5,7 +5,13 @@
 
 #include "ndn/packet.h"
 
-enum { TLV_VALIDITY_PERIOD = 253 };
+enum {
+	TLV_KEY_LOCATOR = 28,
+	TLV_SIGNATURE_NONCE = 38,
+	TLV_SIGNATURE_TIME = 40,
+	TLV_VALIDITY_PERIOD = 253,
+};
+enum { SIGNATURE_DIGEST = 0, SIGNATURE_RSA = 1, SIGNATURE_ECDSA = 3, SIGNATURE_ED25519 = 5 };
 
 /* In Unix seconds, both ends included. */
 struct validity {

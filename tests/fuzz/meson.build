@@ -27,6 +27,7 @@ foreach name, dependencies : {
   'packets': [node_rig],
   'snapshots': [node_rig, snapshot],
   'disks': [disk],
+  'safebag': [verification],
   'management': [control_rig],
   'requests': [control_rig],
   'messages': [worker],

@@ -1,5 +1,6 @@
 """Writes valid inputs for each fuzz target to start from: seeds.py DIRECTORY"""
 
+import base64
 import ipaddress
 import json
 import lzma
@@ -9,6 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "system"))
 from harness import ndn
+from harness.certificates import Key
 
 MACS = bytes.fromhex("020000000001020000000002")
 US4, THEM4, US6, THEM6 = (
@@ -147,6 +149,12 @@ def messages():
         yield json.dumps(message, separators=(",", ":")).encode()
 
 
+def safebag():
+    for algorithm in ("ecdsa", "rsa", "ed25519"):
+        bag = Key("/a", algorithm=algorithm).safebag("passphrase")
+        yield from (bag, base64.encodebytes(bag))
+
+
 def websocket():
     def masked(first, payload):
         size = len(payload)
@@ -165,7 +173,17 @@ def websocket():
     yield request + b"X-Forwarded-For: 2001:db8::2, 127.0.0.1\r\nForwarded: for=a\r\n\r\n"
 
 
-for target in (link_frames, packets, snapshots, disks, management, requests, messages, websocket):
+for target in (
+    link_frames,
+    packets,
+    snapshots,
+    disks,
+    management,
+    requests,
+    messages,
+    safebag,
+    websocket,
+):
     directory = Path(sys.argv[1]) / target.__name__
     directory.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

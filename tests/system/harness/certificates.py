@@ -12,6 +12,7 @@ from harness.ndn import tlv
 
 KEY_LOCATOR, VALIDITY_PERIOD, NOT_BEFORE, NOT_AFTER, EXPIRATION = 28, 253, 254, 255, 109
 CONTENT_TYPE_KEY, CONTENT_TYPE_ANNOUNCEMENT = 2, 5
+SAFEBAG, ENCRYPTED_KEY = 128, 129
 DAY = 86400
 
 # Each has its SignatureType, how to make a key, and the further arguments of `sign`.
@@ -61,6 +62,18 @@ class Key:
         path = directory / f"{self.name.rpartition('/')[2]}.cert"
         path.write_bytes(base64.encodebytes(self.certificate))
         return path
+
+    def safebag(self, passphrase):
+        """What `ndnsec export` writes, before base64."""
+        encryption = serialization.BestAvailableEncryption(passphrase.encode())
+        encrypted = self._private.private_bytes(
+            serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, encryption
+        )
+        return tlv(SAFEBAG, self.certificate + tlv(ENCRYPTED_KEY, encrypted))
+
+    def verify(self, signature, message):
+        """Raises InvalidSignature unless this key made it."""
+        self._private.public_key().verify(signature, message, *self._arguments)
 
     def data(self, name, content_type, content, more_info=b""):
         meta_info = tlv(ndn.CONTENT_TYPE, content_type) + tlv(ndn.FRESHNESS, 3_600_000)
