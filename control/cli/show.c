@@ -164,6 +164,27 @@ static void name_origin(json_t *route)
 	}
 }
 
+static void print_readvertised(const json_t *destination, const char *title)
+{
+	static const struct item columns[] = {
+		{"PREFIX", "prefix"},
+		{"COST", "cost", AS_NUMBER},
+		{"STATE", "state"},
+		{"PROBLEM", "problem"},
+		{0},
+	};
+	if (!destination)
+		return;
+	putchar('\n');
+	if (value_at(destination, "face"))
+		print_line("Passed on to %s, on face %lld:", title, number_at(destination, "face"));
+	else
+		print_line("To be passed on to %s, once a route leads there:", title);
+	print_table(value_at(destination, "prefixes"), columns, "No prefixes.");
+	if (value_at(destination, "identity"))
+		print_line("Only routes under %s count.", text_at(destination, "identity"));
+}
+
 static void print_routes(const json_t *result)
 {
 	static const struct item columns[] = {
@@ -181,6 +202,8 @@ static void print_routes(const json_t *result)
 	for (size_t i = 0; i < json_array_size(routes); i++)
 		name_origin(json_array_get(routes, i));
 	print_table(routes, columns, "No routes.");
+	print_readvertised(value_at(result, "readvertise.nlsr"), "NLSR");
+	print_readvertised(value_at(result, "readvertise.gateway"), "the gateway");
 }
 
 static void print_drops(const json_t *result)

@@ -36,6 +36,7 @@ struct daemon {
 	struct policy *policy;
 	json_t *policy_state; /* see policy.c */
 	struct management *management;
+	struct readvertise *readvertise;
 	struct pending_save *pending_save;
 };
 

@@ -9,6 +9,7 @@
 #include "daemon/link.h"
 #include "daemon/management/management.h"
 #include "daemon/memory.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
@@ -141,6 +142,7 @@ static void handle_event(struct daemon *daemon, enum face_event event, json_t *f
 	if (daemon->management)
 		management_announce(daemon->management, event, face);
 	face_setups_notice(daemon, event, face);
+	readvertise_notice_face(daemon, event, (uint32_t)get_number(face, "id"));
 	json_decref(face);
 }
 

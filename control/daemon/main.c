@@ -6,6 +6,7 @@
 #include "common/options.h"
 #include "daemon/http/http.h"
 #include "daemon/memory.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/requests.h"
 #include "daemon/resolver.h"
 #include "daemon/session.h"
@@ -28,7 +29,7 @@ static bool give_up_privileges(const struct daemon *daemon, struct error *error)
 {
 	return privileges_keep_only(
 		privileges_for_file(daemon->config_source, R_OK) |
-			trust_privileges(daemon->config) |
+			trust_privileges(daemon->config) | readvertise_privileges(daemon->config) |
 			privileges_for_file(run_dir_path(daemon, CONTROL_SOCKET).text, W_OK),
 		error);
 }

@@ -20,6 +20,8 @@ programs += {
     'management/face_fields.c', 'management/general_status.c', 'management/management.c',
     'management/notifications.c', 'management/routing.c', 'management/strategy_choice.c',
     'management/signed_commands.c', 'management/validator.c',
+    'readvertise/advertiser.c', 'readvertise/gateway.c', 'readvertise/nlsr.c',
+    'readvertise/readvertise.c', 'readvertise/rib_command.c',
     'socket/cache_requests.c', 'socket/face_requests.c', 'socket/operations.c',
     'socket/limit_requests.c', 'socket/policy_requests.c', 'socket/route_requests.c',
     'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c',

@@ -10,6 +10,7 @@
 #include "daemon/link.h"
 #include "daemon/memory.h"
 #include "daemon/policy.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/startup.h"
 #include "daemon/state.h"
@@ -31,6 +32,7 @@ struct reload {
 	struct config_changes changes;
 	struct trust_store *trust_store; /* until the daemon has it */
 	int64_t admin_gid;
+	struct signing_key *gateway_key;
 	uint32_t *old_ids; /* for each face of `before` */
 	size_t faces_awaited;
 	struct wanted_face faces[];
@@ -263,6 +265,7 @@ static void apply(struct reload *reload)
 	apply_faces(reload);
 	apply_routes(reload);
 	apply_policy(reload);
+	readvertise_configure(daemon, reload->gateway_key);
 	configured_start(daemon);
 	if (!link_is_broken(daemon->link))
 		state_save(daemon);
@@ -327,6 +330,7 @@ static void conclude(struct reload *reload)
 		report_refusal(request, status);
 	reload->daemon->is_reloading = false;
 	config_free(status == STATUS_OK ? reload->before : reload->after);
+	signing_key_release(reload->gateway_key);
 	free(reload->old_ids);
 	trust_store_free(reload->trust_store);
 	free(reload);
@@ -388,6 +392,8 @@ enum status request_reload(struct request *request)
 	*reload = (struct reload){daemon, request, .before = daemon->config, .after = after};
 	reload->old_ids = allocate_zeroed((daemon->config->faces.count + 1) * sizeof(uint32_t));
 	reload->status = check_keys(reload, error);
+	if (reload->status == STATUS_OK)
+		reload->status = readvertise_load_key(after, &reload->gateway_key, error);
 	daemon->is_reloading = true;
 	if (reload->status == STATUS_OK && after->faces.count > 0)
 		try_faces(reload);

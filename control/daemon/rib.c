@@ -42,6 +42,8 @@ struct rib {
 	struct route_list expiring;
 	uint64_t next_expiry; /* no route expires sooner */
 	size_t route_count, choice_count;
+	rib_observer *observer;
+	void *observer_context;
 };
 
 static int compare_prefixes(const void *a, const void *b)
@@ -125,6 +127,18 @@ void rib_destroy(struct rib *rib)
 	free(rib);
 }
 
+void rib_observe(struct rib *rib, rib_observer *observer, void *context)
+{
+	rib->observer = observer;
+	rib->observer_context = context;
+}
+
+static void tell_observer(const struct rib *rib, const struct held_route *held)
+{
+	if (rib->observer)
+		rib->observer(rib->observer_context, held->entry->prefix, &held->route);
+}
+
 static void mark_changed(struct rib *rib, struct rib_entry *entry)
 {
 	if (!entry->changed)
@@ -188,6 +202,7 @@ void rib_add(struct rib *rib, struct span prefix, const struct route *route)
 	if (route->expires != NEVER)
 		LIST_INSERT_HEAD(&rib->expiring, held, of_expiring);
 	rib->next_expiry = LESSER(rib->next_expiry, route->expires);
+	tell_observer(rib, held);
 }
 
 static void remove_route(struct rib *rib, struct held_route *held)
@@ -198,6 +213,7 @@ static void remove_route(struct rib *rib, struct held_route *held)
 	if (held->route.expires != NEVER)
 		LIST_REMOVE(held, of_expiring);
 	rib->route_count--;
+	tell_observer(rib, held);
 	free(held);
 }
 
@@ -369,6 +385,16 @@ size_t rib_route_count(const struct rib *rib)
 	return rib->route_count;
 }
 
+size_t rib_face_route_count(const struct rib *rib, uint32_t face)
+{
+	const struct held_route *held;
+	size_t count = 0;
+
+	LIST_FOREACH(held, &rib->by_face[face % FACE_BUCKETS], of_face)
+		count += held->route.face == face;
+	return count;
+}
+
 const struct rib_entry *rib_find(const struct rib *rib, struct span prefix)
 {
 	return find_entry(rib, prefix);
@@ -399,6 +425,27 @@ void rib_walk(const struct rib *rib, void (*visit)(void *context, const struct r
               void *context)
 {
 	twalk_r(rib->tree, walk_node, &(struct walk){visit, context});
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): at most ROUTE_MAX_DEPTH deep */
+static bool subtree_has_route(const struct rib_entry *entry, route_test *test, void *context)
+{
+	const struct rib_entry *child;
+
+	RIB_FOREACH_ROUTE(route, entry)
+		if (test(context, entry->prefix, route))
+			return true;
+	LIST_FOREACH(child, &entry->children, of_parent)
+		if (subtree_has_route(child, test, context))
+			return true;
+	return false;
+}
+
+bool rib_has_route_under(const struct rib *rib, struct span prefix, route_test *test, void *context)
+{
+	const struct rib_entry *entry = find_entry(rib, prefix);
+
+	return entry && subtree_has_route(entry, test, context);
 }
 
 enum strategy_id rib_strategy_at(const struct rib *rib, struct span prefix)

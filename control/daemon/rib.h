@@ -16,6 +16,7 @@
 enum route_flag { ROUTE_CHILD_INHERIT = 1, ROUTE_CAPTURE = 2 };
 enum route_origin {
 	ORIGIN_APPLICATION = 0,
+	ORIGIN_CLIENT = 65, /* what another node registers for itself */
 	ORIGIN_STATIC = 255,
 	ORIGIN_FIB = 65535, /* a bare next hop, which takes no part in inheritance */
 };
@@ -47,6 +48,11 @@ struct rib_entry;
 struct rib *rib_create(void);
 void rib_destroy(struct rib *rib);
 
+/* Called after each route is added, replaced or removed. It may read `rib`, but not change it. */
+typedef void rib_observer(void *context, struct span prefix, const struct route *route);
+/* There is one observer, or with NULL none. */
+void rib_observe(struct rib *rib, rib_observer *observer, void *context);
+
 /* Prefixes are valid names of at most ROUTE_MAX_DEPTH components. Adding replaces. */
 void rib_add(struct rib *rib, struct span prefix, const struct route *route);
 bool rib_remove(struct rib *rib, struct span prefix, uint32_t face, uint16_t origin);
@@ -66,6 +72,7 @@ void rib_flush(struct rib *rib, void (*report)(void *context, const struct fib_e
 /* Routes and strategy choices together. */
 size_t rib_size(const struct rib *rib);
 size_t rib_route_count(const struct rib *rib);
+size_t rib_face_route_count(const struct rib *rib, uint32_t face);
 
 /* An entry lasts until the next flush, and a route until it is removed. NULL for none. */
 const struct rib_entry *rib_find(const struct rib *rib, struct span prefix);
@@ -74,6 +81,10 @@ const struct route *rib_find_route(const struct rib *rib, struct span prefix, ui
 /* Visits the prefixes that have a route or a choice, in canonical order. */
 void rib_walk(const struct rib *rib, void (*visit)(void *context, const struct rib_entry *entry),
               void *context);
+typedef bool route_test(void *context, struct span prefix, const struct route *route);
+/* Whether a route of this prefix, or of a longer one, passes the test. */
+bool rib_has_route_under(const struct rib *rib, struct span prefix, route_test *test,
+                         void *context);
 /* The strategy in force at any prefix. */
 enum strategy_id rib_strategy_at(const struct rib *rib, struct span prefix);
 

@@ -12,6 +12,7 @@
 #include "daemon/management/management.h"
 #include "daemon/memory.h"
 #include "daemon/policy.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/snapshot.h"
 #include "daemon/startup.h"
@@ -40,6 +41,7 @@ static void detach(struct daemon *daemon)
 	event_del(daemon->session->tick);
 	face_setups_abort(daemon);
 	snapshot_abort(daemon);
+	readvertise_stop(daemon);
 	management_stop(daemon);
 	configured_destroy(daemon);
 	policy_stop(daemon);
@@ -117,6 +119,8 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 	configured_create(daemon);
 	enum status status = faces_start(daemon, error);
 
+	if (status == STATUS_OK)
+		status = readvertise_start(daemon, was_running || daemon->has_served, error);
 	if (status != STATUS_OK)
 		return status;
 	bool is_resumed = was_running && state_restore(daemon);

@@ -3,6 +3,7 @@
 #include "daemon/configured.h"
 #include "daemon/faces.h"
 #include "daemon/journal.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 
 static json_t *new_record(const char *kind)
@@ -123,6 +124,8 @@ static void restore_record(void *context, const json_t *record)
 		restore_policy(daemon, record);
 	else if (is_kind(record, "installed"))
 		configured_skip(daemon, get_text(record, "name"));
+	else if (has_member(record, "destination"))
+		readvertise_restore(daemon, record);
 	else if (is_kind(record, "started"))
 		daemon->started = get_number(record, "time");
 }
@@ -158,6 +161,7 @@ static void save_all(void *context, struct journal *journal)
 		if (configured_is_installed(daemon, i))
 			state_note_installed(daemon, daemon->config->faces.items[i].name);
 	rib_walk(daemon->rib, save_entry, daemon);
+	readvertise_save(daemon);
 }
 
 void state_save(struct daemon *daemon)

@@ -32,7 +32,10 @@ authorizations {{
     privileges {{ faces "" fib "" cs "" strategy-choice "" }}
   }}
 }}
-rib {{ localhost_security {{ trust-anchor {{ type any }} }} }}
+rib {{
+  localhost_security {{ trust-anchor {{ type any }} }}
+  {rib}
+}}
 """
 
 
@@ -68,17 +71,20 @@ class Applications:
 
 
 class Nfd:
-    """Always in a namespace, since it opens a face on every interface."""
+    """Always in a namespace, since it opens a face on every interface.
 
-    def __init__(self, bed, namespace, regions=(), port=6363):
+    `rib` is more text for that section of nfd.conf, and `home` holds its keychain.
+    """
+
+    def __init__(self, bed, namespace, regions=(), port=6363, *, rib="", home=None):
         self.bed, self.namespace = bed, namespace
         directory = bed.new_directory("nfd")
         config, socket_path = directory / "nfd.conf", directory / "nfd.sock"
         settings = {"socket_path": socket_path, "regions": "\n".join(regions), "port": port}
-        config.write_text(NFD_CONFIG.format(**settings))
+        config.write_text(NFD_CONFIG.format(rib=rib, **settings))
         self.unix, self.udp = f"unix://{socket_path}", f"udp://127.0.0.1:{port}"
         self.applications = Applications(bed, self)
-        process = self.applications.spawn("nfd", "--config", config)
+        process = self.applications.spawn("nfd", "--config", config, home=home)
         process.wait_until(socket_path.exists, "NFD's socket")
         process.wait_until(self._manages_routes, "NFD's RIB thread")
 

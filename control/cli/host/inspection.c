@@ -162,6 +162,7 @@ json_t *host_inspect(const struct config *config)
 	inspect_sockets(&inspection);
 	inspect_group(&inspection);
 	inspect_trust(&inspection);
+	inspect_gateway_key(&inspection);
 	for (size_t i = 0; i < config->disks.count; i++)
 		inspect_disk(&inspection, &config->disks.items[i]);
 	for (size_t i = 0; i < config->ports.count; i++)

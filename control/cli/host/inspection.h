@@ -43,6 +43,7 @@ void inspect_memory(struct inspection *inspection);
 void inspect_cores(struct inspection *inspection);
 void inspect_disk(struct inspection *inspection, const struct disk_config *disk);
 void inspect_trust(struct inspection *inspection);
+void inspect_gateway_key(struct inspection *inspection);
 void inspect_sockets(struct inspection *inspection);
 void inspect_socket_file(struct inspection *inspection, const struct endpoint *endpoint);
 void inspect_interface(struct inspection *inspection, const struct port_config *port,

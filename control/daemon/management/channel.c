@@ -30,6 +30,11 @@ bool reply_data(struct management *management, const struct lp_headers *asked,
 	return !writer.overflow;
 }
 
+void reply_encoded_data(struct management *management, const struct query *query, struct span data)
+{
+	send_frame(management, &query->headers, 0, data);
+}
+
 void reply_nack(struct management *management, const struct query *query)
 {
 	send_frame(management, &query->headers, LP_NACK, query->interest.wire);
@@ -43,6 +48,11 @@ void express_interest(struct management *management, const struct interest_spec 
 
 	interest_encode(&writer, interest);
 	if (!writer.overflow)
-		send_frame(management, &(struct lp_headers){.next_hop_face = face},
-		           face == FACE_NONE ? 0 : LP_NEXT_HOP_FACE, tlv_written(&writer));
+		express_encoded_interest(management, tlv_written(&writer), face);
+}
+
+void express_encoded_interest(struct management *management, struct span interest, uint32_t face)
+{
+	send_frame(management, &(struct lp_headers){.next_hop_face = face},
+	           face == FACE_NONE ? 0 : LP_NEXT_HOP_FACE, interest);
 }

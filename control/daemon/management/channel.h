@@ -27,8 +27,11 @@ struct query {
  */
 bool reply_data(struct management *management, const struct lp_headers *asked,
                 struct data_spec data);
+/* With Data that another has signed. The cache may keep it. */
+void reply_encoded_data(struct management *management, const struct query *query, struct span data);
 void reply_nack(struct management *management, const struct query *query);
 
 /* Sends it to that face, or with FACE_NONE along the routes. */
 void express_interest(struct management *management, const struct interest_spec *interest,
                       uint32_t face);
+void express_encoded_interest(struct management *management, struct span interest, uint32_t face);

@@ -11,6 +11,7 @@
 #include "daemon/management/notifications.h"
 #include "daemon/management/validator.h"
 #include "daemon/memory.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 
 /* With this much unsent, no more Interests are read until it has gone. */
@@ -81,10 +82,17 @@ static void handle_frame(struct management *management, struct span wire)
 	if ((frame.headers.fields & LP_NACK) ||
 	    interest_parse(frame.payload, &query.interest) != PARSE_OK) {
 		validator_hear(management->validator, &frame);
+		readvertise_hear(management->daemon, &frame);
 		return;
 	}
 	query.headers = frame.headers;
-	dispatch(management, &query);
+
+	struct span certificate = readvertise_certificate_for(management->daemon, &query.interest);
+
+	if (certificate.length > 0)
+		reply_encoded_data(management, &query, certificate);
+	else
+		dispatch(management, &query);
 }
 
 static void on_ready(struct bufferevent *stream, void *context)

@@ -1,5 +1,6 @@
 /* `brink route` and `brink strategy`, and their reports. */
 #include "common/spelling.h"
+#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/socket/face_requests.h"
 #include "daemon/socket/operations.h"
@@ -65,6 +66,7 @@ enum status show_routes(struct request *request)
 		json_object_set(listing.faces_by_id, face_key(get_number(face, "id")).text, face);
 	rib_walk(request->daemon->rib, list_routes, &listing);
 	json_object_set_new(request->result, "routes", listing.items);
+	json_object_set_new(request->result, "readvertise", readvertise_describe(request->daemon));
 	json_decref(listing.faces_by_id);
 	json_decref(faces);
 	return status;

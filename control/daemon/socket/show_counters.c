@@ -91,7 +91,8 @@ enum status show_status(struct request *request)
 	set_number(result, "workers", daemon->config->workers);
 	set_number(result, "faces", faces - (faces_record(daemon, FACE_MANAGEMENT) != NULL));
 	set_number(result, "routes", /* less management's */
-	           rib_route_count(daemon->rib) - 1 - (daemon->config->trust.anchors.count > 0));
+	           rib_route_count(daemon->rib) -
+	                   rib_face_route_count(daemon->rib, FACE_MANAGEMENT));
 	copy_members(result, dataplane,
 	             (const char *const[]){"hugepages", "memory_bytes", "buffers_in_use",
 	                                   "buffers_lent", "channels", "ports", NULL});

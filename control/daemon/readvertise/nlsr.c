@@ -1,0 +1,120 @@
+#include "daemon/readvertise/nlsr.h"
+
+#include "daemon/memory.h"
+#include "forward/face.h"
+
+/* As in NFD. A restart of NLSR does not wait for this, since its new face gives it away. */
+#define REFRESH (3600 * SECOND)
+
+const struct destination nlsr_destination = {
+	.name = "nlsr",
+	.title = "NLSR",
+	.scope = NAME_LITERAL("\10\11localhost\10\4nlsr"),
+	.advice = "see NLSR's log",
+};
+
+struct nlsr {
+	struct daemon *daemon;
+	struct advertiser *advertiser;
+	struct event *review;
+	bool is_on;
+	bool must_review_all; /* rather than only NLSR's own route */
+};
+
+/* The cheapest route of origin client, or NULL if the prefix is not one to advertise. */
+static const struct route *advertised_route(const struct nlsr *nlsr, struct span prefix)
+{
+	const struct rib_entry *entry = rib_find(nlsr->daemon->rib, prefix);
+	const struct route *best = NULL;
+
+	if (!nlsr->is_on || !entry || name_is_scoped(prefix))
+		return NULL;
+	RIB_FOREACH_ROUTE(route, entry)
+		if (route->origin == ORIGIN_CLIENT && (!best || route->cost < best->cost))
+			best = route;
+	return best;
+}
+
+static void review_prefix(struct nlsr *nlsr, struct span prefix)
+{
+	const struct route *route = advertised_route(nlsr, prefix);
+
+	if (route)
+		advertiser_announce(nlsr->advertiser, prefix, route->cost);
+	else
+		advertiser_withdraw(nlsr->advertiser, prefix);
+}
+
+static void review_entry(void *nlsr, const struct rib_entry *entry)
+{
+	review_prefix(nlsr, rib_prefix(entry));
+}
+
+static bool is_advertised(void *nlsr, struct span prefix)
+{
+	return advertised_route(nlsr, prefix) != NULL;
+}
+
+/* Face ids rise, so while a dead NLSR's face lingers, its successor has the higher one. */
+static uint32_t find_nlsr(const struct nlsr *nlsr)
+{
+	const struct rib_entry *entry = rib_find(nlsr->daemon->rib, nlsr_destination.scope);
+	uint32_t face = FACE_NONE;
+
+	if (entry)
+		RIB_FOREACH_ROUTE(route, entry)
+			face = GREATER(face, route->face);
+	return face;
+}
+
+static void on_review(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+{
+	struct nlsr *nlsr = context;
+
+	advertiser_set_face(nlsr->advertiser, find_nlsr(nlsr));
+	if (nlsr->must_review_all) {
+		advertiser_keep_only(nlsr->advertiser, is_advertised, nlsr);
+		if (nlsr->is_on)
+			rib_walk(nlsr->daemon->rib, review_entry, nlsr);
+	}
+	nlsr->must_review_all = false;
+}
+
+struct nlsr *nlsr_create(struct daemon *daemon, struct advertiser *advertiser)
+{
+	struct nlsr *nlsr = allocate_zeroed(sizeof(*nlsr));
+
+	nlsr->daemon = daemon;
+	nlsr->advertiser = advertiser;
+	nlsr->review = must_have(evtimer_new(daemon->base, on_review, nlsr));
+	advertiser_configure(advertiser, (struct advertiser_settings){REFRESH, NEVER});
+	return nlsr;
+}
+
+void nlsr_destroy(struct nlsr *nlsr)
+{
+	event_free(nlsr->review);
+	free(nlsr);
+}
+
+void nlsr_configure(struct nlsr *nlsr)
+{
+	nlsr->is_on = nlsr->daemon->config->readvertise.nlsr;
+	nlsr->must_review_all = true;
+	timer_start(nlsr->review, 0);
+}
+
+void nlsr_notice_route(struct nlsr *nlsr, struct span prefix, const struct route *route)
+{
+	if (span_equal(prefix, nlsr_destination.scope))
+		timer_start(nlsr->review, 0);
+	else if (route->origin == ORIGIN_CLIENT && !nlsr->must_review_all)
+		review_prefix(nlsr, prefix);
+}
+
+json_t *nlsr_describe(const struct nlsr *nlsr)
+{
+	if (!nlsr->is_on && advertiser_is_empty(nlsr->advertiser))
+		return NULL;
+	return advertiser_describe(nlsr->advertiser);
+}
