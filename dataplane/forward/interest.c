@@ -128,6 +128,8 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 	/* Another cache's trail has no timer here, and may lead back to one that waits for us. */
 	if (!live || (live->followed_search && request->search == 0 && entry->retry_at == NEVER))
 		return false;
+	if (live->for_management) /* whose reply this Interest would not get */
+		return false;
 	/* A consumer's timer knows less of a loss than we do. */
 	retransmission = retransmission && !repair_covers(forwarder, entry);
 	if (upstream_is_prefetch(live))

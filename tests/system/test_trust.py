@@ -242,6 +242,19 @@ def test_a_forged_certificate_reaches_no_consumer_or_cache(start, alice, workers
     assert consumer.expect("data").wire == alice.certificate
 
 
+def test_no_consumer_waits_on_a_stranger_who_was_asked_for_a_certificate(start, alice):
+    brink = start()
+    stranger, consumer = brink.connect("udp"), brink.connect()
+    upstream = brink.connect("udp")
+    assert register(upstream, alice, "/site/alice").status == 200
+    forger = Key("/site/alice")
+    stranger.send(forger.command("rib/register", name="/site/alice"))
+    stranger.expect("interest", forger.locator)
+    consumer.ask(forger.locator, can_be_prefix=True, nonce=7)
+    assert upstream.expect("interest", forger.locator).nonce == 7
+    assert brink.counters()["interest_merged"] == 0
+
+
 @pytest.mark.sanitized
 def test_commands_whose_certificates_never_come_keep_nobody_out(start, alice):
     brink = start()
@@ -266,7 +279,7 @@ def test_management_answers_during_a_flood_of_bad_signatures(start, root, alice)
     stranger, local, done = brink.connect("udp"), brink.connect(), threading.Event()
 
     def send_flood():
-        for _ in range(500):
+        for _ in range(2000):
             if not done.is_set():
                 stranger.send(*flood)
 
@@ -280,6 +293,7 @@ def test_management_answers_during_a_flood_of_bad_signatures(start, root, alice)
     finally:
         done.set()
         sender.join()
+    wait_until(lambda: verdicts(brink) == verdicts(brink), "the flood to drain")
     assert "are not logged" in brink.log
     assert brink.log.count("\n") < sum(verdicts(brink).values())
     assert register(brink.connect("tcp"), alice, "/site/alice").status == 200
