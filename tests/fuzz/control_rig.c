@@ -1,6 +1,7 @@
 #include "control_rig.h"
 
 #include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "api/page.h"
@@ -15,6 +16,7 @@
 #include "daemon/socket/server.h"
 #include "daemon/trust.h"
 #include "ndn/lp.h"
+#include "security/replay.h"
 
 enum { FACE_SLOTS = 16 };
 
@@ -152,6 +154,10 @@ struct daemon *rig_start(void)
 		set_up_once();
 	answers = 0;
 	trust_start(&rig);
+	/* In memory, so that no file is made. */
+	rig.trust->replays = mmap(NULL, sizeof(struct replay_table), PROT_READ | PROT_WRITE,
+	                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	REQUIRE(rig.trust->replays != MAP_FAILED);
 	rig.rib = rib_create();
 	REQUIRE(faces_start(&rig, &error) == STATUS_OK);
 	policy_start(&rig, false);
@@ -174,13 +180,15 @@ static void check_replies(void)
 	ssize_t length = read(management_socket, bytes, sizeof(bytes));
 	struct span rest = {bytes, (size_t)GREATER(length, 0)};
 	struct lp_frame frame;
+	struct interest certificate_request;
 	struct data data;
 
 	for (size_t size;
 	     rest.length > 0 && (size = lp_stream_frame_size(rest)) > 0 && size <= rest.length;) {
 		REQUIRE(lp_parse((struct span){rest.bytes, size}, &frame) == PARSE_OK);
 		REQUIRE((frame.headers.fields & LP_NACK) ||
-		        data_parse(frame.payload, &data) != PARSE_MALFORMED);
+		        data_parse(frame.payload, &data) != PARSE_MALFORMED ||
+		        interest_parse(frame.payload, &certificate_request) == PARSE_OK);
 		rest = (struct span){rest.bytes + size, rest.length - size};
 	}
 }

@@ -1,9 +1,13 @@
-/* A run of NFD management Interests, through the real commands, datasets and routes. */
+/*
+ * A run of NFD management Interests and certificates, through the real commands, validator,
+ * datasets and routes. The first piece may be an anchor's file.
+ */
 #include "control_rig.h"
 #include "daemon/management/commands.h"
 #include "daemon/routes.h"
+#include "daemon/trust.h"
 
-enum { PIECES_MAX = 8, IS_BARE = 128 };
+enum { PIECES_MAX = 8, IS_BARE = 128, IS_ANCHOR = 255 };
 
 /* Puts the parameters in a command whose lengths are right, which mutation would seldom keep. */
 static struct span command_with(unsigned choice, struct span fields, uint8_t out[NDN_PACKET_MAX])
@@ -28,12 +32,24 @@ static struct span command_with(unsigned choice, struct span fields, uint8_t out
 	return tlv_written(&packet);
 }
 
+static void trust_anchor(struct daemon *daemon, struct span file)
+{
+	struct error error;
+	struct certificate *anchor = certificate_decode(file, &error);
+
+	if (anchor && certificate_load_key(anchor, &error))
+		trust_store_add_anchor(daemon->trust->store, anchor);
+	else
+		certificate_free(anchor);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 {
 	const struct lp_headers headers = {.fields = LP_INCOMING_FACE, .incoming_face = RIG_FACE};
 	struct daemon *daemon = rig_start();
 	struct span input = {bytes, length};
 
+	daemon->config->trust.anchors.count = 1; /* which opens /localhop/nfd/rib */
 	for (unsigned i = 0; i < PIECES_MAX && input.length > 0; i++) {
 		uint8_t command[NDN_PACKET_MAX], frame[LP_FRAME_MAX];
 		unsigned choice = take_byte(&input);
@@ -41,10 +57,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 		struct span packet =
 			choice & IS_BARE ? piece : command_with(choice, piece, command);
 
-		if (packet.length <= NDN_PACKET_MAX)
+		if (i == 0 && choice == IS_ANCHOR)
+			trust_anchor(daemon, piece);
+		else if (packet.length <= NDN_PACKET_MAX)
 			rig_manage((struct span){frame, lp_put_frame(frame, &headers, packet)});
 		free_piece(piece);
 	}
 	rig_finish(daemon);
+	daemon->config->trust.anchors.count = 0; /* since it lists no file */
 	return 0;
 }

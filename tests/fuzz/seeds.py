@@ -116,6 +116,25 @@ def management():
     names = [f"/localhost/nfd/{topic}" for topic in [*topics.split(), "strategy-choice/list"]]
     for topic in [query, *names]:
         yield pieces((bare, register), (bare, ndn.interest(topic, can_be_prefix=True)))
+    yield from signed_commands()
+
+
+def signed_commands():
+    bare, anchor = 128, 255
+    for algorithm in "ecdsa", "ed25519", "rsa":
+        root = Key("/a", algorithm=algorithm)
+        key = Key("/a/b", root, algorithm=algorithm)
+        announcement = key.announcement("/a/b", valid=(-60, 3600))
+        for file, command in [
+            (root.certificate, key.command("rib/register", name="/a/b")),
+            (root.certificate, key.command("rib/unregister", name="/a/b", old_format=True)),
+            (
+                base64.encodebytes(root.certificate),
+                key.command("rib/announce", payload=announcement),
+            ),
+        ]:
+            yield pieces((anchor, file), (bare, command), (bare, key.certificate), (bare, command))
+    yield pieces((bare, key.command("rib/announce", payload=announcement, scope="/localhost/nfd")))
 
 
 def requests():
