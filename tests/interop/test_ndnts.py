@@ -139,3 +139,14 @@ def test_management_of_the_cache_and_strategies(bed):
     assert cache["flags"] == 2  # serves, and does not admit
     assert {choice["name"]: choice["strategy"] for choice in chosen}["/a"].startswith(multicast)
     assert "/a" not in [choice["name"] for choice in reverted]
+
+
+def test_a_remote_producer_announces_its_prefix(bed):
+    anchor = bed.directory / "site.cert"
+    brink = bed.prepare(trust={"anchors": [anchor]})
+    producer = Ndnts(bed, brink.udp).spawn("announce", anchor)
+    producer.wait_until(anchor.exists, "its certificate")
+    brink.start()
+    (bed.directory / "site.cert.ready").touch()
+    assert brink.wait_for_route("/site/app")[0]["origin"] == 129
+    assert brink.connect().fetch("/site/app/x").content == b"announced"
