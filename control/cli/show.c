@@ -114,7 +114,8 @@ static void print_cache(const json_t *cache)
 static void add_flags(json_t *face)
 {
 	static const char *const keys[][2] = {
-		{"is_local", "local"}, {"multi_access", "multi-access"}, {"peer", "peer"},
+		{"is_local", "local"}, {"multi_access", "multi-access"},
+		{"ad_hoc", "ad-hoc"},  {"peer", "peer"},
 		{"costly", "costly"},  {"reliability", "reliable"},
 	};
 	json_t *flags = json_array();

@@ -40,7 +40,7 @@ struct face_config {
 
 struct route_config {
 	const char *prefix;
-	const char *via; /* the name of a face in `faces` */
+	const char *via; /* a name in `faces` or `multicast` */
 	uint32_t cost;
 };
 

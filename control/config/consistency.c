@@ -383,6 +383,34 @@ static bool check_routes_differ(const struct config *config, struct error *error
 	return true;
 }
 
+/* What a route may go via: the faces, and then the multicast groups. */
+static struct column way_names(const struct config *config)
+{
+	size_t faces = config->faces.count, count = faces + config->multicast.count;
+	text_list names = {document_allocate(config->document, count * sizeof(char *)), count};
+	for (size_t i = 0; i < count; i++)
+		names.items[i] = i < faces ? config->faces.items[i].name
+		                           : config->multicast.items[i - faces].name;
+	return TEXTS(names);
+}
+
+static bool check_multicast(const struct config *config, struct error *error)
+{
+	struct document *document = config->document;
+	for (size_t i = 0; i < config->multicast.count; i++) {
+		const char *const *name = &config->multicast.items[i].name;
+		for (size_t j = 0; j < config->faces.count; j++)
+			if (strcmp(*name, config->faces.items[j].name) == 0)
+				return document_fail(
+					document, name, error,
+					"'%s' is also the face on line %u; rename one of them",
+					*name,
+					document_line(document, &config->faces.items[j].name));
+	}
+	return check_unique(document, COLUMN(config->multicast, struct multicast_config, name),
+	                    NULL, error);
+}
+
 static bool check_routes(const struct config *config, struct error *error)
 {
 	size_t count = config->routes.count, row = 0;
@@ -392,9 +420,10 @@ static bool check_routes(const struct config *config, struct error *error)
 			count ? (const void *)&config->routes : &config->strategies, error,
 			"%zu routes and %zu strategies do not fit in %u; raise 'limits.routes'",
 			count, config->strategies.count, config->limits.routes);
+	struct column ways = way_names(config);
 	for (size_t i = 0; i < count; i++)
-		if (!look_up(config->document, &config->routes.items[i].via,
-		             COLUMN(config->faces, struct face_config, name), "faces", &row, error))
+		if (!look_up(config->document, &config->routes.items[i].via, ways, "faces", &row,
+		             error))
 			return false;
 	return check_routes_differ(config, error);
 }
@@ -422,5 +451,6 @@ bool config_check_consistency(const struct config *config, struct error *error)
 	       check_unique(document, TEXTS(config->listen), endpoint_key, error) &&
 	       check_disks(config, error) && check_ports(config, error) &&
 	       check_interest_limits(config, error) && check_faces(config, error) &&
-	       check_routes(config, error) && check_strategies(config, error);
+	       check_multicast(config, error) && check_routes(config, error) &&
+	       check_strategies(config, error);
 }

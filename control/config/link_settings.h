@@ -21,3 +21,6 @@ enum { MULTICAST_GROUPS_MAX = 8 };
 extern const struct field on_demand_fields[], multicast_fields[];
 extern const struct on_demand_config on_demand_defaults;
 extern const struct multicast_config multicast_defaults;
+
+/* AF_INET or AF_INET6. */
+int multicast_family(const struct multicast_config *item);

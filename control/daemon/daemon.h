@@ -33,6 +33,7 @@ struct daemon {
 	struct face_table *faces;
 	LIST_HEAD(, face_setup) face_setups;
 	struct configured *configured;
+	struct multicast *multicast; /* NULL unless the configuration has groups */
 	struct policy *policy;
 	json_t *policy_state; /* see policy.c */
 	struct management *management;

@@ -449,7 +449,8 @@ enum status face_create(struct daemon *daemon, const json_t *settings, json_t **
 	if (status == STATUS_OK) {
 		json_t *arguments = dataplane_settings(settings);
 
-		copy_members(arguments, settings, (const char *const[]){"remote", "port", NULL});
+		copy_members(arguments, settings,
+		             (const char *const[]){"remote", "port", "multicast", NULL});
 		status = link_call(daemon->link, "face_create", arguments, &reply, error);
 	}
 	*existed = get_flag(reply, "existed");

@@ -9,6 +9,7 @@
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
 #include "daemon/memory.h"
+#include "daemon/multicast.h"
 #include "daemon/policy.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
@@ -33,7 +34,7 @@ struct reload {
 	struct trust_store *trust_store; /* until the daemon has it */
 	int64_t admin_gid;
 	struct signing_key *gateway_key;
-	uint32_t *old_ids; /* for each face of `before` */
+	uint32_t *old_ids; /* for each face of `before`, and then FACE_NONE */
 	size_t faces_awaited;
 	struct wanted_face faces[];
 };
@@ -56,12 +57,12 @@ static enum status check_keys(struct reload *reload, struct error *error)
 	                                                                  : STATUS_MALFORMED;
 }
 
-/* The index of a face that the configuration is known to have. */
+/* For a multicast group, the number of faces. */
 static size_t index_of_face(const struct config *config, const char *name)
 {
 	size_t i = 0;
 
-	while (strcmp(config->faces.items[i].name, name) != 0)
+	while (i < config->faces.count && strcmp(config->faces.items[i].name, name) != 0)
 		i++;
 	return i;
 }
@@ -213,6 +214,7 @@ static void apply_routes(struct reload *reload)
 	struct error error;
 
 	visit_old_routes(reload, true);
+	multicast_restage_routes(daemon, reload->before);
 	if (routes_restage_strategies(daemon, reload->before, &error) != STATUS_OK)
 		log_warning("%s", error.text);
 	for (size_t i = 0; i < reload->after->faces.count; i++) {

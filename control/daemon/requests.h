@@ -61,7 +61,7 @@
  *     costly, reliability, congestion_marking, capacity_bps, other_addresses: [address or prefix]
  * FACE: id, name?, remote, local, port?, persistency, mtu, up, is_local, multi_access, peer,
  *     costly, local_fields, congestion_marking, capacity_bps?, expires_in_ns?, uid?, pid?,
- *     reliability, other_addresses?
+ *     reliability, ad_hoc?, other_addresses?
  * ROUTE: prefix, face (its id), face_name?, remote, cost, origin (NFD's number: 0 application,
  *     128 NLSR, 255 static, which is the default), child_inherit, capture, strategy, expires_in_ns?
  */

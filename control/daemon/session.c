@@ -11,6 +11,7 @@
 #include "daemon/link.h"
 #include "daemon/management/management.h"
 #include "daemon/memory.h"
+#include "daemon/multicast.h"
 #include "daemon/policy.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
@@ -44,6 +45,7 @@ static void detach(struct daemon *daemon)
 	readvertise_stop(daemon);
 	management_stop(daemon);
 	configured_destroy(daemon);
+	multicast_stop(daemon);
 	policy_stop(daemon);
 	faces_stop(daemon);
 	rib_destroy(daemon->rib);
@@ -131,6 +133,7 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 	if (status != STATUS_OK)
 		return status;
 	routes_stage_management(daemon);
+	multicast_start(daemon);
 	rib_expire(daemon->rib, clock_now());
 	if (routes_flush(daemon, error) == STATUS_NOT_SERVING)
 		return STATUS_NOT_SERVING; /* what only lacks room is offered again later */

@@ -28,10 +28,11 @@
  *     Unix and TCP callers are accepted only from the first of these on.
  * subscribe {}  ->  {}, and from then on this connection carries only
  *     {event: "created"|"destroyed"|"up"|"down", face: FACE}. One that falls behind is closed.
- * face_create {remote?, port?, SETTINGS}  ->  {face: FACE, existed}
+ * face_create {remote?, port?, multicast?, SETTINGS}  ->  {face: FACE, existed}
  *     With a port and no remote: that port's own multicast or memif face. A face that exists is
  *     returned unchanged. A TCP face starts down; an "up" or "destroyed" event follows.
  *     A UDP face on a port is down until its next hop has answered.
+ *     With multicast: {interface: index, address, ad_hoc?}, `remote` is a UDP group to join there.
  * face_update {id, SETTINGS}  ->  {face: FACE}
  * face_destroy {id}  ->  {}
  * face_get {id}  ->  {face: FACE}
@@ -56,8 +57,8 @@
  *     costly, local_fields, reliability, congestion_marking, marking_interval, marking_threshold,
  *     other_addresses: [address or prefix], which a FACE has only if there are any
  * FACE: every setting, and id, remote, local (URIs as NFD writes them), port?, is_local,
- *     multi_access, up, expires_in?, and for a Unix socket its peer's uid, gid, groups and pid; for
- * a WebSocket, the origin that its client gave
+ *     multi_access, ad_hoc?, multicast_interface?, up, expires_in?, and for a Unix socket its
+ * peer's uid, gid, groups and pid; for a WebSocket, the origin that its client gave
  */
 #pragma once
 

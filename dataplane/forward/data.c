@@ -205,7 +205,8 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 {
 	struct face *face = face_if_up(forwarder, downstream->face);
 
-	if (!face || face == packet->face || downstream->expiry < forwarder->now)
+	if (!face || (face == packet->face && !(face->flags & FACE_AD_HOC)) ||
+	    downstream->expiry < forwarder->now)
 		return;
 	/* A face without tokens applies one Data packet to all its Interests, so it gets only one.
 	 */

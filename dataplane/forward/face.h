@@ -18,6 +18,7 @@ enum face_flag {
 	FACE_PEER = 1 << 3, /* another Brink, whose link headers are believed */
 	FACE_COSTLY = 1 << 4, /* never probed by a search */
 	FACE_DOWN = 1 << 5, /* kept, with its routes, but not forwarded to */
+	FACE_AD_HOC = 1 << 6, /* its members may not hear each other, so packets may go back out */
 };
 
 /* Names a cache alike on every machine, for the `hash` strategy. Takes its canonical URI. */

@@ -78,7 +78,7 @@ bool is_in_scope(const struct request *request, const struct face *face)
 	struct span name = name_span(&request->interest.name);
 	bool from_afar = request->ingress && !(request->ingress->flags & FACE_LOCAL);
 
-	if (face == request->ingress)
+	if (request->ingress && face == request->ingress && !(face->flags & FACE_AD_HOC))
 		return false;
 	/* A forwarding hint must not open a way to management. */
 	if (face->flags & FACE_LOCAL)

@@ -11,7 +11,7 @@ worker = declare_dependency(
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',
     'faces/datagram.c', 'faces/datagram_listen.c', 'faces/datagram_own.c',
-    'faces/datagram_receive.c', 'faces/datagram_send.c',
+    'faces/datagram_multicast.c', 'faces/datagram_receive.c', 'faces/datagram_send.c',
     'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c', 'faces/listener.c',
     'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
     'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_credit.c',

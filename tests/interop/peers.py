@@ -22,7 +22,7 @@ face_system {{
   tcp {{ port {port} }}
   udp {{
     port {port}
-    mcast no
+    mcast {multicast}
   }}
   ether {{ listen yes }}
 }}
@@ -76,11 +76,14 @@ class Nfd:
     `rib` is more text for that section of nfd.conf, and `home` holds its keychain.
     """
 
-    def __init__(self, bed, namespace, regions=(), port=6363, *, rib="", home=None):
+    def __init__(
+        self, bed, namespace, regions=(), port=6363, *, rib="", home=None, multicast=False
+    ):
         self.bed, self.namespace = bed, namespace
         directory = bed.new_directory("nfd")
         config, socket_path = directory / "nfd.conf", directory / "nfd.sock"
         settings = {"socket_path": socket_path, "regions": "\n".join(regions), "port": port}
+        settings["multicast"] = "yes" if multicast else "no"
         config.write_text(NFD_CONFIG.format(rib=rib, **settings))
         self.unix, self.udp = f"unix://{socket_path}", f"udp://127.0.0.1:{port}"
         self.applications = Applications(bed, self)

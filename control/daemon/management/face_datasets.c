@@ -33,7 +33,7 @@ static bool meets(const json_t *face, struct tlv condition)
 	case NFD_PERSISTENCY:
 		return is_number(condition.value, face_persistency(face));
 	case NFD_LINK_TYPE:
-		return is_number(condition.value, get_flag(face, "multi_access"));
+		return is_number(condition.value, face_link_type(face));
 	default:
 		return true;
 	}

@@ -19,6 +19,15 @@ uint64_t face_flags(const json_t *face)
 	       (get_flag(face, "congestion_marking") ? NFD_CONGESTION_MARKING : 0);
 }
 
+uint64_t face_link_type(const json_t *face)
+{
+	enum { POINT_TO_POINT, MULTI_ACCESS, AD_HOC };
+
+	if (get_flag(face, "ad_hoc"))
+		return AD_HOC;
+	return get_flag(face, "multi_access") ? MULTI_ACCESS : POINT_TO_POINT;
+}
+
 uint64_t face_mtu(const json_t *face)
 {
 	uint64_t mtu = get_number(face, "mtu");
@@ -37,7 +46,7 @@ void put_face_kind(struct tlv_writer *writer, const json_t *face)
 {
 	tlv_put_number(writer, NFD_FACE_SCOPE, get_flag(face, "is_local"));
 	tlv_put_number(writer, NFD_PERSISTENCY, face_persistency(face));
-	tlv_put_number(writer, NFD_LINK_TYPE, get_flag(face, "multi_access"));
+	tlv_put_number(writer, NFD_LINK_TYPE, face_link_type(face));
 }
 
 void put_packet_counts(struct tlv_writer *writer, const struct face_counters *counters)

@@ -9,6 +9,7 @@ extern const char *const persistency_names[PERSISTENCY_KINDS];
 
 uint64_t face_persistency(const json_t *face);
 uint64_t face_flags(const json_t *face);
+uint64_t face_link_type(const json_t *face);
 uint64_t face_mtu(const json_t *face);
 
 /* FaceId, Uri and LocalUri; then FaceScope, FacePersistency and LinkType; then packet counts. */

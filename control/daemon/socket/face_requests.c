@@ -15,6 +15,7 @@ json_t *describe_face(const json_t *face)
 	                                   "up",
 	                                   "is_local",
 	                                   "multi_access",
+	                                   "ad_hoc",
 	                                   "peer",
 	                                   "costly",
 	                                   "local_fields",

@@ -78,6 +78,11 @@ static inline enum net_kind net_kind_of(const struct ip_address *ip)
 	return ip_is_v4(ip) ? NET_UDP4 : NET_UDP6;
 }
 
+static inline bool ip_is_multicast(const struct ip_address *ip)
+{
+	return ip_is_v4(ip) ? ip->bytes[IP_V4_AT] >> 4 == 0xe : ip->bytes[0] == 0xff;
+}
+
 /* False for the unspecified, loopback, multicast and all-ones addresses. */
 bool ip_is_unicast(const struct ip_address *ip);
 bool ip_is_link_local(const struct ip_address *ip);

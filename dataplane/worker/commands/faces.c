@@ -113,6 +113,8 @@ static const char *objection_to(const struct face *face, const struct settings *
 		       "on-demand";
 	if (is_ports_own(face) && settings->persistency == ON_DEMAND)
 		return "a port's own face lasts as long as the port, so it cannot be on-demand";
+	if ((face->flags & FACE_MULTI_ACCESS) && settings->persistency == ON_DEMAND)
+		return "a multicast face lasts as long as its interface, so it cannot be on-demand";
 	if (settings->reliability && (face->flags & FACE_MULTI_ACCESS))
 		return "reliability needs one peer to acknowledge; use a unicast face";
 	if (settings->others.count > 0 && !face_is_udp(face))
@@ -213,9 +215,10 @@ static bool read_peer(struct request *request, const struct endpoint *remote,
 	if (!endpoint_resolve(remote, address, &size, &request->error))
 		return request_failed(request, REQUEST_MALFORMED);
 	face_format_address(uri, remote->kind, address);
-	return is_one_peer(address) ||
-	       REFUSE(request, REQUEST_UNSUPPORTED,
-	              "%s is not one peer; give a unicast address and a port", uri);
+	return is_one_peer(address) || REFUSE(request, REQUEST_UNSUPPORTED,
+	                                      "%s is not one peer; give a unicast address and a "
+	                                      "port, or list a group under `multicast`",
+	                                      uri);
 }
 
 static bool create_on_socket(struct request *request, const struct endpoint *remote)
@@ -249,6 +252,68 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 		fail_within(&request->error, "cannot reach %s", uri);
 		return request_failed(request, REQUEST_UNREACHABLE);
 	}
+	return reply_to_create(request, face_publish(sockets, made), false);
+}
+
+/* One group on one interface. */
+struct membership {
+	struct sockaddr_storage group, local;
+	uint64_t interface;
+	bool is_ad_hoc;
+};
+
+static bool read_membership(struct request *request, const struct endpoint *remote,
+                            const json_t *given, struct membership *membership)
+{
+	const char *address = "";
+	struct net_end group, local = {.port = remote->port};
+	socklen_t size;
+
+	*membership = (struct membership){0};
+	if (!request_number(request, given, "interface", 1, INT32_MAX, &membership->interface) ||
+	    !request_flag(request, given, "ad_hoc", &membership->is_ad_hoc) ||
+	    !request_text(request, given, "address", &address))
+		return false;
+	if (!ip_parse(address, &local.ip, &request->error) ||
+	    !endpoint_resolve(remote, &membership->group, &size, &request->error))
+		return request_failed(request, REQUEST_MALFORMED);
+	if (membership->interface == 0 ||
+	    !net_end_from_socket(&group, (const struct sockaddr *)&membership->group) ||
+	    !ip_is_multicast(&group.ip))
+		return REFUSE(request, REQUEST_MALFORMED,
+		              "a multicast face needs a group and an interface");
+	net_end_to_socket(&local, &membership->local);
+	if (!ip_is_v4(&group.ip))
+		((struct sockaddr_in6 *)&membership->group)->sin6_scope_id =
+			(uint32_t)membership->interface;
+	return true;
+}
+
+static bool create_multicast(struct request *request, const struct endpoint *remote,
+                             const json_t *given)
+{
+	struct sockets *sockets = request->dataplane->sockets;
+	struct membership wanted;
+	struct new_face made;
+	struct face *face;
+
+	if (!read_membership(request, remote, given, &wanted))
+		return false;
+	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
+		if (datagram_group_interface(face) == wanted.interface &&
+		    memcmp(&face->address, &wanted.group, address_size(&wanted.group)) == 0)
+			return reply_to_create(request, face, true);
+	if (!begin(request, TRANSPORT_DATAGRAM,
+	           FACE_MULTI_ACCESS | (wanted.is_ad_hoc ? FACE_AD_HOC : 0), &made))
+		return false;
+	made.face->address = wanted.group;
+	if (!apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED))
+		return false;
+	if (!datagram_join(sockets, made.face, (unsigned)wanted.interface, &request->error)) {
+		fail_within(&request->error, "cannot join %s", remote->location);
+		return request_failed(request, REQUEST_UNREACHABLE);
+	}
+	face_format_address(made.face->local, ENDPOINT_UDP, &wanted.local);
 	return reply_to_create(request, face_publish(sockets, made), false);
 }
 
@@ -327,6 +392,7 @@ bool serve_face_create(struct request *request)
 {
 	const char *uri = NULL;
 	const char *port_name = NULL;
+	const json_t *multicast = json_object_get(request->arguments, "multicast");
 	struct endpoint remote;
 
 	if (!request_text(request, request->arguments, "remote", &uri) ||
@@ -346,6 +412,8 @@ bool serve_face_create(struct request *request)
 	if (!uri)
 		return REFUSE(request, REQUEST_MALFORMED,
 		              "a face needs a remote address or a port");
+	if (multicast && remote.kind == ENDPOINT_UDP)
+		return create_multicast(request, &remote, multicast);
 	if (remote.kind == ENDPOINT_TCP || remote.kind == ENDPOINT_UDP)
 		return create_on_socket(request, &remote);
 	return REFUSE(request, REQUEST_UNSUPPORTED,

@@ -31,6 +31,7 @@ enum { SOCKET_BUFFER = 4 << 20 };
 struct udp_socket {
 	struct epoll_watch watch;
 	bool is_wildcard;
+	unsigned group_interface; /* 0 unless `address` is a multicast group that it has joined */
 	_Atomic size_t backlog; /* in the kernel's send queue, when last measured */
 	_Atomic uint64_t measured;
 
@@ -116,6 +117,9 @@ void datagram_bind_face(struct face *face, struct udp_socket *udp);
 
 /* datagram_listen.c */
 void datagram_on_readable(struct sockets *sockets, struct epoll_watch *watch, uint32_t events);
+
+/* datagram_multicast.c */
+void datagram_leave(const struct udp_socket *udp);
 
 /* datagram_own.c */
 /* Gives a face on a listener its own socket, if it can have one now. */

@@ -241,7 +241,10 @@ void datagram_detach(struct sockets *sockets, struct face *face)
 		epoll_ctl(udp->receiver->epoll, EPOLL_CTL_DEL, udp->watch.descriptor, NULL);
 		udp->receiver->socket_count--;
 	}
-	turn_away(udp->watch.descriptor);
+	if (udp->group_interface)
+		datagram_leave(udp);
+	else
+		turn_away(udp->watch.descriptor);
 	udp->owner = NULL;
 	udp->may_have_input = true;
 	udp->retired = rte_rcu_qsbr_start(sockets->faces->readers);

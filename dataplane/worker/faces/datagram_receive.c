@@ -52,6 +52,14 @@ static bool feed(struct datagram_receiver *receiver, uint32_t face, struct span 
 	return false;
 }
 
+/* A multicast face takes whatever its socket hears. */
+static NEVER_INLINE uint32_t face_for_stranger(const struct datagram_receiver *receiver)
+{
+	const struct face *owner = face_table_get(receiver->dataplane->faces, receiver->owner);
+
+	return owner && datagram_group_interface(owner) ? receiver->owner : FACE_NONE;
+}
+
 static uint32_t face_of(struct datagram_receiver *receiver, const struct udp_origin *origin,
                         uint64_t now)
 {
@@ -59,7 +67,7 @@ static uint32_t face_of(struct datagram_receiver *receiver, const struct udp_ori
 	struct face *face = datagram_find_face(receiver->dataplane->faces, &key);
 
 	if (UNLIKELY(!face))
-		return FACE_NONE;
+		return face_for_stranger(receiver);
 	datagram_note_heard(face, origin, now);
 	return face_id(face);
 }

@@ -38,6 +38,11 @@ json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 		(json_int_t)face->marking.threshold);
 
 	json_object_set_new(json, "reliability", json_boolean(face_reliable_link(face)));
+	if (face->flags & FACE_AD_HOC)
+		json_object_set_new(json, "ad_hoc", json_true());
+	if (datagram_group_interface(face))
+		json_object_set_new(json, "multicast_interface",
+		                    json_integer(datagram_group_interface(face)));
 	if (expiry != NEVER)
 		json_object_set_new(
 			json, "expires_in",

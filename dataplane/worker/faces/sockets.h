@@ -200,6 +200,13 @@ void datagrams_write(struct sockets *sockets);
 /* datagram_listen.c */
 bool datagrams_read(struct sockets *sockets);
 
+/* datagram_multicast.c */
+/* As datagram_attach, for a face whose `address` is a group. `interface` is an index. */
+bool datagram_join(struct sockets *sockets, struct face *face, unsigned interface,
+                   struct error *error);
+/* 0 unless it is a UDP multicast face. */
+unsigned datagram_group_interface(const struct face *face);
+
 /* datagram_own.c */
 /* Once the face is in the table. */
 void datagram_start(struct sockets *sockets, struct face *face);
