@@ -169,7 +169,6 @@ static void print_readvertised(const json_t *destination, const char *title)
 {
 	static const struct item columns[] = {
 		{"PREFIX", "prefix"},
-		{"COST", "cost", AS_NUMBER},
 		{"STATE", "state"},
 		{"PROBLEM", "problem"},
 		{0},

@@ -114,7 +114,7 @@ def test_a_consumer_two_routers_away_reaches_a_producer_that_attached_itself(bed
     edge.brink.wait_for_route(IDENTITY)
     edge.start_nlsr()
     far.start_nlsr()
-    (route,) = far.nlsr.wait_until(
+    (route,) = edge.nlsr.wait_until(
         lambda: far.brink.routes(IDENTITY), "NLSR to bring the route", CONVERGENCE_DEADLINE
     )
     assert route["origin"] == 128

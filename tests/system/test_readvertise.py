@@ -90,13 +90,11 @@ def test_nlsr_hears_of_a_client_prefix_from_its_first_route_to_its_last(router):
     router.registered("/localhop/private", origin=CLIENT)
     first = router.registered("/a", origin=CLIENT, cost=7)
     command = nlsr.next().answer()
-    assert (command.verb, command.parameters) == (
-        "register",
-        {"name": "/a", "origin": CLIENT, "cost": 7},
-    )
+    # Any further field, such as the cost, would end NLSR 24.08.
+    assert (command.verb, command.parameters) == ("register", {"name": "/a", "origin": CLIENT})
     assert command.signature == ndn.sha256(command.covered)
 
-    second = router.registered("/a", origin=CLIENT, cost=7)
+    second = router.registered("/a", origin=CLIENT)
     first.close()
     wait_for_value(lambda: len(router.routes("/a")), 1, "the number of routes")
     router.registered("/brief", origin=CLIENT, expiration=500)

@@ -6,7 +6,6 @@
 #include "daemon/journal.h"
 #include "daemon/management/channel.h"
 #include "daemon/memory.h"
-#include "daemon/readvertise/rib_command.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
 
@@ -33,7 +32,7 @@ struct advertisement {
 	struct signing_key *key; /* of its last registration */
 	struct flight *flight;
 	char *problem; /* why the last command failed, or NULL */
-	uint32_t cost, failures;
+	uint32_t failures;
 	bool is_wanted;
 	bool was_sent; /* so the destination may have it, and the state file says so */
 	bool is_confirmed;
@@ -230,8 +229,7 @@ static bool send_command(struct advertisement *advertisement, bool is_withdrawal
 		.scope = advertiser->destination->scope,
 		.prefix = advertisement->prefix,
 		.is_withdrawal = is_withdrawal,
-		.cost = advertisement->cost,
-		.route_lifetime = advertiser->settings.route_lifetime,
+		.terms = advertiser->settings.terms,
 		.interest_lifetime_ms = COMMAND_LIFETIME_MS,
 		.unix_ms = advertiser->last_signed_ms,
 		.key = advertisement->key ?: advertiser->settings.key,
@@ -408,15 +406,14 @@ static struct advertisement *add(struct advertiser *advertiser, struct span pref
 	return advertisement;
 }
 
-void advertiser_announce(struct advertiser *advertiser, struct span prefix, uint32_t cost)
+void advertiser_announce(struct advertiser *advertiser, struct span prefix)
 {
 	struct advertisement *advertisement = find(advertiser, prefix) ?: add(advertiser, prefix);
 
-	if (advertisement->is_wanted && advertisement->cost == cost)
+	if (advertisement->is_wanted)
 		return;
-	advertiser->withdrawals -= !advertisement->is_wanted;
+	advertiser->withdrawals--;
 	advertisement->is_wanted = true;
-	advertisement->cost = cost;
 	clear_failures(advertisement);
 	enqueue(advertisement);
 }
@@ -514,7 +511,6 @@ json_t *advertiser_describe(const struct advertiser *advertiser)
 		                         advertisement->problem);
 
 		set_name(item, "prefix", advertisement->prefix);
-		set_number(item, "cost", advertisement->cost);
 		set_number(item, "failures", advertisement->failures);
 		json_array_append_new(prefixes, item);
 	}

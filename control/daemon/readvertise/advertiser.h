@@ -5,8 +5,8 @@
 #pragma once
 
 #include "daemon/daemon.h"
+#include "daemon/readvertise/rib_command.h"
 #include "ndn/lp.h"
-#include "security/signing_key.h"
 
 #define NAME_LITERAL(bytes)                                 \
 	{                                                   \
@@ -29,7 +29,7 @@ struct destination {
 
 struct advertiser_settings {
 	uint64_t refresh;
-	uint64_t route_lifetime; /* or NEVER */
+	struct route_terms terms;
 	struct signing_key *key; /* NULL for a plain digest */
 };
 
@@ -53,7 +53,7 @@ void advertiser_resend(struct advertiser *advertiser);
 void advertiser_take_leave(struct advertiser *advertiser);
 
 /* Neither sends anything if nothing changes. */
-void advertiser_announce(struct advertiser *advertiser, struct span prefix, uint32_t cost);
+void advertiser_announce(struct advertiser *advertiser, struct span prefix);
 void advertiser_withdraw(struct advertiser *advertiser, struct span prefix);
 /* Withdraws each prefix for which `is_wanted` returns false. */
 void advertiser_keep_only(struct advertiser *advertiser,
@@ -67,5 +67,5 @@ void advertiser_save(const struct advertiser *advertiser);
 void advertiser_restore(struct advertiser *advertiser, const json_t *record);
 
 bool advertiser_is_empty(const struct advertiser *advertiser);
-/* {face?, prefixes: [{prefix, cost, state, failures, problem?}]} */
+/* {face?, prefixes: [{prefix, state, failures, problem?}]} */
 json_t *advertiser_describe(const struct advertiser *advertiser);

@@ -142,8 +142,7 @@ static void on_review(evutil_socket_t socket UNUSED, short what UNUSED, void *co
 	advertiser_set_face(advertiser, face);
 	advertiser_keep_only(advertiser, is_propagated, gateway);
 	if (key && is_propagated(gateway, key->certificate->key.identity))
-		advertiser_announce(advertiser, key->certificate->key.identity,
-		                    gateway->daemon->config->readvertise.gateway.cost);
+		advertiser_announce(advertiser, key->certificate->key.identity);
 	if (gateway->is_reconfigured)
 		advertiser_resend(advertiser);
 	gateway->is_reconfigured = false;
@@ -168,14 +167,19 @@ void gateway_destroy(struct gateway *gateway)
 
 void gateway_configure(struct gateway *gateway, struct signing_key *key)
 {
-	uint64_t refresh = gateway->daemon->config->readvertise.gateway.refresh;
-	uint64_t lifetime = refresh < NEVER / 4 ? 2 * refresh + EXPIRY_MARGIN : NEVER;
+	const struct gateway_config *config = &gateway->daemon->config->readvertise.gateway;
+	const struct route_terms terms = {
+		.has_cost = true,
+		.cost = config->cost,
+		.has_lifetime = config->refresh < NEVER / 4,
+		.lifetime = 2 * config->refresh + EXPIRY_MARGIN,
+	};
 
 	signing_key_hold(key);
 	signing_key_release(gateway->key);
 	gateway->key = key;
 	advertiser_configure(gateway->advertiser,
-	                     (struct advertiser_settings){refresh, lifetime, key});
+	                     (struct advertiser_settings){config->refresh, terms, key});
 	gateway->is_reconfigured = true;
 	timer_start(gateway->review, 0);
 }

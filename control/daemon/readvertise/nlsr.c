@@ -21,26 +21,23 @@ struct nlsr {
 	bool must_review_all; /* rather than only NLSR's own route */
 };
 
-/* The cheapest route of origin client, or NULL if the prefix is not one to advertise. */
-static const struct route *advertised_route(const struct nlsr *nlsr, struct span prefix)
+static bool is_advertised(void *context, struct span prefix)
 {
+	const struct nlsr *nlsr = context;
 	const struct rib_entry *entry = rib_find(nlsr->daemon->rib, prefix);
-	const struct route *best = NULL;
 
 	if (!nlsr->is_on || !entry || name_is_scoped(prefix))
-		return NULL;
+		return false;
 	RIB_FOREACH_ROUTE(route, entry)
-		if (route->origin == ORIGIN_CLIENT && (!best || route->cost < best->cost))
-			best = route;
-	return best;
+		if (route->origin == ORIGIN_CLIENT)
+			return true;
+	return false;
 }
 
 static void review_prefix(struct nlsr *nlsr, struct span prefix)
 {
-	const struct route *route = advertised_route(nlsr, prefix);
-
-	if (route)
-		advertiser_announce(nlsr->advertiser, prefix, route->cost);
+	if (is_advertised(nlsr, prefix))
+		advertiser_announce(nlsr->advertiser, prefix);
 	else
 		advertiser_withdraw(nlsr->advertiser, prefix);
 }
@@ -48,11 +45,6 @@ static void review_prefix(struct nlsr *nlsr, struct span prefix)
 static void review_entry(void *nlsr, const struct rib_entry *entry)
 {
 	review_prefix(nlsr, rib_prefix(entry));
-}
-
-static bool is_advertised(void *nlsr, struct span prefix)
-{
-	return advertised_route(nlsr, prefix) != NULL;
 }
 
 /* Face ids rise, so while a dead NLSR's face lingers, its successor has the higher one. */
@@ -87,7 +79,8 @@ struct nlsr *nlsr_create(struct daemon *daemon, struct advertiser *advertiser)
 	nlsr->daemon = daemon;
 	nlsr->advertiser = advertiser;
 	nlsr->review = must_have(evtimer_new(daemon->base, on_review, nlsr));
-	advertiser_configure(advertiser, (struct advertiser_settings){REFRESH, NEVER});
+	/* No terms: NLSR 24.08 exits on a command with any field but Name and Origin. */
+	advertiser_configure(advertiser, (struct advertiser_settings){.refresh = REFRESH});
 	return nlsr;
 }
 

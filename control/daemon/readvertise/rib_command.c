@@ -14,11 +14,11 @@ static void put_name(struct tlv_writer *writer, const struct rib_command *comman
 
 	parameters_set_bytes(&parameters, PARAMETER_NAME, command->prefix);
 	parameters_set(&parameters, PARAMETER_ORIGIN, ORIGIN_CLIENT);
-	if (!command->is_withdrawal)
-		parameters_set(&parameters, PARAMETER_COST, command->cost);
-	if (!command->is_withdrawal && command->route_lifetime != NEVER)
+	if (!command->is_withdrawal && command->terms.has_cost)
+		parameters_set(&parameters, PARAMETER_COST, command->terms.cost);
+	if (!command->is_withdrawal && command->terms.has_lifetime)
 		parameters_set(&parameters, PARAMETER_EXPIRATION,
-		               command->route_lifetime / MILLISECOND);
+		               command->terms.lifetime / MILLISECOND);
 	tlv_put_raw(writer, command->scope.bytes, command->scope.length);
 	tlv_put_span(writer, TLV_GENERIC_COMPONENT, text_span("rib"));
 	tlv_put_span(writer, TLV_GENERIC_COMPONENT,

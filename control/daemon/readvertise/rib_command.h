@@ -3,12 +3,18 @@
 
 #include "security/signing_key.h"
 
+/* What a registration asks for, beside its prefix and origin. */
+struct route_terms {
+	bool has_cost, has_lifetime;
+	uint32_t cost;
+	uint64_t lifetime;
+};
+
 struct rib_command {
 	struct span scope; /* such as /localhop/nfd */
 	struct span prefix;
 	bool is_withdrawal;
-	uint32_t cost;
-	uint64_t route_lifetime; /* or NEVER */
+	struct route_terms terms;
 	uint32_t interest_lifetime_ms;
 	uint64_t unix_ms; /* a forwarder refuses it unless it is later than this key's last */
 	const struct signing_key *key; /* NULL for a plain digest */
