@@ -58,26 +58,24 @@ class Keys:
 
 
 def attach_brink(bed, namespace, keys, gateway_uri):
-    """Returns the producers, which are all that keep the identity registered."""
+    """Returns the producer."""
     host = bed.start(
         namespace,
         faces=[{"name": "gateway", "remote": gateway_uri}],
         routes=[{"prefix": "/localhop/nfd", "via": "gateway"}],
         readvertise={"gateway": keys.export()},
     )
-    return [host.serve(f"{IDENTITY}/blog")]
+    return host.serve(f"{IDENTITY}/blog")
 
 
 def attach_nfd(bed, namespace, keys, gateway_uri):
     host = Nfd(bed, namespace, rib="auto_prefix_propagate { cost 15 }", home=keys.home)
     # Unlike Brink, NFD leaves serving the certificate to an application.
-    producers = [
-        host.serve(f"{IDENTITY}/KEY", lambda _: keys.certificate.wire),
-        host.serve(f"{IDENTITY}/blog", echo_name),
-    ]
+    host.serve(f"{IDENTITY}/KEY", lambda _: keys.certificate.wire)
+    producer = host.serve(f"{IDENTITY}/blog", echo_name)
     host.applications.nfdc(f"face create {gateway_uri}")
     host.applications.nfdc(f"route add /localhop/nfd {gateway_uri}")
-    return producers
+    return producer
 
 
 @pytest.mark.peers("nfd", "nfdc", "ndnsec")
@@ -87,7 +85,7 @@ def test_brink_registers_at_an_nfd_that_verifies(bed, key_type, signature):
     host, uplink = bed.veth(bed.namespace(), bed.namespace())
     rules = LOCALHOP_SECURITY.format(signature=signature, anchor=keys.anchor)
     gateway = Nfd(bed, uplink.namespace, rib=rules)
-    (producer,) = attach_brink(bed, host.namespace, keys, f"udp4://{uplink.ipv4}:6363")
+    producer = attach_brink(bed, host.namespace, keys, f"udp4://{uplink.ipv4}:6363")
 
     def routes():
         return gateway.applications.nfdc("route list origin client", status=None)
@@ -110,8 +108,8 @@ def test_a_consumer_two_routers_away_reaches_a_producer_that_attached_itself(bed
     edge = Router(bed, "edge", left, "far", right, **settings)
     far = Router(bed, "far", right, "edge", left)
 
-    producers = attach(bed, host.namespace, keys, f"udp4://{access.ipv4}:6363")
-    edge.brink.wait_for_route(IDENTITY)
+    producer = attach(bed, host.namespace, keys, f"udp4://{access.ipv4}:6363")
+    (registered,) = edge.brink.wait_for_route(IDENTITY)
     edge.start_nlsr()
     far.start_nlsr()
     (route,) = edge.nlsr.wait_until(
@@ -121,6 +119,9 @@ def test_a_consumer_two_routers_away_reaches_a_producer_that_attached_itself(bed
     name = f"{IDENTITY}/blog/today"
     assert far.brink.connect().fetch(name).content == name.encode()
 
-    for producer in producers:
+    if attach is attach_nfd:
+        # NFD 24.07 exits when it tries to withdraw a propagated prefix, so its face ends instead.
+        edge.brink.cli("face", "remove", registered["face"])
+    else:
         producer.close()
     wait_until(lambda: not far.brink.routes(IDENTITY), "the withdrawal", CONVERGENCE_DEADLINE)
