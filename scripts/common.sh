@@ -6,6 +6,10 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 PATH=$PATH:/usr/sbin:/sbin
 # In a build directory: what it was set up with. Written last, so an interrupted setup has none.
 SETUP_STAMP=meson-private/brink-setup
+# With this, clang's <immintrin.h> leaves out the instructions that the target lacks. That saves
+# most of a second for each file that includes DPDK.
+# shellcheck disable=SC2034 # for the scripts that source this file
+FEWER_INTRINSICS=-D__SCE__
 
 note() {
 	echo "${0##*/}: $*" >&2
