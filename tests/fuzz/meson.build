@@ -25,6 +25,7 @@ fuzzers = []
 foreach name, dependencies : {
   'link_frames': [arq, ndn, net],
   'packets': [node_rig],
+  'nfd_conf': [nfd_conf],
   'snapshots': [node_rig, snapshot],
   'disks': [disk],
   'safebag': [verification],

@@ -192,17 +192,26 @@ def websocket():
     yield request + b"X-Forwarded-For: 2001:db8::2, 127.0.0.1\r\nForwarded: for=a\r\n\r\n"
 
 
-for target in (
-    link_frames,
-    packets,
-    snapshots,
-    disks,
-    management,
-    requests,
-    messages,
-    safebag,
-    websocket,
-):
+def nfd_conf():
+    checker = "checker { type customized\n key-locator { type name\n regex ^<a><>*$\n } }"
+    for text in [
+        'general { user ndn }\nlog { default_level "IN" \\\n "FO" } ; a comment\n#include "a"\n',
+        "forwarder { default_hop_limit 9 }\n"
+        "tables { cs_max_packets 9\n cs_unsolicited_policy admit-all\n network_region { /a }\n"
+        "strategy_choice { /a /localhost/nfd/strategy/asf/v=5/max-timeouts~3 } }",
+        "face_system { unix { path /a }\n tcp { port 1 }\n websocket { listen yes }\n"
+        "udp { unicast_mtu 1452\n mcast yes\n whitelist { *\n subnet 192.0.2.0/24 } }\n"
+        "ether { mcast yes\n whitelist { ifname eth0 }\n blacklist { ifname e* } } }",
+        "authorizations { authorize { certfile a.cert\n privileges { faces } } }\n"
+        f"rib {{ readvertise_nlsr yes\n auto_prefix_propagate {{ cost 1 }}\n localhop_security {{\n"
+        f"rule {{ for interest\n {checker} }}\n trust-anchor {{ type dir\n dir keys }} }} }}",
+    ]:
+        yield text.encode()
+
+
+# A target's seeds come from the function of its name.
+for source in Path(__file__).parent.glob("*_fuzz.c"):
+    target = globals()[source.name.removesuffix("_fuzz.c")]
     directory = Path(sys.argv[1]) / target.__name__
     directory.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target()):

@@ -36,8 +36,8 @@ static struct byte_queue decode(struct span input, size_t step)
 		websocket_decode(websocket,
 		                 (struct span){input.bytes + at, LESSER(step, input.length - at)},
 		                 &sinks, 0);
-	while (byte_queue_length(&replies) > 0) {
-		size_t size = websocket_frame_size(byte_queue_span(&replies).bytes);
+	while (replies.bytes && byte_queue_length(&replies) > 0) {
+		size_t size = websocket_frame_size(replies.bytes + replies.start);
 
 		REQUIRE(size <= byte_queue_length(&replies));
 		byte_queue_drop(&replies, size);

@@ -64,20 +64,33 @@ void convert_authorizations(struct conversion *conversion, struct info *section)
 		note(conversion, section, NOTE_GRANTS_MORE, need_no_key);
 }
 
+static bool trusts_any_key(const struct info *section)
+{
+	for (struct info *entry = first_in(section); entry; entry = entry->next)
+		if (strcasecmp(entry->key, "trust-anchor") == 0 && entry->first &&
+		    strcasecmp(entry->first->value, "any") == 0)
+			return true;
+	return false;
+}
+
 static void compare_localhost_security(struct conversion *conversion, struct info *section)
 {
 	static const char no_key[] =
 		"Any local user may register a prefix for their own face, with "
 		"any key.";
-	bool is_open = false;
-	for (struct info *entry = first_in(section); entry; entry = entry->next)
-		is_open |= strcasecmp(entry->key, "trust-anchor") == 0 && entry->first &&
-		           strcasecmp(entry->first->value, "any") == 0;
 	take_whole(section);
 	if (!section)
 		note_absence(conversion, "rib.localhost_security", NOTE_GRANTS_MORE, no_key);
-	else if (!is_open)
+	else if (!trusts_any_key(section))
 		note(conversion, section, NOTE_GRANTS_MORE, no_key);
+}
+
+static void compare_announcement_validation(struct conversion *conversion, struct info *section)
+{
+	take_whole(section);
+	note(conversion, section, trusts_any_key(section) ? NOTE_DIFFERS : NOTE_GRANTS_MORE,
+	     "A local application may announce a prefix with any key. A remote one needs a key "
+	     "that `trust` allows for the prefix.");
 }
 
 static void convert_propagation(struct conversion *conversion, struct info *section)
@@ -104,8 +117,8 @@ void convert_rib(struct conversion *conversion, struct info *section)
 {
 	compare_localhost_security(conversion, take_last(section, "localhost_security"));
 	convert_localhop_security(conversion, take_last(section, "localhop_security"));
-	leave_out(conversion, take_last(section, "prefix_announcement_validation"),
-	          "Prefix announcements are not accepted.");
+	compare_announcement_validation(conversion,
+	                                take_last(section, "prefix_announcement_validation"));
 	/* The second is its name before NFD 0.4. */
 	convert_propagation(conversion, take_first(section, "auto_prefix_propagate")
 	                                        ?: take_first(section, "remote_register"));
