@@ -1,5 +1,7 @@
 """Fetching ahead of a reader, seen from the producer and in the counters."""
 
+import time
+
 import pytest
 
 from harness import ndn
@@ -87,7 +89,10 @@ def test_a_request_joins_a_prefetch_on_its_way(bed, workers):
     brink = bed.start(workers=workers, prefetch={"window": 1})
     producer, reader = brink.registered("/film"), brink.connect()
     reader.ask("/film/seg=0")
-    producer.send(ndn.data(producer.expect("interest").name))
+    first = producer.expect("interest")
+    # A slow producer. After a quick reply, a prefetch would be overdue within 10 ms.
+    time.sleep(0.5)
+    producer.send(ndn.data(first.name))
     reader.expect("data")
     producer.expect("interest", "/film/seg=1")
 
