@@ -227,7 +227,7 @@ static bool create_on_socket(struct request *request, const struct endpoint *rem
 	bool is_tcp = remote->kind == ENDPOINT_TCP;
 	struct sockaddr_storage address;
 	char uri[ENDPOINT_TEXT_MAX];
-	struct new_face made;
+	struct new_face made = {0};
 
 	if (!read_peer(request, remote, &address, uri))
 		return false;
@@ -294,7 +294,7 @@ static bool create_multicast(struct request *request, const struct endpoint *rem
 {
 	struct sockets *sockets = request->dataplane->sockets;
 	struct membership wanted;
-	struct new_face made;
+	struct new_face made = {0};
 	struct face *face;
 
 	if (!read_membership(request, remote, given, &wanted))
@@ -323,7 +323,7 @@ static bool create_udp_on_port(struct request *request, int port, const struct e
 	const struct served_port *served = request->dataplane->ports[port];
 	struct sockaddr_storage address;
 	char uri[ENDPOINT_TEXT_MAX];
-	struct new_face made;
+	struct new_face made = {0};
 
 	if (!read_peer(request, remote, &address, uri))
 		return false;
@@ -349,7 +349,7 @@ static bool create_on_port(struct request *request, int port, const struct endpo
 	struct sockets *sockets = request->dataplane->sockets;
 	const struct served_port *served = request->dataplane->ports[port];
 	char uri[ENDPOINT_TEXT_MAX];
-	struct new_face made;
+	struct new_face made = {0};
 
 	if (!remote)
 		return reply_to_create(

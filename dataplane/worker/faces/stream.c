@@ -106,7 +106,7 @@ void stream_connect(struct sockets *sockets, struct face *face)
 
 static struct face *create_management_face(struct sockets *sockets)
 {
-	struct new_face made;
+	struct new_face made = {0};
 
 	made.face = face_table_reserve(sockets->faces, true, &made.id);
 	face_init(sockets, made.face, TRANSPORT_STREAM, PERMANENT,
