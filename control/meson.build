@@ -1,3 +1,5 @@
+subdir('support')
+subdir('client')
 subdir('estimator')
 subdir('config')
 subdir('security')

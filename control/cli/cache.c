@@ -10,7 +10,7 @@ static const struct field limit_field = {"limit", FIELD_COUNT32, .min = 1};
 
 static void print_entries(const json_t *result)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"BYTES", "bytes", AS_NUMBER},
 		{"FRESH", "fresh"},
 		{"PROBATION", "probation"},
@@ -33,7 +33,7 @@ static void print_erased(const json_t *result)
 static int act_on_prefix(struct command_spec command, const char *op,
                          void (*print)(const json_t *result), int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *limit = NULL;
 	const struct option_spec options[] = {
 		{"limit", OPTION_TEXT, &limit, "N", "stop after this many entries"},
@@ -43,7 +43,7 @@ static int act_on_prefix(struct command_spec command, const char *op,
 	command.options = options;
 	int count = options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, op);
+	struct cli_request request = request_begin(&command, op);
 	request_add_text(&request, "prefix", count ? argv[0] : "/", check_name);
 	request_add(&request, "--limit", &limit_field, limit);
 	return call_control(&call, request.body, print);
@@ -81,7 +81,7 @@ static void print_saved(const json_t *result)
 
 static int cache_save(int argc, char **argv)
 {
-	struct call call = {.patience = SAVE_PATIENCE};
+	struct control_call call = {.patience = SAVE_PATIENCE};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink cache save [OPTIONS]",

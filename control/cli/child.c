@@ -75,11 +75,11 @@ bool child_stop(struct child *child)
 	int signal = WIFSIGNALED(child->status) ? WTERMSIG(child->status) : 0;
 	if (child->status == 0 || signal == SIGTERM || signal == SIGINT)
 		return true;
-	log_warning("%s %s while stopping", child->name, child_fate(child));
+	log_warning("%s %s while stopping", child->name, child_exit_text(child));
 	return false;
 }
 
-const char *child_fate(const struct child *child)
+const char *child_exit_text(const struct child *child)
 {
 	static char text[96];
 	if (WIFSIGNALED(child->status))

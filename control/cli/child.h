@@ -30,4 +30,4 @@ bool child_await(struct child *child, uint64_t patience);
 bool child_stop(struct child *child);
 
 /* "exited with status 1", "was killed by signal 9 (Killed)" */
-const char *child_fate(const struct child *child);
+const char *child_exit_text(const struct child *child);

@@ -11,7 +11,7 @@
 #include "common/log.h"
 #include "common/units.h"
 #include "config/config.h"
-#include "daemon/requests.h"
+#include "support/requests.h"
 
 /* Erasing from a large cache is the slowest request. */
 #define CALL_PATIENCE (60 * SECOND)
@@ -56,14 +56,14 @@ static bool send_request(int connection, const json_t *request, struct error *er
 	       fail(error, "cannot send to brink-control: %s", strerror(errno));
 }
 
-struct reader {
+struct reply_reader {
 	int connection;
 	int failure; /* errno */
 };
 
 static size_t read_some(void *buffer, size_t size, void *context)
 {
-	struct reader *reader = context;
+	struct reply_reader *reader = context;
 	ssize_t length = recv(reader->connection, buffer, size, 0);
 	if (length < 0)
 		reader->failure = errno;
@@ -72,7 +72,7 @@ static size_t read_some(void *buffer, size_t size, void *context)
 
 static json_t *receive_result(int connection, uint64_t patience, struct error *error)
 {
-	struct reader reader = {connection};
+	struct reply_reader reader = {connection};
 	json_t *reply = json_load_callback(read_some, &reader, JSON_DISABLE_EOF_CHECK, NULL);
 	json_t *result = json_incref(json_object_get(reply, "result"));
 	if (!reply && reader.failure == EAGAIN)
@@ -135,7 +135,7 @@ static bool has_socket(const char *run_dir)
 }
 
 /* Someone with no cache of their own means the system's. */
-const char *call_run_dir(const struct call *call)
+const char *call_run_dir(const struct control_call *call)
 {
 	if (call->run_dir)
 		return call->run_dir;
@@ -145,13 +145,14 @@ const char *call_run_dir(const struct call *call)
 	return CONFIG_SYSTEM_RUN_DIR;
 }
 
-json_t *call_ask(const struct call *call, json_t *request, struct error *error)
+json_t *call_ask(const struct control_call *call, json_t *request, struct error *error)
 {
 	return control_ask(call_run_dir(call), request,
 	                   call->patience ? call->patience : CALL_PATIENCE, error);
 }
 
-int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result))
+int call_control(const struct control_call *call, json_t *request,
+                 void (*print)(const json_t *result))
 {
 	struct error error;
 	json_t *result = call_ask(call, request, &error);

@@ -1,4 +1,4 @@
-/* Talking to brink-control, as daemon/requests.h describes. */
+/* Talking to brink-control, as support/requests.h describes. */
 #pragma once
 
 #include <jansson.h>
@@ -16,14 +16,14 @@ int control_stream(const char *run_dir, json_t *request, struct error *error);
 json_t *control_status(const char *run_dir);
 
 /* What every command that talks to a running cache takes. */
-struct call {
+struct control_call {
 	const char *run_dir;
 	bool json;
 	uint64_t patience; /* 0 for the usual */
 };
 
 /* The one that was given, or else the one that is meant. */
-const char *call_run_dir(const struct call *call);
+const char *call_run_dir(const struct control_call *call);
 
 #define JSON_OPTION(flag)                                       \
 	{                                                       \
@@ -34,7 +34,8 @@ const char *call_run_dir(const struct call *call);
 		JSON_OPTION(&(call)->json)
 
 /* control_ask, of the cache that the call means. */
-json_t *call_ask(const struct call *call, json_t *request, struct error *error);
+json_t *call_ask(const struct control_call *call, json_t *request, struct error *error);
 
 /* Asks, prints the result as JSON or through `print`, and returns the exit status. */
-int call_control(const struct call *call, json_t *request, void (*print)(const json_t *result));
+int call_control(const struct control_call *call, json_t *request,
+                 void (*print)(const json_t *result));

@@ -7,7 +7,7 @@
 #include "cli/request.h"
 #include "config/values.h"
 
-struct settings {
+struct face_options {
 	const char *name, *persistency, *mtu, *capacity, *peer, *costly, *congestion_marking;
 	const char *reliability, *other_addresses;
 };
@@ -31,7 +31,7 @@ struct settings {
 	 "addresses or prefixes, with commas, that a UDP peer also sends from"}
 /* clang-format on */
 
-static void add_other_addresses(struct request *request, const char *list)
+static void add_other_addresses(struct cli_request *request, const char *list)
 {
 	json_t *addresses = json_array();
 	struct error error;
@@ -49,7 +49,7 @@ static void add_other_addresses(struct request *request, const char *list)
 	} while (*list++ == ',');
 }
 
-static void add_settings(struct request *request, const struct settings *settings)
+static void add_settings(struct cli_request *request, const struct face_options *settings)
 {
 	static const char *const kinds[] = {"on-demand", "persistent", "permanent"};
 	request_add_text(request, "name", settings->name, check_label);
@@ -96,8 +96,8 @@ static void print_removed(const json_t *result)
 
 static int face_add(int argc, char **argv)
 {
-	struct call call = {0};
-	struct settings settings = {0};
+	struct control_call call = {0};
+	struct face_options settings = {0};
 	const char *port = NULL;
 	const struct option_spec options[] = {
 		{"port", OPTION_TEXT, &port, "PORT", "send through this port, not the kernel"},
@@ -117,7 +117,7 @@ static int face_add(int argc, char **argv)
 	if (!remote && !port)
 		usage_error(&command, "give a remote address, --port, or both");
 
-	struct request request = request_begin(&command, "face add");
+	struct cli_request request = request_begin(&command, "face add");
 	request_add_text(&request, "remote", remote, check_remote);
 	request_add_text(&request, "port", port, NULL);
 	add_settings(&request, &settings);
@@ -126,8 +126,8 @@ static int face_add(int argc, char **argv)
 
 static int face_set(int argc, char **argv)
 {
-	struct call call = {0};
-	struct settings settings = {0};
+	struct control_call call = {0};
+	struct face_options settings = {0};
 	const struct option_spec options[] = {SETTING_OPTIONS(&settings), CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink face set FACE [OPTIONS]",
@@ -138,7 +138,7 @@ static int face_set(int argc, char **argv)
 		1};
 	options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "face set");
+	struct cli_request request = request_begin(&command, "face set");
 	add_settings(&request, &settings);
 	if (json_object_size(request.body) == 1)
 		usage_error(&command, "give at least one setting to change");
@@ -148,7 +148,7 @@ static int face_set(int argc, char **argv)
 
 static int face_remove(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink face remove FACE [OPTIONS]",
@@ -159,7 +159,7 @@ static int face_remove(int argc, char **argv)
 		1};
 	options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "face remove");
+	struct cli_request request = request_begin(&command, "face remove");
 	request_add_text(&request, "face", argv[0], NULL);
 	return call_control(&call, request.body, print_removed);
 }

@@ -9,10 +9,10 @@
 
 void print_limit_table(const json_t *limits)
 {
-	static const struct item columns[] = {{"SOURCE", "source"},
-	                                      {"INTERESTS A SECOND", "rate", AS_NUMBER},
-	                                      {"BURST", "burst", AS_NUMBER},
-	                                      {0}};
+	static const struct report_item columns[] = {{"SOURCE", "source"},
+	                                             {"INTERESTS A SECOND", "rate", AS_NUMBER},
+	                                             {"BURST", "burst", AS_NUMBER},
+	                                             {0}};
 	for (size_t i = 0; i < json_array_size(limits); i++) {
 		json_t *limit = json_array_get(limits, i);
 		if (!value_at(limit, "source"))
@@ -33,7 +33,7 @@ static int limit_set(int argc, char **argv)
 	static const struct field rate_field = {"rate", FIELD_COUNT32, .max = INTEREST_RATE_MAX};
 	static const struct field burst_field = {"burst", FIELD_COUNT32, .min = 1,
 	                                         .max = INTEREST_BURST_MAX};
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *source = NULL, *burst = NULL;
 	const struct option_spec options[] = {
 		{"source", OPTION_TEXT, &source, "SOURCE", SOURCE_HELP},
@@ -51,7 +51,7 @@ static int limit_set(int argc, char **argv)
 	                                     1};
 	options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "limit set");
+	struct cli_request request = request_begin(&command, "limit set");
 	request_add(&request, "RATE", &rate_field, argv[0]);
 	request_add(&request, "--burst", &burst_field, burst);
 	request_add_text(&request, "source", source, check_source);
@@ -60,7 +60,7 @@ static int limit_set(int argc, char **argv)
 
 static int limit_remove(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *source = NULL;
 	const struct option_spec options[] = {
 		{"source", OPTION_TEXT, &source, "SOURCE", SOURCE_HELP}, CALL_OPTIONS(&call), {0}};
@@ -68,14 +68,14 @@ static int limit_remove(int argc, char **argv)
 	                                     "brink limit remove --source 192.0.2.0/24", options};
 	options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "limit remove");
+	struct cli_request request = request_begin(&command, "limit remove");
 	request_add_text(&request, "source", source, check_source);
 	return call_control(&call, request.body, print_limits);
 }
 
 static int limit_list(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {"brink limit list [OPTIONS]",
 	                                     "Lists the limits on Interests.",

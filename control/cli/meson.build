@@ -6,8 +6,8 @@ configure_file(output: 'install_paths.h', configuration: {
 nfd_conf = declare_dependency(
   link_with: static_library('nfd_conf', 'convert/conversion.c', 'convert/convert.c',
     'convert/info.c', 'convert/interfaces.c', 'convert/listeners.c', 'convert/localhop.c',
-    'convert/management.c', 'convert/tables.c', 'convert/yaml.c', dependencies: [config, jansson]),
-  dependencies: [config, jansson])
+    'convert/management.c', 'convert/tables.c', 'convert/yaml.c', dependencies: [config, control_support]),
+  dependencies: [config, control_support])
 
 programs += {
   'name': 'brink',
@@ -24,6 +24,6 @@ programs += {
     'host/disks.c', 'host/firmware.c', 'host/gateway_key.c',
     'host/inspection.c', 'host/nics.c', 'host/resources.c',
     'host/sockets.c', 'host/trust.c', 'host/vlans.c'),
-  'dependencies': [api, config, disk, host_io, jansson, libm, nfd_conf, registration,
-    socket_channels, verification, xxhash, dependency('libsystemd')],
+  'dependencies': [api, config, disk, host_io, jansson, libm, nfd_conf, client,
+    verification, xxhash, dependency('libsystemd')],
 }

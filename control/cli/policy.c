@@ -56,7 +56,7 @@ static void add_value(const struct command_spec *command, json_t *values, bool o
 
 static int change(struct command_spec command, bool has_values, int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *face = NULL;
 	const struct option_spec options[] = {
 		{"face", OPTION_TEXT, &face, "FACE",
@@ -69,7 +69,7 @@ static int change(struct command_spec command, bool has_values, int argc, char *
 	command.max_arguments = INT_MAX;
 	int count = options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "policy set");
+	struct cli_request request = request_begin(&command, "policy set");
 	json_t *values = json_object();
 	json_object_set_new(request.body, "values", values);
 	request_add_text(&request, "face", face, NULL);

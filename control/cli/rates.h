@@ -9,5 +9,5 @@ json_t *drops_between(const json_t *before, const json_t *after);
 /* {time_ns, status, cache, faces, drops, policy}: a monotonic time and those five reports. */
 typedef json_t reading;
 
-/* A frame of `brink top`, as docs/monitoring.md describes its JSON. */
+/* A frame of `brink top`, as docs/guide/monitoring.md describes its JSON. */
 json_t *rates_between(const reading *before, const reading *after);

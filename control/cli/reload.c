@@ -14,7 +14,7 @@ static void print_reloaded(const json_t *result)
 
 int command_reload(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink reload [OPTIONS]",

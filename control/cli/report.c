@@ -86,12 +86,12 @@ static bool is_empty(const json_t *value)
 	return !value || (json_is_array(value) && json_array_size(value) == 0);
 }
 
-void print_record(const json_t *object, const struct item *items)
+void print_record(const json_t *object, const struct report_item *items)
 {
 	int width = 0;
-	for (const struct item *item = items; item->label; item++)
+	for (const struct report_item *item = items; item->label; item++)
 		width = GREATER(width, (int)strlen(item->label));
-	for (const struct item *item = items; item->label; item++) {
+	for (const struct report_item *item = items; item->label; item++) {
 		const json_t *value = value_at(object, item->path);
 		if (is_empty(value))
 			continue;
@@ -102,7 +102,7 @@ void print_record(const json_t *object, const struct item *items)
 }
 
 /* 0 for a column that no row has. */
-static int column_width(const json_t *rows, const struct item *column)
+static int column_width(const json_t *rows, const struct report_item *column)
 {
 	int width = 0;
 	for (size_t i = 0; i < json_array_size(rows); i++) {
@@ -115,13 +115,13 @@ static int column_width(const json_t *rows, const struct item *column)
 }
 
 /* A NULL `row` is the heading. Numbers keep to the right. */
-static void print_row(const json_t *row, const struct item *columns, const int *widths)
+static void print_row(const json_t *row, const struct report_item *columns, const int *widths)
 {
 	int owed = 0;
 	for (int i = 0; i < COLUMNS_MAX && columns[i].label; i++) {
 		if (widths[i] == 0)
 			continue;
-		const struct item *column = &columns[i];
+		const struct report_item *column = &columns[i];
 		const json_t *value = value_at(row, column->path);
 		int width =
 			row ? put_value(value, column->format, false) : (int)strlen(column->label);
@@ -135,7 +135,7 @@ static void print_row(const json_t *row, const struct item *columns, const int *
 	putchar('\n');
 }
 
-void print_table(const json_t *rows, const struct item *columns, const char *if_empty)
+void print_table(const json_t *rows, const struct report_item *columns, const char *if_empty)
 {
 	if (json_array_size(rows) == 0) {
 		puts(if_empty);

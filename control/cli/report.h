@@ -14,7 +14,7 @@ enum format {
 	AS_PERCENT,
 };
 
-struct item {
+struct report_item {
 	const char *label; /* NULL ends a table */
 	const char *path; /* "lac.beta" */
 	enum format format;
@@ -27,10 +27,10 @@ const char *text_at(const json_t *object, const char *path);
 long long number_at(const json_t *object, const char *path);
 
 /* A line for each item that the object has. */
-void print_record(const json_t *object, const struct item *items);
+void print_record(const json_t *object, const struct report_item *items);
 
 /* A row for each object, without the columns that none has. Prints `if_empty` for no rows. */
-void print_table(const json_t *rows, const struct item *columns, const char *if_empty);
+void print_table(const json_t *rows, const struct report_item *columns, const char *if_empty);
 
 /* Escapes what it prints, and adds the newline. */
 void print_line(const char *format, ...) PRINTF_LIKE(1, 2);

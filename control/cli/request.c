@@ -1,8 +1,8 @@
 #include "cli/request.h"
 
-struct request request_begin(const struct command_spec *command, const char *op)
+struct cli_request request_begin(const struct command_spec *command, const char *op)
 {
-	return (struct request){command, json_pack("{ss}", "op", op)};
+	return (struct cli_request){command, json_pack("{ss}", "op", op)};
 }
 
 union value {
@@ -31,7 +31,7 @@ static json_t *to_json(const struct field *field, union value value)
 	}
 }
 
-void request_add(struct request *request, const char *label, const struct field *field,
+void request_add(struct cli_request *request, const char *label, const struct field *field,
                  const char *text)
 {
 	if (!text)
@@ -44,7 +44,7 @@ void request_add(struct request *request, const char *label, const struct field 
 		usage_error(request->command, "%s: not UTF-8; write other bytes as %%XX", label);
 }
 
-void request_add_text(struct request *request, const char *key, const char *text,
+void request_add_text(struct cli_request *request, const char *key, const char *text,
                       bool (*check)(const char *text, void *member, struct error *error))
 {
 	request_add(request, key, &(struct field){key, FIELD_TEXT, .parse = check}, text);

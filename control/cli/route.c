@@ -25,7 +25,7 @@ static void print_added(const json_t *result)
 
 static int route_add(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *via = NULL, *cost = NULL, *origin = NULL, *expires = NULL;
 	bool no_inherit = false, capture = false;
 	const struct option_spec options[] = {
@@ -54,7 +54,7 @@ static int route_add(int argc, char **argv)
 	if (!via)
 		usage_error(&command, "say which face the route goes through");
 
-	struct request request = request_begin(&command, "route add");
+	struct cli_request request = request_begin(&command, "route add");
 	request_add_text(&request, "prefix", argv[0], check_prefix);
 	request_add_text(&request, "via", via, NULL);
 	request_add(&request, "--cost", &(struct field){"cost", FIELD_COUNT32}, cost);
@@ -74,7 +74,7 @@ static void print_removed(const json_t *result)
 
 static int route_remove(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *via = NULL, *origin = NULL;
 	const struct option_spec options[] = {
 		{"via", OPTION_TEXT, &via, "FACE", "another way to give FACE"},
@@ -91,7 +91,7 @@ static int route_remove(int argc, char **argv)
 		2};
 	int count = options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "route remove");
+	struct cli_request request = request_begin(&command, "route remove");
 	request_add_text(&request, "prefix", argv[0], check_prefix);
 	request_add_text(&request, "via", chosen_face(&command, count, argv, via), NULL);
 	request_add(&request, "--origin", &origin_field, origin);
@@ -117,7 +117,7 @@ static void print_strategy(const json_t *result)
 
 static int strategy_set(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink strategy set PREFIX STRATEGY [NAME~VALUE...] [OPTIONS]",
@@ -134,7 +134,7 @@ static int strategy_set(int argc, char **argv)
 		snprintf(parameters + strlen(parameters), sizeof(parameters) - strlen(parameters),
 		         "%s%s", i > 2 ? "/" : "", argv[i]);
 
-	struct request request = request_begin(&command, "strategy set");
+	struct cli_request request = request_begin(&command, "strategy set");
 	request_add_text(&request, "prefix", argv[0], check_prefix);
 	request_add(&request, "strategy",
 	            &(struct field){"strategy", FIELD_CHOICE, CHOICES(strategy_names)}, argv[1]);
@@ -145,7 +145,7 @@ static int strategy_set(int argc, char **argv)
 
 static int strategy_unset(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	const struct command_spec command = {
 		"brink strategy unset PREFIX [OPTIONS]",
@@ -156,7 +156,7 @@ static int strategy_unset(int argc, char **argv)
 		1};
 	options_parse(&command, argc, argv);
 
-	struct request request = request_begin(&command, "strategy unset");
+	struct cli_request request = request_begin(&command, "strategy unset");
 	request_add_text(&request, "prefix", argv[0], check_prefix);
 	return call_control(&call, request.body, print_strategy);
 }

@@ -16,7 +16,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
-#include "daemon/requests.h"
+#include "support/requests.h"
 
 #define START_PATIENCE (120 * SECOND)
 #define START_POLL (10 * MILLISECOND)
@@ -67,7 +67,7 @@ static bool fail_start(struct supervisor *supervisor, const struct child *child,
 	child_await(&supervisor->children[CONTROL], SECOND);
 	if (WIFEXITED(child->status))
 		return fail(error, "the cache could not start, for the reason above");
-	return fail(error, "the cache could not start: %s %s", child->name, child_fate(child));
+	return fail(error, "the cache could not start: %s %s", child->name, child_exit_text(child));
 }
 
 static bool await_serving(struct supervisor *supervisor, struct error *error)
@@ -115,7 +115,7 @@ static bool tend(struct child *child, struct error *error)
 	if (child_reap(child)) {
 		if (WIFEXITED(child->status) && WEXITSTATUS(child->status) == EXIT_CANNOT_START)
 			return fail(error, "the cache could not start again, for the reason above");
-		log_warning("%s %s; starting it again", child->name, child_fate(child));
+		log_warning("%s %s; starting it again", child->name, child_exit_text(child));
 		plan_restart(child, now);
 	}
 	if (!child->pid && now >= child->restart_at && !child_start(child, error)) {

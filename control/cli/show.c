@@ -8,7 +8,7 @@
 
 static void print_status(const json_t *status)
 {
-	static const struct item items[] = {
+	static const struct report_item items[] = {
 		{"version", "version"},
 		{"uptime", "uptime_ns", AS_DURATION},
 		{"data plane pid", "dataplane_pid"},
@@ -29,7 +29,7 @@ static void print_status(const json_t *status)
 		{"Nacks out", "counters.out_nacks"},
 		{0},
 	};
-	static const struct item ports[] = {
+	static const struct report_item ports[] = {
 		{"PORT", "name"},         {"DEVICE", "device"},
 		{"MAC", "mac"},           {"MTU", "mtu", AS_NUMBER},
 		{"LINK UP", "link_up"},   {"FACE", "face", AS_NUMBER},
@@ -44,7 +44,7 @@ static void print_status(const json_t *status)
 
 static void print_tiers(const json_t *cache)
 {
-	static const struct item tiers[] = {
+	static const struct report_item tiers[] = {
 		{"TIER", "name"},
 		{"CAPACITY", "tier.capacity_bytes", AS_SIZE},
 		{"HELD", "tier.bytes", AS_SIZE},
@@ -55,7 +55,7 @@ static void print_tiers(const json_t *cache)
 		{"STORED", "tier.stored_bytes", AS_SIZE},
 		{0},
 	};
-	static const struct item details[] = {
+	static const struct report_item details[] = {
 		{"written to the disks", "disk.written_bytes", AS_SIZE},
 		{"  Data left out as they were behind", "disk.offers_lost"},
 		{"  Data left out for the daily limit", "disk.over_daily_limit"},
@@ -67,7 +67,7 @@ static void print_tiers(const json_t *cache)
 		{"memory for the index", "disk.index_bytes", AS_SIZE},
 		{0},
 	};
-	static const struct item disks[] = {
+	static const struct report_item disks[] = {
 		{"DISK", "path"},           {"CAPACITY", "capacity_bytes", AS_SIZE},
 		{"HELD", "bytes", AS_SIZE}, {"ENTRIES", "entries", AS_NUMBER},
 		{"STATE", "state"},         {"SLOW", "slow"},
@@ -87,7 +87,7 @@ static void print_tiers(const json_t *cache)
 
 static void print_cache(const json_t *cache)
 {
-	static const struct item items[] = {
+	static const struct report_item items[] = {
 		{"capacity", "capacity_bytes", AS_SIZE},
 		{"held", "bytes", AS_SIZE},
 		{"entries", "entries"},
@@ -130,7 +130,7 @@ static void add_flags(json_t *face)
 
 static void print_faces(const json_t *result)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"ID", "id", AS_NUMBER},
 		{"NAME", "name"},
 		{"REMOTE", "remote"},
@@ -167,7 +167,7 @@ static void name_origin(json_t *route)
 
 static void print_readvertised(const json_t *destination, const char *title)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"PREFIX", "prefix"},
 		{"STATE", "state"},
 		{"PROBLEM", "problem"},
@@ -187,7 +187,7 @@ static void print_readvertised(const json_t *destination, const char *title)
 
 static void print_routes(const json_t *result)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"PREFIX", "prefix"},
 		{"FACE", "face", AS_NUMBER},
 		{"NAME", "face_name"},
@@ -208,7 +208,7 @@ static void print_routes(const json_t *result)
 
 static void print_drops(const json_t *result)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"COUNT", "count", AS_NUMBER}, {"REASON", "reason"}, {"MEANING", "meaning"}, {0}};
 	const json_t *drops = value_at(result, "drops");
 	json_t *seen = json_array();
@@ -221,7 +221,7 @@ static void print_drops(const json_t *result)
 
 static void print_policy(const json_t *policy)
 {
-	static const struct item items[] = {
+	static const struct report_item items[] = {
 		{"admission", "admission"},
 		{"  all while there is room", "admit_while_room"},
 		{"  probability", "probability"},
@@ -252,7 +252,7 @@ static void print_policy(const json_t *policy)
 		{"  scale", "lac.scale"},
 		{0},
 	};
-	static const struct item faces[] = {
+	static const struct report_item faces[] = {
 		{"FACE", "id", AS_NUMBER},
 		{"NAME", "name"},
 		{"REMOTE", "remote"},
@@ -266,7 +266,7 @@ static void print_policy(const json_t *policy)
 		{"SAMPLES", "rtt_samples", AS_NUMBER},
 		{0},
 	};
-	static const struct item conclusions[] = {
+	static const struct report_item conclusions[] = {
 		{"FACE", "id", AS_NUMBER},
 		{"CAPACITY", "capacity_bps", AS_BIT_RATE},
 		{"BASIS", "capacity_basis"},
@@ -302,9 +302,9 @@ static void print_policy(const json_t *policy)
 
 static void print_strategies(const json_t *result)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"PREFIX", "prefix"}, {"STRATEGY", "strategy"}, {"PARAMETERS", "parameters"}, {0}};
-	static const struct item available[] = {{"Available:", "available"}, {0}};
+	static const struct report_item available[] = {{"Available:", "available"}, {0}};
 	print_table(value_at(result, "strategies"), columns, "No strategies.");
 	putchar('\n');
 	print_record(result, available);
@@ -335,7 +335,7 @@ static int show(const char *name, int argc, char **argv)
 	snprintf(summary, sizeof(summary), "Shows %s.", report->summary);
 	snprintf(example, sizeof(example), "brink %s --run-dir /run/brink --json", op);
 
-	struct call call = {0};
+	struct control_call call = {0};
 	const struct option_spec options[] = {CALL_OPTIONS(&call), {0}};
 	options_parse(&(struct command_spec){usage, summary, example, options}, argc, argv);
 	return call_control(&call, json_pack("{ss}", "op", op), report->print);

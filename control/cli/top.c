@@ -23,7 +23,7 @@
 enum { FIXED_LINES = 11, DEFAULT_LINES = 24 };
 
 struct top {
-	struct call call;
+	struct control_call call;
 	uint64_t interval, count;
 	bool redraws;
 };
@@ -79,9 +79,9 @@ static size_t room_for_faces(size_t drop_lines)
 
 static void print_frame(const struct top *top, json_t *rates)
 {
-	static const struct item drop_columns[] = {
+	static const struct report_item drop_columns[] = {
 		{"DROPPED", "count", AS_NUMBER}, {"REASON", "reason"}, {"MEANING", "meaning"}, {0}};
-	static const struct item face_columns[] = {
+	static const struct report_item face_columns[] = {
 		{"FACE", "id", AS_NUMBER},
 		{"NAME", "name"},
 		{"UP", "up"},

@@ -31,7 +31,7 @@ enum { PORTS_MAX = 32, LISTENERS_MAX = 32, PORT_ADDRESSES_MAX = 8, CORE_MAX = 10
 /* A sync group of 1,000 applications must leave room for its consumers. */
 enum { DEFAULT_FACES = 4096 };
 
-#define PORT(member) offsetof(struct port_config, member)
+#define PORT(member) offsetof(struct configured_port, member)
 static const struct field port_fields[] = {
 	{"name", FIELD_TEXT, PORT(name), .required = true, .parse = check_label},
 	{"device", FIELD_TEXT, PORT(device), .required = true, .parse = check_device},
@@ -152,7 +152,8 @@ const struct field config_fields[] = {
          VALUES(char *, FIELD_TEXT, .parse = check_prefix)},
 	{"sibling", FIELD_TEXT, TOP(sibling), .parse = check_remote},
 	{"limits", FIELD_SECTION, TOP(limits), .fields = limits_fields},
-	{"ports", FIELD_LIST, TOP(ports), .max = PORTS_MAX, ITEMS(struct port_config, port_fields)},
+	{"ports", FIELD_LIST, TOP(ports), .max = PORTS_MAX,
+         ITEMS(struct configured_port, port_fields)},
 	{"interest_limits", FIELD_LIST, TOP(interest_limits), .max = INTEREST_LIMITS_MAX,
          ITEMS(struct interest_limit_config, interest_limit_fields)},
 	{"faces", FIELD_LIST, TOP(faces), ITEMS(struct face_config, face_fields),

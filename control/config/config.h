@@ -1,4 +1,4 @@
-/* Brink's configuration, parsed and checked. docs/configuration.md describes each key. */
+/* Brink's configuration, parsed and checked. docs/reference/configuration.md describes each key. */
 #pragma once
 
 #include "config/cache_settings.h"
@@ -17,7 +17,7 @@ extern const char *const hugepage_use_names[HUGEPAGES_OFF + 1];
 extern const char *const memif_role_names[MEMIF_ROLE_COUNT];
 
 /* Throughout, a text that the file leaves out is NULL. URIs and names are known to parse. */
-struct port_config {
+struct configured_port {
 	const char *name, *device;
 	uint32_t mtu; /* 0: the device's own */
 	uint32_t role; /* enum memif_role */
@@ -93,7 +93,7 @@ struct config {
 	text_list regions;
 	const char *sibling; /* this cache's URI, as its siblings under `hash` write it */
 	struct limits_config limits;
-	LIST_OF(struct port_config) ports;
+	LIST_OF(struct configured_port) ports;
 	LIST_OF(struct interest_limit_config) interest_limits;
 	LIST_OF(struct face_config) faces;
 	LIST_OF(struct route_config) routes;

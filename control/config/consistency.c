@@ -163,7 +163,7 @@ static bool check_workers(const struct config *config, struct error *error)
 	return true;
 }
 
-static bool has_address(const struct port_config *port, int family)
+static bool has_address(const struct configured_port *port, int family)
 {
 	for (size_t i = 0; i < port->addresses.count; i++)
 		if (family == AF_UNSPEC || address_family(port->addresses.items[i]) == family)
@@ -171,7 +171,7 @@ static bool has_address(const struct port_config *port, int family)
 	return false;
 }
 
-static bool check_port(const struct document *document, const struct port_config *port,
+static bool check_port(const struct document *document, const struct configured_port *port,
                        struct error *error)
 {
 	enum endpoint_kind kind = parsed(port->device).kind;
@@ -204,10 +204,10 @@ static bool check_ports(const struct config *config, struct error *error)
 	for (size_t i = 0; i < config->ports.count; i++)
 		if (!check_port(document, &config->ports.items[i], error))
 			return false;
-	return check_unique(document, COLUMN(config->ports, struct port_config, name), NULL,
+	return check_unique(document, COLUMN(config->ports, struct configured_port, name), NULL,
 	                    error) &&
-	       check_unique(document, COLUMN(config->ports, struct port_config, device), device_key,
-	                    error);
+	       check_unique(document, COLUMN(config->ports, struct configured_port, device),
+	                    device_key, error);
 }
 
 static bool check_disks(const struct config *config, struct error *error)
@@ -251,7 +251,7 @@ static bool check_interest_limits(const struct config *config, struct error *err
 }
 
 static bool check_face_on_port(const struct document *document, const struct face_config *face,
-                               const struct port_config *port, struct error *error)
+                               const struct configured_port *port, struct error *error)
 {
 	enum endpoint_kind device = parsed(port->device).kind, remote = parsed(face->remote).kind;
 	if (device == ENDPOINT_MEMIF)
@@ -303,7 +303,7 @@ static bool check_face(const struct config *config, const struct face_config *fa
 		       document_fail(document, &face->remote, error,
 		                     "an ether:// face needs a 'port' to send through");
 	size_t row = 0;
-	if (!look_up(document, &face->port, COLUMN(config->ports, struct port_config, name),
+	if (!look_up(document, &face->port, COLUMN(config->ports, struct configured_port, name),
 	             "ports", &row, error))
 		return false;
 	if (face->reliability && !face->remote &&

@@ -195,9 +195,9 @@ struct document *document_open(const char *name, const char *text, struct error 
 }
 
 /* A struct shares its address with its first member, whose place is the later and so wins. */
-static const struct place *place_of(const struct document *document, const void *member)
+static const struct document_place *place_of(const struct document *document, const void *member)
 {
-	const struct place *place = document->places;
+	const struct document_place *place = document->places;
 	while (place && place->member != member)
 		place = place->earlier;
 	return place;
@@ -210,11 +210,12 @@ const char *document_text(const struct document *document)
 
 unsigned document_line(const struct document *document, const void *member)
 {
-	const struct place *place = place_of(document, member);
+	const struct document_place *place = place_of(document, member);
 	return place ? place->line : 0;
 }
 
-bool fail_at(const struct document *document, const struct place *place, struct error *error)
+bool fail_at(const struct document *document, const struct document_place *place,
+             struct error *error)
 {
 	if (!place)
 		return fail_within(error, "%s", document->name);

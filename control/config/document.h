@@ -6,8 +6,8 @@
 #include "config/schema.h"
 
 /* Where in the file a member was set. */
-struct place {
-	struct place *earlier;
+struct document_place {
+	struct document_place *earlier;
 	const void *member;
 	const struct field *fields; /* for a section */
 	yaml_node_t *node;
@@ -19,7 +19,7 @@ struct document {
 	const char *name, *text;
 	yaml_document_t tree;
 	const struct field *root_fields;
-	struct place *places; /* the latest first */
+	struct document_place *places; /* the latest first */
 	struct allocation *allocations;
 };
 
@@ -31,7 +31,8 @@ void *document_allocate(struct document *document, size_t size);
 const char *document_format(struct document *document, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* Puts the file, line and key in front of the error's text. */
-bool fail_at(const struct document *document, const struct place *place, struct error *error);
+bool fail_at(const struct document *document, const struct document_place *place,
+             struct error *error);
 
 /* Writes "a, b and c", or "a, b or c". */
 void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size);

@@ -12,7 +12,7 @@
 enum { SECTION_KEYS_MAX = 64, SEARCH_DEPTH = 4 };
 
 /* The keys of one mapping, with those of joined sections among them. */
-struct keys {
+struct schema_keys {
 	size_t count;
 	const char *names[SECTION_KEYS_MAX];
 	const struct field *fields[SECTION_KEYS_MAX];
@@ -21,10 +21,10 @@ struct keys {
 	bool given[SECTION_KEYS_MAX];
 };
 
-static bool read_field(struct document *document, const struct field *field, struct place at,
-                       void *member, struct error *error);
+static bool read_field(struct document *document, const struct field *field,
+                       struct document_place at, void *member, struct error *error);
 
-static void gather_keys(struct keys *keys, const struct field *fields, size_t base)
+static void gather_keys(struct schema_keys *keys, const struct field *fields, size_t base)
 {
 	for (const struct field *field = fields; field->key; field++) {
 		if (!*field->key) {
@@ -83,8 +83,8 @@ static const char *find_home(struct document *document, const struct field *fiel
 	return NULL;
 }
 
-static void explain_unknown_key(struct document *document, const struct keys *keys, const char *key,
-                                struct error *error)
+static void explain_unknown_key(struct document *document, const struct schema_keys *keys,
+                                const char *key, struct error *error)
 {
 	const char *nearest = nearest_spelling(key, keys->names, keys->count);
 	const char *home =
@@ -103,13 +103,13 @@ static void explain_unknown_key(struct document *document, const struct keys *ke
 		fail(error, "unknown key; did you mean '%s'? The keys here are %s", nearest, names);
 }
 
-static bool read_pair(struct document *document, struct keys *keys, const char *section,
+static bool read_pair(struct document *document, struct schema_keys *keys, const char *section,
                       const yaml_node_pair_t *pair, char *target, struct error *error)
 {
 	const yaml_node_t *key = yaml_document_get_node(&document->tree, pair->key);
-	struct place at = {.node = yaml_document_get_node(&document->tree, pair->value),
-	                   .key = section,
-	                   .line = line_of(key)};
+	struct document_place at = {.node = yaml_document_get_node(&document->tree, pair->value),
+	                            .key = section,
+	                            .line = line_of(key)};
 	if (key->type != YAML_SCALAR_NODE) {
 		fail(error, "a key must be a plain word");
 		return fail_at(document, &at, error);
@@ -133,8 +133,8 @@ static bool read_pair(struct document *document, struct keys *keys, const char *
 	       read_field(document, keys->fields[i], at, target + keys->offsets[i], error);
 }
 
-static bool check_required(const struct document *document, const struct keys *keys,
-                           const struct place *at, struct error *error)
+static bool check_required(const struct document *document, const struct schema_keys *keys,
+                           const struct document_place *at, struct error *error)
 {
 	for (size_t i = 0; i < keys->count; i++) {
 		if (keys->fields[i]->required && !keys->given[i]) {
@@ -146,9 +146,9 @@ static bool check_required(const struct document *document, const struct keys *k
 }
 
 static bool read_section(struct document *document, const struct field *fields,
-                         const struct place *at, void *target, struct error *error)
+                         const struct document_place *at, void *target, struct error *error)
 {
-	struct keys keys = {0};
+	struct schema_keys keys = {0};
 	gather_keys(&keys, fields, 0);
 	const yaml_node_t *node = at->node;
 	if (!node || is_null(node))
@@ -169,8 +169,8 @@ static bool read_section(struct document *document, const struct field *fields,
 	return check_required(document, &keys, at, error);
 }
 
-static bool read_list(struct document *document, const struct field *field, const struct place *at,
-                      void *member, struct error *error)
+static bool read_list(struct document *document, const struct field *field,
+                      const struct document_place *at, void *member, struct error *error)
 {
 	bool lone = at->node->type != YAML_SEQUENCE_NODE;
 	const yaml_node_item_t *nodes = lone ? NULL : at->node->data.sequence.items.start;
@@ -187,7 +187,7 @@ static bool read_list(struct document *document, const struct field *field, cons
 		char *item = list.items + i * field->item_size;
 		if (field->item_defaults)
 			memcpy(item, field->item_defaults, field->item_size);
-		struct place item_at = {
+		struct document_place item_at = {
 			.node = lone ? at->node : yaml_document_get_node(&document->tree, nodes[i]),
 			.key = at->key};
 		item_at.line = line_of(item_at.node);
@@ -213,10 +213,10 @@ static bool read_plain(const struct field *field, const yaml_node_t *node, void 
 	return field_parse(field, text_of(node), member, error);
 }
 
-static bool read_field(struct document *document, const struct field *field, struct place at,
-                       void *member, struct error *error)
+static bool read_field(struct document *document, const struct field *field,
+                       struct document_place at, void *member, struct error *error)
 {
-	struct place *place = document_allocate(document, sizeof(*place));
+	struct document_place *place = document_allocate(document, sizeof(*place));
 	*place = at;
 	place->member = member;
 	place->fields = field->kind == FIELD_SECTION ? field->fields : NULL;
@@ -239,7 +239,8 @@ struct document *document_parse(const char *name, const char *text, const struct
 	if (!document)
 		return NULL;
 	document->root_fields = fields;
-	struct place top = {.node = yaml_document_get_root_node(&document->tree), .key = ""};
+	struct document_place top = {.node = yaml_document_get_root_node(&document->tree),
+	                             .key = ""};
 	top.line = top.node ? line_of(top.node) : 1;
 	if (read_section(document, fields, &top, target, error))
 		return document;
@@ -262,7 +263,7 @@ bool document_overlay(struct document *document, const void *member, const struc
                       void *target, struct error *error)
 {
 	const struct field section = {"", FIELD_SECTION, .fields = fields};
-	for (const struct place *place = document->places; place; place = place->earlier)
+	for (const struct document_place *place = document->places; place; place = place->earlier)
 		if (place->member == member && place->fields == fields)
 			return read_field(document, &section, *place, target, error);
 	return true;

@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 bool access_is_admin(const json_t *credentials, int64_t admin_gid)
 {

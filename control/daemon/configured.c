@@ -3,13 +3,13 @@
 #include "common/clock.h"
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
-#include "daemon/memory.h"
 #include "daemon/policy.h"
 #include "daemon/resolver.h"
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
 #include "io/congestion.h"
+#include "support/memory.h"
 
 #define FIRST_TRY_PATIENCE (3 * SECOND)
 #define RETRY_FIRST SECOND

@@ -1,11 +1,11 @@
 #include "daemon/daemon.h"
 
 #include "common/log.h"
-#include "daemon/requests.h"
+#include "support/requests.h"
 
-struct path run_dir_path(const struct daemon *daemon, const char *file)
+struct run_path run_dir_path(const struct daemon *daemon, const char *file)
 {
-	struct path path;
+	struct run_path path;
 
 	snprintf(path.text, sizeof(path.text), "%s/%s", daemon->config->run_dir, file);
 	return path;

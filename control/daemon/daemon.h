@@ -5,9 +5,9 @@
 #include <sys/queue.h>
 
 #include "config/config.h"
-#include "daemon/json.h"
 #include "daemon/loop.h"
-#include "daemon/status.h"
+#include "support/json.h"
+#include "support/status.h"
 
 struct daemon {
 	struct event_base *base;
@@ -23,14 +23,14 @@ struct daemon {
 	int exit_status;
 
 	/* These last as long as one connection to the data plane. */
-	struct link *link;
+	struct dataplane_link *link;
 	struct page *page;
 	uint64_t dataplane_pid;
 	uint64_t started; /* Unix time at which the data plane was configured */
 	struct journal *journal;
 	struct rib *rib;
 	json_t *refused_routes; /* FIB entries that the workers may not have */
-	struct face_table *faces;
+	struct face_records *faces;
 	LIST_HEAD(, face_setup) face_setups;
 	struct configured *configured;
 	struct multicast *multicast; /* NULL unless the configuration has groups */
@@ -41,11 +41,11 @@ struct daemon {
 	struct pending_save *pending_save;
 };
 
-struct path {
+struct run_path {
 	char text[PATH_MAX];
 };
 
-struct path run_dir_path(const struct daemon *daemon, const char *file);
+struct run_path run_dir_path(const struct daemon *daemon, const char *file);
 
 /* Logs the error and ends the process, with a status that asks not to be restarted. */
 void daemon_give_up(struct daemon *daemon, const struct error *error);

@@ -1,8 +1,8 @@
 #include "daemon/face_setup.h"
 
 #include "common/endpoint.h"
-#include "daemon/memory.h"
 #include "daemon/resolver.h"
+#include "support/memory.h"
 
 #define CONNECT_TIMEOUT (4 * SECOND)
 /* A permanent face keeps trying by itself. This only lets a near peer come up before we answer. */

@@ -8,18 +8,18 @@
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
 #include "daemon/management/management.h"
-#include "daemon/memory.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 enum { EVENTS_AT_ONCE = 256 };
 
-struct face_table {
+struct face_records {
 	struct face_record *records;
 	size_t count, capacity;
-	struct link *subscription;
+	struct dataplane_link *subscription;
 	struct event *readable;
 	struct {
 		FACE_COUNTERS(COUNTER_FIELD)
@@ -27,7 +27,7 @@ struct face_table {
 };
 
 /* Where the face is, or would go. */
-static size_t position_of(const struct face_table *table, uint64_t id)
+static size_t position_of(const struct face_records *table, uint64_t id)
 {
 	size_t low = 0;
 
@@ -50,13 +50,13 @@ struct face_record *faces_records(const struct daemon *daemon, size_t *count)
 
 struct face_record *faces_record(const struct daemon *daemon, uint64_t id)
 {
-	struct face_table *table = daemon->faces;
+	struct face_records *table = daemon->faces;
 	size_t at = position_of(table, id);
 
 	return at < table->count && table->records[at].id == id ? &table->records[at] : NULL;
 }
 
-static struct face_record *add_record(struct face_table *table, uint32_t id)
+static struct face_record *add_record(struct face_records *table, uint32_t id)
 {
 	size_t at = position_of(table, id);
 
@@ -102,7 +102,7 @@ static struct face_record *remember(struct daemon *daemon, json_t *face)
 
 void faces_sum_counters(const struct daemon *daemon, struct face_counters *total)
 {
-	const struct face_table *table = daemon->faces;
+	const struct face_records *table = daemon->faces;
 	struct face_counters face;
 
 #define START_TOTAL(name, meaning) .name = table->closed.name,
@@ -116,7 +116,7 @@ void faces_sum_counters(const struct daemon *daemon, struct face_counters *total
 
 static void forget(struct daemon *daemon, uint64_t id)
 {
-	struct face_table *table = daemon->faces;
+	struct face_records *table = daemon->faces;
 	struct face_record *record = faces_record(daemon, id);
 	struct face_counters face;
 
@@ -159,7 +159,7 @@ static void handle_message(struct daemon *daemon, const json_t *message)
 /* Makes up the events that were missed while there was no subscription. */
 static void catch_up(struct daemon *daemon, const json_t *faces)
 {
-	struct face_table *table = daemon->faces;
+	struct face_records *table = daemon->faces;
 	json_t *alive = json_object();
 	size_t index;
 	json_t *face;
@@ -180,7 +180,7 @@ static void catch_up(struct daemon *daemon, const json_t *faces)
 	json_decref(alive);
 }
 
-static void unsubscribe(struct face_table *table)
+static void unsubscribe(struct face_records *table)
 {
 	event_discard(table->readable);
 	link_close(table->subscription);
@@ -192,7 +192,7 @@ static void on_readable(evutil_socket_t socket, short what UNUSED, void *context
 
 static enum status subscribe(struct daemon *daemon, struct error *error)
 {
-	struct face_table *table = daemon->faces;
+	struct face_records *table = daemon->faces;
 	json_t *faces;
 
 	unsubscribe(table);
@@ -240,7 +240,7 @@ enum status faces_start(struct daemon *daemon, struct error *error)
 
 void faces_stop(struct daemon *daemon)
 {
-	struct face_table *table = daemon->faces;
+	struct face_records *table = daemon->faces;
 
 	if (!table)
 		return;
@@ -338,7 +338,7 @@ static bool still_exists(struct daemon *daemon, uint32_t id)
 
 uint32_t face_called(struct daemon *daemon, const char *name)
 {
-	const struct face_table *table = daemon->faces;
+	const struct face_records *table = daemon->faces;
 
 	for (size_t i = 0; i < table->count && *name; i++) {
 		const char *held = json_string_value(table->records[i].name);

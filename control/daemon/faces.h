@@ -20,13 +20,13 @@ struct face_record {
 };
 
 /* An id as text, which is what JSON objects are keyed by. */
-struct face_key {
+struct face_id_text {
 	char text[24];
 };
 
-static inline struct face_key face_key(uint64_t id)
+static inline struct face_id_text face_key(uint64_t id)
 {
-	struct face_key key;
+	struct face_id_text key;
 
 	snprintf(key.text, sizeof(key.text), "%" PRIu64, id);
 	return key;

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 enum { JOURNAL_VERSION = 1, SLACK_RECORDS = 1000 };
 #define RETRY_INTERVAL (5 * SECOND)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/json.h"
+#include "support/json.h"
 
 struct journal;
 

@@ -7,19 +7,19 @@
 #include <unistd.h>
 
 #include "api/protocol.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 /* Long enough to fault in a large cache at the start, or to walk one. */
 enum { REPLY_TIMEOUT_MS = 120 * 1000 };
 
-struct link {
+struct dataplane_link {
 	int socket;
 	bool is_broken;
 	void (*on_break)(void *context);
 	void *context;
 };
 
-struct link *link_open(const char *path, void (*on_break)(void *context), void *context)
+struct dataplane_link *link_open(const char *path, void (*on_break)(void *context), void *context)
 {
 	struct sockaddr_un address = {.sun_family = AF_UNIX};
 	int connection = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
@@ -31,37 +31,38 @@ struct link *link_open(const char *path, void (*on_break)(void *context), void *
 		close(connection);
 		return NULL;
 	}
-	struct link *link = allocate_zeroed(sizeof(*link));
+	struct dataplane_link *link = allocate_zeroed(sizeof(*link));
 
-	*link = (struct link){.socket = connection, .on_break = on_break, .context = context};
+	*link = (struct dataplane_link){
+		.socket = connection, .on_break = on_break, .context = context};
 	return link;
 }
 
-void link_close(struct link *link)
+void link_close(struct dataplane_link *link)
 {
 	if (link)
 		close(link->socket);
 	free(link);
 }
 
-int link_socket(const struct link *link)
+int link_socket(const struct dataplane_link *link)
 {
 	return link->socket;
 }
 
-void link_break(struct link *link)
+void link_break(struct dataplane_link *link)
 {
 	if (!link->is_broken && link->on_break)
 		link->on_break(link->context);
 	link->is_broken = true;
 }
 
-bool link_is_broken(const struct link *link)
+bool link_is_broken(const struct dataplane_link *link)
 {
 	return link->is_broken;
 }
 
-static json_t *await_reply(const struct link *link, int *descriptor, struct error *error)
+static json_t *await_reply(const struct dataplane_link *link, int *descriptor, struct error *error)
 {
 	struct pollfd readable = {.fd = link->socket, .events = POLLIN};
 	int ready;
@@ -82,8 +83,8 @@ static enum status status_of(const json_t *reply, struct error *error)
 	return status >= STATUS_MALFORMED ? (enum status)status : STATUS_FAILED;
 }
 
-enum status link_exchange(struct link *link, const char *op, json_t *arguments, json_t **reply,
-                          int *descriptor, struct error *error)
+enum status link_exchange(struct dataplane_link *link, const char *op, json_t *arguments,
+                          json_t **reply, int *descriptor, struct error *error)
 {
 	json_t *request = arguments ? arguments : json_object();
 	json_t *answer = NULL;
@@ -111,8 +112,8 @@ enum status link_exchange(struct link *link, const char *op, json_t *arguments, 
 	return status;
 }
 
-enum status link_call(struct link *link, const char *op, json_t *arguments, json_t **reply,
-                      struct error *error)
+enum status link_call(struct dataplane_link *link, const char *op, json_t *arguments,
+                      json_t **reply, struct error *error)
 {
 	return link_exchange(link, op, arguments, reply, NULL, error);
 }

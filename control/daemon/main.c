@@ -5,14 +5,14 @@
 
 #include "common/options.h"
 #include "daemon/http/http.h"
-#include "daemon/memory.h"
 #include "daemon/readvertise/readvertise.h"
-#include "daemon/requests.h"
 #include "daemon/resolver.h"
 #include "daemon/session.h"
 #include "daemon/socket/server.h"
 #include "daemon/trust.h"
 #include "io/privileges.h"
+#include "support/memory.h"
+#include "support/requests.h"
 
 static void *allocate_for_json(size_t size)
 {
@@ -81,7 +81,7 @@ int main(int argc, char **argv)
 		.example = "brink-control --run-dir /run/brink -c /etc/brink/brink.yaml",
 		.options = options,
 	};
-	struct server *server = NULL;
+	struct socket_server *server = NULL;
 	struct error error;
 
 	options_parse(&command, argc, argv);

@@ -1,8 +1,8 @@
 # The parts that need no running data plane, so that unit tests can link them.
-daemon_parts_needs = [common, ndn, jansson, libevent, threads]
+daemon_parts_needs = [control_support, libevent, threads]
 daemon_parts = declare_dependency(
   link_with: static_library('daemon_parts',
-    'journal.c', 'json.c', 'resolver.c', 'rib.c', 'rib_flatten.c',
+    'journal.c', 'resolver.c', 'rib.c', 'rib_flatten.c',
     'management/parameters.c',
     dependencies: daemon_parts_needs, include_directories: includes),
   dependencies: daemon_parts_needs, include_directories: includes)

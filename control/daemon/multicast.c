@@ -6,29 +6,29 @@
 #include "daemon/configured.h"
 #include "daemon/faces.h"
 #include "daemon/interface_choice.h"
-#include "daemon/memory.h"
 #include "daemon/routes.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 #define SCAN_INTERVAL SECOND
 
 enum { INTERFACES_MAX = 64 }; /* for each group */
 
-struct membership {
+struct multicast_membership {
 	struct chosen_interface interface;
 	uint32_t face; /* FACE_NONE while it cannot be made */
 	bool has_failed; /* and that has been logged */
 };
 
-struct group {
+struct multicast_group {
 	size_t count;
-	struct membership members[INTERFACES_MAX];
+	struct multicast_membership members[INTERFACES_MAX];
 };
 
 /* A reload cannot change `multicast`, so these stay in step with its items. */
 struct multicast {
 	struct event *timer;
-	struct group groups[MULTICAST_GROUPS_MAX];
+	struct multicast_group groups[MULTICAST_GROUPS_MAX];
 };
 
 static void stage_routes(struct daemon *daemon, const struct multicast_config *item, uint32_t face)
@@ -40,7 +40,7 @@ static void stage_routes(struct daemon *daemon, const struct multicast_config *i
 }
 
 static void give_name(struct daemon *daemon, const struct multicast_config *item,
-                      const struct membership *member)
+                      const struct multicast_membership *member)
 {
 	json_t *settings = json_pack("{so}", "name",
 	                             json_sprintf("%s-%s", item->name, member->interface.name));
@@ -56,7 +56,7 @@ static void give_name(struct daemon *daemon, const struct multicast_config *item
 
 /* An earlier brink-control, or an earlier item with the same group, may have made the face. */
 static void join(struct daemon *daemon, const struct multicast_config *item,
-                 struct membership *member)
+                 struct multicast_membership *member)
 {
 	const struct chosen_interface *interface = &member->interface;
 	char address[IP_TEXT_MAX];
@@ -84,10 +84,10 @@ static void join(struct daemon *daemon, const struct multicast_config *item,
 }
 
 /* Takes the interface's membership out of the group, or makes up a new one. */
-static struct membership take_membership(struct group *group,
-                                         const struct chosen_interface *interface)
+static struct multicast_membership take_membership(struct multicast_group *group,
+                                                   const struct chosen_interface *interface)
 {
-	struct membership taken = {*interface};
+	struct multicast_membership taken = {*interface};
 
 	for (size_t i = 0; i < group->count; i++) {
 		if (memcmp(&group->members[i].interface, interface, sizeof(*interface)) != 0)
@@ -100,10 +100,10 @@ static struct membership take_membership(struct group *group,
 }
 
 static void follow_interfaces(struct daemon *daemon, const struct ifaddrs *host,
-                              const struct multicast_config *item, struct group *group)
+                              const struct multicast_config *item, struct multicast_group *group)
 {
 	struct chosen_interface chosen[INTERFACES_MAX];
-	struct group next = {interfaces_choose(host, item, chosen, INTERFACES_MAX)};
+	struct multicast_group next = {interfaces_choose(host, item, chosen, INTERFACES_MAX)};
 	struct error ignored;
 
 	for (size_t i = 0; i < next.count; i++)
@@ -213,7 +213,7 @@ void multicast_restage_routes(struct daemon *daemon, const struct config *before
 {
 	for (size_t i = 0; daemon->multicast && i < daemon->config->multicast.count; i++) {
 		const struct multicast_config *item = &daemon->config->multicast.items[i];
-		const struct group *group = &daemon->multicast->groups[i];
+		const struct multicast_group *group = &daemon->multicast->groups[i];
 
 		for (size_t j = 0; j < group->count; j++) {
 			uint32_t face = group->members[j].face;

@@ -7,9 +7,9 @@
 #include "api/page.h"
 #include "common/clock.h"
 #include "daemon/faces.h"
-#include "daemon/memory.h"
 #include "daemon/state.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 enum { PINNED_FACES_MAX = POLICY_FACES_MAX / 2 };
 
@@ -174,7 +174,7 @@ static void remember_min_rtts(struct daemon *daemon, size_t face_count)
 
 		if (!face || face->min_rtt == 0)
 			continue;
-		struct face_key key = face_key(face->face);
+		struct face_id_text key = face_key(face->face);
 
 		if (face->congested && !has_member(min_rtts, key.text) &&
 		    json_object_size(min_rtts) < POLICY_FACES_MAX) {

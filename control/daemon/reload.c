@@ -8,7 +8,6 @@
 #include "daemon/configured.h"
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
-#include "daemon/memory.h"
 #include "daemon/multicast.h"
 #include "daemon/policy.h"
 #include "daemon/readvertise/readvertise.h"
@@ -17,6 +16,7 @@
 #include "daemon/state.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 struct wanted_face {
 	struct reload *reload;
@@ -27,7 +27,7 @@ struct wanted_face {
 
 struct reload {
 	struct daemon *daemon;
-	struct request *request;
+	struct socket_request *request;
 	enum status status;
 	struct config *before, *after;
 	struct config_changes changes;
@@ -308,7 +308,7 @@ static void report_success(const struct reload *reload)
 }
 
 /* SIGHUP has nobody to answer, so the log says it too. */
-static enum status report_refusal(struct request *request, enum status status)
+static enum status report_refusal(struct socket_request *request, enum status status)
 {
 	fail_within(&request->error, "the reload changed nothing");
 	log_warning("%s", request->error.text);
@@ -317,7 +317,7 @@ static enum status report_refusal(struct request *request, enum status status)
 
 static void conclude(struct reload *reload)
 {
-	struct request *request = reload->request;
+	struct socket_request *request = reload->request;
 	enum status status = reload->status;
 	struct error ignored;
 
@@ -371,7 +371,7 @@ static void try_faces(struct reload *reload)
 	}
 }
 
-enum status request_reload(struct request *request)
+enum status request_reload(struct socket_request *request)
 {
 	struct daemon *daemon = request->daemon;
 	struct error *error = &request->error;

@@ -7,4 +7,4 @@
 
 #include "daemon/socket/server.h"
 
-enum status request_reload(struct request *request);
+enum status request_reload(struct socket_request *request);

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "common/endpoint.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 enum { THREADS_MAX = 16 };
 

@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "common/random.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 enum { FACE_BUCKETS = 4096 };
 /* Fingerprints of FIB entries are neither of these. */
@@ -406,7 +406,7 @@ const struct route *rib_find_route(const struct rib *rib, struct span prefix, ui
 	return (const struct route *)find_route(find_entry(rib, prefix), face, origin);
 }
 
-struct walk {
+struct rib_walk {
 	void (*visit)(void *context, const struct rib_entry *entry);
 	void *context;
 };
@@ -414,7 +414,7 @@ struct walk {
 static void walk_node(const void *node, VISIT order, void *closure)
 {
 	const struct rib_entry *entry = *(const struct rib_entry *const *)node;
-	const struct walk *walk = closure;
+	const struct rib_walk *walk = closure;
 
 	/* What search.h calls postorder is in order. */
 	if ((order == postorder || order == leaf) && rib_is_in_use(entry))
@@ -424,7 +424,7 @@ static void walk_node(const void *node, VISIT order, void *closure)
 void rib_walk(const struct rib *rib, void (*visit)(void *context, const struct rib_entry *entry),
               void *context)
 {
-	twalk_r(rib->tree, walk_node, &(struct walk){visit, context});
+	twalk_r(rib->tree, walk_node, &(struct rib_walk){visit, context});
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): at most ROUTE_MAX_DEPTH deep */

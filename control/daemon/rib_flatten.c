@@ -1,6 +1,6 @@
 /* The next hops of one FIB entry: its own routes and those that it inherits. */
-#include "daemon/memory.h"
 #include "daemon/rib.h"
+#include "support/memory.h"
 
 static bool has_flag(const struct rib_entry *entry, enum route_flag flag)
 {

@@ -10,7 +10,6 @@
 #include "daemon/journal.h"
 #include "daemon/link.h"
 #include "daemon/management/management.h"
-#include "daemon/memory.h"
 #include "daemon/multicast.h"
 #include "daemon/policy.h"
 #include "daemon/readvertise/readvertise.h"
@@ -19,6 +18,7 @@
 #include "daemon/startup.h"
 #include "daemon/state.h"
 #include "daemon/trust.h"
+#include "support/memory.h"
 
 #define KNOCK_FIRST (2 * MILLISECOND)
 #define KNOCK_LONGEST (50 * MILLISECOND)

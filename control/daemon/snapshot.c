@@ -1,12 +1,12 @@
 #include "daemon/snapshot.h"
 
 #include "daemon/link.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 #define SAVE_POLL (10 * MILLISECOND)
 
 struct pending_save {
-	struct request *request;
+	struct socket_request *request;
 	struct event *timer;
 };
 
@@ -37,7 +37,7 @@ static void finish(struct daemon *daemon, enum status status)
 static void on_poll(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
 {
 	struct daemon *daemon = context;
-	struct request *request = daemon->pending_save->request;
+	struct socket_request *request = daemon->pending_save->request;
 	json_t *reply;
 	enum status status =
 		link_call(daemon->link, "snapshot_result", NULL, &reply, &request->error);
@@ -48,7 +48,7 @@ static void on_poll(evutil_socket_t socket UNUSED, short what UNUSED, void *cont
 	json_decref(reply);
 }
 
-enum status request_cache_save(struct request *request)
+enum status request_cache_save(struct socket_request *request)
 {
 	struct daemon *daemon = request->daemon;
 

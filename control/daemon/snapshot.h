@@ -9,6 +9,6 @@
  */
 enum status snapshot_load(struct daemon *daemon, bool *is_loading, struct error *error);
 
-enum status request_cache_save(struct request *request);
+enum status request_cache_save(struct socket_request *request);
 /* Ends a request that still waits for its save. */
 void snapshot_abort(struct daemon *daemon);

@@ -12,7 +12,7 @@ static json_t *text_array(text_list texts)
 	return array;
 }
 
-static json_t *port_arguments(const struct port_config *port)
+static json_t *port_arguments(const struct configured_port *port)
 {
 	json_t *arguments = json_pack("{ss ss ss}", "name", port->name, "device", port->device,
 	                              "role", memif_role_names[port->role]);

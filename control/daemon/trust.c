@@ -6,9 +6,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/memory.h"
 #include "io/privileges.h"
 #include "security/replay.h"
+#include "support/memory.h"
 
 #define REPLAY_FILE "commands.seen"
 

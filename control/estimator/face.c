@@ -39,7 +39,7 @@ static uint64_t take(uint64_t *seen, uint64_t current)
 	return added <= INT64_MAX ? added : 0; /* a counter that was reset */
 }
 
-static void smooth(double *value, double sample, double weight)
+static void move_towards(double *value, double sample, double weight)
 {
 	*value += (sample - *value) * weight;
 }
@@ -53,7 +53,7 @@ static struct round follow_counters(struct face_tracker *tracker,
 
 #define X(name)                                                    \
 	uint64_t name = take(&tracker->seen.name, counters->name); \
-	smooth(&tracker->per_second.name, (double)(name)*scale, tick->weight);
+	move_towards(&tracker->per_second.name, (double)(name)*scale, tick->weight);
 	FOLLOWED_COUNTERS(X)
 #undef X
 	tracker->seen.pending = counters->pending;
@@ -102,10 +102,10 @@ static void follow_path(struct face_tracker *tracker, const struct face_counters
 	double queue_delay = (double)estimate->queue_delay;
 	double readers = (double)GREATER(counters->readers, 1);
 
-	smooth(&queue_delay, (double)path->queue, tick->weight);
+	move_towards(&queue_delay, (double)path->queue, tick->weight);
 	estimate->queue_delay = (uint64_t)queue_delay;
 	estimate->min_rtt = path->min_rtt;
-	smooth(&estimate->level, path->is_full, tick->weight);
+	move_towards(&estimate->level, path->is_full, tick->weight);
 	estimate->congested =
 		estimate->level > (estimate->congested ? CLEAR_BELOW : CONGESTED_ABOVE);
 	estimate->phase = path->phase;

@@ -1,4 +1,4 @@
-/* What the estimator works out for one face. docs/congestion.md gives the reasoning. */
+/* What the estimator works out for one face. docs/internals/congestion.md gives the reasoning. */
 #pragma once
 
 #include "estimator/path.h"

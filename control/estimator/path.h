@@ -1,6 +1,7 @@
 /*
  * The rate controller of one upstream face, after BBR (Cardwell and others, 2016). It models the
- * path by its bottleneck's rate and its least round trip. docs/congestion.md gives the reasoning.
+ * path by its bottleneck's rate and its least round trip. docs/internals/congestion.md gives the
+ * reasoning.
  *
  *   free ──a queue stands──► cruise ──the queue has gone──► probe ──more, three times──► free
  *                              └──the queue is too long, or it is time──► drain

@@ -2,6 +2,8 @@
 lab_commands = []
 
 subdir('support')
+subdir('gen')
+subdir('bench')
 subdir('topology')
 subdir('trace')
 subdir('workload')

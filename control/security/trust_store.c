@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "daemon/memory.h"
 #include "ndn/uri.h"
+#include "support/memory.h"
 
 enum { VERIFIED_SECONDS = 3600 };
 

@@ -51,7 +51,7 @@
  * limit_replace {interest_limits: [LIMIT]}  ->  {}
  *     LIMIT is {source?, rate, burst?}. Every xdp:// port enforces the change by the reply.
  * watch {face?: id, prefix?, drops?: true}, with a stream socket  ->  {}
- *     The data plane writes api/glimpse.h to that stream until its other end closes.
+ *     The data plane writes api/trace_record.h to that stream until its other end closes.
  *
  * SETTINGS, each optional: name, persistency: "on-demand"|"persistent"|"permanent", mtu, peer,
  *     costly, local_fields, reliability, congestion_marking, marking_interval, marking_threshold,

@@ -40,7 +40,7 @@
 #define CACHE_ALIGNED __attribute__((aligned(CACHE_LINE)))
 
 /* Starts loading them, and up to three lines more. */
-ALWAYS_INLINE void prefetch_bytes(const uint8_t *bytes, size_t length)
+ALWAYS_INLINE void cpu_prefetch_bytes(const uint8_t *bytes, size_t length)
 {
 	for (size_t at = 0; at < length; at += (size_t)4 * CACHE_LINE)
 		for (size_t line = 0; line < 4; line++)

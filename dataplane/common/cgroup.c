@@ -12,7 +12,7 @@
 
 enum { FILE_NAME_MAX = 64 };
 
-struct path {
+struct cgroup_path {
 	char text[CGROUP_PATH_MAX];
 };
 
@@ -36,14 +36,14 @@ static bool lists(const char *words, const char *word)
 
 static FILE *open_own(const char *root, const char *name)
 {
-	struct path path;
+	struct cgroup_path path;
 
 	snprintf(path.text, sizeof(path.text), "%s/proc/self/%s", root, name);
 	return fopen(path.text, "re");
 }
 
 /* A controller that no hierarchy of version 1 has claimed is in the one of version 2. */
-static bool find_membership(const char *root, const char *controller, struct path *name,
+static bool find_membership(const char *root, const char *controller, struct cgroup_path *name,
                             bool *is_v1)
 {
 	FILE *file = open_own(root, "cgroup");
@@ -114,7 +114,7 @@ static bool read_mount(char *line, const char *root, const char *controller, con
 
 static bool find_cgroup(const char *root, const char *controller, struct cgroup *group)
 {
-	struct path name;
+	struct cgroup_path name;
 	FILE *mounts = find_membership(root, controller, &name, &group->is_v1)
 	                       ? open_own(root, "mountinfo")
 	                       : NULL;
@@ -145,16 +145,17 @@ static bool go_to_parent(struct cgroup *group)
 	return last;
 }
 
-static struct path file_in(const struct cgroup *group, const char *name)
+static struct cgroup_path file_in(const struct cgroup *group, const char *name)
 {
-	struct path path;
+	struct cgroup_path path;
 
 	snprintf(path.text, sizeof(path.text), "%s/%.*s", group->directory, FILE_NAME_MAX - 1,
 	         name);
 	return path;
 }
 
-static void tighten(struct cgroup_room *room, struct path file, const char *key, uint64_t used)
+static void tighten(struct cgroup_room *room, struct cgroup_path file, const char *key,
+                    uint64_t used)
 {
 	uint64_t limit = kernel_number(file.text, key, 1, UNLIMITED);
 	uint64_t left = limit - LESSER(used, limit);
@@ -171,7 +172,7 @@ struct cgroup_room cgroup_memory_room(const char *root)
 	struct cgroup group = {0};
 
 	for (bool more = find_cgroup(root, "memory", &group); more;) {
-		struct path stat = file_in(&group, "memory.stat");
+		struct cgroup_path stat = file_in(&group, "memory.stat");
 		/* Page cache gives way under pressure, so it does not count as used. */
 		uint64_t used =
 			kernel_number(stat.text, group.is_v1 ? "total_rss " : "anon ", 1, 0) +
@@ -190,8 +191,8 @@ struct cgroup_room cgroup_memory_room(const char *root)
 	return room;
 }
 
-static struct path hugetlb_file(const struct cgroup *group, uint64_t page, const char *counter,
-                                const char *figure)
+static struct cgroup_path hugetlb_file(const struct cgroup *group, uint64_t page,
+                                       const char *counter, const char *figure)
 {
 	uint64_t unit = page >= GIB ? GIB : page >= MIB ? MIB : KIB;
 	char name[FILE_NAME_MAX];
@@ -215,7 +216,7 @@ struct cgroup_room cgroup_hugepage_room(const char *root, uint64_t page_size)
 		room = cgroup_memory_room(root);
 	for (bool more = find_cgroup(root, "hugetlb", &group); more; more = go_to_parent(&group)) {
 		for (size_t i = 0; i < COUNT_OF(counters); i++) {
-			struct path usage =
+			struct cgroup_path usage =
 				hugetlb_file(&group, page_size, counters[i],
 			                     group.is_v1 ? "usage_in_bytes" : "current");
 

@@ -1,7 +1,7 @@
 common_library = static_library('common',
-  files('cgroup.c', 'cubic.c', 'endpoint.c', 'error.c', 'histogram.c', 'kernel_file.c', 'log.c',
-    'options.c', 'spelling.c', 'stop.c', 'svg_plot.c', 'text_file.c', 'thread.c', 'units.c',
-    'web_origin.c', 'zipf.c'),
+  files('cgroup.c', 'endpoint.c', 'error.c', 'kernel_file.c', 'log.c',
+    'options.c', 'spelling.c', 'stop.c', 'text_file.c', 'thread.c', 'units.c',
+    'web_origin.c'),
   include_directories: includes, dependencies: [libm, threads])
 common = declare_dependency(link_with: common_library, include_directories: includes,
   dependencies: [libm, threads])

@@ -8,7 +8,7 @@
 enum { NAMES_AHEAD = 8 };
 
 static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash, bool must_be_fresh,
-                                    uint64_t now, struct place *place)
+                                    uint64_t now, struct disk_place *place)
 {
 	enum disk_holding holding = disk_index_find(&tier->index, hash, place);
 
@@ -20,7 +20,7 @@ static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash,
 }
 
 enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
-                                 uint64_t now, struct place *place)
+                                 uint64_t now, struct disk_place *place)
 {
 	enum disk_holding holding =
 		find_fresh(tier, query->key.name, query->must_be_fresh, now, place);
@@ -49,9 +49,9 @@ uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t p
 	return hash_as_prefix(name_key(tier->hasher, &prefix).name);
 }
 
-bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct place place)
+bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct disk_place place)
 {
-	struct place found;
+	struct disk_place found;
 
 	return disk_index_find(&tier->index, hash, &found) == DISK_HOLDS &&
 	       found.region == place.region && found.offset == place.offset;
@@ -79,16 +79,16 @@ static void count_out(struct disk_tier *tier, struct region *region, uint32_t le
 		                                      : LESSER(length, region->bytes)));
 }
 
-static bool is_newer(const struct disk_tier *tier, struct place a, struct place b)
+static bool is_newer(const struct disk_tier *tier, struct disk_place a, struct disk_place b)
 {
 	return a.region == b.region ? a.offset > b.offset
 	                            : tier->regions[a.region].header.sequence >
 	                                      tier->regions[b.region].header.sequence;
 }
 
-bool catalogue_add(struct disk_tier *tier, struct listing listing, struct place place)
+bool catalogue_add(struct disk_tier *tier, struct disk_listing listing, struct disk_place place)
 {
-	struct place old;
+	struct disk_place old;
 	bool replaces = disk_index_find(&tier->index, listing.hash, &old) == DISK_HOLDS;
 
 	if (replaces && is_newer(tier, old, place))
@@ -105,7 +105,7 @@ bool catalogue_add(struct disk_tier *tier, struct listing listing, struct place 
 	return true;
 }
 
-void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place)
+void catalogue_remove(struct disk_tier *tier, struct disk_listing listing, struct disk_place place)
 {
 	if (listing.prefix_hash != 0 && catalogue_leads_to(tier, listing.prefix_hash, place))
 		disk_index_remove(&tier->index, listing.prefix_hash);
@@ -115,8 +115,8 @@ void catalogue_remove(struct disk_tier *tier, struct listing listing, struct pla
 	count_out(tier, &tier->regions[place.region], listing.length);
 }
 
-void catalogue_move(struct disk_tier *tier, struct listing listing, struct place from,
-                    struct place to)
+void catalogue_move(struct disk_tier *tier, struct disk_listing listing, struct disk_place from,
+                    struct disk_place to)
 {
 	if (listing.prefix_hash != 0 && catalogue_leads_to(tier, listing.prefix_hash, from))
 		disk_index_put(&tier->index, listing.prefix_hash, to);
@@ -127,8 +127,8 @@ void catalogue_move(struct disk_tier *tier, struct listing listing, struct place
 
 void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary)
 {
-	struct listing listings[NAMES_AHEAD];
-	struct place places[NAMES_AHEAD];
+	struct disk_listing listings[NAMES_AHEAD];
+	struct disk_place places[NAMES_AHEAD];
 	struct summary_entry entry;
 	struct name name;
 
@@ -138,11 +138,12 @@ void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct
 			struct name_key key = name_key(tier->hasher, &name);
 
 			disk_index_expect(&tier->index, key.name);
-			listings[count] = (struct listing){
+			listings[count] = (struct disk_listing){
 				key.name, prefix_hash_of(tier, entry.name, entry.prefix_length),
 				entry.length};
-			places[count] = (struct place){region_number(tier, region), entry.offset,
-			                               region_fresh_for(region, entry.fresh_until)};
+			places[count] =
+				(struct disk_place){region_number(tier, region), entry.offset,
+			                            region_fresh_for(region, entry.fresh_until)};
 			prefix_filter_add(&region->prefixes, tier->hasher, name_object(&name),
 			                  key.object);
 		}

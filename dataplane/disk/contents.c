@@ -12,7 +12,7 @@
 /* For the survey to end, and then for the disks to catch up. Control waits meanwhile. */
 #define PATIENCE (10 * SECOND)
 
-struct walk {
+struct disk_walk {
 	struct span prefix;
 	cache_visitor *visit;
 	void *context;
@@ -54,19 +54,19 @@ bool await_idle_writer(struct disk_tier *tier)
 static void resume_writer(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
-	const struct walk *walk = argument;
+	const struct disk_walk *walk = argument;
 
 	tier->counters->written_bytes += walk->written;
 	writer_go_on(tier);
 }
 
-static void erase_entry(struct disk_tier *tier, struct walk *walk,
-                        const struct summary_entry *entry, struct listing listing)
+static void erase_entry(struct disk_tier *tier, struct disk_walk *walk,
+                        const struct summary_entry *entry, struct disk_listing listing)
 {
 	uint32_t size = (uint32_t)record_size(entry->length);
 
 	catalogue_remove(tier, listing,
-	                 (struct place){region_number(tier, walk->region), entry->offset});
+	                 (struct disk_place){region_number(tier, walk->region), entry->offset});
 	summary_erase(&walk->summary);
 	walk->region->records -= walk->region->records > 0;
 	if (walk->image)
@@ -80,7 +80,7 @@ static void erase_entry(struct disk_tier *tier, struct walk *walk,
 static void visit_region(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
-	struct walk *walk = argument;
+	struct disk_walk *walk = argument;
 	struct summary_entry entry;
 	struct name name;
 
@@ -88,14 +88,14 @@ static void visit_region(void *runner, void *argument)
 		if (!name_starts_with(entry.name, walk->prefix))
 			continue;
 
-		struct listing listing = {name_key(tier->hasher, &name).name,
-		                          prefix_hash_of(tier, entry.name, entry.prefix_length),
-		                          entry.length};
+		struct disk_listing listing = {
+			name_key(tier->hasher, &name).name,
+			prefix_hash_of(tier, entry.name, entry.prefix_length), entry.length};
 		enum visit verdict = walk->erases ? VISIT_ERASE : VISIT_KEEP;
 
 		if (catalogue_leads_to(
 			    tier, listing.hash,
-			    (struct place){region_number(tier, walk->region), entry.offset}))
+			    (struct disk_place){region_number(tier, walk->region), entry.offset}))
 			verdict = walk->visit(walk->context,
 			                      &(struct cached_data){
 						      .wire.length = entry.length,
@@ -112,14 +112,14 @@ static void visit_region(void *runner, void *argument)
 static void drop_region(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
-	const struct walk *walk = argument;
+	const struct disk_walk *walk = argument;
 
 	tier->counters->corrupt++;
 	catalogue_clear_region(tier, walk->region);
 }
 
 /* Returns an errno. */
-static int write_back(const struct disk_tier *tier, struct walk *walk, const uint8_t *bytes,
+static int write_back(const struct disk_tier *tier, struct disk_walk *walk, const uint8_t *bytes,
                       uint32_t offset, size_t length)
 {
 	walk->written += round_up(length, DISK_BLOCK);
@@ -128,7 +128,7 @@ static int write_back(const struct disk_tier *tier, struct walk *walk, const uin
 }
 
 /* Returns an errno. */
-static int walk_region(struct disk_tier *tier, struct walk *walk)
+static int walk_region(struct disk_tier *tier, struct disk_walk *walk)
 {
 	const struct region_header *header = &walk->region->header;
 	int cause = walk->image ? 0
@@ -154,8 +154,8 @@ static int walk_region(struct disk_tier *tier, struct walk *walk)
 	return write_back(tier, walk, walk->image->bytes + from, from, walk->changed_to - from);
 }
 
-struct selection {
-	struct walk *walk;
+struct disk_selection {
+	struct disk_walk *walk;
 	const uint32_t *next, *end;
 };
 
@@ -164,8 +164,8 @@ struct selection {
 static void select_region(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
-	struct selection *selection = argument;
-	struct walk *walk = selection->walk;
+	struct disk_selection *selection = argument;
+	struct disk_walk *walk = selection->walk;
 
 	walk->may_match = false;
 	for (unsigned seen = 0; seen < 1024 && selection->next < selection->end && !walk->may_match;
@@ -193,11 +193,11 @@ static void fail_on(struct disk_tier *tier, struct disk *disk, const char *actio
 	disk_fail_from_outside(tier, disk, &fault);
 }
 
-static bool walk_regions(struct disk_tier *tier, struct walk *walk, struct error *error)
+static bool walk_regions(struct disk_tier *tier, struct disk_walk *walk, struct error *error)
 {
 	uint32_t count;
 	uint32_t *by_age = regions_by_age(tier, &count);
-	struct selection selection = {walk, by_age, by_age + count};
+	struct disk_selection selection = {walk, by_age, by_age + count};
 
 	walk->buffer = buffer_map(REGION_SIZE);
 
@@ -234,7 +234,7 @@ static bool make_erasure_last(struct disk_tier *tier, struct error *error)
 	return lasts;
 }
 
-static bool walk_disks(struct disk_tier *tier, struct walk *walk, struct error *error)
+static bool walk_disks(struct disk_tier *tier, struct disk_walk *walk, struct error *error)
 {
 	if (!semaphore_take(&tier->volumes, PATIENCE))
 		return fail(error, "the disks are stalled or still being indexed; try again when "
@@ -254,7 +254,7 @@ static bool walk_disks(struct disk_tier *tier, struct walk *walk, struct error *
 bool disk_tier_list(struct disk_tier *tier, struct span prefix, cache_visitor *visit, void *context,
                     struct error *error)
 {
-	return walk_disks(tier, &(struct walk){prefix, visit, context}, error);
+	return walk_disks(tier, &(struct disk_walk){prefix, visit, context}, error);
 }
 
 void disk_tier_begin_erase(struct disk_tier *tier)
@@ -265,8 +265,8 @@ void disk_tier_begin_erase(struct disk_tier *tier)
 bool disk_tier_erase(struct disk_tier *tier, struct span prefix, cache_visitor *visit,
                      void *context, struct error *error)
 {
-	bool lasts =
-		walk_disks(tier, &(struct walk){prefix, visit, context, .erases = true}, error);
+	bool lasts = walk_disks(tier, &(struct disk_walk){prefix, visit, context, .erases = true},
+	                        error);
 
 	tier->erasures++;
 	return lasts;

@@ -1,5 +1,5 @@
 /*
- * The bytes on a disk, as docs/disk.md gives them. Every release must read version 1.
+ * The bytes on a disk, as docs/reference/disk.md gives them. Every release must read version 1.
  *
  *   | superblock | region 0 | region 1 | ...
  *                 \_______________________________________

@@ -28,7 +28,7 @@ enum {
  *
  * A slot with region 0 is empty.
  */
-struct slot {
+struct disk_slot {
 	uint32_t words[3];
 };
 
@@ -41,25 +41,25 @@ struct partition {
 };
 
 /* Readers may see a slot change, and learn of it from the version. */
-ALWAYS_INLINE struct slot load(const struct slot *slot)
+ALWAYS_INLINE struct disk_slot load(const struct disk_slot *slot)
 {
-	return (struct slot){{__atomic_load_n(&slot->words[0], __ATOMIC_RELAXED),
-	                      __atomic_load_n(&slot->words[1], __ATOMIC_RELAXED),
-	                      __atomic_load_n(&slot->words[2], __ATOMIC_RELAXED)}};
+	return (struct disk_slot){{__atomic_load_n(&slot->words[0], __ATOMIC_RELAXED),
+	                           __atomic_load_n(&slot->words[1], __ATOMIC_RELAXED),
+	                           __atomic_load_n(&slot->words[2], __ATOMIC_RELAXED)}};
 }
 
-ALWAYS_INLINE void store(struct slot *slot, struct slot value)
+ALWAYS_INLINE void store(struct disk_slot *slot, struct disk_slot value)
 {
 	for (unsigned i = 0; i < COUNT_OF(value.words); i++)
 		__atomic_store_n(&slot->words[i], value.words[i], __ATOMIC_RELAXED);
 }
 
-ALWAYS_INLINE uint64_t tag_of(struct slot slot)
+ALWAYS_INLINE uint64_t tag_of(struct disk_slot slot)
 {
 	return (uint64_t)slot.words[0] << 8 | slot.words[1] >> 24;
 }
 
-ALWAYS_INLINE uint32_t region_of(struct slot slot)
+ALWAYS_INLINE uint32_t region_of(struct disk_slot slot)
 {
 	return (slot.words[1] & 0xffffff) >> 2;
 }
@@ -75,7 +75,7 @@ static uint32_t generation_of(const struct disk_index *index, uint32_t region)
 	       GENERATION_MASK;
 }
 
-static bool is_visible(const struct disk_index *index, struct slot slot)
+static bool is_visible(const struct disk_index *index, struct disk_slot slot)
 {
 	uint32_t region = region_of(slot);
 
@@ -105,9 +105,9 @@ static uint32_t partition_of(const struct disk_index *index, uint64_t hash)
 	                  PARTITION_BITS);
 }
 
-static struct slot *slots_of(const struct disk_index *index, uint32_t partition)
+static struct disk_slot *slots_of(const struct disk_index *index, uint32_t partition)
 {
-	return (struct slot *)(index->slots + partition * index->stride);
+	return (struct disk_slot *)(index->slots + partition * index->stride);
 }
 
 static uint32_t capacity_of(const struct partition *partition)
@@ -116,23 +116,24 @@ static uint32_t capacity_of(const struct partition *partition)
 }
 
 /* The slot that has the tag, or that it would be put in. The last slot is always empty. */
-ALWAYS_INLINE uint32_t seek(const struct slot *slots, uint64_t tag, uint32_t capacity)
+ALWAYS_INLINE uint32_t seek(const struct disk_slot *slots, uint64_t tag, uint32_t capacity)
 {
 	uint32_t at = home_of(tag, capacity);
 
-	for (struct slot slot; slot = load(&slots[at]), region_of(slot) != 0 && tag_of(slot) < tag;)
+	for (struct disk_slot slot;
+	     slot = load(&slots[at]), region_of(slot) != 0 && tag_of(slot) < tag;)
 		at++;
 	return at;
 }
 
-static bool has_tag(struct slot slot, uint64_t tag)
+static bool has_tag(struct disk_slot slot, uint64_t tag)
 {
 	return region_of(slot) != 0 && tag_of(slot) == tag;
 }
 
 static size_t in_pages(size_t slots)
 {
-	return round_up(slots * sizeof(struct slot), (size_t)getpagesize());
+	return round_up(slots * sizeof(struct disk_slot), (size_t)getpagesize());
 }
 
 bool disk_index_create(struct disk_index *index, uint32_t regions, uint64_t max_names)
@@ -175,21 +176,21 @@ void disk_index_expect(const struct disk_index *index, uint64_t hash)
 	uint32_t number = partition_of(index, hash);
 	uint32_t home = home_of(hash >> PARTITION_BITS, capacity_of(&index->partitions[number]));
 
-	prefetch_bytes((const uint8_t *)(slots_of(index, number) + home), CACHE_LINE);
+	cpu_prefetch_bytes((const uint8_t *)(slots_of(index, number) + home), CACHE_LINE);
 }
 
 enum disk_holding disk_index_find(const struct disk_index *index, uint64_t hash,
-                                  struct place *place)
+                                  struct disk_place *place)
 {
 	uint32_t number = partition_of(index, hash);
 	const struct partition *partition = &index->partitions[number];
-	const struct slot *slots = slots_of(index, number);
+	const struct disk_slot *slots = slots_of(index, number);
 	uint64_t tag = hash >> PARTITION_BITS;
 
 	for (unsigned attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
 		/* Pairs with end_write: the slots of that write are all here. */
 		uint32_t version = atomic_load_explicit(&partition->version, memory_order_acquire);
-		struct slot slot = load(&slots[seek(slots, tag, capacity_of(partition))]);
+		struct disk_slot slot = load(&slots[seek(slots, tag, capacity_of(partition))]);
 
 		/* Pairs with begin_write: whoever saw a new slot also sees the odd version. */
 		atomic_thread_fence(memory_order_acquire);
@@ -198,9 +199,9 @@ enum disk_holding disk_index_find(const struct disk_index *index, uint64_t hash,
 			continue;
 		if (tag_of(slot) != tag || !is_visible(index, slot))
 			return DISK_LACKS;
-		*place = (struct place){region_of(slot),
-		                        (slot.words[2] >> TIME_BITS) * RECORD_ALIGNMENT,
-		                        decode_time(slot.words[2] & ((1 << TIME_BITS) - 1))};
+		*place = (struct disk_place){region_of(slot),
+		                             (slot.words[2] >> TIME_BITS) * RECORD_ALIGNMENT,
+		                             decode_time(slot.words[2] & ((1 << TIME_BITS) - 1))};
 		return DISK_HOLDS;
 	}
 	return DISK_UNSURE;
@@ -234,8 +235,8 @@ static void set_end(struct disk_index *index, struct partition *partition, uint3
 static void rebuild(struct disk_index *index, uint32_t number)
 {
 	struct partition *partition = &index->partitions[number];
-	struct slot *slots = slots_of(index, number);
-	struct slot *kept = slots_of(index, index->partition_count);
+	struct disk_slot *slots = slots_of(index, number);
+	struct disk_slot *kept = slots_of(index, index->partition_count);
 	uint32_t count = 0;
 	uint32_t end = 0;
 
@@ -249,7 +250,7 @@ static void rebuild(struct disk_index *index, uint32_t number)
 
 	begin_write(partition);
 	for (uint32_t at = 0; at < partition->end; at++)
-		store(&slots[at], (struct slot){0});
+		store(&slots[at], (struct disk_slot){0});
 	for (uint32_t i = 0; i < count; i++) {
 		uint32_t home = home_of(tag_of(kept[i]), capacity);
 
@@ -272,11 +273,11 @@ static bool is_full(const struct partition *partition)
 	return (uint64_t)partition->count * 100 >= (uint64_t)capacity_of(partition) * LOAD_MAX;
 }
 
-bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place)
+bool disk_index_put(struct disk_index *index, uint64_t hash, struct disk_place place)
 {
 	uint32_t number = partition_of(index, hash);
 	struct partition *partition = &index->partitions[number];
-	struct slot *slots = slots_of(index, number);
+	struct disk_slot *slots = slots_of(index, number);
 	uint64_t tag = hash >> PARTITION_BITS;
 
 	/* At the bound, only retirements make room. */
@@ -300,7 +301,7 @@ bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place)
 	for (; gap > at; gap--)
 		store(&slots[gap], slots[gap - 1]);
 	store(&slots[at],
-	      (struct slot){{
+	      (struct disk_slot){{
 		      (uint32_t)(tag >> 8),
 		      (uint32_t)tag << 24 | place.region << 2 | generation_of(index, place.region),
 		      place.offset / RECORD_ALIGNMENT << TIME_BITS | encode_time(place.fresh_for),
@@ -313,7 +314,7 @@ void disk_index_remove(struct disk_index *index, uint64_t hash)
 {
 	uint32_t number = partition_of(index, hash);
 	struct partition *partition = &index->partitions[number];
-	struct slot *slots = slots_of(index, number);
+	struct disk_slot *slots = slots_of(index, number);
 	uint32_t capacity = capacity_of(partition);
 	uint32_t at = seek(slots, hash >> PARTITION_BITS, capacity);
 
@@ -323,7 +324,7 @@ void disk_index_remove(struct disk_index *index, uint64_t hash)
 	for (; region_of(slots[at + 1]) != 0 && home_of(tag_of(slots[at + 1]), capacity) <= at;
 	     at++)
 		store(&slots[at], slots[at + 1]);
-	store(&slots[at], (struct slot){0});
+	store(&slots[at], (struct disk_slot){0});
 	end_write(partition);
 	partition->count--;
 }

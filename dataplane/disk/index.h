@@ -16,7 +16,7 @@
 
 #include "disk/format.h"
 
-struct place {
+struct disk_place {
 	uint32_t region; /* from 1 */
 	uint32_t offset;
 	uint64_t fresh_for; /* in milliseconds from its region's epoch; kept to 0.4%, rounded up */
@@ -40,10 +40,10 @@ void disk_index_destroy(struct disk_index *index);
 
 /* Any thread. DISK_UNSURE only while another is writing; never DISK_HOLDS_SLOWLY. */
 enum disk_holding disk_index_find(const struct disk_index *index, uint64_t hash,
-                                  struct place *place);
+                                  struct disk_place *place);
 
 /* Adds or replaces. False when the index is at its bound, until regions are retired. */
-bool disk_index_put(struct disk_index *index, uint64_t hash, struct place place);
+bool disk_index_put(struct disk_index *index, uint64_t hash, struct disk_place place);
 void disk_index_remove(struct disk_index *index, uint64_t hash);
 /* Hides every name in the region. */
 void disk_index_retire(struct disk_index *index, uint32_t region);

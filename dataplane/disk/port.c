@@ -127,7 +127,7 @@ static enum disk_holding holds(void *context, const struct disk_query *query, ui
 	 */
 	uint64_t staged_to = atomic_load_explicit(&port->link.staged_to, memory_order_acquire);
 	uint64_t fresh_at = query->must_be_fresh ? now + 1 : 0;
-	struct place place;
+	struct disk_place place;
 	enum disk_holding holding = catalogue_find(port->tier, query, now, &place);
 
 	catalogue_expect_later(port->tier, query, query->segment);

@@ -43,7 +43,7 @@ struct stretch {
 
 enum buffer_state { BUFFER_SPENT, BUFFER_READING, BUFFER_WANTED };
 
-struct buffer {
+struct disk_read_buffer {
 	struct io_job job; /* first, so that a job converts to its buffer */
 	struct disk *disk;
 	enum buffer_state state; /* a spent one still answers until it is used again */
@@ -53,7 +53,7 @@ struct buffer {
 };
 
 /* Requests for an object's segments in rising order. */
-struct reading {
+struct disk_reading {
 	uint64_t object, position;
 	uint64_t frontier; /* the first segment that has not been read for it */
 	uint32_t length;
@@ -71,8 +71,8 @@ struct disk_reader {
 	uint8_t *memory;
 	struct queued queue[QUEUE_LENGTH];
 	struct stretch stretches[BUFFERS];
-	struct buffer buffers[BUFFERS];
-	struct reading readings[READINGS];
+	struct disk_read_buffer buffers[BUFFERS];
+	struct disk_reading readings[READINGS];
 };
 
 size_t reader_memory(void)
@@ -98,12 +98,12 @@ void reader_destroy(struct disk_reader *reader)
 	free(reader);
 }
 
-static bool is_in_memory(const struct disk_tier *tier, struct place place)
+static bool is_in_memory(const struct disk_tier *tier, struct disk_place place)
 {
 	return place.region == REGION_STAGED || tier->regions[place.region].image;
 }
 
-static struct buffer *buffer_with(const struct disk_tier *tier, struct place place)
+static struct disk_read_buffer *buffer_with(const struct disk_tier *tier, struct disk_place place)
 {
 	struct disk_reader *reader = tier->reader;
 
@@ -121,12 +121,12 @@ static struct buffer *buffer_with(const struct disk_tier *tier, struct place pla
 struct vacancy {
 	/* Of the buffers that are neither being read into nor lent, the one that is needed least.
 	 */
-	struct buffer *buffer;
+	struct disk_read_buffer *buffer;
 	bool is_free; /* it is spent or abandoned */
 	unsigned stretches; /* buffers that are taken for more than one record */
 };
 
-static bool is_needed_less(const struct buffer *a, const struct buffer *b)
+static bool is_needed_less(const struct disk_read_buffer *a, const struct disk_read_buffer *b)
 {
 	return a->state != b->state ? a->state == BUFFER_SPENT : a->used_at < b->used_at;
 }
@@ -137,7 +137,7 @@ static struct vacancy find_vacancy(const struct disk_tier *tier)
 	struct vacancy vacancy = {0};
 
 	for (unsigned i = 0; i < BUFFERS; i++) {
-		struct buffer *buffer = &reader->buffers[i];
+		struct disk_read_buffer *buffer = &reader->buffers[i];
 		/* Pairs with disk_port_deliver: the worker has finished reading. */
 		bool is_busy = buffer->state == BUFFER_READING ||
 		               atomic_load_explicit(&buffer->loans, memory_order_acquire) > 0;
@@ -154,7 +154,8 @@ static struct vacancy find_vacancy(const struct disk_tier *tier)
 	return vacancy;
 }
 
-static void start_read(struct disk_tier *tier, struct buffer *buffer, struct stretch stretch)
+static void start_read(struct disk_tier *tier, struct disk_read_buffer *buffer,
+                       struct stretch stretch)
 {
 	struct disk_reader *reader = tier->reader;
 	const struct region *region = &tier->regions[stretch.region];
@@ -164,7 +165,7 @@ static void start_read(struct disk_tier *tier, struct buffer *buffer, struct str
 		(uint32_t)LESSER(round_up(stretch.last + RECORD_MAX, DISK_BLOCK), REGION_SIZE);
 
 	reader->stretches[index] = stretch;
-	*buffer = (struct buffer){
+	*buffer = (struct disk_read_buffer){
 		.job = {.bytes = reader->memory + index * BUFFER_SIZE,
 	                .length = to - from,
 	                .position = region_position(number_on_disk(tier, region)) + from},
@@ -180,7 +181,7 @@ static void start_read(struct disk_tier *tier, struct buffer *buffer, struct str
 
 void reader_end_job(struct disk_tier *tier, struct io_job *job)
 {
-	struct buffer *buffer = (struct buffer *)job;
+	struct disk_read_buffer *buffer = (struct disk_read_buffer *)job;
 	struct disk *disk = buffer->disk;
 	int cause = io_job_error(job);
 	struct error fault;
@@ -197,7 +198,7 @@ void reader_end_job(struct disk_tier *tier, struct io_job *job)
 }
 
 static bool find_segment(const struct disk_tier *tier, const struct disk_query *pattern,
-                         uint64_t segment, struct place *place)
+                         uint64_t segment, struct disk_place *place)
 {
 	struct disk_query query = {.must_be_fresh = pattern->must_be_fresh};
 
@@ -212,7 +213,7 @@ static bool find_segment(const struct disk_tier *tier, const struct disk_query *
  * many segments that covers, or 0 if no buffer is free or `stretches` are taken.
  */
 static unsigned read_from(struct disk_tier *tier, const struct disk_query *query, uint64_t segment,
-                          struct place place, unsigned more, unsigned stretches)
+                          struct disk_place place, unsigned more, unsigned stretches)
 {
 	if (is_in_memory(tier, place) || buffer_with(tier, place))
 		return 1;
@@ -235,41 +236,42 @@ static unsigned read_from(struct disk_tier *tier, const struct disk_query *query
 	return count;
 }
 
-static struct reading *reading_slot(struct disk_reader *reader, uint64_t object, uint64_t segment)
+static struct disk_reading *reading_slot(struct disk_reader *reader, uint64_t object,
+                                         uint64_t segment)
 {
 	return &reader->readings[(object + segment / SEGMENTS_PER_READING_SLOT) % READINGS];
 }
 
 /* The reading as this request leaves it. Each of an object's readers has a slot near its position.
  */
-static struct reading reading_after(struct disk_reader *reader, const struct disk_query *query)
+static struct disk_reading reading_after(struct disk_reader *reader, const struct disk_query *query)
 {
 	uint64_t object = query->key.object;
 	uint64_t segment = query->segment;
 
 	for (uint64_t back = 0; back <= STRIDE_MAX; back += STRIDE_MAX) {
-		const struct reading *earlier = reading_slot(reader, object, segment - back);
+		const struct disk_reading *earlier = reading_slot(reader, object, segment - back);
 
 		if (earlier->object == object && segment - earlier->position - 1 < STRIDE_MAX)
-			return (struct reading){
+			return (struct disk_reading){
 				object, segment, GREATER(earlier->frontier, segment + 1),
 				earlier->length + (earlier->length < SEGMENTS_AHEAD_MAX)};
 	}
 	/* Whoever asks for the first segment is likely to go on. */
-	return (struct reading){object, segment, segment + 1, segment == 0 ? 2 : 0};
+	return (struct disk_reading){object, segment, segment + 1, segment == 0 ? 2 : 0};
 }
 
 /* Starts the reads that the request calls for. False if its own must wait. */
 static bool plan(struct disk_tier *tier, const struct disk_query *query)
 {
-	struct place place;
+	struct disk_place place;
 
 	if (catalogue_find(tier, query, tier->now, &place) != DISK_HOLDS)
 		return true;
 	if (query->segment_style == SEGMENT_NONE)
 		return read_from(tier, query, 0, place, 0, BUFFERS) > 0;
 
-	struct reading reading = reading_after(tier->reader, query);
+	struct disk_reading reading = reading_after(tier->reader, query);
 	unsigned ahead = reading.length < 2 ? 0 : LESSER(8 * reading.length, SEGMENTS_AHEAD_MAX);
 	unsigned covered = read_from(tier, query, query->segment, place, ahead, BUFFERS);
 
@@ -324,7 +326,7 @@ static bool take_requests(struct disk_tier *tier)
 #define LAG_MAX SECOND
 #define SLOW_TIME (10 * SECOND)
 
-static void note_wait(const struct disk_tier *tier, const struct buffer *buffer,
+static void note_wait(const struct disk_tier *tier, const struct disk_read_buffer *buffer,
                       const struct disk_reply *reply)
 {
 	struct disk *disk = buffer->disk;
@@ -342,7 +344,7 @@ static void note_wait(const struct disk_tier *tier, const struct buffer *buffer,
 	}
 }
 
-static void take_record(struct disk_tier *tier, struct span bytes, struct place place,
+static void take_record(struct disk_tier *tier, struct span bytes, struct disk_place place,
                         struct disk_reply *reply)
 {
 	const struct region *region = &tier->regions[place.region];
@@ -359,8 +361,8 @@ static void take_record(struct disk_tier *tier, struct span bytes, struct place 
 }
 
 /* False while the request is to wait. */
-static bool await_read(struct disk_tier *tier, struct disk *disk, const struct buffer *buffer,
-                       struct disk_reply *reply)
+static bool await_read(struct disk_tier *tier, struct disk *disk,
+                       const struct disk_read_buffer *buffer, struct disk_reply *reply)
 {
 	struct disk_reader *reader = tier->reader;
 
@@ -379,11 +381,12 @@ static bool await_read(struct disk_tier *tier, struct disk *disk, const struct b
 }
 
 /* False while the request is to wait. */
-static bool take_from_disk(struct disk_tier *tier, struct place place, struct reply_letter *letter)
+static bool take_from_disk(struct disk_tier *tier, struct disk_place place,
+                           struct reply_letter *letter)
 {
 	struct disk_reply *reply = &letter->reply;
 	struct disk *disk = tier->regions[place.region].disk;
-	struct buffer *buffer = buffer_with(tier, place);
+	struct disk_read_buffer *buffer = buffer_with(tier, place);
 
 	if (!buffer && disk->jobs < tier->jobs_per_disk) {
 		if ((buffer = find_vacancy(tier).buffer))
@@ -418,7 +421,7 @@ static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 {
 	struct disk_reply *reply = &letter->reply;
 	const struct disk_query *query = &reply->request.query;
-	struct place place;
+	struct disk_place place;
 
 	if (catalogue_find(tier, query, tier->now, &place) != DISK_HOLDS)
 		return true;
@@ -442,11 +445,11 @@ static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 		return false;
 	}
 	if (reply->result == DISK_MISSING)
-		catalogue_remove(
-			tier,
-			(struct listing){query->key.name, hash_as_prefix(query->key.name),
-		                         (uint16_t)(region->bytes / GREATER(region->entries, 1))},
-			place);
+		catalogue_remove(tier,
+		                 (struct disk_listing){
+					 query->key.name, hash_as_prefix(query->key.name),
+					 (uint16_t)(region->bytes / GREATER(region->entries, 1))},
+		                 place);
 	return true;
 }
 

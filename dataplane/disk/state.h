@@ -1,8 +1,8 @@
 /* What the parts of the disk tier share. Private to this directory. */
 #pragma once
 
-#include "common/errand.h"
 #include "common/thread.h"
+#include "common/thread_call.h"
 #include "disk/index.h"
 #include "disk/io_queue.h"
 #include "disk/prefix_filter.h"
@@ -105,7 +105,7 @@ struct disk_tier {
 	sem_t stop_survey;
 	_Atomic bool is_stopping, must_exit;
 	struct thread thread, survey_thread;
-	struct errand errand;
+	struct thread_call thread_call;
 	struct doorbell bell;
 };
 
@@ -162,7 +162,7 @@ void disk_port_close(struct port_link *link);
 
 /* Any thread. */
 enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
-                                 uint64_t now, struct place *place);
+                                 uint64_t now, struct disk_place *place);
 /* Starts loading what a reader at this segment of the object will soon look up. */
 void catalogue_expect_later(const struct disk_tier *tier, const struct disk_query *query,
                             uint64_t segment);
@@ -171,18 +171,18 @@ void catalogue_expect_later(const struct disk_tier *tier, const struct disk_quer
 uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length);
 
 /* What the index knows a record by. */
-struct listing {
+struct disk_listing {
 	uint64_t hash, prefix_hash;
 	uint16_t length;
 };
 
-bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct place place);
+bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct disk_place place);
 /* A copy that is newer stays. False if the index is full. */
-bool catalogue_add(struct disk_tier *tier, struct listing listing, struct place place);
+bool catalogue_add(struct disk_tier *tier, struct disk_listing listing, struct disk_place place);
 /* If the index leads to that place. */
-void catalogue_remove(struct disk_tier *tier, struct listing listing, struct place place);
-void catalogue_move(struct disk_tier *tier, struct listing listing, struct place from,
-                    struct place to);
+void catalogue_remove(struct disk_tier *tier, struct disk_listing listing, struct disk_place place);
+void catalogue_move(struct disk_tier *tier, struct disk_listing listing, struct disk_place from,
+                    struct disk_place to);
 void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary);
 /* Makes room in a full index. */
 void catalogue_forget_oldest(struct disk_tier *tier);
@@ -227,7 +227,7 @@ bool writer_stage(struct disk_tier *tier);
 /* Writes what has been staged, if it is time to. True if it did. */
 bool writer_proceed(struct disk_tier *tier);
 void writer_end_job(struct disk_tier *tier, struct image *image);
-const struct offer_letter *writer_staged(const struct disk_tier *tier, struct place place);
+const struct offer_letter *writer_staged(const struct disk_tier *tier, struct disk_place place);
 void writer_note_failure(struct disk_tier *tier, const struct disk *disk);
 
 /* What the survey found. */

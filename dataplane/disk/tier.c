@@ -43,7 +43,7 @@ void buffer_unmap(void *buffer, size_t size)
 
 void on_disk_thread(struct disk_tier *tier, void (*run)(void *tier, void *argument), void *argument)
 {
-	errand_call(&tier->errand, &tier->bell, run, argument);
+	thread_call_and_wait(&tier->thread_call, &tier->bell, run, argument);
 }
 
 void note_capacity(struct disk_tier *tier)
@@ -143,7 +143,7 @@ static bool take_turn(struct disk_tier *tier)
 
 	bool worked = end_jobs(tier);
 
-	worked |= errand_run_if_due(&tier->errand, tier);
+	worked |= thread_call_run_if_due(&tier->thread_call, tier);
 	worked |= reader_serve(tier);
 	worked |= writer_proceed(tier);
 	io_queue_submit(tier->queue);
@@ -236,7 +236,7 @@ struct disk_tier *disk_tier_create(const struct disk_tier_config *config, const 
 		tier->disks[i].volume.descriptor = -1;
 	sem_init(&tier->volumes, 0, 0);
 	sem_init(&tier->stop_survey, 0, 0);
-	errand_init(&tier->errand);
+	thread_call_init(&tier->thread_call);
 	if (!doorbell_init(&tier->bell) || !set_up_tables(tier, config)) {
 		fail(error, "cannot set up the index of the disks: %s; lower their `size`",
 		     strerror(errno));

@@ -2,7 +2,7 @@
  * The disk tier: a log of regions on each disk, and one index of them all.
  *
  *   workers ── offers, requests ──► disk thread ──► io_queue ──► disks
- *           ◄────── replies ───────      ▲ errands                 ▲ blocking calls
+ *           ◄────── replies ───────      ▲ thread calls                 ▲ blocking calls
  *                                        └─── survey thread, and the command thread
  *
  * The disk thread owns the tier's state and never blocks. Workers only read the index. Whatever

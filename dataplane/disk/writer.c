@@ -245,19 +245,19 @@ static bool open_region(struct disk_tier *tier)
 	return true;
 }
 
-static struct place staged_place(uint32_t slot)
+static struct disk_place staged_place(uint32_t slot)
 {
-	return (struct place){REGION_STAGED, slot * RECORD_ALIGNMENT};
+	return (struct disk_place){REGION_STAGED, slot * RECORD_ALIGNMENT};
 }
 
-const struct offer_letter *writer_staged(const struct disk_tier *tier, struct place place)
+const struct offer_letter *writer_staged(const struct disk_tier *tier, struct disk_place place)
 {
 	return tier->writer->staged[place.offset / RECORD_ALIGNMENT].letter;
 }
 
-static struct listing listing_of(const struct offer_letter *letter)
+static struct disk_listing listing_of(const struct offer_letter *letter)
 {
-	return (struct listing){letter->key.name, letter->prefix_hash, letter->length};
+	return (struct disk_listing){letter->key.name, letter->prefix_hash, letter->length};
 }
 
 static uint64_t fresh_for(const struct region *region, const struct offer_letter *letter)
@@ -275,12 +275,14 @@ static bool make_room(struct disk_tier *tier, const struct offer_letter *letter)
 	return writer->open || open_region(tier);
 }
 
-static void append(struct disk_tier *tier, const struct offer_letter *letter, struct place from)
+static void append(struct disk_tier *tier, const struct offer_letter *letter,
+                   struct disk_place from)
 {
 	struct disk_writer *writer = tier->writer;
 	struct image *image = writer->open;
 	struct region *region = image->region;
-	struct place to = {region_number(tier, region), image->used, fresh_for(region, letter)};
+	struct disk_place to = {region_number(tier, region), image->used,
+	                        fresh_for(region, letter)};
 	struct span name = {letter->wire + letter->name_offset, letter->name_length};
 	struct record record = {{letter->wire, letter->length},
 	                        to.fresh_for ? region->calendar_epoch + to.fresh_for : 0,
@@ -319,7 +321,7 @@ static void write_batch(struct disk_tier *tier)
 	qsort(writer->staged, writer->staged_count, sizeof(*writer->staged), compare_staged);
 	for (const struct staged *staged = writer->staged; staged < end; staged++) {
 		const struct offer_letter *letter = staged->letter;
-		struct place place = staged_place(staged->slot);
+		struct disk_place place = staged_place(staged->slot);
 
 		if (staged + 1 < end)
 			disk_index_expect(&tier->index, staged[1].letter->key.name);
@@ -359,7 +361,7 @@ static void stage(struct disk_tier *tier, const struct offer_letter *letter)
 	struct disk_writer *writer = tier->writer;
 	struct region *staging = &tier->regions[REGION_STAGED];
 	uint64_t size = record_size(letter->length) + SUMMARY_ENTRY_HEAD + letter->name_length;
-	struct place place = staged_place(writer->staged_count);
+	struct disk_place place = staged_place(writer->staged_count);
 
 	if (tier->daily_limit != 0 && !is_within_limit(tier, size, letter->is_likely_reread)) {
 		tier->counters->over_daily_limit++;

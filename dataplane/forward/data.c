@@ -154,7 +154,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 	if (headers->fields & LP_CENTRALITY)
 		centrality = GREATER(centrality, headers->centrality);
 
-	struct reply reply = {
+	struct timed_reply reply = {
 		.latency = fetch->latency ? fetch->latency : packet->face->smoothed_rtt,
 		.up_share = share,
 		.down_share = fetch->down_share ? fetch->down_share : SHARE_UNKNOWN,
@@ -194,7 +194,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 }
 
 /* A Brink that takes us for its peer sends a token. A library too old for our headers does not. */
-static bool takes_peer_fields(const struct face *face, const struct pit_record *downstream)
+static bool takes_peer_fields(const struct face_state *face, const struct pit_record *downstream)
 {
 	return (face->flags & FACE_PEER) ||
 	       (!face_is_application(face) && downstream->token_length > 0);
@@ -203,7 +203,7 @@ static bool takes_peer_fields(const struct face *face, const struct pit_record *
 static void send_down(struct forwarder *forwarder, const struct packet *packet,
                       const struct pit_record *downstream, const struct onward *onward)
 {
-	struct face *face = face_if_up(forwarder, downstream->face);
+	struct face_state *face = face_if_up(forwarder, downstream->face);
 
 	if (!face || (face == packet->face && !(face->flags & FACE_AD_HOC)) ||
 	    downstream->expiry < forwarder->now)

@@ -3,11 +3,11 @@
 
 static bool has_upstream(struct forwarder *forwarder, const struct packet *packet)
 {
-	struct request request = {.interest = packet->interest, .ingress = packet->face};
+	struct interest_request request = {.interest = packet->interest, .ingress = packet->face};
 
 	request_find_route(forwarder, &request, packet->key.object);
 
-	const struct face *face = preferred_face(forwarder, &request);
+	const struct face_state *face = preferred_face(forwarder, &request);
 
 	return face && !face_is_suspect(forwarder, face);
 }
@@ -179,7 +179,7 @@ static void send_disk_hit(struct forwarder *forwarder, const struct packet *pack
 static void take_reply(struct forwarder *forwarder, const struct disk_reply *reply)
 {
 	const struct disk_request *request = &reply->request;
-	struct face *accounts = face_accounts(forwarder, request->face);
+	struct face_state *accounts = face_accounts(forwarder, request->face);
 	struct packet packet = {
 		.link = {.headers = request->headers, .payload = request->interest},
 		.face = face_by_id(forwarder, request->face),

@@ -15,7 +15,7 @@ static uint64_t silence_at(const struct forwarder *forwarder, const struct face_
 	return forwarder->now - LESSER(replied_at, forwarder->now);
 }
 
-static uint64_t silence_of(const struct forwarder *forwarder, const struct face *face)
+static uint64_t silence_of(const struct forwarder *forwarder, const struct face_state *face)
 {
 	uint64_t silence = NEVER;
 
@@ -25,7 +25,7 @@ static uint64_t silence_of(const struct forwarder *forwarder, const struct face 
 	return silence;
 }
 
-void distance_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t rtt)
+void distance_note_reply(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt)
 {
 	/* Other hosts' bursts leave gaps too, but with no jump in the round trip. */
 	if (UNLIKELY(rtt > face->smoothed_rtt * 3 / 2) &&
@@ -37,12 +37,13 @@ void distance_note_reply(const struct forwarder *forwarder, struct face *face, u
 	face->counters->distance = recent_max_at(face->overtaken_rtt, forwarder->now);
 }
 
-void distance_note_overtaken(const struct forwarder *forwarder, struct face *face, uint64_t rtt)
+void distance_note_overtaken(const struct forwarder *forwarder, struct face_state *face,
+                             uint64_t rtt)
 {
 	recent_max_add(&face->overtaken_rtt, rtt, forwarder->now, OVERTAKING_MEMORY);
 }
 
-uint64_t distance_shown(const struct forwarder *forwarder, const struct face *face)
+uint64_t distance_shown(const struct forwarder *forwarder, const struct face_state *face)
 {
 	uint64_t silence = silence_of(forwarder, face);
 	uint64_t by_replies = GREATER(recent_max_at(face->rtt_after_lull, forwarder->now),

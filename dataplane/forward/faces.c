@@ -14,7 +14,7 @@ static struct face_params params_without_row(const struct forwarder *forwarder)
 	};
 }
 
-static void take_params(const struct forwarder *forwarder, struct face *face)
+static void take_params(const struct forwarder *forwarder, struct face_state *face)
 {
 	const struct policy_params *params = &forwarder->params;
 
@@ -26,13 +26,13 @@ static void take_params(const struct forwarder *forwarder, struct face *face)
 
 static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
 {
-	struct face *face = &forwarder->faces[slot];
+	struct face_state *face = &forwarder->faces[slot];
 
 	face->id = id;
 	/* Management returns under its old id, while the PIT may still have its records. */
 	if (id == FACE_NONE || face_accounts(forwarder, id))
 		return;
-	memset(face, 0, offsetof(struct face, load));
+	memset(face, 0, offsetof(struct face_state, load));
 	atomic_store_explicit(&face->load.bytes, 0, memory_order_relaxed);
 	atomic_store_explicit(&face->load.readers, 0, memory_order_relaxed);
 	atomic_store_explicit(&face->load.replied_at, 0, memory_order_relaxed);
@@ -51,7 +51,7 @@ bool faces_refresh(struct forwarder *forwarder)
 	forwarder->peer_count = 0;
 	forwarder->used_slots = 0;
 	for (uint32_t slot = 0; slot <= forwarder->face_mask; slot++) {
-		struct face *face = &forwarder->faces[slot];
+		struct face_state *face = &forwarder->faces[slot];
 		uint64_t shared =
 			atomic_load_explicit(&node->faces[slot].id_and_flags, memory_order_acquire);
 		uint32_t id = (uint32_t)(shared >> 32);
@@ -80,7 +80,7 @@ bool faces_refresh(struct forwarder *forwarder)
 }
 
 /* True if its prefetch window grew. */
-static bool change_params(struct face *face, struct face_params params)
+static bool change_params(struct face_state *face, struct face_params params)
 {
 	bool wider = params.prefetch_window > face->params.prefetch_window;
 
@@ -95,7 +95,7 @@ bool faces_apply_params(struct forwarder *forwarder)
 	bool wider = false;
 
 	for (uint32_t row = 0; row < params->face_count; row++) {
-		struct face *face = face_by_id(forwarder, params->faces[row].face);
+		struct face_state *face = face_by_id(forwarder, params->faces[row].face);
 
 		if (face) {
 			wider |= change_params(face, params->faces[row]);
@@ -103,7 +103,7 @@ bool faces_apply_params(struct forwarder *forwarder)
 		}
 	}
 	for (uint32_t i = 0; i < forwarder->used_slots; i++) {
-		struct face *face = &forwarder->faces[forwarder->slots_in_use[i]];
+		struct face_state *face = &forwarder->faces[forwarder->slots_in_use[i]];
 
 		if (face->mark != has_row)
 			wider |= change_params(face, params_without_row(forwarder));
@@ -113,7 +113,7 @@ bool faces_apply_params(struct forwarder *forwarder)
 }
 
 /* The smoothing of RFC 6298. */
-void face_add_rtt(const struct forwarder *forwarder, struct face *face, uint64_t rtt,
+void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt,
                   uint32_t reply_size)
 {
 	struct face_counters *counters = face->counters;
@@ -142,7 +142,7 @@ void face_add_rtt(const struct forwarder *forwarder, struct face *face, uint64_t
 	face->smoothed_rtt = (7 * smoothed + rtt) / 8;
 }
 
-void face_add_timeout(const struct forwarder *forwarder, struct face *face)
+void face_add_timeout(const struct forwarder *forwarder, struct face_state *face)
 {
 	face->counters->timeouts++;
 	if (face->timeouts_in_a_row < SUSPECT_AFTER_TIMEOUTS &&
@@ -150,7 +150,7 @@ void face_add_timeout(const struct forwarder *forwarder, struct face *face)
 		face->probe_at = forwarder->now + SUSPECT_PROBE_INTERVAL;
 }
 
-uint64_t face_timeout(const struct face *face, uint64_t least)
+uint64_t face_timeout(const struct face_state *face, uint64_t least)
 {
 	/* Twice the mean, since an upstream cache answers some Interests far sooner than others. */
 	uint64_t timeout = face->smoothed_rtt ? 2 * face->smoothed_rtt + 4 * face->rtt_variation
@@ -159,13 +159,13 @@ uint64_t face_timeout(const struct face *face, uint64_t least)
 	return GREATER(timeout, least);
 }
 
-bool face_is_suspect(const struct forwarder *forwarder, const struct face *face)
+bool face_is_suspect(const struct forwarder *forwarder, const struct face_state *face)
 {
 	return face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS &&
 	       forwarder->now < face->probe_at && !face_is_application(face);
 }
 
-void face_note_send(const struct forwarder *forwarder, struct face *face)
+void face_note_send(const struct forwarder *forwarder, struct face_state *face)
 {
 	if (UNLIKELY(face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS) &&
 	    forwarder->now >= face->probe_at)

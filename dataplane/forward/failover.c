@@ -17,7 +17,8 @@ static const struct pit_record *next_to_send(const struct forwarder *forwarder,
 	return last_to_expire(forwarder, entry);
 }
 
-static bool resume(struct forwarder *forwarder, struct pit_entry *entry, struct request *request)
+static bool resume(struct forwarder *forwarder, struct pit_entry *entry,
+                   struct interest_request *request)
 {
 	/* The cache that searched falls back to its own route. */
 	return !entry->guided && !entry->pinned &&
@@ -26,7 +27,7 @@ static bool resume(struct forwarder *forwarder, struct pit_entry *entry, struct 
 
 NEVER_INLINE bool forward_afresh(struct forwarder *forwarder, struct pit_entry *entry)
 {
-	struct request request;
+	struct interest_request request;
 
 	if (!resume(forwarder, entry, &request))
 		return false;
@@ -44,7 +45,7 @@ NEVER_INLINE bool forward_afresh(struct forwarder *forwarder, struct pit_entry *
 static bool move_on(struct forwarder *forwarder, struct pit_entry *entry, enum attempt attempt,
                     const struct pit_record *failed)
 {
-	struct request request;
+	struct interest_request request;
 
 	if (entry->has_parameters || entry->flooded || !resume(forwarder, entry, &request))
 		return false;
@@ -70,8 +71,8 @@ static void renew(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	const struct pit_record *upstream = entry->upstreams;
 	const struct pit_record *waiting = last_to_expire(forwarder, entry);
-	struct face *face = face_if_up(forwarder, upstream->face);
-	struct request request;
+	struct face_state *face = face_if_up(forwarder, upstream->face);
+	struct interest_request request;
 
 	/* A forwarder goes by the latest lifetime, whereas an application holds each Interest. */
 	if (!face || !waiting || (waiting->was_sent && upstream->is_application) ||

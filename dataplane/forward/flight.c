@@ -3,7 +3,7 @@
 
 static void count_on_face(const struct forwarder *forwarder, struct flight *flight)
 {
-	struct face *face = face_accounts(forwarder, flight->upstream);
+	struct face_state *face = face_accounts(forwarder, flight->upstream);
 	uint32_t bytes = flight->counts[STAGE_SENT] * flight->segment_size;
 
 	if (face) {
@@ -39,7 +39,8 @@ NEVER_INLINE void flight_remove(struct forwarder *forwarder, struct pit_entry *e
 }
 
 /* Replies on one face say nothing of Interests on another, so those are left to their consumers. */
-static void change_face(struct forwarder *forwarder, struct reader *reader, const struct face *face)
+static void change_face(struct forwarder *forwarder, struct reader *reader,
+                        const struct face_state *face)
 {
 	struct flight *flight = &reader->flight;
 
@@ -78,7 +79,7 @@ void flight_note_request(struct forwarder *forwarder, struct pit_entry *entry)
 }
 
 NEVER_INLINE void flight_note_send(struct forwarder *forwarder, struct pit_entry *entry,
-                                   const struct face *face)
+                                   const struct face_state *face)
 {
 	struct reader *reader = flight_reader(forwarder, entry);
 

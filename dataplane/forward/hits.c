@@ -9,27 +9,27 @@ enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
  * sixteenth as many packets as it holds. So a hot entry is heard of long before it could be
  * evicted.
  */
-enum { ROUND_BITS = 24, ROUNDS_PER_TURNOVER = 16 };
+enum { INTERVAL_BITS = 24, INTERVALS_PER_TURNOVER = 16 };
 
-ALWAYS_INLINE uint16_t hearing_round(const struct forwarder *forwarder, unsigned shard)
+ALWAYS_INLINE uint16_t report_interval(const struct forwarder *forwarder, unsigned shard)
 {
-	uint64_t round = (forwarder->now >> ROUND_BITS) +
-	                 atomic_load_explicit(&forwarder->node->shards[shard].early_rounds,
+	uint64_t round = (forwarder->now >> INTERVAL_BITS) +
+	                 atomic_load_explicit(&forwarder->node->shards[shard].early_intervals,
 	                                      memory_order_relaxed);
 
 	return (uint16_t)(round | 0x8000); /* never a new entry's 0 */
 }
 
-void end_round_if_due(struct forwarder *forwarder)
+void end_report_interval_if_due(struct forwarder *forwarder)
 {
 	const struct forwarder_counters *counters = forwarder->hooks.counters;
 	uint64_t fetches = counters->misses + counters->cache.prefetched;
 
-	if (fetches - forwarder->fetches_before_round <=
-	    cache_store(&forwarder->cache)->entries / ROUNDS_PER_TURNOVER)
+	if (fetches - forwarder->fetches_before_interval <=
+	    cache_store(&forwarder->cache)->entries / INTERVALS_PER_TURNOVER)
 		return;
-	forwarder->fetches_before_round = fetches;
-	atomic_fetch_add_explicit(&forwarder->node->shards[forwarder->worker].early_rounds, 1,
+	forwarder->fetches_before_interval = fetches;
+	atomic_fetch_add_explicit(&forwarder->node->shards[forwarder->worker].early_intervals, 1,
 	                          memory_order_relaxed);
 }
 
@@ -108,7 +108,7 @@ bool store_could_answer(struct forwarder *forwarder, const struct packet *packet
 }
 
 /* A hit after which to look for segments to prefetch. */
-struct look {
+struct prefetch_check {
 	struct entry *entry;
 	const struct packet *request; /* NULL if another worker answered it */
 	uint32_t face;
@@ -118,13 +118,13 @@ struct look {
 
 /* Hits on this worker's own shard. */
 struct own_hits {
-	unsigned count, look_count;
+	unsigned count, check_count;
 	struct entry *entries[BURST_MAX];
-	struct look looks[BURST_MAX];
+	struct prefetch_check checks[BURST_MAX];
 };
 
-ALWAYS_INLINE bool wants_look(const struct forwarder *forwarder, const struct entry *entry,
-                              uint32_t object_bits)
+ALWAYS_INLINE bool needs_prefetch_check(const struct forwarder *forwarder,
+                                        const struct entry *entry, uint32_t object_bits)
 {
 	return readahead_wants_hit(entry,
 	                           readahead_generation(&forwarder->readahead, object_bits)) &&
@@ -132,7 +132,7 @@ ALWAYS_INLINE bool wants_look(const struct forwarder *forwarder, const struct en
 }
 
 static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
-                                                    const struct look *look)
+                                                    const struct prefetch_check *look)
 {
 	const struct packet *request = look->request;
 	struct entry *entry = look->entry;
@@ -167,16 +167,16 @@ static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
 }
 
 /* Starts loading what the looks will read. The first lookup of each is nearly always its last. */
-static NEVER_INLINE void load_successors(const struct forwarder *forwarder,
-                                         const struct own_hits *hits)
+static NEVER_INLINE void cpu_prefetch_successors(const struct forwarder *forwarder,
+                                                 const struct own_hits *hits)
 {
 	const struct store *store = cache_store(&forwarder->cache);
 	const struct index *index = &store->view.index;
 	uint64_t hashes[BURST_MAX];
 	unsigned count = 0;
 
-	for (unsigned i = 0; i < hits->look_count; i++) {
-		const struct packet *request = hits->looks[i].request;
+	for (unsigned i = 0; i < hits->check_count; i++) {
+		const struct packet *request = hits->checks[i].request;
 
 		if (!request)
 			continue;
@@ -186,27 +186,28 @@ static NEVER_INLINE void load_successors(const struct forwarder *forwarder,
 		hashes[count] = hash_segment(&forwarder->node->hasher, request->key.object,
 		                             name->segment_style, name->segment + 1);
 		__builtin_prefetch(index_home(index, hashes[count++]));
-		readahead_prefetch(&forwarder->readahead, request->key.object, name->segment);
-		readahead_prefetch_end(&forwarder->readahead, request->key.object);
+		readahead_cpu_prefetch(&forwarder->readahead, request->key.object, name->segment);
+		readahead_cpu_prefetch_end(&forwarder->readahead, request->key.object);
 	}
 	for (unsigned i = 0; i < count; i++)
-		prefetch_block(&store->heap, index_guess(index, hashes[i]), 2);
+		cpu_prefetch_block(&store->heap, index_guess(index, hashes[i]), 2);
 }
 
 static void note_own_hits(struct forwarder *forwarder, const struct own_hits *hits)
 {
-	if (hits->look_count > 0)
-		load_successors(forwarder, hits);
+	if (hits->check_count > 0)
+		cpu_prefetch_successors(forwarder, hits);
 	cache_note_hits(&forwarder->cache, hits->entries, hits->count);
-	for (unsigned i = 0; i < hits->look_count; i++)
-		prefetch_after_hit(forwarder, &hits->looks[i]);
+	for (unsigned i = 0; i < hits->check_count; i++)
+		prefetch_after_hit(forwarder, &hits->checks[i]);
 }
 
 ALWAYS_INLINE void add_own_hit(const struct forwarder *forwarder, struct own_hits *hits,
                                struct entry *entry)
 {
 	if (forwarder->workers > 1)
-		atomic_store_explicit(&entry->heard_at, hearing_round(forwarder, forwarder->worker),
+		atomic_store_explicit(&entry->reported_in,
+		                      report_interval(forwarder, forwarder->worker),
 		                      memory_order_relaxed);
 	hits->entries[hits->count++] = entry;
 }
@@ -216,7 +217,7 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 	const struct store *store = cache_store(&forwarder->cache);
 	struct own_hits hits;
 
-	hits.count = hits.look_count = 0;
+	hits.count = hits.check_count = 0;
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&store->view.index, reports[i].hash));
 		__builtin_prefetch(store_entry(&store->view, reports[i].block), 1);
@@ -228,10 +229,10 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 			continue;
 		add_own_hit(forwarder, &hits, entry);
 		if (report->may_prefetch &&
-		    wants_look(forwarder, entry, object_bits_of(report->hash)))
-			hits.looks[hits.look_count++] =
-				(struct look){entry, NULL, report->face, report->must_be_fresh,
-			                      report->hop_limit};
+		    needs_prefetch_check(forwarder, entry, object_bits_of(report->hash)))
+			hits.checks[hits.check_count++] =
+				(struct prefetch_check){entry, NULL, report->face,
+			                                report->must_be_fresh, report->hop_limit};
 	}
 	note_own_hits(forwarder, &hits);
 }
@@ -282,15 +283,15 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	const struct interest *interest = &packet->interest;
 
 	if (forwarder->workers > 1 &&
-	    atomic_load_explicit(&entry->heard_at, memory_order_relaxed) ==
-	            hearing_round(forwarder, shard))
+	    atomic_load_explicit(&entry->reported_in, memory_order_relaxed) ==
+	            report_interval(forwarder, shard))
 		return;
 	if (shard == forwarder->worker) {
 		add_own_hit(forwarder, own, entry);
 		/* The request's hash is at hand sooner than the entry's. */
-		if (wants_look(forwarder, entry, (uint32_t)(packet->key.object >> 32)) &&
+		if (needs_prefetch_check(forwarder, entry, (uint32_t)(packet->key.object >> 32)) &&
 		    may_prefetch_after(forwarder, packet))
-			own->looks[own->look_count++] = (struct look){
+			own->checks[own->check_count++] = (struct prefetch_check){
 				entry, packet, packet->face_id, interest->must_be_fresh,
 				interest_hop_limit(interest)};
 		return;
@@ -327,7 +328,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 
 	if (UNLIKELY(!forwarder->params.store_serves))
 		return count;
-	own.count = own.look_count = foreign.count = 0;
+	own.count = own.check_count = foreign.count = 0;
 
 	if (forwarder->workers > 1 && forwarder->hooks.make_room) {
 		outbox_flush(forwarder);

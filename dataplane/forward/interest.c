@@ -7,7 +7,7 @@
 static bool has_looped(const struct forwarder *forwarder, const struct packet *packet,
                        const struct pit_entry *entry)
 {
-	const struct face *face = packet->face;
+	const struct face_state *face = packet->face;
 	uint32_t nonce = packet->interest.nonce;
 	/* On a point-to-point link, the same Nonce again is a retransmission. */
 	uint32_t sender = face->flags & FACE_MULTI_ACCESS ? FACE_NONE : face->id;
@@ -83,7 +83,7 @@ static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
 }
 
 /* False, with the prefetch given up, if the consumer's own Interest should go at once. */
-static bool waits_for_prefetch(struct forwarder *forwarder, const struct request *request,
+static bool waits_for_prefetch(struct forwarder *forwarder, const struct interest_request *request,
                                struct pit_record *upstream)
 {
 	uint64_t due = upstream->last_sent + prefetch_patience(forwarder, request->entry, upstream);
@@ -97,9 +97,9 @@ static bool waits_for_prefetch(struct forwarder *forwarder, const struct request
 }
 
 static bool would_reach_an_application(const struct forwarder *forwarder,
-                                       const struct request *request)
+                                       const struct interest_request *request)
 {
-	const struct face *face = preferred_face(forwarder, request);
+	const struct face_state *face = preferred_face(forwarder, request);
 
 	return face && face_is_application(face);
 }
@@ -107,9 +107,9 @@ static bool would_reach_an_application(const struct forwarder *forwarder,
 /* A peer that we are asking ourselves is waiting for us, so its turn upstream counts for nothing.
  */
 static struct pit_record *upstream_at_work(const struct forwarder *forwarder,
-                                           const struct request *request)
+                                           const struct interest_request *request)
 {
-	const struct face *asker = request->ingress;
+	const struct face_state *asker = request->ingress;
 
 	return pending_live_upstream(forwarder, request->entry,
 	                             asker->flags & FACE_PEER ? asker->id : FACE_NONE);
@@ -119,7 +119,7 @@ static struct pit_record *upstream_at_work(const struct forwarder *forwarder,
  * For an Interest that finds another pending. As in NFD, it goes upstream too unless it is
  * suppressed. But to spare the network, another face's goes there only once the reply is overdue.
  */
-static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *request,
+static NEVER_INLINE bool merges(struct forwarder *forwarder, struct interest_request *request,
                                 bool retransmission)
 {
 	struct pit_entry *entry = request->entry;
@@ -158,9 +158,10 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct request *req
 }
 
 static NEVER_INLINE enum forward_result
-forward_to_named_face(struct forwarder *forwarder, const struct request *request, uint32_t face_id)
+forward_to_named_face(struct forwarder *forwarder, const struct interest_request *request,
+                      uint32_t face_id)
 {
-	struct face *face = face_if_up(forwarder, face_id);
+	struct face_state *face = face_if_up(forwarder, face_id);
 
 	if (!face || !may_cross(request, face))
 		return FORWARD_NO_HOP;
@@ -191,7 +192,7 @@ static bool is_held(const struct pit_entry *entry)
 }
 
 static NEVER_INLINE enum outcome hold(struct forwarder *forwarder, const struct packet *packet,
-                                      const struct request *request)
+                                      const struct interest_request *request)
 {
 	struct pit_entry *entry = request->entry;
 
@@ -205,7 +206,7 @@ static NEVER_INLINE enum outcome hold(struct forwarder *forwarder, const struct 
 }
 
 static enum outcome send_upstream(struct forwarder *forwarder, const struct packet *packet,
-                                  struct request *request, bool retransmission)
+                                  struct interest_request *request, bool retransmission)
 {
 	const struct lp_headers *headers = &packet->link.headers;
 	struct pit_entry *entry = request->entry;
@@ -277,7 +278,7 @@ static void finish(struct forwarder *forwarder, const struct packet *packet,
 
 /* Sends an entry's first request, for a segment that may be followed by others. */
 static void send_and_follow(struct forwarder *forwarder, const struct packet *packet,
-                            struct request *request)
+                            struct interest_request *request)
 {
 	struct pit_entry *entry = request->entry;
 	struct trigger trigger = trigger_of(packet, entry);
@@ -299,7 +300,7 @@ static void take_request(struct forwarder *forwarder, struct packet *packet,
                          struct pit_entry *entry)
 {
 	const struct lp_headers *headers = &packet->link.headers;
-	struct request request = {
+	struct interest_request request = {
 		.entry = entry,
 		.interest = packet->interest,
 		.ingress = packet->face,

@@ -9,7 +9,7 @@ static void show_records(const struct forwarder *forwarder, const struct pit_ent
                          bool shown)
 {
 	for (struct pit_record *record = entry->upstreams; record; record = record->next) {
-		struct face *face = face_by_id(forwarder, record->face);
+		struct face_state *face = face_by_id(forwarder, record->face);
 
 		if (face)
 			face->record_in_hand = shown ? record : NULL;
@@ -20,8 +20,8 @@ static void show_records(const struct forwarder *forwarder, const struct pit_ent
  * An application's Data is taken without a record, which then serves only suppression. So large
  * groups do without rather than fill the PIT.
  */
-static bool send_to_member(struct forwarder *forwarder, const struct request *request,
-                           struct face *face, struct pit_record *record)
+static bool send_to_member(struct forwarder *forwarder, const struct interest_request *request,
+                           struct face_state *face, struct pit_record *record)
 {
 	if (!record && (!face_is_application(face) || pit_is_under_half_full(&forwarder->pit))) {
 		record = pending_add_upstream(forwarder, request->entry, face);
@@ -33,14 +33,14 @@ static bool send_to_member(struct forwarder *forwarder, const struct request *re
 }
 
 NEVER_INLINE enum forward_result forward_to_all(struct forwarder *forwarder,
-                                                const struct request *request)
+                                                const struct interest_request *request)
 {
-	const struct route *route = request->route;
+	const struct fib_route *route = request->route;
 	enum forward_result result = FORWARD_NO_HOP;
 
 	show_records(forwarder, request->entry, true);
 	for (unsigned i = 0; route && i < route->hop_count; i++) {
-		struct face *face = face_if_up(forwarder, route->hops[i].face);
+		struct face_state *face = face_if_up(forwarder, route->hops[i].face);
 
 		if (!face || !may_cross(request, face))
 			continue;
@@ -64,7 +64,7 @@ static bool is_later(uint32_t version, uint32_t other)
 	return (int32_t)(version - other) > 0;
 }
 
-bool note_joiners(struct forwarder *forwarder, const struct route *old, struct next_hop *hops,
+bool note_joiners(struct forwarder *forwarder, const struct fib_route *old, struct next_hop *hops,
                   unsigned count)
 {
 	uint64_t greeted = ++forwarder->face_marks;
@@ -73,13 +73,13 @@ bool note_joiners(struct forwarder *forwarder, const struct route *old, struct n
 	bool any = false;
 
 	for (unsigned i = 0; old && i < old->hop_count; i++) {
-		struct face *face = face_by_id(forwarder, old->hops[i].face);
+		struct face_state *face = face_by_id(forwarder, old->hops[i].face);
 
 		if (face)
 			face->mark = old->hops[i].is_joiner && !is_reviewed ? ungreeted : greeted;
 	}
 	for (unsigned i = 0; i < count; i++) {
-		struct face *face = face_by_id(forwarder, hops[i].face);
+		struct face_state *face = face_by_id(forwarder, hops[i].face);
 
 		hops[i].is_joiner = face && face->mark != greeted;
 		if (hops[i].is_joiner && face->mark != ungreeted) {
@@ -91,16 +91,17 @@ bool note_joiners(struct forwarder *forwarder, const struct route *old, struct n
 }
 
 /* Returns how many it could not reach, since the Interest is their own or is out of scope. */
-static unsigned greet(struct forwarder *forwarder, const struct request *request, uint32_t since)
+static unsigned greet(struct forwarder *forwarder, const struct interest_request *request,
+                      uint32_t since)
 {
-	const struct route *route = request->route;
+	const struct fib_route *route = request->route;
 	unsigned left_out = 0;
 
 	if (!route || !request->strategy->floods || !is_later(route->version, since))
 		return 0;
 	show_records(forwarder, request->entry, true);
 	for (unsigned i = 0; i < route->hop_count; i++) {
-		struct face *face = face_if_up(forwarder, route->hops[i].face);
+		struct face_state *face = face_if_up(forwarder, route->hops[i].face);
 
 		if (!face || !route->hops[i].is_joiner || !is_later(face->joined_at, since) ||
 		    face->mark == forwarder->face_marks ||
@@ -126,7 +127,7 @@ void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_
 	forwarder->face_marks++;
 	for (const struct pit_record *downstream = entry->downstreams;
 	     downstream && tries < MAX_GREETERS; downstream = downstream->next) {
-		struct request request;
+		struct interest_request request;
 
 		if (!downstream_is_waiting(forwarder, downstream) ||
 		    (!is_owed && !downstream->own_interest))

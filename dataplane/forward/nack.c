@@ -1,8 +1,8 @@
 /* The pipeline for Nacks, and the sending of our own. */
 #include "forward/pipeline.h"
 
-static struct send *send_nack(struct forwarder *forwarder, struct face *face, struct span interest,
-                              enum nack_reason reason)
+static struct send *send_nack(struct forwarder *forwarder, struct face_state *face,
+                              struct span interest, enum nack_reason reason)
 {
 	struct send *send = outbox_add(forwarder, face, PACKET_NACK, interest);
 
@@ -11,7 +11,7 @@ static struct send *send_nack(struct forwarder *forwarder, struct face *face, st
 	return send;
 }
 
-static bool takes_nack(const struct face *face, size_t interest_length)
+static bool takes_nack(const struct face_state *face, size_t interest_length)
 {
 	return face && !(face->flags & FACE_MULTI_ACCESS) &&
 	       interest_length <= LARGEST_WITH_HEADERS;
@@ -30,7 +30,7 @@ NEVER_INLINE void nack_packet(struct forwarder *forwarder, const struct packet *
 static void nack_downstream(struct forwarder *forwarder, const struct pit_entry *entry,
                             const struct pit_record *downstream, enum nack_reason reason)
 {
-	struct face *face = face_if_up(forwarder, downstream->face);
+	struct face_state *face = face_if_up(forwarder, downstream->face);
 	struct interest interest;
 
 	pit_interest(&forwarder->pit, entry, downstream, &interest);
@@ -108,7 +108,7 @@ static bool carry_on(struct forwarder *forwarder, struct pit_entry *entry, struc
 
 NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet)
 {
-	struct face *face = packet->face;
+	struct face_state *face = packet->face;
 	enum nack_reason reason = packet->link.headers.nack_reason;
 	struct pit_entry *entry = pit_find(&forwarder->pit, packet->key.name, &packet->interest);
 	struct pit_record **link = entry ? pit_record_link(&entry->upstreams, face->id) : NULL;

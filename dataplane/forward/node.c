@@ -26,7 +26,7 @@ void node_config_defaults(struct node_config *config)
 static void forwarder_layout(struct forwarder *forwarder, struct arena *arena,
                              const struct node_config *config)
 {
-	forwarder->faces = arena_take(arena, config->face_slots * sizeof(struct face));
+	forwarder->faces = arena_take(arena, config->face_slots * sizeof(struct face_state));
 	forwarder->slots_in_use = arena_take(arena, config->face_slots * sizeof(uint32_t));
 	fib_layout(&forwarder->fib, arena, config->routes);
 	pit_layout(&forwarder->pit, arena, config->pit_entries);

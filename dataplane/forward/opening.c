@@ -4,7 +4,7 @@
 
 enum { MAX_OPENING_REPAIRS = 2 };
 
-void opening_watch(struct forwarder *forwarder, const struct request *request)
+void opening_watch(struct forwarder *forwarder, const struct interest_request *request)
 {
 	struct pit_entry *entry = request->entry;
 	const struct pit_record *upstream = entry->upstreams;
@@ -36,7 +36,7 @@ static bool opens_download(const struct interest *interest)
 
 NEVER_INLINE void opening_overdue(struct forwarder *forwarder, struct pit_entry *entry)
 {
-	struct request request;
+	struct interest_request request;
 
 	entry->may_open_download = false;
 	entry->retry_at = NEVER;

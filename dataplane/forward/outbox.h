@@ -13,8 +13,9 @@ struct tlv_writer outbox_writer(struct forwarder *forwarder);
 struct span outbox_keep(struct forwarder *forwarder, const struct tlv_writer *writer);
 
 /* The packet must last until the next flush. The caller may add headers to the result. */
-ALWAYS_INLINE struct send *outbox_add_uncounted(struct forwarder *forwarder, struct face *face,
-                                                enum packet_kind kind, struct span packet)
+ALWAYS_INLINE struct send *outbox_add_uncounted(struct forwarder *forwarder,
+                                                struct face_state *face, enum packet_kind kind,
+                                                struct span packet)
 {
 	struct outbox *outbox = &forwarder->outbox;
 
@@ -33,7 +34,7 @@ ALWAYS_INLINE struct send *outbox_add_uncounted(struct forwarder *forwarder, str
 	return send;
 }
 
-ALWAYS_INLINE struct send *outbox_add(struct forwarder *forwarder, struct face *face,
+ALWAYS_INLINE struct send *outbox_add(struct forwarder *forwarder, struct face_state *face,
                                       enum packet_kind kind, struct span packet)
 {
 	face->counters->out_interests += kind == PACKET_INTEREST;
@@ -57,7 +58,8 @@ ALWAYS_INLINE bool send_has_room_for_headers(const struct send *send)
 	return send->packet.length <= LARGEST_WITH_HEADERS;
 }
 
-ALWAYS_INLINE void send_set_incoming_face(struct send *send, const struct face *to, uint32_t from)
+ALWAYS_INLINE void send_set_incoming_face(struct send *send, const struct face_state *to,
+                                          uint32_t from)
 {
 	if (UNLIKELY(to->flags & FACE_LOCAL_FIELDS) && send_has_room_for_headers(send)) {
 		send->headers.fields |= LP_INCOMING_FACE;

@@ -15,7 +15,7 @@
 
 enum { TURN_MAX = 64 };
 
-static _Atomic uint64_t *clock_of(const struct forwarder *forwarder, const struct face *face)
+static _Atomic uint64_t *clock_of(const struct forwarder *forwarder, const struct face_state *face)
 {
 	return &forwarder->node->faces[face - forwarder->faces].paced_to;
 }
@@ -28,7 +28,7 @@ static uint64_t within_bounds(const struct forwarder *forwarder, uint64_t clock)
 }
 
 /* A source that turns out farther cannot wait for control to raise the limit. */
-static uint64_t flight_limit(const struct forwarder *forwarder, const struct face *face)
+static uint64_t flight_limit(const struct forwarder *forwarder, const struct face_state *face)
 {
 	double seconds = (double)distance_shown(forwarder, face) / SECOND;
 
@@ -37,7 +37,7 @@ static uint64_t flight_limit(const struct forwarder *forwarder, const struct fac
 }
 
 /* In segments. The last few are kept for the readers that have less than the average in flight. */
-static uint64_t room_in_flight(const struct forwarder *forwarder, const struct face *face,
+static uint64_t room_in_flight(const struct forwarder *forwarder, const struct face_state *face,
                                const struct flight *flight, uint64_t kept)
 {
 	uint64_t used = 0;
@@ -59,7 +59,7 @@ static uint64_t room_in_flight(const struct forwarder *forwarder, const struct f
 struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *reader)
 {
 	const struct flight *flight = &reader->flight;
-	struct face *face = face_if_up(forwarder, flight->upstream);
+	struct face_state *face = face_if_up(forwarder, flight->upstream);
 	/* So that no reader is slower than it would be alone with one Interest at a time. */
 	unsigned least = flight->counts[STAGE_SENT] == 0;
 

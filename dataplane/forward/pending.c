@@ -26,7 +26,7 @@ struct pit_entry *pending_find_or_add(struct forwarder *forwarder, struct name_k
 void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *entry,
                                struct pit_record **link)
 {
-	struct face *face = face_accounts(forwarder, (*link)->face);
+	struct face_state *face = face_accounts(forwarder, (*link)->face);
 
 	if (face)
 		face->counters->pit_units -= pit_units_held(entry, *link);
@@ -39,12 +39,12 @@ static struct flow *flow_of(struct forwarder *forwarder, uint64_t object, uint32
 	return &forwarder->flows[(object + face * UINT64_C(0x9e3779b9)) % FLOW_SLOTS];
 }
 
-void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face)
+void pending_cpu_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face)
 {
 	__builtin_prefetch(flow_of(forwarder, object, face), 1);
 }
 
-static void count_flows(const struct forwarder *forwarder, struct face *face, int change)
+static void count_flows(const struct forwarder *forwarder, struct face_state *face, int change)
 {
 	uint64_t elapsed = forwarder->now - face->flows_changed_at;
 
@@ -55,7 +55,7 @@ static void count_flows(const struct forwarder *forwarder, struct face *face, in
 }
 
 struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
-                                        struct face *face)
+                                        struct face_state *face)
 {
 	struct pit_record *record = pit_add_record(&forwarder->pit, &entry->upstreams, face->id);
 	struct flow *flow = flow_of(forwarder, entry->key.object, face->id);
@@ -77,8 +77,8 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 	return record;
 }
 
-float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, struct face *face,
-                   struct reply reply)
+float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry,
+                   struct face_state *face, struct timed_reply reply)
 {
 	uint32_t id = (uint32_t)face->counters->face; /* it may be gone */
 	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, id) : NULL;
@@ -98,7 +98,7 @@ void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entr
                              struct pit_record **link)
 {
 	const struct pit_record *record = *link;
-	struct face *face = face_accounts(forwarder, record->face);
+	struct face_state *face = face_accounts(forwarder, record->face);
 	bool flow_ends = record->counted_flow &&
 	                 --flow_of(forwarder, entry->key.object, record->face)->interests == 0;
 
@@ -123,7 +123,7 @@ struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
 NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
                                      struct pit_record *upstream)
 {
-	struct face *face = face_by_id(forwarder, upstream->face);
+	struct face_state *face = face_by_id(forwarder, upstream->face);
 
 	/*
 	 * Silence says nothing of the face after a short wait, a multicast that few will answer, or

@@ -36,30 +36,30 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 bool faces_refresh(struct forwarder *forwarder);
 /* True if a prefetch window grew. */
 bool faces_apply_params(struct forwarder *forwarder);
-void face_add_rtt(const struct forwarder *forwarder, struct face *face, uint64_t rtt,
+void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt,
                   uint32_t reply_size);
-void face_add_timeout(const struct forwarder *forwarder, struct face *face);
+void face_add_timeout(const struct forwarder *forwarder, struct face_state *face);
 /* How long a reply may take before it is overdue, and no less than `least`. */
-uint64_t face_timeout(const struct face *face, uint64_t least);
+uint64_t face_timeout(const struct face_state *face, uint64_t least);
 /* A network face that has let several Interests in a row time out, so that others go first. */
-bool face_is_suspect(const struct forwarder *forwarder, const struct face *face);
+bool face_is_suspect(const struct forwarder *forwarder, const struct face_state *face);
 /* Uses up a suspect face's occasional chance. */
-void face_note_send(const struct forwarder *forwarder, struct face *face);
+void face_note_send(const struct forwarder *forwarder, struct face_state *face);
 
-static inline uint32_t face_share(const struct face *face)
+static inline uint32_t face_share(const struct face_state *face)
 {
 	return face->params.fair_share ? face->params.fair_share : SHARE_UNKNOWN;
 }
 
 /* Any other face is a network face. */
-static inline bool face_is_application(const struct face *face)
+static inline bool face_is_application(const struct face_state *face)
 {
 	return (face->flags & (FACE_LOCAL | FACE_PEER)) == FACE_LOCAL;
 }
 
 /* What that worker knows of the same face. */
 static inline const struct face_load *face_load_at(const struct forwarder *forwarder,
-                                                   const struct face *face, unsigned worker)
+                                                   const struct face_state *face, unsigned worker)
 {
 	return &forwarder->node->shards[worker].forwarder->faces[face - forwarder->faces].load;
 }
@@ -71,7 +71,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 void take_hit_reports(struct forwarder *forwarder, const struct hit_report *reports,
                       unsigned count);
 /* With several workers, after each burst. */
-void end_round_if_due(struct forwarder *forwarder);
+void end_report_interval_if_due(struct forwarder *forwarder);
 /* For the owner of the name, without counting a hit. */
 bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
 
@@ -127,16 +127,16 @@ struct pit_entry *pending_find_or_add(struct forwarder *forwarder, struct name_k
 void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *entry,
                                struct pit_record **link);
 struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
-                                        struct face *face);
+                                        struct face_state *face);
 /* The cost of a reply to `entry`, which may be NULL, as part of its flow. Sets `in_flight`. */
-float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry, struct face *face,
-                   struct reply reply);
+float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry,
+                   struct face_state *face, struct timed_reply reply);
 void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,
                              struct pit_record **link);
 /* The latest upstream, other than `except`, that may yet answer. */
 struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
                                          const struct pit_entry *entry, uint32_t except);
-void pending_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face);
+void pending_cpu_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face);
 void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
                         struct pit_record *upstream);
 /* Sets the timer after any change. An entry that nobody waits for ends here. */
@@ -188,11 +188,11 @@ enum attempt {
 };
 
 /* An Interest on its way upstream. */
-struct request {
+struct interest_request {
 	struct pit_entry *entry;
 	struct interest interest; /* with the Nonce and lifetime to send */
-	struct face *ingress; /* for a prefetch, its reader's face if that is still there */
-	const struct route *route; /* NULL if there is none */
+	struct face_state *ingress; /* for a prefetch, its reader's face if that is still there */
+	const struct fib_route *route; /* NULL if there is none */
 	const struct strategy *strategy;
 	struct reader *reader; /* of a consumer's first Interest, if it is part of a reading */
 	const struct pit_record *failed; /* the upstream that an attempt of our own follows */
@@ -208,7 +208,8 @@ struct request {
  * Sets the strategy by the Interest's name, and the route by its hint or else its name. Drops a
  * hint that has reached its goal.
  */
-void request_find_route(struct forwarder *forwarder, struct request *request, uint64_t object_hash);
+void request_find_route(struct forwarder *forwarder, struct interest_request *request,
+                        uint64_t object_hash);
 /* Empty once it has reached its goal. */
 struct span hint_in_force(const struct forwarder *forwarder, struct span hint);
 /* For an upstream that has a measurement. */
@@ -216,9 +217,9 @@ void strategy_tell(struct forwarder *forwarder, const struct pit_record *upstrea
                    enum news_kind kind, bool had_rivals);
 void strategy_tell_of_reply(struct forwarder *forwarder, const struct pit_entry *entry,
                             uint32_t face);
-bool is_in_scope(const struct request *request, const struct face *face);
+bool is_in_scope(const struct interest_request *request, const struct face_state *face);
 /* In scope, and within its HopLimit. */
-bool may_cross(const struct request *request, const struct face *face);
+bool may_cross(const struct interest_request *request, const struct face_state *face);
 
 /* upstream.c */
 
@@ -227,36 +228,39 @@ enum forward_result { FORWARD_SENT, FORWARD_NO_HOP, FORWARD_HOP_LIMIT, FORWARD_P
 enum { MAX_DOUBLINGS = 5 };
 
 /* `record` is the face's in the entry, or NULL to send without one. */
-void send_interest(struct forwarder *forwarder, const struct request *request, struct face *face,
-                   struct pit_record *record);
+void send_interest(struct forwarder *forwarder, const struct interest_request *request,
+                   struct face_state *face, struct pit_record *record);
 /* NULL when the PIT has no room for the record. */
-struct pit_record *forward_to_face(struct forwarder *forwarder, const struct request *request,
-                                   struct face *face);
+struct pit_record *forward_to_face(struct forwarder *forwarder,
+                                   const struct interest_request *request, struct face_state *face);
 /* Whether it is too soon to send again. As in NFD, the interval doubles with each repeat. */
-bool is_suppressed(const struct forwarder *forwarder, const struct request *request,
+bool is_suppressed(const struct forwarder *forwarder, const struct interest_request *request,
                    const struct pit_record *upstream, unsigned repeats);
 /* The reply is overdue after `wait`, or after half the Interest's lifetime if that is sooner. */
-void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
+void request_expect_reply(const struct forwarder *forwarder, const struct interest_request *request,
                           uint64_t wait);
 /* Of the downstreams that are waiting; NULL if none is. */
 const struct pit_record *last_to_expire(const struct forwarder *forwarder,
                                         const struct pit_entry *entry);
 /* A waiting downstream's Interest, with its route and the time it has left. False for NULL. */
 bool request_for(struct forwarder *forwarder, struct pit_entry *entry,
-                 const struct pit_record *downstream, struct request *request);
+                 const struct pit_record *downstream, struct interest_request *request);
 
 /* unicast.c */
 
-enum forward_result forward_to_one(struct forwarder *forwarder, const struct request *request);
+enum forward_result forward_to_one(struct forwarder *forwarder,
+                                   const struct interest_request *request);
 /* The face that it would pick for a first Interest; NULL if none, or a sibling. */
-struct face *preferred_face(const struct forwarder *forwarder, const struct request *request);
+struct face_state *preferred_face(const struct forwarder *forwarder,
+                                  const struct interest_request *request);
 
 /* multicast.c */
 
-enum forward_result forward_to_all(struct forwarder *forwarder, const struct request *request);
+enum forward_result forward_to_all(struct forwarder *forwarder,
+                                   const struct interest_request *request);
 
 /* Just before a route is set: marks the hops that it gains, if any. `old` may be NULL. */
-bool note_joiners(struct forwarder *forwarder, const struct route *old, struct next_hop *hops,
+bool note_joiners(struct forwarder *forwarder, const struct fib_route *old, struct next_hop *hops,
                   unsigned count);
 /* Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
  */
@@ -323,7 +327,8 @@ static inline bool is_predictable(const struct interest *interest, const struct 
 }
 
 /* Under `auto` the cache nearest the reader covers the whole way, so caches above it keep out. */
-static inline bool prefetches_for(const struct forwarder *forwarder, const struct face *downstream)
+static inline bool prefetches_for(const struct forwarder *forwarder,
+                                  const struct face_state *downstream)
 {
 	const struct policy_params *params = &forwarder->params;
 
@@ -400,7 +405,7 @@ void flight_join(struct forwarder *forwarder, struct reader *reader, struct pit_
 void flight_remove(struct forwarder *forwarder, struct pit_entry *entry);
 /* For an entry of a flight, whoever sent it. */
 void flight_note_send(struct forwarder *forwarder, struct pit_entry *entry,
-                      const struct face *face);
+                      const struct face_state *face);
 /* After a consumer has asked for an entry of a flight. */
 void flight_note_request(struct forwarder *forwarder, struct pit_entry *entry);
 
@@ -427,22 +432,23 @@ static inline void flight_leave(struct forwarder *forwarder, struct pit_entry *e
  */
 #define OVERTAKING_MEMORY (5 * SECOND)
 
-void distance_note_reply(const struct forwarder *forwarder, struct face *face, uint64_t rtt);
+void distance_note_reply(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt);
 /* For a reply that later ones overtook, with the round trip that it would have without a queue. */
-void distance_note_overtaken(const struct forwarder *forwarder, struct face *face, uint64_t rtt);
+void distance_note_overtaken(const struct forwarder *forwarder, struct face_state *face,
+                             uint64_t rtt);
 /* The longest round trip that the face has lately shown without a queue, its silence included. */
-uint64_t distance_shown(const struct forwarder *forwarder, const struct face *face);
+uint64_t distance_shown(const struct forwarder *forwarder, const struct face_state *face);
 
 /* pacing.c */
 
-static inline bool face_is_paced(const struct forwarder *forwarder, const struct face *face)
+static inline bool face_is_paced(const struct forwarder *forwarder, const struct face_state *face)
 {
 	return face && face->params.pacing_rate > 0 &&
 	       forwarder->now < forwarder->params.paced_until && !face_is_application(face);
 }
 
 struct turn {
-	struct face *face; /* NULL unless it is paced */
+	struct face_state *face; /* NULL unless it is paced */
 	unsigned allowance; /* Interests that may go now */
 	bool path_is_full; /* the limit on bytes in flight is what sets that */
 };
@@ -457,7 +463,7 @@ void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct 
 bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *entry);
 /* Before an entry that has been answered leaves its flight. */
 void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
-                       struct face *face);
+                       struct face_state *face);
 /* Moves what is overdue on to a later stage, or out of the flight. */
 void repair_find_losses(struct forwarder *forwarder, struct reader *reader);
 uint64_t repair_due(const struct forwarder *forwarder, const struct reader *reader);
@@ -465,7 +471,7 @@ uint64_t repair_due(const struct forwarder *forwarder, const struct reader *read
 /* False, with the entry out of its flight, if there is no use in it any more. */
 bool repair_send(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry);
 /* To the entry's latest upstream, if that may still answer. The entry is in no flight. */
-bool send_again(struct forwarder *forwarder, struct request *request);
+bool send_again(struct forwarder *forwarder, struct interest_request *request);
 
 /* opening.c */
 
@@ -477,7 +483,7 @@ static inline bool may_open_download(const struct interest *interest)
 }
 
 /* Just after such an Interest has gone. */
-void opening_watch(struct forwarder *forwarder, const struct request *request);
+void opening_watch(struct forwarder *forwarder, const struct interest_request *request);
 /* Its reply is overdue. Sends it again if it is safe to. */
 void opening_overdue(struct forwarder *forwarder, struct pit_entry *entry);
 
@@ -490,14 +496,15 @@ static inline bool may_search(const struct forwarder *forwarder)
 
 /* Takes over a new request, to search first or follow a search's trail. False if it does neither.
  */
-bool search_take_request(struct forwarder *forwarder, struct request *request);
+bool search_take_request(struct forwarder *forwarder, struct interest_request *request);
 /* Whether the object's Interests are waiting for one. */
 bool search_is_under_way(struct forwarder *forwarder, uint64_t object);
 /* For Data that we asked for; `latency` is 0 if unknown. */
 void search_note_data(struct forwarder *forwarder, struct name_key key, uint64_t latency);
 /* Our finished search that found a source for the object, if there is one. */
 struct search *search_with_source(struct forwarder *forwarder, uint64_t object);
-bool search_follow(struct forwarder *forwarder, struct request *request, struct search *search);
+bool search_follow(struct forwarder *forwarder, struct interest_request *request,
+                   struct search *search);
 /* The trail has failed, so later segments take the normal route. */
 void search_forget_source(struct forwarder *forwarder, uint64_t object);
 void handle_search_message(struct forwarder *forwarder, const struct packet *packet);

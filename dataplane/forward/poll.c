@@ -68,7 +68,7 @@ NEVER_INLINE void finish_burst(struct forwarder *forwarder)
 		forwarder->hooks.wake(forwarder->hooks.context, worker);
 	}
 	cache_reclaim(&forwarder->cache);
-	end_round_if_due(forwarder);
+	end_report_interval_if_due(forwarder);
 }
 
 static bool faces_have_changed(const struct forwarder *forwarder)

@@ -9,35 +9,35 @@ enum { LATENCIES_OF_PATIENCE = 4, LOOKUPS_PER_CALL = 256 };
 enum { LEAST_LASTING_FRESHNESS_MS = 1000 };
 
 /* Where an object's prefetches go. */
-struct way {
-	struct face *face;
+struct prefetch_route {
+	struct face_state *face;
 	struct search *trail;
 	uint64_t latency; /* of its segments lately; 0 if unknown */
 	bool is_measured; /* so its strategy must see each of them */
 };
 
-static struct way find_way(struct forwarder *forwarder, const struct trigger *trigger)
+static struct prefetch_route find_way(struct forwarder *forwarder, const struct trigger *trigger)
 {
-	struct request request = {
+	struct interest_request request = {
 		.interest = {.name = *trigger->name, .hint = trigger->hint},
 		.ingress = face_by_id(forwarder, trigger->downstream),
 	};
 	struct search *trail = search_with_source(forwarder, trigger->key.object);
 
 	if (trail)
-		return (struct way){face_if_up(forwarder, trail->best.face), trail};
+		return (struct prefetch_route){face_if_up(forwarder, trail->best.face), trail};
 
 	if (search_is_under_way(forwarder, trigger->key.object))
-		return (struct way){0};
+		return (struct prefetch_route){0};
 	request_find_route(forwarder, &request, trigger->key.object);
 	if (request.strategy->floods || request.strategy->scatters)
-		return (struct way){0};
-	return (struct way){preferred_face(forwarder, &request),
-	                    .is_measured = request.strategy->measure != NULL};
+		return (struct prefetch_route){0};
+	return (struct prefetch_route){preferred_face(forwarder, &request),
+	                               .is_measured = request.strategy->measure != NULL};
 }
 
 /* Demand comes first: prefetches take none of the PIT's second half. */
-static bool has_budget(const struct forwarder *forwarder, const struct face *face)
+static bool has_budget(const struct forwarder *forwarder, const struct face_state *face)
 {
 	return face->prefetches < face->params.prefetch_budget &&
 	       pit_is_under_half_full(&forwarder->pit);
@@ -59,13 +59,13 @@ static uint16_t segments_after(const struct range *range, uint64_t segment)
 }
 
 static bool send_prefetch(struct forwarder *forwarder, const struct trigger *trigger,
-                          struct way way, struct span name, struct name_key key,
+                          struct prefetch_route way, struct span name, struct name_key key,
                           const struct range *range)
 {
 	uint8_t wire[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(wire, sizeof(wire));
-	struct request request = {.ingress = face_by_id(forwarder, trigger->downstream),
-	                          .needs_copy = true};
+	struct interest_request request = {.ingress = face_by_id(forwarder, trigger->downstream),
+	                                   .needs_copy = true};
 	uint64_t lifetime = 2 * face_timeout(way.face, forwarder->params.min_timeout);
 
 	interest_encode(&writer,
@@ -103,7 +103,7 @@ static bool send_prefetch(struct forwarder *forwarder, const struct trigger *tri
 }
 
 /* A segment of the trigger's object. */
-struct segment {
+struct prefetch_segment {
 	struct span name;
 	struct name_key key;
 	uint8_t bytes[NDN_PACKET_MAX];
@@ -121,7 +121,7 @@ static NEVER_INLINE enum disk_holding holding_on_disk(const struct forwarder *fo
 
 /* Moves the range on to just before the next segment that is to be fetched. False at its end. */
 static bool find_missing(const struct forwarder *forwarder, const struct trigger *trigger,
-                         struct range *range, struct segment *next)
+                         struct range *range, struct prefetch_segment *next)
 {
 	const struct name *from = trigger->name;
 
@@ -160,8 +160,8 @@ static bool find_missing(const struct forwarder *forwarder, const struct trigger
 }
 
 /* Without a face if nothing may be fetched ahead. */
-static struct way open_way(struct forwarder *forwarder, const struct trigger *trigger,
-                           const struct reader *reader)
+static struct prefetch_route open_way(struct forwarder *forwarder, const struct trigger *trigger,
+                                      const struct reader *reader)
 {
 	struct span name = name_span(trigger->name);
 	struct span digest;
@@ -169,12 +169,12 @@ static struct way open_way(struct forwarder *forwarder, const struct trigger *tr
 	/* A name with a parameters digest is valid only beside those parameters. */
 	if (is_localhost(name) || is_localhop(name) ||
 	    tlv_find(name, TLV_PARAMETERS_DIGEST, &digest))
-		return (struct way){0};
+		return (struct prefetch_route){0};
 
-	struct way way = find_way(forwarder, trigger);
+	struct prefetch_route way = find_way(forwarder, trigger);
 
 	if (!way.face || (trigger->hop_limit == 1 && !(way.face->flags & FACE_LOCAL)))
-		return (struct way){0};
+		return (struct prefetch_route){0};
 	way.latency =
 		reader && reader->round_trip > 0 ? (uint64_t)reader->round_trip : trigger->latency;
 	return way;
@@ -185,7 +185,7 @@ static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct t
                                      uint64_t position, unsigned lead, struct range *range)
 {
 	const struct reader *reader = range->reader;
-	struct segment next;
+	struct prefetch_segment next;
 
 	lead = (unsigned)LESSER(LESSER(lead, range->final - LESSER(position, range->final)),
 	                        range->done - position + LOOKUPS_PER_CALL);
@@ -197,7 +197,7 @@ static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct t
 	if (reader && !find_missing(forwarder, trigger, range, &next))
 		return;
 
-	struct way way = open_way(forwarder, trigger, reader);
+	struct prefetch_route way = open_way(forwarder, trigger, reader);
 
 	if (!way.face)
 		return;
@@ -279,7 +279,7 @@ uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_e
                            const struct pit_record *upstream)
 {
 	const struct policy_params *params = &forwarder->params;
-	const struct face *face = face_by_id(forwarder, upstream->face);
+	const struct face_state *face = face_by_id(forwarder, upstream->face);
 	uint64_t by_face = face_timeout(face, params->suppression);
 	uint64_t by_object = upstream->usual_latency_us * MICROSECOND * LATENCIES_OF_PATIENCE;
 	struct name name;

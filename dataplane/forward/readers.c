@@ -64,7 +64,7 @@ bool reader_must_wait(const struct forwarder *forwarder, const struct reader *re
                       uint64_t segment)
 {
 	const struct flight *flight = &reader->flight;
-	const struct face *face = face_if_up(forwarder, flight->upstream);
+	const struct face_state *face = face_if_up(forwarder, flight->upstream);
 
 	if (flight->counts[STAGE_HELD] + flight->counts[STAGE_LOST] > 0)
 		return true;
@@ -97,7 +97,7 @@ NEVER_INLINE struct reader *reader_take_reply(struct forwarder *forwarder, struc
 {
 	struct reader *reader = flight_reader(forwarder, entry);
 	const struct data *data = &packet->data;
-	struct face *face = packet->face;
+	struct face_state *face = packet->face;
 
 	if (entry->stage != STAGE_HELD && packet->face_id == reader->flight.upstream) {
 		struct trigger trigger = trigger_of_data(packet, entry, latency);

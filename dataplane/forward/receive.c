@@ -66,7 +66,7 @@ ALWAYS_INLINE bool is_search_message(const struct packet *packet)
 static NEVER_INLINE bool headers_are_allowed(struct forwarder *forwarder, struct packet *packet)
 {
 	struct lp_headers *headers = &packet->link.headers;
-	struct face *face = packet->face;
+	struct face_state *face = packet->face;
 
 	if (!(face->flags & FACE_PEER))
 		headers->fields &= ~LP_PEER_FIELDS;
@@ -79,7 +79,7 @@ static NEVER_INLINE bool headers_are_allowed(struct forwarder *forwarder, struct
 /* The checks that are made once, by the worker that a packet first reaches. */
 ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *packet)
 {
-	struct face *face = packet->face;
+	struct face_state *face = packet->face;
 
 	if (!parse(forwarder, packet) ||
 	    (UNLIKELY(packet->link.headers.fields != 0) && !headers_are_allowed(forwarder, packet)))
@@ -139,12 +139,13 @@ static void handle_other(struct forwarder *forwarder, struct packet *packet)
 		handle_nack(forwarder, packet);
 }
 
-ALWAYS_INLINE void prefetch_reader(const struct forwarder *forwarder, const struct packet *packet)
+ALWAYS_INLINE void cpu_prefetch_reader(const struct forwarder *forwarder,
+                                       const struct packet *packet)
 {
 	const struct name *name = &packet->interest.name;
 
 	if (forwarder->params.prefetch_adapts && name->segment_style != SEGMENT_NONE)
-		readahead_prefetch(&forwarder->readahead, packet->key.object, name->segment);
+		readahead_cpu_prefetch(&forwarder->readahead, packet->key.object, name->segment);
 }
 
 static void handle_others(struct forwarder *forwarder, struct packet **packets, unsigned count)
@@ -154,13 +155,13 @@ static void handle_others(struct forwarder *forwarder, struct packet **packets, 
 
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&pit->index, packets[i]->key.name), 1);
-		cache_expect(&forwarder->cache, packets[i]->key.name);
+		cache_cpu_prefetch(&forwarder->cache, packets[i]->key.name);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		guesses[i] = index_guess(&pit->index, packets[i]->key.name);
-		prefetch_block(&pit->heap, guesses[i], PIT_TYPICAL_UNITS);
-		pending_prefetch_flow(forwarder, packets[i]->key.object, packets[i]->face_id);
-		readahead_prefetch_end(&forwarder->readahead, packets[i]->key.object);
+		cpu_prefetch_block(&pit->heap, guesses[i], PIT_TYPICAL_UNITS);
+		pending_cpu_prefetch_flow(forwarder, packets[i]->key.object, packets[i]->face_id);
+		readahead_cpu_prefetch_end(&forwarder->readahead, packets[i]->key.object);
 	}
 	for (unsigned i = 0; i < count; i++) {
 		const struct pit_entry *entry = heap_at(&pit->heap, guesses[i]);
@@ -174,7 +175,7 @@ static void handle_others(struct forwarder *forwarder, struct packet **packets, 
 		handle_other(forwarder, packets[i]);
 }
 
-static void prefetch_routes(const struct fib *fib, struct packet *const *misses, unsigned count)
+static void cpu_prefetch_routes(const struct fib *fib, struct packet *const *misses, unsigned count)
 {
 	uint64_t hashes[BURST_MAX];
 
@@ -183,18 +184,19 @@ static void prefetch_routes(const struct fib *fib, struct packet *const *misses,
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(index_home(&fib->index, hashes[i]));
 	for (unsigned i = 0; i < count; i++)
-		prefetch_block(&fib->heap, index_guess(&fib->index, hashes[i]), 2);
+		cpu_prefetch_block(&fib->heap, index_guess(&fib->index, hashes[i]), 2);
 }
 
 static void handle_misses(struct forwarder *forwarder, struct packet **misses, unsigned count)
 {
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(index_home(&forwarder->pit.index, misses[i]->key.name), 1);
-		pending_prefetch_flow(forwarder, misses[i]->key.object, forwarder->latest_upstream);
-		prefetch_reader(forwarder, misses[i]);
+		pending_cpu_prefetch_flow(forwarder, misses[i]->key.object,
+		                          forwarder->latest_upstream);
+		cpu_prefetch_reader(forwarder, misses[i]);
 	}
 	if (forwarder->fib.routes > FIB_CACHED_ROUTES)
-		prefetch_routes(&forwarder->fib, misses, count);
+		cpu_prefetch_routes(&forwarder->fib, misses, count);
 	for (unsigned i = 0; i < count; i++)
 		if (!went_to_owner(forwarder, misses[i]) &&
 		    !(has_disk(forwarder) && disk_takes_miss(forwarder, misses[i])))

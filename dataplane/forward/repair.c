@@ -39,7 +39,7 @@ static void suspect_lateness(const struct forwarder *forwarder, struct flight *f
 
 /* It was only slow: a miss in an upstream cache, say, among hits. */
 static void note_slow_reply(const struct forwarder *forwarder, struct reader *reader,
-                            const struct pit_record *upstream, struct face *face)
+                            const struct pit_record *upstream, struct face_state *face)
 {
 	struct flight *flight = &reader->flight;
 	float usual = flight->latest_rtt;
@@ -69,7 +69,7 @@ static bool answers_repair(const struct reader *reader, float rtt)
 }
 
 void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
-                       struct face *face)
+                       struct face_state *face)
 {
 	struct flight *flight = &reader->flight;
 	const struct pit_record *upstream = entry->upstreams;
@@ -110,7 +110,7 @@ uint64_t repair_due(const struct forwarder *forwarder, const struct reader *read
 	if (!entry)
 		return NEVER;
 
-	const struct face *face = face_by_id(forwarder, flight->upstream);
+	const struct face_state *face = face_by_id(forwarder, flight->upstream);
 	uint64_t sent = entry->upstreams->last_sent;
 	uint64_t usual = (uint64_t)flight->latest_rtt;
 	uint64_t lateness = GREATER(recent_max_at(flight->lateness, forwarder->now) / 4 * 5,
@@ -144,11 +144,11 @@ void repair_find_losses(struct forwarder *forwarder, struct reader *reader)
 }
 
 static bool request_again(struct forwarder *forwarder, const struct reader *reader,
-                          struct pit_entry *entry, struct request *request)
+                          struct pit_entry *entry, struct interest_request *request)
 {
 	if (entry->requests > 0)
 		return request_for(forwarder, entry, last_to_expire(forwarder, entry), request);
-	*request = (struct request){
+	*request = (struct interest_request){
 		.entry = entry,
 		.ingress = face_by_id(forwarder, reader->downstream),
 		.needs_rewrite = true,
@@ -158,10 +158,10 @@ static bool request_again(struct forwarder *forwarder, const struct reader *read
 	return request->ingress && !reader->is_silent;
 }
 
-bool send_again(struct forwarder *forwarder, struct request *request)
+bool send_again(struct forwarder *forwarder, struct interest_request *request)
 {
 	struct pit_entry *entry = request->entry;
-	struct face *face = face_if_up(forwarder, entry->upstreams->face);
+	struct face_state *face = face_if_up(forwarder, entry->upstreams->face);
 
 	if (!upstream_is_live(forwarder, entry->upstreams) || !may_cross(request, face))
 		return false;
@@ -178,7 +178,7 @@ NEVER_INLINE bool repair_send(struct forwarder *forwarder, struct reader *reader
 {
 	/* Where the route has another hop, that is tried no later than it would have been. */
 	uint64_t retry_at = entry->prefetch || entry->may_open_download ? NEVER : entry->retry_at;
-	struct request request;
+	struct interest_request request;
 
 	flight_remove(forwarder, entry);
 	if (!request_again(forwarder, reader, entry, &request) || !send_again(forwarder, &request))

@@ -22,7 +22,7 @@ struct span hint_in_force(const struct forwarder *forwarder, struct span hint)
 	return is_in_own_region(forwarder->node, hint) ? (struct span){0} : hint;
 }
 
-static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct request *request)
+static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct interest_request *request)
 {
 	struct interest *interest = &request->interest;
 
@@ -38,9 +38,10 @@ static NEVER_INLINE void follow_hint(struct forwarder *forwarder, struct request
 	}
 }
 
-void request_find_route(struct forwarder *forwarder, struct request *request, uint64_t object_hash)
+void request_find_route(struct forwarder *forwarder, struct interest_request *request,
+                        uint64_t object_hash)
 {
-	const struct route *route =
+	const struct fib_route *route =
 		fib_match(&forwarder->fib, &request->interest.name, object_hash);
 
 	request->route = route;
@@ -73,7 +74,7 @@ NEVER_INLINE void strategy_tell_of_reply(struct forwarder *forwarder, const stru
 			              had_rivals);
 }
 
-bool is_in_scope(const struct request *request, const struct face *face)
+bool is_in_scope(const struct interest_request *request, const struct face_state *face)
 {
 	struct span name = name_span(&request->interest.name);
 	bool from_afar = request->ingress && !(request->ingress->flags & FACE_LOCAL);
@@ -87,7 +88,7 @@ bool is_in_scope(const struct request *request, const struct face *face)
 	return !is_localhost(name) && !(from_afar && is_localhop(name));
 }
 
-bool may_cross(const struct request *request, const struct face *face)
+bool may_cross(const struct interest_request *request, const struct face_state *face)
 {
 	return is_in_scope(request, face) &&
 	       ((face->flags & FACE_LOCAL) || interest_hop_limit(&request->interest) != 1);

@@ -2,7 +2,7 @@
  */
 #include "forward/pipeline.h"
 
-static struct send *send_message(struct forwarder *forwarder, struct face *face,
+static struct send *send_message(struct forwarder *forwarder, struct face_state *face,
                                  enum packet_kind kind, struct span interest, uint32_t header)
 {
 	struct send *send = outbox_add_uncounted(forwarder, face, kind, interest);
@@ -27,7 +27,7 @@ static void probe_peers(struct forwarder *forwarder, struct search *search, stru
 }
 
 /* Replies are Nacks, so that a cache which does not trust the sender drops them. */
-static void reply(struct forwarder *forwarder, struct face *face, const struct packet *packet,
+static void reply(struct forwarder *forwarder, struct face_state *face, const struct packet *packet,
                   const struct source *found, bool done)
 {
 	unsigned flags = (found ? SEARCH_FOUND : 0) | (done ? SEARCH_DONE : 0);
@@ -109,11 +109,11 @@ NEVER_INLINE void handle_search_message(struct forwarder *forwarder, const struc
 		handle_probe(forwarder, packet);
 }
 
-NEVER_INLINE bool search_follow(struct forwarder *forwarder, struct request *request,
+NEVER_INLINE bool search_follow(struct forwarder *forwarder, struct interest_request *request,
                                 struct search *search)
 {
-	struct face *face = face_if_up(forwarder, search->best.face);
-	struct request following = *request;
+	struct face_state *face = face_if_up(forwarder, search->best.face);
+	struct interest_request following = *request;
 
 	if (!face || !may_cross(request, face))
 		return false;
@@ -146,7 +146,7 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 		timer_park(timers, search->waiting, &in_order);
 	while (in_order) {
 		struct pit_entry *entry = (struct pit_entry *)in_order;
-		struct request request;
+		struct interest_request request;
 
 		timer_cancel(timers, &entry->timer);
 		entry->searching = false;
@@ -159,7 +159,7 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 }
 
 /* Only the first cache on a consumer's path searches, and only for what a peer could hold. */
-static bool is_worth_a_search(const struct request *request)
+static bool is_worth_a_search(const struct interest_request *request)
 {
 	const struct interest *interest = &request->interest;
 	struct span name = name_span(&interest->name);
@@ -170,7 +170,7 @@ static bool is_worth_a_search(const struct request *request)
 }
 
 /* False if there is to be none, which the object's later segments then go by too. */
-static bool plan_search(struct forwarder *forwarder, const struct request *request,
+static bool plan_search(struct forwarder *forwarder, const struct interest_request *request,
                         struct search *search)
 {
 	/* Siblings know where an object is, and a command's reply is not for finding. */
@@ -183,7 +183,7 @@ static bool plan_search(struct forwarder *forwarder, const struct request *reque
 	return plan != PLAN_NO_SEARCH;
 }
 
-static void start_search(struct forwarder *forwarder, const struct request *request,
+static void start_search(struct forwarder *forwarder, const struct interest_request *request,
                          struct search *search)
 {
 	const struct policy_params *params = &forwarder->params;
@@ -207,7 +207,7 @@ static void start_search(struct forwarder *forwarder, const struct request *requ
 	forwarder->hooks.counters->searches++;
 }
 
-NEVER_INLINE bool search_take_request(struct forwarder *forwarder, struct request *request)
+NEVER_INLINE bool search_take_request(struct forwarder *forwarder, struct interest_request *request)
 {
 	struct pit_entry *entry = request->entry;
 	struct search *search = search_own_slot(&forwarder->searches, entry->key.object);

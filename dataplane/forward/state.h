@@ -25,7 +25,7 @@ struct shard {
 	struct store_view store;
 	struct forwarder *forwarder;
 	_Atomic uint64_t prefix_depths CACHE_ALIGNED; /* a copy of the PIT's */
-	_Atomic uint32_t early_rounds CACHE_ALIGNED; /* see hearing_round */
+	_Atomic uint32_t early_intervals CACHE_ALIGNED; /* see report_interval */
 };
 
 struct node {
@@ -45,7 +45,7 @@ struct node {
 };
 
 /* One worker's knowledge of a face. */
-struct face {
+struct face_state {
 	uint32_t id, flags; /* the id is FACE_NONE once the face is gone */
 	struct face_counters *counters;
 	uint64_t identity;
@@ -97,11 +97,11 @@ struct forwarder {
 	struct forwarder_hooks hooks;
 	frame_watcher *watcher;
 	void *watcher_context;
-	struct face *faces;
+	struct face_state *faces;
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
 	uint32_t usual_hit_length, latest_upstream; /* guesses, for prefetching memory */
-	uint64_t face_changes_seen, fetches_before_round;
+	uint64_t face_changes_seen, fetches_before_interval;
 	uint64_t face_marks;
 	uint32_t flooded_entries; /* in the PIT */
 	uint64_t unposted; /* workers with letters that have yet to be posted */
@@ -150,7 +150,7 @@ struct packet {
 		struct data data;
 	};
 	struct name_key key;
-	struct face *face;
+	struct face_state *face;
 	const struct bucket *bucket; /* in the store */
 	struct journey journey;
 	uint32_t face_id;
@@ -170,24 +170,24 @@ ALWAYS_INLINE struct mailbox *mailbox_between(const struct node *node, unsigned 
 }
 
 /* NULL once the face is gone. */
-ALWAYS_INLINE struct face *face_by_id(const struct forwarder *forwarder, uint32_t id)
+ALWAYS_INLINE struct face_state *face_by_id(const struct forwarder *forwarder, uint32_t id)
 {
-	struct face *face = &forwarder->faces[id & forwarder->face_mask];
+	struct face_state *face = &forwarder->faces[id & forwarder->face_mask];
 
 	return LIKELY(face->id == id && id != FACE_NONE) ? face : NULL;
 }
 
 /* Also finds a face that is gone, until another takes its slot, so that its counts return to 0. */
-ALWAYS_INLINE struct face *face_accounts(const struct forwarder *forwarder, uint32_t id)
+ALWAYS_INLINE struct face_state *face_accounts(const struct forwarder *forwarder, uint32_t id)
 {
-	struct face *face = &forwarder->faces[id & forwarder->face_mask];
+	struct face_state *face = &forwarder->faces[id & forwarder->face_mask];
 
 	return LIKELY(face->counters && face->counters->face == id) ? face : NULL;
 }
 
-ALWAYS_INLINE struct face *face_if_up(const struct forwarder *forwarder, uint32_t id)
+ALWAYS_INLINE struct face_state *face_if_up(const struct forwarder *forwarder, uint32_t id)
 {
-	struct face *face = face_by_id(forwarder, id);
+	struct face_state *face = face_by_id(forwarder, id);
 
 	return face && !(face->flags & FACE_DOWN) ? face : NULL;
 }

@@ -6,7 +6,7 @@
 #define PREFERENCE_NEVER UINT64_MAX
 
 struct hop_choice {
-	struct face *face;
+	struct face_state *face;
 	uint64_t preference; /* the lowest goes first; starts as the place in the route */
 	uint32_t cost;
 	uint8_t prefix_depth;
@@ -15,9 +15,9 @@ struct hop_choice {
 
 struct route_query {
 	const struct forwarder *forwarder;
-	const struct route *route;
+	const struct fib_route *route;
 	const struct interest *interest;
-	const struct face *ingress; /* NULL for a prefetch */
+	const struct face_state *ingress; /* NULL for a prefetch */
 	bool is_first_attempt;
 };
 

@@ -17,7 +17,7 @@ static uint64_t preference(enum tier tier, uint64_t within)
 
 static bool comes_from_sibling(const struct route_query *query)
 {
-	const struct route *route = query->route;
+	const struct fib_route *route = query->route;
 
 	for (unsigned i = 0; query->ingress && i < route->hop_count; i++)
 		if (route->hops[i].face == query->ingress->id)

@@ -1,22 +1,23 @@
 /* Picks one next hop for an Interest, under any strategy that does not flood. */
 #include "forward/pipeline.h"
 
-struct choices {
+struct hop_choices {
 	unsigned count;
 	bool out_of_hops; /* a hop was left out for HopLimit alone */
 	struct hop_choice hops[ROUTE_MAX_CHOICES];
 };
 
-static struct route_query query_of(const struct forwarder *forwarder, const struct request *request)
+static struct route_query query_of(const struct forwarder *forwarder,
+                                   const struct interest_request *request)
 {
 	return (struct route_query){forwarder, request->route, &request->interest, request->ingress,
 	                            request->attempt == ATTEMPT_FIRST};
 }
 
-static void list_choices(const struct forwarder *forwarder, const struct request *request,
-                         struct choices *choices)
+static void list_choices(const struct forwarder *forwarder, const struct interest_request *request,
+                         struct hop_choices *choices)
 {
-	const struct route *route = request->route;
+	const struct fib_route *route = request->route;
 
 	choices->count = 0;
 	choices->out_of_hops = false;
@@ -24,7 +25,7 @@ static void list_choices(const struct forwarder *forwarder, const struct request
 		return;
 	for (unsigned i = 0; i < route->hop_count && choices->count < ROUTE_MAX_CHOICES; i++) {
 		const struct next_hop *hop = &route->hops[i];
-		struct face *face = face_if_up(forwarder, hop->face);
+		struct face_state *face = face_if_up(forwarder, hop->face);
 
 		if (face && may_cross(request, face))
 			choices->hops[choices->count++] =
@@ -41,7 +42,8 @@ static void list_choices(const struct forwarder *forwarder, const struct request
 
 enum standing { UNUSED, USED, BARRED };
 
-static enum standing standing_of(const struct forwarder *forwarder, const struct request *request,
+static enum standing standing_of(const struct forwarder *forwarder,
+                                 const struct interest_request *request,
                                  const struct hop_choice *hop, const struct pit_record *record)
 {
 	/* The producer of a shorter prefix, or a default route, is no stand-in for another's. */
@@ -69,8 +71,8 @@ struct pick {
 };
 
 /* The preferred of the unused hops; failing that, the one that was used longest ago. */
-static struct pick pick(const struct forwarder *forwarder, const struct request *request,
-                        const struct choices *choices)
+static struct pick pick(const struct forwarder *forwarder, const struct interest_request *request,
+                        const struct hop_choices *choices)
 {
 	struct pick best = {0};
 	const struct hop_choice *healthy = NULL;
@@ -106,7 +108,8 @@ static struct pick pick(const struct forwarder *forwarder, const struct request 
 	return best;
 }
 
-static struct pit_record *forward_to_hop(struct forwarder *forwarder, const struct request *request,
+static struct pit_record *forward_to_hop(struct forwarder *forwarder,
+                                         const struct interest_request *request,
                                          const struct hop_choice *hop)
 {
 	struct pit_record *record = forward_to_face(forwarder, request, hop->face);
@@ -122,13 +125,13 @@ static struct pit_record *forward_to_hop(struct forwarder *forwarder, const stru
 	return record;
 }
 
-static void spread(struct forwarder *forwarder, const struct request *request,
-                   const struct choices *choices, const struct hop_choice *picked)
+static void spread(struct forwarder *forwarder, const struct interest_request *request,
+                   const struct hop_choices *choices, const struct hop_choice *picked)
 {
 	struct route_query query = query_of(forwarder, request);
 	uint32_t wanted = request->strategy->spread(&query, choices->hops, choices->count,
 	                                            (unsigned)(picked - choices->hops));
-	struct request copy = *request;
+	struct interest_request copy = *request;
 
 	for (unsigned i = 0; i < choices->count; i++) {
 		const struct hop_choice *hop = &choices->hops[i];
@@ -147,9 +150,9 @@ static void spread(struct forwarder *forwarder, const struct request *request,
 }
 
 static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forwarder,
-                                                          const struct request *request)
+                                                          const struct interest_request *request)
 {
-	struct choices choices;
+	struct hop_choices choices;
 
 	list_choices(forwarder, request, &choices);
 	if (UNLIKELY(choices.count == 0))
@@ -162,7 +165,7 @@ static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forw
 	if (request->strategy->spread)
 		spread(forwarder, request, &choices, picked.hop);
 
-	struct face *face = picked.hop->face;
+	struct face_state *face = picked.hop->face;
 	struct pit_record *record = forward_to_hop(forwarder, request, picked.hop);
 	if (!record)
 		return FORWARD_PIT_FULL;
@@ -176,22 +179,24 @@ static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forw
 }
 
 /* The face for a first Interest, if its route leaves nothing to choose. */
-static struct face *only_face(const struct forwarder *forwarder, const struct request *request)
+static struct face_state *only_face(const struct forwarder *forwarder,
+                                    const struct interest_request *request)
 {
-	const struct route *route = request->route;
+	const struct fib_route *route = request->route;
 
 	if (!route || route->hop_count != 1 || request->strategy->order ||
 	    (request->entry && request->entry->upstreams))
 		return NULL;
 
-	struct face *face = face_if_up(forwarder, route->hops[0].face);
+	struct face_state *face = face_if_up(forwarder, route->hops[0].face);
 	return face && may_cross(request, face) ? face : NULL;
 }
 
-struct face *preferred_face(const struct forwarder *forwarder, const struct request *request)
+struct face_state *preferred_face(const struct forwarder *forwarder,
+                                  const struct interest_request *request)
 {
-	struct face *face = only_face(forwarder, request);
-	struct choices choices;
+	struct face_state *face = only_face(forwarder, request);
+	struct hop_choices choices;
 
 	if (face)
 		return face;
@@ -200,9 +205,10 @@ struct face *preferred_face(const struct forwarder *forwarder, const struct requ
 	return hop && !hop->sibling ? hop->face : NULL;
 }
 
-enum forward_result forward_to_one(struct forwarder *forwarder, const struct request *request)
+enum forward_result forward_to_one(struct forwarder *forwarder,
+                                   const struct interest_request *request)
 {
-	struct face *face = only_face(forwarder, request);
+	struct face_state *face = only_face(forwarder, request);
 
 	if (!face)
 		return forward_by_choice(forwarder, request);

@@ -3,7 +3,7 @@
 #include "forward/token.h"
 
 static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
-                                                   const struct request *request)
+                                                   const struct interest_request *request)
 {
 	const struct interest *interest = &request->interest;
 	struct tlv_writer writer = outbox_writer(forwarder);
@@ -23,8 +23,9 @@ static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
 	return outbox_keep(forwarder, &writer);
 }
 
-static void add_path_headers(const struct forwarder *forwarder, const struct request *request,
-                             const struct face *face, struct lp_headers *headers)
+static void add_path_headers(const struct forwarder *forwarder,
+                             const struct interest_request *request, const struct face_state *face,
+                             struct lp_headers *headers)
 {
 	const struct pit_entry *entry = request->entry;
 
@@ -37,8 +38,8 @@ static void add_path_headers(const struct forwarder *forwarder, const struct req
 		headers->fields |= LP_CENTRALITY;
 }
 
-static void note_send(const struct forwarder *forwarder, const struct request *request,
-                      const struct face *face, struct pit_record *record)
+static void note_send(const struct forwarder *forwarder, const struct interest_request *request,
+                      const struct face_state *face, struct pit_record *record)
 {
 	record->nonce = request->interest.nonce;
 	record->last_sent = forwarder->now;
@@ -52,8 +53,8 @@ static void note_send(const struct forwarder *forwarder, const struct request *r
 	record->is_application = face_is_application(face);
 }
 
-void send_interest(struct forwarder *forwarder, const struct request *request, struct face *face,
-                   struct pit_record *record)
+void send_interest(struct forwarder *forwarder, const struct interest_request *request,
+                   struct face_state *face, struct pit_record *record)
 {
 	const struct interest *interest = &request->interest;
 
@@ -91,7 +92,7 @@ void send_interest(struct forwarder *forwarder, const struct request *request, s
 
 /* Adds the face's record or brings it to the front. */
 static struct pit_record *note_upstream(struct forwarder *forwarder, struct pit_entry *entry,
-                                        struct face *face)
+                                        struct face_state *face)
 {
 	struct pit_record **link = pit_record_link(&entry->upstreams, face->id);
 	struct pit_record *record = *link;
@@ -105,8 +106,8 @@ static struct pit_record *note_upstream(struct forwarder *forwarder, struct pit_
 	return record;
 }
 
-struct pit_record *forward_to_face(struct forwarder *forwarder, const struct request *request,
-                                   struct face *face)
+struct pit_record *forward_to_face(struct forwarder *forwarder,
+                                   const struct interest_request *request, struct face_state *face)
 {
 	struct pit_record *record = note_upstream(forwarder, request->entry, face);
 
@@ -115,7 +116,7 @@ struct pit_record *forward_to_face(struct forwarder *forwarder, const struct req
 	return record;
 }
 
-bool is_suppressed(const struct forwarder *forwarder, const struct request *request,
+bool is_suppressed(const struct forwarder *forwarder, const struct interest_request *request,
                    const struct pit_record *upstream, unsigned repeats)
 {
 	struct strategy_tuning tuning =
@@ -131,7 +132,7 @@ bool is_suppressed(const struct forwarder *forwarder, const struct request *requ
 	       GREATER(LESSER(interval, longest), first);
 }
 
-void request_expect_reply(const struct forwarder *forwarder, const struct request *request,
+void request_expect_reply(const struct forwarder *forwarder, const struct interest_request *request,
                           uint64_t wait)
 {
 	struct pit_entry *entry = request->entry;
@@ -156,11 +157,11 @@ const struct pit_record *last_to_expire(const struct forwarder *forwarder,
 }
 
 NEVER_INLINE bool request_for(struct forwarder *forwarder, struct pit_entry *entry,
-                              const struct pit_record *downstream, struct request *request)
+                              const struct pit_record *downstream, struct interest_request *request)
 {
 	if (!downstream)
 		return false;
-	*request = (struct request){
+	*request = (struct interest_request){
 		.entry = entry,
 		.ingress = face_by_id(forwarder, downstream->face),
 		.needs_rewrite = true,

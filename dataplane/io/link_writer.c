@@ -217,15 +217,15 @@ ALWAYS_INLINE bool can_reuse(const struct link_writer *writer, const struct rte_
 }
 
 /* Where a packet goes in a buffer, and whether it is there already. */
-struct place {
+struct frame_place {
 	struct rte_mbuf *frame; /* NULL when there is no buffer */
 	size_t offset;
 	bool is_there;
 };
 
 /* A packet stays where it was received, if the new headers and any padding fit around it. */
-ALWAYS_INLINE struct place find_place(struct link_writer *writer, struct cargo cargo,
-                                      size_t in_front, struct rte_mbuf **spent)
+ALWAYS_INLINE struct frame_place find_place(struct link_writer *writer, struct cargo cargo,
+                                            size_t in_front, struct rte_mbuf **spent)
 {
 	struct span packet = cargo.packet;
 	/*
@@ -243,10 +243,10 @@ ALWAYS_INLINE struct place find_place(struct link_writer *writer, struct cargo c
 		if (!is_there ||
 		    LIKELY(in_front <= offset && offset + ETHERNET_FRAME_MIN <= frame->buf_len)) {
 			*spent = NULL;
-			return (struct place){frame, is_there ? offset : for_copy, is_there};
+			return (struct frame_place){frame, is_there ? offset : for_copy, is_there};
 		}
 	}
-	return (struct place){take_from(&writer->spares, writer->pool), for_copy};
+	return (struct frame_place){take_from(&writer->spares, writer->pool), for_copy};
 }
 
 ALWAYS_INLINE enum link_result write_cargo(struct link_writer *writer, const struct link *link,
@@ -263,7 +263,7 @@ ALWAYS_INLINE enum link_result write_cargo(struct link_writer *writer, const str
 		return write_fragments(writer, link, headers,
 		                       &(struct cargo){packet, cargo.entry, cargo.may_be_lent});
 
-	struct place place = find_place(writer, cargo, in_front, spent);
+	struct frame_place place = find_place(writer, cargo, in_front, spent);
 
 	if (UNLIKELY(!place.frame))
 		return LINK_NO_BUFFER;

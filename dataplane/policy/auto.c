@@ -162,13 +162,13 @@ static bool displaces(const struct cache *cache, float score, const struct entry
 
 static void promote(struct cache *cache, struct entry *entry)
 {
-	scout_note_promotion(&cache->scout, &cache->store, entry);
+	victim_lookahead_note_promotion(&cache->victim_lookahead, &cache->store, entry);
 	cache_dequeue(cache, entry);
 	rank(cache, entry);
-	/* Those read once stay in order of arrival, which the scout knows already. */
+	/* Those read once stay in order of arrival, which the victim lookahead knows already. */
 	if (ranking_of(entry)->is_reread) {
-		scout_note_removal(&cache->scout, entry);
-		scout_note_newcomer(&cache->scout, &cache->store, entry);
+		victim_lookahead_note_removal(&cache->victim_lookahead, entry);
+		victim_lookahead_note_newcomer(&cache->victim_lookahead, &cache->store, entry);
 	}
 }
 
@@ -215,7 +215,7 @@ static void insert(struct cache *cache, struct entry *entry)
 	if (ranking_of(entry)->is_reread && !spent_by_staleness(cache, entry))
 		spent_note_request(cache, entry, true);
 	window_add(window, &cache->queues, entry);
-	scout_note_newcomer(&cache->scout, &cache->store, entry);
+	victim_lookahead_note_newcomer(&cache->victim_lookahead, &cache->store, entry);
 	for (unsigned i = 0; i < MAX_PROMOTIONS && load_exceeds(window->held, window->target) &&
 	                     (oldest = oldest_in_window(cache, MAX_REQUEUED));
 	     i++)

@@ -162,7 +162,7 @@ static void take_out(struct cache *cache, struct entry *entry, enum removal remo
 	cache->around.counters->entries--;
 	cache->around.counters->bytes -= entry->length;
 	cache->around.on_removal(cache->around.context, entry->hash, removal);
-	scout_note_removal(&cache->scout, entry);
+	victim_lookahead_note_removal(&cache->victim_lookahead, entry);
 	cache_dequeue(cache, entry);
 	store_remove(&cache->store, entry);
 }
@@ -210,8 +210,9 @@ static bool evict_next(struct cache *cache)
 		victim = queue_first(&cache->queues, PROBATION_HEAD);
 	if (!victim)
 		return false;
-	scout_advance(&cache->scout, &cache->store, &cache->queues,
-	              cache_needs(cache, NEEDS_HISTORY) ? &cache->history : NULL, victim);
+	victim_lookahead_advance(&cache->victim_lookahead, &cache->store, &cache->queues,
+	                         cache_needs(cache, NEEDS_HISTORY) ? &cache->history : NULL,
+	                         victim);
 	evict(cache, victim);
 	return true;
 }
@@ -253,7 +254,7 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 			!is_move_due && (tries == VICTIMS_BEFORE_FORCE || !evict_next(cache));
 
 		if (is_move_due || must_force) {
-			scout_note_moves(&cache->scout);
+			victim_lookahead_note_moves(&cache->victim_lookahead);
 			store_vacate(store, arrival->data->wire.length, must_force,
 			             &(struct store_owner){follow_move, evict, cache});
 		}
@@ -309,7 +310,7 @@ static void make_resident(struct cache *cache, struct entry *entry, float count)
 	popularity_set(&cache->popularity, entry, count);
 	cache->eviction->insert(cache, entry);
 	if (!cache->eviction->count_miss)
-		scout_note_newcomer(&cache->scout, &cache->store, entry);
+		victim_lookahead_note_newcomer(&cache->victim_lookahead, &cache->store, entry);
 }
 
 static void count_miss(struct cache *cache, struct candidate *candidate)

@@ -50,7 +50,7 @@ static inline bool cache_needs(const struct cache *cache, enum policy_need need)
 }
 
 /* Starts loading what an offer of this name will read. */
-static inline void cache_expect(const struct cache *cache, uint64_t hash)
+static inline void cache_cpu_prefetch(const struct cache *cache, uint64_t hash)
 {
 	__builtin_prefetch(history_set_of(&cache->history, hash), 1);
 }

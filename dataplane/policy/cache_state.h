@@ -7,7 +7,7 @@
 #include "policy/history.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
-#include "policy/scout.h"
+#include "policy/victim_lookahead.h"
 #include "policy/window.h"
 #include "table/store.h"
 #include "table/versions.h"
@@ -66,7 +66,7 @@ struct cache {
 	struct window window;
 	struct lru_model lru;
 	struct sweep sweep;
-	struct scout scout;
+	struct victim_lookahead victim_lookahead;
 	struct lac_history lac;
 	bool gets_share[UINT8_MAX + 1]; /* by ranking.upstream, if admission needs shares */
 	bool filled; /* it has had to evict, and is still nearly full */

@@ -10,7 +10,7 @@ enum { SMOOTHING = 64 };
 #define CHANCE 4.0F
 
 /* A hit must still cross the bottleneck downstream, so only the rest of the spacing is saved. */
-static float saved_part(const struct reply *reply)
+static float saved_part(const struct timed_reply *reply)
 {
 	if (reply->up_share == SHARE_UNKNOWN || reply->down_share == SHARE_UNKNOWN)
 		return 1;
@@ -30,7 +30,7 @@ static float believed(float ratio)
 	return ratio > 1 ? GREATER(damped, ratio / CHANCE) : LESSER(damped, ratio * CHANCE);
 }
 
-float cost_of_reply(struct face_cost *face, struct flow_cost *flow, const struct reply *reply)
+float cost_of_reply(struct face_cost *face, struct flow_cost *flow, const struct timed_reply *reply)
 {
 	float latency = (float)GREATER(reply->latency, MICROSECOND);
 	unsigned earlier = flow->replies++;

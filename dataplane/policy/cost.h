@@ -23,11 +23,12 @@ struct flow_cost {
 	uint8_t replies; /* wraps round, so that a flow that never pauses is measured again */
 };
 
-struct reply {
+struct timed_reply {
 	uint64_t latency;
 	uint32_t in_flight; /* Interests for its object, its own included */
 	uint32_t up_share, down_share; /* the least fair share on each side */
 };
 
 /* In nanoseconds. Zero `flow->replies` whenever a flow starts. */
-float cost_of_reply(struct face_cost *face, struct flow_cost *flow, const struct reply *reply);
+float cost_of_reply(struct face_cost *face, struct flow_cost *flow,
+                    const struct timed_reply *reply);

@@ -5,7 +5,7 @@
 
 struct ranking {
 	block_ref previous, next; /* in its queue */
-	block_ref follower; /* a guess at one that leaves a little later: see scout.h */
+	block_ref follower; /* a guess at one that leaves a little later: see victim_lookahead.h */
 	float weight; /* aged requests: see popularity.h */
 	float cost; /* of a miss, as the admission policy reckons it */
 	union {

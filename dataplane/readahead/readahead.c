@@ -192,7 +192,7 @@ static uint32_t *stray_slot(const struct readahead *readahead, uint64_t hash)
 	return &readahead->strays[hash_range(hash, STRAY_SLOTS)];
 }
 
-void readahead_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment)
+void readahead_cpu_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment)
 {
 	__builtin_prefetch(index_home(&readahead->index, object));
 	__builtin_prefetch(stray_slot(readahead, stray_key(object, segment + 1)), 1);
@@ -240,7 +240,7 @@ static struct object_end *end_slot(const struct readahead *readahead, uint64_t o
 	return &readahead->ends[hash_range(object, END_SLOTS)];
 }
 
-void readahead_prefetch_end(const struct readahead *readahead, uint64_t object)
+void readahead_cpu_prefetch_end(const struct readahead *readahead, uint64_t object)
 {
 	__builtin_prefetch(end_slot(readahead, object), 1);
 }

@@ -1,6 +1,6 @@
 /*
  * Finds the readers that `window: auto` serves, and says how far ahead of each to fetch.
- * docs/congestion.md gives the reasoning.
+ * docs/internals/congestion.md gives the reasoning.
  *
  * The lead is a reader's own rate times the round trip, so that each segment arrives just as it is
  * wanted and hardly occupies the store. It is bounded by what the path delivers, by the room in the
@@ -68,8 +68,8 @@ static inline bool readahead_owns_timer(const struct readahead *readahead,
 }
 
 /* Each starts loading what a request for a segment, or its Data, will look up. */
-void readahead_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment);
-void readahead_prefetch_end(const struct readahead *readahead, uint64_t object);
+void readahead_cpu_prefetch(const struct readahead *readahead, uint64_t object, uint64_t segment);
+void readahead_cpu_prefetch_end(const struct readahead *readahead, uint64_t object);
 
 /* For every segment that arrives. One that does not suit prefetch causes a pause. */
 void readahead_note_data(struct readahead *readahead, uint64_t object, const struct data *data,

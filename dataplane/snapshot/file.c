@@ -47,7 +47,7 @@ static bool may_replace(const char *path, struct error *error)
 	            path, fault.text);
 }
 
-static bool fail_to_write(const struct draft *draft, struct error *error)
+static bool fail_to_write(const struct snapshot_draft *draft, struct error *error)
 {
 	const char *fix = "check that its directory exists and that Brink may write there";
 
@@ -60,7 +60,7 @@ static bool fail_to_write(const struct draft *draft, struct error *error)
 }
 
 /* Between our opening and locking it, another cache may have finished the file and renamed it. */
-static bool lock(const struct draft *draft)
+static bool lock(const struct snapshot_draft *draft)
 {
 	struct stat opened, named;
 
@@ -73,9 +73,9 @@ static bool lock(const struct draft *draft)
 	return false;
 }
 
-bool draft_begin(struct draft *draft, const char *path, struct error *error)
+bool draft_begin(struct snapshot_draft *draft, const char *path, struct error *error)
 {
-	*draft = (struct draft){.path = path};
+	*draft = (struct snapshot_draft){.path = path};
 	if (!may_replace(path, error))
 		return false;
 	snprintf(draft->partial, sizeof(draft->partial), "%s.partial", path);
@@ -89,7 +89,8 @@ bool draft_begin(struct draft *draft, const char *path, struct error *error)
 	return false;
 }
 
-bool draft_append(struct draft *draft, const uint8_t *bytes, size_t length, struct error *error)
+bool draft_append(struct snapshot_draft *draft, const uint8_t *bytes, size_t length,
+                  struct error *error)
 {
 	while (length > 0) {
 		ssize_t written = write(draft->descriptor, bytes, length);
@@ -115,7 +116,7 @@ static void sync_directory_of(char *path)
 	close(directory);
 }
 
-bool draft_commit(struct draft *draft, struct error *error)
+bool draft_commit(struct snapshot_draft *draft, struct error *error)
 {
 	if (fsync(draft->descriptor) != 0 || rename(draft->partial, draft->path) != 0) {
 		fail_to_write(draft, error);
@@ -127,7 +128,7 @@ bool draft_commit(struct draft *draft, struct error *error)
 	return true;
 }
 
-void draft_discard(struct draft *draft)
+void draft_discard(struct snapshot_draft *draft)
 {
 	unlink(draft->partial);
 	close(draft->descriptor);
@@ -135,7 +136,7 @@ void draft_discard(struct draft *draft)
 
 bool draft_rehearse(const char *path, struct error *error)
 {
-	struct draft draft;
+	struct snapshot_draft draft;
 
 	if (!draft_begin(&draft, path, error))
 		return false;

@@ -12,7 +12,7 @@ bool snapshot_file_open(const char *path, struct snapshot_reader *reader, struct
 bool snapshot_file_set_aside(const char *path, char aside[PATH_MAX]);
 
 /* The next snapshot, beside the last until it is complete. */
-struct draft {
+struct snapshot_draft {
 	const char *path;
 	char partial[PATH_MAX];
 	int descriptor;
@@ -20,12 +20,13 @@ struct draft {
 };
 
 /* Refuses if what is at `path` is not a snapshot that this release could read. */
-bool draft_begin(struct draft *draft, const char *path, struct error *error);
-bool draft_append(struct draft *draft, const uint8_t *bytes, size_t length, struct error *error);
+bool draft_begin(struct snapshot_draft *draft, const char *path, struct error *error);
+bool draft_append(struct snapshot_draft *draft, const uint8_t *bytes, size_t length,
+                  struct error *error);
 
 /* Whether a draft could begin, so that an operator hears of it before the shutdown. */
 bool draft_rehearse(const char *path, struct error *error);
 
 /* One of these ends a draft that began, even after a failure. */
-bool draft_commit(struct draft *draft, struct error *error);
-void draft_discard(struct draft *draft);
+bool draft_commit(struct snapshot_draft *draft, struct error *error);
+void draft_discard(struct snapshot_draft *draft);

@@ -1,4 +1,5 @@
-/* The bytes of a snapshot, as docs/restarts.md gives them. Every release must read version 1. */
+/* The bytes of a snapshot, as docs/reference/restarts.md gives them. Every release must read
+ * version 1. */
 #pragma once
 
 #include <stdio.h>

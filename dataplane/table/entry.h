@@ -25,7 +25,7 @@ struct entry {
 	uint32_t latency_us; /* of the fetch; 0 if unknown */
 
 	/* The owner writes this; other workers read it to report a hot entry less often. */
-	_Atomic uint16_t heard_at;
+	_Atomic uint16_t reported_in;
 
 	/* Any worker that sends the packet may write these. */
 	_Atomic uint16_t checksum; /* its Internet checksum's sum; 0 until one has needed it */

@@ -4,7 +4,7 @@
 
 enum { TYPICAL_UNITS = 3 };
 
-_Static_assert(sizeof(struct route) + ROUTE_MAX_HOPS * sizeof(struct next_hop) + 2 * KIB <=
+_Static_assert(sizeof(struct fib_route) + ROUTE_MAX_HOPS * sizeof(struct next_hop) + 2 * KIB <=
                        (size_t)HEAP_MAX_UNITS * HEAP_UNIT,
                "a block holds the most hops beside the longest prefix that control accepts");
 
@@ -21,12 +21,12 @@ void fib_start(struct fib *fib, const struct name_hasher *hasher)
 	heap_start(&fib->heap);
 }
 
-static struct span route_name(const struct route *route)
+static struct span route_name(const struct fib_route *route)
 {
 	return (struct span){(const uint8_t *)&route->hops[route->hop_count], route->name_length};
 }
 
-ALWAYS_INLINE struct route *find(const struct fib *fib, uint64_t hash, struct span prefix)
+ALWAYS_INLINE struct fib_route *find(const struct fib *fib, uint64_t hash, struct span prefix)
 {
 	if (!(fib->seen[(hash >> 38) % 64] >> (hash >> 32) % 64 & 1))
 		return NULL;
@@ -34,14 +34,14 @@ ALWAYS_INLINE struct route *find(const struct fib *fib, uint64_t hash, struct sp
 	struct index_probe probe = index_probe(&fib->index, hash);
 
 	for (block_ref block; (block = index_next(&fib->index, &probe));) {
-		struct route *route = heap_at(&fib->heap, block);
+		struct fib_route *route = heap_at(&fib->heap, block);
 		if (route->hash == hash && span_equal(route_name(route), prefix))
 			return route;
 	}
 	return NULL;
 }
 
-static void erase(struct fib *fib, struct route *route)
+static void erase(struct fib *fib, struct fib_route *route)
 {
 	block_ref block = heap_ref(&fib->heap, route);
 
@@ -68,7 +68,7 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
              unsigned count)
 {
 	uint64_t hash = hash_bytes(fib->hasher, prefix);
-	struct route *old = find(fib, hash, prefix);
+	struct fib_route *old = find(fib, hash, prefix);
 	unsigned units = heap_units(sizeof(*old) + count * sizeof(*hops) + prefix.length);
 	bool has_room = units <= HEAP_MAX_UNITS && (old || fib->routes < fib->max_routes);
 	block_ref block = has_room ? heap_allocate(&fib->heap, units) : 0;
@@ -79,8 +79,8 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 		erase(fib, old);
 
 	uint16_t ends[ROUTE_MAX_DEPTH + 1];
-	struct route *route = heap_at(&fib->heap, block);
-	*route = (struct route){
+	struct fib_route *route = heap_at(&fib->heap, block);
+	*route = (struct fib_route){
 		.hash = hash,
 		.version = ++fib->version,
 		.name_length = (uint16_t)prefix.length,
@@ -103,7 +103,7 @@ bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struc
 
 void fib_tune(struct fib *fib, struct span prefix, const struct strategy_tuning *tuning)
 {
-	struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+	struct fib_route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
 
 	if (route)
 		route->tuning = *tuning;
@@ -111,13 +111,13 @@ void fib_tune(struct fib *fib, struct span prefix, const struct strategy_tuning 
 
 void fib_remove(struct fib *fib, struct span prefix)
 {
-	struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+	struct fib_route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
 
 	if (route)
 		erase(fib, route);
 }
 
-const struct route *fib_find(const struct fib *fib, struct span prefix)
+const struct fib_route *fib_find(const struct fib *fib, struct span prefix)
 {
 	return find(fib, hash_bytes(fib->hasher, prefix), prefix);
 }
@@ -167,15 +167,15 @@ ALWAYS_INLINE bool recent_matches(const struct fib *fib, const struct name *name
 	       name_starts_with(name_span(name), route_name(fib->recent));
 }
 
-static NEVER_INLINE const struct route *match_by_hashing(struct fib *fib, const struct name *name,
-                                                         uint64_t depths)
+static NEVER_INLINE const struct fib_route *
+match_by_hashing(struct fib *fib, const struct name *name, uint64_t depths)
 {
 	uint16_t ends[ROUTE_MAX_DEPTH + 1];
 
 	name_prefix_lengths(name_span(name), ends, deepest(depths));
 	for (; depths != 0; depths ^= UINT64_C(1) << deepest(depths)) {
 		struct span prefix = {name->bytes, ends[deepest(depths)]};
-		const struct route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
+		const struct fib_route *route = find(fib, hash_bytes(fib->hasher, prefix), prefix);
 
 		if (route)
 			return fib->recent = route;
@@ -183,12 +183,12 @@ static NEVER_INLINE const struct route *match_by_hashing(struct fib *fib, const 
 	return NULL;
 }
 
-const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash)
+const struct fib_route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash)
 {
 	uint64_t depths = depths_to_try(fib, name);
 
 	if (depths != 0 && deepest(depths) == object_depth(name)) {
-		const struct route *route = find(fib, object_hash, name_object(name));
+		const struct fib_route *route = find(fib, object_hash, name_object(name));
 
 		if (route)
 			return route;
@@ -200,7 +200,7 @@ const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t
 	                                                  : match_by_hashing(fib, name, depths);
 }
 
-NEVER_INLINE const struct route *fib_match_bytes(struct fib *fib, struct span name)
+NEVER_INLINE const struct fib_route *fib_match_bytes(struct fib *fib, struct span name)
 {
 	struct name parsed;
 

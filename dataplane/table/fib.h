@@ -7,7 +7,7 @@
 #include "table/index.h"
 #include "table/route.h"
 
-struct route {
+struct fib_route {
 	uint64_t hash;
 	uint32_t version; /* the FIB's, when it was set */
 	uint16_t name_length, hop_count;
@@ -23,7 +23,8 @@ struct fib {
 	uint32_t routes_with_hops; /* the others only choose a strategy */
 	uint32_t version; /* counts the routes set */
 	uint64_t depths;
-	const struct route *recent; /* the next name is likely under it too, which saves a hash */
+	const struct fib_route
+		*recent; /* the next name is likely under it too, which saves a hash */
 	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
 	 */
 	uint64_t seen[64];
@@ -47,16 +48,16 @@ void fib_remove(struct fib *fib, struct span prefix);
 bool fib_clear_some(struct fib *fib, uint64_t *cursor);
 
 /* The route of exactly this prefix, or NULL. */
-const struct route *fib_find(const struct fib *fib, struct span prefix);
+const struct fib_route *fib_find(const struct fib *fib, struct span prefix);
 
 /* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
 enum { FIB_CACHED_ROUTES = 4096 };
 
 /* `object_hash` is name_key's, which saves hashing that prefix again. */
-const struct route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
+const struct fib_route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
 
 /* The hash of the first prefix that fib_match will try. The table must have a route. */
 uint64_t fib_first_hash(const struct fib *fib, const struct name *name, uint64_t object_hash);
 
 /* For a valid name that has not been parsed. */
-const struct route *fib_match_bytes(struct fib *fib, struct span name);
+const struct fib_route *fib_match_bytes(struct fib *fib, struct span name);

@@ -56,7 +56,7 @@ ALWAYS_INLINE block_ref heap_ref(const struct heap *heap, const void *block)
 	return (block_ref)((size_t)((const uint8_t *)block - heap->base) / HEAP_UNIT);
 }
 
-ALWAYS_INLINE void prefetch_block(const struct heap *heap, block_ref block, unsigned units)
+ALWAYS_INLINE void cpu_prefetch_block(const struct heap *heap, block_ref block, unsigned units)
 {
 	for (unsigned unit = 0; unit < units; unit++)
 		__builtin_prefetch((const uint8_t *)heap_at(heap, block) +

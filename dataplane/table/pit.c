@@ -92,7 +92,8 @@ struct pit_entry *pit_find_or_add(struct pit *pit, struct name_key key,
 	if (!block)
 		return NULL;
 	if (pit->spare_count > 0)
-		prefetch_block(&pit->heap, pit->spares[pit->spare_count - 1], PIT_TYPICAL_UNITS);
+		cpu_prefetch_block(&pit->heap, pit->spares[pit->spare_count - 1],
+		                   PIT_TYPICAL_UNITS);
 
 	entry = heap_at(&pit->heap, block);
 	/* In two parts, since gcc would clear the whole with a slow string instruction. */

@@ -56,7 +56,7 @@ void worker_receive(struct worker *worker, struct frame *frames, unsigned count)
 /* Its frames share an mbuf, so none of them can give that to its reply. */
 static void handle_batch(struct worker *worker, unsigned port, struct net_packet packet)
 {
-	struct batch batch = batch_of(packet.payload);
+	struct segment_batch batch = batch_of(packet.payload);
 	uint32_t face = find_sender(worker, port, &packet.path);
 	struct frame frames[BURST_MAX];
 
@@ -173,7 +173,7 @@ static void load_senders(struct worker *worker, struct rte_mbuf *const *received
 	const struct face_table *faces = worker->faces;
 
 	for (unsigned i = 0; i < count; i++)
-		prefetch_frame(received[i], true);
+		cpu_prefetch_frame(received[i], true);
 	for (unsigned i = 0; i < count; i++) {
 		known[i] = known_path_slot(&worker->known_paths, bytes_of(received[i]).bytes);
 		__builtin_prefetch(known[i]);

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "api/glimpse.h"
+#include "api/trace_record.h"
 #include "common/doorbell.h"
 #include "io/net/address.h"
 #include "io/udp_batch.h"
@@ -21,7 +21,7 @@ struct parcel {
 		struct lp_headers headers; /* of a packet to send */
 		struct net_path path; /* of a frame without a face */
 		struct udp_origin origin; /* of a stranger's datagram, at the socket of `face` */
-		struct glimpse glimpse; /* of a packet that is watched */
+		struct trace_record record; /* of a packet that is watched */
 	};
 	uint8_t bytes[] CACHE_ALIGNED;
 };

@@ -54,7 +54,7 @@ struct dataplane {
 
 	struct interest_limits interest_limits; /* the command thread's */
 	struct watch *watches[WATCHES_MAX]; /* likewise */
-	struct keeper *keeper; /* the same; NULL without a snapshot */
+	struct snapshotter *snapshotter; /* the same; NULL without a snapshot */
 
 	struct page *page;
 	int page_descriptor;

@@ -81,7 +81,7 @@ static FLATTEN unsigned deal_out(struct worker *worker, unsigned port, struct rt
 	unsigned kept = 0;
 
 	for (unsigned i = 0; i < count; i++)
-		prefetch_frame(received[i], false);
+		cpu_prefetch_frame(received[i], false);
 	for (unsigned i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = received[i];
 		unsigned taker = choose_taker(worker, device, deal, mbuf);
@@ -174,7 +174,7 @@ bool dispatch_take(struct worker *worker)
 		for (unsigned start = 0, end; start < count; start = end) {
 			for (end = start;
 			     end < count && received[end]->port == received[start]->port;)
-				prefetch_frame(received[end++], true);
+				cpu_prefetch_frame(received[end++], true);
 			worker_handle_burst(worker, received[start]->port, received + start,
 			                    end - start);
 		}

@@ -91,12 +91,12 @@ static NEVER_INLINE void send_datagram(struct worker *worker, struct face *face,
 }
 
 /* Cached Data is mostly cold. Loading it a few sends ahead overlaps that with the copying. */
-ALWAYS_INLINE void prefetch_packet(const struct send *send)
+ALWAYS_INLINE void cpu_prefetch_packet(const struct send *send)
 {
 	size_t length = LESSER(send->packet.length, PREFETCHED_BYTES);
 
 	if (length > CACHE_LINE)
-		prefetch_bytes(send->packet.bytes + CACHE_LINE, length - CACHE_LINE);
+		cpu_prefetch_bytes(send->packet.bytes + CACHE_LINE, length - CACHE_LINE);
 }
 
 FLATTEN void worker_send_plain(struct worker *worker, struct send *sends, unsigned count)
@@ -107,7 +107,7 @@ FLATTEN void worker_send_plain(struct worker *worker, struct send *sends, unsign
 		struct face *face = face_table_get(worker->faces, sends[i].face);
 
 		if (!was_unread && i + SENDS_AHEAD < count && sends[i + SENDS_AHEAD].is_cold)
-			prefetch_packet(&sends[i + SENDS_AHEAD]);
+			cpu_prefetch_packet(&sends[i + SENDS_AHEAD]);
 
 		if (UNLIKELY(!face))
 			worker->counters->send_face_down++;

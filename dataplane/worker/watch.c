@@ -10,11 +10,11 @@ static bool covers(const struct watch_filter *filter, uint32_t face, struct span
 	if (filter->face != FACE_NONE && filter->face != face)
 		return false;
 	return filter->prefix.length == 0 ||
-	       (glimpsed_name(packet, &name) && name_starts_with(name, filter->prefix));
+	       (traced_name(packet, &name) && name_starts_with(name, filter->prefix));
 }
 
 static void record(struct tap *tap, uint32_t face, const struct lp_headers *headers,
-                   struct span packet, unsigned fate)
+                   struct span packet, unsigned trace_outcome)
 {
 	struct span kept = {packet.length ? packet.bytes : (const uint8_t *)"",
 	                    LESSER(packet.length, LP_FRAME_MAX)};
@@ -24,13 +24,13 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 		tap->lost++;
 		return;
 	}
-	parcel->glimpse = (struct glimpse){
+	parcel->record = (struct trace_record){
 		.time = clock_unix(),
 		.lost = tap->lost,
 		.face = face,
 		.length = (uint32_t)packet.length,
 		.kept = (uint16_t)kept.length,
-		.fate = (uint16_t)fate,
+		.outcome = (uint16_t)trace_outcome,
 		.headers = *headers,
 	};
 	tap->lost = 0;
@@ -38,14 +38,14 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 }
 
 static void show_taps(const struct worker *worker, uint32_t face, const struct lp_headers *headers,
-                      struct span packet, unsigned fate)
+                      struct span packet, unsigned trace_outcome)
 {
 	for (unsigned i = 0; i < worker->tap_count; i++) {
 		struct tap *tap = worker->taps[i];
 
-		if ((!tap->filter->drops_only || fates[fate].is_drop) &&
+		if ((!tap->filter->drops_only || trace_outcomes[trace_outcome].is_drop) &&
 		    covers(tap->filter, face, packet))
-			record(tap, face, headers, packet, fate);
+			record(tap, face, headers, packet, trace_outcome);
 	}
 }
 
@@ -63,18 +63,18 @@ static bool is_covered(const struct worker *worker, const struct send *send)
 	return false;
 }
 
-/* The counter that moved tells the fate, so the unwatched path need not report one. */
-static enum fate send_for_fate(struct worker *worker, struct send *send)
+/* The counter that moved tells the outcome, so the unwatched path need not report one. */
+static enum trace_outcome send_for_trace_outcome(struct worker *worker, struct send *send)
 {
 	struct io_counters before = *worker->counters;
 
 	worker_send(worker, send, 1);
 #define X(name, meaning)                           \
 	if (worker->counters->name != before.name) \
-		return FATE_##name;
+		return TRACE_OUTCOME_##name;
 	IO_SEND_DROPS(X)
 #undef X
-	return FATE_sent;
+	return TRACE_OUTCOME_sent;
 }
 
 void worker_send_watched(struct worker *worker, struct send *sends, unsigned count)
@@ -92,9 +92,9 @@ void worker_send_watched(struct worker *worker, struct send *sends, unsigned cou
 
 		memcpy(copy, send->packet.bytes, packet.length);
 
-		enum fate fate = send_for_fate(worker, send);
+		enum trace_outcome trace_outcome = send_for_trace_outcome(worker, send);
 
-		show_taps(worker, send->face, &send->headers, packet, fate);
+		show_taps(worker, send->face, &send->headers, packet, trace_outcome);
 	}
 }
 

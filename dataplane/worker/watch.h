@@ -23,7 +23,7 @@ struct watch_filter {
 /* One worker's share of a watch. */
 struct tap {
 	const struct watch_filter *filter;
-	uint64_t lost; /* since its last glimpse; the worker's while the tap is attached */
+	uint64_t lost; /* since its last trace record; the worker's while the tap is attached */
 	struct channel channel;
 };
 

@@ -127,7 +127,7 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	worker->scratch = block->scratch;
 	worker->ip_reassembly = &block->ip_reassembly;
 	worker->forwarder = node_attach(dataplane->node, index, &hooks);
-	errand_init(&worker->errand);
+	thread_call_init(&worker->thread_call);
 	channel_init(&worker->inbound, inbound, INBOUND_BYTES, &dataplane->sockets_bell,
 	             &worker->bell);
 	channel_init(&worker->outbound, outbound, OUTBOUND_BYTES, &worker->bell,
@@ -266,7 +266,7 @@ static bool poll_disk(struct worker *worker)
 
 static bool maintenance_step(struct worker *worker)
 {
-	bool worked = errand_run_if_due(&worker->errand, worker);
+	bool worked = thread_call_run_if_due(&worker->thread_call, worker);
 
 	return forwarder_maintain(worker->forwarder) || worked;
 }
@@ -286,8 +286,8 @@ static bool maintain(struct worker *worker)
 void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *argument),
                        void *argument)
 {
-	errand_post_steps(&worker->errand, &worker->bell, step, argument);
-	errand_wait(&worker->errand);
+	thread_call_post_steps(&worker->thread_call, &worker->bell, step, argument);
+	thread_call_wait(&worker->thread_call);
 }
 
 static bool flush(struct worker *worker)
@@ -368,7 +368,7 @@ static void sleep_if_idle(struct worker *worker, uint64_t idle_time)
 {
 	doorbell_arm(&worker->bell);
 	if (!flush(worker) && !sockets_have_work(worker) && !dispatch_has_frames(worker) &&
-	    !can_take_disk_replies(worker) && !errand_is_due(&worker->errand) &&
+	    !can_take_disk_replies(worker) && !thread_call_is_due(&worker->thread_call) &&
 	    !is_stopping(worker)) {
 		uint64_t longest = watch_ports(worker, idle_time);
 		uint64_t deadline = forwarder_deadline(worker->forwarder);

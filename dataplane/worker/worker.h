@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <rte_ring.h>
 
-#include "common/errand.h"
 #include "common/thread.h"
+#include "common/thread_call.h"
 #include "io/congestion.h"
 #include "io/link.h"
 #include "io/net/known_paths.h"
@@ -65,7 +65,7 @@ struct worker {
 	struct thread thread;
 
 	struct channel inbound, outbound; /* from and to the socket thread */
-	struct errand errand CACHE_ALIGNED; /* its runner is this structure */
+	struct thread_call thread_call CACHE_ALIGNED; /* its runner is this structure */
 	struct doorbell bell;
 	_Atomic uint64_t busy_until CACHE_ALIGNED; /* with its own receive queues */
 	struct known_paths known_paths CACHE_ALIGNED;
@@ -105,7 +105,7 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 void worker_receive(struct worker *worker, struct frame *frames, unsigned count);
 
 /* Loads a frame's headers and name. `for_reply` if this thread will write the reply over them. */
-ALWAYS_INLINE void prefetch_frame(const struct rte_mbuf *mbuf, bool for_reply)
+ALWAYS_INLINE void cpu_prefetch_frame(const struct rte_mbuf *mbuf, bool for_reply)
 {
 	const uint8_t *bytes = rte_pktmbuf_mtod(mbuf, const uint8_t *);
 

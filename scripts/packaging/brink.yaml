@@ -1,4 +1,4 @@
-# Brink's configuration. Every key is optional; /usr/share/doc/brink/configuration.md has them all.
+# Brink's configuration. Every key is optional; /usr/share/doc/brink/reference/configuration.md has them all.
 # Check a change with: sudo brink check -c /etc/brink/brink.yaml
 
 workers: 1

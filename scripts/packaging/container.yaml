@@ -1,5 +1,5 @@
 # The image's configuration. It listens on all of the container's addresses, so the ports that you
-# publish decide who reaches it. /usr/share/doc/brink/configuration.md has every key.
+# publish decide who reaches it. /usr/share/doc/brink/reference/configuration.md has every key.
 listen:
   - unix:///run/nfd/nfd.sock
   - udp://0.0.0.0:6363

@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Measures the control loop with real processes, in namespaces joined by tbf. Needs root.
 
-Each experiment prints its figures; docs/congestion.md describes them.
+Each experiment prints its figures; docs/internals/congestion.md describes them.
 """
 
 import argparse

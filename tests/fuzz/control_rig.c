@@ -107,7 +107,7 @@ void lookup_cancel(struct lookup *lookup)
 	free(lookup);
 }
 
-void request_finish(struct request *request, enum status status)
+void request_finish(struct socket_request *request, enum status status)
 {
 	char *text = json_dumps(request->result, 0);
 
@@ -117,12 +117,12 @@ void request_finish(struct request *request, enum status status)
 }
 
 /* Only a watch uses these two, and the targets ask for none. */
-int request_socket(const struct request *request UNUSED)
+int request_socket(const struct socket_request *request UNUSED)
 {
 	abort();
 }
 
-void request_let_go(struct request *request UNUSED)
+void request_let_go(struct socket_request *request UNUSED)
 {
 	abort();
 }

@@ -93,7 +93,8 @@ static void read_ethernet(struct link *link, struct span frame, unsigned choices
 		free(reply);
 		too_big_read(&packet, UDP_PORT, &(struct too_big){0});
 	}
-	for (struct batch batch = class == NET_BATCH ? batch_of(packet.payload) : (struct batch){0};
+	for (struct segment_batch batch = class == NET_BATCH ? batch_of(packet.payload)
+	                                                     : (struct segment_batch){0};
 	     batch.rest.length > 0;)
 		read_ndn(link, batch_next(&batch), choices & SENDER);
 	if (class == NET_FRAGMENT &&

@@ -11,7 +11,7 @@ static const char *const contained[] = {"show",   "face",       "route",       "
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 {
 	struct daemon *daemon = rig_start();
-	struct request requests[REQUESTS_MAX];
+	struct socket_request requests[REQUESTS_MAX];
 	const char *line = (const char *)bytes, *end = line + length;
 	unsigned count = 0;
 
@@ -25,10 +25,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length)
 			json_decref(arguments);
 			continue;
 		}
-		requests[count] = (struct request){.daemon = daemon,
-		                                   .arguments = arguments,
-		                                   .is_admin = true,
-		                                   .result = json_object()};
+		requests[count] = (struct socket_request){.daemon = daemon,
+		                                          .arguments = arguments,
+		                                          .is_admin = true,
+		                                          .result = json_object()};
 		operation_run(&requests[count++]);
 	}
 	REQUIRE(rig_finish(daemon) == count);

@@ -85,6 +85,6 @@ def test_two_nfds_agree_without_any_rule(bed, capsys):
 
 
 def test_every_rule_is_in_the_table_of_differences():
-    page = (SOURCE_DIR / "docs/coming-from-nfd.md").read_text()
+    page = (SOURCE_DIR / "docs/guide/coming-from-nfd.md").read_text()
     rows = "\n".join(line for line in page.splitlines() if line.startswith("|"))
     assert RULES.keys() - set(re.findall(r"`([\w-]+)`", rows)) == set()

@@ -27,7 +27,7 @@ def test_every_command_has_help_with_an_example_and_a_place_in_the_manuals(bed):
     text, names = commands_under(bed)
     assert "Example:" in text
     assert {"run", "check", "show", "face", "route", "strategy", "cache"} <= set(names)
-    manual = (SOURCE_DIR / "docs/commands.md").read_text()
+    manual = (SOURCE_DIR / "docs/reference/commands.md").read_text()
     man_page = (SOURCE_DIR / "scripts/packaging/brink.1").read_text().replace("\\-", "-")
     for name in names:
         text, inner = commands_under(bed, name)

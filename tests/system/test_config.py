@@ -14,7 +14,7 @@ def check(bed, content, status):
 
 
 def test_every_documented_example_is_valid(bed):
-    manual = (SOURCE_DIR / "docs/configuration.md").read_text()
+    manual = (SOURCE_DIR / "docs/reference/configuration.md").read_text()
     examples = re.findall(r"```yaml\n(.*?)```", manual, re.S)
     assert examples
     for example in examples:
@@ -35,7 +35,7 @@ SECTIONS += ["cache", "prefetch", "search"]
     "section", ["{%s}", "cache: {lac: {%s}}", *(f"{name}: {{%s}}" for name in SECTIONS)]
 )
 def test_every_key_is_documented(bed, section):
-    manual = (SOURCE_DIR / "docs/configuration.md").read_text()
+    manual = (SOURCE_DIR / "docs/reference/configuration.md").read_text()
     listed = check(bed, section % "zzz: 1", 1).stderr.partition("The keys here are ")[2]
     keys = re.split(", | and ", listed.strip())
     assert len(keys) > 1

@@ -108,7 +108,7 @@ def test_reports_and_the_log_keep_names_as_text(busy):
 
 def test_the_dashboard_and_the_manual_name_metrics_that_exist(busy):
     served = set(re.findall(r"^# TYPE (\S+)", request(busy.http, "/metrics").text, re.M))
-    for text in json.dumps(DASHBOARD), (SOURCE_DIR / "docs/monitoring.md").read_text():
+    for text in json.dumps(DASHBOARD), (SOURCE_DIR / "docs/guide/monitoring.md").read_text():
         named = set(re.findall(r"\bbrink_[a-z_]*[a-z]\b", text))
         assert len(named) > 10
         assert named <= served

@@ -27,7 +27,7 @@ def test_the_package_is_whole_and_serves_outside_the_checkout(bed):
         "usr/libexec/brink/brink-xdp.bpf.o",
         "usr/share/man/man1/brink.1.gz",
         "usr/share/bash-completion/completions/brink",
-        "usr/share/doc/brink/configuration.md",
+        "usr/share/doc/brink/reference/configuration.md",
     ):
         assert (root / path).stat().st_size > 0
 

@@ -1,4 +1,4 @@
-"""The Pktgen-DPDK recipe of docs/traffic-generators.md."""
+"""The Pktgen-DPDK recipe of docs/guide/traffic-generators.md."""
 
 import os
 

@@ -115,7 +115,7 @@ def test_plan_prefetch(bed):
 
 
 def slots_taken(schedule):
-    """Checks a schedule file against the rules that docs/oracle.md gives."""
+    """Checks a schedule file against the rules that docs/reference/oracle.md gives."""
     stores = [set(node["start"]) for node in schedule["nodes"]]
     for number, item in enumerate(schedule["items"]):
         stores[item["origin"]].add(number)

@@ -196,6 +196,6 @@ def test_only_administrators_may_watch(bed, brink):
 
 
 def test_the_manual_explains_every_drop(brink):
-    manual = (SOURCE_DIR / "docs/troubleshooting.md").read_text()
+    manual = (SOURCE_DIR / "docs/guide/troubleshooting.md").read_text()
     reasons = [drop["reason"] for drop in brink.show("drops")["drops"]]
     assert [reason for reason in reasons if f"`{reason}`" not in manual] == []

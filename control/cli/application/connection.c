@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
+#include "client/registration.h"
 #include "common/clock.h"
 #include "common/stop.h"
-#include "gen/registration.h"
 
 #define COMMAND_PATIENCE (10 * SECOND)
 #define REOPEN_INTERVAL (50 * MILLISECOND)

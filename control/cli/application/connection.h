@@ -1,14 +1,14 @@
 /* An application's face on a forwarder. Packets move in batches, and sending never blocks. */
 #pragma once
 
-#include "gen/channel.h"
+#include "client/channel.h"
 
 struct connection {
 	struct channel *channel; /* NULL while closed */
 	struct endpoint endpoint;
 	uint64_t waits; /* how often it has found nothing to receive */
 	size_t taken, count;
-	struct arrival arrivals[CHANNEL_BURST];
+	struct channel_arrival arrivals[CHANNEL_BURST];
 };
 
 enum receipt { RECEIPT_FRAME, RECEIPT_NOTHING, RECEIPT_FAILURE };

@@ -1,8 +1,8 @@
 #include "cli/application/discovery.h"
 
 #include "cli/application/metadata.h"
-#include "daemon/memory.h"
 #include "ndn/uri.h"
+#include "support/memory.h"
 
 enum { NAME_BYTES_MAX = NDN_PACKET_MAX - 64, TLV_VERSION_REV2 = 35, VERSION_MARKER = 0xfd };
 

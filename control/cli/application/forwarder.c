@@ -4,11 +4,12 @@
 #include <unistd.h>
 
 #include "cli/report.h"
-#include "gen/channel.h"
+#include "client/channel.h"
 
 #define NFD_SOCKET "/run/nfd/nfd.sock"
 
-bool forwarder_of_cache(const struct call *call, struct endpoint *endpoint, struct error *error)
+bool forwarder_of_cache(const struct control_call *call, struct endpoint *endpoint,
+                        struct error *error)
 {
 	json_t *status = call_ask(call, json_pack("{ss}", "op", "show status"), error);
 	const json_t *channels = value_at(status, "channels");
@@ -34,8 +35,8 @@ static bool parse_socket(const char *uri, struct endpoint *endpoint, struct erro
 	        fail(error, "'%.300s' is no unix://, tcp:// or udp:// address", uri));
 }
 
-bool forwarder_choose(const struct command_spec *command, const struct call *call, const char *uri,
-                      struct endpoint *endpoint, struct error *error)
+bool forwarder_choose(const struct command_spec *command, const struct control_call *call,
+                      const char *uri, struct endpoint *endpoint, struct error *error)
 {
 	const char *transport = getenv("NDN_CLIENT_TRANSPORT");
 

@@ -11,12 +11,13 @@
 	}
 
 /* The Unix socket of the cache that the call means. */
-bool forwarder_of_cache(const struct call *call, struct endpoint *endpoint, struct error *error);
+bool forwarder_of_cache(const struct control_call *call, struct endpoint *endpoint,
+                        struct error *error);
 
 /*
  * The first of: `uri` if it is not NULL, a cache whose run directory was named,
  * $NDN_CLIENT_TRANSPORT, a cache in a default run directory, and NFD's usual socket. Exits after
  * explaining a wrong `uri`.
  */
-bool forwarder_choose(const struct command_spec *command, const struct call *call, const char *uri,
-                      struct endpoint *endpoint, struct error *error);
+bool forwarder_choose(const struct command_spec *command, const struct control_call *call,
+                      const char *uri, struct endpoint *endpoint, struct error *error);

@@ -6,8 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "daemon/json.h"
-#include "daemon/memory.h"
+#include "support/json.h"
+#include "support/memory.h"
 
 const char *const note_kind_names[NOTE_KINDS] = {"grants_more", "to_do", "no_counterpart",
                                                  "differs"};

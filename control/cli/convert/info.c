@@ -5,12 +5,12 @@
 #include <unistd.h>
 
 #include "common/text_file.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 #define BLANKS " \t\v\f\r"
 
 /* What a file shares with those that it includes. */
-struct reading {
+struct info_reading {
 	info_includer *include;
 	size_t bytes, entries, includes;
 	bool is_located; /* the failure has its file and line */
@@ -18,7 +18,7 @@ struct reading {
 };
 
 struct parser {
-	struct reading *reading;
+	struct info_reading *reading;
 	const char *file, *at;
 	unsigned line, depth;
 	struct info *top; /* the section that this file fills */
@@ -220,7 +220,7 @@ static bool parse_file(struct parser parser);
 
 static bool read_include(struct parser *parser)
 {
-	struct reading *reading = parser->reading;
+	struct info_reading *reading = parser->reading;
 	parser->at += 1 + strspn(parser->at + 1, BLANKS);
 	if (!starts_with(parser->at, "include"))
 		return fail_for_comment(parser);
@@ -261,7 +261,7 @@ static bool parse_line(struct parser *parser)
 
 static bool parse_file(struct parser parser)
 {
-	struct reading *reading = parser.reading;
+	struct info_reading *reading = parser.reading;
 	parser.section = parser.top;
 	parser.line = 1;
 	reading->bytes += strlen(parser.at);
@@ -286,7 +286,7 @@ static bool parse_file(struct parser parser)
 struct info *info_parse(const char *file, const char *text, info_includer *include,
                         struct error *error)
 {
-	struct reading reading = {include, .error = error};
+	struct info_reading reading = {include, .error = error};
 	struct info *root = new_entry(file, 0, copy_of(""));
 	if (parse_file((struct parser){&reading, file, text, .top = root}))
 		return root;

@@ -7,7 +7,7 @@
 #include "cli/convert/conversion.h"
 #include "common/endpoint.h"
 #include "config/values.h"
-#include "daemon/json.h"
+#include "support/json.h"
 
 #define ETHER_GROUP "01:00:5e:00:17:aa"
 

@@ -4,8 +4,8 @@
 #include <yaml.h>
 
 #include "cli/convert/convert.h"
-#include "daemon/json.h"
-#include "daemon/memory.h"
+#include "support/json.h"
+#include "support/memory.h"
 
 enum { COMMENT_WIDTH = 100 };
 

@@ -17,7 +17,7 @@
 #define WINDOW_NOT_GIVEN UINT64_MAX
 
 struct get_options {
-	struct call call;
+	struct control_call call;
 	const char *path, *forwarder;
 	uint64_t window, timeout;
 	bool is_quiet;

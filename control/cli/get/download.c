@@ -27,7 +27,7 @@ struct download {
 static void fill_window(struct download *download)
 {
 	struct requester *requester = download->requester;
-	struct segment *segment;
+	struct get_segment *segment;
 
 	while (connection_has_room(&requester->connection) &&
 	       (segment = pipeline_send(&download->pipeline, requester->now))) {
@@ -93,7 +93,8 @@ static bool could_take_more(struct download *download)
 	return download->replies_since_wait++ < download->pipeline.in_flight_count;
 }
 
-static bool take_segment(struct download *download, const struct reply *reply, struct error *error)
+static bool take_segment(struct download *download, const struct requester_reply *reply,
+                         struct error *error)
 {
 	struct pipeline *pipeline = &download->pipeline;
 	const struct data *data = &reply->data;
@@ -104,7 +105,7 @@ static bool take_segment(struct download *download, const struct reply *reply, s
 	if (!data->is_nack && !take_final_block(download, data, error))
 		return false;
 
-	struct segment *segment = pipeline_find(pipeline, number_of(download, &data->name));
+	struct get_segment *segment = pipeline_find(pipeline, number_of(download, &data->name));
 
 	if (!segment)
 		return true;
@@ -132,10 +133,10 @@ static bool take_segment(struct download *download, const struct reply *reply, s
 }
 
 /* The segment is left to its timer, which is the pause that any Nack calls for. */
-static void take_nack(struct download *download, const struct reply *reply)
+static void take_nack(struct download *download, const struct requester_reply *reply)
 {
 	const struct name *name = &reply->interest.name;
-	struct segment *segment =
+	struct get_segment *segment =
 		is_of_object(download, name)
 			? pipeline_find(&download->pipeline, number_of(download, name))
 			: NULL;
@@ -198,7 +199,7 @@ static bool check_timers(struct download *download, struct error *error)
 {
 	const struct requester *requester = download->requester;
 	bool is_stalled = requester->now > download->progressed_at + requester->patience / 4;
-	const struct segment *overdue;
+	const struct get_segment *overdue;
 
 	while ((overdue = pipeline_expire(&download->pipeline, requester->now))) {
 		if (overdue->number != download->pipeline.first)
@@ -231,7 +232,7 @@ static bool tick(struct download *download, struct error *error)
 static bool take_next_reply(struct download *download, struct error *error)
 {
 	uint64_t timeout = pipeline_next_timeout(&download->pipeline);
-	struct reply reply;
+	struct requester_reply reply;
 
 	switch (requester_receive(download->requester, LESSER(timeout, download->next_tick), &reply,
 	                          error)) {
@@ -277,7 +278,7 @@ bool download_object(const struct download_spec *spec, struct requester *request
                      struct download_result *result, struct error *error)
 {
 	bool needs_lookup = !discovery_is_over(discovery);
-	struct reply found;
+	struct requester_reply found;
 
 	*result = (struct download_result){0};
 	if (needs_lookup && !find_object(requester, discovery, &found, error))

@@ -93,8 +93,8 @@ static bool explain(const struct finder *finder, struct error *error)
 	return fail(error, "no route leads to it; start its producer, or see `brink show routes`");
 }
 
-bool find_object(struct requester *requester, struct discovery *discovery, struct reply *reply,
-                 struct error *error)
+bool find_object(struct requester *requester, struct discovery *discovery,
+                 struct requester_reply *reply, struct error *error)
 {
 	struct finder finder = {
 		requester, discovery,

@@ -4,7 +4,7 @@
  */
 #include "cli/get/pipeline.h"
 
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 /* Of 8,000-byte segments, that fills 1 Gbit/s over 260 ms. */
 enum { ADAPTIVE_WINDOW_MAX = 4096 };
@@ -17,21 +17,22 @@ void pipeline_init(struct pipeline *pipeline, uint32_t fixed_window, uint64_t no
 	/* The second half keeps the window full while a loss is repaired. */
 	uint64_t ring_size = 2 * GREATER(fixed_window, ADAPTIVE_WINDOW_MAX);
 
-	*pipeline = (struct pipeline){.ring = allocate_zeroed(ring_size * sizeof(struct segment)),
-	                              .ring_size = ring_size,
-	                              .end = END_UNKNOWN,
-	                              .fixed_window = fixed_window};
+	*pipeline =
+		(struct pipeline){.ring = allocate_zeroed(ring_size * sizeof(struct get_segment)),
+	                          .ring_size = ring_size,
+	                          .end = END_UNKNOWN,
+	                          .fixed_window = fixed_window};
 	TAILQ_INIT(&pipeline->in_flight);
 	TAILQ_INIT(&pipeline->lost);
 	cubic_start(&pipeline->cubic, now);
 }
 
-static struct segment *slot_of(struct pipeline *pipeline, uint64_t number)
+static struct get_segment *slot_of(struct pipeline *pipeline, uint64_t number)
 {
 	return &pipeline->ring[number % pipeline->ring_size];
 }
 
-static void unlist(struct pipeline *pipeline, struct segment *segment)
+static void unlist(struct pipeline *pipeline, struct get_segment *segment)
 {
 	if (segment->state == STATE_IN_FLIGHT) {
 		TAILQ_REMOVE(&pipeline->in_flight, segment, in_list);
@@ -42,11 +43,11 @@ static void unlist(struct pipeline *pipeline, struct segment *segment)
 	segment->state = STATE_UNASKED;
 }
 
-static void clear(struct pipeline *pipeline, struct segment *segment)
+static void clear(struct pipeline *pipeline, struct get_segment *segment)
 {
 	unlist(pipeline, segment);
 	free((void *)segment->content.bytes);
-	*segment = (struct segment){0};
+	*segment = (struct get_segment){0};
 }
 
 void pipeline_destroy(struct pipeline *pipeline)
@@ -56,9 +57,9 @@ void pipeline_destroy(struct pipeline *pipeline)
 	free(pipeline->ring);
 }
 
-struct segment *pipeline_find(struct pipeline *pipeline, uint64_t number)
+struct get_segment *pipeline_find(struct pipeline *pipeline, uint64_t number)
 {
-	struct segment *segment = slot_of(pipeline, number);
+	struct get_segment *segment = slot_of(pipeline, number);
 
 	if (number - pipeline->first >= pipeline->ring_size || number >= pipeline->end ||
 	    segment->state == STATE_HELD)
@@ -67,10 +68,10 @@ struct segment *pipeline_find(struct pipeline *pipeline, uint64_t number)
 	return segment;
 }
 
-static struct segment *next_unasked(struct pipeline *pipeline)
+static struct get_segment *next_unasked(struct pipeline *pipeline)
 {
 	uint64_t limit = LESSER(pipeline->end, pipeline->first + pipeline->ring_size);
-	struct segment *segment = NULL;
+	struct get_segment *segment = NULL;
 
 	while (!segment && pipeline->next < limit)
 		segment = pipeline_find(pipeline, pipeline->next++);
@@ -82,12 +83,12 @@ static uint32_t window(const struct pipeline *pipeline)
 	return pipeline->fixed_window ? pipeline->fixed_window : (uint32_t)pipeline->cubic.window;
 }
 
-struct segment *pipeline_send(struct pipeline *pipeline, uint64_t now)
+struct get_segment *pipeline_send(struct pipeline *pipeline, uint64_t now)
 {
 	if (pipeline->in_flight_count >= window(pipeline))
 		return NULL;
 
-	struct segment *segment = TAILQ_FIRST(&pipeline->lost);
+	struct get_segment *segment = TAILQ_FIRST(&pipeline->lost);
 
 	if (!segment && !(segment = next_unasked(pipeline)))
 		return NULL;
@@ -101,7 +102,7 @@ struct segment *pipeline_send(struct pipeline *pipeline, uint64_t now)
 	return segment;
 }
 
-void pipeline_arrive(struct pipeline *pipeline, struct segment *segment, bool may_grow,
+void pipeline_arrive(struct pipeline *pipeline, struct get_segment *segment, bool may_grow,
                      uint64_t now)
 {
 	struct cubic *cubic = &pipeline->cubic;
@@ -119,7 +120,7 @@ void pipeline_arrive(struct pipeline *pipeline, struct segment *segment, bool ma
 	unlist(pipeline, segment);
 }
 
-void pipeline_hold(struct segment *segment, struct span content)
+void pipeline_hold(struct get_segment *segment, struct span content)
 {
 	uint8_t *copy = must_have(malloc(content.length + 1));
 
@@ -129,9 +130,9 @@ void pipeline_hold(struct segment *segment, struct span content)
 	segment->state = STATE_HELD;
 }
 
-struct segment *pipeline_held_first(struct pipeline *pipeline)
+struct get_segment *pipeline_held_first(struct pipeline *pipeline)
 {
-	struct segment *segment = slot_of(pipeline, pipeline->first);
+	struct get_segment *segment = slot_of(pipeline, pipeline->first);
 
 	return segment->state == STATE_HELD ? segment : NULL;
 }
@@ -143,7 +144,7 @@ void pipeline_pass_first(struct pipeline *pipeline)
 }
 
 /* Interests from before the last decrease tell of the congestion that caused it. */
-void pipeline_slow_down(struct pipeline *pipeline, const struct segment *segment, uint64_t now)
+void pipeline_slow_down(struct pipeline *pipeline, const struct get_segment *segment, uint64_t now)
 {
 	if (segment->sent_at >= pipeline->cubic.decreased_at)
 		cubic_decrease(&pipeline->cubic, now);
@@ -151,7 +152,7 @@ void pipeline_slow_down(struct pipeline *pipeline, const struct segment *segment
 
 uint64_t pipeline_next_timeout(const struct pipeline *pipeline)
 {
-	const struct segment *oldest = TAILQ_FIRST(&pipeline->in_flight);
+	const struct get_segment *oldest = TAILQ_FIRST(&pipeline->in_flight);
 
 	if (!oldest)
 		return NEVER;
@@ -165,7 +166,7 @@ uint64_t pipeline_next_timeout(const struct pipeline *pipeline)
 }
 
 /* The first segment holds up the output, so it is repeated first. */
-static void lose(struct pipeline *pipeline, struct segment *segment)
+static void lose(struct pipeline *pipeline, struct get_segment *segment)
 {
 	unlist(pipeline, segment);
 	segment->state = STATE_LOST;
@@ -175,9 +176,9 @@ static void lose(struct pipeline *pipeline, struct segment *segment)
 		TAILQ_INSERT_TAIL(&pipeline->lost, segment, in_list);
 }
 
-struct segment *pipeline_expire(struct pipeline *pipeline, uint64_t now)
+struct get_segment *pipeline_expire(struct pipeline *pipeline, uint64_t now)
 {
-	struct segment *oldest = TAILQ_FIRST(&pipeline->in_flight);
+	struct get_segment *oldest = TAILQ_FIRST(&pipeline->in_flight);
 
 	if (now < pipeline_next_timeout(pipeline))
 		return NULL;

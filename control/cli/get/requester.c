@@ -74,8 +74,8 @@ static bool check_signature(struct requester *requester, const struct data *data
 	            name_to_uri(name_span(&data->name), uri, sizeof(uri)));
 }
 
-static enum reply_kind receive(struct requester *requester, uint64_t until, struct reply *reply,
-                               struct error *error)
+static enum reply_kind receive(struct requester *requester, uint64_t until,
+                               struct requester_reply *reply, struct error *error)
 {
 	uint64_t wait = until > requester->now ? LESSER(until - requester->now, SECOND) : 0;
 	struct lp_frame frame;
@@ -95,8 +95,8 @@ static enum reply_kind receive(struct requester *requester, uint64_t until, stru
 	return check_signature(requester, &reply->data, error) ? REPLY_DATA : REPLY_FAILURE;
 }
 
-enum reply_kind requester_receive(struct requester *requester, uint64_t until, struct reply *reply,
-                                  struct error *error)
+enum reply_kind requester_receive(struct requester *requester, uint64_t until,
+                                  struct requester_reply *reply, struct error *error)
 {
 	enum reply_kind kind = receive(requester, until, reply, error);
 

@@ -16,7 +16,7 @@ struct requester {
 enum reply_kind { REPLY_NONE, REPLY_DATA, REPLY_NACK, REPLY_RECONNECTED, REPLY_FAILURE };
 
 /* Points into the connection, until the next one is received. */
-struct reply {
+struct requester_reply {
 	struct data data;
 	struct interest interest; /* of a Nack */
 	enum nack_reason nack_reason;
@@ -33,11 +33,11 @@ uint32_t requester_ask(struct requester *requester, struct interest_spec spec);
  * Waits no longer than `until`, by the requester's clock. After REPLY_RECONNECTED, no earlier
  * Interest will be answered. A wrong digest and a signal to stop are failures.
  */
-enum reply_kind requester_receive(struct requester *requester, uint64_t until, struct reply *reply,
-                                  struct error *error);
+enum reply_kind requester_receive(struct requester *requester, uint64_t until,
+                                  struct requester_reply *reply, struct error *error);
 
 /* Whether a Nack says that nobody has the Data, rather than that now is a bad time. */
-static inline bool reply_is_refusal(const struct reply *reply)
+static inline bool reply_is_refusal(const struct requester_reply *reply)
 {
 	return reply->nack_reason != NACK_CONGESTION && reply->nack_reason != NACK_DUPLICATE;
 }

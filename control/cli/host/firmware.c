@@ -47,7 +47,7 @@ static void suggest_package(struct inspection *inspection, const char *compresse
 		suggest(inspection, "apt-get install firmware-misc-nonfree");
 }
 
-void inspect_firmware(struct inspection *inspection, const struct port_config *port,
+void inspect_firmware(struct inspection *inspection, const struct configured_port *port,
                       const char *device)
 {
 	const char *devargs = port->devargs ?: "";

@@ -120,7 +120,7 @@ cpu_set_t host_cpus(struct host_text path, const char *key)
 	return cpus_in(host_line(path, key).text);
 }
 
-static void inspect_port(struct inspection *inspection, const struct port_config *port)
+static void inspect_port(struct inspection *inspection, const struct configured_port *port)
 {
 	char subject[64];
 	snprintf(subject, sizeof(subject), "port %s", port->name);

@@ -46,12 +46,12 @@ void inspect_trust(struct inspection *inspection);
 void inspect_gateway_key(struct inspection *inspection);
 void inspect_sockets(struct inspection *inspection);
 void inspect_socket_file(struct inspection *inspection, const struct endpoint *endpoint);
-void inspect_interface(struct inspection *inspection, const struct port_config *port,
+void inspect_interface(struct inspection *inspection, const struct configured_port *port,
                        const char *name, bool xdp);
 void inspect_vlans(struct inspection *inspection, const char *name);
-void inspect_pci(struct inspection *inspection, const struct port_config *port,
+void inspect_pci(struct inspection *inspection, const struct configured_port *port,
                  const char *address);
 /* `device` is its directory under /sys. */
-void inspect_firmware(struct inspection *inspection, const struct port_config *port,
+void inspect_firmware(struct inspection *inspection, const struct configured_port *port,
                       const char *device);
 void inspect_numa(struct inspection *inspection, const char *device);

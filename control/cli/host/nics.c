@@ -20,15 +20,15 @@ enum { XDP_MTU_MAX = 3582 };
 enum { PCI_CLASS_NETWORK = 0x02, PCI_CLASS_BRIDGE = 0x06 };
 
 /* Names, without their directory. */
-struct listing {
+struct nic_listing {
 	glob_t paths;
 	const char *names[256];
 	size_t count;
 };
 
-static void list(struct listing *listing, struct host_text pattern)
+static void list(struct nic_listing *listing, struct host_text pattern)
 {
-	*listing = (struct listing){0};
+	*listing = (struct nic_listing){0};
 	glob(pattern.text, 0, NULL, &listing->paths);
 	listing->count = LESSER(listing->paths.gl_pathc, COUNT_OF(listing->names));
 	for (size_t i = 0; i < listing->count; i++)
@@ -60,7 +60,7 @@ static void report_missing_interface(struct inspection *inspection, const char *
 		     name);
 		return;
 	}
-	struct listing interfaces;
+	struct nic_listing interfaces;
 	list(&interfaces, host_path(inspection, "/sys/class/net/*"));
 	const char *nearest = nearest_spelling(name, interfaces.names, interfaces.count);
 	find(inspection, LEVEL_PROBLEM, "there is no interface %s; did you mean %s?", name,
@@ -80,7 +80,7 @@ static void inspect_link(struct inspection *inspection, const char *name)
 	}
 }
 
-static void inspect_mtu(struct inspection *inspection, const struct port_config *port,
+static void inspect_mtu(struct inspection *inspection, const struct configured_port *port,
                         const char *name, bool xdp)
 {
 	int64_t mtu = host_number(host_path(inspection, "/sys/class/net/%s/mtu", name), "");
@@ -108,7 +108,7 @@ static void inspect_mtu(struct inspection *inspection, const struct port_config 
 static void inspect_queues(struct inspection *inspection, const char *name, bool physical)
 {
 	unsigned workers = inspection->config->workers;
-	struct listing queues;
+	struct nic_listing queues;
 	list(&queues, host_path(inspection, "/sys/class/net/%s/queues/rx-*", name));
 	globfree(&queues.paths);
 	if (!physical || queues.count == workers) {
@@ -123,7 +123,7 @@ static void inspect_queues(struct inspection *inspection, const char *name, bool
 	suggest(inspection, "ethtool -L %s combined %u", name, workers);
 }
 
-void inspect_interface(struct inspection *inspection, const struct port_config *port,
+void inspect_interface(struct inspection *inspection, const struct configured_port *port,
                        const char *name, bool xdp)
 {
 	inspect_privileges(inspection, xdp);
@@ -172,7 +172,7 @@ static void report_no_iommu(struct inspection *inspection)
 static void inspect_iommu_group(struct inspection *inspection, const char *address,
                                 const char *group)
 {
-	struct listing members;
+	struct nic_listing members;
 	list(&members, pci_path(inspection, address, "iommu_group/devices/*"));
 	for (size_t i = 0; i < members.count; i++) {
 		const char *other = members.names[i];
@@ -210,7 +210,7 @@ static void inspect_vfio(struct inspection *inspection, const char *address, con
 	}
 }
 
-static void inspect_sharing(struct inspection *inspection, const struct port_config *port,
+static void inspect_sharing(struct inspection *inspection, const struct configured_port *port,
                             const char *address, enum nic_sharing sharing)
 {
 	struct error error;
@@ -224,7 +224,7 @@ static void inspect_sharing(struct inspection *inspection, const struct port_con
 		find(inspection, LEVEL_PROBLEM, "%s", error.text);
 }
 
-static void inspect_binding(struct inspection *inspection, const struct port_config *port,
+static void inspect_binding(struct inspection *inspection, const struct configured_port *port,
                             const char *address)
 {
 	struct host_text driver = host_link(pci_path(inspection, address, "driver"));
@@ -252,7 +252,8 @@ static void inspect_binding(struct inspection *inspection, const struct port_con
 	}
 }
 
-void inspect_pci(struct inspection *inspection, const struct port_config *port, const char *address)
+void inspect_pci(struct inspection *inspection, const struct configured_port *port,
+                 const char *address)
 {
 	int64_t class = pci_class(inspection, address);
 	if (class != PCI_CLASS_NETWORK) {

@@ -33,7 +33,7 @@ struct memory_need {
 	uint64_t tables;
 };
 
-static uint64_t frame_room(const struct inspection *inspection, const struct port_config *port,
+static uint64_t frame_room(const struct inspection *inspection, const struct configured_port *port,
                            const struct endpoint *device)
 {
 	int64_t mtu = port->mtu;
@@ -48,7 +48,7 @@ static uint64_t frame_room(const struct inspection *inspection, const struct por
 	return has_udp_ring ? GREATER(room, UDP_RING_FRAME) : room;
 }
 
-static uint64_t port_need(const struct inspection *inspection, const struct port_config *port)
+static uint64_t port_need(const struct inspection *inspection, const struct configured_port *port)
 {
 	struct endpoint device = {0};
 	struct error ignored;
@@ -104,7 +104,7 @@ static bool has_pci_port(const struct config *config)
 }
 
 /* -1 if it has none. */
-static int64_t node_of_port(const struct inspection *inspection, const struct port_config *port)
+static int64_t node_of_port(const struct inspection *inspection, const struct configured_port *port)
 {
 	struct endpoint device = {0};
 	struct error ignored;

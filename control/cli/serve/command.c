@@ -6,11 +6,11 @@
 #include "cli/commands.h"
 #include "cli/report.h"
 #include "cli/serve/server.h"
+#include "client/registration.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/stop.h"
 #include "common/units.h"
-#include "gen/registration.h"
 #include "ndn/uri.h"
 
 enum { DEFAULT_SEGMENT_SIZE = 8000, PREFIX_MAX = 1024 };
@@ -82,7 +82,7 @@ static struct span parse_prefix(const struct command_spec *command, const char *
 	return tlv_written(&writer);
 }
 
-static void report(const struct call *call, const struct publisher *publisher)
+static void report(const struct control_call *call, const struct publisher *publisher)
 {
 	json_t *result = json_pack("{sI sI}", "segments", (json_int_t)publisher->segments, "bytes",
 	                           (json_int_t)publisher->bytes);
@@ -98,7 +98,7 @@ int command_serve(int argc, char **argv)
 {
 	static uint8_t prefix_bytes[PREFIX_MAX];
 	static struct publisher publisher = {.segment_size = DEFAULT_SEGMENT_SIZE};
-	struct call call = {0};
+	struct control_call call = {0};
 	const char *prefix = NULL, *uri = NULL;
 	const struct option_spec options[] = {
 		{"prefix", OPTION_TEXT, &prefix, "P", "the name of DIR", .required = true},

@@ -17,7 +17,7 @@
 
 #include "cli/serve/listing.h"
 #include "common/clock.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 #define HASH_MASK ((UINT64_C(1) << 24) - 1) /* 17 ms */
 /* A tick of the kernel's clock, at most 10 ms, and the hash's span, so that numbers rise. */

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 static int is_child(const struct dirent *entry)
 {

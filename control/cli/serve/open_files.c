@@ -1,6 +1,6 @@
 #include "cli/serve/open_files.h"
 
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 /* Bounds how long a file is served, or holds its space, after it has left the tree. */
 #define LIFETIME SECOND

@@ -6,8 +6,8 @@
 
 #include "common/clock.h"
 #include "common/stop.h"
-#include "daemon/memory.h"
 #include "io/byte_queue.h"
+#include "support/memory.h"
 
 #define WAITING_BYTES_MAX (8 * MIB) /* some 60,000 Interests */
 #define DEFERRED_BYTES_MAX (256 * KIB)
@@ -22,7 +22,7 @@ struct queued_interest {
 	uint8_t token_length, token[LP_TOKEN_MAX];
 };
 
-struct server {
+struct file_server {
 	struct connection *connection;
 	struct publisher *publisher;
 	struct byte_queue waiting, deferred;
@@ -46,7 +46,7 @@ static void enqueue(struct byte_queue *queue, size_t limit, const struct queued_
 	append(queue, (struct span){wire, queued->length});
 }
 
-static bool receive_interests(struct server *server, uint64_t until, struct error *error)
+static bool receive_interests(struct file_server *server, uint64_t until, struct error *error)
 {
 	for (int i = 0; i < RECEIVED_PER_TURN; i++, until = 0) {
 		struct lp_frame frame;
@@ -66,7 +66,7 @@ static bool receive_interests(struct server *server, uint64_t until, struct erro
 	return true;
 }
 
-static void defer(struct server *server, const struct queued_interest *queued,
+static void defer(struct file_server *server, const struct queued_interest *queued,
                   const struct interest *interest, uint64_t now)
 {
 	if (now > queued->arrived_at + interest->lifetime_ms * MILLISECOND) {
@@ -79,8 +79,8 @@ static void defer(struct server *server, const struct queued_interest *queued,
 	enqueue(&server->deferred, DEFERRED_BYTES_MAX, queued, interest->wire.bytes);
 }
 
-static void answer(struct server *server, const struct queued_interest *queued, const uint8_t *wire,
-                   uint64_t now)
+static void answer(struct file_server *server, const struct queued_interest *queued,
+                   const uint8_t *wire, uint64_t now)
 {
 	uint8_t bytes[NDN_PACKET_MAX];
 	struct tlv_writer data = tlv_writer_on(bytes, sizeof(bytes));
@@ -111,12 +111,12 @@ static void answer(struct server *server, const struct queued_interest *queued, 
 		connection_send(server->connection, &headers, reply);
 }
 
-static bool can_answer(struct server *server)
+static bool can_answer(struct file_server *server)
 {
 	return byte_queue_length(&server->waiting) > 0 && connection_has_room(server->connection);
 }
 
-static void answer_waiting(struct server *server, uint64_t now)
+static void answer_waiting(struct file_server *server, uint64_t now)
 {
 	for (int i = 0; i < ANSWERED_PER_TURN && can_answer(server); i++) {
 		const uint8_t *front = byte_queue_span(&server->waiting).bytes;
@@ -128,7 +128,7 @@ static void answer_waiting(struct server *server, uint64_t now)
 	}
 }
 
-static void resume_deferred(struct server *server)
+static void resume_deferred(struct file_server *server)
 {
 	append(&server->waiting, byte_queue_span(&server->deferred));
 	byte_queue_free(&server->deferred);
@@ -137,7 +137,7 @@ static void resume_deferred(struct server *server)
 
 bool server_run(struct connection *connection, struct publisher *publisher, struct error *error)
 {
-	struct server server = {connection, publisher, .deferred_until = NEVER};
+	struct file_server server = {connection, publisher, .deferred_until = NEVER};
 
 	while (!stop_requested() &&
 	       receive_interests(&server, can_answer(&server) ? 0 : server.deferred_until, error)) {

@@ -16,7 +16,7 @@
 
 enum { DEPTH_MAX = 256, LINKS_MAX = 40 };
 
-struct walk {
+struct tree_walk {
 	const struct tree *tree;
 	int directories[DEPTH_MAX + 1]; /* the root, which is borrowed, and then `depth` more */
 	unsigned depth, links;
@@ -44,7 +44,7 @@ static int or_errno(int result)
 	return result < 0 ? -errno : result;
 }
 
-static void climb_to(struct walk *walk, unsigned depth)
+static void climb_to(struct tree_walk *walk, unsigned depth)
 {
 	while (walk->depth > depth)
 		close(walk->directories[walk->depth--]);
@@ -60,7 +60,7 @@ static const char *below_root(const struct tree *tree, const char *path)
 	return is_below ? path + length : NULL;
 }
 
-static int follow_link(struct walk *walk, const char *name)
+static int follow_link(struct tree_walk *walk, const char *name)
 {
 	char target[PATH_MAX + 1] = "", joined[PATH_MAX];
 	const char *start = target;
@@ -82,7 +82,7 @@ static int follow_link(struct walk *walk, const char *name)
 	return 0;
 }
 
-static int descend(struct walk *walk, const char *name)
+static int descend(struct tree_walk *walk, const char *name)
 {
 	if (walk->depth == DEPTH_MAX)
 		return -ENAMETOOLONG;
@@ -108,7 +108,7 @@ static int open_regular(int directory, const char *name)
 	return -ENXIO;
 }
 
-static int walk_to_end(struct walk *walk)
+static int walk_to_end(struct tree_walk *walk)
 {
 	while (walk->rest) {
 		const char *name = strsep(&walk->rest, "/");
@@ -138,7 +138,7 @@ static int walk_to_end(struct walk *walk)
 
 int tree_open(const struct tree *tree, const char *path)
 {
-	struct walk walk = {tree, {tree->root}, .rest = walk.path};
+	struct tree_walk walk = {tree, {tree->root}, .rest = walk.path};
 
 	if (snprintf(walk.path, sizeof(walk.path), "%s", path) >= (int)sizeof(walk.path))
 		return -ENAMETOOLONG;

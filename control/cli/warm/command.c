@@ -10,14 +10,14 @@
 #include "cli/commands.h"
 #include "cli/report.h"
 #include "cli/warm/fetch.h"
+#include "client/registration.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/text_file.h"
 #include "common/units.h"
-#include "daemon/management/types.h"
-#include "daemon/memory.h"
-#include "gen/registration.h"
 #include "ndn/uri.h"
+#include "support/memory.h"
+#include "support/nfd_types.h"
 
 struct object_list {
 	struct object *items;
@@ -128,11 +128,11 @@ static json_t *describe(const struct object_list *list, const struct warm_progre
 
 static void print_result(const json_t *result)
 {
-	static const struct item columns[] = {{"NAME", "name"},
-	                                      {"FETCHED", "packets", AS_NUMBER},
-	                                      {"NOT KEPT", "packets_not_kept", AS_NUMBER},
-	                                      {"ERROR", "error"},
-	                                      {0}};
+	static const struct report_item columns[] = {{"NAME", "name"},
+	                                             {"FETCHED", "packets", AS_NUMBER},
+	                                             {"NOT KEPT", "packets_not_kept", AS_NUMBER},
+	                                             {"ERROR", "error"},
+	                                             {0}};
 
 	print_line("The cache holds %lld of %lld objects whole. Fetched %lld packets, %s, in %s.",
 	           number_at(result, "cached"), number_at(result, "objects"),
@@ -159,7 +159,7 @@ static bool enable_local_fields(struct connection *connection, struct error *err
 	return connection_command(connection, tlv_written(&command), error);
 }
 
-static bool connect_to_cache(const struct call *call, struct connection *connection,
+static bool connect_to_cache(const struct control_call *call, struct connection *connection,
                              uint64_t *capacity, struct error *error)
 {
 	struct endpoint endpoint;
@@ -177,8 +177,8 @@ static bool connect_to_cache(const struct call *call, struct connection *connect
 }
 
 /* NULL on failure. */
-static json_t *warm(const struct call *call, struct warm_spec *spec, struct object_list *list,
-                    struct error *error)
+static json_t *warm(const struct control_call *call, struct warm_spec *spec,
+                    struct object_list *list, struct error *error)
 {
 	struct connection connection = {0};
 	struct warm_progress progress;
@@ -197,7 +197,7 @@ static void check_options(const struct command_spec *command, const struct warm_
 		usage_error(command, "--timeout must be from 1ms to 1h");
 }
 
-static int report(const struct call *call, json_t *result, const struct error *error)
+static int report(const struct control_call *call, json_t *result, const struct error *error)
 {
 	if (!result) {
 		log_error("%s", error->text);
@@ -212,7 +212,7 @@ static int report(const struct call *call, json_t *result, const struct error *e
 
 int cache_warm(int argc, char **argv)
 {
-	struct call call = {0};
+	struct control_call call = {0};
 	struct warm_spec spec = {.window = 16, .timeout = 2 * SECOND, .retries = 2};
 	const char *file = NULL;
 	bool quiet = false;

@@ -9,7 +9,7 @@
 /* No face has this id, so an Interest sent to it gets a hit or a Nack and fetches nothing. */
 enum { NOWHERE = 255 };
 
-struct slot {
+struct warm_slot {
 	struct object *object; /* NULL while free */
 	uint64_t packet, deadline, token;
 	size_t charged; /* bytes that the pace has counted for its reply */
@@ -26,7 +26,7 @@ struct pass {
 	uint64_t serial;
 	uint64_t paid_until; /* the pace allows the next Interest then */
 	size_t last_size;
-	struct slot slots[WARM_WINDOW_MAX];
+	struct warm_slot slots[WARM_WINDOW_MAX];
 };
 
 static void charge(struct pass *pass, double bytes)
@@ -36,7 +36,7 @@ static void charge(struct pass *pass, double bytes)
 			(uint64_t)(int64_t)(bytes * 8 * SECOND / (double)pass->spec->rate);
 }
 
-static void send_interest(struct pass *pass, struct slot *slot, uint64_t now)
+static void send_interest(struct pass *pass, struct warm_slot *slot, uint64_t now)
 {
 	uint8_t name_bytes[NDN_PACKET_MAX], wire[NDN_PACKET_MAX];
 	struct tlv_writer name = tlv_writer_on(name_bytes, sizeof(name_bytes));
@@ -86,13 +86,13 @@ static uint64_t take_packet(const struct pass *pass, struct object *object)
 	return discovery_is_over(&object->discovery) ? object->next++ : 0;
 }
 
-static void release(struct slot *slot)
+static void release(struct warm_slot *slot)
 {
 	slot->object->in_flight--;
 	slot->object = NULL;
 }
 
-static void give_up(struct pass *pass, struct slot *slot, const char *why)
+static void give_up(struct pass *pass, struct warm_slot *slot, const char *why)
 {
 	charge(pass, -(double)slot->charged);
 	if (pass->checks)
@@ -102,7 +102,7 @@ static void give_up(struct pass *pass, struct slot *slot, const char *why)
 	release(slot);
 }
 
-static void retry(struct pass *pass, struct slot *slot, uint64_t now)
+static void retry(struct pass *pass, struct warm_slot *slot, uint64_t now)
 {
 	if (slot->retries++ < pass->spec->retries)
 		send_interest(pass, slot, now);
@@ -110,7 +110,7 @@ static void retry(struct pass *pass, struct slot *slot, uint64_t now)
 		give_up(pass, slot, "no reply");
 }
 
-static void tend_slot(struct pass *pass, struct slot *slot, uint64_t now)
+static void tend_slot(struct pass *pass, struct warm_slot *slot, uint64_t now)
 {
 	if (slot->object && slot->packet >= slot->object->end) {
 		charge(pass, -(double)slot->charged);
@@ -125,14 +125,14 @@ static void tend_slot(struct pass *pass, struct slot *slot, uint64_t now)
 
 	if (!object)
 		return;
-	*slot = (struct slot){object, take_packet(pass, object), .charged = pass->last_size};
+	*slot = (struct warm_slot){object, take_packet(pass, object), .charged = pass->last_size};
 	object->in_flight++;
 	pass->paid_until = GREATER(pass->paid_until, now - PACE_SLACK);
 	charge(pass, (double)slot->charged);
 	send_interest(pass, slot, now);
 }
 
-static void take_data(struct pass *pass, struct slot *slot, const struct data *data)
+static void take_data(struct pass *pass, struct warm_slot *slot, const struct data *data)
 {
 	struct object *object = slot->object;
 	uint64_t packets = object->packets, bytes = object->bytes;
@@ -155,7 +155,7 @@ static void take_reply(struct pass *pass, const struct lp_frame *frame)
 	uint64_t token;
 
 	memcpy(&token, headers->token, sizeof(token));
-	struct slot *slot = &pass->slots[token % WARM_WINDOW_MAX];
+	struct warm_slot *slot = &pass->slots[token % WARM_WINDOW_MAX];
 
 	if (headers->token_length != sizeof(token) || !slot->object || slot->token != token)
 		return;
@@ -171,7 +171,8 @@ static uint64_t next_wake(struct pass *pass, uint64_t latest, uint64_t now)
 {
 	if (!connection_has_room(pass->connection))
 		return latest;
-	for (const struct slot *slot = pass->slots; slot < pass->slots + pass->spec->window; slot++)
+	for (const struct warm_slot *slot = pass->slots; slot < pass->slots + pass->spec->window;
+	     slot++)
 		if (slot->object)
 			latest = LESSER(latest, slot->deadline);
 		else if (pass->paid_until > now || next_object(pass))

@@ -34,7 +34,7 @@ static uint32_t interface_of(struct capture *capture, const struct watched_packe
 	const char *description = packet->remote;
 	char name[96];
 
-	snprintf(name, sizeof(name), "%" PRIu32 "%s%s", packet->glimpse.face,
+	snprintf(name, sizeof(name), "%" PRIu32 "%s%s", packet->record.face,
 	         *packet->face_name ? " " : "", packet->face_name);
 	if (!json_object_get(capture->interfaces, name) &&
 	    capture->out.interfaces >= INTERFACES_MAX) {
@@ -51,30 +51,30 @@ static uint32_t interface_of(struct capture *capture, const struct watched_packe
 static bool write_packet(void *context, const struct watched_packet *packet)
 {
 	struct capture *capture = context;
-	const struct glimpse *glimpse = &packet->glimpse;
-	const struct fate_text *fate = &fates[glimpse->fate];
+	const struct trace_record *record = &packet->record;
+	const struct trace_outcome_text *trace_outcome = &trace_outcomes[record->outcome];
 	uint8_t frame[sizeof(ethernet_header) + LP_OVERHEAD_MAX + LP_FRAME_MAX];
 	size_t length = sizeof(ethernet_header);
 	char comment[512];
 
 	memcpy(frame, ethernet_header, length);
-	length += lp_put_frame(frame + length, &glimpse->headers, packet->bytes);
+	length += lp_put_frame(frame + length, &record->headers, packet->bytes);
 	/* Room is kept for this packet's block, its interface's and the last one. */
 	capture->is_full =
 		capture->max_size &&
 		capture->out.bytes + length + (size_t)3 * PCAPNG_OVERHEAD_MAX > capture->max_size;
 	if (capture->is_full)
 		return false;
-	snprintf(comment, sizeof(comment), "%s%s %s %.400s", fate->is_drop ? "DROP " : "",
-	         fate->name, packet->kind, packet->name ? packet->name : "-");
+	snprintf(comment, sizeof(comment), "%s%s %s %.400s", trace_outcome->is_drop ? "DROP " : "",
+	         trace_outcome->name, packet->kind, packet->name ? packet->name : "-");
 
 	const struct pcapng_packet block = {
 		.interface = interface_of(capture, packet),
-		.time = glimpse->time,
+		.time = record->time,
 		.frame = {frame, length},
-		.cut = glimpse->length - glimpse->kept,
-		.is_outbound = fate_is_outbound(glimpse->fate),
-		.lost_before = glimpse->lost,
+		.cut = record->length - record->kept,
+		.is_outbound = trace_outcome_is_outbound(record->outcome),
+		.lost_before = record->lost,
 		.comment = comment,
 	};
 
@@ -92,7 +92,7 @@ static FILE *create_file(const char *path)
 	return descriptor < 0 ? NULL : fdopen(descriptor, "w");
 }
 
-static void report(const struct watch *watch, const struct capture *capture)
+static void report(const struct watch_options *watch, const struct capture *capture)
 {
 	if (capture->is_full)
 		log_warning("stopped at the limit of %s; raise --max-size for more",
@@ -113,7 +113,7 @@ static void report(const struct watch *watch, const struct capture *capture)
 	                     : "");
 }
 
-static bool capture_to(const char *path, struct watch *watch, struct capture *capture)
+static bool capture_to(const char *path, struct watch_options *watch, struct capture *capture)
 {
 	FILE *file = capture->out.file = create_file(path);
 
@@ -140,7 +140,7 @@ static bool capture_to(const char *path, struct watch *watch, struct capture *ca
 
 int command_capture(int argc, char **argv)
 {
-	struct watch watch = {0};
+	struct watch_options watch = {0};
 	struct capture capture = {.max_size = DEFAULT_MAX_SIZE};
 	const struct option_spec options[] = {
 		{"count", OPTION_COUNT, &watch.count, "N", "stop after this many packets", 'n'},

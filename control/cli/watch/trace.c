@@ -11,16 +11,16 @@
 
 enum { DEFAULT_COUNT = 20 };
 
-struct trace {
-	const struct watch *watch;
-	uint64_t by_fate[FATE_END];
+struct trace_output {
+	const struct watch_options *watch;
+	uint64_t by_trace_outcome[TRACE_OUTCOME_END];
 };
 
 static const char *nack_reason(const struct watched_packet *packet)
 {
 	if (strcmp(packet->kind, "nack") != 0)
 		return NULL;
-	switch (packet->glimpse.headers.nack_reason) {
+	switch (packet->record.headers.nack_reason) {
 	case NACK_CONGESTION:
 		return "congestion";
 	case NACK_DUPLICATE:
@@ -32,9 +32,9 @@ static const char *nack_reason(const struct watched_packet *packet)
 	}
 }
 
-static const char *direction(const struct glimpse *glimpse)
+static const char *direction(const struct trace_record *record)
 {
-	return fate_is_outbound(glimpse->fate) ? "out" : "in";
+	return trace_outcome_is_outbound(record->outcome) ? "out" : "in";
 }
 
 static const char *unless_empty(const char *text)
@@ -44,15 +44,15 @@ static const char *unless_empty(const char *text)
 
 static void print_as_json(const struct watched_packet *packet, bool is_first)
 {
-	const struct glimpse *glimpse = &packet->glimpse;
-	const struct fate_text *fate = &fates[glimpse->fate];
+	const struct trace_record *record = &packet->record;
+	const struct trace_outcome_text *trace_outcome = &trace_outcomes[record->outcome];
 	json_t *object = json_pack(
-		"{sI ss sI ss* ss* ss ss* ss* sI ss sb ss}", "time_ns", (json_int_t)glimpse->time,
-		"direction", direction(glimpse), "face", (json_int_t)glimpse->face, "face_name",
+		"{sI ss sI ss* ss* ss ss* ss* sI ss sb ss}", "time_ns", (json_int_t)record->time,
+		"direction", direction(record), "face", (json_int_t)record->face, "face_name",
 		unless_empty(packet->face_name), "remote", unless_empty(packet->remote), "kind",
 		packet->kind, "name", packet->name, "nack_reason", nack_reason(packet), "bytes",
-		(json_int_t)glimpse->length, "outcome", fate->name, "dropped", fate->is_drop,
-		"meaning", fate->meaning);
+		(json_int_t)record->length, "outcome", trace_outcome->name, "dropped",
+		trace_outcome->is_drop, "meaning", trace_outcome->meaning);
 
 	printf("%s\n  ", is_first ? "" : ",");
 	json_dumpf(object, stdout, JSON_ENSURE_ASCII);
@@ -61,38 +61,39 @@ static void print_as_json(const struct watched_packet *packet, bool is_first)
 
 static void print_as_text(const struct watched_packet *packet, bool is_first)
 {
-	const struct glimpse *glimpse = &packet->glimpse;
-	const struct fate_text *fate = &fates[glimpse->fate];
+	const struct trace_record *record = &packet->record;
+	const struct trace_outcome_text *trace_outcome = &trace_outcomes[record->outcome];
 	const char *reason = nack_reason(packet);
-	time_t seconds = (time_t)(glimpse->time / SECOND);
+	time_t seconds = (time_t)(record->time / SECOND);
 	struct tm local;
 	char clock[16], face[96], outcome[64];
 
 	if (is_first)
 		printf("%-15s  %-3s  %-28s  %-8s  %5s  %-26s  NAME\n", "TIME", "WAY", "FACE",
 		       "PACKET", "BYTES", "OUTCOME");
-	if (glimpse->lost)
-		printf("(%" PRIu64 " packets not shown)\n", glimpse->lost);
+	if (record->lost)
+		printf("(%" PRIu64 " packets not shown)\n", record->lost);
 	strftime(clock, sizeof(clock), "%T", localtime_r(&seconds, &local));
-	snprintf(face, sizeof(face), "%" PRIu32 " %s", glimpse->face,
+	snprintf(face, sizeof(face), "%" PRIu32 " %s", record->face,
 	         *packet->face_name ? packet->face_name : packet->remote);
-	snprintf(outcome, sizeof(outcome), "%s%s", fate->is_drop ? "DROP " : "", fate->name);
+	snprintf(outcome, sizeof(outcome), "%s%s", trace_outcome->is_drop ? "DROP " : "",
+	         trace_outcome->name);
 	print_line("%s.%06" PRIu64 "  %-3s  %-28s  %-8s  %5" PRIu32 "  %-26s  %s%s%s", clock,
-	           glimpse->time % SECOND / MICROSECOND, direction(glimpse), face, packet->kind,
-	           glimpse->length, outcome, packet->name ? packet->name : "-",
+	           record->time % SECOND / MICROSECOND, direction(record), face, packet->kind,
+	           record->length, outcome, packet->name ? packet->name : "-",
 	           reason ? "  reason: " : "", reason ? reason : "");
 }
 
 static bool print_packet(void *context, const struct watched_packet *packet)
 {
-	struct trace *trace = context;
+	struct trace_output *trace = context;
 
-	trace->by_fate[packet->glimpse.fate]++;
+	trace->by_trace_outcome[packet->record.outcome]++;
 	(trace->watch->call.json ? print_as_json : print_as_text)(packet, trace->watch->seen == 0);
 	return true;
 }
 
-static json_t *ask_for_drops(const struct watch *watch)
+static json_t *ask_for_drops(const struct watch_options *watch)
 {
 	struct error ignored;
 
@@ -101,7 +102,7 @@ static json_t *ask_for_drops(const struct watch *watch)
 }
 
 /* Drops outside the workers' sight, such as a bad checksum's, show only in the counters. */
-static json_t *drops_since(const struct watch *watch, const json_t *before)
+static json_t *drops_since(const struct watch_options *watch, const json_t *before)
 {
 	json_t *after = ask_for_drops(watch);
 	json_t *risen = drops_between(before, after);
@@ -110,18 +111,20 @@ static json_t *drops_since(const struct watch *watch, const json_t *before)
 	return risen;
 }
 
-static void print_summary(const struct trace *trace, const json_t *drops)
+static void print_summary(const struct trace_output *trace, const json_t *drops)
 {
-	static const struct item columns[] = {
+	static const struct report_item columns[] = {
 		{"COUNT", "count", AS_NUMBER}, {"OUTCOME", "reason"}, {"MEANING", "meaning"}, {0}};
 	json_t *outcomes = json_array();
 
-	for (unsigned fate = 0; fate < FATE_END; fate++)
-		if (trace->by_fate[fate])
-			json_array_append_new(outcomes, json_pack("{sI ss ss}", "count",
-			                                          (json_int_t)trace->by_fate[fate],
-			                                          "reason", fates[fate].name,
-			                                          "meaning", fates[fate].meaning));
+	for (unsigned trace_outcome = 0; trace_outcome < TRACE_OUTCOME_END; trace_outcome++)
+		if (trace->by_trace_outcome[trace_outcome])
+			json_array_append_new(
+				outcomes,
+				json_pack("{sI ss ss}", "count",
+			                  (json_int_t)trace->by_trace_outcome[trace_outcome],
+			                  "reason", trace_outcomes[trace_outcome].name, "meaning",
+			                  trace_outcomes[trace_outcome].meaning));
 	if (trace->watch->seen)
 		putchar('\n');
 	print_table(outcomes, columns, "No packet matched.");
@@ -135,9 +138,9 @@ static void print_summary(const struct trace *trace, const json_t *drops)
 	}
 }
 
-static bool trace_packets(struct watch *watch, const json_t *drops_before)
+static bool trace_packets(struct watch_options *watch, const json_t *drops_before)
 {
-	struct trace trace = {watch};
+	struct trace_output trace = {watch};
 
 	if (watch->call.json)
 		printf("{\"packets\": [");
@@ -159,7 +162,7 @@ static bool trace_packets(struct watch *watch, const json_t *drops_before)
 
 int command_trace(int argc, char **argv)
 {
-	struct watch watch = {.count = DEFAULT_COUNT};
+	struct watch_options watch = {.count = DEFAULT_COUNT};
 	const struct option_spec options[] = {
 		{"count", OPTION_COUNT, &watch.count, "N",
 	         "stop after this many packets (20); 0 for no limit", 'n'},

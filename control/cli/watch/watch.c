@@ -32,7 +32,7 @@ static void ask_for_end(int signal_number)
 }
 
 /* A second signal ends the program at once. */
-static void end_on_signals(const struct watch *watch)
+static void end_on_signals(const struct watch_options *watch)
 {
 	struct sigaction action = {.sa_handler = ask_for_end,
 	                           .sa_flags = SA_RESETHAND | SA_RESTART};
@@ -47,7 +47,7 @@ static void end_on_signals(const struct watch *watch)
 		timer_settime(timer, 0, &limit, NULL);
 }
 
-static void learn_faces(struct watch *watch)
+static void learn_faces(struct watch_options *watch)
 {
 	struct error ignored;
 	json_t *result = control_ask(call_run_dir(&watch->call),
@@ -68,9 +68,9 @@ static void learn_faces(struct watch *watch)
 	json_decref(result);
 }
 
-static void describe_face(struct watch *watch, struct watched_packet *packet)
+static void describe_face(struct watch_options *watch, struct watched_packet *packet)
 {
-	uint32_t face = packet->glimpse.face;
+	uint32_t face = packet->record.face;
 	char id[24];
 
 	snprintf(id, sizeof(id), "%" PRIu32, face);
@@ -87,11 +87,11 @@ static void describe_face(struct watch *watch, struct watched_packet *packet)
 	packet->remote = text_at(known, "remote");
 }
 
-bool watch_start(struct watch *watch, const struct command_spec *command)
+bool watch_start(struct watch_options *watch, const struct command_spec *command)
 {
-	static const uint8_t expected[] = GLIMPSES_GREETING;
+	static const uint8_t expected[] = TRACE_GREETING;
 	uint8_t greeting[sizeof(expected)];
-	struct request request = request_begin(command, "watch");
+	struct cli_request request = request_begin(command, "watch");
 	struct error error;
 
 	request_add_text(&request, "face", watch->face, NULL);
@@ -115,7 +115,7 @@ bool watch_start(struct watch *watch, const struct command_spec *command)
 	return true;
 }
 
-struct reader {
+struct watch_reader {
 	int stream;
 	FILE *output;
 	size_t start, end;
@@ -123,7 +123,7 @@ struct reader {
 };
 
 /* The next `length` bytes, valid until the next call; NULL if the stream or the output fails. */
-static const uint8_t *read_bytes(struct reader *reader, size_t length)
+static const uint8_t *read_bytes(struct watch_reader *reader, size_t length)
 {
 	while (reader->end - reader->start < length) {
 		struct pollfd readable = {reader->stream, POLLIN};
@@ -148,49 +148,51 @@ static const uint8_t *read_bytes(struct reader *reader, size_t length)
 	return reader->buffer + reader->start - length;
 }
 
-static bool read_packet(struct reader *reader, struct watched_packet *packet)
+static bool read_packet(struct watch_reader *reader, struct watched_packet *packet)
 {
-	struct glimpse *glimpse = &packet->glimpse;
-	const uint8_t *header = read_bytes(reader, sizeof(*glimpse));
+	struct trace_record *record = &packet->record;
+	const uint8_t *header = read_bytes(reader, sizeof(*record));
 
 	if (!header)
 		return false;
-	memcpy(glimpse, header, sizeof(*glimpse));
-	if (glimpse->fate > FATE_END || glimpse->kept > LP_FRAME_MAX ||
-	    glimpse->headers.token_length > LP_TOKEN_MAX)
+	memcpy(record, header, sizeof(*record));
+	if (record->outcome > TRACE_OUTCOME_END || record->kept > LP_FRAME_MAX ||
+	    record->headers.token_length > LP_TOKEN_MAX)
 		return false;
-	packet->bytes = (struct span){read_bytes(reader, glimpse->kept), glimpse->kept};
+	packet->bytes = (struct span){read_bytes(reader, record->kept), record->kept};
 	return packet->bytes.bytes != NULL;
 }
 
 static void describe_content(struct watched_packet *packet, char uri[NAME_URI_MAX])
 {
-	unsigned fate = packet->glimpse.fate;
+	unsigned trace_outcome = packet->record.outcome;
 	/* A fragment's bytes may look like anything. */
-	bool is_whole = fate != OUTCOME_fragment_held && fate != OUTCOME_bad_fragment;
+	bool is_whole =
+		trace_outcome != OUTCOME_fragment_held && trace_outcome != OUTCOME_bad_fragment;
 	uint8_t type = is_whole && packet->bytes.length > 0 ? packet->bytes.bytes[0] : 0;
 	struct span name;
 
 	packet->kind = type == TLV_DATA ? "data" : "other";
 	if (type == TLV_INTEREST)
-		packet->kind = packet->glimpse.headers.fields & LP_NACK ? "nack" : "interest";
-	packet->name = is_whole && glimpsed_name(packet->bytes, &name)
+		packet->kind = packet->record.headers.fields & LP_NACK ? "nack" : "interest";
+	packet->name = is_whole && traced_name(packet->bytes, &name)
 	                       ? name_to_uri(name, uri, NAME_URI_MAX)
 	                       : NULL;
 }
 
-bool watch_run(struct watch *watch, bool (*take)(void *context, const struct watched_packet *),
-               void *context, FILE *output)
+bool watch_run(struct watch_options *watch,
+               bool (*take)(void *context, const struct watched_packet *), void *context,
+               FILE *output)
 {
-	static struct reader reader;
+	static struct watch_reader reader;
 	static char uri[NAME_URI_MAX];
 	struct watched_packet packet;
 
 	reader.stream = watch->stream;
 	reader.output = output;
 	while (read_packet(&reader, &packet)) {
-		watch->lost += packet.glimpse.lost;
-		if (packet.glimpse.fate == FATE_END)
+		watch->lost += packet.record.lost;
+		if (packet.record.outcome == TRACE_OUTCOME_END)
 			return true;
 		describe_content(&packet, uri);
 		describe_face(watch, &packet);
@@ -203,7 +205,7 @@ bool watch_run(struct watch *watch, bool (*take)(void *context, const struct wat
 	return false;
 }
 
-void watch_close(struct watch *watch)
+void watch_close(struct watch_options *watch)
 {
 	stream_to_end = -1;
 	close(watch->stream);

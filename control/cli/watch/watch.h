@@ -1,11 +1,11 @@
 /* What `brink capture` and `brink trace` share: their options, and the stream of packets. */
 #pragma once
 
-#include "api/glimpse.h"
+#include "api/trace_record.h"
 #include "cli/client.h"
 
-struct watch {
-	struct call call;
+struct watch_options {
+	struct control_call call;
 	const char *face, *prefix;
 	bool drops;
 	uint64_t count, duration; /* 0 for no limit */
@@ -26,7 +26,7 @@ struct watch {
 /* clang-format on */
 
 struct watched_packet {
-	struct glimpse glimpse;
+	struct trace_record record;
 	struct span bytes;
 	const char *kind; /* "interest", "data", "nack" or "other" */
 	const char *name; /* a URI in printable ASCII, or NULL */
@@ -34,14 +34,15 @@ struct watched_packet {
 };
 
 /* False, after saying why, if the cache refuses. A wrong option ends the program. */
-bool watch_start(struct watch *watch, const struct command_spec *command);
+bool watch_start(struct watch_options *watch, const struct command_spec *command);
 
 /*
  * Shows packets to `take` until it returns false, a limit is reached, or SIGINT or SIGTERM comes.
  * `output` is flushed whenever the stream pauses; its failure ends the run too, and is the caller's
  * to report. False, after saying why, if the stream broke.
  */
-bool watch_run(struct watch *watch, bool (*take)(void *context, const struct watched_packet *),
-               void *context, FILE *output);
+bool watch_run(struct watch_options *watch,
+               bool (*take)(void *context, const struct watched_packet *), void *context,
+               FILE *output);
 
-void watch_close(struct watch *watch);
+void watch_close(struct watch_options *watch);

@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "daemon/loop.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 enum { CONNECTIONS_MAX = 64, HEADERS_MAX = 16 * 1024 };
 #define LIFETIME (10 * SECOND)

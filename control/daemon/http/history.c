@@ -3,9 +3,9 @@
 #include "api/page.h"
 #include "common/clock.h"
 #include "daemon/faces.h"
-#include "daemon/memory.h"
 #include "daemon/policy.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 enum { SAMPLES_MAX = 300, PLOTTED_FACES_MAX = 6 };
 #define INTERVAL SECOND
@@ -30,7 +30,7 @@ struct sample {
 	struct plotted_face faces[PLOTTED_FACES_MAX]; /* the most congested first */
 };
 
-struct history {
+struct rate_history {
 	const struct daemon *daemon;
 	struct event *timer;
 	uint64_t dataplane_pid; /* whose counters these are */
@@ -67,7 +67,7 @@ static void rank_upstreams(struct sample *sample, const struct daemon *daemon)
 
 static void on_timer(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
 {
-	struct history *history = context;
+	struct rate_history *history = context;
 	const struct daemon *daemon = history->daemon;
 	struct forwarder_counters counters;
 
@@ -85,9 +85,9 @@ static void on_timer(evutil_socket_t socket UNUSED, short what UNUSED, void *con
 	rank_upstreams(sample, daemon);
 }
 
-struct history *history_start(const struct daemon *daemon)
+struct rate_history *history_start(const struct daemon *daemon)
 {
-	struct history *history = allocate_zeroed(sizeof(*history));
+	struct rate_history *history = allocate_zeroed(sizeof(*history));
 
 	history->daemon = daemon;
 	history->timer = must_have(event_new(daemon->base, -1, EV_PERSIST, on_timer, history));
@@ -95,7 +95,7 @@ struct history *history_start(const struct daemon *daemon)
 	return history;
 }
 
-void history_stop(struct history *history)
+void history_stop(struct rate_history *history)
 {
 	event_free(history->timer);
 	free(history);
@@ -116,7 +116,7 @@ static json_t *describe_sample(const struct sample *sample, uint64_t now)
 	return object;
 }
 
-json_t *history_describe(const struct history *history)
+json_t *history_describe(const struct rate_history *history)
 {
 	json_t *samples = json_array();
 	uint64_t now = clock_now();

@@ -3,14 +3,14 @@
 
 #include "daemon/daemon.h"
 
-struct history;
+struct rate_history;
 
-struct history *history_start(const struct daemon *daemon);
-void history_stop(struct history *history);
+struct rate_history *history_start(const struct daemon *daemon);
+void history_stop(struct rate_history *history);
 
 /*
  * {span_ns, samples: [{age_ns, hits, misses, delay_saved_us, prefetched, prefetch_used,
  *                      prefetch_wasted, congestion: {FACE_ID: 0 to 1}}]}
  * The oldest sample is first, and its counters are totals. Only the page reads this.
  */
-json_t *history_describe(const struct history *history);
+json_t *history_describe(const struct rate_history *history);

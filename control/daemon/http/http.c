@@ -11,8 +11,8 @@
 #include "daemon/http/metrics.h"
 #include "daemon/http/page_files.h"
 #include "daemon/link.h"
-#include "daemon/memory.h"
 #include "daemon/socket/operations.h"
+#include "support/memory.h"
 
 enum { BACKLOG = 64, HTTP_METHOD_NOT_ALLOWED = 405 };
 
@@ -23,10 +23,10 @@ struct http {
 	struct daemon *daemon;
 	struct evhttp *server;
 	struct http_connections *connections;
-	struct history *history;
+	struct rate_history *history;
 };
 
-struct reply {
+struct http_reply {
 	int code;
 	const char *type;
 	struct evbuffer *body;
@@ -35,11 +35,11 @@ struct reply {
 struct resource {
 	const char *path, *type;
 	void (*write)(const struct http *http, const struct resource *resource,
-	              struct reply *reply);
+	              struct http_reply *reply);
 	const char *text; /* a file's content, or a report's operation */
 };
 
-static void refuse(struct reply *reply, int code, const char *text)
+static void refuse(struct http_reply *reply, int code, const char *text)
 {
 	reply->code = code;
 	reply->type = TEXT;
@@ -47,20 +47,20 @@ static void refuse(struct reply *reply, int code, const char *text)
 }
 
 static void write_file(const struct http *http UNUSED, const struct resource *resource,
-                       struct reply *reply)
+                       struct http_reply *reply)
 {
 	evbuffer_add(reply->body, resource->text, strlen(resource->text));
 }
 
 static void write_metrics(const struct http *http, const struct resource *resource UNUSED,
-                          struct reply *reply)
+                          struct http_reply *reply)
 {
 	metrics_write(http->daemon, reply->body);
 }
 
 /* Healthy means that the data plane answers now, not that it did at the last look. */
 static void write_health(const struct http *http, const struct resource *resource UNUSED,
-                         struct reply *reply)
+                         struct http_reply *reply)
 {
 	struct error error;
 
@@ -71,7 +71,7 @@ static void write_health(const struct http *http, const struct resource *resourc
 		refuse(reply, HTTP_SERVUNAVAIL, "the cache is not serving");
 }
 
-static void put_json(struct reply *reply, json_t *value)
+static void put_json(struct http_reply *reply, json_t *value)
 {
 	char *text = must_have(
 		json_dumps(value, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(12)));
@@ -82,13 +82,13 @@ static void put_json(struct reply *reply, json_t *value)
 }
 
 static void write_history(const struct http *http, const struct resource *resource UNUSED,
-                          struct reply *reply)
+                          struct http_reply *reply)
 {
 	put_json(reply, history_describe(http->history));
 }
 
 static void write_report(const struct http *http, const struct resource *resource,
-                         struct reply *reply)
+                         struct http_reply *reply)
 {
 	struct error error;
 	json_t *report = operation_report(http->daemon, resource->text, &error);
@@ -115,7 +115,7 @@ static const struct resource resources[] = {
 	{"/show/strategies", JSON, write_report, "show strategies"},
 };
 
-static void write_resource(const struct http *http, const char *path, struct reply *reply)
+static void write_resource(const struct http *http, const char *path, struct http_reply *reply)
 {
 	for (size_t i = 0; path && i < COUNT_OF(resources); i++) {
 		if (strcmp(path, resources[i].path) == 0) {
@@ -143,7 +143,7 @@ static void add_headers(struct evkeyvalq *headers, const char *type)
 static void on_request(struct evhttp_request *request, void *http)
 {
 	enum evhttp_cmd_type method = evhttp_request_get_command(request);
-	struct reply reply = {HTTP_OK, TEXT, must_have(evbuffer_new())};
+	struct http_reply reply = {HTTP_OK, TEXT, must_have(evbuffer_new())};
 
 	if (method == EVHTTP_REQ_GET || method == EVHTTP_REQ_HEAD)
 		write_resource(http, evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request)),

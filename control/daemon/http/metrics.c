@@ -239,7 +239,7 @@ struct listed_face {
 	struct face_counters counters;
 	struct face_estimate estimate;
 	const json_t *face;
-	struct face_key id;
+	struct face_id_text id;
 	const char *labels[5];
 };
 

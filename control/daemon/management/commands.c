@@ -4,10 +4,10 @@
 #include "common/log.h"
 #include "daemon/access.h"
 #include "daemon/management/signed_commands.h"
-#include "daemon/memory.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
 #include "ndn/uri.h"
+#include "support/memory.h"
 
 #define FACE_SETTINGS                                                        \
 	(HAS(PERSISTENCY) | HAS(FLAGS) | HAS(MASK) | HAS(MARKING_INTERVAL) | \

@@ -1,7 +1,7 @@
 #include "daemon/management/datasets.h"
 
 #include "common/clock.h"
-#include "daemon/memory.h"
+#include "support/memory.h"
 
 enum { SEGMENT_SIZE = 8000, DATASET_NAME_MAX = 600, RECORD_MAX = 64 * 1024, SNAPSHOTS_MAX = 64 };
 #define SNAPSHOT_BYTES_MAX (64 * MIB) /* over all of them, but the newest always stays */

@@ -81,7 +81,7 @@ static enum status read_endpoint(struct command *command, enum parameter which,
 static const char *port_called(const struct config *config, const char *name)
 {
 	for (size_t i = 0; i < config->ports.count; i++) {
-		const struct port_config *port = &config->ports.items[i];
+		const struct configured_port *port = &config->ports.items[i];
 		struct endpoint device;
 		struct error ignored;
 

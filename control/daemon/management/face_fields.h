@@ -1,8 +1,8 @@
 /* A face's properties as NFD numbers them, for commands, datasets and events. */
 #pragma once
 
-#include "daemon/json.h"
 #include "forward/counters.h"
+#include "support/json.h"
 
 enum { PERSISTENCY_KINDS = 3 };
 extern const char *const persistency_names[PERSISTENCY_KINDS];

@@ -10,9 +10,9 @@
 #include "daemon/management/datasets.h"
 #include "daemon/management/notifications.h"
 #include "daemon/management/validator.h"
-#include "daemon/memory.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
+#include "support/memory.h"
 
 /* With this much unsent, no more Interests are read until it has gone. */
 #define BACKLOG_MAX MIB

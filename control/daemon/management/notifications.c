@@ -4,8 +4,8 @@
 #include "common/endpoint.h"
 #include "daemon/management/face_fields.h"
 #include "daemon/management/management.h"
-#include "daemon/memory.h"
 #include "daemon/routes.h"
+#include "support/memory.h"
 
 enum {
 	HISTORY = 1024, /* how far a subscriber may fall behind */

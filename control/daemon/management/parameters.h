@@ -1,8 +1,8 @@
 /* ControlParameters, ControlResponse and the names of commands. It does no I/O. */
 #pragma once
 
-#include "daemon/management/types.h"
 #include "ndn/packet.h"
+#include "support/nfd_types.h"
 
 /* In wire order. */
 enum parameter {

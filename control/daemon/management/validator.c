@@ -1,8 +1,8 @@
 #include "daemon/management/validator.h"
 
-#include "daemon/memory.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 /* It leaves room for the link headers that say where a certificate came from. */
 enum { FETCHED_BYTES_MAX = 4096 };

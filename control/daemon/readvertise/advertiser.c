@@ -5,9 +5,9 @@
 #include "common/clock.h"
 #include "daemon/journal.h"
 #include "daemon/management/channel.h"
-#include "daemon/memory.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 enum {
 	COMMANDS_IN_FLIGHT = 8,
@@ -30,7 +30,7 @@ struct advertisement {
 	TAILQ_ENTRY(advertisement) of_all, of_queue;
 	struct event *timer; /* for the reply, the retry or the refresh */
 	struct signing_key *key; /* of its last registration */
-	struct flight *flight;
+	struct pending_command *flight;
 	char *problem; /* why the last command failed, or NULL */
 	uint32_t failures;
 	bool is_wanted;
@@ -40,7 +40,7 @@ struct advertisement {
 	uint8_t bytes[];
 };
 
-struct flight {
+struct pending_command {
 	struct advertisement *advertisement; /* NULL while the slot is free */
 	uint8_t name_digest[DIGEST_SIZE];
 };
@@ -53,7 +53,7 @@ struct advertiser {
 	void *tree; /* of advertisements, for tsearch */
 	TAILQ_HEAD(, advertisement) all, queue;
 	size_t withdrawals;
-	struct flight flights[COMMANDS_IN_FLIGHT];
+	struct pending_command flights[COMMANDS_IN_FLIGHT];
 	struct event *send;
 	uint64_t last_signed_ms;
 };
@@ -243,7 +243,7 @@ static bool send_command(struct advertisement *advertisement, bool is_withdrawal
 	return true;
 }
 
-static void begin_flight(struct advertisement *advertisement, struct flight *flight)
+static void begin_flight(struct advertisement *advertisement, struct pending_command *flight)
 {
 	struct error error;
 
@@ -264,7 +264,7 @@ static void begin_flight(struct advertisement *advertisement, struct flight *fli
 	timer_start(advertisement->timer, COMMAND_LIFETIME_MS * MILLISECOND);
 }
 
-static struct flight *free_flight(struct advertiser *advertiser)
+static struct pending_command *free_flight(struct advertiser *advertiser)
 {
 	for (size_t i = 0; i < COMMANDS_IN_FLIGHT; i++)
 		if (!advertiser->flights[i].advertisement)
@@ -276,7 +276,7 @@ static struct flight *free_flight(struct advertiser *advertiser)
 static void on_send(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
 {
 	struct advertiser *advertiser = context;
-	struct flight *flight = free_flight(advertiser);
+	struct pending_command *flight = free_flight(advertiser);
 
 	if (!flight || TAILQ_EMPTY(&advertiser->queue) || advertiser->face == FACE_NONE ||
 	    !advertiser->daemon->management)
@@ -293,7 +293,7 @@ static struct advertisement *find_in_flight(const struct advertiser *advertiser,
 		return NULL;
 	sha256(name, digest);
 	for (size_t i = 0; i < COMMANDS_IN_FLIGHT; i++) {
-		const struct flight *flight = &advertiser->flights[i];
+		const struct pending_command *flight = &advertiser->flights[i];
 
 		if (flight->advertisement && memcmp(flight->name_digest, digest, DIGEST_SIZE) == 0)
 			return flight->advertisement;

@@ -1,9 +1,9 @@
 #include "daemon/readvertise/gateway.h"
 
-#include "daemon/memory.h"
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 /*
  * A host that is switched off withdraws nothing, so its route expires at the gateway: after two

@@ -1,7 +1,7 @@
 #include "daemon/readvertise/nlsr.h"
 
-#include "daemon/memory.h"
 #include "forward/face.h"
+#include "support/memory.h"
 
 /* As in NFD. A restart of NLSR does not wait for this, since its new face gives it away. */
 #define REFRESH (3600 * SECOND)

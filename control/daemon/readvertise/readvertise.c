@@ -2,10 +2,10 @@
 
 #include <unistd.h>
 
-#include "daemon/memory.h"
 #include "daemon/readvertise/gateway.h"
 #include "daemon/readvertise/nlsr.h"
 #include "io/privileges.h"
+#include "support/memory.h"
 
 struct readvertise {
 	struct nlsr *nlsr;

@@ -7,7 +7,8 @@ enum { DEFAULT_LISTED = 100 };
 typedef enum status cache_walk(struct daemon *daemon, struct span prefix, uint64_t limit,
                                json_t **result, struct error *error);
 
-static enum status run_walk(struct request *request, cache_walk *walk, uint64_t default_limit)
+static enum status run_walk(struct socket_request *request, cache_walk *walk,
+                            uint64_t default_limit)
 {
 	const json_t *arguments = request->arguments;
 	const char *uri = has_member(arguments, "prefix") ? get_text(arguments, "prefix") : "/";
@@ -26,12 +27,12 @@ static enum status run_walk(struct request *request, cache_walk *walk, uint64_t 
 	return status;
 }
 
-enum status request_cache_list(struct request *request)
+enum status request_cache_list(struct socket_request *request)
 {
 	return run_walk(request, list_cached, DEFAULT_LISTED);
 }
 
-enum status request_cache_erase(struct request *request)
+enum status request_cache_erase(struct socket_request *request)
 {
 	return run_walk(request, erase_cached, UINT64_MAX);
 }

@@ -37,7 +37,7 @@ json_t *describe_face(const json_t *face)
 	return described;
 }
 
-void request_find_face(struct request *request, const char *reference, face_setup_done *done)
+void request_find_face(struct socket_request *request, const char *reference, face_setup_done *done)
 {
 	struct face_outcome outcome = {.existed = true};
 
@@ -50,7 +50,7 @@ void request_find_face(struct request *request, const char *reference, face_setu
 	json_decref(outcome.face);
 }
 
-bool request_fails_with(struct request *request, const struct face_outcome *outcome)
+bool request_fails_with(struct socket_request *request, const struct face_outcome *outcome)
 {
 	if (outcome->status == STATUS_OK)
 		return false;
@@ -67,7 +67,7 @@ static bool check_settings(const json_t *settings, struct error *error)
 
 static void on_face_added(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 
 	if (request_fails_with(request, outcome))
 		return;
@@ -76,7 +76,7 @@ static void on_face_added(void *context, struct face_outcome *outcome)
 	request_finish(request, STATUS_OK);
 }
 
-enum status request_face_add(struct request *request)
+enum status request_face_add(struct socket_request *request)
 {
 	json_t *settings = request->arguments;
 
@@ -94,7 +94,7 @@ enum status request_face_add(struct request *request)
 
 static void set_found_face(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 	json_t *face;
 
 	if (request_fails_with(request, outcome))
@@ -107,7 +107,7 @@ static void set_found_face(void *context, struct face_outcome *outcome)
 	request_finish(request, status);
 }
 
-enum status request_face_set(struct request *request)
+enum status request_face_set(struct socket_request *request)
 {
 	if (!check_settings(request->arguments, &request->error))
 		return STATUS_MALFORMED;
@@ -117,7 +117,7 @@ enum status request_face_set(struct request *request)
 
 static void remove_found_face(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 
 	if (request_fails_with(request, outcome))
 		return;
@@ -126,7 +126,7 @@ static void remove_found_face(void *context, struct face_outcome *outcome)
 	                                     &request->error));
 }
 
-enum status request_face_remove(struct request *request)
+enum status request_face_remove(struct socket_request *request)
 {
 	request_find_face(request, get_text(request->arguments, "face"), remove_found_face);
 	return STATUS_PENDING;

@@ -6,7 +6,8 @@
 
 /* By name, id or any spelling of its URI. `done` gets the request as its context, perhaps at once.
  */
-void request_find_face(struct request *request, const char *reference, face_setup_done *done);
+void request_find_face(struct socket_request *request, const char *reference,
+                       face_setup_done *done);
 
 /* If the outcome is a failure, finishes the request with it. */
-bool request_fails_with(struct request *request, const struct face_outcome *outcome);
+bool request_fails_with(struct socket_request *request, const struct face_outcome *outcome);

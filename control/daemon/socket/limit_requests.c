@@ -2,7 +2,7 @@
 #include "daemon/link.h"
 #include "daemon/socket/operations.h"
 
-static enum status pass_on(struct request *request, const char *op)
+static enum status pass_on(struct socket_request *request, const char *op)
 {
 	json_t *reply;
 	enum status status = link_call(request->daemon->link, op, json_copy(request->arguments),
@@ -15,17 +15,17 @@ static enum status pass_on(struct request *request, const char *op)
 	return status;
 }
 
-enum status request_limit_set(struct request *request)
+enum status request_limit_set(struct socket_request *request)
 {
 	return pass_on(request, "limit_set");
 }
 
-enum status request_limit_remove(struct request *request)
+enum status request_limit_remove(struct socket_request *request)
 {
 	return pass_on(request, "limit_remove");
 }
 
-enum status request_limit_list(struct request *request)
+enum status request_limit_list(struct socket_request *request)
 {
 	return pass_on(request, "limit_list");
 }

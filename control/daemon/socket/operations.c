@@ -22,7 +22,7 @@ struct argument {
 
 struct operation {
 	const char *name;
-	enum status (*run)(struct request *request);
+	enum status (*run)(struct socket_request *request);
 	bool needs_admin;
 	const struct argument *arguments;
 };
@@ -123,7 +123,7 @@ static bool check_arguments(const struct operation *operation, json_t *arguments
 	return true;
 }
 
-static enum status run_checked(const struct operation *operation, struct request *request)
+static enum status run_checked(const struct operation *operation, struct socket_request *request)
 {
 	if (!request->daemon->is_serving)
 		return REFUSE(STATUS_NOT_SERVING, &request->error,
@@ -135,7 +135,7 @@ static enum status run_checked(const struct operation *operation, struct request
 	return operation->run(request);
 }
 
-static enum status dispatch(struct request *request)
+static enum status dispatch(struct socket_request *request)
 {
 	const char *name = get_text(request->arguments, "op");
 	const char *names[COUNT_OF(operations)];
@@ -153,7 +153,7 @@ static enum status dispatch(struct request *request)
 	              nearest_spelling(typed, names, COUNT_OF(names)));
 }
 
-void operation_run(struct request *request)
+void operation_run(struct socket_request *request)
 {
 	enum status status = dispatch(request);
 
@@ -163,9 +163,9 @@ void operation_run(struct request *request)
 
 json_t *operation_report(struct daemon *daemon, const char *op, struct error *error)
 {
-	struct request request = {.daemon = daemon,
-	                          .arguments = json_pack("{ss}", "op", op),
-	                          .result = json_object()};
+	struct socket_request request = {.daemon = daemon,
+	                                 .arguments = json_pack("{ss}", "op", op),
+	                                 .result = json_object()};
 	enum status status = dispatch(&request);
 
 	json_decref(request.arguments);

@@ -4,7 +4,7 @@
 #include "daemon/socket/operations.h"
 #include "forward/face.h"
 
-static enum status change(struct request *request, uint32_t face)
+static enum status change(struct socket_request *request, uint32_t face)
 {
 	enum status status =
 		policy_change(request->daemon, face, json_object_get(request->arguments, "values"),
@@ -15,13 +15,13 @@ static enum status change(struct request *request, uint32_t face)
 
 static void change_face(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 
 	if (!request_fails_with(request, outcome))
 		request_finish(request, change(request, (uint32_t)get_number(outcome->face, "id")));
 }
 
-enum status request_policy_set(struct request *request)
+enum status request_policy_set(struct socket_request *request)
 {
 	if (!has_member(request->arguments, "face"))
 		return change(request, FACE_NONE);

@@ -6,7 +6,7 @@
 #include "daemon/socket/operations.h"
 #include "forward/face.h"
 
-static enum status read_prefix(struct request *request, struct name_buffer *prefix)
+static enum status read_prefix(struct socket_request *request, struct name_buffer *prefix)
 {
 	if (!name_buffer_parse(prefix, get_text(request->arguments, "prefix"), &request->error))
 		return STATUS_MALFORMED;
@@ -33,14 +33,14 @@ static json_t *describe_route(const struct daemon *daemon, struct span prefix,
 	return item;
 }
 
-struct listing {
+struct route_listing {
 	const struct daemon *daemon;
 	json_t *faces_by_id, *items;
 };
 
 static void list_routes(void *context, const struct rib_entry *entry)
 {
-	struct listing *listing = context;
+	struct route_listing *listing = context;
 
 	RIB_FOREACH_ROUTE(route, entry) {
 		const json_t *face =
@@ -54,9 +54,9 @@ static void list_routes(void *context, const struct rib_entry *entry)
 	}
 }
 
-enum status show_routes(struct request *request)
+enum status show_routes(struct socket_request *request)
 {
-	struct listing listing = {request->daemon, json_object(), json_array()};
+	struct route_listing listing = {request->daemon, json_object(), json_array()};
 	json_t *faces;
 	json_t *face;
 	size_t index;
@@ -92,7 +92,7 @@ static struct route requested_route(const json_t *arguments, const json_t *face)
 
 static void add_route_via(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 	const struct route route = requested_route(request->arguments, outcome->face);
 	struct name_buffer prefix;
 
@@ -112,7 +112,7 @@ static void add_route_via(void *context, struct face_outcome *outcome)
 
 static void make_face_if_missing(void *context, struct face_outcome *outcome)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 	const char *via = get_text(request->arguments, "via");
 
 	if (outcome->status == STATUS_NOT_FOUND && strstr(via, "://"))
@@ -122,7 +122,7 @@ static void make_face_if_missing(void *context, struct face_outcome *outcome)
 		add_route_via(request, outcome);
 }
 
-enum status request_route_add(struct request *request)
+enum status request_route_add(struct socket_request *request)
 {
 	struct name_buffer prefix;
 	enum status status = read_prefix(request, &prefix);
@@ -133,7 +133,7 @@ enum status request_route_add(struct request *request)
 	return STATUS_PENDING;
 }
 
-static enum status remove_routes(struct request *request, uint64_t face)
+static enum status remove_routes(struct socket_request *request, uint64_t face)
 {
 	const json_t *arguments = request->arguments;
 	uint64_t origin =
@@ -159,7 +159,7 @@ static void remove_routes_via(void *request, struct face_outcome *outcome)
 		request_finish(request, remove_routes(request, get_number(outcome->face, "id")));
 }
 
-enum status request_route_remove(struct request *request)
+enum status request_route_remove(struct socket_request *request)
 {
 	if (!has_member(request->arguments, "via"))
 		return remove_routes(request, ROUTE_ANY);
@@ -185,7 +185,7 @@ static void list_choice(void *items, const struct rib_entry *entry)
 	json_array_append_new(items, item);
 }
 
-enum status show_strategies(struct request *request)
+enum status show_strategies(struct socket_request *request)
 {
 	json_t *items = json_array();
 	json_t *available = json_array();
@@ -198,7 +198,7 @@ enum status show_strategies(struct request *request)
 	return STATUS_OK;
 }
 
-static enum status choose(struct request *request, enum strategy_id strategy)
+static enum status choose(struct socket_request *request, enum strategy_id strategy)
 {
 	struct name_buffer prefix;
 	enum status status = read_prefix(request, &prefix);
@@ -213,7 +213,7 @@ static enum status choose(struct request *request, enum strategy_id strategy)
 	return status;
 }
 
-enum status request_strategy_set(struct request *request)
+enum status request_strategy_set(struct socket_request *request)
 {
 	struct strategy_tuning tuning;
 	char name[64];
@@ -229,7 +229,7 @@ enum status request_strategy_set(struct request *request)
 	return choose(request, strategy_named(name));
 }
 
-enum status request_strategy_unset(struct request *request)
+enum status request_strategy_unset(struct socket_request *request)
 {
 	return choose(request, NO_STRATEGY);
 }

@@ -6,31 +6,31 @@
 #include <unistd.h>
 
 #include "daemon/access.h"
-#include "daemon/memory.h"
-#include "daemon/requests.h"
 #include "daemon/socket/operations.h"
 #include "io/socket_file.h"
+#include "support/memory.h"
+#include "support/requests.h"
 
 /* Others get fewer, so that they cannot lock an administrator out. */
-enum { CONNECTIONS_MAX = 128, GUEST_CONNECTIONS_MAX = 32 };
+enum { CONNECTIONS_MAX = 128, UNPRIVILEGED_CONNECTIONS_MAX = 32 };
 #define STALL_TIMEOUT (30 * SECOND)
 
-struct connection {
-	struct request request; /* first, so that a request leads back here */
-	struct server *server;
+struct socket_connection {
+	struct socket_request request; /* first, so that a request leads back here */
+	struct socket_server *server;
 	struct bufferevent *stream;
-	LIST_ENTRY(connection) of_server;
+	LIST_ENTRY(socket_connection) of_server;
 };
 
-struct server {
+struct socket_server {
 	struct daemon *daemon;
 	struct socket_file file;
 	struct evconnlistener *listener;
-	LIST_HEAD(, connection) connections;
+	LIST_HEAD(, socket_connection) connections;
 	unsigned connection_count;
 };
 
-static void close_connection(struct connection *connection)
+static void close_connection(struct socket_connection *connection)
 {
 	connection->server->connection_count--;
 	LIST_REMOVE(connection, of_server);
@@ -55,9 +55,9 @@ static int append_text(const char *text, size_t length, void *output)
 	return evbuffer_add(output, text, length);
 }
 
-void request_finish(struct request *request, enum status status)
+void request_finish(struct socket_request *request, enum status status)
 {
-	struct connection *connection = (struct connection *)request;
+	struct socket_connection *connection = (struct socket_connection *)request;
 	struct evbuffer *text = must_have(evbuffer_new());
 	json_t *reply = json_pack("{sb}", "ok", status == STATUS_OK);
 
@@ -76,19 +76,19 @@ void request_finish(struct request *request, enum status status)
 	evbuffer_free(text);
 }
 
-int request_socket(const struct request *request)
+int request_socket(const struct socket_request *request)
 {
-	return bufferevent_getfd(((const struct connection *)request)->stream);
+	return bufferevent_getfd(((const struct socket_connection *)request)->stream);
 }
 
-void request_let_go(struct request *request)
+void request_let_go(struct socket_request *request)
 {
-	close_connection((struct connection *)request);
+	close_connection((struct socket_connection *)request);
 }
 
 static void on_readable(struct bufferevent *stream, void *context)
 {
-	struct request *request = context;
+	struct socket_request *request = context;
 	struct evbuffer *input = bufferevent_get_input(stream);
 	size_t length;
 	char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
@@ -115,14 +115,15 @@ static void on_readable(struct bufferevent *stream, void *context)
 static void on_accepted(struct evconnlistener *listener UNUSED, evutil_socket_t socket,
                         struct sockaddr *address UNUSED, int length UNUSED, void *context)
 {
-	struct server *server = context;
+	struct socket_server *server = context;
 	struct daemon *daemon = server->daemon;
 	json_t *credentials = access_credentials(socket);
 	bool is_admin = access_is_admin(credentials, daemon->admin_gid);
 	const struct timeval timeout = to_timeval(STALL_TIMEOUT);
 
 	json_decref(credentials);
-	if (server->connection_count >= (is_admin ? CONNECTIONS_MAX : GUEST_CONNECTIONS_MAX)) {
+	if (server->connection_count >=
+	    (is_admin ? CONNECTIONS_MAX : UNPRIVILEGED_CONNECTIONS_MAX)) {
 		static const char busy[] =
 			"{\"ok\":false,\"status\":503,\"error\":\"brink-control has "
 			"too many connections; try again\"}\n";
@@ -131,10 +132,10 @@ static void on_accepted(struct evconnlistener *listener UNUSED, evutil_socket_t 
 		close(socket);
 		return;
 	}
-	struct connection *connection = allocate_zeroed(sizeof(*connection));
+	struct socket_connection *connection = allocate_zeroed(sizeof(*connection));
 
-	connection->request =
-		(struct request){.daemon = daemon, .is_admin = is_admin, .result = json_object()};
+	connection->request = (struct socket_request){
+		.daemon = daemon, .is_admin = is_admin, .result = json_object()};
 	connection->server = server;
 	connection->stream =
 		must_have(bufferevent_socket_new(daemon->base, socket, BEV_OPT_CLOSE_ON_FREE));
@@ -147,9 +148,9 @@ static void on_accepted(struct evconnlistener *listener UNUSED, evutil_socket_t 
 	bufferevent_enable(connection->stream, EV_READ);
 }
 
-struct server *server_start(struct daemon *daemon, struct error *error)
+struct socket_server *server_start(struct daemon *daemon, struct error *error)
 {
-	struct server *server = allocate_zeroed(sizeof(*server));
+	struct socket_server *server = allocate_zeroed(sizeof(*server));
 	int listener = socket_file_listen(&server->file, run_dir_path(daemon, CONTROL_SOCKET).text,
 	                                  SOCK_STREAM, 0666, error);
 
@@ -164,14 +165,14 @@ struct server *server_start(struct daemon *daemon, struct error *error)
 	return server;
 }
 
-void server_stop(struct server *server)
+void server_stop(struct socket_server *server)
 {
 	if (!server)
 		return;
 	socket_file_remove(&server->file);
 	evconnlistener_free(server->listener);
-	for (struct connection *connection = LIST_FIRST(&server->connections), *next; connection;
-	     connection = next) {
+	for (struct socket_connection *connection = LIST_FIRST(&server->connections), *next;
+	     connection; connection = next) {
 		next = LIST_NEXT(connection, of_server);
 		close_connection(connection);
 	}

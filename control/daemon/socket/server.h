@@ -3,15 +3,15 @@
 
 #include "daemon/daemon.h"
 
-struct server;
-struct request;
+struct socket_server;
+struct socket_request;
 
-struct server *server_start(struct daemon *daemon, struct error *error);
+struct socket_server *server_start(struct daemon *daemon, struct error *error);
 /* No request may be waiting for its answer. Accepts NULL. */
-void server_stop(struct server *server);
+void server_stop(struct socket_server *server);
 
 /* What a handler is given. It ends with exactly one request_finish, at once or later. */
-struct request {
+struct socket_request {
 	struct daemon *daemon;
 	json_t *arguments;
 	bool is_admin;
@@ -19,8 +19,8 @@ struct request {
 	struct error error;
 };
 
-void request_finish(struct request *request, enum status status);
+void request_finish(struct socket_request *request, enum status status);
 
 /* For a handler that passes its client to the data plane, and then lets go instead of finishing. */
-int request_socket(const struct request *request);
-void request_let_go(struct request *request);
+int request_socket(const struct socket_request *request);
+void request_let_go(struct socket_request *request);

@@ -72,7 +72,7 @@ static json_t *verdict_counts(const struct trust *trust)
 	return counts;
 }
 
-enum status show_status(struct request *request)
+enum status show_status(struct socket_request *request)
 {
 	const struct daemon *daemon = request->daemon;
 	json_t *result = request->result;
@@ -138,7 +138,7 @@ static json_t *disk_tier(const struct daemon *daemon, const struct forwarder_cou
 	return object;
 }
 
-enum status show_cache(struct request *request)
+enum status show_cache(struct socket_request *request)
 {
 	struct daemon *daemon = request->daemon;
 	json_t *result = request->result;
@@ -164,7 +164,7 @@ enum status show_cache(struct request *request)
 	return describe_disks(daemon, result, &request->error);
 }
 
-enum status show_faces(struct request *request)
+enum status show_faces(struct socket_request *request)
 {
 	json_t *described = json_array();
 	json_t *faces;
@@ -198,7 +198,7 @@ static uint64_t add_drop(json_t *drops, const char *reason, uint64_t count, cons
 	return count;
 }
 
-enum status show_drops(struct request *request)
+enum status show_drops(struct socket_request *request)
 {
 	json_t *drops = json_array();
 	uint64_t total = 0;

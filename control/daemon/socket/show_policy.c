@@ -141,7 +141,7 @@ static void add_fetching(json_t *result, const struct policy_params *params)
 	                              (json_int_t)params->search_wait));
 }
 
-enum status show_policy(struct request *request)
+enum status show_policy(struct socket_request *request)
 {
 	struct daemon *daemon = request->daemon;
 	json_t *result = request->result;

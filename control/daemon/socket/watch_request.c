@@ -4,7 +4,7 @@
 #include "daemon/socket/operations.h"
 
 /* Takes over `filter`. */
-static void start_watch(struct request *request, json_t *filter)
+static void start_watch(struct socket_request *request, json_t *filter)
 {
 	int stream = request_socket(request);
 
@@ -25,7 +25,7 @@ static void on_face_found(void *context, struct face_outcome *outcome)
 		            json_pack("{sO}", "face", json_object_get(outcome->face, "id")));
 }
 
-enum status request_watch(struct request *request)
+enum status request_watch(struct socket_request *request)
 {
 	if (has_member(request->arguments, "face"))
 		request_find_face(request, get_text(request->arguments, "face"), on_face_found);

@@ -49,8 +49,9 @@ static struct quantity row_name(const struct study_settings *settings, size_t ro
 	return name;
 }
 
-static void add_results(json_t *results, const struct scenario *scenario, const struct trial *trial,
-                        const struct study_settings *settings, const struct study *study)
+static void add_results(json_t *results, const struct scenario *scenario,
+                        const struct scenario_trial *trial, const struct study_settings *settings,
+                        const struct study *study)
 {
 	for (size_t row = 0; row < study->row_count; row++) {
 		json_t *point = json_object(), *metrics = json_object();
@@ -72,7 +73,7 @@ static void add_results(json_t *results, const struct scenario *scenario, const 
 	}
 }
 
-static void print_study(const struct scenario *scenario, const struct trial *trial,
+static void print_study(const struct scenario *scenario, const struct scenario_trial *trial,
                         const struct study_settings *settings, const struct study *study)
 {
 	putchar('\n');
@@ -116,7 +117,7 @@ static bool run_scenario(const struct oracle_call *call, const struct scenario *
 	json_t *results = json_array();
 	bool done = true;
 	for (size_t i = 0; done && i < scenario->trial_count; i += scenario->policy_count) {
-		const struct trial *trial = &scenario->trials[i];
+		const struct scenario_trial *trial = &scenario->trials[i];
 		struct study study;
 		done = study_run(scenario, &trial->setup, settings, &study, error);
 		if (done && call->json)

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "gen/traffic.h"
+#include "lab/gen/traffic.h"
 #include "lab/support/allocate.h"
 #include "lab/support/output.h"
 #include "ndn/uri.h"
@@ -91,7 +91,7 @@ static bool list_item(struct list *list, uint32_t item, struct error *error)
 	uint8_t bytes[TRAFFIC_NAME_MAX];
 	char uri[4 * TRAFFIC_NAME_MAX];
 	struct span encoded =
-		traffic_name(&catalog, (struct item){name->object, name->segment}, bytes);
+		traffic_name(&catalog, (struct traffic_item){name->object, name->segment}, bytes);
 	fprintf(list->file, "%s\n", name_to_uri(encoded, uri, sizeof(uri)));
 	return true;
 }

@@ -16,14 +16,14 @@
 
 #define NONE UINT32_MAX
 
-struct entry {
+struct gravity_entry {
 	uint32_t item;
 	uint32_t busy_in; /* the last slot in which it was sent or filled */
 	double push;
 };
 
-struct store {
-	struct entry *entries;
+struct gravity_store {
+	struct gravity_entry *entries;
 	uint32_t count, capacity;
 	uint32_t victim; /* NONE when there is none; `count` when there is room */
 	bool victim_known;
@@ -37,7 +37,7 @@ struct want {
 	double weight;
 };
 
-struct candidate {
+struct gravity_candidate {
 	uint32_t from, to, item, way;
 	double pull;
 };
@@ -48,14 +48,14 @@ struct solver {
 	uint32_t nodes, slot, sight;
 	uint64_t random;
 	double *weights; /* for each place in sight */
-	struct store *stores;
+	struct gravity_store *stores;
 	uint32_t *places; /* for each item and node: its entry plus 1, or 0; 1 at its origin */
 	uint32_t *taken; /* for each client */
 	uint32_t *way_used_in; /* for each link and direction: a slot */
 	uint32_t *first_wants; /* for each item */
 	struct want *wants;
 	uint32_t want_count;
-	struct candidate *candidates;
+	struct gravity_candidate *candidates;
 	size_t candidate_count, candidate_room;
 };
 
@@ -70,9 +70,9 @@ static uint32_t *place(const struct solver *solver, uint32_t node, uint32_t item
 }
 
 /* NULL at an origin. */
-static struct entry *entry_of(const struct solver *solver, uint32_t node, uint32_t item)
+static struct gravity_entry *entry_of(const struct solver *solver, uint32_t node, uint32_t item)
 {
-	const struct store *store = &solver->stores[node];
+	const struct gravity_store *store = &solver->stores[node];
 	return store->capacity ? &store->entries[*place(solver, node, item) - 1] : NULL;
 }
 
@@ -93,7 +93,7 @@ static void locate(struct solver *solver, struct want *want)
 		holder = hops < want->nearest ? node : NONE;
 		want->nearest = hops;
 	}
-	struct entry *entry = holder == NONE ? NULL : entry_of(solver, holder, want->item);
+	struct gravity_entry *entry = holder == NONE ? NULL : entry_of(solver, holder, want->item);
 	if (entry)
 		entry->push += want->weight / (want->nearest + 1);
 }
@@ -148,9 +148,10 @@ static void add_candidates(struct solver *solver, uint32_t item, uint32_t from)
 		double force = solver->stores[to].capacity ? pull(solver, item, to) : 0;
 		if (force == 0)
 			continue;
-		solver->candidates = make_room(solver->candidates, solver->candidate_count,
-		                               &solver->candidate_room, sizeof(struct candidate));
-		solver->candidates[solver->candidate_count++] = (struct candidate){
+		solver->candidates =
+			make_room(solver->candidates, solver->candidate_count,
+		                  &solver->candidate_room, sizeof(struct gravity_candidate));
+		solver->candidates[solver->candidate_count++] = (struct gravity_candidate){
 			from, to, item, 2 * node->neighbors[i].link + (from < to), force};
 	}
 }
@@ -170,7 +171,7 @@ static void find_candidates(struct solver *solver)
 /* The least push among the entries that the node could give up now; ties fall at random. */
 static double least_push(struct solver *solver, uint32_t node)
 {
-	struct store *store = &solver->stores[node];
+	struct gravity_store *store = &solver->stores[node];
 	if (store->count < store->capacity) {
 		store->victim = store->count;
 		return 0;
@@ -182,7 +183,7 @@ static double least_push(struct solver *solver, uint32_t node)
 		store->victim_known = true;
 		for (uint32_t i = 0; i < store->count && least > 0; i++) {
 			uint32_t at = (offset + i) % store->count;
-			const struct entry *entry = &store->entries[at];
+			const struct gravity_entry *entry = &store->entries[at];
 			if (entry->busy_in != solver->slot && entry->push < least) {
 				least = entry->push;
 				store->victim = at;
@@ -193,12 +194,12 @@ static double least_push(struct solver *solver, uint32_t node)
 }
 
 /* Drops the candidates that earlier choices have ruled out. False when none has gravity left. */
-static bool best_candidate(struct solver *solver, struct candidate *best)
+static bool best_candidate(struct solver *solver, struct gravity_candidate *best)
 {
 	double greatest = 0;
 	size_t kept = 0;
 	for (size_t i = 0; i < solver->candidate_count; i++) {
-		struct candidate candidate = solver->candidates[i];
+		struct gravity_candidate candidate = solver->candidates[i];
 		if (solver->way_used_in[candidate.way] == solver->slot ||
 		    !*place(solver, candidate.from, candidate.item))
 			continue;
@@ -218,21 +219,21 @@ static bool best_candidate(struct solver *solver, struct candidate *best)
 /* Returns the item that it displaced. */
 static uint32_t put(struct solver *solver, uint32_t node, uint32_t at, uint32_t item)
 {
-	struct store *store = &solver->stores[node];
+	struct gravity_store *store = &solver->stores[node];
 	uint32_t replaced = at < store->count ? store->entries[at].item : NO_ITEM;
 	if (replaced == NO_ITEM)
 		store->count++;
 	else
 		*place(solver, node, replaced) = 0;
-	store->entries[at] = (struct entry){item, solver->slot};
+	store->entries[at] = (struct gravity_entry){item, solver->slot};
 	*place(solver, node, item) = at + 1;
 	store->victim_known = false;
 	return replaced;
 }
 
-static void commit(struct solver *solver, const struct candidate *chosen)
+static void commit(struct solver *solver, const struct gravity_candidate *chosen)
 {
-	struct entry *source = entry_of(solver, chosen->from, chosen->item);
+	struct gravity_entry *source = entry_of(solver, chosen->from, chosen->item);
 	if (source)
 		source->busy_in = solver->slot;
 	solver->stores[chosen->from].victim_known = false;
@@ -247,7 +248,7 @@ static void commit(struct solver *solver, const struct candidate *chosen)
 		want->nearest = LESSER(want->nearest, hops_to(solver, want, chosen->to));
 	}
 	for (size_t i = 0; i < solver->candidate_count; i++) {
-		struct candidate *candidate = &solver->candidates[i];
+		struct gravity_candidate *candidate = &solver->candidates[i];
 		if (candidate->item == chosen->item)
 			candidate->pull = pull(solver, candidate->item, candidate->to);
 	}
@@ -283,7 +284,7 @@ static size_t run_slot(struct solver *solver, bool stuck)
 	for (uint32_t node = 0; node < solver->nodes; node++)
 		solver->stores[node].victim_known = false;
 	find_candidates(solver);
-	for (struct candidate chosen = {0}; best_candidate(solver, &chosen);)
+	for (struct gravity_candidate chosen = {0}; best_candidate(solver, &chosen);)
 		commit(solver, &chosen);
 	forget_wants(solver);
 	return serve(solver);
@@ -307,11 +308,11 @@ static void prepare(struct solver *solver, const struct gravity_settings *settin
 		solver->first_wants[item] = NONE;
 		*place(solver, problem->item_origins[item], item) = 1;
 	}
-	solver->stores = allocate(solver->nodes, sizeof(struct store));
+	solver->stores = allocate(solver->nodes, sizeof(struct gravity_store));
 	for (uint32_t node = 0; node < solver->nodes; node++) {
-		struct store *store = &solver->stores[node];
+		struct gravity_store *store = &solver->stores[node];
 		store->capacity = LESSER(problem->capacities[node], problem->item_count);
-		store->entries = allocate(store->capacity, sizeof(struct entry));
+		store->entries = allocate(store->capacity, sizeof(struct gravity_entry));
 	}
 	for (size_t i = 0; i < problem->start_count; i++) {
 		struct holding holding = problem->start[i];

@@ -123,7 +123,7 @@ static void set_stores(struct problem *problem, const struct network *network)
 {
 	problem->window = network->setup->consumer.window;
 	for (uint32_t i = 0; i < network->station_count; i++) {
-		const struct station *station = &network->stations[i];
+		const struct sim_station *station = &network->stations[i];
 		uint64_t room = station->role == ROLE_CONSUMER ? problem->window
 		                                               : GREATER(station->entry_limit, 1);
 		uint32_t *capacity = &problem->capacities[station->node];

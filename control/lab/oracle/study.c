@@ -12,7 +12,7 @@
 #include "lab/support/allocate.h"
 
 /* One repeat. */
-struct attempt {
+struct study_attempt {
 	const struct study_settings *settings;
 	uint64_t seed;
 	bool multicast, exports;
@@ -24,14 +24,14 @@ struct attempt {
 	struct schedule_score kept_score;
 };
 
-static bool judge(const struct attempt *attempt, const struct schedule *made,
+static bool judge(const struct study_attempt *attempt, const struct schedule *made,
                   struct schedule_score *score, struct error *error)
 {
 	return schedule_check(&attempt->instance.problem, made, score, error) ||
 	       fail_within(error, "the schedule breaks the rules, which is a fault in Brink");
 }
 
-static void record(struct attempt *attempt, size_t row, const struct schedule_score *score)
+static void record(struct study_attempt *attempt, size_t row, const struct schedule_score *score)
 {
 	const struct instance *instance = &attempt->instance;
 	double *figures = attempt->figures[row];
@@ -47,8 +47,8 @@ static void record(struct attempt *attempt, size_t row, const struct schedule_sc
 		attempt->multicast ? figures[FIGURE_RATE] / instance->max_flow : NAN;
 }
 
-static bool run_heuristic(struct attempt *attempt, uint64_t lookahead, struct schedule_score *score,
-                          struct error *error)
+static bool run_heuristic(struct study_attempt *attempt, uint64_t lookahead,
+                          struct schedule_score *score, struct error *error)
 {
 	const struct gravity_settings settings = {
 		lookahead == LOOKAHEAD_HORIZON ? attempt->instance.horizon : lookahead,
@@ -67,9 +67,9 @@ static bool run_heuristic(struct attempt *attempt, uint64_t lookahead, struct sc
 	return valid;
 }
 
-static bool run_heuristics(struct attempt *attempt, struct error *error)
+static bool run_heuristics(struct study_attempt *attempt, struct error *error)
 {
-	const struct choices *lookaheads = &attempt->settings->lookaheads;
+	const struct output_choices *lookaheads = &attempt->settings->lookaheads;
 	struct schedule_score score;
 	if (!run_heuristic(attempt, 0, &score, error))
 		return false;
@@ -84,7 +84,7 @@ static bool run_heuristics(struct attempt *attempt, struct error *error)
 }
 
 /* It need only beat the heuristic: where it proves that nothing does, the heuristic is optimal. */
-static bool run_exact(struct attempt *attempt, struct study *study, struct error *error)
+static bool run_exact(struct study_attempt *attempt, struct study *study, struct error *error)
 {
 	struct exact_result result;
 	if (!exact_schedule(&attempt->instance.problem, attempt->kept_score.slots - 1,
@@ -102,7 +102,7 @@ static bool run_exact(struct attempt *attempt, struct study *study, struct error
 	return true;
 }
 
-static bool export_kept(const struct attempt *attempt, struct error *error)
+static bool export_kept(const struct study_attempt *attempt, struct error *error)
 {
 	const struct study_settings *settings = attempt->settings;
 	const struct problem *problem = &attempt->instance.problem;
@@ -114,8 +114,8 @@ static bool export_kept(const struct attempt *attempt, struct error *error)
 	                    settings->until, error);
 }
 
-static bool run_attempt(struct attempt *attempt, const struct setup *setup, struct study *study,
-                        struct error *error)
+static bool run_attempt(struct study_attempt *attempt, const struct setup *setup,
+                        struct study *study, struct error *error)
 {
 	/* A stream has no popular items to start with. */
 	bool cold = attempt->settings->cold || attempt->multicast;
@@ -133,12 +133,12 @@ bool study_run(const struct scenario *scenario, const struct setup *setup,
 {
 	uint32_t repeats = scenario->repeats;
 	*study = (struct study){.row_count = settings->lookaheads.count + settings->exact};
-	struct attempt *attempts = allocate(repeats, sizeof(*attempts));
+	struct study_attempt *attempts = allocate(repeats, sizeof(*attempts));
 	bool done = true;
 	for (uint32_t i = 0; done && i < repeats; i++) {
-		attempts[i] =
-			(struct attempt){settings, mix64(mix64(scenario->seed) + i + 1),
-		                         setup->traffic.spec.pattern == PATTERN_STREAM, i == 0};
+		attempts[i] = (struct study_attempt){settings, mix64(mix64(scenario->seed) + i + 1),
+		                                     setup->traffic.spec.pattern == PATTERN_STREAM,
+		                                     i == 0};
 		done = run_attempt(&attempts[i], setup, study, error);
 	}
 	double *values = allocate(repeats, sizeof(*values));

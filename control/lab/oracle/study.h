@@ -26,7 +26,7 @@ enum figure {
 };
 
 struct study_settings {
-	struct choices lookaheads;
+	struct output_choices lookaheads;
 	double discount;
 	bool cold, exact;
 	uint64_t time_limit; /* for each repeat */

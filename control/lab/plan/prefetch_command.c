@@ -11,7 +11,7 @@ enum { SEGMENTS_MAX = 10000 };
 struct prefetch_call {
 	uint64_t levels, catalog, segments, hop_delay;
 	double zipf;
-	struct choices sizes;
+	struct output_choices sizes;
 	bool json;
 };
 

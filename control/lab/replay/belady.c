@@ -5,12 +5,12 @@
 #include "lab/support/allocate.h"
 
 /* A copy is known by the position of the request that will use it. */
-struct heap {
+struct belady_heap {
 	size_t *positions; /* the latest on top */
 	size_t count;
 };
 
-static void heap_push(struct heap *heap, size_t position)
+static void heap_push(struct belady_heap *heap, size_t position)
 {
 	size_t at = heap->count++;
 	for (; at > 0 && heap->positions[(at - 1) / 2] < position; at = (at - 1) / 2)
@@ -18,7 +18,7 @@ static void heap_push(struct heap *heap, size_t position)
 	heap->positions[at] = position;
 }
 
-static size_t heap_pop(struct heap *heap)
+static size_t heap_pop(struct belady_heap *heap)
 {
 	size_t top = heap->positions[0], last = heap->positions[--heap->count], at = 0;
 	for (size_t child = 1; child < heap->count; at = child, child = 2 * child + 1) {
@@ -50,7 +50,7 @@ uint64_t belady_hits(const struct trace *trace, uint64_t capacity)
 	size_t *next = next_uses(trace);
 	bool *awaited = allocate(trace->request_count, sizeof(*awaited));
 	/* Positions that have passed stay in the heap, below every one that matters. */
-	struct heap heap = {allocate(trace->request_count, sizeof(size_t))};
+	struct belady_heap heap = {allocate(trace->request_count, sizeof(size_t))};
 	uint64_t hits = 0, held = 0;
 	for (size_t i = 0; i < trace->request_count; i++) {
 		hits += awaited[i];

@@ -5,17 +5,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/svg_plot.h"
 #include "common/units.h"
 #include "config/schema.h"
 #include "forward/forwarder.h"
 #include "lab/replay/replay.h"
 #include "lab/support/allocate.h"
 #include "lab/support/output.h"
+#include "lab/support/svg_plot.h"
 
 struct replay_call {
 	struct trace_format format;
-	struct choices sizes, admissions, evictions;
+	struct output_choices sizes, admissions, evictions;
 	bool admission_follows, eviction_follows; /* not given, so chosen to suit the other */
 	double probability;
 	uint64_t seed, workers;
@@ -31,9 +31,9 @@ struct curve {
 	double ratios[CHOICES_MAX];
 };
 
-struct report {
+struct replay_report {
 	const struct trace *trace;
-	const struct choices *sizes;
+	const struct output_choices *sizes;
 	double bytes;
 	struct curve *curves, bound;
 	size_t curve_count;
@@ -68,14 +68,14 @@ static bool parse_objects(const char *word, uint64_t *objects, struct error *err
 	        fail(error, "a size must be from 1 to %u", UINT32_MAX));
 }
 
-static void choose_all(struct choices *choices, size_t count)
+static void choose_all(struct output_choices *choices, size_t count)
 {
 	for (choices->count = 0; choices->count < count; choices->count++)
 		choices->values[choices->count] = choices->count;
 }
 
 /* 1, 2, 5, 10... from about a thousandth of the log's objects to all of them. */
-static void choose_sizes(struct choices *sizes, uint64_t objects)
+static void choose_sizes(struct output_choices *sizes, uint64_t objects)
 {
 	static const unsigned steps[] = {1, 2, 5};
 	for (uint64_t decade = 1; decade < objects; decade *= 10) {
@@ -110,7 +110,8 @@ static bool measure_curve(const struct replay_call *call, const struct trace *tr
 	return true;
 }
 
-static bool measure(const struct replay_call *call, struct report *report, struct error *error)
+static bool measure(const struct replay_call *call, struct replay_report *report,
+                    struct error *error)
 {
 	const struct trace *trace = report->trace;
 	for (size_t i = 0; trace->sizes && i < trace->request_count; i++)
@@ -138,12 +139,13 @@ static bool measure(const struct replay_call *call, struct report *report, struc
 	return true;
 }
 
-static double byte_ratio(const struct report *report, const struct curve *curve, size_t size)
+static double byte_ratio(const struct replay_report *report, const struct curve *curve, size_t size)
 {
 	return report->bytes > 0 ? (double)curve->results[size].hit_bytes / report->bytes : 0;
 }
 
-static json_t *result_json(const struct report *report, const struct curve *curve, size_t size)
+static json_t *result_json(const struct replay_report *report, const struct curve *curve,
+                           size_t size)
 {
 	json_t *json =
 		json_pack("{sI ss ss sI sf sI}", "objects", (json_int_t)report->sizes->values[size],
@@ -158,7 +160,7 @@ static json_t *result_json(const struct report *report, const struct curve *curv
 }
 
 /* The first result also stands at the top, for callers that asked for one. */
-static void print_json(const struct report *report)
+static void print_json(const struct replay_report *report)
 {
 	json_t *results = json_array();
 	for (size_t size = 0; size < report->sizes->count; size++)
@@ -172,7 +174,7 @@ static void print_json(const struct report *report)
 	output_json(json);
 }
 
-static void print_csv(const struct report *report)
+static void print_csv(const struct replay_report *report)
 {
 	printf("objects,admission,eviction,requests,hits,hit_ratio,belady_hits%s\n",
 	       report->trace->sizes ? ",byte_hit_ratio" : "");
@@ -191,7 +193,7 @@ static void print_csv(const struct report *report)
 	}
 }
 
-static void print_row(const struct report *report, const struct curve *curve, size_t size)
+static void print_row(const struct replay_report *report, const struct curve *curve, size_t size)
 {
 	printf("%10" PRIu64 "  %-24s %10" PRIu64 " %9.2f%%", report->sizes->values[size],
 	       curve->name, curve->results[size].hits, 100 * curve->ratios[size]);
@@ -200,7 +202,7 @@ static void print_row(const struct report *report, const struct curve *curve, si
 	putchar('\n');
 }
 
-static void print_table(const struct report *report)
+static void print_table(const struct replay_report *report)
 {
 	const struct trace *trace = report->trace;
 	printf("%zu requests for %u objects", trace->request_count, trace->object_count);
@@ -215,7 +217,7 @@ static void print_table(const struct report *report)
 	}
 }
 
-static bool write_svg(const struct report *report, const char *path, struct error *error)
+static bool write_svg(const struct replay_report *report, const char *path, struct error *error)
 {
 	FILE *file = output_open(path, error);
 	if (!file)
@@ -244,7 +246,7 @@ static bool replay(struct replay_call *call, const char *path, struct error *err
 		return false;
 	if (call->sizes.count == 0)
 		choose_sizes(&call->sizes, trace->object_count);
-	struct report report = {trace, &call->sizes, .bound.name = "Belady's bound"};
+	struct replay_report report = {trace, &call->sizes, .bound.name = "Belady's bound"};
 	bool done = measure(call, &report, error);
 	if (done)
 		(call->json ? print_json : call->csv ? print_csv : print_table)(&report);

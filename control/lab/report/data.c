@@ -19,7 +19,7 @@ static json_t *estimates_json(const struct metric_info *infos, const struct esti
 	return object;
 }
 
-static json_t *levels_json(const struct summary *summary)
+static json_t *levels_json(const struct experiment_summary *summary)
 {
 	json_t *levels = json_array();
 
@@ -37,7 +37,7 @@ static json_t *levels_json(const struct summary *summary)
 	return levels;
 }
 
-static json_t *readers_json(const struct setup *setup, const struct summary *summary)
+static json_t *readers_json(const struct setup *setup, const struct experiment_summary *summary)
 {
 	json_t *readers = json_array();
 
@@ -53,7 +53,7 @@ static json_t *readers_json(const struct setup *setup, const struct summary *sum
 	return readers;
 }
 
-static json_t *convergence_json(const struct summary *summary)
+static json_t *convergence_json(const struct experiment_summary *summary)
 {
 	json_t *requests = json_array();
 	json_t *delays = json_array();
@@ -69,8 +69,8 @@ static json_t *convergence_json(const struct summary *summary)
 	                 "delay_mean_ms", delays);
 }
 
-static json_t *trial_json(const struct scenario *scenario, const struct trial *trial,
-                          const struct summary *summary)
+static json_t *trial_json(const struct scenario *scenario, const struct scenario_trial *trial,
+                          const struct experiment_summary *summary)
 {
 	json_t *sweep = json_object();
 	json_t *drops = json_object();
@@ -183,7 +183,7 @@ void report_csv(FILE *out, const struct report *report)
 
 	csv_headings(out, scenario, levels, readers);
 	for (size_t row = 0; row < scenario->trial_count; row++) {
-		const struct summary *summary = &report->summaries[row];
+		const struct experiment_summary *summary = &report->summaries[row];
 
 		for (size_t i = 0; i < scenario->sweep_count; i++) {
 			csv_text(out, scenario->trials[row].values[i]);

@@ -1,6 +1,6 @@
 /* One page with no script and no outside resource. */
-#include "common/svg_plot.h"
 #include "lab/report/parts.h"
+#include "lab/support/svg_plot.h"
 
 static const char style[] =
 	"body{font:15px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;"

@@ -18,11 +18,11 @@ struct cell {
 };
 
 /* "cache.objects=8, workload.zipf=0.8" for the first `sweeps` sweeps. */
-struct cell describe_point(const struct scenario *scenario, const struct trial *trial,
+struct cell describe_point(const struct scenario *scenario, const struct scenario_trial *trial,
                            size_t sweeps);
 struct cell describe_method(const struct scenario *scenario);
 
-bool level_is_present(const struct summary *summary, size_t level);
+bool level_is_present(const struct experiment_summary *summary, size_t level);
 
 /* Calls `tell` with a sentence for each trial whose result is doubtful. */
 void find_doubts(const struct report *report, void (*tell)(void *context, const char *text),

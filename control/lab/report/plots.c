@@ -1,19 +1,19 @@
 /* The plots of the page: the policies along the last sweep, and the details of each point. */
 #include <math.h>
 
-#include "common/svg_plot.h"
 #include "lab/report/parts.h"
 #include "lab/sim/arena.h"
+#include "lab/support/svg_plot.h"
 
 #define LOGARITHMIC_SPAN 20
 
 /* Trials that follow each other: every policy, at each of `points` values of the last sweep. */
-struct group {
+struct plot_group {
 	const struct scenario *scenario;
-	const struct trial *trials;
-	const struct summary *summaries;
+	const struct scenario_trial *trials;
+	const struct experiment_summary *summaries;
 	size_t points;
-	struct arena *arena;
+	struct sim_arena *arena;
 	FILE *out;
 };
 
@@ -25,7 +25,7 @@ struct drawing {
 	const char **categories;
 };
 
-static struct drawing start_drawing(const struct group *group, size_t series, size_t count)
+static struct drawing start_drawing(const struct plot_group *group, size_t series, size_t count)
 {
 	size_t size = series * count * sizeof(double);
 	struct drawing drawing = {
@@ -59,8 +59,8 @@ static void set_point(struct drawing *drawing, size_t series, size_t index, doub
 	drawing->error[at] = isnan(y.ci95) ? 0 : y.ci95;
 }
 
-static void finish_drawing(const struct group *group, struct drawing *drawing, const char *title,
-                           const char *y_label)
+static void finish_drawing(const struct plot_group *group, struct drawing *drawing,
+                           const char *title, const char *y_label)
 {
 	bool any = false;
 
@@ -73,7 +73,7 @@ static void finish_drawing(const struct group *group, struct drawing *drawing, c
 }
 
 /* Lines, if the sweep's values are numbers that rise. */
-static void choose_x_axis(const struct group *group, struct drawing *drawing)
+static void choose_x_axis(const struct plot_group *group, struct drawing *drawing)
 {
 	const struct scenario *scenario = group->scenario;
 	bool rising = group->points > 1;
@@ -89,14 +89,14 @@ static void choose_x_axis(const struct group *group, struct drawing *drawing)
 	                      drawing->x[group->points - 1] >= LOGARITHMIC_SPAN * drawing->x[0];
 }
 
-static void plot_metric(const struct group *group, enum metric metric, const char *title)
+static void plot_metric(const struct plot_group *group, enum metric metric, const char *title)
 {
 	size_t policies = group->scenario->policy_count;
 	size_t sweeps = group->scenario->sweep_count;
 	struct drawing drawing = start_drawing(group, policies, group->points);
 
 	for (size_t i = 0; i < group->points * policies; i++) {
-		const struct trial *trial = &group->trials[i];
+		const struct scenario_trial *trial = &group->trials[i];
 
 		drawing.categories[i / policies] = sweeps ? trial->values[sweeps - 1] : "";
 		set_point(&drawing, i % policies, i / policies,
@@ -107,7 +107,7 @@ static void plot_metric(const struct group *group, enum metric metric, const cha
 	finish_drawing(group, &drawing, title, metric_infos[metric].heading);
 }
 
-static void plot_percentiles(const struct group *point)
+static void plot_percentiles(const struct plot_group *point)
 {
 	static const enum metric metrics[] = {METRIC_DELAY_P50, METRIC_DELAY_P90, METRIC_DELAY_P99,
 	                                      METRIC_DELAY_DEVIATION};
@@ -122,7 +122,7 @@ static void plot_percentiles(const struct group *point)
 	finish_drawing(point, &drawing, "Spread of the download delay", "Delay (ms)");
 }
 
-static void plot_convergence(const struct group *point)
+static void plot_convergence(const struct plot_group *point)
 {
 	struct drawing drawing = start_drawing(point, point->scenario->policy_count, CURVE_POINTS);
 
@@ -131,7 +131,7 @@ static void plot_convergence(const struct group *point)
 	drawing.plot.log_y = true;
 	drawing.plot.x_label = "Requests since the start, warm-up included";
 	for (size_t i = 0; i < drawing.plot.series_count; i++) {
-		const struct summary *summary = &point->summaries[i];
+		const struct experiment_summary *summary = &point->summaries[i];
 
 		drawing.series[i] =
 			(struct plot_series){point->trials[i].policy, summary->curve_length,
@@ -140,7 +140,7 @@ static void plot_convergence(const struct group *point)
 	finish_drawing(point, &drawing, "Convergence", metric_infos[METRIC_DELAY_MEAN].heading);
 }
 
-static void plot_levels(const struct group *point)
+static void plot_levels(const struct plot_group *point)
 {
 	static const char *const labels[LEVELS_MAX] = {"1", "2", "3", "4", "5", "6", "7", "8+"};
 	size_t policies = point->scenario->policy_count;
@@ -162,19 +162,19 @@ static void plot_levels(const struct group *point)
 	finish_drawing(point, &drawing, "Hit ratio by level", "Hits among the Interests seen");
 }
 
-static void plot_point(const struct group *point)
+static void plot_point(const struct plot_group *point)
 {
 	plot_percentiles(point);
 	plot_levels(point);
 	plot_convergence(point);
 }
 
-static void plot_points(const struct group *group)
+static void plot_points(const struct plot_group *group)
 {
 	const struct scenario *scenario = group->scenario;
 
 	for (size_t i = 0; i < group->points; i++) {
-		struct group point = *group;
+		struct plot_group point = *group;
 
 		point.trials += i * scenario->policy_count;
 		point.summaries += i * scenario->policy_count;
@@ -188,7 +188,7 @@ static void plot_points(const struct group *group)
 	}
 }
 
-static void plot_group(const struct group *group)
+static void plot_group(const struct plot_group *group)
 {
 	size_t sweeps = group->scenario->sweep_count;
 
@@ -220,10 +220,10 @@ void write_plots(FILE *out, const struct report *report)
 	                        : 1;
 
 	for (size_t i = 0; i < scenario->trial_count; i += points * scenario->policy_count) {
-		struct arena arena = {0};
+		struct sim_arena arena = {0};
 
-		plot_group(&(struct group){scenario, &scenario->trials[i], &report->summaries[i],
-		                           points, &arena, out});
+		plot_group(&(struct plot_group){scenario, &scenario->trials[i],
+		                                &report->summaries[i], points, &arena, out});
 		arena_free(&arena);
 	}
 }

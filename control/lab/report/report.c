@@ -17,7 +17,7 @@ const struct metric_info reader_metric_infos[READER_METRIC_COUNT] = {READER_METR
 const char *const drop_names[OUTCOME_COUNT] = {DROP_OUTCOMES(X)};
 #undef X
 
-struct cell describe_point(const struct scenario *scenario, const struct trial *trial,
+struct cell describe_point(const struct scenario *scenario, const struct scenario_trial *trial,
                            size_t sweeps)
 {
 	struct cell point = {""};
@@ -46,7 +46,7 @@ struct cell describe_method(const struct scenario *scenario)
 	return method;
 }
 
-bool level_is_present(const struct summary *summary, size_t level)
+bool level_is_present(const struct experiment_summary *summary, size_t level)
 {
 	for (size_t i = 0; i < LEVEL_METRIC_COUNT; i++)
 		if (!isnan(summary->levels[level][i].mean))
@@ -54,7 +54,8 @@ bool level_is_present(const struct summary *summary, size_t level)
 	return false;
 }
 
-static const char *doubt_about(const struct trial *trial, const struct summary *summary)
+static const char *doubt_about(const struct scenario_trial *trial,
+                               const struct experiment_summary *summary)
 {
 	if (summary->outcomes[OUTCOME_pit_full] || summary->outcomes[OUTCOME_pit_share])
 		return "a table of pending Interests overflowed; lower workload.rate";
@@ -78,7 +79,7 @@ void find_doubts(const struct report *report, void (*tell)(void *context, const 
 	const struct scenario *scenario = report->scenario;
 
 	for (size_t i = 0; i < scenario->trial_count; i++) {
-		const struct trial *trial = &scenario->trials[i];
+		const struct scenario_trial *trial = &scenario->trials[i];
 		const char *doubt = doubt_about(trial, &report->summaries[i]);
 		char text[512];
 

@@ -7,7 +7,7 @@
 
 struct report {
 	const struct scenario *scenario;
-	const struct summary *summaries; /* one for each trial */
+	const struct experiment_summary *summaries; /* one for each trial */
 };
 
 void report_table(FILE *out, const struct report *report);

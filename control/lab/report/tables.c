@@ -72,7 +72,7 @@ static struct table start_table(const struct scenario *scenario, const char *tit
 }
 
 /* Returns the row's first figure. */
-static struct cell *add_row(struct table *table, const struct trial *trial)
+static struct cell *add_row(struct table *table, const struct scenario_trial *trial)
 {
 	struct cell *cell = cell_at(table, table->rows++, 0);
 
@@ -82,13 +82,13 @@ static struct cell *add_row(struct table *table, const struct trial *trial)
 	return cell;
 }
 
-static struct estimate figure_of(const struct summary *summary, unsigned metric)
+static struct estimate figure_of(const struct experiment_summary *summary, unsigned metric)
 {
 	return metric == CONVERGENCE ? (struct estimate){summary->convergence_requests, NAN}
 	                             : summary->metrics[metric];
 }
 
-static bool says_something(const struct summary *summary, const struct layout *layout,
+static bool says_something(const struct experiment_summary *summary, const struct layout *layout,
                            unsigned metric)
 {
 	double value = figure_of(summary, metric).mean;
@@ -126,7 +126,7 @@ static struct table metric_table(const struct report *report, const struct layou
 	struct table table = start_table(scenario, layout->title, scenario->trial_count, count);
 
 	for (size_t i = 0; i < scenario->trial_count; i++) {
-		const struct summary *summary = &report->summaries[i];
+		const struct experiment_summary *summary = &report->summaries[i];
 		bool wanted = false;
 
 		for (size_t k = 0; k < count; k++)
@@ -194,7 +194,7 @@ static struct table reader_table(const struct report *report)
 	for (size_t k = 0; k < READER_METRIC_COUNT; k++)
 		put_text(&headings[1 + k], reader_metric_infos[k].heading);
 	for (size_t i = 0; i < scenario->trial_count; i++) {
-		const struct trial *trial = &scenario->trials[i];
+		const struct scenario_trial *trial = &scenario->trials[i];
 
 		for (size_t reader = 0; reader < trial->setup.readers.count; reader++) {
 			struct cell *figures = add_row(&table, trial);

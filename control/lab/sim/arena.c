@@ -16,7 +16,7 @@ struct arena_block {
 } CACHE_ALIGNED;
 
 /* Mapped without reserve, since a node touches only what its tables come to use. */
-static char *add_block(struct arena *arena, size_t room)
+static char *add_block(struct sim_arena *arena, size_t room)
 {
 	/* Staggered, or the same field of every node would compete for one set of the CPU's cache.
 	 */
@@ -35,7 +35,7 @@ static char *add_block(struct arena *arena, size_t room)
 	return (char *)block + offset;
 }
 
-void *arena_take(struct arena *arena, size_t size)
+void *arena_take(struct sim_arena *arena, size_t size)
 {
 	size = (GREATER(size, 1) + CACHE_LINE - 1) & ~(size_t)(CACHE_LINE - 1);
 	if (size > BLOCK_SIZE / 4)
@@ -49,7 +49,7 @@ void *arena_take(struct arena *arena, size_t size)
 	return arena->free - size;
 }
 
-void *arena_take_dense(struct arena *arena, size_t size)
+void *arena_take_dense(struct sim_arena *arena, size_t size)
 {
 	void *memory = add_block(arena, size);
 
@@ -57,7 +57,7 @@ void *arena_take_dense(struct arena *arena, size_t size)
 	return memory;
 }
 
-void arena_free(struct arena *arena)
+void arena_free(struct sim_arena *arena)
 {
 	while (arena->blocks) {
 		struct arena_block *block = arena->blocks;
@@ -65,5 +65,5 @@ void arena_free(struct arena *arena)
 		arena->blocks = block->next;
 		munmap(block, block->size);
 	}
-	*arena = (struct arena){0};
+	*arena = (struct sim_arena){0};
 }

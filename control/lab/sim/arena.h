@@ -4,24 +4,24 @@
 #include "common/basics.h"
 
 /* Zero it to start. */
-struct arena {
+struct sim_arena {
 	struct arena_block *blocks;
 	char *free;
 	size_t room, block_count;
 };
 
 /* Zeroed and aligned to a cache line. */
-void *arena_take(struct arena *arena, size_t size);
+void *arena_take(struct sim_arena *arena, size_t size);
 /* The same in huge pages, where there are any: for memory that will mostly be touched. */
-void *arena_take_dense(struct arena *arena, size_t size);
-void arena_free(struct arena *arena);
+void *arena_take_dense(struct sim_arena *arena, size_t size);
+void arena_free(struct sim_arena *arena);
 
 /* Items of one size that come and go. Giving one back overwrites only its first pointer. */
 struct pool {
 	void *spare;
 };
 
-static inline void *pool_take(struct pool *pool, struct arena *arena, size_t size)
+static inline void *pool_take(struct pool *pool, struct sim_arena *arena, size_t size)
 {
 	void *item = pool->spare;
 

@@ -109,7 +109,7 @@ static void parse_line(struct request_line *line, int argc, char **argv)
 		usage_error(&command, "--scale must be above 0 and at most 1e6");
 }
 
-struct output {
+struct sim_output {
 	const char *path; /* NULL if not asked for */
 	void (*write)(FILE *out, const struct report *report);
 };
@@ -131,7 +131,7 @@ static bool check_output(const char *path, struct error *error)
 	return true;
 }
 
-static bool write_output(struct output output, const struct report *report, struct error *error)
+static bool write_output(struct sim_output output, const struct report *report, struct error *error)
 {
 	if (!output.path)
 		return true;
@@ -144,7 +144,7 @@ static bool write_output(struct output output, const struct report *report, stru
 	return output_close(file, output.path, error);
 }
 
-static const char *with_suffix(struct arena *arena, const char *stem, const char *suffix)
+static const char *with_suffix(struct sim_arena *arena, const char *stem, const char *suffix)
 {
 	if (!stem)
 		return NULL;
@@ -157,7 +157,7 @@ static const char *with_suffix(struct arena *arena, const char *stem, const char
 }
 
 static bool simulate(const struct request_line *line, const struct scenario *scenario,
-                     struct summary *summaries, struct error *error)
+                     struct experiment_summary *summaries, struct error *error)
 {
 	struct meter meter = {isatty(STDERR_FILENO), false, clock_now(), clock_now()};
 	struct experiment_options options = {(unsigned)line->jobs,
@@ -178,14 +178,15 @@ static bool simulate(const struct request_line *line, const struct scenario *sce
 static bool run_and_report(const struct request_line *line, const struct scenario *scenario,
                            struct error *error)
 {
-	struct arena arena = {0};
-	const struct output outputs[] = {
+	struct sim_arena arena = {0};
+	const struct sim_output outputs[] = {
 		{line->html, report_html},
 		{with_suffix(&arena, line->save, ".json"), report_json},
 		{with_suffix(&arena, line->save, ".csv"), report_csv},
 		{with_suffix(&arena, line->save, ".html"), report_html},
 	};
-	struct summary *summaries = arena_take(&arena, scenario->trial_count * sizeof(*summaries));
+	struct experiment_summary *summaries =
+		arena_take(&arena, scenario->trial_count * sizeof(*summaries));
 	struct report report = {scenario, summaries};
 	bool done = true;
 

@@ -9,7 +9,7 @@
 
 enum { WAITING_BUCKETS = 1 << 15, FIRST_CURVE_POINT = 20 };
 
-struct download {
+struct sim_download {
 	uint64_t object, started;
 	uint32_t consumer, segments;
 	uint32_t sent, wanted, outstanding;
@@ -19,29 +19,29 @@ struct download {
 };
 
 /* One segment on its way. */
-struct fetch {
-	struct download *download;
+struct sim_fetch {
+	struct sim_download *download;
 	uint32_t attempt; /* survives reuse, so that a late reply matches nothing */
 	uint32_t segment, consumer;
 	uint64_t object; /* with those two, its name among the waiting */
 	uint8_t retries;
 	bool waiting; /* its Interest has reached the far end of the link, and is unanswered */
-	LIST_ENTRY(fetch) by_name;
+	LIST_ENTRY(sim_fetch) by_name;
 	uint64_t started, deadline;
-	TAILQ_ENTRY(fetch) by_deadline;
+	TAILQ_ENTRY(sim_fetch) by_deadline;
 };
 
-LIST_HEAD(fetch_list, fetch);
+LIST_HEAD(fetch_list, sim_fetch);
 
 struct downloads {
 	struct workload *workload;
-	struct request next;
+	struct workload_request next;
 	uint64_t issued, random;
 	uint32_t nonce;
 	uint8_t curve_point;
 	bool timer_set;
 	struct pool downloads, fetches;
-	TAILQ_HEAD(, fetch) by_deadline;
+	TAILQ_HEAD(, sim_fetch) by_deadline;
 	struct download_totals totals;
 	struct fetch_list waiting[WAITING_BUCKETS];
 };
@@ -64,10 +64,10 @@ static void set_timer(struct network *network)
 	schedule(network, TAILQ_FIRST(&all->by_deadline)->deadline, EVENT_CONSUMER_TIMER, 0);
 }
 
-static void send_interest(struct network *network, struct fetch *fetch)
+static void send_interest(struct network *network, struct sim_fetch *fetch)
 {
 	struct downloads *all = network->downloads;
-	const struct download *download = fetch->download;
+	const struct sim_download *download = fetch->download;
 	uint64_t lifetime = network->setup->consumer.lifetime;
 	uint8_t bytes[EMPTY_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(bytes, sizeof(bytes));
@@ -79,17 +79,17 @@ static void send_interest(struct network *network, struct fetch *fetch)
 	set_timer(network);
 	link_send(network, network->consumers[download->consumer]->ports[0],
 	          &(struct send){.packet = tlv_written(&writer), .kind = PACKET_INTEREST},
-	          (struct journey){.fetch = fetch, .attempt = fetch->attempt});
+	          (struct sim_journey){.fetch = fetch, .attempt = fetch->attempt});
 }
 
-static void fill_window(struct network *network, struct download *download)
+static void fill_window(struct network *network, struct sim_download *download)
 {
 	const struct consumer_setup *setup = &network->setup->consumer;
 	struct downloads *all = network->downloads;
 
 	for (; download->sent < download->wanted && download->outstanding < setup->window;
 	     download->sent++, download->outstanding++) {
-		struct fetch *fetch = pool_take(&all->fetches, &network->arena, sizeof(*fetch));
+		struct sim_fetch *fetch = pool_take(&all->fetches, &network->arena, sizeof(*fetch));
 
 		fetch->download = download;
 		fetch->segment = setup->random_access
@@ -116,14 +116,15 @@ static void start_download(struct network *network, uint32_t consumer, uint64_t 
 {
 	const struct setup *setup = network->setup;
 	struct downloads *all = network->downloads;
-	struct download *download = pool_take(&all->downloads, &network->arena, sizeof(*download));
+	struct sim_download *download =
+		pool_take(&all->downloads, &network->arena, sizeof(*download));
 	struct curve_point *point = &network->result->curve[all->curve_point];
 	uint32_t segments = object_segments(network, object);
 	bool counted = all->issued < setup->traffic.warmup + setup->traffic.requests;
 
 	if (all->issued == setup->traffic.warmup)
 		measure_begin(network);
-	*download = (struct download){
+	*download = (struct sim_download){
 		.object = object,
 		.started = network->now,
 		.consumer = consumer,
@@ -149,7 +150,7 @@ static void start_next_for(struct network *network, uint32_t consumer)
 		               workload_next_for(network->downloads->workload, consumer));
 }
 
-static void finish_download(struct network *network, struct download *download)
+static void finish_download(struct network *network, struct sim_download *download)
 {
 	struct downloads *all = network->downloads;
 	struct curve_point *point = &network->result->curve[download->curve_point];
@@ -170,7 +171,7 @@ static void finish_download(struct network *network, struct download *download)
 		start_next_for(network, consumer);
 }
 
-static void end_attempt(struct downloads *all, struct fetch *fetch)
+static void end_attempt(struct downloads *all, struct sim_fetch *fetch)
 {
 	TAILQ_REMOVE(&all->by_deadline, fetch, by_deadline);
 	if (fetch->waiting)
@@ -179,9 +180,9 @@ static void end_attempt(struct downloads *all, struct fetch *fetch)
 	fetch->attempt++;
 }
 
-static void end_fetch(struct network *network, struct fetch *fetch)
+static void end_fetch(struct network *network, struct sim_fetch *fetch)
 {
-	struct download *download = fetch->download;
+	struct sim_download *download = fetch->download;
 
 	pool_give(&network->downloads->fetches, fetch);
 	network->in_flight--;
@@ -191,9 +192,9 @@ static void end_fetch(struct network *network, struct fetch *fetch)
 		finish_download(network, download);
 }
 
-static void retry(struct network *network, struct fetch *fetch)
+static void retry(struct network *network, struct sim_fetch *fetch)
 {
-	struct download *download = fetch->download;
+	struct sim_download *download = fetch->download;
 
 	end_attempt(network->downloads, fetch);
 	if (!download->failed && fetch->retries++ < network->setup->consumer.retries) {
@@ -206,10 +207,10 @@ static void retry(struct network *network, struct fetch *fetch)
 	end_fetch(network, fetch);
 }
 
-void consumer_receive(struct network *network, const struct packet *packet)
+void consumer_receive(struct network *network, const struct sim_packet *packet)
 {
 	struct download_totals *totals = &network->downloads->totals;
-	struct fetch *fetch = packet->journey.fetch;
+	struct sim_fetch *fetch = packet->journey.fetch;
 
 	if (fetch->attempt != packet->journey.attempt)
 		return;
@@ -223,9 +224,9 @@ void consumer_receive(struct network *network, const struct packet *packet)
 	end_fetch(network, fetch);
 }
 
-void consumer_interest_arrived(struct network *network, struct journey journey)
+void consumer_interest_arrived(struct network *network, struct sim_journey journey)
 {
-	struct fetch *fetch = journey.fetch;
+	struct sim_fetch *fetch = journey.fetch;
 
 	if (fetch->attempt != journey.attempt)
 		return;
@@ -237,22 +238,22 @@ void consumer_interest_arrived(struct network *network, struct journey journey)
 	LIST_INSERT_HEAD(list, fetch, by_name);
 }
 
-static bool waits_for(const struct fetch *fetch, uint32_t consumer, struct segment_id id)
+static bool waits_for(const struct sim_fetch *fetch, uint32_t consumer, struct segment_id id)
 {
 	return fetch->segment == id.segment && fetch->object == id.object &&
 	       fetch->consumer == consumer;
 }
 
-bool consumers_want(const struct network *network, const struct station *router,
+bool consumers_want(const struct network *network, const struct sim_station *router,
                     const struct send *send)
 {
-	const struct fetch *fetch;
+	const struct sim_fetch *fetch;
 	struct segment_id id;
 
 	if (!read_reply_id(send->kind, send->packet, &id))
 		return false;
 	for (uint32_t port = 0; port < router->port_count; port++) {
-		const struct station *neighbor = router->ports[port]->to;
+		const struct sim_station *neighbor = router->ports[port]->to;
 
 		if (neighbor->role != ROLE_CONSUMER)
 			continue;
@@ -263,16 +264,16 @@ bool consumers_want(const struct network *network, const struct station *router,
 	return false;
 }
 
-void consumer_send_replies(struct network *network, struct channel *channel,
-                           const struct send *send, struct journey journey)
+void consumer_send_replies(struct network *network, struct sim_channel *channel,
+                           const struct send *send, struct sim_journey journey)
 {
 	uint32_t consumer = channel->to->number;
 	struct segment_id id;
-	struct fetch *next;
+	struct sim_fetch *next;
 
 	if (!read_reply_id(send->kind, send->packet, &id))
 		return;
-	for (struct fetch *fetch = LIST_FIRST(waiting_list(network->downloads, consumer, id));
+	for (struct sim_fetch *fetch = LIST_FIRST(waiting_list(network->downloads, consumer, id));
 	     fetch; fetch = next) {
 		next = LIST_NEXT(fetch, by_name);
 		if (!waits_for(fetch, consumer, id))
@@ -288,7 +289,7 @@ void consumer_send_replies(struct network *network, struct channel *channel,
 void consumers_wake(struct network *network)
 {
 	struct downloads *all = network->downloads;
-	struct fetch *oldest;
+	struct sim_fetch *oldest;
 
 	while ((oldest = TAILQ_FIRST(&all->by_deadline)) && oldest->deadline <= network->now)
 		retry(network, oldest);
@@ -328,9 +329,9 @@ static void lay_out_curve(struct curve_point *curve, uint64_t total)
 }
 
 /* Where the consumers stand, if the topology has coordinates; else NULL. */
-static const struct place *consumer_places(struct network *network)
+static const struct workload_place *consumer_places(struct network *network)
 {
-	struct place *places =
+	struct workload_place *places =
 		arena_take(&network->arena, network->consumer_count * sizeof(*places));
 	double extent = 0;
 
@@ -344,7 +345,7 @@ static const struct place *consumer_places(struct network *network)
 		const struct topology_node *node =
 			&network->topology->nodes[network->consumers[i]->node];
 
-		places[i] = (struct place){node->x / extent, node->y / extent};
+		places[i] = (struct workload_place){node->x / extent, node->y / extent};
 	}
 	return places;
 }

@@ -20,7 +20,7 @@ ALWAYS_INLINE bool event_before(struct event a, struct event b)
 	       ((unsigned __int128)b.time << 64 | b.source);
 }
 
-static inline void events_push(struct events *events, struct arena *arena, struct event event)
+static inline void events_push(struct events *events, struct sim_arena *arena, struct event event)
 {
 	size_t at = events->count++;
 

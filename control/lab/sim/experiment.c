@@ -16,7 +16,7 @@ struct experiment {
 	struct result *results; /* `repeats` for each trial */
 	size_t run_count;
 	_Atomic size_t next_run;
-	struct progress progress;
+	struct sim_progress progress;
 	struct error *error; /* written by whoever cancels */
 };
 
@@ -53,7 +53,8 @@ struct estimate estimate_from(const double *values, size_t count)
 	                                       sqrt(squares / (double)(known - 1) / (double)known)};
 }
 
-static void summarize_curve(const struct result *results, uint32_t repeats, struct summary *summary)
+static void summarize_curve(const struct result *results, uint32_t repeats,
+                            struct experiment_summary *summary)
 {
 	double steady = summary->metrics[METRIC_DELAY_MEAN].mean;
 	double previous_gap = NAN;
@@ -86,7 +87,8 @@ static void summarize_curve(const struct result *results, uint32_t repeats, stru
 	}
 }
 
-static void summarize(const struct result *results, uint32_t repeats, struct summary *summary)
+static void summarize(const struct result *results, uint32_t repeats,
+                      struct experiment_summary *summary)
 {
 	double values[REPEATS_MAX];
 
@@ -156,9 +158,10 @@ static void await_worker(pthread_t thread, const struct experiment *experiment,
 }
 
 bool experiment_run(const struct scenario *scenario, const struct experiment_options *options,
-                    struct summary *summaries, struct experiment_cost *cost, struct error *error)
+                    struct experiment_summary *summaries, struct experiment_cost *cost,
+                    struct error *error)
 {
-	struct arena arena = {0};
+	struct sim_arena arena = {0};
 	struct experiment experiment = {
 		.scenario = scenario,
 		.run_count = scenario->trial_count * scenario->repeats,

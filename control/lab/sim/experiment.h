@@ -10,7 +10,7 @@ struct estimate {
 	double mean, ci95;
 };
 
-struct summary {
+struct experiment_summary {
 	struct estimate metrics[METRIC_COUNT];
 	struct estimate levels[LEVELS_MAX + 1][LEVEL_METRIC_COUNT];
 	struct estimate readers[READERS_MAX][READER_METRIC_COUNT];
@@ -36,7 +36,8 @@ struct experiment_options {
 
 /* Fills summaries[trial_count]. Repeat r of every trial has the same seed, whatever `jobs` is. */
 bool experiment_run(const struct scenario *scenario, const struct experiment_options *options,
-                    struct summary *summaries, struct experiment_cost *cost, struct error *error);
+                    struct experiment_summary *summaries, struct experiment_cost *cost,
+                    struct error *error);
 
 /* Values that are NAN are left out. */
 struct estimate estimate_from(const double *values, size_t count);

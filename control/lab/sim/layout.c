@@ -7,22 +7,22 @@
 /* What a node was chosen for. SHARED: it stays a router even if it has only one link. */
 enum { IS_CONSUMER = 1, IS_ORIGIN = 2, SHARED = 4 };
 
-struct selection {
+struct layout_selection {
 	uint32_t *nodes;
 	uint32_t count;
 };
 
 /* Consumers are chosen last, and the leaves that are origins are not among them. */
 static bool select_nodes(struct network *network, unsigned use, uint8_t *uses,
-                         struct selection *chosen, const struct selection *earlier,
+                         struct layout_selection *chosen, const struct layout_selection *earlier,
                          struct error *error)
 {
 	static uint32_t base_station[] = {BASE_STATION};
 	const node_list *list =
 		use == IS_ORIGIN ? &network->setup->origins : &network->setup->consumers;
 	bool all = node_list_is(list, "all");
-	struct selection skipped =
-		all ? (struct selection){base_station, network->mobility != NULL} : *earlier;
+	struct layout_selection skipped =
+		all ? (struct layout_selection){base_station, network->mobility != NULL} : *earlier;
 
 	chosen->nodes =
 		arena_take(&network->arena, network->topology->node_count * sizeof(uint32_t));
@@ -34,7 +34,7 @@ static bool select_nodes(struct network *network, unsigned use, uint8_t *uses,
 }
 
 /* A reader is always attached to a router, so that several can share a node. */
-static bool locate_readers(struct network *network, uint8_t *uses, struct selection *chosen,
+static bool locate_readers(struct network *network, uint8_t *uses, struct layout_selection *chosen,
                            struct error *error)
 {
 	chosen->count = (uint32_t)network->setup->readers.count;
@@ -49,7 +49,7 @@ static bool locate_readers(struct network *network, uint8_t *uses, struct select
 	return true;
 }
 
-static void shuffle(struct selection *chosen, uint64_t random)
+static void shuffle(struct layout_selection *chosen, uint64_t random)
 {
 	for (uint32_t i = chosen->count; i > 1; i--) {
 		uint64_t other = random_below(&random, i);
@@ -60,21 +60,21 @@ static void shuffle(struct selection *chosen, uint64_t random)
 	}
 }
 
-static struct station *add_station(struct network *network, uint32_t node, uint32_t ports)
+static struct sim_station *add_station(struct network *network, uint32_t node, uint32_t ports)
 {
-	struct station *station = &network->stations[network->station_count++];
+	struct sim_station *station = &network->stations[network->station_count++];
 
 	station->node = node;
-	station->ports = arena_take(&network->arena, ports * sizeof(struct channel *));
+	station->ports = arena_take(&network->arena, ports * sizeof(struct sim_channel *));
 	return station;
 }
 
-static void add_channel(struct network *network, struct station *from, uint32_t port,
-                        struct station *to, uint32_t to_port, uint32_t link)
+static void add_channel(struct network *network, struct sim_station *from, uint32_t port,
+                        struct sim_station *to, uint32_t to_port, uint32_t link)
 {
-	struct channel *channel = &network->channels[network->channel_count++];
+	struct sim_channel *channel = &network->channels[network->channel_count++];
 
-	*channel = (struct channel){.to = to, .to_port = to_port, .link = link};
+	*channel = (struct sim_channel){.to = to, .to_port = to_port, .link = link};
 	if (link != TOPOLOGY_NONE) {
 		link_set_capacity(channel, network->topology->links[link].capacity);
 		channel->delay = network->topology->links[link].delay;
@@ -82,7 +82,7 @@ static void add_channel(struct network *network, struct station *from, uint32_t 
 	from->ports[port] = channel;
 }
 
-static void connect_stations(struct network *network, struct station *a, struct station *b,
+static void connect_stations(struct network *network, struct sim_station *a, struct sim_station *b,
                              uint32_t link)
 {
 	add_channel(network, a, a->port_count, b, b->port_count, link);
@@ -100,9 +100,10 @@ static void copy_topology(struct network *network)
 	uint32_t readers = (uint32_t)network->setup->readers.count;
 	size_t added = ADDED_MAX * nodes + readers;
 
-	network->stations = arena_take(&network->arena, (nodes + added) * sizeof(struct station));
-	network->channels = arena_take(&network->arena,
-	                               2 * (topology->link_count + added) * sizeof(struct channel));
+	network->stations =
+		arena_take(&network->arena, (nodes + added) * sizeof(struct sim_station));
+	network->channels = arena_take(&network->arena, 2 * (topology->link_count + added) *
+	                                                        sizeof(struct sim_channel));
 	for (uint32_t i = 0; i < nodes; i++)
 		add_station(network, i, topology->nodes[i].degree + 2 + readers);
 	for (uint32_t i = 0; i < topology->link_count; i++)
@@ -110,9 +111,9 @@ static void copy_topology(struct network *network)
 		                 &network->stations[topology->links[i].ends[1]], i);
 }
 
-static struct station *attach(struct network *network, struct station *to)
+static struct sim_station *attach(struct network *network, struct sim_station *to)
 {
-	struct station *station = add_station(network, to->node, 2);
+	struct sim_station *station = add_station(network, to->node, 2);
 
 	connect_stations(network, station, to, TOPOLOGY_NONE);
 	return station;
@@ -123,15 +124,16 @@ static struct station *attach(struct network *network, struct station *to)
  * application is attached to the router; under edge placement a consumer's cache stands between the
  * two, clear of the traffic in transit.
  */
-static struct station **place_applications(struct network *network, const struct selection *chosen,
-                                           const uint8_t *uses, enum role role)
+static struct sim_station **place_applications(struct network *network,
+                                               const struct layout_selection *chosen,
+                                               const uint8_t *uses, enum role role)
 {
-	struct station **placed =
-		arena_take(&network->arena, chosen->count * sizeof(struct station *));
+	struct sim_station **placed =
+		arena_take(&network->arena, chosen->count * sizeof(struct sim_station *));
 
 	for (uint32_t i = 0; i < chosen->count; i++) {
 		uint32_t node = chosen->nodes[i];
-		struct station *station = &network->stations[node];
+		struct sim_station *station = &network->stations[node];
 		bool passable = network->topology->nodes[node].degree > 1 &&
 		                (role != ROLE_ORIGIN || chosen->count > 1);
 		bool host = !passable && (uses[node] == IS_CONSUMER || uses[node] == IS_ORIGIN);
@@ -150,14 +152,14 @@ static struct station **place_applications(struct network *network, const struct
 
 static void assign_levels(struct network *network)
 {
-	struct station **queue =
-		arena_take(&network->arena, network->station_count * sizeof(struct station *));
+	struct sim_station **queue =
+		arena_take(&network->arena, network->station_count * sizeof(struct sim_station *));
 	uint32_t count = network->consumer_count;
 
-	memcpy(queue, network->consumers, count * sizeof(struct station *));
+	memcpy(queue, network->consumers, count * sizeof(struct sim_station *));
 	for (uint32_t i = 0; i < count; i++) {
 		for (uint32_t port = 0; port < queue[i]->port_count; port++) {
-			struct station *next = queue[i]->ports[port]->to;
+			struct sim_station *next = queue[i]->ports[port]->to;
 
 			if (next->role != queue[0]->role && next->level == 0) {
 				next->level = queue[i]->level + 1;
@@ -184,7 +186,7 @@ static bool mark_plain_routers(struct network *network, struct error *error)
 }
 
 /* A router's part of the network's cache space, in any unit. */
-static double cache_weight(const struct network *network, const struct station *station)
+static double cache_weight(const struct network *network, const struct sim_station *station)
 {
 	if (station->role != ROLE_ROUTER || station->plain ||
 	    (network->mobility && station->node == BASE_STATION))
@@ -220,7 +222,7 @@ static void size_caches(struct network *network)
 		routers += network->stations[i].role == ROLE_ROUTER && !network->stations[i].plain;
 	}
 	for (uint32_t i = 0; i < network->station_count && total > 0; i++) {
-		struct station *station = &network->stations[i];
+		struct sim_station *station = &network->stations[i];
 		double share = cache_weight(network, station) / total;
 		double own = cache->placement == PLACEMENT_BETWEENNESS ? share * routers : 1;
 		uint64_t objects = LESSER(portion(cache->objects, own, segments),
@@ -234,8 +236,8 @@ static void size_caches(struct network *network)
 bool layout_build(struct network *network, struct error *error)
 {
 	const struct setup *setup = network->setup;
-	struct selection origins = {0};
-	struct selection consumers = {0};
+	struct layout_selection origins = {0};
+	struct layout_selection consumers = {0};
 	enum role role = setup->readers.count ? ROLE_READER : ROLE_CONSUMER;
 
 	network->topology = setup->mobility.clusters

@@ -4,9 +4,9 @@
 
 /* Most packets fit two cache lines, which matters when many are on their way. */
 static const size_t packet_sizes[PACKET_SIZE_CLASSES] = {2 * (size_t)CACHE_LINE, 2 * KIB,
-                                                         sizeof(struct packet) + LP_FRAME_MAX};
+                                                         sizeof(struct sim_packet) + LP_FRAME_MAX};
 
-static struct packet *packet_make(struct network *network, const struct send *send)
+static struct sim_packet *packet_make(struct network *network, const struct send *send)
 {
 	uint8_t prefix[LP_OVERHEAD_MAX];
 	size_t prefix_length = lp_put_prefix(prefix, &send->headers, send->packet.length);
@@ -14,11 +14,11 @@ static struct packet *packet_make(struct network *network, const struct send *se
 	uint8_t size_class = 0;
 
 	while (size_class + 1 < PACKET_SIZE_CLASSES &&
-	       sizeof(struct packet) + length > packet_sizes[size_class])
+	       sizeof(struct sim_packet) + length > packet_sizes[size_class])
 		size_class++;
 
-	struct packet *packet = pool_take(&network->packet_pools[size_class], &network->arena,
-	                                  packet_sizes[size_class]);
+	struct sim_packet *packet = pool_take(&network->packet_pools[size_class], &network->arena,
+	                                      packet_sizes[size_class]);
 
 	packet->next = NULL;
 	packet->size_class = size_class;
@@ -30,7 +30,7 @@ static struct packet *packet_make(struct network *network, const struct send *se
 	return packet;
 }
 
-void packet_free(struct network *network, struct packet *packet)
+void packet_free(struct network *network, struct sim_packet *packet)
 {
 	network->in_flight--;
 	pool_give(&network->packet_pools[packet->size_class], packet);
@@ -51,15 +51,15 @@ static uint64_t absent_payload(const struct network *network, const struct send 
 	return traffic->segment_size;
 }
 
-ALWAYS_INLINE bool queue_is_full(const struct setup *setup, const struct channel *channel,
+ALWAYS_INLINE bool queue_is_full(const struct setup *setup, const struct sim_channel *channel,
                                  uint64_t wait)
 {
 	return (setup->queue && (double)wait > (double)setup->queue * channel->byte_time) ||
 	       (setup->queue_time && wait > setup->queue_time);
 }
 
-void link_send(struct network *network, struct channel *channel, const struct send *send,
-               struct journey journey)
+void link_send(struct network *network, struct sim_channel *channel, const struct send *send,
+               struct sim_journey journey)
 {
 	uint64_t start = GREATER(network->now, channel->busy_until);
 
@@ -72,7 +72,7 @@ void link_send(struct network *network, struct channel *channel, const struct se
 		return;
 	}
 
-	struct packet *packet = packet_make(network, send);
+	struct sim_packet *packet = packet_make(network, send);
 	uint64_t size = packet->length + absent_payload(network, send);
 
 	channel->bytes += size;
@@ -94,10 +94,10 @@ void link_send(struct network *network, struct channel *channel, const struct se
 	channel->last = packet;
 }
 
-void link_deliver(struct network *network, struct channel *channel)
+void link_deliver(struct network *network, struct sim_channel *channel)
 {
-	struct packet *packet = channel->first;
-	struct station *station = channel->to;
+	struct sim_packet *packet = channel->first;
+	struct sim_station *station = channel->to;
 
 	channel->first = packet->next;
 	if (channel->first) {
@@ -121,10 +121,10 @@ void link_deliver(struct network *network, struct channel *channel)
 	packet_free(network, packet);
 }
 
-void station_send(struct network *network, const struct station *station, uint32_t port,
-                  const struct send *send, struct journey journey)
+void station_send(struct network *network, const struct sim_station *station, uint32_t port,
+                  const struct send *send, struct sim_journey journey)
 {
-	struct channel *channel = station->ports[port];
+	struct sim_channel *channel = station->ports[port];
 
 	if (channel->to->role == ROLE_CONSUMER) {
 		consumer_send_replies(network, channel, send, journey);
@@ -139,7 +139,7 @@ void station_send(struct network *network, const struct station *station, uint32
 	}
 }
 
-void link_set_capacity(struct channel *channel, uint64_t capacity)
+void link_set_capacity(struct sim_channel *channel, uint64_t capacity)
 {
 	channel->capacity = capacity;
 	channel->byte_time = capacity ? 8.0 * SECOND / (double)capacity : 0;
@@ -149,10 +149,10 @@ void link_set_capacity(struct channel *channel, uint64_t capacity)
 void link_change(struct network *network, uint32_t index)
 {
 	const struct link_change *change = &network->setup->link_changes.items[index];
-	struct channel *pair = &network->channels[2 * (size_t)network->changed_links[index]];
+	struct sim_channel *pair = &network->channels[2 * (size_t)network->changed_links[index]];
 	double seconds = (double)(network->now - network->measured_from) / SECOND;
 
-	for (struct channel *channel = pair; channel < pair + 2; channel++) {
+	for (struct sim_channel *channel = pair; channel < pair + 2; channel++) {
 		if (change->loss >= 0)
 			channel->loss = (float)change->loss;
 		if (!change->capacity)

@@ -124,7 +124,7 @@ static void measure_routers(const struct network *network, struct result *result
 	double demanded = 0;
 
 	for (uint32_t i = 0; i < network->station_count; i++) {
-		const struct station *station = &network->stations[i];
+		const struct sim_station *station = &network->stations[i];
 
 		if (!station->router)
 			continue;
@@ -164,8 +164,8 @@ static void measure_links(const struct network *network, double seconds, struct 
 
 	metrics[METRIC_LINK_LOAD_MAX] = NAN;
 	for (uint32_t i = 0; i < network->channel_count; i++) {
-		const struct channel *channel = &network->channels[i];
-		const struct station *sender = channel_sender(network, channel);
+		const struct sim_channel *channel = &network->channels[i];
+		const struct sim_station *sender = channel_sender(network, channel);
 		double rate = ratio(8 * (double)channel->bytes, seconds);
 		double load = ratio(rate, (double)channel->capacity +
 		                                  ratio(channel->past_excess, seconds));

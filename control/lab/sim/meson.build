@@ -1,4 +1,4 @@
-sim_needs = [api, core, ndn, estimator, cache_settings, lab_support, lab_topology, lab_trace,
+sim_needs = [api, client, core, ndn, estimator, cache_settings, lab_support, lab_topology, lab_trace,
   lab_workload, jansson, threads]
 lab_sim = declare_dependency(
   link_with: static_library('lab_sim',

@@ -17,7 +17,7 @@
 enum { NODE_NAME_MAX = 12 };
 
 struct cluster {
-	struct place at, waypoint;
+	struct workload_place at, waypoint;
 };
 
 struct mobility {
@@ -42,11 +42,11 @@ static uint32_t member(const struct mobility_setup *setup, uint32_t cluster, uin
 	return 1 + cluster * setup->cluster_size + index % GREATER(setup->cluster_size, 1);
 }
 
-static struct place random_place(struct mobility *mobility)
+static struct workload_place random_place(struct mobility *mobility)
 {
 	double x = random_unit(&mobility->random);
 
-	return (struct place){x, random_unit(&mobility->random)};
+	return (struct workload_place){x, random_unit(&mobility->random)};
 }
 
 struct topology *mobility_build(struct network *network, struct error *error)
@@ -102,8 +102,8 @@ static bool out_of_range(const struct network *network, const struct topology_li
 {
 	const struct mobility_setup *setup = &network->setup->mobility;
 	const struct cluster *clusters = network->mobility->clusters;
-	struct place a = clusters[(link->ends[0] - 1) / setup->cluster_size].at;
-	struct place b = clusters[(link->ends[1] - 1) / setup->cluster_size].at;
+	struct workload_place a = clusters[(link->ends[0] - 1) / setup->cluster_size].at;
+	struct workload_place b = clusters[(link->ends[1] - 1) / setup->cluster_size].at;
 
 	return hypot(a.x - b.x, a.y - b.y) > setup->range;
 }
@@ -115,7 +115,7 @@ static bool update_links(struct network *network)
 
 	for (size_t i = 0; i < network->topology->link_count; i++) {
 		struct topology_link *link = &network->topology->links[i];
-		struct channel *pair = &network->channels[2 * i];
+		struct sim_channel *pair = &network->channels[2 * i];
 		bool base = link->ends[0] == BASE_STATION || link->ends[1] == BASE_STATION;
 		bool down = !base && out_of_range(network, link);
 

@@ -7,11 +7,11 @@
 
 #include <sys/queue.h>
 
-#include "common/histogram.h"
 #include "estimator/estimator.h"
 #include "lab/sim/events.h"
 #include "lab/sim/packets.h"
 #include "lab/sim/run.h"
+#include "lab/support/histogram.h"
 
 enum { IN_FLIGHT_MAX = 4000000, PACKET_SIZE_CLASSES = 3 };
 
@@ -33,17 +33,17 @@ enum event_kind {
 };
 
 /* What the simulator knows about a packet, and no forwarder sees. */
-struct journey {
-	struct fetch *fetch; /* on a consumer's own link */
+struct sim_journey {
+	struct sim_fetch *fetch; /* on a consumer's own link */
 	uint32_t attempt;
 	uint16_t hops; /* that Data has crossed */
 	uint16_t source_level; /* of the cache that it came from; 0 for an origin */
 };
 
-struct packet {
-	struct packet *next;
+struct sim_packet {
+	struct sim_packet *next;
 	struct event next_event; /* kept here, so that scheduling it does not wait for memory */
-	struct journey journey;
+	struct sim_journey journey;
 	uint16_t length;
 	uint8_t kind;
 	uint8_t size_class;
@@ -51,9 +51,9 @@ struct packet {
 };
 
 /* One direction of a link. Packets arrive in order, so only the first has an event. */
-struct channel {
-	struct packet *first, *last;
-	struct station *to;
+struct sim_channel {
+	struct sim_packet *first, *last;
+	struct sim_station *to;
 	uint32_t to_port;
 	uint32_t link; /* in the topology; TOPOLOGY_NONE for an ideal link, which is no hop */
 	uint64_t capacity, delay, busy_until;
@@ -66,13 +66,13 @@ struct channel {
 
 enum role { ROLE_ROUTER, ROLE_CONSUMER, ROLE_READER, ROLE_ORIGIN };
 
-struct station {
+struct sim_station {
 	enum role role;
 	uint32_t number; /* among those of its role */
 	uint32_t node; /* where in the topology it stands */
 	uint32_t level; /* links to the nearest consumer */
 	uint32_t port_count;
-	struct channel **ports; /* outgoing; port 0 of an attached station leads to its node */
+	struct sim_channel **ports; /* outgoing; port 0 of an attached station leads to its node */
 	struct router *router;
 
 	uint64_t entry_limit; /* 0 without a cache */
@@ -87,7 +87,7 @@ struct origin_totals {
 struct network {
 	const struct setup *setup;
 	uint64_t seed, now;
-	struct arena arena;
+	struct sim_arena arena;
 	struct events events;
 	struct pool packet_pools[PACKET_SIZE_CLASSES];
 
@@ -95,12 +95,12 @@ struct network {
 	struct mobility *mobility;
 	struct path_step *steps; /* room to work out routes in */
 	double *betweenness; /* of each topology node; NULL where nothing needs it */
-	struct station *stations;
-	struct station **consumers, **origins; /* readers count as consumers here */
-	struct channel *channels; /* in pairs: the two directions of a link */
+	struct sim_station *stations;
+	struct sim_station **consumers, **origins; /* readers count as consumers here */
+	struct sim_channel *channels; /* in pairs: the two directions of a link */
 	uint32_t station_count, consumer_count, origin_count, channel_count;
 	struct downloads *downloads;
-	struct reader *readers;
+	struct sim_reader *readers;
 	struct backlog *backlogs; /* for each origin */
 	struct pool jobs;
 	uint32_t *changed_links; /* for each of the setup's link changes */
@@ -126,8 +126,8 @@ static inline void schedule(struct network *network, uint64_t time, enum event_k
 	events_push(&network->events, &network->arena, make_event(time, kind, index));
 }
 
-static inline struct station *channel_sender(const struct network *network,
-                                             const struct channel *channel)
+static inline struct sim_station *channel_sender(const struct network *network,
+                                                 const struct sim_channel *channel)
 {
 	return network->channels[(channel - network->channels) ^ 1].to;
 }
@@ -143,17 +143,17 @@ void mobility_step(struct network *network);
 
 /* links.c */
 bool links_start(struct network *network, struct error *error);
-void link_set_capacity(struct channel *channel, uint64_t capacity);
+void link_set_capacity(struct sim_channel *channel, uint64_t capacity);
 /* Makes one of the setup's link changes. */
 void link_change(struct network *network, uint32_t index);
-void packet_free(struct network *network, struct packet *packet);
-void link_send(struct network *network, struct channel *channel, const struct send *send,
-               struct journey journey);
+void packet_free(struct network *network, struct sim_packet *packet);
+void link_send(struct network *network, struct sim_channel *channel, const struct send *send,
+               struct sim_journey journey);
 /* As link_send, but a reply to a consumer goes to each download that waits for it. */
-void station_send(struct network *network, const struct station *station, uint32_t port,
-                  const struct send *send, struct journey journey);
+void station_send(struct network *network, const struct sim_station *station, uint32_t port,
+                  const struct send *send, struct sim_journey journey);
 /* Hands the channel's first packet to its station. */
-void link_deliver(struct network *network, struct channel *channel);
+void link_deliver(struct network *network, struct sim_channel *channel);
 
 /* origin.c. Objects below this number are the workload's; the readers' and fillers come after. */
 #define FIRST_READER_OBJECT (UINT64_C(1) << 62)
@@ -171,23 +171,23 @@ uint64_t object_segment_size(const struct network *network, uint64_t object);
 void origin_put_data(const struct network *network, struct tlv_writer *writer,
                      const struct name *name, uint64_t object);
 /* Frees the packet, once it has been served. */
-void origin_receive(struct network *network, struct station *origin, uint32_t port,
-                    struct packet *packet);
+void origin_receive(struct network *network, struct sim_station *origin, uint32_t port,
+                    struct sim_packet *packet);
 /* The first Interest of its backlog has had its service time. */
-void origin_wake(struct network *network, struct station *origin);
+void origin_wake(struct network *network, struct sim_station *origin);
 /* The first of its far segments has come. */
-void origin_take_fetched(struct network *network, struct station *origin);
+void origin_take_fetched(struct network *network, struct sim_station *origin);
 
 /* router.c: the real forwarder and estimator. */
 bool routers_start(struct network *network, struct error *error);
 void routers_stop(struct network *network);
 /* Brings faces and routes into line with the links that are up. */
 void routers_follow_links(struct network *network);
-void router_receive(struct station *station, uint32_t port, const struct packet *packet);
-void router_wake(struct station *station);
-void router_begin_measuring(struct station *station);
+void router_receive(struct sim_station *station, uint32_t port, const struct sim_packet *packet);
+void router_wake(struct sim_station *station);
+void router_begin_measuring(struct sim_station *station);
 /* What the forwarder has counted since then. */
-struct forwarder_counters router_counters(const struct station *station);
+struct forwarder_counters router_counters(const struct sim_station *station);
 
 /* consumer.c */
 struct download_totals {
@@ -199,7 +199,7 @@ struct download_totals {
 };
 
 static inline void count_segment(struct download_totals *totals, uint64_t delay,
-                                 struct journey journey)
+                                 struct sim_journey journey)
 {
 	totals->segments++;
 	totals->segment_delay += (double)delay;
@@ -213,14 +213,14 @@ void consumers_request(struct network *network);
 void consumers_wake(struct network *network);
 const struct download_totals *consumers_totals(const struct network *network);
 /* A consumer's Interest has reached the far end of its link. */
-void consumer_interest_arrived(struct network *network, struct journey journey);
+void consumer_interest_arrived(struct network *network, struct sim_journey journey);
 /* Sends a reply down a consumer's link, once for each download that waits for it. */
-void consumer_send_replies(struct network *network, struct channel *channel,
-                           const struct send *send, struct journey journey);
+void consumer_send_replies(struct network *network, struct sim_channel *channel,
+                           const struct send *send, struct sim_journey journey);
 /* Whether a consumer next to this router waits for this Data. */
-bool consumers_want(const struct network *network, const struct station *router,
+bool consumers_want(const struct network *network, const struct sim_station *router,
                     const struct send *send);
-void consumer_receive(struct network *network, const struct packet *packet);
+void consumer_receive(struct network *network, const struct sim_packet *packet);
 
 /* reader.c */
 struct reader_totals {
@@ -230,7 +230,7 @@ struct reader_totals {
 };
 
 void readers_start(struct network *network);
-void reader_receive(struct network *network, uint32_t number, const struct packet *packet);
+void reader_receive(struct network *network, uint32_t number, const struct sim_packet *packet);
 /* It has thought long enough, or its next download is due. */
 void reader_wake(struct network *network, uint32_t number);
 /* Looks for overdue segments. */

@@ -5,7 +5,7 @@
 /* An Interest that waits for a far segment, or for a slow origin. */
 struct job {
 	TAILQ_ENTRY(job) queue;
-	struct packet *packet;
+	struct sim_packet *packet;
 	uint32_t port;
 	uint64_t fetched_at;
 };
@@ -59,13 +59,13 @@ void origin_put_data(const struct network *network, struct tlv_writer *writer,
 }
 
 /* A router gains nothing by caching what its own node stores, but prefetch must start there. */
-static bool forbids_caching(const struct network *network, const struct station *origin)
+static bool forbids_caching(const struct network *network, const struct sim_station *origin)
 {
 	return origin->ports[0]->link == TOPOLOGY_NONE &&
 	       network->setup->cache.settings.params.prefetch_window == 0;
 }
 
-static bool read_interest(const struct packet *packet, struct lp_frame *frame,
+static bool read_interest(const struct sim_packet *packet, struct lp_frame *frame,
                           struct interest *interest)
 {
 	return packet->kind == PACKET_INTEREST &&
@@ -73,8 +73,8 @@ static bool read_interest(const struct packet *packet, struct lp_frame *frame,
 	       interest_parse(frame->payload, interest) == PARSE_OK;
 }
 
-static void answer(struct network *network, struct station *origin, uint32_t port,
-                   const struct packet *packet)
+static void answer(struct network *network, struct sim_station *origin, uint32_t port,
+                   const struct sim_packet *packet)
 {
 	uint8_t bytes[NDN_PACKET_MAX];
 	struct tlv_writer writer = tlv_writer_on(bytes, sizeof(bytes));
@@ -100,17 +100,17 @@ static void answer(struct network *network, struct station *origin, uint32_t por
 		reply.headers.fields = LP_NACK;
 		reply.headers.nack_reason = NACK_NO_ROUTE;
 	}
-	station_send(network, origin, port, &reply, (struct journey){0});
+	station_send(network, origin, port, &reply, (struct sim_journey){0});
 }
 
-static void begin_service(struct network *network, const struct station *origin)
+static void begin_service(struct network *network, const struct sim_station *origin)
 {
 	schedule(network, network->now + network->setup->service_time, EVENT_SERVED,
 	         origin->number);
 }
 
-static void serve(struct network *network, struct station *origin, uint32_t port,
-                  struct packet *packet)
+static void serve(struct network *network, struct sim_station *origin, uint32_t port,
+                  struct sim_packet *packet)
 {
 	if (!network->setup->service_time) {
 		answer(network, origin, port, packet);
@@ -132,7 +132,7 @@ static void serve(struct network *network, struct station *origin, uint32_t port
 }
 
 /* Drawn from the seed and the segment, so that every policy meets the same distances. */
-static uint64_t far_delay_of(const struct network *network, const struct packet *packet)
+static uint64_t far_delay_of(const struct network *network, const struct sim_packet *packet)
 {
 	struct lp_frame frame;
 	struct interest interest;
@@ -151,8 +151,8 @@ static uint64_t far_delay_of(const struct network *network, const struct packet 
 	return reader->far_delay + (uint64_t)(random_unit(&random) * (double)spread);
 }
 
-void origin_receive(struct network *network, struct station *origin, uint32_t port,
-                    struct packet *packet)
+void origin_receive(struct network *network, struct sim_station *origin, uint32_t port,
+                    struct sim_packet *packet)
 {
 	uint64_t delay = far_delay_of(network, packet);
 
@@ -175,7 +175,7 @@ void origin_receive(struct network *network, struct station *origin, uint32_t po
 	schedule(network, job->fetched_at, EVENT_FETCHED, origin->number);
 }
 
-void origin_take_fetched(struct network *network, struct station *origin)
+void origin_take_fetched(struct network *network, struct sim_station *origin)
 {
 	struct job_queue *fetches = &network->backlogs[origin->number].fetches;
 	struct job *job = TAILQ_FIRST(fetches);
@@ -185,7 +185,7 @@ void origin_take_fetched(struct network *network, struct station *origin)
 	pool_give(&network->jobs, job);
 }
 
-void origin_wake(struct network *network, struct station *origin)
+void origin_wake(struct network *network, struct sim_station *origin)
 {
 	struct backlog *backlog = &network->backlogs[origin->number];
 	struct job *job = TAILQ_FIRST(&backlog->jobs);

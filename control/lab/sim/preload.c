@@ -24,7 +24,7 @@ static void preload_segment(struct router *router, uint32_t port, struct segment
 /* Fills the cache with whole objects from `object` on, and returns the first that is left out. */
 static uint64_t preload(struct router *router, uint64_t object)
 {
-	const struct station *station = router->station;
+	const struct sim_station *station = router->station;
 	struct policy_params params = router->params;
 	uint32_t port = 0;
 
@@ -57,7 +57,7 @@ static void preload_levels(struct network *network)
 		uint64_t next = first;
 
 		for (uint32_t i = 0; i < network->station_count; i++) {
-			const struct station *station = &network->stations[i];
+			const struct sim_station *station = &network->stations[i];
 
 			if (station->level == level && station->entry_limit) {
 				uint64_t end = preload(station->router, first);

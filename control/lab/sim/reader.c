@@ -4,7 +4,7 @@
  */
 #include <math.h>
 
-#include "common/cubic.h"
+#include "client/cubic.h"
 #include "common/random.h"
 #include "lab/sim/network.h"
 
@@ -15,15 +15,15 @@ enum { OVERTAKEN_IS_LOST = 3 /* TCP's threshold of duplicate acknowledgements */
 
 enum segment_state { SEGMENT_IN_FLIGHT, SEGMENT_LOST, SEGMENT_RECEIVED };
 
-struct segment {
-	TAILQ_ENTRY(segment) queue;
+struct sim_segment {
+	TAILQ_ENTRY(sim_segment) queue;
 	uint64_t first_sent, deadline;
 	uint8_t state, retries, overtaken;
 };
 
-TAILQ_HEAD(segment_queue, segment);
+TAILQ_HEAD(segment_queue, sim_segment);
 
-struct reader {
+struct sim_reader {
 	const struct reader_setup *setup;
 	struct network *network;
 	uint32_t number;
@@ -39,7 +39,7 @@ struct reader {
 	uint32_t first, next, end, missing;
 	uint32_t in_flight_count;
 	uint32_t recovered_from; /* trouble with an earlier segment has had its decrease */
-	struct segment *segments;
+	struct sim_segment *segments;
 	struct segment_queue in_flight, lost; /* the oldest first */
 	struct cubic cubic;
 
@@ -52,24 +52,24 @@ static bool is_measuring(const struct network *network)
 	return network->now >= network->setup->measure.from;
 }
 
-static uint32_t number_of(const struct reader *reader, const struct segment *segment)
+static uint32_t number_of(const struct sim_reader *reader, const struct sim_segment *segment)
 {
 	return (uint32_t)(segment - reader->segments);
 }
 
-static bool adapts(const struct reader *reader)
+static bool adapts(const struct sim_reader *reader)
 {
 	return reader->setup->window.kind != WINDOW_FIXED;
 }
 
-static void set_wake(struct reader *reader)
+static void set_wake(struct sim_reader *reader)
 {
 	if (!reader->wake_set)
 		schedule(reader->network, reader->ready_at, EVENT_READER_WAKE, reader->number);
 	reader->wake_set = true;
 }
 
-static void set_check(struct reader *reader)
+static void set_check(struct sim_reader *reader)
 {
 	if (!reader->check_set)
 		schedule(reader->network, reader->network->now + CHECK_INTERVAL, EVENT_READER_CHECK,
@@ -77,7 +77,7 @@ static void set_check(struct reader *reader)
 	reader->check_set = true;
 }
 
-static void send_interest(struct reader *reader, struct segment *segment)
+static void send_interest(struct sim_reader *reader, struct sim_segment *segment)
 {
 	struct network *network = reader->network;
 	uint64_t lifetime = reader->setup->lifetime;
@@ -97,10 +97,10 @@ static void send_interest(struct reader *reader, struct segment *segment)
 	set_check(reader);
 	link_send(network, network->consumers[reader->number]->ports[0],
 	          &(struct send){.packet = tlv_written(&writer), .kind = PACKET_INTEREST},
-	          (struct journey){0});
+	          (struct sim_journey){0});
 }
 
-static void take_off_queue(struct reader *reader, struct segment *segment)
+static void take_off_queue(struct sim_reader *reader, struct sim_segment *segment)
 {
 	struct segment_queue *queue =
 		segment->state == SEGMENT_IN_FLIGHT ? &reader->in_flight : &reader->lost;
@@ -109,7 +109,7 @@ static void take_off_queue(struct reader *reader, struct segment *segment)
 	reader->in_flight_count -= segment->state == SEGMENT_IN_FLIGHT;
 }
 
-static void start_download(struct reader *reader)
+static void start_download(struct sim_reader *reader)
 {
 	const struct reader_setup *setup = reader->setup;
 	uint32_t count = setup->quit_after ? setup->quit_after : setup->segments;
@@ -130,7 +130,7 @@ static void start_download(struct reader *reader)
 	cubic_start(&reader->cubic, reader->started);
 }
 
-static void end_download(struct reader *reader)
+static void end_download(struct sim_reader *reader)
 {
 	struct network *network = reader->network;
 
@@ -150,7 +150,7 @@ static void end_download(struct reader *reader)
 }
 
 /* Repairs come before new segments. */
-static void fill_window(struct reader *reader)
+static void fill_window(struct sim_reader *reader)
 {
 	struct network *network = reader->network;
 	double window = adapts(reader) ? floor(reader->cubic.window) : reader->setup->window.size;
@@ -160,7 +160,7 @@ static void fill_window(struct reader *reader)
 		return;
 	}
 	while (reader->in_flight_count < window) {
-		struct segment *segment = TAILQ_FIRST(&reader->lost);
+		struct sim_segment *segment = TAILQ_FIRST(&reader->lost);
 
 		if (segment && segment->retries == reader->setup->retries) {
 			end_download(reader);
@@ -172,7 +172,7 @@ static void fill_window(struct reader *reader)
 			reader->totals.retransmissions += is_measuring(network);
 		} else if (reader->next < reader->end) {
 			segment = &reader->segments[reader->next++];
-			*segment = (struct segment){.first_sent = network->now};
+			*segment = (struct sim_segment){.first_sent = network->now};
 		} else {
 			return;
 		}
@@ -181,7 +181,7 @@ static void fill_window(struct reader *reader)
 }
 
 /* Once for each window of segments. Returns whether this was the time. */
-static bool slow_down(struct reader *reader, const struct segment *segment)
+static bool slow_down(struct sim_reader *reader, const struct sim_segment *segment)
 {
 	if (number_of(reader, segment) < reader->recovered_from)
 		return false;
@@ -190,7 +190,7 @@ static bool slow_down(struct reader *reader, const struct segment *segment)
 	return true;
 }
 
-static bool give_up_on(struct reader *reader, struct segment *segment)
+static bool give_up_on(struct sim_reader *reader, struct sim_segment *segment)
 {
 	take_off_queue(reader, segment);
 	segment->state = SEGMENT_LOST;
@@ -198,17 +198,17 @@ static bool give_up_on(struct reader *reader, struct segment *segment)
 	return slow_down(reader, segment);
 }
 
-static void time_out(struct reader *reader, struct segment *segment)
+static void time_out(struct sim_reader *reader, struct sim_segment *segment)
 {
 	if (give_up_on(reader, segment))
 		cubic_back_off(&reader->cubic);
 }
 
-static void overtake(struct reader *reader, const struct segment *answered)
+static void overtake(struct sim_reader *reader, const struct sim_segment *answered)
 {
-	struct segment *next;
+	struct sim_segment *next;
 
-	for (struct segment *older = TAILQ_FIRST(&reader->in_flight); older != answered;
+	for (struct sim_segment *older = TAILQ_FIRST(&reader->in_flight); older != answered;
 	     older = next) {
 		next = TAILQ_NEXT(older, queue);
 		if (++older->overtaken == OVERTAKEN_IS_LOST)
@@ -216,8 +216,8 @@ static void overtake(struct reader *reader, const struct segment *answered)
 	}
 }
 
-static void take_data(struct reader *reader, struct segment *segment, bool marked,
-                      struct journey journey)
+static void take_data(struct sim_reader *reader, struct sim_segment *segment, bool marked,
+                      struct sim_journey journey)
 {
 	uint64_t now = reader->network->now;
 	uint64_t delay = now - segment->first_sent;
@@ -245,7 +245,7 @@ static void take_data(struct reader *reader, struct segment *segment, bool marke
 }
 
 /* A duplicate is still on its way by the first Interest. Other reasons end the download. */
-static void take_nack(struct reader *reader, struct segment *segment, uint8_t reason)
+static void take_nack(struct sim_reader *reader, struct sim_segment *segment, uint8_t reason)
 {
 	if (segment->state != SEGMENT_IN_FLIGHT || reason == NACK_DUPLICATE)
 		return;
@@ -255,9 +255,9 @@ static void take_nack(struct reader *reader, struct segment *segment, uint8_t re
 		end_download(reader);
 }
 
-void reader_receive(struct network *network, uint32_t number, const struct packet *packet)
+void reader_receive(struct network *network, uint32_t number, const struct sim_packet *packet)
 {
-	struct reader *reader = &network->readers[number];
+	struct sim_reader *reader = &network->readers[number];
 	struct lp_frame frame = {0};
 	struct segment_id id;
 
@@ -278,7 +278,7 @@ void reader_receive(struct network *network, uint32_t number, const struct packe
 
 void reader_wake(struct network *network, uint32_t number)
 {
-	struct reader *reader = &network->readers[number];
+	struct sim_reader *reader = &network->readers[number];
 
 	reader->wake_set = false;
 	if (reader->ended_at != NEVER)
@@ -290,13 +290,14 @@ void reader_wake(struct network *network, uint32_t number)
 
 void reader_check(struct network *network, uint32_t number)
 {
-	struct reader *reader = &network->readers[number];
-	struct segment *next;
+	struct sim_reader *reader = &network->readers[number];
+	struct sim_segment *next;
 
 	reader->check_set = false;
 	if (!reader->active)
 		return;
-	for (struct segment *segment = TAILQ_FIRST(&reader->in_flight); segment; segment = next) {
+	for (struct sim_segment *segment = TAILQ_FIRST(&reader->in_flight); segment;
+	     segment = next) {
 		next = TAILQ_NEXT(segment, queue);
 		if (segment->deadline <= network->now)
 			time_out(reader, segment);
@@ -308,10 +309,10 @@ void reader_check(struct network *network, uint32_t number)
 void readers_start(struct network *network)
 {
 	network->readers =
-		arena_take(&network->arena, network->consumer_count * sizeof(struct reader));
+		arena_take(&network->arena, network->consumer_count * sizeof(struct sim_reader));
 	for (uint32_t i = 0; i < network->consumer_count; i++) {
 		const struct reader_setup *setup = &network->setup->readers.items[i];
-		struct reader *reader = &network->readers[i];
+		struct sim_reader *reader = &network->readers[i];
 
 		reader->setup = setup;
 		reader->network = network;
@@ -320,14 +321,14 @@ void readers_start(struct network *network)
 		reader->ready_at = setup->start;
 		reader->ended_at = NEVER;
 		reader->segments =
-			arena_take(&network->arena, setup->segments * sizeof(struct segment));
+			arena_take(&network->arena, setup->segments * sizeof(struct sim_segment));
 		set_wake(reader);
 	}
 }
 
 struct reader_totals reader_totals(const struct network *network, uint32_t number)
 {
-	const struct reader *reader = &network->readers[number];
+	const struct sim_reader *reader = &network->readers[number];
 	uint64_t from = GREATER(reader->setup->start, network->measured_from);
 	uint64_t until = LESSER(reader->ended_at, network->now);
 

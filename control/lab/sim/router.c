@@ -128,12 +128,13 @@ static void set_timer(struct router *router)
 	         (uint32_t)(router->station - network->stations));
 }
 
-static struct journey journey_from_cache(const struct station *station)
+static struct sim_journey journey_from_cache(const struct sim_station *station)
 {
-	return (struct journey){.source_level = (uint16_t)LESSER(station->level, LEVELS_MAX)};
+	return (struct sim_journey){.source_level = (uint16_t)LESSER(station->level, LEVELS_MAX)};
 }
 
-FLATTEN void router_receive(struct station *station, uint32_t port, const struct packet *packet)
+FLATTEN void router_receive(struct sim_station *station, uint32_t port,
+                            const struct sim_packet *packet)
 {
 	struct router *router = station->router;
 	struct frame frame = {packet->bytes, packet->length, router->first_face + port};
@@ -155,7 +156,7 @@ static void poll_router(struct router *router)
 	set_timer(router);
 }
 
-void router_wake(struct station *station)
+void router_wake(struct sim_station *station)
 {
 	struct router *router = station->router;
 
@@ -171,7 +172,7 @@ void router_wake(struct station *station)
 static void set_faces(struct router *router)
 {
 	for (uint32_t port = 0; port < router->station->port_count; port++) {
-		const struct channel *channel = router->station->ports[port];
+		const struct sim_channel *channel = router->station->ports[port];
 		uint32_t face = router->first_face + port;
 		unsigned flags = channel->down ? FACE_DOWN : 0;
 
@@ -186,15 +187,15 @@ static void set_faces(struct router *router)
 	}
 }
 
-static uint32_t port_toward(const struct network *network, const struct station *station,
-                            const struct station *origin, const struct path_step *steps)
+static uint32_t port_toward(const struct network *network, const struct sim_station *station,
+                            const struct sim_station *origin, const struct path_step *steps)
 {
 	if (station != &network->stations[station->node])
 		return 0;
 	if (station->node == origin->node)
 		return origin->ports[0]->to_port;
 
-	const struct channel *pair = &network->channels[2 * (size_t)steps[station->node].link];
+	const struct sim_channel *pair = &network->channels[2 * (size_t)steps[station->node].link];
 
 	return pair[pair[0].to != station].to_port;
 }
@@ -202,7 +203,7 @@ static uint32_t port_toward(const struct network *network, const struct station 
 static void set_routes(struct network *network)
 {
 	for (uint32_t i = 0; i < network->origin_count; i++) {
-		const struct station *origin = network->origins[i];
+		const struct sim_station *origin = network->origins[i];
 		uint8_t bytes[ORIGIN_PREFIX_SIZE];
 		struct tlv_writer prefix = tlv_writer_on(bytes, sizeof(bytes));
 
@@ -210,7 +211,7 @@ static void set_routes(struct network *network)
 		topology_paths_to(network->topology, origin->node, network->setup->routing,
 		                  network->steps);
 		for (uint32_t k = 0; k < network->station_count; k++) {
-			const struct station *station = &network->stations[k];
+			const struct sim_station *station = &network->stations[k];
 			struct router *router = station->router;
 
 			if (!router)
@@ -239,7 +240,7 @@ void routers_follow_links(struct network *network)
 			poll_router(network->stations[i].router);
 }
 
-static void configure_node(const struct network *network, const struct station *station,
+static void configure_node(const struct network *network, const struct sim_station *station,
                            struct node_config *config)
 {
 	uint32_t pit_entries = PIT_ENTRIES_IN_ALL / network->station_count;
@@ -260,7 +261,7 @@ static void configure_node(const struct network *network, const struct station *
 
 /* Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none.
  */
-static uint32_t centrality_of(const struct network *network, const struct station *station)
+static uint32_t centrality_of(const struct network *network, const struct sim_station *station)
 {
 	double nodes = network->topology->node_count;
 
@@ -341,7 +342,7 @@ static bool attach_workers(struct router *router, const struct node_config *conf
 	return true;
 }
 
-static uint64_t *list_capacities(struct network *network, const struct station *station)
+static uint64_t *list_capacities(struct network *network, const struct sim_station *station)
 {
 	uint64_t *capacities = arena_take(&network->arena, station->port_count * sizeof(uint64_t));
 
@@ -354,7 +355,7 @@ static uint64_t *list_capacities(struct network *network, const struct station *
 }
 
 /* Page faults would take most of the time of a cache that stores true payloads. */
-static void *take_node_memory(struct network *network, const struct station *station,
+static void *take_node_memory(struct network *network, const struct sim_station *station,
                               const struct node_config *config)
 {
 	if (station->entry_limit && setup_has_payloads(network->setup))
@@ -362,7 +363,7 @@ static void *take_node_memory(struct network *network, const struct station *sta
 	return arena_take(&network->arena, node_memory(config));
 }
 
-static bool start_router(struct network *network, struct station *station, struct error *error)
+static bool start_router(struct network *network, struct sim_station *station, struct error *error)
 {
 	struct router *router = arena_take(&network->arena, sizeof(*router));
 	struct node_config config;
@@ -417,13 +418,13 @@ void routers_stop(struct network *network)
 	}
 }
 
-void router_begin_measuring(struct station *station)
+void router_begin_measuring(struct sim_station *station)
 {
 	sum_counters(station->router);
 	station->router->at_start = station->router->counters;
 }
 
-struct forwarder_counters router_counters(const struct station *station)
+struct forwarder_counters router_counters(const struct sim_station *station)
 {
 	sum_counters(station->router);
 

@@ -6,7 +6,7 @@
 struct router {
 	struct forwarder_counters counters, at_start;
 	struct network *network;
-	struct station *station;
+	struct sim_station *station;
 	struct node *node;
 	struct face_counters *face_counters; /* in the order of the ports */
 	uint64_t *capacities; /* likewise; NULL if the estimator is to measure them */
@@ -16,7 +16,7 @@ struct router {
 	uint64_t with_mail; /* a bit for each worker */
 	uint32_t first_face, workers;
 	uint64_t timer, next_estimate;
-	struct journey journey; /* for the Data that the packet in hand releases */
+	struct sim_journey journey; /* for the Data that the packet in hand releases */
 	bool preloading;
 	uint32_t preload_face;
 	struct forwarder *forwarders[WORKERS_MAX];

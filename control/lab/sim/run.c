@@ -54,7 +54,7 @@ static bool is_over(const struct network *network, uint64_t downloads)
 }
 
 /* A download that is not finished always has a timer, so the events cannot run out first. */
-static bool run_events(struct network *network, struct progress *progress, struct error *error)
+static bool run_events(struct network *network, struct sim_progress *progress, struct error *error)
 {
 	const struct setup *setup = network->setup;
 	uint64_t total = setup->measure.until == NEVER ? setup_downloads(setup) : NEVER;
@@ -91,7 +91,7 @@ static bool start_load(struct network *network, struct error *error)
 	return true;
 }
 
-bool sim_run(const struct setup *setup, uint64_t seed, struct progress *progress,
+bool sim_run(const struct setup *setup, uint64_t seed, struct sim_progress *progress,
              struct result *result, struct error *error)
 {
 	struct network network = {.setup = setup, .seed = seed, .result = result};

@@ -90,10 +90,10 @@ struct result {
 };
 
 /* Shared with whoever waits for the run. */
-struct progress {
+struct sim_progress {
 	_Atomic uint64_t downloads;
 	_Atomic bool cancelled;
 };
 
-bool sim_run(const struct setup *setup, uint64_t seed, struct progress *progress,
+bool sim_run(const struct setup *setup, uint64_t seed, struct sim_progress *progress,
              struct result *result, struct error *error);

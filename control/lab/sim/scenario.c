@@ -13,7 +13,7 @@
 
 enum { POLICIES_MAX = 32, LOGS_MAX = 64, DEFAULT_REQUESTS = 100000 };
 
-struct policy {
+struct scenario_policy {
 	const char *name;
 	struct setup setup;
 };
@@ -23,8 +23,8 @@ struct scenario_file {
 	uint64_t seed;
 	uint32_t repeats;
 	struct setup setup;
-	LIST_OF(struct policy) policies;
-	LIST_OF(struct sweep) sweeps;
+	LIST_OF(struct scenario_policy) policies;
+	LIST_OF(struct scenario_sweep) sweeps;
 };
 
 struct request_log {
@@ -34,24 +34,24 @@ struct request_log {
 };
 
 struct scenario_storage {
-	struct arena arena;
+	struct sim_arena arena;
 	struct document *document;
 	struct scenario_file file;
 	const char *path;
-	struct policy policies[POLICIES_MAX + 1];
+	struct scenario_policy policies[POLICIES_MAX + 1];
 	struct request_log logs[LOGS_MAX];
 	size_t log_count;
 };
 
 static const struct field policy_fields[] = {
-	{"name", FIELD_TEXT, offsetof(struct policy, name), .required = true},
-	{"", FIELD_SECTION, offsetof(struct policy, setup), .fields = setup_fields},
+	{"name", FIELD_TEXT, offsetof(struct scenario_policy, name), .required = true},
+	{"", FIELD_SECTION, offsetof(struct scenario_policy, setup), .fields = setup_fields},
 	{0},
 };
 
 static const struct field sweep_fields[] = {
-	{"key", FIELD_TEXT, offsetof(struct sweep, key), .required = true},
-	{"values", FIELD_LIST, offsetof(struct sweep, values), .required = true,
+	{"key", FIELD_TEXT, offsetof(struct scenario_sweep, key), .required = true},
+	{"values", FIELD_LIST, offsetof(struct scenario_sweep, values), .required = true,
          VALUES(const char *, FIELD_TEXT)},
 	{0},
 };
@@ -64,9 +64,9 @@ static const struct field file_fields[] = {
 	{"repeats", FIELD_COUNT32, FILE_KEY(repeats), .min = 1, .max = REPEATS_MAX},
 	{"", FIELD_SECTION, FILE_KEY(setup), .fields = setup_fields},
 	{"policies", FIELD_LIST, FILE_KEY(policies), .max = POLICIES_MAX,
-         ITEMS(struct policy, policy_fields)},
+         ITEMS(struct scenario_policy, policy_fields)},
 	{"sweep", FIELD_LIST, FILE_KEY(sweeps), .max = SWEEPS_MAX,
-         ITEMS(struct sweep, sweep_fields)},
+         ITEMS(struct scenario_sweep, sweep_fields)},
 	{0},
 };
 
@@ -85,9 +85,9 @@ static void anchor_path(struct scenario_storage *storage, const char **path)
 	*path = joined;
 }
 
-static void add_policy(struct scenario *scenario, const struct policy *policy)
+static void add_policy(struct scenario *scenario, const struct scenario_policy *policy)
 {
-	struct policy *added = &scenario->storage->policies[scenario->policy_count++];
+	struct scenario_policy *added = &scenario->storage->policies[scenario->policy_count++];
 
 	*added = *policy;
 	anchor_path(scenario->storage, &added->setup.topology.file);
@@ -105,7 +105,7 @@ static bool is_among(const char *name, const char *const *names, size_t count)
 
 static void add_default_policy(struct scenario *scenario)
 {
-	struct policy policy = {DEFAULTS_NAME, scenario->storage->file.setup};
+	struct scenario_policy policy = {DEFAULTS_NAME, scenario->storage->file.setup};
 	struct cache_settings *settings = &policy.setup.cache.settings;
 	struct cache_settings given = *settings;
 
@@ -124,7 +124,7 @@ static bool gather_policies(struct scenario *scenario, const struct overrides *o
 	size_t count = GREATER(file->policies.count, 1);
 
 	for (size_t i = 0; i < count; i++) {
-		struct policy policy = {names[0], file->setup};
+		struct scenario_policy policy = {names[0], file->setup};
 
 		if (file->policies.count &&
 		    !document_overlay(storage->document, &file->policies.items[i], policy_fields,
@@ -166,7 +166,7 @@ static bool gather_sweeps(struct scenario *scenario, struct error *error)
 	struct scenario_storage *storage = scenario->storage;
 
 	for (size_t i = 0; i < storage->file.sweeps.count; i++) {
-		const struct sweep *sweep = &storage->file.sweeps.items[i];
+		const struct scenario_sweep *sweep = &storage->file.sweeps.items[i];
 		struct setup setup = storage->file.setup;
 		struct error cause;
 		double number;
@@ -194,7 +194,7 @@ static bool assign(struct scenario *scenario, const char *assignment, struct err
 	struct scenario_storage *storage = scenario->storage;
 	size_t length = strlen(assignment);
 	char *rest = memcpy(arena_take(&storage->arena, length + 1), assignment, length);
-	struct sweep sweep = {.key = strsep(&rest, "=")};
+	struct scenario_sweep sweep = {.key = strsep(&rest, "=")};
 
 	if (!rest)
 		return fail(error, "'%s' has no value; write KEY=VALUE, as in cache.objects=100",
@@ -220,7 +220,8 @@ static bool assign(struct scenario *scenario, const char *assignment, struct err
 	return true;
 }
 
-static bool read_weights(struct arena *arena, struct traffic_setup *traffic, struct error *error)
+static bool read_weights(struct sim_arena *arena, struct traffic_setup *traffic,
+                         struct error *error)
 {
 	size_t length = strlen(traffic->weights);
 	char *rest = memcpy(arena_take(arena, length + 1), traffic->weights, length);
@@ -297,14 +298,14 @@ static bool complete_traffic(struct scenario_storage *storage, struct traffic_se
 static bool make_trial(struct scenario *scenario, size_t index, double scale, struct error *error)
 {
 	struct scenario_storage *storage = scenario->storage;
-	const struct policy *policy = &storage->policies[index % scenario->policy_count];
-	struct trial *trial = &scenario->trials[index];
+	const struct scenario_policy *policy = &storage->policies[index % scenario->policy_count];
+	struct scenario_trial *trial = &scenario->trials[index];
 	size_t point = index / scenario->policy_count;
 
 	trial->policy = policy->name;
 	trial->setup = policy->setup;
 	for (size_t i = scenario->sweep_count; i-- > 0;) {
-		const struct sweep *sweep = &scenario->sweeps[i];
+		const struct scenario_sweep *sweep = &scenario->sweeps[i];
 
 		trial->values[i] = sweep->values.items[point % sweep->values.count];
 		point /= sweep->values.count;
@@ -359,7 +360,8 @@ static bool expand(struct scenario *scenario, const struct overrides *overrides,
 		return fail(error, "the policies and sweeps make over %d combinations; use fewer",
 		            TRIALS_MAX);
 	scenario->trial_count = count;
-	scenario->trials = arena_take(&scenario->storage->arena, count * sizeof(struct trial));
+	scenario->trials =
+		arena_take(&scenario->storage->arena, count * sizeof(struct scenario_trial));
 	for (size_t i = 0; i < count; i++)
 		if (!make_trial(scenario, i, overrides->scale, error))
 			return false;
@@ -369,7 +371,7 @@ static bool expand(struct scenario *scenario, const struct overrides *overrides,
 struct scenario *scenario_load(const char *path, const struct overrides *overrides,
                                struct error *error)
 {
-	struct arena arena = {0};
+	struct sim_arena arena = {0};
 	struct scenario *scenario = arena_take(&arena, sizeof(*scenario));
 	struct scenario_storage *storage = arena_take(&arena, sizeof(*storage));
 	struct scenario_file *file = &storage->file;
@@ -397,7 +399,7 @@ void scenario_free(struct scenario *scenario)
 	if (!scenario)
 		return;
 
-	struct arena arena = scenario->storage->arena;
+	struct sim_arena arena = scenario->storage->arena;
 
 	document_free(scenario->storage->document);
 	arena_free(&arena);

@@ -5,12 +5,12 @@
 
 enum { SWEEPS_MAX = 4, TRIALS_MAX = 4096, REPEATS_MAX = 1000 };
 
-struct sweep {
+struct scenario_sweep {
 	const char *key;
 	LIST_OF(const char *) values;
 };
 
-struct trial {
+struct scenario_trial {
 	const char *policy;
 	const char *values[SWEEPS_MAX];
 	double numbers[SWEEPS_MAX]; /* as setup_set gives them */
@@ -22,10 +22,10 @@ struct scenario {
 	uint64_t seed;
 	uint32_t repeats;
 
-	struct sweep sweeps[SWEEPS_MAX];
+	struct scenario_sweep sweeps[SWEEPS_MAX];
 	size_t sweep_count, policy_count;
 	/* The policy changes fastest, then the last sweep. */
-	struct trial *trials;
+	struct scenario_trial *trials;
 	size_t trial_count;
 
 	struct scenario_storage *storage;

@@ -191,7 +191,7 @@ void setup_defaults(struct setup *setup)
 }
 
 /* The keys of one section, with those of the sections joined to it. */
-struct keys {
+struct scenario_keys {
 	size_t count;
 	const char *names[KEYS_MAX];
 	const struct field *fields[KEYS_MAX];
@@ -199,7 +199,7 @@ struct keys {
 };
 
 /* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables */
-static void list_keys(struct keys *keys, const struct field *field, size_t base)
+static void list_keys(struct scenario_keys *keys, const struct field *field, size_t base)
 {
 	for (; field->key && keys->count < KEYS_MAX; field++) {
 		if (*field->key) {
@@ -218,7 +218,7 @@ static const struct field *find_field(const char *key, size_t *offset, struct er
 
 	*offset = 0;
 	for (const char *part = key;;) {
-		struct keys keys = {0};
+		struct scenario_keys keys = {0};
 		size_t length = strcspn(part, ".");
 		char word[64] = {0};
 		size_t i = 0;

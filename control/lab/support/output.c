@@ -58,7 +58,7 @@ int output_status(bool succeeded, const struct error *error)
 }
 
 static bool add_choice(char *word, bool (*parse)(const char *, uint64_t *, struct error *),
-                       struct choices *choices, struct error *error)
+                       struct output_choices *choices, struct error *error)
 {
 	word += strspn(word, " ");
 	if (choices->count == CHOICES_MAX)
@@ -70,7 +70,7 @@ static bool add_choice(char *word, bool (*parse)(const char *, uint64_t *, struc
 
 void choices_parse(const struct command_spec *command, const char *option, const char *text,
                    bool (*parse)(const char *word, uint64_t *value, struct error *error),
-                   struct choices *choices)
+                   struct output_choices *choices)
 {
 	char *copy = copy_text(text), *rest = copy;
 	struct error error;

@@ -27,7 +27,7 @@ int output_status(bool succeeded, const struct error *error);
 enum { CHOICES_MAX = 64 };
 
 /* The values of an option that takes several, parted by commas. */
-struct choices {
+struct output_choices {
 	uint64_t values[CHOICES_MAX];
 	size_t count;
 };
@@ -35,4 +35,4 @@ struct choices {
 /* Each word goes through `parse`. A fault is a wrong call. */
 void choices_parse(const struct command_spec *command, const char *option, const char *text,
                    bool (*parse)(const char *word, uint64_t *value, struct error *error),
-                   struct choices *choices);
+                   struct output_choices *choices);

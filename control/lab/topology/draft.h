@@ -5,7 +5,7 @@
 
 #include "lab/topology/topology.h"
 
-struct draft {
+struct topology_draft {
 	const struct topology_spec *spec;
 	struct topology *topology; /* without neighbors, and perhaps with parallel links */
 	size_t node_room, link_room;
@@ -13,13 +13,13 @@ struct draft {
 };
 
 /* A NULL name stands for the node's number. */
-uint32_t draft_add_node(struct draft *draft, const char *name);
+uint32_t draft_add_node(struct topology_draft *draft, const char *name);
 /* With the spec's capacity and delay. The pointer holds until the next link is added. */
-struct topology_link *draft_add_link(struct draft *draft, uint32_t a, uint32_t b);
+struct topology_link *draft_add_link(struct topology_draft *draft, uint32_t a, uint32_t b);
 
-bool draft_generate(struct draft *draft, struct error *error);
-bool draft_read_rocketfuel(struct draft *draft, struct error *error);
-bool draft_read_graphml(struct draft *draft, struct error *error);
+bool draft_generate(struct topology_draft *draft, struct error *error);
+bool draft_read_rocketfuel(struct topology_draft *draft, struct error *error);
+bool draft_read_graphml(struct topology_draft *draft, struct error *error);
 
 /* Debian's igraph keeps its error state and random numbers in globals. */
 void graph_lock(void);

@@ -19,14 +19,14 @@ static bool check_size(double nodes, double links, struct error *error)
 	return true;
 }
 
-static void begin_graph(struct draft *draft)
+static void begin_graph(struct topology_draft *draft)
 {
 	graph_lock();
 	igraph_rng_seed(igraph_rng_default(), random_next(&draft->random));
 }
 
 /* Moves the graph into the draft and gives the lock back. */
-static void take_graph(struct draft *draft, igraph_t *graph)
+static void take_graph(struct topology_draft *draft, igraph_t *graph)
 {
 	for (igraph_integer_t i = 0; i < igraph_vcount(graph); i++)
 		draft_add_node(draft, NULL);
@@ -36,7 +36,8 @@ static void take_graph(struct draft *draft, igraph_t *graph)
 	graph_unlock();
 }
 
-static bool make_tree(struct draft *draft, double nodes, uint64_t degree, struct error *error)
+static bool make_tree(struct topology_draft *draft, double nodes, uint64_t degree,
+                      struct error *error)
 {
 	if (!check_size(nodes, nodes - 1, error))
 		return false;
@@ -52,7 +53,7 @@ static double tree_size(double degree, double depth)
 	return degree == 1 ? depth + 1 : (pow(degree, depth + 1) - 1) / (degree - 1);
 }
 
-static bool make_grid(struct draft *draft, struct error *error)
+static bool make_grid(struct topology_draft *draft, struct error *error)
 {
 	const struct topology_spec *spec = draft->spec;
 	double nodes = (double)spec->rows * (double)spec->columns;
@@ -82,7 +83,7 @@ static bool make_grid(struct draft *draft, struct error *error)
 	return true;
 }
 
-static bool make_scale_free(struct draft *draft, struct error *error)
+static bool make_scale_free(struct topology_draft *draft, struct error *error)
 {
 	const struct topology_spec *spec = draft->spec;
 	if (!check_size((double)spec->nodes, (double)spec->nodes * (double)spec->degree, error))
@@ -111,7 +112,7 @@ static double radius_for(double chance)
 	return high;
 }
 
-static bool try_geometric(struct draft *draft, double radius)
+static bool try_geometric(struct topology_draft *draft, double radius)
 {
 	igraph_t graph;
 	igraph_vector_t x, y;
@@ -136,7 +137,7 @@ static bool try_geometric(struct draft *draft, double radius)
 	return connected;
 }
 
-static bool make_geometric(struct draft *draft, struct error *error)
+static bool make_geometric(struct topology_draft *draft, struct error *error)
 {
 	double nodes = (double)draft->spec->nodes, degree = draft->spec->mean_degree;
 	if (!check_size(nodes, nodes * degree / 2, error))
@@ -156,7 +157,7 @@ static bool make_geometric(struct draft *draft, struct error *error)
  * Spreads the nodes over levels 0..depth, numbered level by level: level i starts at first[i].
  * Returns how many links would keep every node as far from node 0 as its level says.
  */
-static uint64_t draw_levels(struct draft *draft, uint64_t *first)
+static uint64_t draw_levels(struct topology_draft *draft, uint64_t *first)
 {
 	const struct topology_spec *spec = draft->spec;
 	first[0] = 0;
@@ -175,7 +176,7 @@ static uint64_t draw_levels(struct draft *draft, uint64_t *first)
 }
 
 /* Each node gets a parent, then the spare links go to a uniform sample of the other pairs. */
-static void link_levels(struct draft *draft, const uint64_t *first, uint64_t possible)
+static void link_levels(struct topology_draft *draft, const uint64_t *first, uint64_t possible)
 {
 	const struct topology_spec *spec = draft->spec;
 	uint64_t wanted = spec->link_count - (spec->nodes - 1), left = possible - (spec->nodes - 1);
@@ -197,7 +198,7 @@ static void link_levels(struct draft *draft, const uint64_t *first, uint64_t pos
 	}
 }
 
-static bool make_random(struct draft *draft, struct error *error)
+static bool make_random(struct topology_draft *draft, struct error *error)
 {
 	const struct topology_spec *spec = draft->spec;
 	double nodes = (double)spec->nodes, links = (double)spec->link_count;
@@ -222,7 +223,7 @@ static bool make_random(struct draft *draft, struct error *error)
 	            links, nodes);
 }
 
-bool draft_generate(struct draft *draft, struct error *error)
+bool draft_generate(struct topology_draft *draft, struct error *error)
 {
 	const struct topology_spec *spec = draft->spec;
 	switch (spec->kind) {

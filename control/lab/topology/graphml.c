@@ -15,16 +15,16 @@
 #define EARTH_RADIUS_KM 6371.0
 #define FIBRE_NS_PER_KM 5000.0
 
-struct place {
+struct graphml_place {
 	const char *label;
 	double latitude, longitude; /* NAN when unknown */
 };
 
-struct reader {
-	struct draft *draft;
+struct graphml_reader {
+	struct topology_draft *draft;
 	xmlNode *root;
 	struct numbering ids;
-	struct place *places;
+	struct graphml_place *places;
 	size_t room;
 };
 
@@ -50,7 +50,8 @@ static const char *attribute(const xmlNode *element, const char *name)
 }
 
 /* The text of the element's <data> for the key of this attr.name. */
-static const char *data_of(const struct reader *reader, const xmlNode *element, const char *name)
+static const char *data_of(const struct graphml_reader *reader, const xmlNode *element,
+                           const char *name)
 {
 	for (xmlNode *key = reader->root->children; (key = next_named(key, "key"));
 	     key = key->next) {
@@ -67,7 +68,7 @@ static const char *data_of(const struct reader *reader, const xmlNode *element, 
 	return NULL;
 }
 
-static bool number_of(const struct reader *reader, const xmlNode *element, const char *name,
+static bool number_of(const struct graphml_reader *reader, const xmlNode *element, const char *name,
                       double least, double most, double *value, struct error *error)
 {
 	const char *text = data_of(reader, element, name);
@@ -82,7 +83,7 @@ static bool number_of(const struct reader *reader, const xmlNode *element, const
 	return true;
 }
 
-static bool read_node(struct reader *reader, const xmlNode *element, struct error *error)
+static bool read_node(struct graphml_reader *reader, const xmlNode *element, struct error *error)
 {
 	const char *id = attribute(element, "id");
 	uint32_t number = reader->ids.count;
@@ -90,14 +91,15 @@ static bool read_node(struct reader *reader, const xmlNode *element, struct erro
 		return fail(error, "this node needs an id");
 	if (numbering_add(&reader->ids, id) != number)
 		return fail(error, "another node already has the id \"%s\"", id);
-	reader->places = make_room(reader->places, number, &reader->room, sizeof(struct place));
-	struct place *place = &reader->places[number];
+	reader->places =
+		make_room(reader->places, number, &reader->room, sizeof(struct graphml_place));
+	struct graphml_place *place = &reader->places[number];
 	place->label = data_of(reader, element, "label");
 	return number_of(reader, element, "Latitude", -90, 90, &place->latitude, error) &&
 	       number_of(reader, element, "Longitude", -360, 360, &place->longitude, error);
 }
 
-static double kilometres_between(const struct place *a, const struct place *b)
+static double kilometres_between(const struct graphml_place *a, const struct graphml_place *b)
 {
 	const double radian = M_PI / 180;
 	double north = sin((a->latitude - b->latitude) * radian / 2);
@@ -106,7 +108,7 @@ static double kilometres_between(const struct place *a, const struct place *b)
 	return 2 * EARTH_RADIUS_KM * asin(sqrt(north * north + squeeze * east * east));
 }
 
-static bool read_edge(struct reader *reader, const xmlNode *element, struct error *error)
+static bool read_edge(struct graphml_reader *reader, const xmlNode *element, struct error *error)
 {
 	uint32_t ends[2];
 	for (int i = 0; i < 2; i++) {
@@ -129,7 +131,7 @@ static bool read_edge(struct reader *reader, const xmlNode *element, struct erro
 }
 
 /* Labels read better than ids, but serve as names only when each node has its own. */
-static void name_nodes(const struct reader *reader)
+static void name_nodes(const struct graphml_reader *reader)
 {
 	struct numbering labels = {0};
 	for (uint32_t i = 0; i < reader->ids.count; i++)
@@ -141,7 +143,7 @@ static void name_nodes(const struct reader *reader)
 	numbering_clear(&labels);
 }
 
-static bool read_graph(struct reader *reader, const char *path, struct error *error)
+static bool read_graph(struct graphml_reader *reader, const char *path, struct error *error)
 {
 	const xmlNode *graph = next_named(reader->root->children, "graph");
 	if (!graph)
@@ -182,12 +184,12 @@ static xmlDoc *parse_xml(char *text, const char *path, struct error *error)
 	return document;
 }
 
-bool draft_read_graphml(struct draft *draft, struct error *error)
+bool draft_read_graphml(struct topology_draft *draft, struct error *error)
 {
 	const char *path = draft->spec->file;
 	char *text = text_file_read(path, NULL, error);
 	xmlDoc *document = text ? parse_xml(text, path, error) : NULL;
-	struct reader reader = {draft, document ? xmlDocGetRootElement(document) : NULL};
+	struct graphml_reader reader = {draft, document ? xmlDocGetRootElement(document) : NULL};
 	bool read = reader.root && read_graph(&reader, path, error);
 	numbering_clear(&reader.ids);
 	free(reader.places);

@@ -133,7 +133,7 @@ static void clear_map(struct map_file *file)
 	free(file->lines);
 }
 
-bool draft_read_rocketfuel(struct draft *draft, struct error *error)
+bool draft_read_rocketfuel(struct topology_draft *draft, struct error *error)
 {
 	const struct topology_spec *spec = draft->spec;
 	struct map_file weights = {0}, delays = {0};

@@ -8,7 +8,7 @@
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
 
-uint32_t draft_add_node(struct draft *draft, const char *name)
+uint32_t draft_add_node(struct topology_draft *draft, const char *name)
 {
 	struct topology *topology = draft->topology;
 	char number[16];
@@ -20,7 +20,7 @@ uint32_t draft_add_node(struct draft *draft, const char *name)
 	return topology->node_count++;
 }
 
-struct topology_link *draft_add_link(struct draft *draft, uint32_t a, uint32_t b)
+struct topology_link *draft_add_link(struct topology_draft *draft, uint32_t a, uint32_t b)
 {
 	struct topology *topology = draft->topology;
 	topology->links = make_room(topology->links, topology->link_count, &draft->link_room,
@@ -108,7 +108,7 @@ static void list_neighbors(struct topology *topology)
 	}
 }
 
-static void draft_custom(struct draft *draft)
+static void draft_custom(struct topology_draft *draft)
 {
 	struct numbering names = {0};
 	for (size_t i = 0; i < draft->spec->links.count; i++) {
@@ -121,7 +121,7 @@ static void draft_custom(struct draft *draft)
 	numbering_clear(&names);
 }
 
-static bool draft_shape(struct draft *draft, struct error *error)
+static bool draft_shape(struct topology_draft *draft, struct error *error)
 {
 	switch (draft->spec->kind) {
 	case TOPOLOGY_ROCKETFUEL:
@@ -136,7 +136,7 @@ static bool draft_shape(struct draft *draft, struct error *error)
 	}
 }
 
-static bool connect_draft(struct draft *draft, struct error *error)
+static bool connect_draft(struct topology_draft *draft, struct error *error)
 {
 	struct topology *topology = draft->topology;
 	if (topology->link_count)
@@ -156,7 +156,7 @@ static bool connect_draft(struct draft *draft, struct error *error)
 	return true;
 }
 
-static bool set_level_capacities(struct draft *draft, struct error *error)
+static bool set_level_capacities(struct topology_draft *draft, struct error *error)
 {
 	struct topology *topology = draft->topology;
 	size_t count = draft->spec->level_capacities.count, levels = 0;
@@ -177,7 +177,8 @@ static bool set_level_capacities(struct draft *draft, struct error *error)
 	            count, levels);
 }
 
-static bool apply_link(struct draft *draft, const struct link_spec *given, struct error *error)
+static bool apply_link(struct topology_draft *draft, const struct link_spec *given,
+                       struct error *error)
 {
 	struct topology *topology = draft->topology;
 	uint32_t from, to;
@@ -202,7 +203,7 @@ static bool apply_link(struct draft *draft, const struct link_spec *given, struc
 struct topology *topology_build(const struct topology_spec *spec, uint64_t seed,
                                 struct error *error)
 {
-	struct draft draft = {spec, allocate(1, sizeof(struct topology)), .random = seed};
+	struct topology_draft draft = {spec, allocate(1, sizeof(struct topology)), .random = seed};
 	bool built = draft_shape(&draft, error) && connect_draft(&draft, error) &&
 	             set_level_capacities(&draft, error);
 	for (size_t i = 0; built && i < spec->links.count; i++) {

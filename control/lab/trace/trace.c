@@ -22,7 +22,7 @@ static const char *const id_headings[] = {"object_id", "obj_id", "object", "cont
                                           "block",     "name",   "item",   "id",         "request"};
 static const char *const other_headings[] = {"time", "timestamp", "size", "bytes", "client"};
 
-struct reader {
+struct trace_reader {
 	struct trace *trace;
 	struct rows rows;
 	const char *chosen[ROLE_COUNT];
@@ -79,7 +79,7 @@ static bool looks_like_header(const struct row *row, unsigned rows_below)
 }
 
 /* Sets reader->header, and *first to the first row of the sample that is a request. */
-static bool find_header(struct reader *reader, const char *setting, unsigned *first,
+static bool find_header(struct trace_reader *reader, const char *setting, unsigned *first,
                         struct error *error)
 {
 	bool yes = setting && (strcasecmp(setting, "yes") == 0 || strcasecmp(setting, "true") == 0);
@@ -116,7 +116,7 @@ static bool fail_listing(const struct row *row, struct error *error)
 	return false;
 }
 
-static bool find_column(struct reader *reader, enum role role, struct error *error)
+static bool find_column(struct trace_reader *reader, enum role role, struct error *error)
 {
 	const char *chosen = reader->chosen[role];
 	const struct row *top = reader->header ? reader->header : &reader->sample[0];
@@ -148,7 +148,7 @@ static bool find_column(struct reader *reader, enum role role, struct error *err
 	return fail_listing(top, error);
 }
 
-static bool add_request(struct reader *reader, const struct row *row, struct error *error)
+static bool add_request(struct trace_reader *reader, const struct row *row, struct error *error)
 {
 	struct trace *trace = reader->trace;
 	char *cells[ROLE_COUNT] = {0};
@@ -180,7 +180,7 @@ static bool add_request(struct reader *reader, const struct row *row, struct err
 	return !cells[ROLE_SIZE] || parse_size(cells[ROLE_SIZE], &trace->sizes[at], error);
 }
 
-static bool next_row(struct reader *reader, struct row *row, struct error *error)
+static bool next_row(struct trace_reader *reader, struct row *row, struct error *error)
 {
 	if (rows_next(&reader->rows, row, error))
 		return true;
@@ -188,8 +188,8 @@ static bool next_row(struct reader *reader, struct row *row, struct error *error
 	return false;
 }
 
-static bool read_layout(struct reader *reader, const struct trace_format *format, unsigned *first,
-                        struct error *error)
+static bool read_layout(struct trace_reader *reader, const struct trace_format *format,
+                        unsigned *first, struct error *error)
 {
 	if (!rows_start(&reader->rows, reader->trace->text, format->delimiter, error))
 		return false;
@@ -213,7 +213,7 @@ static bool read_layout(struct reader *reader, const struct trace_format *format
 	return true;
 }
 
-static bool read_requests(struct reader *reader, unsigned first, struct error *error)
+static bool read_requests(struct trace_reader *reader, unsigned first, struct error *error)
 {
 	for (unsigned i = first; i < reader->sample_count; i++)
 		if (!add_request(reader, &reader->sample[i], error))
@@ -249,8 +249,8 @@ struct trace *trace_read(const char *path, const struct trace_format *format, st
 		return NULL;
 	format = format ? format : &plain;
 	struct trace *trace = trace_for_text(text, format);
-	struct reader *reader = allocate(1, sizeof(*reader));
-	*reader = (struct reader){trace, .chosen = {format->id_column, format->size_column}};
+	struct trace_reader *reader = allocate(1, sizeof(*reader));
+	*reader = (struct trace_reader){trace, .chosen = {format->id_column, format->size_column}};
 	unsigned first = 0;
 	bool read =
 		read_layout(reader, format, &first, error) && read_requests(reader, first, error);

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "common/random.h"
-#include "common/zipf.h"
+#include "lab/support/zipf.h"
 
 /* Repeats reach back at most this many times `memory`, which leaves out e^-16 of them. */
 enum { HISTORY_SPAN = 16, MEMORY_MAX = 10000000, PLACE_GRID = 64 };
@@ -15,13 +15,13 @@ const char *const workload_pattern_names[PATTERN_COUNT] = {
 #undef X
 };
 
-struct reader {
+struct workload_reader {
 	uint64_t next, end;
 };
 
 struct past_request {
 	uint64_t object;
-	struct place place;
+	struct workload_place place;
 };
 
 struct workload {
@@ -30,11 +30,11 @@ struct workload {
 	double clock;
 	uint32_t consumers;
 	struct zipf zipf;
-	struct reader *readers;
+	struct workload_reader *readers;
 	double *cumulative_weights;
 	struct past_request *history;
 	uint64_t history_length;
-	struct place *places;
+	struct workload_place *places;
 	uint32_t *nearest; /* the consumer for each cell of a grid over the unit square */
 };
 
@@ -101,7 +101,7 @@ static double wrapped_gap(double a, double b)
 	return fmin(gap, 1 - gap);
 }
 
-static uint32_t nearest_consumer(const struct workload *workload, struct place place)
+static uint32_t nearest_consumer(const struct workload *workload, struct workload_place place)
 {
 	uint32_t best = 0;
 	double least = INFINITY;
@@ -117,7 +117,7 @@ static uint32_t nearest_consumer(const struct workload *workload, struct place p
 	return best;
 }
 
-static bool place_consumers(struct workload *workload, const struct place *places)
+static bool place_consumers(struct workload *workload, const struct workload_place *places)
 {
 	workload->places = calloc(workload->consumers, sizeof(*workload->places));
 	workload->nearest = calloc((size_t)PLACE_GRID * PLACE_GRID, sizeof(*workload->nearest));
@@ -125,12 +125,13 @@ static bool place_consumers(struct workload *workload, const struct place *place
 		return false;
 	for (uint32_t i = 0; i < workload->consumers; i++)
 		workload->places[i] =
-			places ? places[i] : (struct place){(i + 0.5) / workload->consumers, 0.5};
+			places ? places[i]
+			       : (struct workload_place){(i + 0.5) / workload->consumers, 0.5};
 	for (unsigned x = 0; x < PLACE_GRID; x++)
 		for (unsigned y = 0; y < PLACE_GRID; y++)
-			workload->nearest[x * PLACE_GRID + y] =
-				nearest_consumer(workload, (struct place){(x + 0.5) / PLACE_GRID,
-			                                                  (y + 0.5) / PLACE_GRID});
+			workload->nearest[x * PLACE_GRID + y] = nearest_consumer(
+				workload, (struct workload_place){(x + 0.5) / PLACE_GRID,
+			                                          (y + 0.5) / PLACE_GRID});
 	return true;
 }
 
@@ -147,7 +148,7 @@ static bool add_up_weights(struct workload *workload)
 	return workload->cumulative_weights != NULL;
 }
 
-static bool prepare_pattern(struct workload *workload, const struct place *places)
+static bool prepare_pattern(struct workload *workload, const struct workload_place *places)
 {
 	const struct workload_spec *spec = workload->spec;
 
@@ -170,7 +171,7 @@ static bool prepare_pattern(struct workload *workload, const struct place *place
 }
 
 struct workload *workload_open(const struct workload_spec *spec, uint32_t consumers,
-                               const struct place *places, uint64_t seed)
+                               const struct workload_place *places, uint64_t seed)
 {
 	struct workload *workload = calloc(1, sizeof(*workload));
 
@@ -221,7 +222,7 @@ static uint64_t draw_weighted(struct workload *workload)
 	return low;
 }
 
-static uint64_t read_title(struct workload *workload, struct reader *reader)
+static uint64_t read_title(struct workload *workload, struct workload_reader *reader)
 {
 	uint64_t longest = workload->spec->title_length;
 
@@ -275,14 +276,14 @@ static struct past_request *past_request(const struct workload *workload, uint64
 	return &workload->history[(workload->issued - back) % workload->history_length];
 }
 
-static struct place scatter(struct workload *workload, struct place from)
+static struct workload_place scatter(struct workload *workload, struct workload_place from)
 {
 	double radius = workload->spec->spread * sqrt(2 * random_exponential(&workload->random));
 	double angle = 2 * M_PI * random_unit(&workload->random);
 	double x = from.x + radius * cos(angle);
 	double y = from.y + radius * sin(angle);
 
-	return (struct place){x - floor(x), y - floor(y)};
+	return (struct workload_place){x - floor(x), y - floor(y)};
 }
 
 static unsigned grid_index(double coordinate)
@@ -335,10 +336,10 @@ static uint64_t choose_object(struct workload *workload, uint32_t *consumer)
 	}
 }
 
-struct request workload_next(struct workload *workload)
+struct workload_request workload_next(struct workload *workload)
 {
 	double mean_gap = (double)SECOND / (workload->spec->rate * workload->consumers);
-	struct request request;
+	struct workload_request request;
 
 	workload->clock += random_exponential(&workload->random) * mean_gap;
 	request.time = (uint64_t)workload->clock;

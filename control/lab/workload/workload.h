@@ -44,14 +44,14 @@ struct workload_spec {
 	size_t log_length;
 };
 
-struct request {
+struct workload_request {
 	uint64_t time;
 	uint64_t object; /* scans and shifts bring numbers beyond the catalogue */
 	uint32_t consumer;
 };
 
 /* In the unit square, which wraps around. */
-struct place {
+struct workload_place {
 	double x, y;
 };
 
@@ -65,11 +65,11 @@ bool workload_spec_check(const struct workload_spec *spec, struct error *error);
  * hawkes; with NULL they stand evenly along a line. NULL when out of memory.
  */
 struct workload *workload_open(const struct workload_spec *spec, uint32_t consumers,
-                               const struct place *places, uint64_t seed);
+                               const struct workload_place *places, uint64_t seed);
 void workload_close(struct workload *workload);
 
 /* Never runs out, and times never go back. */
-struct request workload_next(struct workload *workload);
+struct workload_request workload_next(struct workload *workload);
 
 /* The next object for a consumer that sets its own pace. */
 uint64_t workload_next_for(struct workload *workload, uint32_t consumer);

@@ -26,18 +26,18 @@ static inline size_t batch_step(struct span payload)
 	return LESSER(size, payload.length);
 }
 
-struct batch {
+struct segment_batch {
 	struct span rest;
 	size_t step;
 };
 
-static inline struct batch batch_of(struct span payload)
+static inline struct segment_batch batch_of(struct span payload)
 {
-	return (struct batch){payload, batch_step(payload)};
+	return (struct segment_batch){payload, batch_step(payload)};
 }
 
 /* While `rest` is not empty. */
-static inline struct span batch_next(struct batch *batch)
+static inline struct span batch_next(struct segment_batch *batch)
 {
 	struct span frame = {batch->rest.bytes, LESSER(batch->step, batch->rest.length)};
 

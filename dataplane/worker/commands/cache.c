@@ -3,9 +3,9 @@
 #include "ndn/uri.h"
 #include "worker/cache_batch.h"
 #include "worker/commands/request.h"
-#include "worker/keeper.h"
+#include "worker/snapshotter.h"
 
-struct walk {
+struct shard_walk {
 	struct span prefix;
 	uint64_t limit, count, cursor;
 	bool has_more; /* it stopped at a limit */
@@ -13,16 +13,16 @@ struct walk {
 	uint8_t prefix_bytes[NDN_PACKET_MAX];
 };
 
-static bool read_walk(struct request *request, struct walk *walk)
+static bool read_walk(struct command_request *request, struct shard_walk *walk)
 {
-	*walk = (struct walk){.limit = UINT64_MAX};
+	*walk = (struct shard_walk){.limit = UINT64_MAX};
 	return request_name(request, json_object_get(request->arguments, "prefix"),
 	                    walk->prefix_bytes, &walk->prefix) &&
 	       request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit);
 }
 
-struct listing {
-	struct walk walk;
+struct cache_listing {
+	struct shard_walk walk;
 	json_t *entries;
 	json_t *in_memory; /* the names listed from there, as keys; NULL without a disk */
 	const char *tier; /* likewise */
@@ -31,8 +31,8 @@ struct listing {
 
 static enum visit list_entry(void *context, const struct cached_data *cached)
 {
-	struct listing *listing = context;
-	struct walk *walk = &listing->walk;
+	struct cache_listing *listing = context;
+	struct shard_walk *walk = &listing->walk;
 	char uri[NAME_URI_MAX];
 
 	name_to_uri(cached->name, uri, sizeof(uri));
@@ -50,9 +50,10 @@ static enum visit list_entry(void *context, const struct cached_data *cached)
 	return walk->has_more ? VISIT_STOP : VISIT_KEEP;
 }
 
-static void list_shard(struct listing *listing, struct worker *worker, struct cache_batch *batch)
+static void list_shard(struct cache_listing *listing, struct worker *worker,
+                       struct cache_batch *batch)
 {
-	struct walk *walk = &listing->walk;
+	struct shard_walk *walk = &listing->walk;
 
 	walk->cursor = 0;
 	for (bool is_left = true; is_left && !walk->has_more;) {
@@ -62,11 +63,12 @@ static void list_shard(struct listing *listing, struct worker *worker, struct ca
 	}
 }
 
-bool serve_cache_list(struct request *request)
+bool serve_cache_list(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
 	struct disk_tier *disks = dataplane->disk_tier;
-	struct listing listing = {.budget = REPLY_LIST_BYTES, .tier = disks ? "memory" : NULL};
+	struct cache_listing listing = {.budget = REPLY_LIST_BYTES,
+	                                .tier = disks ? "memory" : NULL};
 
 	if (!read_walk(request, &listing.walk))
 		return false;
@@ -94,7 +96,7 @@ bool serve_cache_list(struct request *request)
 
 static enum visit erase_entry(void *context, const struct cached_data *cached)
 {
-	struct walk *walk = context;
+	struct shard_walk *walk = context;
 
 	(void)cached;
 	walk->has_more = walk->count == walk->limit;
@@ -105,7 +107,7 @@ static enum visit erase_entry(void *context, const struct cached_data *cached)
 /* Data that a disk has too is counted there, so its copy in memory goes whatever the limit. */
 static enum visit erase_from_memory(void *context, const struct cached_data *cached)
 {
-	struct walk *walk = context;
+	struct shard_walk *walk = context;
 
 	switch (walk->disk ? disk_port_holds_name(walk->disk, cached->name) : DISK_LACKS) {
 	case DISK_LACKS:
@@ -120,7 +122,7 @@ static enum visit erase_from_memory(void *context, const struct cached_data *cac
 static bool erase_step(void *runner, void *argument)
 {
 	const struct worker *worker = runner;
-	struct walk *walk = argument;
+	struct shard_walk *walk = argument;
 
 	walk->disk = worker->disk;
 	return forwarder_walk_cache(worker->forwarder, walk->prefix, &walk->cursor,
@@ -128,16 +130,16 @@ static bool erase_step(void *runner, void *argument)
 	       !walk->has_more;
 }
 
-bool serve_cache_erase(struct request *request)
+bool serve_cache_erase(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
 	struct disk_tier *disks = dataplane->disk_tier;
-	struct walk walk;
+	struct shard_walk walk;
 
 	if (!read_walk(request, &walk))
 		return false;
 	/* Or what is erased could come back a moment later. */
-	keeper_finish_loading(dataplane->keeper);
+	snapshotter_finish_loading(dataplane->snapshotter);
 	if (disks)
 		disk_tier_begin_erase(disks);
 	for (unsigned i = 0; i < dataplane->config.node.workers && !walk.has_more; i++) {
@@ -153,7 +155,7 @@ bool serve_cache_erase(struct request *request)
 	return true;
 }
 
-bool serve_disk_list(struct request *request)
+bool serve_disk_list(struct command_request *request)
 {
 #define X(name) #name,
 	static const char *const states[] = {DISK_STATES(X)};

@@ -6,7 +6,7 @@
 enum { NO_PORT = -1, FACES_IN_A_REPLY = 128 };
 
 /* A face's settings, apart from the face so that a request changes all of them or none. */
-struct settings {
+struct face_settings {
 	const char *name;
 	unsigned persistency, flags;
 	uint64_t mtu; /* 0 if not asked for */
@@ -15,7 +15,7 @@ struct settings {
 	bool reliability;
 };
 
-static bool read_flags(struct request *request, unsigned *flags)
+static bool read_flags(struct command_request *request, unsigned *flags)
 {
 	static const struct {
 		const char *key;
@@ -33,7 +33,7 @@ static bool read_flags(struct request *request, unsigned *flags)
 	return true;
 }
 
-static bool read_other_addresses(struct request *request, struct other_addresses *others)
+static bool read_other_addresses(struct command_request *request, struct other_addresses *others)
 {
 	const json_t *list = json_object_get(request->arguments, "other_addresses");
 	size_t index;
@@ -53,19 +53,19 @@ static bool read_other_addresses(struct request *request, struct other_addresses
 	return true;
 }
 
-static bool read_settings(struct request *request, const struct face *face,
-                          struct settings *settings)
+static bool read_settings(struct command_request *request, const struct face *face,
+                          struct face_settings *settings)
 {
 	const json_t *arguments = request->arguments;
 	struct marking *marking = &settings->marking;
 
-	*settings = (struct settings){NULL,
-	                              face->persistency,
-	                              face->flags,
-	                              0,
-	                              face->marking,
-	                              face->other_addresses,
-	                              face_reliable_link(face) != NULL};
+	*settings = (struct face_settings){NULL,
+	                                   face->persistency,
+	                                   face->flags,
+	                                   0,
+	                                   face->marking,
+	                                   face->other_addresses,
+	                                   face_reliable_link(face) != NULL};
 	return request_text(request, arguments, "name", &settings->name) &&
 	       request_choice(request, arguments, "persistency", persistency_names,
 	                      COUNT_OF(persistency_names), &settings->persistency) &&
@@ -98,7 +98,7 @@ static bool any_has_ip_version_of(const struct other_addresses *others, const st
 }
 
 /* Returns why the face cannot have these settings, or NULL. */
-static const char *objection_to(const struct face *face, const struct settings *settings)
+static const char *objection_to(const struct face *face, const struct face_settings *settings)
 {
 	bool is_stream = face->transport == TRANSPORT_STREAM;
 
@@ -125,11 +125,11 @@ static const char *objection_to(const struct face *face, const struct settings *
 }
 
 /* `id` is the face's, or will be. A new face that is not published must give its reliability up. */
-static bool apply_settings(struct request *request, struct face *face, uint32_t id,
+static bool apply_settings(struct command_request *request, struct face *face, uint32_t id,
                            enum request_status refusal)
 {
 	struct sockets *sockets = request->dataplane->sockets;
-	struct settings settings;
+	struct face_settings settings;
 
 	if (!read_settings(request, face, &settings))
 		return false;
@@ -156,7 +156,7 @@ static bool apply_settings(struct request *request, struct face *face, uint32_t 
 	return true;
 }
 
-static bool reply_with_face(struct request *request, const struct face *face)
+static bool reply_with_face(struct command_request *request, const struct face *face)
 {
 	json_object_set_new(request->reply, "face",
 	                    face_to_json(request->dataplane->sockets, face));
@@ -164,14 +164,14 @@ static bool reply_with_face(struct request *request, const struct face *face)
 }
 
 /* In this order, since a face that has lost its other addresses may go with the update. */
-static bool reply_after_change(struct request *request, const struct face *face)
+static bool reply_after_change(struct command_request *request, const struct face *face)
 {
 	reply_with_face(request, face);
 	other_addresses_update(request->dataplane->sockets);
 	return true;
 }
 
-static bool reply_to_create(struct request *request, const struct face *face, bool existed)
+static bool reply_to_create(struct command_request *request, const struct face *face, bool existed)
 {
 	json_object_set_new(request->reply, "existed", json_boolean(existed));
 	return reply_after_change(request, face);
@@ -188,7 +188,7 @@ static struct face *find_face(const struct sockets *sockets, const char *remote,
 	return NULL;
 }
 
-static bool begin(struct request *request, enum transport transport, unsigned flags,
+static bool begin(struct command_request *request, enum transport transport, unsigned flags,
                   struct new_face *made)
 {
 	struct sockets *sockets = request->dataplane->sockets;
@@ -207,7 +207,7 @@ static bool is_one_peer(const struct sockaddr_storage *address)
 	       (ip_is_unicast(&end.ip) || socket_address_is_loopback(address));
 }
 
-static bool read_peer(struct request *request, const struct endpoint *remote,
+static bool read_peer(struct command_request *request, const struct endpoint *remote,
                       struct sockaddr_storage *address, char uri[ENDPOINT_TEXT_MAX])
 {
 	socklen_t size;
@@ -221,7 +221,7 @@ static bool read_peer(struct request *request, const struct endpoint *remote,
 	                                      uri);
 }
 
-static bool create_on_socket(struct request *request, const struct endpoint *remote)
+static bool create_on_socket(struct command_request *request, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
 	bool is_tcp = remote->kind == ENDPOINT_TCP;
@@ -262,7 +262,7 @@ struct membership {
 	bool is_ad_hoc;
 };
 
-static bool read_membership(struct request *request, const struct endpoint *remote,
+static bool read_membership(struct command_request *request, const struct endpoint *remote,
                             const json_t *given, struct membership *membership)
 {
 	const char *address = "";
@@ -289,7 +289,7 @@ static bool read_membership(struct request *request, const struct endpoint *remo
 	return true;
 }
 
-static bool create_multicast(struct request *request, const struct endpoint *remote,
+static bool create_multicast(struct command_request *request, const struct endpoint *remote,
                              const json_t *given)
 {
 	struct sockets *sockets = request->dataplane->sockets;
@@ -317,7 +317,8 @@ static bool create_multicast(struct request *request, const struct endpoint *rem
 	return reply_to_create(request, face_publish(sockets, made), false);
 }
 
-static bool create_udp_on_port(struct request *request, int port, const struct endpoint *remote)
+static bool create_udp_on_port(struct command_request *request, int port,
+                               const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
 	const struct served_port *served = request->dataplane->ports[port];
@@ -344,7 +345,7 @@ static bool create_udp_on_port(struct request *request, int port, const struct e
 	       reply_to_create(request, face_publish(sockets, made), false);
 }
 
-static bool create_on_port(struct request *request, int port, const struct endpoint *remote)
+static bool create_on_port(struct command_request *request, int port, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
 	const struct served_port *served = request->dataplane->ports[port];
@@ -388,7 +389,7 @@ static int port_called(const struct dataplane *dataplane, const char *name)
 	return NO_PORT;
 }
 
-bool serve_face_create(struct request *request)
+bool serve_face_create(struct command_request *request)
 {
 	const char *uri = NULL;
 	const char *port_name = NULL;
@@ -421,7 +422,7 @@ bool serve_face_create(struct request *request)
 	              uri);
 }
 
-static struct face *requested_face(struct request *request, bool to_change)
+static struct face *requested_face(struct command_request *request, bool to_change)
 {
 	uint64_t id = FACE_NONE;
 
@@ -439,7 +440,7 @@ static struct face *requested_face(struct request *request, bool to_change)
 	return NULL;
 }
 
-bool serve_face_update(struct request *request)
+bool serve_face_update(struct command_request *request)
 {
 	struct face *face = requested_face(request, true);
 
@@ -450,7 +451,7 @@ bool serve_face_update(struct request *request)
 }
 
 /* As in NFD, removing a face that is not there succeeds. */
-bool serve_face_destroy(struct request *request)
+bool serve_face_destroy(struct command_request *request)
 {
 	struct sockets *sockets = request->dataplane->sockets;
 	struct face *face = requested_face(request, true);
@@ -465,14 +466,14 @@ bool serve_face_destroy(struct request *request)
 	return true;
 }
 
-bool serve_face_get(struct request *request)
+bool serve_face_get(struct command_request *request)
 {
 	const struct face *face = requested_face(request, false);
 
 	return face && reply_with_face(request, face);
 }
 
-bool serve_face_list(struct request *request)
+bool serve_face_list(struct command_request *request)
 {
 	const struct sockets *sockets = request->dataplane->sockets;
 	size_t budget = REPLY_LIST_BYTES;
@@ -494,7 +495,7 @@ bool serve_face_list(struct request *request)
 	return true;
 }
 
-bool serve_management(struct request *request)
+bool serve_management(struct command_request *request)
 {
 	int connection = request->descriptor;
 
@@ -517,7 +518,7 @@ static json_t *port_to_json(const struct served_port *served)
 	                 "xdp_mode", port->xdp_mode);
 }
 
-bool serve_status(struct request *request)
+bool serve_status(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
 	json_t *ports = json_array();

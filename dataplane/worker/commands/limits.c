@@ -2,7 +2,7 @@
 #include "io/xdp.h"
 #include "worker/commands/request.h"
 
-static bool push(struct request *request, const struct interest_limits *limits)
+static bool push(struct command_request *request, const struct interest_limits *limits)
 {
 	struct dataplane *dataplane = request->dataplane;
 	bool has_xdp = false;
@@ -22,7 +22,7 @@ static bool push(struct request *request, const struct interest_limits *limits)
 	return true;
 }
 
-static bool read_source(struct request *request, const json_t *object,
+static bool read_source(struct command_request *request, const json_t *object,
                         struct interest_source *source)
 {
 	const char *text = NULL;
@@ -44,7 +44,8 @@ static unsigned index_of(const struct interest_limits *limits, const struct inte
 	return i;
 }
 
-static bool put(struct request *request, const json_t *object, struct interest_limits *limits)
+static bool put(struct command_request *request, const json_t *object,
+                struct interest_limits *limits)
 {
 	struct interest_source source;
 	uint64_t rate = 0;
@@ -67,7 +68,7 @@ static bool put(struct request *request, const json_t *object, struct interest_l
 	return true;
 }
 
-bool start_limits(struct request *request)
+bool start_limits(struct command_request *request)
 {
 	struct interest_limits limits = {0};
 	size_t index;
@@ -80,7 +81,7 @@ bool start_limits(struct request *request)
 	       push(request, &limits);
 }
 
-bool serve_limit_list(struct request *request)
+bool serve_limit_list(struct command_request *request)
 {
 	const struct interest_limits *limits = &request->dataplane->interest_limits;
 	json_t *list = json_array();
@@ -100,7 +101,7 @@ bool serve_limit_list(struct request *request)
 	return true;
 }
 
-bool serve_limit_set(struct request *request)
+bool serve_limit_set(struct command_request *request)
 {
 	struct interest_limits limits = request->dataplane->interest_limits;
 
@@ -108,7 +109,7 @@ bool serve_limit_set(struct request *request)
 	       serve_limit_list(request);
 }
 
-bool serve_limit_remove(struct request *request)
+bool serve_limit_remove(struct command_request *request)
 {
 	struct interest_limits limits = request->dataplane->interest_limits;
 	struct interest_source source;

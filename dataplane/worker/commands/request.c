@@ -4,8 +4,8 @@
 
 #include "ndn/uri.h"
 
-bool request_number(struct request *request, const json_t *object, const char *key, uint64_t least,
-                    uint64_t most, uint64_t *value)
+bool request_number(struct command_request *request, const json_t *object, const char *key,
+                    uint64_t least, uint64_t most, uint64_t *value)
 {
 	const json_t *member = json_object_get(object, key);
 	json_int_t number = json_integer_value(member);
@@ -21,7 +21,8 @@ bool request_number(struct request *request, const json_t *object, const char *k
 	return true;
 }
 
-bool request_flag(struct request *request, const json_t *object, const char *key, bool *value)
+bool request_flag(struct command_request *request, const json_t *object, const char *key,
+                  bool *value)
 {
 	const json_t *member = json_object_get(object, key);
 
@@ -32,7 +33,7 @@ bool request_flag(struct request *request, const json_t *object, const char *key
 	return true;
 }
 
-bool request_text(struct request *request, const json_t *object, const char *key,
+bool request_text(struct command_request *request, const json_t *object, const char *key,
                   const char **value)
 {
 	const json_t *member = json_object_get(object, key);
@@ -44,7 +45,7 @@ bool request_text(struct request *request, const json_t *object, const char *key
 	return true;
 }
 
-bool request_choice(struct request *request, const json_t *object, const char *key,
+bool request_choice(struct command_request *request, const json_t *object, const char *key,
                     const char *const *choices, unsigned count, unsigned *value)
 {
 	const char *text = NULL;
@@ -60,8 +61,8 @@ bool request_choice(struct request *request, const json_t *object, const char *k
 	return !text || REFUSE(request, REQUEST_MALFORMED, "there is no %s \"%s\"", key, text);
 }
 
-bool request_name(struct request *request, const json_t *uri, uint8_t buffer[NDN_PACKET_MAX],
-                  struct span *name)
+bool request_name(struct command_request *request, const json_t *uri,
+                  uint8_t buffer[NDN_PACKET_MAX], struct span *name)
 {
 	struct tlv_writer writer = tlv_writer_on(buffer, NDN_PACKET_MAX);
 

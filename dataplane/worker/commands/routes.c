@@ -29,7 +29,8 @@ struct route_batch {
 	} workers[WORKERS_MAX];
 };
 
-static bool read_hops(struct request *request, const json_t *hops, struct route_change *change)
+static bool read_hops(struct command_request *request, const json_t *hops,
+                      struct route_change *change)
 {
 	size_t index;
 	json_t *hop;
@@ -54,7 +55,8 @@ static bool read_hops(struct request *request, const json_t *hops, struct route_
 	return true;
 }
 
-static bool read_change(struct request *request, const json_t *route, struct route_change *change)
+static bool read_change(struct command_request *request, const json_t *route,
+                        struct route_change *change)
 {
 	const json_t *uri = json_object_get(route, "prefix");
 	uint8_t buffer[NDN_PACKET_MAX];
@@ -119,15 +121,16 @@ static bool apply_step(void *runner, void *argument)
 	return progress->applied < batch->count;
 }
 
-static bool apply_everywhere(struct request *request, struct route_batch *batch)
+static bool apply_everywhere(struct command_request *request, struct route_batch *batch)
 {
 	struct worker **workers = request->dataplane->workers;
 	const struct node_config *node = &request->dataplane->config.node;
 
 	for (unsigned i = 0; i < node->workers; i++)
-		errand_post_steps(&workers[i]->errand, &workers[i]->bell, apply_step, batch);
+		thread_call_post_steps(&workers[i]->thread_call, &workers[i]->bell, apply_step,
+		                       batch);
 	for (unsigned i = 0; i < node->workers; i++)
-		errand_wait(&workers[i]->errand);
+		thread_call_wait(&workers[i]->thread_call);
 	if (!batch->refused)
 		return true;
 	if (batch->reason == ROUTE_TABLE_FULL)
@@ -139,7 +142,7 @@ static bool apply_everywhere(struct request *request, struct route_batch *batch)
 	              batch->refused->uri, ROUTE_MAX_DEPTH);
 }
 
-bool serve_routes_set(struct request *request)
+bool serve_routes_set(struct command_request *request)
 {
 	const json_t *routes = json_object_get(request->arguments, "routes");
 	struct route_batch batch = {.count = json_array_size(routes)};

@@ -12,7 +12,7 @@
 #include "worker/commands/request.h"
 #include "worker/commands/watches.h"
 #include "worker/faces/sockets.h"
-#include "worker/keeper.h"
+#include "worker/snapshotter.h"
 
 enum {
 	SIGNALS,
@@ -23,7 +23,7 @@ enum {
 };
 enum { REPLY_PATIENCE_MS = 1000, ACCEPT_PAUSE_MS = 50 };
 
-struct server {
+struct command_server {
 	struct pollfd watched[WATCHED_MAX];
 	struct socket_file file;
 	struct dataplane *dataplane;
@@ -33,7 +33,7 @@ struct server {
 
 static const struct operation {
 	const char *name;
-	bool (*serve)(struct request *request);
+	bool (*serve)(struct command_request *request);
 	bool is_for_socket_thread;
 } operations[] = {
 	{"status", serve_status, true},
@@ -59,7 +59,7 @@ static const struct operation {
 
 struct delegation {
 	const struct operation *operation;
-	struct request *request;
+	struct command_request *request;
 	bool succeeded;
 };
 
@@ -79,10 +79,11 @@ static void adopt_subscriber(void *runner, void *argument)
 static void on_socket_thread(struct dataplane *dataplane, void (*run)(void *, void *),
                              void *argument)
 {
-	errand_call(&dataplane->sockets->errand, &dataplane->sockets_bell, run, argument);
+	thread_call_and_wait(&dataplane->sockets->thread_call, &dataplane->sockets_bell, run,
+	                     argument);
 }
 
-static bool serve_hello(const struct server *server, struct request *request)
+static bool serve_hello(const struct command_server *server, struct command_request *request)
 {
 	json_decref(request->reply);
 	request->reply =
@@ -91,7 +92,7 @@ static bool serve_hello(const struct server *server, struct request *request)
 	return true;
 }
 
-static bool serve_first_start(struct server *server, struct request *request)
+static bool serve_first_start(struct command_server *server, struct command_request *request)
 {
 	if (server->dataplane)
 		return REFUSE(request, REQUEST_CONFLICT, "the data plane has already started");
@@ -100,7 +101,8 @@ static bool serve_first_start(struct server *server, struct request *request)
 	return !server->has_failed;
 }
 
-static bool perform(struct server *server, const char *name, struct request *request)
+static bool perform(struct command_server *server, const char *name,
+                    struct command_request *request)
 {
 	if (strcmp(name, "hello") == 0)
 		return serve_hello(server, request);
@@ -134,7 +136,7 @@ static json_t *error_to_json(struct error *error)
 	return text ? text : json_string(error->text);
 }
 
-static bool send_reply(int client, struct request *request, bool succeeded, int descriptor)
+static bool send_reply(int client, struct command_request *request, bool succeeded, int descriptor)
 {
 	struct pollfd writable = {client, POLLOUT};
 	struct error error;
@@ -150,7 +152,7 @@ static bool send_reply(int client, struct request *request, bool succeeded, int 
 }
 
 /* Returns whether the client is still this thread's to watch. */
-static bool answer(struct server *server, int client, struct request *request)
+static bool answer(struct command_server *server, int client, struct command_request *request)
 {
 	const char *op = json_string_value(json_object_get(request->arguments, "op"));
 	const char *name = op ? op : "";
@@ -171,9 +173,9 @@ static bool answer(struct server *server, int client, struct request *request)
 	return false;
 }
 
-static void serve_client(struct server *server, struct pollfd *client)
+static void serve_client(struct command_server *server, struct pollfd *client)
 {
-	struct request request = {.dataplane = server->dataplane, .status = REQUEST_OK};
+	struct command_request request = {.dataplane = server->dataplane, .status = REQUEST_OK};
 	json_t *arguments = message_receive(client->fd, &request.descriptor, &request.error);
 
 	if (!arguments) {
@@ -193,7 +195,7 @@ static void serve_client(struct server *server, struct pollfd *client)
 	json_decref(arguments);
 }
 
-static void accept_client(struct server *server)
+static void accept_client(struct command_server *server)
 {
 	int client =
 		accept4(server->watched[LISTENER].fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -212,7 +214,7 @@ static void accept_client(struct server *server)
 	close(client);
 }
 
-static bool open_server(struct server *server, const char *run_dir, struct error *error)
+static bool open_server(struct command_server *server, const char *run_dir, struct error *error)
 {
 	char path[PATH_MAX];
 	sigset_t endings;
@@ -239,7 +241,7 @@ static bool open_server(struct server *server, const char *run_dir, struct error
 
 int serve_commands(const char *run_dir)
 {
-	static struct server server;
+	static struct command_server server;
 	struct error error;
 
 	if (!open_server(&server, run_dir, &error)) {
@@ -260,7 +262,7 @@ int serve_commands(const char *run_dir)
 	}
 	socket_file_remove(&server.file);
 	if (server.dataplane)
-		keeper_stop(server.dataplane->keeper);
+		snapshotter_stop(server.dataplane->snapshotter);
 	dataplane_stop(server.dataplane);
 	return server.has_failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -1,8 +1,8 @@
-/* Requests about the cache's snapshot. The keeper's thread does the work. */
+/* Requests about the cache's snapshot. The snapshot thread does the work. */
 #include "worker/commands/request.h"
-#include "worker/keeper.h"
+#include "worker/snapshotter.h"
 
-bool serve_snapshot_load(struct request *request)
+bool serve_snapshot_load(struct command_request *request)
 {
 	struct dataplane *dataplane = request->dataplane;
 	const char *path = NULL;
@@ -11,43 +11,45 @@ bool serve_snapshot_load(struct request *request)
 		return false;
 	if (!path)
 		return REFUSE(request, REQUEST_MALFORMED, "a snapshot needs a path");
-	if (!dataplane->keeper && !keeper_start(dataplane, path, &request->error))
+	if (!dataplane->snapshotter && !snapshotter_start(dataplane, path, &request->error))
 		return request_failed(request, REQUEST_FAILED);
 	json_object_set_new(request->reply, "loading",
-	                    json_boolean(keeper_is_loading(dataplane->keeper)));
+	                    json_boolean(snapshotter_is_loading(dataplane->snapshotter)));
 	return true;
 }
 
-static bool has_keeper(struct request *request)
+static bool has_snapshotter(struct command_request *request)
 {
-	return request->dataplane->keeper || REFUSE(request, REQUEST_UNSUPPORTED,
-	                                            "this cache keeps no snapshot; name a file "
-	                                            "with the key `snapshot`, and restart");
+	return request->dataplane->snapshotter ||
+	       REFUSE(request, REQUEST_UNSUPPORTED,
+	              "this cache keeps no snapshot; name a file "
+	              "with the key `snapshot`, and restart");
 }
 
-bool serve_snapshot_save(struct request *request)
+bool serve_snapshot_save(struct command_request *request)
 {
-	struct keeper *keeper = request->dataplane->keeper;
+	struct snapshotter *snapshotter = request->dataplane->snapshotter;
 
-	if (!has_keeper(request))
+	if (!has_snapshotter(request))
 		return false;
-	if (!keeper_is_idle(keeper))
+	if (!snapshotter_is_idle(snapshotter))
 		return REFUSE(request, REQUEST_CONFLICT,
 		              "a snapshot is being loaded or saved; try again when the log says "
 		              "that it is done");
-	return keeper_save(keeper, &request->error) || request_failed(request, REQUEST_FAILED);
+	return snapshotter_save(snapshotter, &request->error) ||
+	       request_failed(request, REQUEST_FAILED);
 }
 
-bool serve_snapshot_result(struct request *request)
+bool serve_snapshot_result(struct command_request *request)
 {
-	struct keeper *keeper = request->dataplane->keeper;
+	struct snapshotter *snapshotter = request->dataplane->snapshotter;
 
-	if (!has_keeper(request))
+	if (!has_snapshotter(request))
 		return false;
-	if (!keeper_is_idle(keeper))
+	if (!snapshotter_is_idle(snapshotter))
 		return true;
 
-	const struct keeper_report *report = keeper_report(keeper);
+	const struct snapshotter_report *report = snapshotter_report(snapshotter);
 
 	if (report->has_failed)
 		return REFUSE(request, REQUEST_FAILED, "%s", report->error.text);

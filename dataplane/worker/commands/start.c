@@ -8,7 +8,7 @@
 #include "worker/commands/request.h"
 #include "worker/faces/sockets.h"
 
-static bool read_node(struct request *request, struct node_config *node)
+static bool read_node(struct command_request *request, struct node_config *node)
 {
 	const json_t *arguments = request->arguments;
 
@@ -33,7 +33,7 @@ static bool read_node(struct request *request, struct node_config *node)
 	return true;
 }
 
-static bool read_cores(struct request *request, struct dataplane_config *config)
+static bool read_cores(struct command_request *request, struct dataplane_config *config)
 {
 	size_t index;
 	json_t *core;
@@ -50,7 +50,7 @@ static bool read_cores(struct request *request, struct dataplane_config *config)
 	return true;
 }
 
-static bool read_disks(struct request *request, struct disk_tier_config *config)
+static bool read_disks(struct command_request *request, struct disk_tier_config *config)
 {
 	uint64_t room = DISK_SIZE_MAX;
 	size_t index;
@@ -72,7 +72,7 @@ static bool read_disks(struct request *request, struct disk_tier_config *config)
 	                      &config->daily_limit);
 }
 
-static bool read_config(struct request *request, struct dataplane_config *config)
+static bool read_config(struct command_request *request, struct dataplane_config *config)
 {
 	static const char *const uses[] = {
 		[HUGEPAGES_AUTO] = "auto", [HUGEPAGES_ON] = "on", [HUGEPAGES_OFF] = "off"};
@@ -91,7 +91,7 @@ static bool read_config(struct request *request, struct dataplane_config *config
 	return true;
 }
 
-static bool add_listeners(struct request *request)
+static bool add_listeners(struct command_request *request)
 {
 	struct endpoint endpoint;
 	size_t index;
@@ -107,7 +107,7 @@ static bool add_listeners(struct request *request)
 	return true;
 }
 
-static bool read_texts(struct request *request, const json_t *object, const char *key,
+static bool read_texts(struct command_request *request, const json_t *object, const char *key,
                        const char **texts, size_t room, unsigned *count)
 {
 	size_t index;
@@ -122,7 +122,7 @@ static bool read_texts(struct request *request, const json_t *object, const char
 	return true;
 }
 
-static bool read_websocket_access(struct request *request)
+static bool read_websocket_access(struct command_request *request)
 {
 	struct websocket_access *access = &request->dataplane->sockets->websocket_access;
 	const json_t *lists = json_object_get(request->arguments, "websocket");
@@ -141,7 +141,7 @@ static bool read_websocket_access(struct request *request)
 	return true;
 }
 
-static bool read_on_demand(struct request *request)
+static bool read_on_demand(struct command_request *request)
 {
 	struct on_demand_settings *settings = &request->dataplane->sockets->on_demand;
 	const json_t *given = json_object_get(request->arguments, "on_demand");
@@ -155,7 +155,7 @@ static bool read_on_demand(struct request *request)
 	return true;
 }
 
-static bool add_port(struct request *request, const json_t *port)
+static bool add_port(struct command_request *request, const json_t *port)
 {
 	static const char *const roles[] = {"server", "client"};
 	struct port_config config = {0};
@@ -188,7 +188,7 @@ static bool add_port(struct request *request, const json_t *port)
 	return true;
 }
 
-static bool add_ports(struct request *request)
+static bool add_ports(struct command_request *request)
 {
 	size_t index;
 	json_t *port;
@@ -199,7 +199,7 @@ static bool add_ports(struct request *request)
 	return true;
 }
 
-static bool add_regions(struct request *request)
+static bool add_regions(struct command_request *request)
 {
 	uint8_t buffer[NDN_PACKET_MAX];
 	struct span name;
@@ -218,7 +218,7 @@ static bool add_regions(struct request *request)
 	return true;
 }
 
-static bool give_up_privileges(struct request *request)
+static bool give_up_privileges(struct command_request *request)
 {
 	const char *own_files[4];
 	unsigned count = 0;
@@ -233,7 +233,7 @@ static bool give_up_privileges(struct request *request)
 	       request_failed(request, REQUEST_FAILED);
 }
 
-bool serve_start(struct request *request)
+bool serve_start(struct command_request *request)
 {
 	struct dataplane_config config;
 
@@ -260,7 +260,7 @@ bool serve_start(struct request *request)
 	return true;
 }
 
-void describe_memory(struct request *request)
+void describe_memory(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
 

@@ -33,14 +33,15 @@ static size_t watch_memory(unsigned workers)
 }
 
 static void tell_workers(struct dataplane *dataplane, struct watch *watch,
-                         void (*errand)(void *worker, void *tap))
+                         void (*thread_call)(void *worker, void *tap))
 {
 	struct worker **workers = dataplane->workers;
 
 	for (unsigned i = 0; i < watch->workers; i++)
-		errand_post(&workers[i]->errand, &workers[i]->bell, errand, &watch->taps[i]);
+		thread_call_post(&workers[i]->thread_call, &workers[i]->bell, thread_call,
+		                 &watch->taps[i]);
 	for (unsigned i = 0; i < watch->workers; i++)
-		errand_wait(&workers[i]->errand);
+		thread_call_wait(&workers[i]->thread_call);
 }
 
 static void add_to_batch(struct watch *watch, const void *bytes, size_t length)
@@ -49,7 +50,7 @@ static void add_to_batch(struct watch *watch, const void *bytes, size_t length)
 	watch->batch_length += length;
 }
 
-static bool read_filter(struct request *request, struct watch *watch)
+static bool read_filter(struct command_request *request, struct watch *watch)
 {
 	const json_t *prefix = json_object_get(request->arguments, "prefix");
 	uint64_t face = FACE_NONE;
@@ -63,7 +64,7 @@ static bool read_filter(struct request *request, struct watch *watch)
 
 static void start(struct dataplane *dataplane, struct watch *watch)
 {
-	static const uint8_t greeting[] = GLIMPSES_GREETING;
+	static const uint8_t greeting[] = TRACE_GREETING;
 	uint8_t *rings = (uint8_t *)&watch->taps[watch->workers];
 
 	for (unsigned i = 0; i < watch->workers; i++) {
@@ -75,7 +76,7 @@ static void start(struct dataplane *dataplane, struct watch *watch)
 	tell_workers(dataplane, watch, tap_attach);
 }
 
-bool serve_watch(struct request *request)
+bool serve_watch(struct command_request *request)
 {
 	struct dataplane *dataplane = request->dataplane;
 	unsigned workers = dataplane->config.node.workers;
@@ -106,7 +107,7 @@ bool serve_watch(struct request *request)
 	return true;
 }
 
-/* The channel whose next glimpse is the earliest, or NULL. */
+/* The channel whose next trace record is the earliest, or NULL. */
 static struct channel *earliest(struct watch *watch)
 {
 	struct channel *found = NULL;
@@ -116,8 +117,8 @@ static struct channel *earliest(struct watch *watch)
 		struct channel *channel = &watch->taps[i].channel;
 		const struct parcel *next = channel_peek(channel);
 
-		if (next && next->glimpse.time < time) {
-			time = next->glimpse.time;
+		if (next && next->record.time < time) {
+			time = next->record.time;
 			found = channel;
 		}
 	}
@@ -126,7 +127,7 @@ static struct channel *earliest(struct watch *watch)
 
 static void add_end(struct watch *watch)
 {
-	struct glimpse end = {.fate = FATE_END};
+	struct trace_record end = {.outcome = TRACE_OUTCOME_END};
 
 	for (unsigned i = 0; i < watch->workers; i++)
 		end.lost += watch->taps[i].lost;
@@ -140,9 +141,9 @@ static void refill(struct watch *watch)
 	const struct parcel *parcel;
 
 	watch->batch_length = watch->batch_sent = 0;
-	while (watch->batch_length + sizeof(struct glimpse) + LP_FRAME_MAX <= BATCH_BYTES &&
+	while (watch->batch_length + sizeof(struct trace_record) + LP_FRAME_MAX <= BATCH_BYTES &&
 	       (channel = earliest(watch)) && (parcel = channel_take(channel))) {
-		add_to_batch(watch, &parcel->glimpse, sizeof(parcel->glimpse));
+		add_to_batch(watch, &parcel->record, sizeof(parcel->record));
 		add_to_batch(watch, parcel->bytes, parcel->length);
 	}
 	for (unsigned i = 0; i < watch->workers; i++)

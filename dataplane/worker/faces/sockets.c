@@ -60,7 +60,7 @@ struct sockets *sockets_create(struct dataplane *dataplane, struct error *error)
 	TAILQ_INIT(&sockets->endings);
 	for (unsigned i = 0; i < SUBSCRIBERS_MAX; i++)
 		sockets->subscribers[i].watch.descriptor = -1;
-	errand_init(&sockets->errand);
+	thread_call_init(&sockets->thread_call);
 	sockets->epoll = epoll_create1(EPOLL_CLOEXEC);
 	if (sockets->epoll < 0 || !sockets_watch(sockets, &sockets->bell_watch, EPOLLIN)) {
 		fail(error, "cannot create an epoll set: %s", strerror(errno));
@@ -192,7 +192,7 @@ static void tick(struct sockets *sockets)
 /* One turn at everything. True if another should follow at once. */
 static bool take_turn(struct sockets *sockets)
 {
-	errand_run_if_due(&sockets->errand, sockets);
+	thread_call_run_if_due(&sockets->thread_call, sockets);
 	if (UNLIKELY(sockets->now >= sockets->next_tick))
 		tick(sockets);
 	if (UNLIKELY(atomic_load(&sockets->links_changed))) {

@@ -1,12 +1,12 @@
 /*
  * The socket thread. It owns every face and socket, and moves frames between the sockets and the
  * workers' channels in batches, except for the UDP that workers serve themselves (datagram.h). It
- * never blocks on a peer. Once it runs, other threads reach it only through its errand.
+ * never blocks on a peer. Once it runs, other threads reach it only through its thread call.
  */
 #pragma once
 
-#include "common/errand.h"
 #include "common/thread.h"
+#include "common/thread_call.h"
 #include "io/socket_file.h"
 #include "worker/channel.h"
 #include "worker/dataplane.h"
@@ -71,7 +71,7 @@ struct sockets {
 	struct thread thread;
 
 	_Atomic bool links_changed;
-	struct errand errand; /* its runner is this structure */
+	struct thread_call thread_call; /* its runner is this structure */
 };
 
 /* sockets.c */

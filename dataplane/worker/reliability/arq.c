@@ -16,13 +16,13 @@ enum {
 enum attempt_state { ATTEMPT_OVER, ATTEMPT_WAITING, ATTEMPT_REPEATED };
 
 /* One sending of a frame. */
-struct attempt {
+struct arq_attempt {
 	uint64_t sent, deadline;
 	uint32_t repeat; /* how many TxSequences later the frame went again */
 	uint8_t state, resends;
 };
 
-struct arrival {
+struct arq_arrival {
 	uint64_t sequence, forget_at;
 };
 
@@ -41,15 +41,15 @@ struct arq {
 	uint64_t acks[ACKS_WAITING_MAX];
 
 	size_t window; /* entries in each of these, which the numbers' low bits index */
-	struct attempt *attempts;
-	struct arrival *arrivals;
+	struct arq_attempt *attempts;
+	struct arq_arrival *arrivals;
 };
 
 size_t arq_memory(const struct arq_config *config)
 {
 	return sizeof(struct arq) + channel_memory(config->buffer_bytes) +
 	       config->buffer_bytes / ARQ_BYTES_PER_FRAME *
-	               (sizeof(struct attempt) + sizeof(struct arrival));
+	               (sizeof(struct arq_attempt) + sizeof(struct arq_arrival));
 }
 
 struct arq *arq_init(void *memory, const struct arq_config *config)
@@ -67,7 +67,7 @@ struct arq *arq_init(void *memory, const struct arq_config *config)
 	return arq;
 }
 
-static struct attempt *attempt_at(const struct arq *arq, uint64_t tx_sequence)
+static struct arq_attempt *attempt_at(const struct arq *arq, uint64_t tx_sequence)
 {
 	return &arq->attempts[tx_sequence & (arq->window - 1)];
 }
@@ -125,7 +125,7 @@ static void launch(struct arq *arq, const struct arq_link *link, struct span fra
 
 	uint64_t tx_sequence = arq->next++;
 
-	*attempt_at(arq, tx_sequence) = (struct attempt){
+	*attempt_at(arq, tx_sequence) = (struct arq_attempt){
 		.sent = link->now,
 		.deadline = link->now + LESSER(arq->timeout << resends, LONGEST_TIMEOUT),
 		.state = ATTEMPT_WAITING,
@@ -165,7 +165,7 @@ static void measure(struct arq *arq, uint64_t sample)
 
 static void take_ack(struct arq *arq, uint64_t tx_sequence, uint64_t now)
 {
-	struct attempt *attempt = attempt_at(arq, tx_sequence);
+	struct arq_attempt *attempt = attempt_at(arq, tx_sequence);
 
 	if (arq->next - 1 - tx_sequence >= arq->window || attempt->state == ATTEMPT_OVER)
 		return;
@@ -184,11 +184,11 @@ static void take_ack(struct arq *arq, uint64_t tx_sequence, uint64_t now)
 
 static bool is_duplicate(struct arq *arq, uint64_t sequence, uint64_t now)
 {
-	struct arrival *arrival = &arq->arrivals[sequence & (arq->window - 1)];
+	struct arq_arrival *arrival = &arq->arrivals[sequence & (arq->window - 1)];
 
 	if (arrival->sequence == sequence && now < arrival->forget_at)
 		return true;
-	*arrival = (struct arrival){sequence, now + ARQ_DUPLICATE_MEMORY};
+	*arrival = (struct arq_arrival){sequence, now + ARQ_DUPLICATE_MEMORY};
 	return false;
 }
 
@@ -223,7 +223,7 @@ static uint64_t oldest_is_lost_at(const struct arq *arq)
 
 static void resend_oldest(struct arq *arq, const struct arq_link *link)
 {
-	struct attempt *attempt = attempt_at(arq, arq->oldest);
+	struct arq_attempt *attempt = attempt_at(arq, arq->oldest);
 	struct span kept = parcel_span(channel_peek(&arq->frames));
 	uint8_t frame[LP_FRAME_MAX];
 

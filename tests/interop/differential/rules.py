@@ -1,4 +1,4 @@
-"""The deliberate differences from NFD. Each has a row in docs/coming-from-nfd.md.
+"""The deliberate differences from NFD. Each has a row in docs/guide/coming-from-nfd.md.
 
 A rule looks at one topic in one step. If its conditions hold, it takes the packets that it accounts
 for out of the Difference, and says whether the two forwarders are still in the same state. Whatever

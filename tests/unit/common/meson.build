@@ -1,3 +1,3 @@
-foreach name : ['endpoint', 'options', 'statistics', 'svg_plot', 'text_file', 'units']
+foreach name : ['endpoint', 'options', 'text_file', 'units']
   unit_tests += {name: [common]}
 endforeach

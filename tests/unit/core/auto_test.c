@@ -89,7 +89,7 @@ static void keeps_a_rare_object_if_its_link_is_the_bottleneck(void **state)
 static void tells_a_far_source_from_chance_behind_one_face(void **state)
 {
 	struct face_cost face = {.lead = 100 * MILLISECOND};
-	struct reply reply = {150 * MILLISECOND, 1, SHARE_UNKNOWN, SHARE_UNKNOWN};
+	struct timed_reply reply = {150 * MILLISECOND, 1, SHARE_UNKNOWN, SHARE_UNKNOWN};
 
 	(void)state;
 	assert_in_range(cost_of_reply(&face, &(struct flow_cost){0}, &reply), 100 * MILLISECOND,

@@ -263,7 +263,8 @@ static void a_hot_entry_outlasts_any_rate_of_misses(void **state)
 	}
 }
 
-/* The scout writes to recent entries, whose memory here soon belongs to others, or is moved. */
+/* The victim lookahead writes to recent entries, whose memory here soon belongs to others, or is
+ * moved. */
 static void no_bookkeeping_lands_in_a_packet(void **state)
 {
 	static const uint8_t zeros[8000];

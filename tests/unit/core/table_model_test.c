@@ -81,7 +81,7 @@ static void fib_agrees(void **state)
 		}
 
 		id = below(NAMES);
-		const struct route *route = fib_match_bytes(&fib, name_of(id, bytes));
+		const struct fib_route *route = fib_match_bytes(&fib, name_of(id, bytes));
 		while (id != 0 && cheapest[id] == 0)
 			id = parent(id);
 		assert_int_equal(route ? route->hops[0].face : 0, cheapest[id]);

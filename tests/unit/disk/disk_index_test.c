@@ -8,9 +8,9 @@
 
 enum { REGIONS = 64, NAMES = 30000 };
 
-static void assert_holds(const struct disk_index *index, uint64_t hash, struct place expected)
+static void assert_holds(const struct disk_index *index, uint64_t hash, struct disk_place expected)
 {
-	struct place found;
+	struct disk_place found;
 
 	assert_int_equal(disk_index_find(index, hash, &found),
 	                 expected.region ? DISK_HOLDS : DISK_LACKS);
@@ -22,7 +22,7 @@ static void assert_holds(const struct disk_index *index, uint64_t hash, struct p
 
 TEST(agrees_with_an_array_over_many_laps)
 {
-	struct place *model = calloc(NAMES, sizeof(*model));
+	struct disk_place *model = calloc(NAMES, sizeof(*model));
 	struct disk_index index;
 	uint64_t random = 1;
 
@@ -40,7 +40,7 @@ TEST(agrees_with_an_array_over_many_laps)
 			uint64_t name = random_below(&random, NAMES);
 			uint64_t gone = random_below(&random, NAMES);
 
-			model[name] = (struct place){
+			model[name] = (struct disk_place){
 				region, (uint32_t)random_below(&random, REGION_SIZE / 16) * 16};
 			assert_true(disk_index_put(&index, mix64(name), model[name]));
 			if (i % 4 == 0) {
@@ -67,7 +67,7 @@ TEST(takes_under_16_bytes_a_name_as_it_grows_and_turns_over)
 			disk_index_retire(&index, 1 + turn % REGIONS);
 		for (unsigned i = 0; i < PER_REGION; i++)
 			assert_true(disk_index_put(&index, mix64(name++),
-			                           (struct place){1 + turn % REGIONS}));
+			                           (struct disk_place){1 + turn % REGIONS}));
 		if (turn >= REGIONS / 4)
 			assert_in_range(index.bytes / (LESSER(turn + 1, REGIONS) * PER_REGION), 12,
 			                15);
@@ -85,30 +85,30 @@ TEST(refuses_at_its_bound_and_recovers)
 
 	assert_true(disk_index_create(&index, REGIONS, NAMES));
 	for (uint64_t name = 0; name < 2 * NAMES; name++)
-		taken += disk_index_put(&index, mix64(name), (struct place){1});
+		taken += disk_index_put(&index, mix64(name), (struct disk_place){1});
 	assert_in_range(taken, NAMES * 99 / 100, NAMES * 101 / 100);
-	assert_true(disk_index_put(&index, mix64(0), (struct place){REGIONS, 16}));
+	assert_true(disk_index_put(&index, mix64(0), (struct disk_place){REGIONS, 16}));
 	for (uint32_t region = 1; region < REGIONS; region++)
 		disk_index_retire(&index, region);
-	assert_holds(&index, mix64(0), (struct place){REGIONS, 16});
+	assert_holds(&index, mix64(0), (struct disk_place){REGIONS, 16});
 	for (uint64_t name = 0; name < NAMES / 2; name++)
-		assert_true(disk_index_put(&index, mix64(~name), (struct place){1}));
+		assert_true(disk_index_put(&index, mix64(~name), (struct disk_place){1}));
 	disk_index_destroy(&index);
 }
 
 TEST(rounds_freshness_up_and_only_a_little)
 {
 	struct disk_index index;
-	struct place found;
+	struct disk_place found;
 
 	assert_true(disk_index_create(&index, REGIONS, NAMES));
 	for (uint64_t time = 0; time < UINT64_C(500) << 30; time += 1 + time / 300) {
-		disk_index_put(&index, 1, (struct place){1, REGION_SIZE - 16, time});
+		disk_index_put(&index, 1, (struct disk_place){1, REGION_SIZE - 16, time});
 		disk_index_find(&index, 1, &found);
 		assert_in_range(found.fresh_for, time, time + time / 256);
 		assert_int_equal(found.offset, REGION_SIZE - 16);
 	}
-	disk_index_put(&index, 1, (struct place){1, 0, UINT64_MAX});
+	disk_index_put(&index, 1, (struct disk_place){1, 0, UINT64_MAX});
 	disk_index_find(&index, 1, &found);
 	assert_true(found.fresh_for > UINT64_C(500) << 30 && found.offset == 0);
 	disk_index_destroy(&index);
@@ -121,9 +121,9 @@ struct race {
 	uint64_t wrong, found;
 };
 
-static struct place place_of(uint64_t name)
+static struct disk_place place_of(uint64_t name)
 {
-	return (struct place){1 + name % REGIONS, (uint32_t)(name % 1000) * 16};
+	return (struct disk_place){1 + name % REGIONS, (uint32_t)(name % 1000) * 16};
 }
 
 static void *look(void *argument)
@@ -133,7 +133,7 @@ static void *look(void *argument)
 
 	while (!race->is_over || race->found == 0) {
 		uint64_t name = random_below(&random, race->names);
-		struct place place;
+		struct disk_place place;
 		enum disk_holding holding = disk_index_find(&race->index, mix64(name), &place);
 
 		race->found += holding == DISK_HOLDS;

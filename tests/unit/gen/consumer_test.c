@@ -1,7 +1,7 @@
 /* The consumer's accounting, against a scripted peer that answers a window at a time. */
 #include "tests/unit/testing.h"
 
-#include "gen/consumer.h"
+#include "lab/gen/consumer.h"
 
 enum { WINDOW = 8, COUNT = 5 * WINDOW };
 
@@ -49,7 +49,8 @@ static struct span answer(unsigned index)
 	return (struct span){out, lp_put_frame(out, &frame.headers, (struct span){packet, length})};
 }
 
-static size_t receive(struct channel *channel, struct arrival arrivals[CHANNEL_BURST], uint64_t now)
+static size_t receive(struct channel *channel, struct channel_arrival arrivals[CHANNEL_BURST],
+                      uint64_t now)
 {
 	(void)channel;
 	(void)now;
@@ -100,7 +101,7 @@ static const struct tally *run(enum manner manner, uint64_t objects, uint32_t se
                                uint32_t retries)
 {
 	static const struct channel_ops ops = {receive, has_room, reserve, commit, flush, wait_not};
-	static struct workload workload;
+	static struct gen_workload workload;
 	static struct consumer_report report;
 	struct error error;
 	memset(&peer, 0, sizeof(peer));

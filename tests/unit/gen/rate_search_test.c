@@ -1,6 +1,6 @@
 #include "tests/unit/testing.h"
 
-#include "gen/search.h"
+#include "lab/gen/search.h"
 
 static enum trial_result try_rate(void *capacity, double rate)
 {

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "common/random.h"
-#include "gen/workload.h"
+#include "lab/gen/workload.h"
 #include "ndn/uri.h"
 
 static struct catalog catalog_of(const char *prefix, uint32_t segments)
@@ -31,7 +31,7 @@ static struct data reply_to(const struct reply_spec *spec, const char *uri)
 	return data;
 }
 
-static void check_request(const char *prefix, uint32_t segments, struct item item)
+static void check_request(const char *prefix, uint32_t segments, struct traffic_item item)
 {
 	struct catalog catalog = catalog_of(prefix, segments);
 	uint8_t wire[TRAFFIC_REQUEST_MAX];
@@ -60,13 +60,13 @@ TEST(requests_parse_and_have_the_documented_names)
 {
 	uint64_t random = 1;
 	for (unsigned i = 0; i < 20000; i++) {
-		struct item item = {random_next(&random) >> i % 64,
-		                    (uint32_t)(random_next(&random) >> (33 + i % 31))};
+		struct traffic_item item = {random_next(&random) >> i % 64,
+		                            (uint32_t)(random_next(&random) >> (33 + i % 31))};
 		check_request("/a/b", i % 3 ? 1 : item.segment + 2, item);
 	}
 	char longest[TRAFFIC_PREFIX_MAX];
 	snprintf(longest, sizeof(longest), "/%0*d", TRAFFIC_PREFIX_MAX - 2, 0);
-	check_request(longest, UINT32_MAX, (struct item){UINT64_MAX, UINT32_MAX - 1});
+	check_request(longest, UINT32_MAX, (struct traffic_item){UINT64_MAX, UINT32_MAX - 1});
 }
 
 TEST(the_typical_name_has_six_components_in_44_bytes)
@@ -74,7 +74,7 @@ TEST(the_typical_name_has_six_components_in_44_bytes)
 	struct catalog catalog = catalog_of("/example/brink/video/hd/clips", 1);
 	uint8_t bytes[TRAFFIC_NAME_MAX];
 	struct name name;
-	assert_int_equal(name_parse(traffic_name(&catalog, (struct item){7}, bytes), &name),
+	assert_int_equal(name_parse(traffic_name(&catalog, (struct traffic_item){7}, bytes), &name),
 	                 PARSE_OK);
 	assert_true(name.depth == 6 && name.length == 44 && name.segment_style == SEGMENT_NONE);
 }
@@ -137,7 +137,7 @@ TEST(packets_have_the_size_asked_for)
 
 TEST(weights_and_order_are_followed)
 {
-	static struct workload workload;
+	static struct gen_workload workload;
 	struct error error;
 	workload_init(&workload, 3, 0, 1);
 	workload.sequential = true;

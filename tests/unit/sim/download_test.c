@@ -76,7 +76,7 @@ enum verdict { MISSED, MET, FELL_SHORT };
 
 /*
  * Where a round trip holds only two or three segments, some bounds are out of reach, as
- * docs/congestion.md says. There, a case must still do as well as that page states.
+ * docs/internals/congestion.md says. There, a case must still do as well as that page states.
  */
 static enum verdict on_small_links(const struct trial *trial, bool meets_bound, bool is_as_stated)
 {
@@ -147,7 +147,7 @@ static void run(const struct trial *trial, enum shape shape, unsigned seed, cons
 	};
 	struct link link = trial->link;
 	double full_size = fmax(8 * MIB, link.mbps * 1e6 * link.rtt_ms / 1000);
-	struct progress progress = {0};
+	struct sim_progress progress = {0};
 	struct setup setup;
 	struct error error;
 	char text[2048];

@@ -7,7 +7,7 @@
 
 enum { DRAWS = 100000, CONSUMERS = 8 };
 
-static struct request requests[DRAWS];
+static struct workload_request requests[DRAWS];
 
 static struct workload_spec spec_of(enum workload_pattern pattern, uint64_t objects)
 {
@@ -61,7 +61,7 @@ TEST(arrivals_are_poisson_at_the_rate_of_each_consumer)
 
 TEST(a_seed_fixes_every_pattern)
 {
-	static struct request first[DRAWS];
+	static struct workload_request first[DRAWS];
 	static const double weights[] = {1, 2, 3};
 	static const uint64_t log[] = {5, 6, 7};
 
@@ -117,8 +117,8 @@ TEST(streams_run_in_order_for_each_consumer)
 
 static int by_object(const void *a, const void *b)
 {
-	const struct request *left = a;
-	const struct request *right = b;
+	const struct workload_request *left = a;
+	const struct workload_request *right = b;
 
 	return (left->object > right->object) - (left->object < right->object);
 }

@@ -3,7 +3,7 @@
 
 #include "tests/unit/testing.h"
 
-#include "common/cubic.h"
+#include "client/cubic.h"
 #include "common/random.h"
 #include "lab/sim/events.h"
 #include "lab/sim/experiment.h"
@@ -16,7 +16,7 @@ static struct result result;
 /* Without prefetch, unless `text` asks for it. */
 static bool try_run(const char *text, struct error *error)
 {
-	struct progress progress = {0};
+	struct sim_progress progress = {0};
 	struct setup setup;
 
 	setup_defaults(&setup);
@@ -57,7 +57,7 @@ static void expect_reader(unsigned reader, enum reader_metric metric, double val
 
 TEST(events_come_in_order)
 {
-	struct arena arena = {0};
+	struct sim_arena arena = {0};
 	struct events events = {0};
 	struct event last = {0};
 	uint64_t random = 1;
