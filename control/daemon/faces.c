@@ -4,7 +4,9 @@
 
 #include "api/page.h"
 #include "api/protocol.h"
+#include "common/clock.h"
 #include "common/spelling.h"
+#include "daemon/face_health.h"
 #include "daemon/face_setup.h"
 #include "daemon/link.h"
 #include "daemon/management/management.h"
@@ -141,6 +143,7 @@ static void handle_event(struct daemon *daemon, enum face_event event, json_t *f
 		remember(daemon, face);
 	if (daemon->management)
 		management_announce(daemon->management, event, face);
+	face_health_check(daemon, (uint32_t)get_number(face, "id"), clock_now());
 	face_setups_notice(daemon, event, face);
 	readvertise_notice_face(daemon, event, (uint32_t)get_number(face, "id"));
 	json_decref(face);

@@ -12,11 +12,24 @@
 /* In the order of NFD's FaceEventKind. */
 enum face_event { FACE_EVENT_CREATED = 1, FACE_EVENT_DESTROYED, FACE_EVENT_UP, FACE_EVENT_DOWN };
 
+enum face_condition { CONDITION_WORKING, CONDITION_DOWN, CONDITION_SILENT };
+
+/* What face_health.c keeps for each face. All zero for a new one. */
+struct face_health {
+	enum face_condition condition, previous;
+	bool has_been_up;
+	unsigned unlogged_changes;
+	uint64_t first_checked, bucket_full_at; /* times */
+	uint64_t answers; /* Data and Nacks received, as of the last check */
+	uint64_t sent_at_answer, timeouts_at_answer; /* the counters when `answers` last rose */
+};
+
 struct face_record {
 	uint32_t id;
 	uint64_t capacity; /* bit/s; 0 when unknown */
 	json_t *face; /* as last seen, for announcing its end if that event is missed */
 	json_t *name; /* from the latest reply, since an event may be older than a renaming */
+	struct face_health health;
 };
 
 /* An id as text, which is what JSON objects are keyed by. */

@@ -15,7 +15,7 @@ programs += {
     'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
     'main.c', 'policy.c', 'reload.c', 'routes.c', 'session.c', 'snapshot.c',
     'startup.c', 'state.c', 'trust.c',
-    'interface_choice.c', 'multicast.c',
+    'face_health.c', 'interface_choice.c', 'multicast.c',
     'management/channel.c', 'management/commands.c', 'management/content_store.c',
     'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',
     'management/face_fields.c', 'management/general_status.c', 'management/management.c',

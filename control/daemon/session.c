@@ -6,6 +6,7 @@
 #include "api/protocol.h"
 #include "common/clock.h"
 #include "daemon/configured.h"
+#include "daemon/face_health.h"
 #include "daemon/face_setup.h"
 #include "daemon/journal.h"
 #include "daemon/link.h"
@@ -237,6 +238,7 @@ static void on_tick(evutil_socket_t socket UNUSED, short what UNUSED, void *cont
 	uint64_t now = clock_now();
 
 	policy_update(daemon, now);
+	face_health_check_all(daemon, now);
 	maintain_routes(daemon, now);
 	if (!link_is_broken(daemon->link) && journal_wants_rewrite(daemon->journal, now))
 		state_save(daemon);

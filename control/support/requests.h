@@ -61,9 +61,10 @@
  *     costly, reliability, congestion_marking, capacity_bps, other_addresses: [address or prefix]
  * FACE: id, name?, remote, local, port?, persistency, mtu, up, is_local, multi_access, peer,
  *     costly, local_fields, congestion_marking, capacity_bps?, expires_in_ns?, uid?, pid?,
- *     reliability, ad_hoc?, other_addresses?
- * ROUTE: prefix, face (its id), face_name?, remote, cost, origin (NFD's number: 0 application,
- *     128 NLSR, 255 static, which is the default), child_inherit, capture, strategy, expires_in_ns?
+ *     process? (the name of process `pid` when it connected), reliability, ad_hoc?,
+ * other_addresses? ROUTE: prefix, face (its id), face_name?, remote, cost, origin (NFD's number: 0
+ * application, 128 NLSR, 255 static, which is the default), child_inherit, capture, strategy,
+ * expires_in_ns?, and its face's pid? and process?
  */
 #pragma once
 

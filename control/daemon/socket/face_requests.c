@@ -24,6 +24,7 @@ json_t *describe_face(const json_t *face)
 	                                   "capacity_bps",
 	                                   "uid",
 	                                   "pid",
+	                                   "process",
 	                                   "origin",
 	                                   "other_addresses",
 	                                   NULL};

@@ -23,6 +23,7 @@ static json_t *describe_route(const struct daemon *daemon, struct span prefix,
 	if (*get_text(face, "name"))
 		set_text(item, "face_name", get_text(face, "name"));
 	set_text(item, "remote", get_text(face, "remote"));
+	copy_members(item, face, (const char *const[]){"pid", "process", NULL});
 	set_number(item, "cost", route->cost);
 	set_number(item, "origin", route->origin);
 	set_flag(item, "child_inherit", route->flags & ROUTE_CHILD_INHERIT);

@@ -94,7 +94,8 @@ static json_t *describe_faces(const struct daemon *daemon, const json_t *faces)
 		json_t *described = describe_face(face);
 		json_t *item = json_object();
 
-		copy_members(item, described, (const char *const[]){"id", "name", "remote", NULL});
+		copy_members(item, described,
+		             (const char *const[]){"id", "name", "remote", "pid", "process", NULL});
 		add_estimate(item, estimate ? estimate : &(struct face_estimate){0});
 		add_params(item, policy_of_face(daemon, id), daemon->config->limits.pit_entries);
 		if (pinned)

@@ -1,4 +1,5 @@
 /* Unix, TCP and WebSocket listeners, and the faces of those who call. */
+#include <fcntl.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -99,6 +100,29 @@ bool listener_open(struct sockets *sockets, const struct endpoint *endpoint,
 	       fail(error, "cannot watch %s: %s", uri, strerror(errno));
 }
 
+/*
+ * Adds the name that the kernel has for the process, unless it has exited or /proc hides it.
+ * A process chooses its own name, so anything but printable ASCII becomes a question mark.
+ */
+static void add_process_name(json_t *credentials, pid_t pid)
+{
+	char path[32], name[64];
+
+	snprintf(path, sizeof(path), "/proc/%d/comm", (int)pid);
+	int file = open(path, O_RDONLY | O_CLOEXEC);
+
+	if (file < 0)
+		return;
+	ssize_t length = read(file, name, sizeof(name)) - 1; /* without the newline */
+
+	close(file);
+	for (ssize_t i = 0; i < length; i++)
+		if (name[i] < ' ' || name[i] > '~')
+			name[i] = '?';
+	if (length > 0)
+		json_object_set_new(credentials, "process", json_stringn(name, (size_t)length));
+}
+
 static json_t *read_credentials(int connection)
 {
 	struct ucred peer;
@@ -114,8 +138,13 @@ static json_t *read_credentials(int connection)
 	if (getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, groups, &size) == 0)
 		for (size_t i = 0; i < size / sizeof(groups[0]); i++)
 			json_array_append_new(list, json_integer(groups[i]));
-	return json_pack("{sI sI sI so}", "uid", (json_int_t)peer.uid, "gid", (json_int_t)peer.gid,
-	                 "pid", (json_int_t)peer.pid, "groups", list);
+
+	json_t *credentials =
+		json_pack("{sI sI sI so}", "uid", (json_int_t)peer.uid, "gid", (json_int_t)peer.gid,
+	                  "pid", (json_int_t)peer.pid, "groups", list);
+
+	add_process_name(credentials, peer.pid);
+	return credentials;
 }
 
 /* Takes the connection over. */
