@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Sets the defaults against each paper's best online policy, and prints docs/internals/papers.md's table."""
+"""Sets the defaults against each paper's best online policy; see docs/internals/papers.md."""
 
 import argparse
 import json
