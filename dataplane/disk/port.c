@@ -1,5 +1,6 @@
-/* A worker's side of the disk tier: three mailboxes, and its memory of names lately seen. */
+/* A worker's side of the disk tier: three rings, and its memory of names lately seen. */
 #include "disk/state.h"
+#include "table/arena.h"
 
 enum {
 	/* Over all workers: a batch being gathered, and 20 ms more at 10 Gbit/s. */
@@ -65,18 +66,20 @@ static size_t lay_out(struct disk_port *port, uintptr_t start, unsigned workers,
                       uint64_t memory_size)
 {
 	struct arena arena = {start};
-	struct port_link link = {.offers.size = offer_bytes(workers),
-	                         .requests.size = REQUEST_BYTES,
-	                         .replies.size = REPLY_BYTES};
+	struct port_link link = {
+		.offers = ring_of(offer_bytes(workers), DISK_MESSAGE_MAX),
+		.requests = ring_of(REQUEST_BYTES, DISK_MESSAGE_MAX),
+		.replies = ring_of(REPLY_BYTES, DISK_MESSAGE_MAX),
+	};
 	struct recent_names offered = {.slots = OFFERED_SLOTS};
 	struct recent_names read = {
 		.slots = READ_SLOTS_MIN +
 	                 (uint32_t)(memory_size / workers / MEMORY_BYTES_PER_READ_SLOT)};
 
 	arena_take(&arena, sizeof(*port));
-	link.offers.bytes = arena_take(&arena, link.offers.size);
-	link.requests.bytes = arena_take(&arena, link.requests.size);
-	link.replies.bytes = arena_take(&arena, link.replies.size);
+	link.offers.bytes = arena_take(&arena, ring_memory(&link.offers));
+	link.requests.bytes = arena_take(&arena, ring_memory(&link.requests));
+	link.replies.bytes = arena_take(&arena, ring_memory(&link.replies));
 	offered.tags = arena_take(&arena, offered.slots * sizeof(*offered.tags));
 	read.tags = arena_take(&arena, read.slots * sizeof(*read.tags));
 	if (port) {
@@ -138,7 +141,7 @@ static enum disk_holding holds(void *context, const struct disk_query *query, ui
 		               ? DISK_HOLDS_SLOWLY
 		               : DISK_HOLDS;
 	}
-	if (staged_to != port->link.offers.sender.written &&
+	if (staged_to != port->link.offers.producer.written &&
 	    (is_unstaged(port, query->key.name, staged_to, fresh_at) ||
 	     (query->can_be_prefix &&
 	      is_unstaged(port, hash_as_prefix(query->key.name), staged_to, fresh_at))))
@@ -157,14 +160,14 @@ enum disk_holding disk_port_holds_name(struct disk_port *port, struct span name)
 static bool take_request(void *context, const struct disk_request *request)
 {
 	struct disk_port *port = context;
-	struct request_letter *letter =
-		mailbox_write(&port->link.requests, sizeof(*letter) + request->interest.length);
+	struct request_message *message = ring_write_message(
+		&port->link.requests, sizeof(*message) + request->interest.length);
 
-	if (!letter)
+	if (!message)
 		return false;
-	letter->request = *request;
-	letter->request.interest.bytes =
-		memcpy(letter->bytes, request->interest.bytes, request->interest.length);
+	message->request = *request;
+	message->request.interest.bytes =
+		memcpy(message->bytes, request->interest.bytes, request->interest.length);
 	port->has_requests = true;
 	return true;
 }
@@ -172,13 +175,13 @@ static bool take_request(void *context, const struct disk_request *request)
 static void note_unstaged(struct disk_port *port, uint64_t hash, uint64_t fresh_until)
 {
 	port->unstaged[hash % UNSTAGED_SLOTS] =
-		(struct unstaged){hash, port->link.offers.sender.written, fresh_until};
+		(struct unstaged){hash, port->link.offers.producer.written, fresh_until};
 }
 
 static bool take_offer(void *context, const struct disk_offer *offer, uint64_t now)
 {
 	struct disk_port *port = context;
-	struct mailbox *offers = &port->link.offers;
+	struct ring *offers = &port->link.offers;
 	const struct data *data = offer->data;
 	struct disk_query query = {.key = offer->key, .must_be_fresh = data->freshness_ms > 0};
 	bool is_likely_reread = recall(&port->offered, offer->key.name) || offer->was_shared;
@@ -187,14 +190,15 @@ static bool take_offer(void *context, const struct disk_offer *offer, uint64_t n
 	if (holds(port, &query, now) == DISK_HOLDS_SLOWLY)
 		return true;
 	/* The last quarter is kept for what has been fetched before. */
-	if (!is_likely_reread && mailbox_fill(offers) > (uint64_t)offers->size / 4 * 3)
+	if (!is_likely_reread && ring_fill(offers) > (uint64_t)offers->size / 4 * 3)
 		return false;
 
-	struct offer_letter *letter = mailbox_write(offers, sizeof(*letter) + data->wire.length);
+	struct offer_message *message =
+		ring_write_message(offers, sizeof(*message) + data->wire.length);
 
-	if (!letter)
+	if (!message)
 		return false;
-	*letter = (struct offer_letter){
+	*message = (struct offer_message){
 		.key = offer->key,
 		.segment = data->name.segment,
 		.prefix_hash =
@@ -207,12 +211,12 @@ static bool take_offer(void *context, const struct disk_offer *offer, uint64_t n
 		.name_length = data->name.length,
 		.is_likely_reread = is_likely_reread,
 	};
-	memcpy(letter->wire, data->wire.bytes, data->wire.length);
-	note_unstaged(port, letter->key.name, letter->fresh_until);
-	if (letter->prefix_hash != 0)
-		note_unstaged(port, letter->prefix_hash, letter->fresh_until);
+	memcpy(message->wire, data->wire.bytes, data->wire.length);
+	note_unstaged(port, message->key.name, message->fresh_until);
+	if (message->prefix_hash != 0)
+		note_unstaged(port, message->prefix_hash, message->fresh_until);
 	/* At once, since an erase must find it. */
-	mailbox_post(offers);
+	ring_publish(offers);
 	return true;
 }
 
@@ -223,11 +227,11 @@ struct disk_hooks disk_port_hooks(struct disk_port *port)
 
 void disk_port_flush(struct disk_port *port)
 {
-	uint64_t offered = port->link.offers.sender.written;
+	uint64_t offered = port->link.offers.producer.written;
 
 	if (!port->has_requests && offered - port->woken_at < OFFER_BYTES_PER_WAKE)
 		return;
-	mailbox_post(&port->link.requests);
+	ring_publish(&port->link.requests);
 	port->has_requests = false;
 	port->woken_at = offered;
 	doorbell_ring(&port->tier->bell);
@@ -235,34 +239,34 @@ void disk_port_flush(struct disk_port *port)
 
 bool disk_port_has_replies(const struct disk_port *port)
 {
-	return mailbox_has_mail(&port->link.replies);
+	return ring_has_entries(&port->link.replies);
 }
 
 /* Only a second read earns a place in memory, so one pass over a large file displaces nothing. */
-static bool is_for_memory(struct disk_port *port, const struct reply_letter *letter)
+static bool is_for_memory(struct disk_port *port, const struct reply_message *message)
 {
-	return letter->reply.result == DISK_FOUND &&
-	       recall(&port->read, letter->reply.request.query.key.name) &&
-	       letter->erasures % 2 == 0 && letter->erasures == port->tier->erasures;
+	return message->reply.result == DISK_FOUND &&
+	       recall(&port->read, message->reply.request.query.key.name) &&
+	       message->erasures % 2 == 0 && message->erasures == port->tier->erasures;
 }
 
 void disk_port_deliver(struct disk_port *port, struct forwarder *forwarder, uint64_t now)
 {
 	struct disk_reply replies[BURST_MAX];
 	_Atomic uint32_t *loans[BURST_MAX];
-	const struct reply_letter *letter;
+	const struct reply_message *message;
 	unsigned count = 0;
 
-	while (count < BURST_MAX && (letter = mailbox_read(&port->link.replies))) {
-		replies[count] = letter->reply;
-		loans[count] = letter->loans;
-		replies[count++].is_for_memory = is_for_memory(port, letter);
+	while (count < BURST_MAX && (message = ring_read_message(&port->link.replies))) {
+		replies[count] = message->reply;
+		loans[count] = message->loans;
+		replies[count++].is_for_memory = is_for_memory(port, message);
 	}
 	forwarder_take_from_disk(forwarder, replies, count, now);
 	for (unsigned i = 0; i < count; i++)
 		if (loans[i])
 			atomic_fetch_sub_explicit(loans[i], 1, memory_order_release);
-	mailbox_release(&port->link.replies);
+	ring_release(&port->link.replies);
 	/* Pairs with the disk thread's arming of its bell: one side sees the other's store. */
 	atomic_thread_fence(memory_order_seq_cst);
 	if (atomic_load(&port->tier->awaits_workers) &&

@@ -61,7 +61,7 @@ struct disk_reading {
 
 struct queued {
 	const struct disk_request *request;
-	uint64_t end; /* in its mailbox */
+	uint64_t end; /* in its ring */
 	unsigned worker;
 };
 
@@ -298,15 +298,15 @@ static bool take_requests(struct disk_tier *tier)
 	for (unsigned i = 0; i < tier->workers; i++) {
 		unsigned worker =
 			(unsigned)(reader->answered / REPLIES_PER_TURN + i) % tier->workers;
-		struct mailbox *requests = &tier->links[worker]->requests;
-		const struct request_letter *letter;
+		struct ring *requests = &tier->links[worker]->requests;
+		const struct request_message *message;
 
 		for (unsigned taken = 0;
 		     taken < share && reader->added - reader->answered < QUEUE_LENGTH &&
-		     (letter = mailbox_read(requests));
+		     (message = ring_read_message(requests));
 		     taken++)
 			reader->queue[reader->added++ % QUEUE_LENGTH] =
-				(struct queued){&letter->request, requests->receiver.read, worker};
+				(struct queued){&message->request, requests->consumer.read, worker};
 	}
 	/* A request may be for Data that was offered just before it. */
 	bool has_staged = writer_stage(tier);
@@ -382,9 +382,9 @@ static bool await_read(struct disk_tier *tier, struct disk *disk,
 
 /* False while the request is to wait. */
 static bool take_from_disk(struct disk_tier *tier, struct disk_place place,
-                           struct reply_letter *letter)
+                           struct reply_message *message)
 {
-	struct disk_reply *reply = &letter->reply;
+	struct disk_reply *reply = &message->reply;
 	struct disk *disk = tier->regions[place.region].disk;
 	struct disk_read_buffer *buffer = buffer_with(tier, place);
 
@@ -407,7 +407,7 @@ static bool take_from_disk(struct disk_tier *tier, struct disk_place place,
 		            place, reply);
 	if (reply->result == DISK_FOUND) {
 		atomic_fetch_add_explicit(&buffer->loans, 1, memory_order_relaxed);
-		letter->loans = &buffer->loans;
+		message->loans = &buffer->loans;
 	}
 	note_wait(tier, buffer, reply);
 	buffer->used_at = tier->now;
@@ -417,9 +417,9 @@ static bool take_from_disk(struct disk_tier *tier, struct disk_place place,
 }
 
 /* False while the request is to wait. */
-static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
+static bool find_data(struct disk_tier *tier, struct reply_message *message)
 {
-	struct disk_reply *reply = &letter->reply;
+	struct disk_reply *reply = &message->reply;
 	const struct disk_query *query = &reply->request.query;
 	struct disk_place place;
 
@@ -429,7 +429,7 @@ static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 	const struct region *region = &tier->regions[place.region];
 
 	if (place.region == REGION_STAGED) {
-		const struct offer_letter *offer = writer_staged(tier, place);
+		const struct offer_message *offer = writer_staged(tier, place);
 
 		*reply = (struct disk_reply){reply->request,
 		                             DISK_FOUND,
@@ -441,7 +441,7 @@ static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 		            (struct span){region->image->bytes + place.offset,
 		                          REGION_SIZE - place.offset},
 		            place, reply);
-	} else if (!take_from_disk(tier, place, letter)) {
+	} else if (!take_from_disk(tier, place, message)) {
 		return false;
 	}
 	if (reply->result == DISK_MISSING)
@@ -456,11 +456,11 @@ static bool find_data(struct disk_tier *tier, struct reply_letter *letter)
 static bool answer(struct disk_tier *tier, const struct queued *queued)
 {
 	struct port_link *link = tier->links[queued->worker];
-	struct reply_letter head = {{*queued->request, DISK_MISSING}, tier->erasures};
+	struct reply_message head = {{*queued->request, DISK_MISSING}, tier->erasures};
 	struct span *interest = &head.reply.request.interest;
 	struct span *wire = &head.reply.wire;
 
-	if (!mailbox_has_room(&link->replies, sizeof(head) + 2 * NDN_PACKET_MAX)) {
+	if (!ring_fits_message(&link->replies, DISK_MESSAGE_MAX)) {
 		atomic_store(&tier->awaits_workers, true);
 		return false;
 	}
@@ -468,14 +468,14 @@ static bool answer(struct disk_tier *tier, const struct queued *queued)
 		return false;
 
 	size_t copied = head.loans ? 0 : wire->length;
-	struct reply_letter *letter =
-		mailbox_write(&link->replies, sizeof(head) + interest->length + copied);
+	struct reply_message *message =
+		ring_write_message(&link->replies, sizeof(head) + interest->length + copied);
 
-	interest->bytes = memcpy(letter->bytes, interest->bytes, interest->length);
+	interest->bytes = memcpy(message->bytes, interest->bytes, interest->length);
 	if (copied > 0)
-		wire->bytes = memcpy(letter->bytes + interest->length, wire->bytes, copied);
-	*letter = head;
-	mailbox_release_to(&link->requests, queued->end);
+		wire->bytes = memcpy(message->bytes + interest->length, wire->bytes, copied);
+	*message = head;
+	ring_release_to(&link->requests, queued->end);
 	tier->reader->waiting_since = 0;
 	return true;
 }
@@ -499,7 +499,7 @@ bool reader_serve(struct disk_tier *tier)
 	for (uint64_t left = workers; left != 0; left &= left - 1) {
 		struct port_link *link = tier->links[__builtin_ctzll(left)];
 
-		mailbox_post(&link->replies);
+		ring_publish(&link->replies);
 		doorbell_ring(link->bell);
 	}
 	return worked || workers != 0;

@@ -1,6 +1,7 @@
 /* What the parts of the disk tier share. Private to this directory. */
 #pragma once
 
+#include "common/ring.h"
 #include "common/thread.h"
 #include "common/thread_call.h"
 #include "disk/index.h"
@@ -8,11 +9,10 @@
 #include "disk/prefix_filter.h"
 #include "disk/tier.h"
 #include "disk/volume.h"
-#include "forward/mail.h"
 
 #define DAY_MS UINT64_C(86400000)
 
-/* Data that waits in a port's mailbox is indexed as if it lay in a region of its own. */
+/* Data that waits in a port's ring is indexed as if it lay in a region of its own. */
 enum { REGION_STAGED = 1, REGION_FIRST = 2 };
 
 struct region {
@@ -48,7 +48,7 @@ struct disk {
 };
 
 /* Data on its way from a worker. */
-struct offer_letter {
+struct offer_message {
 	struct name_key key;
 	uint64_t segment;
 	uint64_t prefix_hash; /* if it has a prefix_length */
@@ -60,12 +60,12 @@ struct offer_letter {
 };
 
 /* The spans of these two point into their own bytes, but for Data that is lent. */
-struct request_letter {
+struct request_message {
 	struct disk_request request;
 	uint8_t bytes[];
 };
 
-struct reply_letter {
+struct reply_message {
 	struct disk_reply reply;
 	uint64_t erasures; /* the tier's, as it was read */
 	_Atomic uint32_t
@@ -73,9 +73,12 @@ struct reply_letter {
 	uint8_t bytes[];
 };
 
+/* The largest is a reply that holds both an Interest and its Data. */
+enum { DISK_MESSAGE_MAX = sizeof(struct reply_message) + 2 * NDN_PACKET_MAX };
+
 /* The disk thread's side of a disk_port. */
 struct port_link {
-	struct mailbox offers, requests, replies;
+	struct ring offers, requests, replies;
 	struct doorbell *bell;
 	_Atomic uint64_t staged_to CACHE_ALIGNED; /* the offers before this position are indexed */
 };
@@ -227,7 +230,7 @@ bool writer_stage(struct disk_tier *tier);
 /* Writes what has been staged, if it is time to. True if it did. */
 bool writer_proceed(struct disk_tier *tier);
 void writer_end_job(struct disk_tier *tier, struct image *image);
-const struct offer_letter *writer_staged(const struct disk_tier *tier, struct disk_place place);
+const struct offer_message *writer_staged(const struct disk_tier *tier, struct disk_place place);
 void writer_note_failure(struct disk_tier *tier, const struct disk *disk);
 
 /* What the survey found. */

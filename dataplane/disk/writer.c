@@ -1,5 +1,5 @@
 /*
- * Appends the workers' offers to the log. An offer is indexed where it lies, in its mailbox, until
+ * Appends the workers' offers to the log. An offer is indexed where it lies, in its ring, until
  * a batch has gathered. The batch is then sorted, which brings each object's segments together,
  * copied into the image of the open region, and written.
  */
@@ -23,7 +23,7 @@ enum {
 
 struct staged {
 	uint64_t object, segment;
-	const struct offer_letter *letter;
+	const struct offer_message *message;
 	uint32_t slot;
 };
 
@@ -250,58 +250,59 @@ static struct disk_place staged_place(uint32_t slot)
 	return (struct disk_place){REGION_STAGED, slot * RECORD_ALIGNMENT};
 }
 
-const struct offer_letter *writer_staged(const struct disk_tier *tier, struct disk_place place)
+const struct offer_message *writer_staged(const struct disk_tier *tier, struct disk_place place)
 {
-	return tier->writer->staged[place.offset / RECORD_ALIGNMENT].letter;
+	return tier->writer->staged[place.offset / RECORD_ALIGNMENT].message;
 }
 
-static struct disk_listing listing_of(const struct offer_letter *letter)
+static struct disk_listing listing_of(const struct offer_message *message)
 {
-	return (struct disk_listing){letter->key.name, letter->prefix_hash, letter->length};
+	return (struct disk_listing){message->key.name, message->prefix_hash, message->length};
 }
 
-static uint64_t fresh_for(const struct region *region, const struct offer_letter *letter)
+static uint64_t fresh_for(const struct region *region, const struct offer_message *message)
 {
-	return (letter->fresh_until - LESSER(letter->fresh_until, epoch_of(region))) / MILLISECOND;
+	return (message->fresh_until - LESSER(message->fresh_until, epoch_of(region))) /
+	       MILLISECOND;
 }
 
-static bool make_room(struct disk_tier *tier, const struct offer_letter *letter)
+static bool make_room(struct disk_tier *tier, const struct offer_message *message)
 {
 	struct disk_writer *writer = tier->writer;
 
-	if (writer->open && !region_has_room(writer->open->used, &writer->summary, letter->length,
-	                                     letter->name_length))
+	if (writer->open && !region_has_room(writer->open->used, &writer->summary, message->length,
+	                                     message->name_length))
 		close_region(tier);
 	return writer->open || open_region(tier);
 }
 
-static void append(struct disk_tier *tier, const struct offer_letter *letter,
+static void append(struct disk_tier *tier, const struct offer_message *message,
                    struct disk_place from)
 {
 	struct disk_writer *writer = tier->writer;
 	struct image *image = writer->open;
 	struct region *region = image->region;
 	struct disk_place to = {region_number(tier, region), image->used,
-	                        fresh_for(region, letter)};
-	struct span name = {letter->wire + letter->name_offset, letter->name_length};
-	struct record record = {{letter->wire, letter->length},
+	                        fresh_for(region, message)};
+	struct span name = {message->wire + message->name_offset, message->name_length};
+	struct record record = {{message->wire, message->length},
 	                        to.fresh_for ? region->calendar_epoch + to.fresh_for : 0,
-	                        letter->cost,
-	                        letter->prefix_length};
+	                        message->cost,
+	                        message->prefix_length};
 	struct name parsed;
 
 	record_put(image->bytes + to.offset, &record, region->header.salt, to.offset);
-	use_to(writer, to.offset + (uint32_t)record_size(letter->length));
+	use_to(writer, to.offset + (uint32_t)record_size(message->length));
 	summary_add(&writer->summary,
-	            &(struct summary_entry){name, record.fresh_until, to.offset, letter->length,
-	                                    letter->prefix_length});
+	            &(struct summary_entry){name, record.fresh_until, to.offset, message->length,
+	                                    message->prefix_length});
 	name_parse(name, &parsed);
 	prefix_filter_add(&region->prefixes, tier->hasher, name_object(&parsed),
-	                  letter->key.object);
+	                  message->key.object);
 	region->records++;
-	catalogue_move(tier, listing_of(letter), from, to);
+	catalogue_move(tier, listing_of(message), from, to);
 	tier->counters->stored++;
-	tier->counters->stored_bytes += letter->length;
+	tier->counters->stored_bytes += message->length;
 }
 
 static int compare_staged(const void *a, const void *b)
@@ -320,15 +321,15 @@ static void write_batch(struct disk_tier *tier)
 
 	qsort(writer->staged, writer->staged_count, sizeof(*writer->staged), compare_staged);
 	for (const struct staged *staged = writer->staged; staged < end; staged++) {
-		const struct offer_letter *letter = staged->letter;
+		const struct offer_message *message = staged->message;
 		struct disk_place place = staged_place(staged->slot);
 
 		if (staged + 1 < end)
-			disk_index_expect(&tier->index, staged[1].letter->key.name);
-		if (catalogue_leads_to(tier, letter->key.name, place) && make_room(tier, letter))
-			append(tier, letter, place);
+			disk_index_expect(&tier->index, staged[1].message->key.name);
+		if (catalogue_leads_to(tier, message->key.name, place) && make_room(tier, message))
+			append(tier, message, place);
 		else
-			catalogue_remove(tier, listing_of(letter), place);
+			catalogue_remove(tier, listing_of(message), place);
 	}
 	writer->staged_count = 0;
 	writer->staged_bytes = 0;
@@ -356,31 +357,31 @@ static bool is_within_limit(const struct disk_tier *tier, uint64_t size, bool is
 	       tier->daily_limit;
 }
 
-static void stage(struct disk_tier *tier, const struct offer_letter *letter)
+static void stage(struct disk_tier *tier, const struct offer_message *message)
 {
 	struct disk_writer *writer = tier->writer;
 	struct region *staging = &tier->regions[REGION_STAGED];
-	uint64_t size = record_size(letter->length) + SUMMARY_ENTRY_HEAD + letter->name_length;
+	uint64_t size = record_size(message->length) + SUMMARY_ENTRY_HEAD + message->name_length;
 	struct disk_place place = staged_place(writer->staged_count);
 
-	if (tier->daily_limit != 0 && !is_within_limit(tier, size, letter->is_likely_reread)) {
+	if (tier->daily_limit != 0 && !is_within_limit(tier, size, message->is_likely_reread)) {
 		tier->counters->over_daily_limit++;
 		/* An older copy must not answer in its place. */
-		if (disk_index_find(&tier->index, letter->key.name, &place) == DISK_HOLDS)
-			catalogue_remove(tier, listing_of(letter), place);
+		if (disk_index_find(&tier->index, message->key.name, &place) == DISK_HOLDS)
+			catalogue_remove(tier, listing_of(message), place);
 		return;
 	}
 	if (writer->staged_count == 0)
 		atomic_store_explicit(&staging->epoch, tier->now, memory_order_relaxed);
-	place.fresh_for = letter->fresh_until ? fresh_for(staging, letter) + 1 : 0;
-	writer->staged[writer->staged_count] =
-		(struct staged){letter->key.object, letter->segment, letter, writer->staged_count};
+	place.fresh_for = message->fresh_until ? fresh_for(staging, message) + 1 : 0;
+	writer->staged[writer->staged_count] = (struct staged){
+		message->key.object, message->segment, message, writer->staged_count};
 	writer->staged_count++;
 	writer->staged_bytes += size;
-	if (catalogue_add(tier, listing_of(letter), place))
+	if (catalogue_add(tier, listing_of(message), place))
 		return;
 	catalogue_forget_oldest(tier);
-	tier->counters->index_full += !catalogue_add(tier, listing_of(letter), place);
+	tier->counters->index_full += !catalogue_add(tier, listing_of(message), place);
 }
 
 static bool batch_is_full(const struct disk_writer *writer)
@@ -405,15 +406,15 @@ bool writer_stage(struct disk_tier *tier)
 	/* From another worker each time, or the first could fill every batch. */
 	for (unsigned i = 0; i < tier->workers && writer->has_started; i++) {
 		struct port_link *link = tier->links[(tier->counters->stored + i) % tier->workers];
-		uint64_t before = link->offers.receiver.read;
-		const struct offer_letter *letter;
+		uint64_t before = link->offers.consumer.read;
+		const struct offer_message *message;
 
-		while (!batch_is_full(writer) && (letter = mailbox_read(&link->offers)))
+		while (!batch_is_full(writer) && (message = ring_read_message(&link->offers)))
 			if (has_disk)
-				stage(tier, letter);
-		if (link->offers.receiver.read == before)
+				stage(tier, message);
+		if (link->offers.consumer.read == before)
 			continue;
-		atomic_store_explicit(&link->staged_to, link->offers.receiver.read,
+		atomic_store_explicit(&link->staged_to, link->offers.consumer.read,
 		                      memory_order_release);
 		worked = true;
 	}
@@ -425,9 +426,9 @@ static bool batch_is_due(const struct disk_tier *tier)
 	const struct disk_writer *writer = tier->writer;
 
 	for (unsigned i = 0; i < tier->workers; i++) {
-		const struct mailbox *offers = &tier->links[i]->offers;
+		const struct ring *offers = &tier->links[i]->offers;
 
-		if (offers->receiver.read - offers->released >= offers->size / 2)
+		if (offers->consumer.read - offers->released >= offers->size / 2)
 			return true;
 	}
 	return writer->is_pausing || batch_is_full(writer) ||
@@ -455,11 +456,11 @@ bool writer_proceed(struct disk_tier *tier)
 	if (writer->staged_count > 0)
 		return false;
 	for (unsigned i = 0; i < tier->workers; i++) {
-		struct mailbox *offers = &tier->links[i]->offers;
+		struct ring *offers = &tier->links[i]->offers;
 
-		if (offers->released != offers->receiver.read)
-			mailbox_release(offers);
-		has_caught_up &= offers->receiver.read >= writer->pause_at[i];
+		if (offers->released != offers->consumer.read)
+			ring_release(offers);
+		has_caught_up &= offers->consumer.read >= writer->pause_at[i];
 	}
 	writer->is_paused |= writer->is_pausing && has_caught_up;
 	return writes;
@@ -492,7 +493,7 @@ void writer_pause(struct disk_tier *tier)
 {
 	tier->writer->is_pausing = true;
 	for (unsigned i = 0; i < tier->workers; i++)
-		tier->writer->pause_at[i] = tier->links[i]->offers.posted;
+		tier->writer->pause_at[i] = tier->links[i]->offers.published;
 }
 
 /* A failed disk's writes may never end. */

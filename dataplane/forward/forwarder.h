@@ -64,7 +64,7 @@ struct send {
 struct forwarder_hooks {
 	/* At most BURST_MAX sends, valid only during the call. It must not call the forwarder. */
 	void (*transmit)(void *context, struct send *sends, unsigned count);
-	/* That worker has mail, so it should call forwarder_poll soon. NULL with one worker. */
+	/* That worker has messages, so it should call forwarder_poll soon. NULL with one worker. */
 	void (*wake)(void *context, unsigned worker);
 	void *context;
 	struct forwarder_counters *counters; /* zeroed */
@@ -122,7 +122,8 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_reply *replies,
                               unsigned count, uint64_t now);
 
-/* Handles mail from other workers and timers that are due. Cheap when idle; true if it worked. */
+/* Handles messages from other workers and timers that are due. Cheap when idle; true if it worked.
+ */
 bool forwarder_serve(struct forwarder *forwarder, uint64_t now);
 
 /*
@@ -139,7 +140,7 @@ static inline bool forwarder_poll(struct forwarder *forwarder, uint64_t now)
 	return forwarder_maintain(forwarder) || worked;
 }
 
-/* When forwarder_poll is next needed: 0 while there is mail, NEVER when nothing is pending. */
+/* When forwarder_poll is next needed: 0 while messages wait, NEVER when nothing is pending. */
 uint64_t forwarder_deadline(const struct forwarder *forwarder);
 
 void forwarder_set_params(struct forwarder *forwarder, const struct policy_params *params);

@@ -2,9 +2,9 @@
 #include "forward/pipeline.h"
 
 enum {
-	/* Of all the mailboxes to one worker together, and of one at the least. */
-	MAIL_BYTES = 8 << 20,
-	MAILBOX_MIN_BYTES = 256 << 10,
+	/* Of all the rings to one worker together, and of one at the least. */
+	ALL_RINGS_BYTES = 8 << 20,
+	RING_MIN_BYTES = 256 << 10,
 	MIN_SEARCH_SLOTS = 1024,
 	/* A slot for each object of one large segment, at a thousandth of the cache's size. */
 	BYTES_PER_VERSION_SLOT = 8192,
@@ -41,11 +41,11 @@ static void forwarder_layout(struct forwarder *forwarder, struct arena *arena,
 	                 cache_store(&forwarder->cache)->max_entries, &forwarder->pit.timers);
 }
 
-static uint32_t mailbox_size(unsigned workers)
+static uint32_t ring_size(unsigned workers)
 {
-	uint32_t size = MAIL_BYTES;
+	uint32_t size = ALL_RINGS_BYTES;
 
-	while (size > MAILBOX_MIN_BYTES && size * (workers - 1) > MAIL_BYTES)
+	while (size > RING_MIN_BYTES && size * (workers - 1) > ALL_RINGS_BYTES)
 		size /= 2;
 	return size;
 }
@@ -64,7 +64,7 @@ static size_t node_layout(uintptr_t start, const struct node_config *config)
 	node->config = *config;
 	node->faces = arena_take(&arena, config->face_slots * sizeof(*node->faces));
 	node->shards = arena_take(&arena, workers * sizeof(*node->shards));
-	node->mailboxes = arena_take(&arena, (size_t)workers * workers * sizeof(*node->mailboxes));
+	node->rings = arena_take(&arena, (size_t)workers * workers * sizeof(*node->rings));
 	epochs_layout(&node->epochs, &arena, workers);
 	versions_layout(&node->versions, &arena,
 	                (uint32_t)LESSER(config->cache_bytes / BYTES_PER_VERSION_SLOT, 1 << 24) +
@@ -79,12 +79,14 @@ static size_t node_layout(uintptr_t start, const struct node_config *config)
 			node->shards[to].store = cache_store(&forwarder->cache)->view;
 		}
 		for (unsigned from = 0; from < workers; from++) {
-			uint32_t size = from == to ? 0 : mailbox_size(workers);
-			uint8_t *bytes = arena_take(&arena, size);
+			struct ring ring = {0};
 
+			if (from != to) {
+				ring = ring_of(ring_size(workers), WORKER_MESSAGE_MAX);
+				ring.bytes = arena_take(&arena, ring_memory(&ring));
+			}
 			if (start != 0)
-				*mailbox_between(node, from, to) =
-					(struct mailbox){.bytes = bytes, .size = size};
+				*ring_between(node, from, to) = ring;
 		}
 	}
 	return arena.next - start;

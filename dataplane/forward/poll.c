@@ -1,39 +1,45 @@
-/* The work that no frame brings: letters between workers, timers and changes of faces. */
+/* The work that no frame brings: messages between workers, timers and changes of faces. */
 #include "forward/pipeline.h"
 
 /* Timers served in one call, so that a mass expiry does not hold up forwarding. */
 enum { TIMERS_PER_CALL = 64 };
 
-struct letter {
+struct worker_message {
 	uint32_t face; /* FACE_NONE for hit reports */
 	uint32_t count; /* of the packet's bytes, or of reports */
 	uint8_t body[];
 };
 
-struct packet_letter {
+struct packet_message {
 	struct lp_headers headers;
 	struct journey journey;
 	uint8_t bytes[];
 };
 
-static struct letter *write_letter(struct forwarder *forwarder, unsigned worker, size_t body_size)
+_Static_assert(sizeof(struct worker_message) + sizeof(struct packet_message) + LP_FRAME_MAX <=
+                       WORKER_MESSAGE_MAX,
+               "any packet can be handed to another worker");
+
+static struct worker_message *write_message(struct forwarder *forwarder, unsigned worker,
+                                            size_t body_size)
 {
-	forwarder->unposted |= UINT64_C(1) << worker;
-	return mailbox_write(mailbox_between(forwarder->node, forwarder->worker, worker),
-	                     sizeof(struct letter) + body_size);
+	forwarder->unpublished |= UINT64_C(1) << worker;
+	return ring_write_message(ring_between(forwarder->node, forwarder->worker, worker),
+	                          sizeof(struct worker_message) + body_size);
 }
 
 NEVER_INLINE bool hand_off(struct forwarder *forwarder, const struct packet *packet,
                            unsigned worker)
 {
 	struct span payload = packet->link.payload;
-	struct letter *letter =
-		write_letter(forwarder, worker, sizeof(struct packet_letter) + payload.length);
+	struct worker_message *message =
+		write_message(forwarder, worker, sizeof(struct packet_message) + payload.length);
 
-	if (!letter)
+	if (!message)
 		return false;
-	*letter = (struct letter){.face = packet->face_id, .count = (uint32_t)payload.length};
-	struct packet_letter *body = (struct packet_letter *)letter->body;
+	*message =
+		(struct worker_message){.face = packet->face_id, .count = (uint32_t)payload.length};
+	struct packet_message *body = (struct packet_message *)message->body;
 	body->headers = packet->link.headers;
 	body->journey = packet->journey;
 	memcpy(body->bytes, payload.bytes, payload.length);
@@ -44,14 +50,14 @@ NEVER_INLINE bool hand_off(struct forwarder *forwarder, const struct packet *pac
 void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_report *reports,
                  unsigned count)
 {
-	struct letter *letter = write_letter(forwarder, worker, count * sizeof(*reports));
+	struct worker_message *message = write_message(forwarder, worker, count * sizeof(*reports));
 
-	if (!letter) {
+	if (!message) {
 		forwarder->hooks.counters->hit_reports_lost += count;
 		return;
 	}
-	*letter = (struct letter){.face = FACE_NONE, .count = count};
-	memcpy(letter->body, reports, count * sizeof(*reports));
+	*message = (struct worker_message){.face = FACE_NONE, .count = count};
+	memcpy(message->body, reports, count * sizeof(*reports));
 }
 
 NEVER_INLINE void finish_burst(struct forwarder *forwarder)
@@ -61,10 +67,10 @@ NEVER_INLINE void finish_burst(struct forwarder *forwarder)
 	if (forwarder->workers == 1)
 		return;
 
-	for (; forwarder->unposted != 0; forwarder->unposted &= forwarder->unposted - 1) {
-		unsigned worker = (unsigned)__builtin_ctzll(forwarder->unposted);
+	for (; forwarder->unpublished != 0; forwarder->unpublished &= forwarder->unpublished - 1) {
+		unsigned worker = (unsigned)__builtin_ctzll(forwarder->unpublished);
 
-		mailbox_post(mailbox_between(forwarder->node, forwarder->worker, worker));
+		ring_publish(ring_between(forwarder->node, forwarder->worker, worker));
 		forwarder->hooks.wake(forwarder->hooks.context, worker);
 	}
 	cache_reclaim(&forwarder->cache);
@@ -105,19 +111,19 @@ NEVER_INLINE bool catch_up(struct forwarder *forwarder, uint64_t now)
 	return served > 0;
 }
 
-static bool open_letter(struct forwarder *forwarder, const struct letter *letter,
-                        struct packet *packet)
+static bool unpack_message(struct forwarder *forwarder, const struct worker_message *message,
+                           struct packet *packet)
 {
-	const struct packet_letter *body = (const struct packet_letter *)letter->body;
+	const struct packet_message *body = (const struct packet_message *)message->body;
 
 	packet->link.headers = body->headers;
-	packet->link.payload = (struct span){body->bytes, letter->count};
+	packet->link.payload = (struct span){body->bytes, message->count};
 	packet->journey = body->journey;
 	packet->frame = -1;
-	packet->face_id = letter->face;
+	packet->face_id = message->face;
 	/* A producer may have closed its face straight after answering. */
-	packet->face = body->bytes[0] == TLV_DATA ? face_accounts(forwarder, letter->face)
-	                                          : face_by_id(forwarder, letter->face);
+	packet->face = body->bytes[0] == TLV_DATA ? face_accounts(forwarder, message->face)
+	                                          : face_by_id(forwarder, message->face);
 	if (packet->face)
 		return parse_packet(forwarder, packet);
 
@@ -128,29 +134,29 @@ static bool open_letter(struct forwarder *forwarder, const struct letter *letter
 	return false;
 }
 
-static void read_mail(struct forwarder *forwarder, struct mailbox *mailbox)
+static void read_messages(struct forwarder *forwarder, struct ring *ring)
 {
-	const struct letter *letters[BURST_MAX];
+	const struct worker_message *messages[BURST_MAX];
 	struct packet packets[BURST_MAX];
 	unsigned count = 0;
 	unsigned parsed = 0;
 
-	while (count < BURST_MAX && (letters[count] = mailbox_read(mailbox)))
+	while (count < BURST_MAX && (messages[count] = ring_read_message(ring)))
 		count++;
 	/* The sender may have known of a face before we did. */
 	if (faces_have_changed(forwarder))
 		take_in_faces(forwarder);
 
 	for (unsigned i = 0; i < count; i++) {
-		if (letters[i]->face == FACE_NONE)
-			take_hit_reports(forwarder, (const struct hit_report *)letters[i]->body,
-			                 letters[i]->count);
+		if (messages[i]->face == FACE_NONE)
+			take_hit_reports(forwarder, (const struct hit_report *)messages[i]->body,
+			                 messages[i]->count);
 		else
-			parsed += open_letter(forwarder, letters[i], &packets[parsed]);
+			parsed += unpack_message(forwarder, messages[i], &packets[parsed]);
 	}
 	process_packets(forwarder, packets, parsed);
 	outbox_flush(forwarder);
-	mailbox_release(mailbox);
+	ring_release(ring);
 }
 
 bool forwarder_serve(struct forwarder *forwarder, uint64_t now)
@@ -158,10 +164,10 @@ bool forwarder_serve(struct forwarder *forwarder, uint64_t now)
 	bool worked = catch_up(forwarder, now);
 
 	for (unsigned from = 0; from < forwarder->workers; from++) {
-		struct mailbox *mailbox = mailbox_between(forwarder->node, from, forwarder->worker);
+		struct ring *ring = ring_between(forwarder->node, from, forwarder->worker);
 
-		if (mailbox_has_mail(mailbox)) {
-			read_mail(forwarder, mailbox);
+		if (ring_has_entries(ring)) {
+			read_messages(forwarder, ring);
 			worked = true;
 		}
 	}
@@ -179,7 +185,7 @@ bool forwarder_serve(struct forwarder *forwarder, uint64_t now)
 uint64_t forwarder_deadline(const struct forwarder *forwarder)
 {
 	for (unsigned from = 0; from < forwarder->workers; from++)
-		if (mailbox_has_mail(mailbox_between(forwarder->node, from, forwarder->worker)))
+		if (ring_has_entries(ring_between(forwarder->node, from, forwarder->worker)))
 			return 0;
 	if (faces_have_changed(forwarder))
 		return 0;

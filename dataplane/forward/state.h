@@ -1,8 +1,8 @@
 /* What a node and its forwarders hold. Private to this directory. */
 #pragma once
 
+#include "common/ring.h"
 #include "forward/forwarder.h"
-#include "forward/mail.h"
 #include "forward/measurements.h"
 #include "ndn/reassembly.h"
 #include "policy/cache.h"
@@ -35,7 +35,7 @@ struct node {
 	struct versions versions;
 	struct shared_face *faces;
 	struct shard *shards;
-	struct mailbox *mailboxes; /* [to * workers + from] */
+	struct ring *rings; /* [to * workers + from] */
 	unsigned region_count;
 	struct {
 		size_t length;
@@ -104,7 +104,7 @@ struct forwarder {
 	uint64_t face_changes_seen, fetches_before_interval;
 	uint64_t face_marks;
 	uint32_t flooded_entries; /* in the PIT */
-	uint64_t unposted; /* workers with letters that have yet to be posted */
+	uint64_t unpublished; /* workers with messages that have yet to be published */
 	struct outbox outbox;
 	struct cache cache;
 	struct fib fib;
@@ -164,9 +164,12 @@ ALWAYS_INLINE unsigned shard_of(uint64_t object_hash, unsigned workers)
 	return hash_range(object_hash >> 32, workers);
 }
 
-ALWAYS_INLINE struct mailbox *mailbox_between(const struct node *node, unsigned from, unsigned to)
+/* A whole packet with its link headers, or a batch of hit reports. */
+enum { WORKER_MESSAGE_MAX = 12 << 10 };
+
+ALWAYS_INLINE struct ring *ring_between(const struct node *node, unsigned from, unsigned to)
 {
-	return &node->mailboxes[to * node->config.workers + from];
+	return &node->rings[to * node->config.workers + from];
 }
 
 /* NULL once the face is gone. */

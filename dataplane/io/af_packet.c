@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <rte_mbuf.h>
 #include <stdlib.h>
 #include <unistd.h>
 

@@ -21,8 +21,8 @@ struct lender_config {
 struct lender {
 	struct lender_config config;
 	struct rte_mempool *tails; /* NULL until a port borrows */
-	rte_mbuf_extbuf_free_callback_t end_loan;
-	rte_iova_t *pages; /* their physical addresses, for NICs without an IOMMU; or NULL */
+	void (*end_loan)(void *bytes, void *entry);
+	uint64_t *pages; /* their physical addresses, for NICs without an IOMMU; or NULL */
 	bool is_registered, is_in_iommu;
 };
 
@@ -35,29 +35,4 @@ void lender_offer(struct lender *lender, struct port *port);
 unsigned lender_tails_in_use(const struct lender *lender);
 
 /* RTE_BAD_IOVA if the part spans two pages that lie apart. */
-rte_iova_t lender_physical_address(const struct lender *lender, struct span part);
-
-/*
- * Makes `tail` stand for that part of the entry until it is freed, on any thread. The caller must
- * be the entry's owner or a reader of the store. False if the part must be copied instead.
- */
-ALWAYS_INLINE bool lender_attach(const struct lender *lender, struct rte_mbuf *tail,
-                                 struct entry *entry, struct span part)
-{
-	struct rte_mbuf_ext_shared_info *loan = rte_mbuf_to_priv(tail);
-	uint8_t loans = atomic_load_explicit(&entry->loans, memory_order_relaxed);
-	rte_iova_t address = lender->pages ? lender_physical_address(lender, part)
-	                                   : (rte_iova_t)(uintptr_t)part.bytes;
-
-	if (UNLIKELY(loans >= ENTRY_LOANS_MAX || address == RTE_BAD_IOVA))
-		return false;
-	if (lender->config.threads > 1)
-		atomic_fetch_add_explicit(&entry->loans, 1, memory_order_relaxed);
-	else
-		atomic_store_explicit(&entry->loans, loans + 1, memory_order_relaxed);
-	*loan = (struct rte_mbuf_ext_shared_info){lender->end_loan, entry, 1};
-	rte_pktmbuf_attach_extbuf(tail, (void *)part.bytes, address, (uint16_t)part.length, loan);
-	tail->data_len = (uint16_t)part.length;
-	tail->pkt_len = (uint32_t)part.length;
-	return true;
-}
+uint64_t lender_physical_address(const struct lender *lender, struct span part);

@@ -1,5 +1,6 @@
 #include "io/link.h"
 
+#include "io/mbuf.h"
 #include "io/port_ip.h"
 
 struct net_path link_ethernet_path(const struct port *port, const uint8_t *mac)

@@ -36,35 +36,6 @@ void link_narrow(struct link *link, unsigned path_mtu);
 enum net_class link_classify(const struct port *port, const struct rte_mbuf *frame,
                              uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet);
 
-/*
- * Says what a received frame holds; NDN for another host is NET_WRONG_ADDRESS. The payload lies in
- * the mbuf, or in `scratch` if it came in pieces. The path is set only on a port with Ethernet.
- */
-static inline enum net_class link_unwrap(const struct port *port, const struct rte_mbuf *frame,
-                                         uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet)
-{
-	if (port->driver->has_ethernet || UNLIKELY(frame->nb_segs > 1))
-		return link_classify(port, frame, scratch, packet);
-	packet->payload = (struct span){rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len};
-	return NET_NDN;
-}
-
-/* The GOOD bit is also part of NONE, which says that the data is sound though the field is not. */
-static inline unsigned link_hints(const struct port *port, const struct rte_mbuf *frame)
-{
-	return port->driver->receive_hints |
-	       (frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_GOOD ? NET_IP4_VERIFIED : 0) |
-	       (frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_GOOD ? NET_UDP_VERIFIED : 0);
-}
-
-/* Where the NDNLPv2 frame is, if the mbuf holds a whole one. It checks nothing else. */
-static inline struct span link_peek(const struct port *port, const struct rte_mbuf *frame)
-{
-	struct span bytes = {rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len};
-
-	return port->driver->has_ethernet ? net_peek(bytes) : bytes;
-}
-
 /* One thread's frames for one port, in order, until the device takes them. */
 struct link_writer {
 	struct port *port;
@@ -108,31 +79,6 @@ static inline bool link_would_lend(const struct link_writer *writer, size_t leng
 enum link_result link_write_stored(struct link_writer *writer, const struct link *link,
                                    const struct lp_headers *headers, struct entry *entry,
                                    bool may_be_lent, struct rte_mbuf **spent);
-
-/* Prepares a UDP frame for the device to finish, and returns its ol_flags. */
-ALWAYS_INLINE uint64_t link_ask_for_checksums(struct rte_mbuf *frame,
-                                              const struct net_header *header, unsigned offload)
-{
-	bool v4 = header->kind == NET_UDP4;
-
-	/* ENA would take the type left by a received frame for the flag Don't Fragment. */
-	frame->packet_type = RTE_PTYPE_UNKNOWN;
-	frame->tx_offload =
-		rte_mbuf_tx_offload(header->link_length, v4 ? IP4_SIZE : IP6_SIZE, 0, 0, 0, 0, 0);
-	return (v4 ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6) |
-	       (offload & NET_OFFLOAD_IP4 ? RTE_MBUF_F_TX_IP_CKSUM : 0) |
-	       (offload & NET_OFFLOAD_UDP ? RTE_MBUF_F_TX_UDP_CKSUM : 0);
-}
-
-/* Adds a frame of one segment, for which there must be room. */
-ALWAYS_INLINE void link_writer_append(struct link_writer *writer, struct rte_mbuf *frame,
-                                      size_t length)
-{
-	frame->data_len = (uint16_t)length;
-	frame->pkt_len = (uint32_t)length;
-	frame->ol_flags = 0;
-	writer->frames[writer->count++] = frame;
-}
 
 /*
  * Deals with whatever link_unwrap did not find to be NET_NDN or NET_BATCH: answers ARP, neighbour

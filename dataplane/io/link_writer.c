@@ -3,6 +3,7 @@
 
 #include "common/clock.h"
 #include "io/link.h"
+#include "io/mbuf.h"
 #include "io/net/checksum.h"
 
 /* A packet on its way into frames. */

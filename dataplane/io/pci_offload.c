@@ -1,6 +1,7 @@
 #include "io/pci_offload.h"
 
 #include "io/link.h"
+#include "io/mbuf.h"
 
 void pci_offload_choose(const struct port *port, const struct rte_eth_dev_info *info,
                         struct rte_eth_conf *settings)

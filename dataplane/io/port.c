@@ -12,9 +12,10 @@
 #include "ndn/lp.h"
 
 enum {
-	/* For each thread: its backlog, mailbox and inbox, its pool cache at the fullest, and
-	   bursts. */
-	THREAD_BUFFERS = 2 * PORT_BACKLOG + PORT_INBOX + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
+	/* For each thread: its backlog, tx ring and dispatch ring, its pool cache at the fullest,
+	   and bursts. */
+	THREAD_BUFFERS =
+		2 * PORT_BACKLOG + PORT_DISPATCH_RING + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
 };
 
 static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver, &xdp_driver,

@@ -8,22 +8,21 @@
 
 #include <stdatomic.h>
 
-#include <rte_mbuf.h>
-
 #include "common/endpoint.h"
 #include "io/net/host.h"
+
+/* DPDK's headers are slow to compile, so only code that looks inside these includes them. */
+struct rte_device;
+struct rte_mbuf;
+struct rte_mempool;
 
 enum {
 	PORT_QUEUES_MAX = 64,
 	PORT_MTU_MAX = 9216,
 	PORT_BURST = 32,
-	PORT_POOL_CACHE = RTE_MEMPOOL_CACHE_MAX_SIZE,
-	PORT_INBOX = 256, /* received frames on their way from one thread to another */
+	PORT_DISPATCH_RING = 256, /* received frames on their way from one thread to another */
 	PORT_BACKLOG = 1024, /* frames that a thread may hold for a device that is not ready */
 };
-
-/* A pool has a cache for every possible lcore, of a little over 8 KiB. */
-#define POOL_OVERHEAD (16 * KIB * RTE_MAX_LCORE)
 
 struct port_config {
 	struct endpoint device;

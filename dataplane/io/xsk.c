@@ -15,6 +15,7 @@
 #include "io/dpdk.h"
 #include "io/memory.h"
 #include "io/net/header.h"
+#include "io/pool.h"
 
 enum {
 	SMALL_CHUNK = 2048,
@@ -84,7 +85,7 @@ unsigned xsk_buffers_kept(unsigned sockets)
 {
 	/*
 	 * Sent frames wait in one ring for the kernel, and then in another for us. A further
-	 * sender's ring holds the buffers that its mailbox would.
+	 * sender's ring holds the buffers that its tx ring would.
 	 */
 	return sockets * fill_level(sockets) + 2 * SEND_RING_SIZE;
 }

@@ -1,4 +1,5 @@
 /* From received mbufs to the forwarder's frames. */
+#include "io/mbuf.h"
 #include "io/net/batch.h"
 #include "worker/faces/face_table.h"
 #include "worker/faces/path_mtu.h"
@@ -35,15 +36,15 @@ static uint32_t find_sender(struct worker *worker, unsigned port, const struct n
 static void introduce_sender(struct worker *worker, unsigned port, const struct net_packet *packet)
 {
 	struct span frame = {packet->payload.bytes, LESSER(packet->payload.length, LP_FRAME_MAX)};
-	struct parcel *parcel =
-		channel_put(&worker->outbound, FACE_NONE, frame, OUTBOUND_BYTES / 2);
+	struct queued_packet *queued =
+		packet_queue_put(&worker->outbound, FACE_NONE, frame, OUTBOUND_BYTES / 2);
 
-	if (!parcel) {
+	if (!queued) {
 		worker->counters->receive_queue_full++;
 		return;
 	}
-	parcel->port = (uint8_t)port;
-	parcel->path = packet->path;
+	queued->port = (uint8_t)port;
+	queued->path = packet->path;
 }
 
 void worker_receive(struct worker *worker, struct frame *frames, unsigned count)
@@ -88,7 +89,7 @@ static NEVER_INLINE bool attend(struct worker *worker, unsigned port, enum net_c
 	         path_mtu_report(worker->dataplane, port, &report))
 		worker->counters->path_too_narrow++;
 	else
-		return link_attend(&worker->outlets[port].writer, worker->ip_reassembly, class,
+		return link_attend(&worker->tx_queues[port].writer, worker->ip_reassembly, class,
 		                   packet, worker->now, worker->counters);
 	return false;
 }

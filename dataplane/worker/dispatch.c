@@ -7,6 +7,9 @@
  * hit, so one with nothing to do gets other Interests too. What cannot be passed stays, so nothing
  * is lost.
  */
+#include <rte_ring.h>
+
+#include "io/mbuf.h"
 #include "worker/worker.h"
 
 /* How long after a full burst a worker counts as busy with its own queues. */
@@ -24,9 +27,15 @@ struct deal {
 	struct hand hands[WORKERS_MAX];
 };
 
-static struct rte_ring *ring_between(const struct worker *from, unsigned to)
+size_t dispatch_ring_memory(void)
 {
-	return (void *)(from->dataplane->workers[to]->inboxes + from->index * inbox_memory());
+	return sizeof(struct rte_ring) + PORT_DISPATCH_RING * sizeof(void *);
+}
+
+static struct rte_ring *dispatch_ring(const struct worker *from, unsigned to)
+{
+	return (void *)(from->dataplane->workers[to]->dispatch_rings +
+	                from->index * dispatch_ring_memory());
 }
 
 static unsigned worker_count(const struct worker *worker)
@@ -48,11 +57,11 @@ static bool begin_deal(const struct worker *worker, struct deal *deal)
 	for (unsigned other = 0; other < worker_count(worker); other++) {
 		unsigned room = is_busy(worker->dataplane->workers[other], worker->now)
 		                        ? 0
-		                        : rte_ring_free_count(ring_between(worker, other));
+		                        : rte_ring_free_count(dispatch_ring(worker, other));
 
 		deal->hands[other].count = 0;
 		deal->hands[other].room = room;
-		deal->idle |= (uint64_t)(room == PORT_INBOX - 1) << other;
+		deal->idle |= (uint64_t)(room == PORT_DISPATCH_RING - 1) << other;
 		any_has_room |= room > 0;
 	}
 	return any_has_room;
@@ -101,7 +110,7 @@ static FLATTEN unsigned deal_out(struct worker *worker, unsigned port, struct rt
 
 		if (hand->count == 0)
 			continue;
-		rte_ring_sp_enqueue_bulk(ring_between(worker, other), (void *const *)hand->frames,
+		rte_ring_sp_enqueue_bulk(dispatch_ring(worker, other), (void *const *)hand->frames,
 		                         hand->count, NULL);
 		doorbell_ring(&worker->dataplane->workers[other]->bell);
 	}
@@ -118,10 +127,10 @@ static void note_full_burst(struct worker *worker)
 		                      memory_order_relaxed);
 }
 
-unsigned dispatch_burst(struct worker *worker, struct intake intake,
+unsigned dispatch_burst(struct worker *worker, struct rx_queue rx_queue,
                         struct rte_mbuf *received[2 * PORT_BURST], unsigned count)
 {
-	struct port *port = &worker->dataplane->ports[intake.port]->port;
+	struct port *port = &worker->dataplane->ports[rx_queue.port]->port;
 	struct deal deal;
 	unsigned kept = 0;
 
@@ -131,25 +140,25 @@ unsigned dispatch_burst(struct worker *worker, struct intake intake,
 		return count;
 	/* It reads on until its own share is most of a burst, which costs less for each frame. */
 	for (unsigned bursts = 1; count > 0 && begin_deal(worker, &deal); bursts++) {
-		kept += deal_out(worker, intake.port, received + kept, count, &deal);
+		kept += deal_out(worker, rx_queue.port, received + kept, count, &deal);
 		if (count < PORT_BURST || kept >= PORT_BURST - PORT_BURST / 3 ||
 		    bursts == worker_count(worker))
 			return kept;
-		count = port_receive(port, intake.queue, received + kept, PORT_BURST);
+		count = port_receive(port, rx_queue.queue, received + kept, PORT_BURST);
 	}
 	return kept + count;
 }
 
-static struct rte_ring *inbox_from(const struct worker *worker, unsigned receiver)
+static struct rte_ring *ring_from(const struct worker *worker, unsigned receiver)
 {
-	return ring_between(worker->dataplane->workers[receiver], worker->index);
+	return dispatch_ring(worker->dataplane->workers[receiver], worker->index);
 }
 
 bool dispatch_has_frames(const struct worker *worker)
 {
 	for (unsigned from = 0; worker->dataplane->port_count > 0 && from < worker_count(worker);
 	     from++)
-		if (!rte_ring_empty(inbox_from(worker, from)))
+		if (!rte_ring_empty(ring_from(worker, from)))
 			return true;
 	return false;
 }
@@ -160,7 +169,7 @@ bool dispatch_take(struct worker *worker)
 	bool worked = false;
 
 	for (unsigned from = 0; from < worker_count(worker); from++) {
-		unsigned count = rte_ring_sc_dequeue_burst(inbox_from(worker, from),
+		unsigned count = rte_ring_sc_dequeue_burst(ring_from(worker, from),
 		                                           (void **)received, PORT_BURST, NULL);
 
 		if (count == 0)

@@ -15,7 +15,7 @@ worker = declare_dependency(
     'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c', 'faces/listener.c',
     'faces/other_addresses.c', 'faces/path_mtu.c', 'faces/port_faces.c', 'faces/registrations.c',
     'faces/sockets.c', 'faces/stray_replies.c', 'faces/stream.c', 'faces/stream_credit.c',
-    'faces/stream_io.c',
+    'faces/stream_io.c', 'faces/transport.c',
     'faces/websocket_frames.c', 'faces/websocket_request.c', 'faces/websocket_server.c',
     'reliability/setup.c', 'reliability/traffic.c',
     dependencies: worker_needs),

@@ -1,4 +1,7 @@
-/* From the forwarder's sends to mbufs or parcels, and on to the devices. */
+/* From the forwarder's sends to mbufs or queued packets, and on to the devices. */
+#include <rte_mbuf.h>
+#include <rte_ring.h>
+
 #include "common/clock.h"
 #include "worker/faces/datagram_send.h"
 #include "worker/faces/face_table.h"
@@ -23,15 +26,15 @@ static void count_link_result(struct io_counters *counters, enum link_result res
 /* Returns whether the processor had no need to read the packet. */
 ALWAYS_INLINE bool send_on_port(struct worker *worker, struct face *face, struct send *send)
 {
-	struct outlet *outlet = &worker->outlets[face->port];
+	struct tx_queue *tx_queue = &worker->tx_queues[face->port];
 	struct rte_mbuf **spent =
 		worker->burst && send->spent_frame >= 0 ? &worker->burst[send->spent_frame] : NULL;
 
-	if (UNLIKELY(marker_is_due(&outlet->marker, &face->marking, outlet->backlog_bytes,
+	if (UNLIKELY(marker_is_due(&tx_queue->marker, &face->marking, tx_queue->backlog_bytes,
 	                           worker->now)))
 		face_mark(face, &send->headers, send->packet, worker->counters);
 
-	struct link_writer *writer = &outlet->writer;
+	struct link_writer *writer = &tx_queue->writer;
 	const struct link *link = &face_way(face)->link;
 	bool lends = send->is_stored && link_would_lend(writer, send->packet.length, send->is_cold);
 	enum link_result result =
@@ -45,15 +48,15 @@ ALWAYS_INLINE bool send_on_port(struct worker *worker, struct face *face, struct
 }
 
 /*
- * One packet for very many faces can fill the channel, which the socket thread never leaves full.
+ * One packet for very many faces can fill the queue, which the socket thread never leaves full.
  * A worker with ports has no time to wait for that.
  */
 static NEVER_INLINE void await_room(struct worker *worker, size_t bytes)
 {
 	const struct timespec pause = timespec_of(50 * MICROSECOND);
 
-	channel_publish(&worker->outbound);
-	while (worker->intake_count == 0 && !channel_has_room(&worker->outbound, bytes) &&
+	packet_queue_publish(&worker->outbound);
+	while (worker->rx_queue_count == 0 && !packet_queue_has_room(&worker->outbound, bytes) &&
 	       clock_now() < worker->now + OUTBOUND_PATIENCE)
 		nanosleep(&pause, NULL);
 }
@@ -61,28 +64,29 @@ static NEVER_INLINE void await_room(struct worker *worker, size_t bytes)
 void worker_make_room(void *context)
 {
 	struct worker *worker = context;
-	size_t bytes = BURST_MAX * parcel_size(LP_FRAME_MAX);
+	size_t bytes = BURST_MAX * queued_packet_size(LP_FRAME_MAX);
 
 	if (worker->udp_sender)
 		datagram_make_room(worker->udp_sender, BURST_MAX);
-	if (UNLIKELY(!channel_has_room(&worker->outbound, bytes)))
+	if (UNLIKELY(!packet_queue_has_room(&worker->outbound, bytes)))
 		await_room(worker, bytes);
 }
 
 static NEVER_INLINE void send_on_socket(struct worker *worker, const struct send *send)
 {
-	struct parcel *parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
+	struct queued_packet *queued =
+		packet_queue_put(&worker->outbound, send->face, send->packet, 0);
 
-	if (UNLIKELY(!parcel)) {
-		await_room(worker, parcel_size(send->packet.length));
-		parcel = channel_put(&worker->outbound, send->face, send->packet, 0);
+	if (UNLIKELY(!queued)) {
+		await_room(worker, queued_packet_size(send->packet.length));
+		queued = packet_queue_put(&worker->outbound, send->face, send->packet, 0);
 	}
-	if (UNLIKELY(!parcel)) {
+	if (UNLIKELY(!queued)) {
 		worker->counters->send_queue_full++;
 		return;
 	}
-	parcel->kind = send->kind;
-	parcel->headers = send->headers;
+	queued->kind = send->kind;
+	queued->headers = send->headers;
 }
 
 static NEVER_INLINE void send_datagram(struct worker *worker, struct face *face, struct send *send)
@@ -138,56 +142,56 @@ void worker_transmit(void *context, struct send *sends, unsigned count)
 		worker_send(worker, sends, count);
 }
 
-/* Half of the backlog is kept for the carrier's own frames. */
-static unsigned collect_mail(struct worker *worker, unsigned port)
+/* Half of the backlog is kept for the owner's own frames. */
+static unsigned collect_from_users(struct worker *worker, unsigned port)
 {
-	struct link_writer *writer = &worker->outlets[port].writer;
+	struct link_writer *writer = &worker->tx_queues[port].writer;
 	unsigned before = writer->count;
 
-	for (uint64_t left = worker->outlets[port].passengers;
+	for (uint64_t left = worker->tx_queues[port].users;
 	     left != 0 && writer->count < PORT_BACKLOG / 2; left &= left - 1) {
-		struct worker *passenger = worker->dataplane->workers[__builtin_ctzll(left)];
+		struct worker *user = worker->dataplane->workers[__builtin_ctzll(left)];
 
-		writer->count += rte_ring_sc_dequeue_burst(passenger->outlets[port].mailbox,
+		writer->count += rte_ring_sc_dequeue_burst(user->tx_queues[port].to_owner,
 		                                           (void **)writer->frames + writer->count,
 		                                           4 * PORT_BURST, NULL);
 	}
 	return writer->count - before;
 }
 
-static unsigned post_to_carrier(struct worker *worker, struct outlet *outlet)
+static unsigned pass_to_owner(struct worker *worker, struct tx_queue *tx_queue)
 {
-	struct link_writer *writer = &outlet->writer;
+	struct link_writer *writer = &tx_queue->writer;
 
 	if (writer->count == 0)
 		return 0;
 
-	unsigned posted = rte_ring_sp_enqueue_burst(outlet->mailbox, (void **)writer->frames,
+	unsigned posted = rte_ring_sp_enqueue_burst(tx_queue->to_owner, (void **)writer->frames,
 	                                            writer->count, NULL);
 
 	link_writer_shift(writer, posted);
 	if (posted > 0)
-		doorbell_ring(&worker->dataplane->workers[outlet->carrier]->bell);
+		doorbell_ring(&worker->dataplane->workers[tx_queue->owner]->bell);
 	return posted;
 }
 
-bool worker_flush_outlet(struct worker *worker, unsigned port)
+bool worker_flush_tx(struct worker *worker, unsigned port)
 {
-	struct outlet *outlet = &worker->outlets[port];
-	struct link_writer *writer = &outlet->writer;
-	unsigned moved = collect_mail(worker, port);
+	struct tx_queue *tx_queue = &worker->tx_queues[port];
+	struct link_writer *writer = &tx_queue->writer;
+	unsigned moved = collect_from_users(worker, port);
 
-	if (UNLIKELY(atomic_load_explicit(&outlet->must_solicit, memory_order_relaxed)) &&
-	    atomic_exchange(&outlet->must_solicit, false))
+	if (UNLIKELY(atomic_load_explicit(&tx_queue->must_solicit, memory_order_relaxed)) &&
+	    atomic_exchange(&tx_queue->must_solicit, false))
 		link_solicit(writer, worker->now);
 
 	if (UNLIKELY(atomic_load(&worker->dataplane->ports[port]->state) == PORT_DOWN))
 		worker->counters->send_face_down += link_writer_discard(writer);
 	else
-		moved += outlet->mailbox ? post_to_carrier(worker, outlet) : link_flush(writer);
+		moved += tx_queue->to_owner ? pass_to_owner(worker, tx_queue) : link_flush(writer);
 	worker->counters->frames_lent += writer->loans;
 	writer->loans = 0;
-	outlet->backlog_bytes =
+	tx_queue->backlog_bytes =
 		writer->count ? (size_t)writer->count * writer->frames[0]->pkt_len : 0;
 	return moved > 0;
 }

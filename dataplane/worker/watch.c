@@ -18,7 +18,7 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 {
 	struct span kept = {packet.length ? packet.bytes : (const uint8_t *)"",
 	                    LESSER(packet.length, LP_FRAME_MAX)};
-	struct parcel *parcel = channel_put(&tap->channel, face, kept, 0);
+	struct queued_packet *parcel = packet_queue_put(&tap->queue, face, kept, 0);
 
 	if (!parcel) {
 		tap->lost++;
@@ -34,7 +34,7 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 		.headers = *headers,
 	};
 	tap->lost = 0;
-	channel_publish(&tap->channel);
+	packet_queue_publish(&tap->queue);
 }
 
 static void show_taps(const struct worker *worker, uint32_t face, const struct lp_headers *headers,

@@ -1,14 +1,14 @@
 /*
  * An operator's view of live packets, for `brink capture` and `brink trace`.
  *
- * Each worker copies what matches into a channel of its own, and counts what finds no room: it
+ * Each worker copies what matches into a queue of its own, and counts what finds no room: it
  * never waits for a reader and makes no system call for one. The command thread empties the
- * channels into the reader's stream (commands/watches.c). With no watch, all this costs a branch.
+ * queues into the reader's stream (commands/watches.c). With no watch, all this costs a branch.
  */
 #pragma once
 
 #include "forward/forwarder.h"
-#include "worker/channel.h"
+#include "worker/packet_queue.h"
 
 enum { WATCHES_MAX = 4 };
 
@@ -24,7 +24,7 @@ struct watch_filter {
 struct tap {
 	const struct watch_filter *filter;
 	uint64_t lost; /* since its last trace record; the worker's while the tap is attached */
-	struct channel channel;
+	struct packet_queue queue;
 };
 
 /* Errands for a worker, whose argument is a tap. */

@@ -1,6 +1,7 @@
 #include "worker/worker.h"
 
 #include <rte_pause.h>
+#include <rte_ring.h>
 
 #include "common/clock.h"
 #include "io/dpdk.h"
@@ -29,55 +30,55 @@ _Static_assert((int)PORT_BURST <= (int)BURST_MAX, "the forwarder takes a port's 
 struct worker_block {
 	struct worker worker;
 	uint8_t scratch[BURST_MAX][LINK_FRAME_MAX];
-	struct intake intakes[PORTS_MAX * PORT_QUEUES_MAX];
+	struct rx_queue rx_queues[PORTS_MAX * PORT_QUEUES_MAX];
 	struct pollfd watched[1 + PORTS_MAX * PORT_QUEUES_MAX];
-	struct outlet outlets[PORTS_MAX];
+	struct tx_queue tx_queues[PORTS_MAX];
 	struct ip_reassembly ip_reassembly;
 	/*
-	 * A mailbox for each port, the inboxes, and the two channels. DPDK's rings come first, as
+	 * The tx rings, the dispatch rings, and the two packet queues. DPDK's rings come first, as
 	 * they need its cache line, which on arm64 is twice ours.
 	 */
 	uint8_t rings[] __rte_cache_aligned;
 };
 
-static size_t mailbox_memory(void)
+static size_t tx_ring_memory(void)
 {
 	return (size_t)rte_ring_get_memsize(PORT_BACKLOG);
 }
 
 static size_t port_rings_memory(unsigned workers, unsigned ports)
 {
-	return ports > 0 ? ports * mailbox_memory() + workers * inbox_memory() : 0;
+	return ports > 0 ? ports * tx_ring_memory() + workers * dispatch_ring_memory() : 0;
 }
 
 size_t worker_memory(unsigned workers, unsigned ports)
 {
 	return sizeof(struct worker_block) + port_rings_memory(workers, ports) +
-	       channel_memory(INBOUND_BYTES) + channel_memory(OUTBOUND_BYTES);
+	       packet_queue_memory(INBOUND_BYTES) + packet_queue_memory(OUTBOUND_BYTES);
 }
 
 /* Counted from the port's first worker, those of a rank below the number of queues have one. */
-static void attach_to_port(struct worker *worker, unsigned port, void *mailbox)
+static void attach_to_port(struct worker *worker, unsigned port, void *tx_ring)
 {
 	struct served_port *served = worker->dataplane->ports[port];
-	struct outlet *outlet = &worker->outlets[port];
+	struct tx_queue *tx_queue = &worker->tx_queues[port];
 	unsigned workers = worker->dataplane->config.node.workers;
 	unsigned queues = served->port.queue_count;
 	unsigned rank = (worker->index + workers - served->first_worker % workers) % workers;
 	unsigned senders = served->port.all_send ? workers : queues;
 
-	link_writer_init(&outlet->writer, &served->port, rank % senders);
+	link_writer_init(&tx_queue->writer, &served->port, rank % senders);
 	if (rank >= senders) {
-		outlet->mailbox = mailbox;
-		outlet->carrier = (served->first_worker + rank % queues) % workers;
-		rte_ring_init(mailbox, "mailbox", PORT_BACKLOG, RING_F_SP_ENQ | RING_F_SC_DEQ);
+		tx_queue->to_owner = tx_ring;
+		tx_queue->owner = (served->first_worker + rank % queues) % workers;
+		rte_ring_init(tx_ring, "tx", PORT_BACKLOG, RING_F_SP_ENQ | RING_F_SC_DEQ);
 		return;
 	}
 	for (unsigned other = rank + senders; other < workers; other += senders)
-		outlet->passengers |= UINT64_C(1) << (served->first_worker + other) % workers;
+		tx_queue->users |= UINT64_C(1) << (served->first_worker + other) % workers;
 	for (unsigned queue = rank; queue < queues; queue += workers)
-		worker->intakes[worker->intake_count++] =
-			(struct intake){(uint8_t)port, (uint8_t)queue};
+		worker->rx_queues[worker->rx_queue_count++] =
+			(struct rx_queue){(uint8_t)port, (uint8_t)queue};
 }
 
 static void wake_other(void *context, unsigned other)
@@ -97,9 +98,9 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 		return false;
 
 	struct worker *worker = &block->worker;
-	uint8_t *mailboxes = block->rings;
+	uint8_t *tx_rings = block->rings;
 	uint8_t *inbound = block->rings + port_rings_memory(workers, dataplane->port_count);
-	uint8_t *outbound = inbound + channel_memory(INBOUND_BYTES);
+	uint8_t *outbound = inbound + packet_queue_memory(INBOUND_BYTES);
 	struct forwarder_hooks hooks = {
 		.transmit = worker_transmit,
 		.wake = workers > 1 ? wake_other : NULL,
@@ -120,23 +121,23 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	worker->counters = page_io_counters(dataplane->page, index);
 	worker->index = index;
 	worker->clock = clock_now;
-	worker->inboxes = mailboxes + dataplane->port_count * mailbox_memory();
-	worker->outlets = block->outlets;
-	worker->intakes = block->intakes;
+	worker->dispatch_rings = tx_rings + dataplane->port_count * tx_ring_memory();
+	worker->tx_queues = block->tx_queues;
+	worker->rx_queues = block->rx_queues;
 	worker->watched = block->watched;
 	worker->scratch = block->scratch;
 	worker->ip_reassembly = &block->ip_reassembly;
 	worker->forwarder = node_attach(dataplane->node, index, &hooks);
 	thread_call_init(&worker->thread_call);
-	channel_init(&worker->inbound, inbound, INBOUND_BYTES, &dataplane->sockets_bell,
-	             &worker->bell);
-	channel_init(&worker->outbound, outbound, OUTBOUND_BYTES, &worker->bell,
-	             &dataplane->sockets_bell);
+	packet_queue_init(&worker->inbound, inbound, INBOUND_BYTES, &dataplane->sockets_bell,
+	                  &worker->bell);
+	packet_queue_init(&worker->outbound, outbound, OUTBOUND_BYTES, &worker->bell,
+	                  &dataplane->sockets_bell);
 	for (unsigned port = 0; port < dataplane->port_count; port++)
-		attach_to_port(worker, port, mailboxes + port * mailbox_memory());
+		attach_to_port(worker, port, tx_rings + port * tx_ring_memory());
 	for (unsigned from = 0; dataplane->port_count > 0 && from < workers; from++)
-		rte_ring_init((void *)(worker->inboxes + from * inbox_memory()), "inbox",
-		              PORT_INBOX, RING_F_SP_ENQ | RING_F_SC_DEQ);
+		rte_ring_init((void *)(worker->dispatch_rings + from * dispatch_ring_memory()),
+		              "dispatch", PORT_DISPATCH_RING, RING_F_SP_ENQ | RING_F_SC_DEQ);
 	dataplane->workers[index] = worker;
 	return true;
 }
@@ -161,12 +162,12 @@ static bool poll_ports(struct worker *worker)
 	bool is_alone = worker->dataplane->config.node.workers == 1;
 	bool worked = !is_alone && worker->dataplane->port_count > 0 && dispatch_take(worker);
 
-	for (unsigned i = 0; i < worker->intake_count; i++) {
-		struct intake intake = worker->intakes[i];
-		struct served_port *served = worker->dataplane->ports[intake.port];
+	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
+		struct rx_queue rx_queue = worker->rx_queues[i];
+		struct served_port *served = worker->dataplane->ports[rx_queue.port];
 		unsigned count =
 			served_port_is_up(served)
-				? port_receive(&served->port, intake.queue, received, PORT_BURST)
+				? port_receive(&served->port, rx_queue.queue, received, PORT_BURST)
 				: 0;
 
 		if (count == 0)
@@ -174,53 +175,53 @@ static bool poll_ports(struct worker *worker)
 		worked = true;
 		note_arrival(worker);
 		if (!is_alone)
-			count = dispatch_burst(worker, intake, received, count);
+			count = dispatch_burst(worker, rx_queue, received, count);
 
 		unsigned first = count > PORT_BURST ? count / 2 : count;
 
-		worker_handle_burst(worker, intake.port, received, first);
+		worker_handle_burst(worker, rx_queue.port, received, first);
 		if (first < count)
-			worker_handle_burst(worker, intake.port, received + first, count - first);
+			worker_handle_burst(worker, rx_queue.port, received + first, count - first);
 	}
 	return worked;
 }
 
 /* Frames wait while their replies might not fit, which in the end slows their senders. */
-static bool can_take_parcels(struct worker *worker, struct channel *inbound)
+static bool can_take_packets(struct worker *worker, struct packet_queue *inbound)
 {
-	return channel_has_parcels(inbound) &&
-	       channel_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
+	return packet_queue_has_packets(inbound) &&
+	       packet_queue_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
 }
 
-static bool take_parcels(struct worker *worker, struct channel *inbound)
+static bool take_packets(struct worker *worker, struct packet_queue *inbound)
 {
 	struct frame frames[BURST_MAX];
 	unsigned bursts = 0;
 
-	for (; bursts < SOCKET_BURSTS_AT_ONCE && can_take_parcels(worker, inbound); bursts++) {
-		const struct parcel *parcel;
+	for (; bursts < SOCKET_BURSTS_AT_ONCE && can_take_packets(worker, inbound); bursts++) {
+		const struct queued_packet *queued;
 		unsigned count = 0;
 
-		while (count < BURST_MAX && (parcel = channel_take(inbound)))
+		while (count < BURST_MAX && (queued = packet_queue_take(inbound)))
 			frames[count++] =
-				(struct frame){parcel->bytes, parcel->length, parcel->face};
+				(struct frame){queued->bytes, queued->length, queued->face};
 		note_arrival(worker);
 		worker_receive(worker, frames, count);
 	}
 	if (bursts > 0)
-		channel_release(inbound);
+		packet_queue_release(inbound);
 	return bursts > 0;
 }
 
-static bool sockets_have_parcels(struct worker *worker)
+static bool sockets_have_packets(struct worker *worker)
 {
 	for (unsigned i = 0; i < worker->feed_count; i++)
-		if (can_take_parcels(worker, &worker->feeds[i]))
+		if (can_take_packets(worker, &worker->feeds[i]))
 			return true;
-	return can_take_parcels(worker, &worker->inbound);
+	return can_take_packets(worker, &worker->inbound);
 }
 
-/* One channel's replies may use up the room for all, so the one after it goes first next time. */
+/* One queue's replies may use up the room for all, so the one after it goes first next time. */
 static NEVER_INLINE void take_in_turn(struct worker *worker)
 {
 	unsigned count = worker->feed_count + 1;
@@ -229,7 +230,7 @@ static NEVER_INLINE void take_in_turn(struct worker *worker)
 	for (unsigned i = first; i < first + count; i++) {
 		unsigned at = i % count;
 
-		if (take_parcels(worker, at == 0 ? &worker->inbound : &worker->feeds[at - 1]))
+		if (take_packets(worker, at == 0 ? &worker->inbound : &worker->feeds[at - 1]))
 			worker->last_taken = at;
 	}
 }
@@ -238,7 +239,7 @@ static bool poll_sockets(struct worker *worker)
 {
 	bool worked = worker->udp_receiver && datagram_receive(worker->udp_receiver, worker->now);
 
-	if (!sockets_have_parcels(worker))
+	if (!sockets_have_packets(worker))
 		return worked;
 	take_in_turn(worker);
 	return true;
@@ -246,14 +247,14 @@ static bool poll_sockets(struct worker *worker)
 
 static bool sockets_have_work(struct worker *worker)
 {
-	return sockets_have_parcels(worker) ||
+	return sockets_have_packets(worker) ||
 	       (worker->udp_receiver && datagram_receiver_can_resume(worker->udp_receiver));
 }
 
 static bool can_take_disk_replies(struct worker *worker)
 {
 	return UNLIKELY(worker->disk) && disk_port_has_replies(worker->disk) &&
-	       channel_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
+	       packet_queue_has_room(&worker->outbound, OUTBOUND_BYTES / 2);
 }
 
 static bool poll_disk(struct worker *worker)
@@ -295,8 +296,8 @@ static bool flush(struct worker *worker)
 	bool worked = false;
 
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
-		worked |= worker_flush_outlet(worker, port);
-	channel_publish(&worker->outbound);
+		worked |= worker_flush_tx(worker, port);
+	packet_queue_publish(&worker->outbound);
 	if (UNLIKELY(worker_reliability(worker)))
 		reliability_flush(worker);
 	if (UNLIKELY(worker->disk))
@@ -315,7 +316,7 @@ static bool is_stopping(const struct worker *worker)
 static bool has_backlog(const struct worker *worker, unsigned port)
 {
 	struct served_port *served = worker->dataplane->ports[port];
-	const struct link_writer *writer = &worker->outlets[port].writer;
+	const struct link_writer *writer = &worker->tx_queues[port].writer;
 
 	return writer->count > 0 || (served->port.driver->push && served_port_is_up(served) &&
 	                             served->port.driver->push(&served->port, writer->queue));
@@ -330,10 +331,10 @@ static uint64_t watch_ports(struct worker *worker, uint64_t idle_time)
 	uint64_t nap = LESSER(idle_time / 8, LONGEST_NAP);
 	bool must_poll = false;
 
-	for (unsigned i = 0; i < worker->intake_count; i++) {
+	for (unsigned i = 0; i < worker->rx_queue_count; i++) {
 		const struct served_port *served =
-			worker->dataplane->ports[worker->intakes[i].port];
-		int descriptor = served->port.queues[worker->intakes[i].queue].descriptor;
+			worker->dataplane->ports[worker->rx_queues[i].port];
+		int descriptor = served->port.queues[worker->rx_queues[i].queue].descriptor;
 		bool is_up = served_port_is_up(served);
 
 		worker->watched[1 + i] = (struct pollfd){is_up ? descriptor : -1, POLLIN};
@@ -349,7 +350,7 @@ static uint64_t watch_ports(struct worker *worker, uint64_t idle_time)
 static void sleep_until(struct worker *worker, uint64_t deadline)
 {
 	struct timespec timeout = timespec_of(deadline - worker->now);
-	unsigned watched = 1 + worker->intake_count;
+	unsigned watched = 1 + worker->rx_queue_count;
 	eventfd_t rings;
 
 	worker->counters->sleeps++;
@@ -389,7 +390,7 @@ static void rest(struct worker *worker, uint64_t idle_time)
 		return;
 	}
 	for (unsigned port = 0; port < worker->dataplane->port_count; port++)
-		link_writer_rest(&worker->outlets[port].writer);
+		link_writer_rest(&worker->tx_queues[port].writer);
 	if (worker->dataplane->config.busy_poll)
 		rte_pause();
 	else
@@ -402,7 +403,7 @@ enum turn worker_turn(struct worker *worker)
 	follow_params(worker);
 
 	bool traffic = poll_ports(worker);
-	/* Replies come before new requests, which could keep the channel too full for them. */
+	/* Replies come before new requests, which could keep the queue too full for them. */
 	bool worked = poll_disk(worker);
 
 	worked |= poll_sockets(worker);

@@ -1,33 +1,35 @@
-/* A worker: one forwarder, the port queues that it polls, and channels to the socket thread. */
+/* A worker: one forwarder, the port queues that it polls, and packet queues to the socket thread.
+ */
 #pragma once
 
 #include <poll.h>
-#include <rte_ring.h>
 
 #include "common/thread.h"
 #include "common/thread_call.h"
 #include "io/congestion.h"
 #include "io/link.h"
 #include "io/net/known_paths.h"
-#include "worker/channel.h"
 #include "worker/dataplane.h"
+#include "worker/packet_queue.h"
 
 #define INBOUND_BYTES (1 * MIB)
 #define OUTBOUND_BYTES (2 * MIB)
 
+struct rte_ring;
+
 /* A queue that this worker receives from. */
-struct intake {
+struct rx_queue {
 	uint8_t port, queue;
 };
 
 /*
- * This worker's way out through one port. With no queue of its own there, it leaves frames in its
- * mailbox, and the carrier sends them.
+ * This worker's transmit queue on one port. Where a device has too few, workers share one: its
+ * owner calls the device, and its other users pass their frames to the owner through a ring.
  */
-struct outlet {
-	struct rte_ring *mailbox; /* NULL with a queue */
-	unsigned carrier;
-	uint64_t passengers; /* a bit for each worker whose mailbox this one empties */
+struct tx_queue {
+	struct rte_ring *to_owner; /* NULL in the owner */
+	unsigned owner;
+	uint64_t users; /* a bit for each worker whose `to_owner` this one empties */
 	size_t backlog_bytes; /* about what the last flush left waiting */
 	_Atomic bool must_solicit; /* set by the socket thread */
 	struct marker marker;
@@ -46,17 +48,18 @@ struct worker {
 	uint64_t now;
 	struct rte_mbuf **burst; /* being handled, in the order of its frames; NULL if not mbufs */
 
-	struct outlet *outlets; /* one for each port */
+	struct tx_queue *tx_queues; /* one for each port */
 	/* Both NULL with ports, which leave no time for system calls. */
 	struct datagram_sender *udp_sender;
 	struct datagram_receiver *udp_receiver;
-	struct channel *feeds; /* from each thread that reads UDP faces' own sockets */
+	struct packet_queue *feeds; /* from each thread that reads UDP faces' own sockets */
 	unsigned feed_count;
 	unsigned last_taken; /* 0 for `inbound`, and then the feeds */
-	struct intake *intakes;
-	unsigned intake_count;
-	uint8_t *inboxes; /* a ring of received mbufs from each worker, if there are ports */
-	struct pollfd *watched; /* the doorbell, then each intake's descriptor or the receiver's */
+	struct rx_queue *rx_queues;
+	unsigned rx_queue_count;
+	uint8_t *dispatch_rings; /* a ring of received mbufs from each worker, if there are ports */
+	struct pollfd
+		*watched; /* the doorbell, then each rx_queue's descriptor or the receiver's */
 	uint8_t (*scratch)[LINK_FRAME_MAX]; /* for each frame of a burst */
 	struct ip_reassembly *ip_reassembly;
 	uint64_t params_seen;
@@ -64,7 +67,7 @@ struct worker {
 	struct tap *taps[WATCHES_MAX];
 	struct thread thread;
 
-	struct channel inbound, outbound; /* from and to the socket thread */
+	struct packet_queue inbound, outbound; /* from and to the socket thread */
 	struct thread_call thread_call CACHE_ALIGNED; /* its runner is this structure */
 	struct doorbell bell;
 	_Atomic uint64_t busy_until CACHE_ALIGNED; /* with its own receive queues */
@@ -96,7 +99,7 @@ void worker_take_steps(struct worker *worker, bool (*step)(void *worker, void *a
 
 /*
  * The whole path of up to BURST_MAX received mbufs, which it takes over. It calls no device: what
- * is to be sent is left in worker->outlets[port].writer.
+ * is to be sent is left in worker->tx_queues[port].writer.
  */
 void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf **received,
                          unsigned count);
@@ -104,29 +107,14 @@ void worker_handle_burst(struct worker *worker, unsigned port, struct rte_mbuf *
 /* The same for frames that have no mbuf of their own. It may rearrange `frames`. */
 void worker_receive(struct worker *worker, struct frame *frames, unsigned count);
 
-/* Loads a frame's headers and name. `for_reply` if this thread will write the reply over them. */
-ALWAYS_INLINE void cpu_prefetch_frame(const struct rte_mbuf *mbuf, bool for_reply)
-{
-	const uint8_t *bytes = rte_pktmbuf_mtod(mbuf, const uint8_t *);
-
-	for (unsigned at = 0; at < 2 * CACHE_LINE; at += CACHE_LINE) {
-		if (for_reply)
-			__builtin_prefetch(bytes + at, 1);
-		else
-			__builtin_prefetch(bytes + at);
-	}
-}
-
-static inline size_t inbox_memory(void)
-{
-	return sizeof(struct rte_ring) + PORT_INBOX * sizeof(void *);
-}
+/* A ring of received mbufs, from one worker to another. */
+size_t dispatch_ring_memory(void);
 
 /*
  * While this worker is busy, passes what it can of a burst to others, and may receive more. Returns
  * how many mbufs are left in `received` for this one.
  */
-unsigned dispatch_burst(struct worker *worker, struct intake intake,
+unsigned dispatch_burst(struct worker *worker, struct rx_queue rx_queue,
                         struct rte_mbuf *received[2 * PORT_BURST], unsigned count);
 /* Handles a burst from each worker that has passed any. */
 bool dispatch_take(struct worker *worker);
@@ -142,4 +130,4 @@ void worker_send(struct worker *worker, struct send *sends, unsigned count);
 void worker_send_plain(struct worker *worker, struct send *sends, unsigned count);
 
 /* Passes on the frames that wait for a port, others' too. True if any moved. */
-bool worker_flush_outlet(struct worker *worker, unsigned port);
+bool worker_flush_tx(struct worker *worker, unsigned port);

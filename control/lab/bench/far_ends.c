@@ -1,5 +1,7 @@
 #include "lab/bench/far_ends.h"
 
+#include <rte_mbuf.h>
+
 #include "ndn/reassembly.h"
 
 enum { REASSEMBLY_SLOTS = 4 };

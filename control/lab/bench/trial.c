@@ -8,6 +8,7 @@
 #include <inttypes.h>
 #include <math.h>
 #include <pthread.h>
+#include <rte_mbuf.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>

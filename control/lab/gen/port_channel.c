@@ -7,6 +7,7 @@
 #include "common/stop.h"
 #include "io/dpdk.h"
 #include "io/link.h"
+#include "io/mbuf.h"
 #include "io/net/batch.h"
 #include "io/port_ip.h"
 #include "lab/gen/traffic.h"

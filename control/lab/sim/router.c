@@ -31,18 +31,18 @@ static void transmit(void *context, struct send *sends, unsigned count)
 	}
 }
 
-static void note_mail(void *context, unsigned worker)
+static void note_messages(void *context, unsigned worker)
 {
-	((struct router *)context)->with_mail |= UINT64_C(1) << worker;
+	((struct router *)context)->with_messages |= UINT64_C(1) << worker;
 }
 
-ALWAYS_INLINE void deliver_mail(struct router *router)
+ALWAYS_INLINE void deliver_messages(struct router *router)
 {
-	while (UNLIKELY(router->with_mail)) {
+	while (UNLIKELY(router->with_messages)) {
 		struct forwarder *forwarder =
-			router->forwarders[__builtin_ctzll(router->with_mail)];
+			router->forwarders[__builtin_ctzll(router->with_messages)];
 
-		router->with_mail &= router->with_mail - 1;
+		router->with_messages &= router->with_messages - 1;
 		forwarder_serve(forwarder, router->network->now);
 	}
 }
@@ -53,7 +53,7 @@ void router_take_frame(struct router *router, struct frame frame)
 	uint32_t worker = router->page ? frame.face % router->workers : 0;
 
 	forwarder_receive(router->forwarders[worker], &frame, 1, router->network->now);
-	deliver_mail(router);
+	deliver_messages(router);
 }
 
 void router_set_params(struct router *router, const struct policy_params *params)
@@ -152,7 +152,7 @@ static void poll_router(struct router *router)
 	router->journey = journey_from_cache(router->station);
 	for (uint32_t i = 0; i < router->workers; i++)
 		forwarder_poll(router->forwarders[i], router->network->now);
-	deliver_mail(router);
+	deliver_messages(router);
 	set_timer(router);
 }
 
@@ -317,7 +317,7 @@ static bool attach_workers(struct router *router, const struct node_config *conf
 {
 	struct forwarder_hooks hooks = {
 		.transmit = transmit,
-		.wake = note_mail,
+		.wake = note_messages,
 		.context = router,
 		.counters = &router->counters,
 		.face_counters = router->face_counters,

@@ -13,7 +13,7 @@ struct router {
 	struct estimator *estimator;
 	/* Several workers count here, and `counters` and `face_counters` are their sums. */
 	struct page *page;
-	uint64_t with_mail; /* a bit for each worker */
+	uint64_t with_messages; /* a bit for each worker */
 	uint32_t first_face, workers;
 	uint64_t timer, next_estimate;
 	struct sim_journey journey; /* for the Data that the packet in hand releases */
@@ -25,7 +25,7 @@ struct router {
 
 /* router.c */
 void router_set_params(struct router *router, const struct policy_params *params);
-/* Returns once the workers have dealt with the frame, and with the mail that it caused. */
+/* Returns once the workers have dealt with the frame, and with the messages that it caused. */
 void router_take_frame(struct router *router, struct frame frame);
 
 /* preload.c: what the caches hold when the run begins. */

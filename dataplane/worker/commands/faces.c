@@ -224,7 +224,8 @@ static bool read_peer(struct command_request *request, const struct endpoint *re
 static bool create_on_socket(struct command_request *request, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
-	bool is_tcp = remote->kind == ENDPOINT_TCP;
+	enum transport transport = transport_connecting_to(remote->kind);
+	const struct transport_ops *ops = transports[transport];
 	struct sockaddr_storage address;
 	char uri[ENDPOINT_TEXT_MAX];
 	struct new_face made = {0};
@@ -233,21 +234,17 @@ static bool create_on_socket(struct command_request *request, const struct endpo
 		return false;
 
 	const struct face *existing = find_face(sockets, uri, NO_PORT);
-	unsigned tcp_flags = FACE_DOWN | (socket_address_is_loopback(&address) ? FACE_LOCAL : 0);
 
 	if (existing)
 		return reply_to_create(request, existing, true);
-	if (!begin(request, is_tcp ? TRANSPORT_STREAM : TRANSPORT_DATAGRAM, is_tcp ? tcp_flags : 0,
-	           &made))
+	if (!begin(request, transport, 0, &made))
 		return false;
 	made.face->address = address;
-	if (is_tcp)
-		stream_aim(made.face);
+	if (ops->aim)
+		ops->aim(made.face);
 	if (!apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED))
 		return false;
-	if (is_tcp) {
-		stream_connect(sockets, made.face);
-	} else if (!datagram_attach(sockets, made.face, &request->error)) {
+	if (!ops->connect(sockets, made.face, &request->error)) {
 		reliability_turn_off(sockets, made.face);
 		fail_within(&request->error, "cannot reach %s", uri);
 		return request_failed(request, REQUEST_UNREACHABLE);
@@ -415,7 +412,7 @@ bool serve_face_create(struct command_request *request)
 		              "a face needs a remote address or a port");
 	if (multicast && remote.kind == ENDPOINT_UDP)
 		return create_multicast(request, &remote, multicast);
-	if (remote.kind == ENDPOINT_TCP || remote.kind == ENDPOINT_UDP)
+	if (transport_connecting_to(remote.kind) != TRANSPORT_COUNT)
 		return create_on_socket(request, &remote);
 	return REFUSE(request, REQUEST_UNSUPPORTED,
 	              "cannot make a face to %s; give udp:// or tcp://, or ether:// with a port",

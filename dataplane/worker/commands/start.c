@@ -29,7 +29,9 @@ static bool read_node(struct command_request *request, struct node_config *node)
 	node->workers = (unsigned)workers;
 	node->pit_entries = (uint32_t)pit_entries;
 	node->routes = (uint32_t)routes;
-	node->face_slots = rte_align32pow2((uint32_t)face_slots);
+	node->face_slots = 1;
+	while (node->face_slots < face_slots)
+		node->face_slots *= 2;
 	return true;
 }
 

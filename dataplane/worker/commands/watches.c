@@ -9,12 +9,12 @@
 #define TAP_BYTES (4 * MIB)
 #define BATCH_BYTES (128 * KIB)
 
-/* Workers ring no bell, so their channels are looked at this often. */
+/* Workers ring no bell, so their queues are looked at this often. */
 enum { LOOK_INTERVAL_MS = 5 };
 
 enum watch_stage { WATCH_RUNNING, WATCH_DRAINING, WATCH_ENDED };
 
-/* One mapping: this, a tap for each worker, then the memory of their channels. */
+/* One mapping: this, a tap for each worker, then the memory of their queues. */
 struct watch {
 	int stream;
 	enum watch_stage stage;
@@ -29,7 +29,8 @@ struct watch {
 
 static size_t watch_memory(unsigned workers)
 {
-	return sizeof(struct watch) + workers * (sizeof(struct tap) + channel_memory(TAP_BYTES));
+	return sizeof(struct watch) +
+	       workers * (sizeof(struct tap) + packet_queue_memory(TAP_BYTES));
 }
 
 static void tell_workers(struct dataplane *dataplane, struct watch *watch,
@@ -69,8 +70,8 @@ static void start(struct dataplane *dataplane, struct watch *watch)
 
 	for (unsigned i = 0; i < watch->workers; i++) {
 		watch->taps[i].filter = &watch->filter;
-		channel_init(&watch->taps[i].channel, rings + i * channel_memory(TAP_BYTES),
-		             TAP_BYTES, &watch->silent_bell, &watch->silent_bell);
+		packet_queue_init(&watch->taps[i].queue, rings + i * packet_queue_memory(TAP_BYTES),
+		                  TAP_BYTES, &watch->silent_bell, &watch->silent_bell);
 	}
 	add_to_batch(watch, greeting, sizeof(greeting));
 	tell_workers(dataplane, watch, tap_attach);
@@ -107,19 +108,19 @@ bool serve_watch(struct command_request *request)
 	return true;
 }
 
-/* The channel whose next trace record is the earliest, or NULL. */
-static struct channel *earliest(struct watch *watch)
+/* The queue whose next trace record is the earliest, or NULL. */
+static struct packet_queue *earliest(struct watch *watch)
 {
-	struct channel *found = NULL;
+	struct packet_queue *found = NULL;
 	uint64_t time = NEVER;
 
 	for (unsigned i = 0; i < watch->workers; i++) {
-		struct channel *channel = &watch->taps[i].channel;
-		const struct parcel *next = channel_peek(channel);
+		struct packet_queue *queue = &watch->taps[i].queue;
+		const struct queued_packet *next = packet_queue_peek(queue);
 
 		if (next && next->record.time < time) {
 			time = next->record.time;
-			found = channel;
+			found = queue;
 		}
 	}
 	return found;
@@ -137,17 +138,17 @@ static void add_end(struct watch *watch)
 
 static void refill(struct watch *watch)
 {
-	struct channel *channel;
-	const struct parcel *parcel;
+	struct packet_queue *queue;
+	const struct queued_packet *queued;
 
 	watch->batch_length = watch->batch_sent = 0;
 	while (watch->batch_length + sizeof(struct trace_record) + LP_FRAME_MAX <= BATCH_BYTES &&
-	       (channel = earliest(watch)) && (parcel = channel_take(channel))) {
-		add_to_batch(watch, &parcel->record, sizeof(parcel->record));
-		add_to_batch(watch, parcel->bytes, parcel->length);
+	       (queue = earliest(watch)) && (queued = packet_queue_take(queue))) {
+		add_to_batch(watch, &queued->record, sizeof(queued->record));
+		add_to_batch(watch, queued->bytes, queued->length);
 	}
 	for (unsigned i = 0; i < watch->workers; i++)
-		channel_release(&watch->taps[i].channel);
+		packet_queue_release(&watch->taps[i].queue);
 	if (watch->batch_length == 0 && watch->stage == WATCH_DRAINING)
 		add_end(watch);
 }

@@ -111,9 +111,10 @@ size_t datagram_memory(unsigned workers, unsigned ports)
 {
 	unsigned receivers = count_receivers(workers, ports);
 
-	return receivers * (sizeof(struct channel) + channel_memory(feed_size(receivers))) +
+	return receivers *
+	               (sizeof(struct packet_queue) + packet_queue_memory(feed_size(receivers))) +
 	       sizeof(struct datagram_sender) + sizeof(struct datagram_receiver) +
-	       channel_memory(STRANGERS_BYTES);
+	       packet_queue_memory(STRANGERS_BYTES);
 }
 
 /* The bell of the thread that has this receiver. */
@@ -127,7 +128,8 @@ static bool make_feeds(struct worker *worker, unsigned count)
 {
 	size_t size = feed_size(count);
 
-	worker->feeds = memory_map_sparse(count * (sizeof(struct channel) + channel_memory(size)));
+	worker->feeds = memory_map_sparse(
+		count * (sizeof(struct packet_queue) + packet_queue_memory(size)));
 	if (!worker->feeds)
 		return false;
 
@@ -135,8 +137,8 @@ static bool make_feeds(struct worker *worker, unsigned count)
 
 	worker->feed_count = count;
 	for (unsigned i = 0; i < count; i++)
-		channel_init(&worker->feeds[i], rings + i * channel_memory(size), size,
-		             bell_of(worker->dataplane, i), &worker->bell);
+		packet_queue_init(&worker->feeds[i], rings + i * packet_queue_memory(size), size,
+		                  bell_of(worker->dataplane, i), &worker->bell);
 	return true;
 }
 
@@ -144,16 +146,16 @@ static struct datagram_receiver *add_receiver(struct sockets *sockets, struct io
 {
 	struct datagrams *datagrams = sockets->datagrams;
 	struct datagram_receiver *receiver =
-		memory_map_sparse(sizeof(*receiver) + channel_memory(STRANGERS_BYTES));
+		memory_map_sparse(sizeof(*receiver) + packet_queue_memory(STRANGERS_BYTES));
 
 	if (!receiver)
 		return NULL;
 	receiver->dataplane = sockets->dataplane;
 	receiver->counters = counters;
 	receiver->index = datagrams->receiver_count++;
-	channel_init(&receiver->strangers, receiver + 1, STRANGERS_BYTES,
-	             bell_of(sockets->dataplane, receiver->index),
-	             &sockets->dataplane->sockets_bell);
+	packet_queue_init(&receiver->strangers, receiver + 1, STRANGERS_BYTES,
+	                  bell_of(sockets->dataplane, receiver->index),
+	                  &sockets->dataplane->sockets_bell);
 	datagrams->receivers[receiver->index] = receiver;
 	receiver->epoll = epoll_create1(EPOLL_CLOEXEC);
 	return receiver->epoll < 0 ? NULL : receiver;
@@ -389,7 +391,7 @@ static void count_overflows(struct sockets *sockets, struct udp_socket *udp)
 static bool is_unused(const struct sockets *sockets, const struct udp_socket *udp)
 {
 	return udp->retired && !udp->may_have_input &&
-	       rte_rcu_qsbr_check(sockets->faces->readers, udp->retired, false);
+	       epoch_passed(&sockets->faces->readers, udp->retired);
 }
 
 void datagrams_tick(struct sockets *sockets)
@@ -415,3 +417,20 @@ void datagrams_write(struct sockets *sockets)
 {
 	datagram_flush(&sockets->datagrams->sender);
 }
+
+static void send_queued(struct sockets *sockets, struct face *face, struct queued_packet *queued)
+{
+	datagram_send(&sockets->datagrams->sender, face, &queued->headers,
+	              queued_packet_span(queued), sockets->now);
+}
+
+const struct transport_ops datagram_transport = {
+	.listens_on = 1U << ENDPOINT_UDP,
+	.connects_to = 1U << ENDPOINT_UDP,
+	.listen = datagram_listen,
+	.connect = datagram_attach,
+	.send = send_queued,
+	.start = datagram_start,
+	.tick = datagram_tick,
+	.detach = datagram_detach,
+};

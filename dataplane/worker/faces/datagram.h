@@ -59,7 +59,7 @@ struct handover {
 	struct udp_socket *socket; /* NULL between handovers */
 	size_t unread; /* the most of that in the listener's buffer, as the kernel counts it */
 	bool is_marked; /* the listener holds none of it */
-	uint64_t marks[WORKERS_MAX]; /* how far each inbound channel was written by then */
+	uint64_t marks[WORKERS_MAX]; /* how far each inbound queue was written by then */
 };
 
 struct datagrams {

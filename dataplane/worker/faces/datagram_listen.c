@@ -74,22 +74,22 @@ static void read_shared(struct sockets *sockets, struct udp_socket *udp)
 }
 
 /* They reach a socket on its own port, and a connected one just before it is connected. */
-static bool take_strangers(struct sockets *sockets, struct channel *strangers)
+static bool take_strangers(struct sockets *sockets, struct packet_queue *strangers)
 {
 	unsigned count = 0;
 
-	for (struct parcel *parcel; count < DATAGRAMS_IN_TURN && (parcel = channel_take(strangers));
-	     count++) {
-		const struct face *owner = face_table_get(sockets->faces, parcel->face);
+	for (struct queued_packet *queued;
+	     count < DATAGRAMS_IN_TURN && (queued = packet_queue_take(strangers)); count++) {
+		const struct face *owner = face_table_get(sockets->faces, queued->face);
 
 		if (owner)
 			take(sockets, owner->peer.listener ?: datagram_own_socket(owner), NULL,
-			     &parcel->origin, parcel_span(parcel));
+			     &queued->origin, queued_packet_span(queued));
 		else
 			sockets->counters->unknown_sender++;
 	}
 	if (count > 0)
-		channel_release(strangers);
+		packet_queue_release(strangers);
 	return count > 0;
 }
 

@@ -206,10 +206,10 @@ void datagrams_hand_over(struct sockets *sockets)
 			return;
 		handover->is_marked = true;
 		for (unsigned i = 0; i < workers; i++)
-			handover->marks[i] = dataplane->workers[i]->inbound.producer.written;
+			handover->marks[i] = dataplane->workers[i]->inbound.ring.producer.written;
 	}
 	for (unsigned i = 0; i < workers; i++)
-		if (!channel_consumed_to(&dataplane->workers[i]->inbound, handover->marks[i]))
+		if (!packet_queue_released_to(&dataplane->workers[i]->inbound, handover->marks[i]))
 			return;
 	start_reading(sockets->datagrams, handover->socket);
 	handover->socket = NULL;
@@ -247,7 +247,7 @@ void datagram_detach(struct sockets *sockets, struct face *face)
 		turn_away(udp->watch.descriptor);
 	udp->owner = NULL;
 	udp->may_have_input = true;
-	udp->retired = rte_rcu_qsbr_start(sockets->faces->readers);
+	udp->retired = epoch_advance(&sockets->faces->readers);
 	LIST_REMOVE(udp, next);
 	LIST_INSERT_HEAD(&datagrams->shared, udp, next);
 }

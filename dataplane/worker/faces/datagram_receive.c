@@ -31,11 +31,11 @@ bool udp_socket_read(struct udp_socket *udp, struct udp_reader *reader)
 
 static void pass_stranger(struct datagram_receiver *receiver, const struct udp_datagram *datagram)
 {
-	struct parcel *parcel =
-		channel_put(&receiver->strangers, receiver->owner, datagram->bytes, 0);
+	struct queued_packet *queued =
+		packet_queue_put(&receiver->strangers, receiver->owner, datagram->bytes, 0);
 
-	if (parcel)
-		parcel->origin = *datagram->origin;
+	if (queued)
+		queued->origin = *datagram->origin;
 	else
 		receiver->counters->receive_queue_full++;
 }
@@ -46,7 +46,7 @@ static bool feed(struct datagram_receiver *receiver, uint32_t face, struct span 
 	const struct dataplane *dataplane = receiver->dataplane;
 	struct worker *worker = dataplane->workers[sockets_worker_for(dataplane, face, frame)];
 
-	if (LIKELY(channel_put(&worker->feeds[receiver->index], face, frame, 0)))
+	if (LIKELY(packet_queue_put(&worker->feeds[receiver->index], face, frame, 0)))
 		return true;
 	receiver->full_feed = &worker->feeds[receiver->index];
 	return false;
@@ -152,7 +152,7 @@ bool datagram_receive(struct datagram_receiver *receiver, uint64_t now)
 	if (count == 0)
 		return worked;
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-		channel_publish(&dataplane->workers[i]->feeds[receiver->index]);
-	channel_publish(&receiver->strangers);
+		packet_queue_publish(&dataplane->workers[i]->feeds[receiver->index]);
+	packet_queue_publish(&receiver->strangers);
 	return true;
 }

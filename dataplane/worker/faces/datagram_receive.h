@@ -7,8 +7,8 @@
 #include <sys/epoll.h>
 
 #include "io/udp_batch.h"
-#include "worker/channel.h"
 #include "worker/dataplane.h"
+#include "worker/packet_queue.h"
 
 #define STRANGERS_BYTES (64 * KIB)
 
@@ -27,9 +27,9 @@ struct datagram_receiver {
 	uint32_t owner, channel; /* of the socket that was last read */
 	uint64_t owed; /* datagrams left in that socket's turn */
 	const struct udp_datagram *waiting; /* for room in `full_feed` */
-	struct channel *full_feed;
+	struct packet_queue *full_feed;
 
-	struct channel strangers; /* to the socket thread, which alone makes faces */
+	struct packet_queue strangers; /* to the socket thread, which alone makes faces */
 	struct udp_reader reader;
 };
 
@@ -40,7 +40,8 @@ bool datagram_receive(struct datagram_receiver *receiver, uint64_t now);
 static inline bool datagram_receiver_can_resume(struct datagram_receiver *receiver)
 {
 	return receiver->waiting &&
-	       channel_has_room(receiver->full_feed, parcel_size(receiver->waiting->bytes.length));
+	       packet_queue_has_room(receiver->full_feed,
+	                             queued_packet_size(receiver->waiting->bytes.length));
 }
 
 /* To sleep on; -1 while input could not be passed on. */

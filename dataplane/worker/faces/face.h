@@ -9,10 +9,8 @@
 #include "io/congestion.h"
 #include "io/link.h"
 #include "io/net/other_addresses.h"
+#include "worker/faces/transport.h"
 
-struct sockets;
-
-enum transport { TRANSPORT_STREAM, TRANSPORT_DATAGRAM, TRANSPORT_PORT };
 enum persistency { ON_DEMAND, PERSISTENT, PERMANENT };
 
 enum { FACE_NAME_MAX = 128 };

@@ -14,14 +14,12 @@ struct face_table *face_table_create(uint32_t slots, unsigned readers, uint64_t 
 	TAILQ_INIT(&table->all);
 	table->slots = calloc_aligned(slots * sizeof(*table->slots));
 	table->buckets = calloc(slots, sizeof(*table->buckets));
-	table->readers = calloc_aligned(rte_rcu_qsbr_get_memsize(readers));
-	if (!table->slots || !table->buckets || !table->readers) {
+	table->readers_memory = calloc_aligned(epochs_memory(readers));
+	if (!table->slots || !table->buckets || !table->readers_memory) {
 		face_table_destroy(table);
 		return NULL;
 	}
-	rte_rcu_qsbr_init(table->readers, readers);
-	for (unsigned reader = 0; reader < readers; reader++)
-		rte_rcu_qsbr_thread_register(table->readers, reader);
+	epochs_layout(&table->readers, &(struct arena){(uintptr_t)table->readers_memory}, readers);
 	return table;
 }
 
@@ -31,14 +29,14 @@ void face_table_destroy(struct face_table *table)
 		return;
 	free(table->slots);
 	free((void *)table->buckets);
-	free(table->readers);
+	free(table->readers_memory);
 	free(table);
 }
 
 static bool is_free(const struct face_table *table, const struct face *slot)
 {
 	return face_id(slot) == FACE_NONE &&
-	       (slot->retired == 0 || rte_rcu_qsbr_check(table->readers, slot->retired, false));
+	       (slot->retired == 0 || epoch_passed(&table->readers, slot->retired));
 }
 
 static uint32_t next_free_id(struct face_table *table)
@@ -107,7 +105,7 @@ void face_table_remove(struct face_table *table, struct face *face)
 	atomic_store(&face->id, FACE_NONE);
 	TAILQ_REMOVE(&table->all, face, in_table);
 	table->count--;
-	face->retired = rte_rcu_qsbr_start(table->readers);
+	face->retired = epoch_advance(&table->readers);
 }
 
 struct face *face_table_find(const struct face_table *table, const struct face_key *key)

@@ -6,9 +6,8 @@
  */
 #pragma once
 
-#include <rte_rcu_qsbr.h>
-
 #include "forward/face.h"
+#include "table/epoch.h"
 #include "worker/faces/face.h"
 
 struct face_table {
@@ -17,7 +16,8 @@ struct face_table {
 	_Atomic(struct address_claims *) claims; /* NULL until a face has `other_addresses` */
 	uint32_t mask;
 	uint64_t seed;
-	struct rte_rcu_qsbr *readers;
+	struct epochs readers; /* the workers; it guards whatever they reach through a face */
+	void *readers_memory;
 
 	struct face_list all CACHE_ALIGNED; /* in the order of their ids */
 	uint32_t count, next_id;
@@ -49,15 +49,15 @@ static inline struct face *face_table_get(const struct face_table *table, uint32
 
 static inline void face_table_reader_enters(struct face_table *table, unsigned reader)
 {
-	rte_rcu_qsbr_thread_online(table->readers, reader);
+	epoch_enter(&table->readers, reader);
 }
 
 static inline void face_table_reader_pauses(struct face_table *table, unsigned reader)
 {
-	rte_rcu_qsbr_quiescent(table->readers, reader);
+	epoch_renew(&table->readers, reader);
 }
 
 static inline void face_table_reader_leaves(struct face_table *table, unsigned reader)
 {
-	rte_rcu_qsbr_thread_offline(table->readers, reader);
+	epoch_leave(&table->readers, reader);
 }

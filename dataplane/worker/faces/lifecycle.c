@@ -31,8 +31,8 @@ void face_init(const struct sockets *sockets, struct face *face, enum transport 
 
 void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu)
 {
-	if (face->transport == TRANSPORT_PORT)
-		port_face_adjust(sockets, face, mtu);
+	if (transports[face->transport]->adjust)
+		transports[face->transport]->adjust(sockets, face, mtu);
 	else if (mtu != 0)
 		face->mtu = (uint16_t)LESSER(mtu, NDN_PACKET_MAX);
 }
@@ -64,8 +64,8 @@ struct face *face_publish(struct sockets *sockets, struct new_face made)
 	node_set_face(sockets->dataplane->node, made.id, made.face->flags,
 	              face_identity(made.face->remote));
 	face_table_add(sockets->faces, made.face, made.id);
-	if (made.face->transport == TRANSPORT_DATAGRAM)
-		datagram_start(sockets, made.face);
+	if (transports[made.face->transport]->start)
+		transports[made.face->transport]->start(sockets, made.face);
 	events_announce(sockets, "created", made.face);
 	return made.face;
 }
@@ -89,10 +89,8 @@ void face_set_up(struct sockets *sockets, struct face *face, bool is_up)
 
 void face_destroy(struct sockets *sockets, struct face *face)
 {
-	if (face->transport == TRANSPORT_STREAM)
-		stream_detach(sockets, face);
-	else if (face->transport == TRANSPORT_DATAGRAM)
-		datagram_detach(sockets, face);
+	if (transports[face->transport]->detach)
+		transports[face->transport]->detach(sockets, face);
 	reliability_turn_off(sockets, face);
 	node_remove_face(sockets->dataplane->node, face_id(face));
 	dataplane_wake_workers(sockets->dataplane);

@@ -68,10 +68,6 @@ static int open_socket(struct listener *listener, const struct endpoint *endpoin
 	if (endpoint->kind == ENDPOINT_UNIX)
 		return socket_file_listen(&listener->file, endpoint->location, SOCK_STREAM, 0666,
 		                          error);
-	if (endpoint->kind != ENDPOINT_TCP && endpoint->kind != ENDPOINT_WS) {
-		fail(error, "cannot listen on %s; use unix://, tcp://, udp:// or ws://", uri);
-		return -1;
-	}
 	if (!endpoint_resolve(endpoint, &address, &size, error))
 		return -1;
 

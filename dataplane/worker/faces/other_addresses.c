@@ -57,7 +57,7 @@ static bool publish_claims(struct face_table *table)
 				face->key.channel, face->key.scope, face_id(face)};
 	claims->older = atomic_load(&table->claims);
 	atomic_store_explicit(&table->claims, claims, memory_order_release);
-	claims->grace_period = rte_rcu_qsbr_start(table->readers);
+	claims->grace_period = epoch_advance(&table->readers);
 	return true;
 }
 
@@ -86,8 +86,7 @@ void other_addresses_update(struct sockets *sockets)
 
 	struct address_claims *claims = atomic_load(&table->claims);
 
-	if (!claims || !claims->older ||
-	    !rte_rcu_qsbr_check(table->readers, claims->grace_period, false))
+	if (!claims || !claims->older || !epoch_passed(&table->readers, claims->grace_period))
 		return;
 	while (claims->older) {
 		struct address_claims *unused = claims->older;

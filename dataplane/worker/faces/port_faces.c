@@ -46,10 +46,10 @@ static void format_udp(char uri[ENDPOINT_TEXT_MAX], const struct net_end *end)
 static void renew_way(struct sockets *sockets, struct face *face)
 {
 	struct port_peer *peer = &face->on_port;
-	struct rte_rcu_qsbr *readers = sockets->faces->readers;
+	const struct epochs *readers = &sockets->faces->readers;
 	struct way *way = &face->ways[face_way(face) == face->ways];
 
-	peer->is_outdated = peer->way_left && !rte_rcu_qsbr_check(readers, peer->way_left, false);
+	peer->is_outdated = peer->way_left && !epoch_passed(readers, peer->way_left);
 	if (peer->is_outdated)
 		return;
 	link_init(&way->link, port_of(sockets, face), &peer->path, face->mtu);
@@ -59,7 +59,7 @@ static void renew_way(struct sockets *sockets, struct face *face)
 		face_is_udp(face) && !finds_own_way(face) ? sockets->now + PATH_INTERVAL : NEVER;
 	atomic_store_explicit(&face->way, way, memory_order_release);
 	if (face_id(face) != FACE_NONE)
-		peer->way_left = rte_rcu_qsbr_start(readers);
+		peer->way_left = epoch_advance(readers);
 	if (face_is_udp(face))
 		format_udp(face->local, &peer->path.local);
 }
@@ -118,7 +118,7 @@ static void have_worker_solicit(struct sockets *sockets, unsigned port)
 
 	if (!served->port.ip || !served_port_is_up(served))
 		return;
-	atomic_store(&worker->outlets[port].must_solicit, true);
+	atomic_store(&worker->tx_queues[port].must_solicit, true);
 	doorbell_ring(&worker->bell);
 }
 
@@ -178,13 +178,13 @@ bool port_faces_create(struct sockets *sockets, struct error *error)
 	return true;
 }
 
-void port_face_welcome(struct sockets *sockets, unsigned worker, const struct parcel *parcel)
+void port_face_welcome(struct sockets *sockets, unsigned worker, const struct queued_packet *queued)
 {
-	struct face_key key = face_key_on_port(parcel->port, &parcel->path);
+	struct face_key key = face_key_on_port(queued->port, &queued->path);
 	struct face *face = face_table_find(sockets->faces, &key);
 
 	if (face && face_is_udp(face) && !finds_own_way(face))
-		move(sockets, face, &parcel->path);
+		move(sockets, face, &queued->path);
 	if (!face)
 		face = face_table_find_claimant(sockets->faces, &key);
 	if (!face) {
@@ -194,12 +194,12 @@ void port_face_welcome(struct sockets *sockets, unsigned worker, const struct pa
 			sockets->counters->face_table_full++;
 			return;
 		}
-		port_face_attach(sockets, made.face, parcel->port, &parcel->path);
+		port_face_attach(sockets, made.face, queued->port, &queued->path);
 		face = face_publish(sockets, made);
 	}
 	/* To the worker that received it, which will get the rest of its fragments. */
-	if (!channel_put(&sockets->dataplane->workers[worker]->inbound, face_id(face),
-	                 parcel_span(parcel), 0))
+	if (!packet_queue_put(&sockets->dataplane->workers[worker]->inbound, face_id(face),
+	                      queued_packet_span(queued), 0))
 		sockets->counters->receive_queue_full++;
 }
 
@@ -336,3 +336,5 @@ void port_faces_follow_links(struct sockets *sockets)
 	follow_paths(sockets);
 	count_xdp_outcomes(sockets);
 }
+
+const struct transport_ops port_transport = {.adjust = port_face_adjust};

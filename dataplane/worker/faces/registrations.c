@@ -25,7 +25,7 @@ struct held_interest {
 	STAILQ_ENTRY(held_interest) next;
 	uint64_t deadline;
 	uint64_t commands_ahead; /* it may go once so many have ended */
-	struct parcel parcel;
+	struct queued_packet queued;
 };
 
 struct registrations {
@@ -44,20 +44,20 @@ static size_t awaited_count(const struct registrations *registrations)
 	return byte_queue_length(&registrations->awaited) / sizeof(struct awaited_reply);
 }
 
-static size_t held_size(const struct parcel *parcel)
+static size_t held_size(const struct queued_packet *queued)
 {
-	return offsetof(struct held_interest, parcel) + parcel_size(parcel->length);
+	return offsetof(struct held_interest, queued) + queued_packet_size(queued->length);
 }
 
 /* True for a command that adds a route, and for its Data or Nack. */
-static bool is_registration(const struct parcel *parcel, uint64_t *name_hash)
+static bool is_registration(const struct queued_packet *queued, uint64_t *name_hash)
 {
 	static const char *const prefixes[] = {
 		"\10\11localhost\10\3nfd\10\3rib\10\10register",
 		"\10\11localhost\10\3nfd\10\3rib\10\10announce",
 		"\10\11localhost\10\3nfd\10\3fib\10\13add-nexthop",
 	};
-	struct span rest = parcel_span(parcel);
+	struct span rest = queued_packet_span(queued);
 	struct tlv packet, name;
 
 	if (!tlv_next(&rest, &packet) || !tlv_next(&packet.value, &name))
@@ -102,28 +102,28 @@ static void await_reply(struct stream *stream, struct awaited_reply reply)
 	awaited->end += sizeof(reply);
 }
 
-static void note_command(struct sockets *sockets, const struct parcel *parcel)
+static void note_command(struct sockets *sockets, const struct queued_packet *queued)
 {
 	struct interest command;
 	uint64_t name_hash;
 
-	if (parcel->kind != PACKET_INTEREST || !(parcel->headers.fields & LP_INCOMING_FACE) ||
-	    !is_registration(parcel, &name_hash) ||
-	    interest_parse(parcel_span(parcel), &command) != PARSE_OK)
+	if (queued->kind != PACKET_INTEREST || !(queued->headers.fields & LP_INCOMING_FACE) ||
+	    !is_registration(queued, &name_hash) ||
+	    interest_parse(queued_packet_span(queued), &command) != PARSE_OK)
 		return;
 
-	struct face *sender = face_table_get(sockets->faces, parcel->headers.incoming_face);
+	struct face *sender = face_table_get(sockets->faces, queued->headers.incoming_face);
 	uint64_t expiry = sockets->now + command.lifetime_ms * MILLISECOND;
 
 	if (sender && sender->transport == TRANSPORT_STREAM && sender->stream.state == STREAM_OPEN)
 		await_reply(&sender->stream, (struct awaited_reply){name_hash, expiry});
 }
 
-static void hold(struct sockets *sockets, struct stream *stream, const struct parcel *parcel)
+static void hold(struct sockets *sockets, struct stream *stream, const struct queued_packet *queued)
 {
 	struct registrations *registrations = stream->registrations;
 	struct held_interest *held = stream_has_room(sockets, stream)
-	                                     ? aligned_alloc(CACHE_LINE, held_size(parcel))
+	                                     ? aligned_alloc(CACHE_LINE, held_size(queued))
 	                                     : NULL;
 
 	if (!held) {
@@ -132,10 +132,10 @@ static void hold(struct sockets *sockets, struct stream *stream, const struct pa
 	}
 	held->deadline = sockets->now + LONGEST_HOLD;
 	held->commands_ahead = registrations->ended + awaited_count(registrations);
-	memcpy(&held->parcel, parcel, sizeof(*parcel) + parcel->length);
+	memcpy(&held->queued, queued, sizeof(*queued) + queued->length);
 	STAILQ_INSERT_TAIL(&registrations->held, held, next);
-	stream->held_bytes += held_size(parcel);
-	sockets->queued_bytes += held_size(parcel);
+	stream->held_bytes += held_size(queued);
+	sockets->queued_bytes += held_size(queued);
 	sockets->counters->interests_held++;
 }
 
@@ -153,9 +153,9 @@ static void release(struct sockets *sockets, struct face *face, uint64_t time)
 	while ((held = STAILQ_FIRST(&registrations->held)) &&
 	       (held->commands_ahead <= registrations->ended || held->deadline <= time)) {
 		STAILQ_REMOVE_HEAD(&registrations->held, next);
-		stream->held_bytes -= held_size(&held->parcel);
-		sockets->queued_bytes -= held_size(&held->parcel);
-		stream_send(sockets, face, &held->parcel);
+		stream->held_bytes -= held_size(&held->queued);
+		sockets->queued_bytes -= held_size(&held->queued);
+		stream_send(sockets, face, &held->queued);
 		free(held);
 	}
 	if (awaited_count(registrations) > 0)
@@ -166,12 +166,13 @@ static void release(struct sockets *sockets, struct face *face, uint64_t time)
 	stream->is_inspected = false;
 }
 
-static void note_reply(struct sockets *sockets, struct face *face, const struct parcel *parcel)
+static void note_reply(struct sockets *sockets, struct face *face,
+                       const struct queued_packet *queued)
 {
 	const struct registrations *registrations = face->stream.registrations;
 	uint64_t name_hash;
 
-	if (!is_registration(parcel, &name_hash))
+	if (!is_registration(queued, &name_hash))
 		return;
 	/* One reply answers a command and all its retransmissions. */
 	for (size_t i = 0; i < awaited_count(registrations); i++)
@@ -181,32 +182,32 @@ static void note_reply(struct sockets *sockets, struct face *face, const struct 
 }
 
 static bool must_yield_to_local(struct sockets *sockets, const struct stream *management,
-                                const struct parcel *parcel)
+                                const struct queued_packet *queued)
 {
-	if (parcel->kind != PACKET_INTEREST ||
+	if (queued->kind != PACKET_INTEREST ||
 	    byte_queue_length(&management->output) < REMOTE_BACKLOG_MAX)
 		return false;
 
 	struct face *sender =
-		parcel->headers.fields & LP_INCOMING_FACE
-			? face_table_get(sockets->faces, parcel->headers.incoming_face)
+		queued->headers.fields & LP_INCOMING_FACE
+			? face_table_get(sockets->faces, queued->headers.incoming_face)
 			: NULL;
 
 	return !sender || !(sender->flags & FACE_LOCAL);
 }
 
-void registrations_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
+void registrations_send(struct sockets *sockets, struct face *face, struct queued_packet *queued)
 {
 	if (face_id(face) == FACE_MANAGEMENT) {
-		if (must_yield_to_local(sockets, &face->stream, parcel))
+		if (must_yield_to_local(sockets, &face->stream, queued))
 			sockets->counters->send_queue_full++;
-		else if (stream_send(sockets, face, parcel))
-			note_command(sockets, parcel);
-	} else if (parcel->kind == PACKET_INTEREST) {
-		hold(sockets, &face->stream, parcel);
+		else if (stream_send(sockets, face, queued))
+			note_command(sockets, queued);
+	} else if (queued->kind == PACKET_INTEREST) {
+		hold(sockets, &face->stream, queued);
 	} else {
-		stream_send(sockets, face, parcel);
-		note_reply(sockets, face, parcel);
+		stream_send(sockets, face, queued);
+		note_reply(sockets, face, queued);
 	}
 }
 

@@ -13,7 +13,7 @@
 /* Taken from one worker between writes: enough for large writes, and still in the CPU's cache. */
 #define OUTBOUND_SLICE (256 * KIB)
 /*
- * Streams can wait, so they leave much of a worker's channel to datagrams, which cannot. Datagrams
+ * Streams can wait, so they leave much of a worker's queue to datagrams, which cannot. Datagrams
  * leave a little in return, or a flood of them would shut out every application and management.
  */
 #define DATAGRAM_RESERVE (INBOUND_BYTES / 2)
@@ -79,13 +79,17 @@ struct sockets *sockets_create(struct dataplane *dataplane, struct error *error)
 bool sockets_listen(struct sockets *sockets, const struct endpoint *endpoint, struct error *error)
 {
 	char uri[ENDPOINT_TEXT_MAX];
-	bool is_open = endpoint->kind == ENDPOINT_UDP
-	                       ? datagram_listen(sockets, endpoint, uri, error)
-	                       : listener_open(sockets, endpoint, uri, error);
+	enum transport transport = transport_listening_on(endpoint->kind);
 
-	if (is_open)
-		json_array_append_new(sockets->channels, json_string(uri));
-	return is_open;
+	if (transport == TRANSPORT_COUNT) {
+		endpoint_format(endpoint, uri);
+		return fail(error, "cannot listen on %s; use unix://, tcp://, udp:// or ws://",
+		            uri);
+	}
+	if (!transports[transport]->listen(sockets, endpoint, uri, error))
+		return false;
+	json_array_append_new(sockets->channels, json_string(uri));
+	return true;
 }
 
 void sockets_notice_links(void *context)
@@ -97,14 +101,14 @@ void sockets_notice_links(void *context)
 }
 
 /* Past the datagrams' reserve, streams may put in a byte for each byte that others have. */
-static bool put_in_turn(struct channel *inbound, uint64_t *matched, uint32_t face,
+static bool put_in_turn(struct packet_queue *inbound, uint64_t *matched, uint32_t face,
                         struct span frame)
 {
-	uint64_t written = inbound->producer.written;
-	size_t size = parcel_size(frame.length);
+	uint64_t written = inbound->ring.producer.written;
+	size_t size = queued_packet_size(frame.length);
 
 	*matched = GREATER(*matched, written - LESSER(written, STREAM_RESERVE));
-	if (*matched + size > written || !channel_put(inbound, face, frame, 0))
+	if (*matched + size > written || !packet_queue_put(inbound, face, frame, 0))
 		return false;
 	*matched += 2 * size; /* the bytes matched, and the frame's own */
 	return true;
@@ -122,49 +126,44 @@ bool sockets_deliver(struct sockets *sockets, struct face *face, struct span fra
 {
 	uint32_t id = face_id(face);
 	unsigned worker = sockets_worker_for(sockets->dataplane, id, frame);
-	struct channel *inbound = &sockets->dataplane->workers[worker]->inbound;
+	struct packet_queue *inbound = &sockets->dataplane->workers[worker]->inbound;
 
 	if (face->transport == TRANSPORT_DATAGRAM)
-		return channel_put(inbound, id, frame, STREAM_RESERVE) != NULL;
-	return channel_put(inbound, id, frame, DATAGRAM_RESERVE) ||
+		return packet_queue_put(inbound, id, frame, STREAM_RESERVE) != NULL;
+	return packet_queue_put(inbound, id, frame, DATAGRAM_RESERVE) ||
 	       put_in_turn(inbound, &sockets->stream_turns[worker], id, frame);
 }
 
-static void dispatch(struct sockets *sockets, unsigned worker, struct parcel *parcel)
+static void dispatch(struct sockets *sockets, unsigned worker, struct queued_packet *queued)
 {
-	struct face *face = face_table_get(sockets->faces, parcel->face);
+	struct face *face = face_table_get(sockets->faces, queued->face);
 
-	if (UNLIKELY(parcel->face == FACE_NONE))
-		port_face_welcome(sockets, worker, parcel);
+	if (UNLIKELY(queued->face == FACE_NONE))
+		port_face_welcome(sockets, worker, queued);
 	else if (UNLIKELY(!face))
 		sockets->counters->send_face_down++;
-	else if (face->transport != TRANSPORT_STREAM)
-		datagram_send(&sockets->datagrams->sender, face, &parcel->headers,
-		              parcel_span(parcel), sockets->now);
-	else if (UNLIKELY(face->stream.is_inspected))
-		registrations_send(sockets, face, parcel);
 	else
-		stream_send(sockets, face, parcel);
+		transports[face->transport]->send(sockets, face, queued);
 }
 
 static bool serve_worker(struct sockets *sockets, unsigned worker)
 {
-	struct channel *outbound = &sockets->dataplane->workers[worker]->outbound;
-	uint64_t enough = outbound->consumer.read + OUTBOUND_SLICE;
-	struct parcel *parcel;
+	struct packet_queue *outbound = &sockets->dataplane->workers[worker]->outbound;
+	uint64_t enough = outbound->ring.consumer.read + OUTBOUND_SLICE;
+	struct queued_packet *queued;
 
-	if (!channel_has_parcels(outbound))
+	if (!packet_queue_has_packets(outbound))
 		return false;
-	while (outbound->consumer.read < enough && (parcel = channel_take(outbound)))
-		dispatch(sockets, worker, parcel);
-	channel_release(outbound);
+	while (outbound->ring.consumer.read < enough && (queued = packet_queue_take(outbound)))
+		dispatch(sockets, worker, queued);
+	packet_queue_release(outbound);
 	return true;
 }
 
 static void publish_frames(struct sockets *sockets)
 {
 	for (unsigned i = 0; i < sockets->dataplane->config.node.workers; i++)
-		channel_publish(&sockets->dataplane->workers[i]->inbound);
+		packet_queue_publish(&sockets->dataplane->workers[i]->inbound);
 }
 
 static void tick(struct sockets *sockets)
@@ -174,12 +173,10 @@ static void tick(struct sockets *sockets)
 	sockets->next_tick = sockets->now + TICK;
 	for (struct face *face = TAILQ_FIRST(&sockets->faces->all); face; face = next) {
 		next = TAILQ_NEXT(face, in_table);
-		if (face->transport == TRANSPORT_STREAM)
-			stream_tick(sockets, face);
-		else if (face_expiry(sockets, face) <= sockets->now)
+		if (face_expiry(sockets, face) <= sockets->now)
 			face_destroy(sockets, face);
-		else if (face->transport == TRANSPORT_DATAGRAM)
-			datagram_tick(sockets, face);
+		else if (transports[face->transport]->tick)
+			transports[face->transport]->tick(sockets, face);
 	}
 	listeners_tick(sockets);
 	datagrams_tick(sockets);

@@ -1,6 +1,6 @@
 /*
  * The socket thread. It owns every face and socket, and moves frames between the sockets and the
- * workers' channels in batches, except for the UDP that workers serve themselves (datagram.h). It
+ * workers' queues in batches, except for the UDP that workers serve themselves (datagram.h). It
  * never blocks on a peer. Once it runs, other threads reach it only through its thread call.
  */
 #pragma once
@@ -8,10 +8,10 @@
 #include "common/thread.h"
 #include "common/thread_call.h"
 #include "io/socket_file.h"
-#include "worker/channel.h"
 #include "worker/dataplane.h"
 #include "worker/faces/face_table.h"
 #include "worker/faces/websocket_request.h"
+#include "worker/packet_queue.h"
 
 enum { SUBSCRIBERS_MAX = 8 };
 
@@ -53,7 +53,7 @@ struct sockets {
 	struct face_list readers, writers;
 	struct face_list endings;
 	uint64_t ending_round;
-	uint64_t ending_marks[WORKERS_MAX]; /* how far each channel was written as it began */
+	uint64_t ending_marks[WORKERS_MAX]; /* how far each queue was written as it began */
 	uint64_t stream_turns[WORKERS_MAX]; /* how far streams have had their share of each */
 	size_t queued_bytes, waiting_bytes; /* over all streams */
 	bool awaits_workers; /* some stream does, for credit */
@@ -161,7 +161,7 @@ void stream_on_events(struct sockets *sockets, struct face *face, uint32_t event
 /* Whether the send queue is within its bounds. */
 bool stream_has_room(const struct sockets *sockets, const struct stream *stream);
 /* False if the packet was dropped. */
-bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+bool stream_send(struct sockets *sockets, struct face *face, struct queued_packet *queued);
 /* Pings a WebSocket's client, and ends the stream if that has long been silent. */
 void stream_keep_alive(struct sockets *sockets, struct face *face);
 void stream_discard_queues(struct sockets *sockets, struct face *face);
@@ -176,7 +176,7 @@ void stream_discard_interests(struct sockets *sockets, struct stream *stream);
 
 /* registrations.c */
 /* In place of stream_send, for a stream that `is_inspected`. */
-void registrations_send(struct sockets *sockets, struct face *face, struct parcel *parcel);
+void registrations_send(struct sockets *sockets, struct face *face, struct queued_packet *queued);
 void registrations_tick(struct sockets *sockets, struct face *face);
 /* Stops waiting for the replies that would have crossed this stream. */
 void registrations_abandon(struct sockets *sockets, struct face *closed);
@@ -234,5 +234,6 @@ bool port_face_aim(struct sockets *sockets, struct face *face, unsigned port,
 void port_face_adjust(struct sockets *sockets, struct face *face, uint64_t mtu);
 /* Gives the port a multicast or memif face with a new id, in place of any that it had. */
 bool port_face_renew(struct sockets *sockets, unsigned port);
-void port_face_welcome(struct sockets *sockets, unsigned worker, const struct parcel *parcel);
+void port_face_welcome(struct sockets *sockets, unsigned worker,
+                       const struct queued_packet *queued);
 void port_faces_follow_links(struct sockets *sockets);

@@ -181,7 +181,7 @@ static void lose_connection(struct sockets *sockets, struct face *face)
 
 /*
  * An application may send its last Data and leave at once. Its face is kept until the workers have
- * taken everything that was in their channels by then.
+ * taken everything that was in their queues by then.
  */
 bool streams_finish_endings(struct sockets *sockets)
 {
@@ -193,10 +193,12 @@ bool streams_finish_endings(struct sockets *sockets)
 	if (face->stream.ending_round > sockets->ending_round) {
 		sockets->ending_round++;
 		for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-			sockets->ending_marks[i] = dataplane->workers[i]->inbound.producer.written;
+			sockets->ending_marks[i] =
+				dataplane->workers[i]->inbound.ring.producer.written;
 	}
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-		if (!channel_consumed_to(&dataplane->workers[i]->inbound, sockets->ending_marks[i]))
+		if (!packet_queue_released_to(&dataplane->workers[i]->inbound,
+		                              sockets->ending_marks[i]))
 			return false;
 	while ((face = TAILQ_FIRST(&sockets->endings)) &&
 	       face->stream.ending_round <= sockets->ending_round)
@@ -221,3 +223,36 @@ void stream_tick(struct sockets *sockets, struct face *face)
 	else if (stream->state == STREAM_CONNECTING)
 		stream_end(sockets, face);
 }
+
+static void aim_at_peer(struct face *face)
+{
+	face->flags |= FACE_DOWN | (socket_address_is_loopback(&face->address) ? FACE_LOCAL : 0);
+	stream_aim(face);
+}
+
+/* A failure shows later, as a face that stays down. */
+static bool begin_connecting(struct sockets *sockets, struct face *face,
+                             struct error *error __attribute__((unused)))
+{
+	stream_connect(sockets, face);
+	return true;
+}
+
+static void send_queued(struct sockets *sockets, struct face *face, struct queued_packet *queued)
+{
+	if (UNLIKELY(face->stream.is_inspected))
+		registrations_send(sockets, face, queued);
+	else
+		stream_send(sockets, face, queued);
+}
+
+const struct transport_ops stream_transport = {
+	.listens_on = 1U << ENDPOINT_UNIX | 1U << ENDPOINT_TCP | 1U << ENDPOINT_WS,
+	.connects_to = 1U << ENDPOINT_TCP,
+	.listen = listener_open,
+	.aim = aim_at_peer,
+	.connect = begin_connecting,
+	.send = send_queued,
+	.tick = stream_tick,
+	.detach = stream_detach,
+};

@@ -178,12 +178,12 @@ bool streams_read(struct sockets *sockets)
  * NFD and its applications close a stream on a frame over 8800 bytes, headers included. Only the
  * echo of a token may take one past that, since those who send tokens have no such limit.
  */
-static size_t put_needed_headers(uint8_t *out, struct parcel *parcel)
+static size_t put_needed_headers(uint8_t *out, struct queued_packet *queued)
 {
-	parcel->headers.fields &= LP_NACK;
-	if (parcel->kind == PACKET_INTEREST)
-		parcel->headers.token_length = 0;
-	return lp_put_prefix(out, &parcel->headers, parcel->length);
+	queued->headers.fields &= LP_NACK;
+	if (queued->kind == PACKET_INTEREST)
+		queued->headers.token_length = 0;
+	return lp_put_prefix(out, &queued->headers, queued->length);
 }
 
 bool stream_has_room(const struct sockets *sockets, const struct stream *stream)
@@ -193,7 +193,7 @@ bool stream_has_room(const struct sockets *sockets, const struct stream *stream)
 	return byte_queue_length(&stream->output) + stream->held_bytes < limit;
 }
 
-bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parcel)
+bool stream_send(struct sockets *sockets, struct face *face, struct queued_packet *queued)
 {
 	struct stream *stream = &face->stream;
 	struct io_counters *counters = sockets->counters;
@@ -206,7 +206,7 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	uint8_t *out =
 		stream_has_room(sockets, stream)
 			? byte_queue_tail(&stream->output,
-	                                  WEBSOCKET_HEADER_MAX + LP_OVERHEAD_MAX + parcel->length)
+	                                  WEBSOCKET_HEADER_MAX + LP_OVERHEAD_MAX + queued->length)
 			: NULL;
 
 	if (UNLIKELY(!out)) {
@@ -217,18 +217,18 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	/* Until a write has fallen short, what is queued is a batch and no sign of congestion. */
 	size_t waiting = stream->backlog > 0 ? byte_queue_length(&stream->output) : 0;
 	bool is_marked = marker_is_due(&face->marker, &face->marking, waiting, sockets->now) &&
-	                 !lp_is_framed(parcel_span(parcel));
+	                 !lp_is_framed(queued_packet_span(queued));
 
 	if (UNLIKELY(is_marked))
-		parcel->headers.fields |= LP_CONGESTION_MARK;
+		queued->headers.fields |= LP_CONGESTION_MARK;
 
-	size_t prefix = lp_put_prefix(out, &parcel->headers, parcel->length);
+	size_t prefix = lp_put_prefix(out, &queued->headers, queued->length);
 
-	if (UNLIKELY(prefix + parcel->length > NDN_PACKET_MAX)) {
+	if (UNLIKELY(prefix + queued->length > NDN_PACKET_MAX)) {
 		size_t full_prefix = prefix;
 
-		prefix = put_needed_headers(out, parcel);
-		if (parcel->headers.token_length == 0 && prefix + parcel->length > NDN_PACKET_MAX) {
+		prefix = put_needed_headers(out, queued);
+		if (queued->headers.token_length == 0 && prefix + queued->length > NDN_PACKET_MAX) {
 			counters->send_too_large++;
 			return false;
 		}
@@ -236,16 +236,16 @@ bool stream_send(struct sockets *sockets, struct face *face, struct parcel *parc
 	} else if (UNLIKELY(is_marked)) {
 		counters->marks_set++;
 	}
-	if (parcel->kind == PACKET_DATA) {
+	if (queued->kind == PACKET_DATA) {
 		stream->last_data = sockets->now;
 		stream->reply_shortfall = LESSER(stream->reply_shortfall + 64,
-		                                 (uint32_t)NDN_PACKET_MAX - parcel->length);
+		                                 (uint32_t)NDN_PACKET_MAX - queued->length);
 	}
 	if (stream->websocket)
-		prefix += websocket_insert_header(out, prefix, prefix + parcel->length);
-	memcpy(out + prefix, parcel->bytes, parcel->length);
-	stream->output.end += prefix + parcel->length;
-	sockets->queued_bytes += prefix + parcel->length;
+		prefix += websocket_insert_header(out, prefix, prefix + queued->length);
+	memcpy(out + prefix, queued->bytes, queued->length);
+	stream->output.end += prefix + queued->length;
+	sockets->queued_bytes += prefix + queued->length;
 	list_to_write(sockets, face);
 	return true;
 }

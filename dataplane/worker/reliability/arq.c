@@ -1,6 +1,6 @@
 #include "worker/reliability/arq.h"
 
-#include "worker/channel.h"
+#include "worker/packet_queue.h"
 
 /* Well above a peer's delay in acknowledging, and short enough for three tries in a reassembly. */
 #define LEAST_TIMEOUT (40 * MILLISECOND)
@@ -27,9 +27,9 @@ struct arq_arrival {
 };
 
 struct arq {
-	/* A parcel for each TxSequence from `oldest` up to `next`, in that order. */
-	struct channel frames;
-	struct doorbell unheard; /* both of the channel's ends are this thread */
+	/* A queued packet for each TxSequence from `oldest` up to `next`, in that order. */
+	struct packet_queue frames;
+	struct doorbell unheard; /* both of the queue's ends are this thread */
 	uint64_t oldest, next;
 	uint64_t latest_acked;
 	uint64_t next_sequence;
@@ -47,7 +47,7 @@ struct arq {
 
 size_t arq_memory(const struct arq_config *config)
 {
-	return sizeof(struct arq) + channel_memory(config->buffer_bytes) +
+	return sizeof(struct arq) + packet_queue_memory(config->buffer_bytes) +
 	       config->buffer_bytes / ARQ_BYTES_PER_FRAME *
 	               (sizeof(struct arq_attempt) + sizeof(struct arq_arrival));
 }
@@ -57,12 +57,12 @@ struct arq *arq_init(void *memory, const struct arq_config *config)
 	struct arq *arq = memory;
 	uint8_t *ring = (uint8_t *)(arq + 1);
 
-	channel_init(&arq->frames, ring, config->buffer_bytes, &arq->unheard, &arq->unheard);
+	packet_queue_init(&arq->frames, ring, config->buffer_bytes, &arq->unheard, &arq->unheard);
 	arq->oldest = arq->next = arq->latest_acked = arq->next_sequence = config->first_sequence;
 	arq->timeout = ARQ_FIRST_TIMEOUT;
 	arq->doubts_peer = config->doubts_peer;
 	arq->window = config->buffer_bytes / ARQ_BYTES_PER_FRAME;
-	arq->attempts = (void *)(ring + channel_memory(config->buffer_bytes));
+	arq->attempts = (void *)(ring + packet_queue_memory(config->buffer_bytes));
 	arq->arrivals = (void *)(arq->attempts + arq->window);
 	return arq;
 }
@@ -98,13 +98,14 @@ static void flush_acks(struct arq *arq, const struct arq_link *link)
 
 static void drop_oldest(struct arq *arq)
 {
-	struct channel *frames = &arq->frames;
+	struct packet_queue *frames = &arq->frames;
 
-	channel_take(frames);
-	channel_release(frames);
+	packet_queue_take(frames);
+	packet_queue_release(frames);
 	/* Starting again at the front leaves most of a quiet link's buffer untouched. */
 	if (++arq->oldest == arq->next)
-		channel_init(frames, frames->ring, frames->size, &arq->unheard, &arq->unheard);
+		packet_queue_init(frames, frames->ring.bytes, frames->ring.size, &arq->unheard,
+		                  &arq->unheard);
 }
 
 static void drop_settled(struct arq *arq)
@@ -116,12 +117,13 @@ static void drop_settled(struct arq *arq)
 static void launch(struct arq *arq, const struct arq_link *link, struct span frame,
                    unsigned resends)
 {
-	while (arq->next - arq->oldest == arq->window || !channel_put(&arq->frames, 0, frame, 0)) {
+	while (arq->next - arq->oldest == arq->window ||
+	       !packet_queue_put(&arq->frames, 0, frame, 0)) {
 		link->counters->resend_buffer_full += !arq->doubts_peer;
 		drop_oldest(arq);
 		drop_settled(arq);
 	}
-	channel_publish(&arq->frames);
+	packet_queue_publish(&arq->frames);
 
 	uint64_t tx_sequence = arq->next++;
 
@@ -224,7 +226,7 @@ static uint64_t oldest_is_lost_at(const struct arq *arq)
 static void resend_oldest(struct arq *arq, const struct arq_link *link)
 {
 	struct arq_attempt *attempt = attempt_at(arq, arq->oldest);
-	struct span kept = parcel_span(channel_peek(&arq->frames));
+	struct span kept = queued_packet_span(packet_queue_peek(&arq->frames));
 	uint8_t frame[LP_FRAME_MAX];
 
 	/* The MTU may have been lowered since the frame was cut. */

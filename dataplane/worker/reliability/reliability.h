@@ -31,7 +31,7 @@ struct reliable_link {
 struct worker_reliability {
 	const struct reliable_faces *faces;
 	uint64_t deadline; /* none of its links needs it sooner */
-	struct channel from[]; /* each other worker */
+	struct packet_queue from[]; /* each other worker */
 };
 
 /* The socket thread writes this. */

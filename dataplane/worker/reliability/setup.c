@@ -10,10 +10,10 @@
 #define CALLERS_BUFFER_BYTES (1 * MIB)
 #define STREAM_BUFFER_BYTES (32 * KIB)
 
-/* The channels to one worker, from all the others. */
+/* The queues to one worker, from all the others. */
 #define PASSING_BYTES (8 * MIB)
 
-static size_t channel_size(unsigned workers)
+static size_t queue_size(unsigned workers)
 {
 	size_t size = PASSING_BYTES;
 
@@ -26,9 +26,9 @@ static size_t channel_size(unsigned workers)
 static struct reliable_faces *equip_workers(struct dataplane *dataplane)
 {
 	unsigned workers = dataplane->config.node.workers;
-	size_t size = channel_size(workers);
-	size_t head = sizeof(struct worker_reliability) + workers * sizeof(struct channel);
-	size_t each = head + workers * channel_memory(size);
+	size_t size = queue_size(workers);
+	size_t head = sizeof(struct worker_reliability) + workers * sizeof(struct packet_queue);
+	size_t each = head + workers * packet_queue_memory(size);
 	uint8_t *memory = memory_map_sparse(workers * each + sizeof(struct reliable_faces));
 
 	if (!memory)
@@ -41,10 +41,10 @@ static struct reliable_faces *equip_workers(struct dataplane *dataplane)
 
 		own->faces = faces;
 		for (unsigned from = 0; from < workers; from++)
-			channel_init(&own->from[from],
-			             (uint8_t *)own + head + from * channel_memory(size), size,
-			             &dataplane->workers[from]->bell,
-			             &dataplane->workers[to]->bell);
+			packet_queue_init(&own->from[from],
+			                  (uint8_t *)own + head + from * packet_queue_memory(size),
+			                  size, &dataplane->workers[from]->bell,
+			                  &dataplane->workers[to]->bell);
 		atomic_store(&dataplane->workers[to]->reliability, own);
 	}
 	return faces;
@@ -119,7 +119,7 @@ void reliability_turn_off(struct sockets *sockets, struct face *face)
 		return;
 	atomic_store(&faces->ids[link->slot], FACE_NONE);
 	faces->caller_count -= link->is_callers;
-	link->retired = rte_rcu_qsbr_start(sockets->faces->readers);
+	link->retired = epoch_advance(&sockets->faces->readers);
 	SLIST_INSERT_HEAD(&faces->retired, link, next_retired);
 }
 
@@ -130,7 +130,7 @@ void reliability_tick(struct sockets *sockets)
 	for (struct reliable_link **at = &SLIST_FIRST(&sockets->reliable_faces->retired); *at;) {
 		struct reliable_link *link = *at;
 
-		if (rte_rcu_qsbr_check(sockets->faces->readers, link->retired, false)) {
+		if (epoch_passed(&sockets->faces->readers, link->retired)) {
 			*at = SLIST_NEXT(link, next_retired);
 			munmap(link, link->mapped_bytes);
 		} else {

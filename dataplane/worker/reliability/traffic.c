@@ -1,10 +1,13 @@
 /* A worker's part in link reliability: brings each face's frames to its home, and runs its timers.
  */
+#include <rte_mbuf.h>
+
 #include "worker/faces/face_table.h"
 #include "worker/reliability/reliability.h"
 
-/* Beside enum packet_kind: the parcel is a frame that came in, rather than a packet to send. */
-enum { PARCEL_RECEIVED = UINT8_MAX };
+/* Beside enum packet_kind: the queued packet is a frame that came in, rather than a packet to send.
+ */
+enum { QUEUED_RECEIVED = UINT8_MAX };
 
 enum { BURSTS_AT_ONCE = 4 };
 
@@ -27,7 +30,7 @@ static unsigned home_of(const struct worker *worker, uint32_t face)
 	return worker_count(worker) > 1 ? face % worker_count(worker) : 0;
 }
 
-static struct channel *channel_to(const struct worker *worker, unsigned other)
+static struct packet_queue *queue_to(const struct worker *worker, unsigned other)
 {
 	return &worker_reliability(worker->dataplane->workers[other])->from[worker->index];
 }
@@ -86,13 +89,13 @@ static bool admit(struct worker *worker, const struct frame *frame)
 	bool must_arrive = face->transport == TRANSPORT_STREAM;
 
 	if (owner != worker->index) {
-		struct parcel *parcel =
-			channel_put(channel_to(worker, owner), frame->face, wire, 0);
+		struct queued_packet *queued =
+			packet_queue_put(queue_to(worker, owner), frame->face, wire, 0);
 
-		if (parcel)
-			parcel->kind = PARCEL_RECEIVED;
-		worker->counters->receive_queue_full += !parcel && !must_arrive;
-		return !parcel && must_arrive;
+		if (queued)
+			queued->kind = QUEUED_RECEIVED;
+		worker->counters->receive_queue_full += !queued && !must_arrive;
+		return !queued && must_arrive;
 	}
 	take_up(&home, worker, face, frame->face, link);
 
@@ -123,15 +126,15 @@ NEVER_INLINE unsigned reliability_screen(struct worker *worker, struct frame *fr
 
 static void pass_home(struct worker *worker, const struct send *send)
 {
-	struct parcel *parcel = channel_put(channel_to(worker, home_of(worker, send->face)),
-	                                    send->face, send->packet, 0);
+	struct queued_packet *queued = packet_queue_put(
+		queue_to(worker, home_of(worker, send->face)), send->face, send->packet, 0);
 
-	if (!parcel) {
+	if (!queued) {
 		worker->counters->send_queue_full++;
 		return;
 	}
-	parcel->kind = send->kind;
-	parcel->headers = send->headers;
+	queued->kind = send->kind;
+	queued->headers = send->headers;
 }
 
 static void send_one(struct worker *worker, struct send *send)
@@ -163,24 +166,24 @@ NEVER_INLINE void reliability_send(struct worker *worker, struct send *sends, un
 		send_one(worker, &sends[i]);
 }
 
-static void take_passed(struct worker *worker, struct channel *channel)
+static void take_passed(struct worker *worker, struct packet_queue *queue)
 {
 	struct frame frames[BURST_MAX];
-	const struct parcel *parcel;
+	const struct queued_packet *queued;
 	unsigned count = 0;
 
-	for (unsigned i = 0; i < BURST_MAX && (parcel = channel_take(channel)); i++) {
-		if (parcel->kind == PARCEL_RECEIVED)
+	for (unsigned i = 0; i < BURST_MAX && (queued = packet_queue_take(queue)); i++) {
+		if (queued->kind == QUEUED_RECEIVED)
 			frames[count++] =
-				(struct frame){parcel->bytes, parcel->length, parcel->face};
+				(struct frame){queued->bytes, queued->length, queued->face};
 		else
-			send_one(worker,
-			         &(struct send){parcel_span(parcel), parcel->face, parcel->kind,
-			                        .spent_frame = -1, .headers = parcel->headers});
+			send_one(worker, &(struct send){queued_packet_span(queued), queued->face,
+			                                queued->kind, .spent_frame = -1,
+			                                .headers = queued->headers});
 	}
 	if (count > 0)
 		worker_receive(worker, frames, count);
-	channel_release(channel);
+	packet_queue_release(queue);
 }
 
 static void run_timers(struct worker *worker, struct worker_reliability *own)
@@ -210,8 +213,8 @@ NEVER_INLINE bool reliability_serve(struct worker *worker)
 	bool worked = false;
 
 	for (unsigned from = 0; from < worker_count(worker); from++)
-		for (unsigned i = 0; i < BURSTS_AT_ONCE && channel_has_parcels(&own->from[from]);
-		     i++) {
+		for (unsigned i = 0;
+		     i < BURSTS_AT_ONCE && packet_queue_has_packets(&own->from[from]); i++) {
 			take_passed(worker, &own->from[from]);
 			worked = true;
 		}
@@ -226,7 +229,7 @@ NEVER_INLINE void reliability_flush(struct worker *worker)
 	for (unsigned other = 0; other < worker_count(worker); other++)
 		/* Workers are equipped one by one, before any face needs them. */
 		if (worker_reliability(worker->dataplane->workers[other]))
-			channel_publish(channel_to(worker, other));
+			packet_queue_publish(queue_to(worker, other));
 }
 
 uint64_t reliability_deadline(struct worker *worker)
@@ -234,7 +237,7 @@ uint64_t reliability_deadline(struct worker *worker)
 	struct worker_reliability *own = worker_reliability(worker);
 
 	for (unsigned from = 0; from < worker_count(worker); from++)
-		if (channel_has_parcels(&own->from[from]))
+		if (packet_queue_has_packets(&own->from[from]))
 			return 0;
 	return own->deadline;
 }

@@ -56,7 +56,7 @@ void rig_route(struct rig *rig, const char *prefix, enum strategy_id strategy,
 
 void rig_unroute(struct rig *rig, const char *prefix);
 
-/* Frames go to the workers in turn. Every call returns with all mail read. */
+/* Frames go to the workers in turn. Every call returns with all messages read. */
 void rig_frame(struct rig *rig, uint32_t face, const uint8_t *bytes, size_t length);
 void rig_packet(struct rig *rig, uint32_t face, struct span packet,
                 const struct lp_headers *headers);

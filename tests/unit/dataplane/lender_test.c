@@ -5,6 +5,7 @@
 
 #include "io/dpdk.h"
 #include "io/link.h"
+#include "io/mbuf.h"
 
 enum { TAILS = 256 };
 

@@ -4,6 +4,7 @@
 
 #include "io/dpdk.h"
 #include "io/link.h"
+#include "io/mbuf.h"
 #include "ndn/reassembly.h"
 
 static const struct port_driver ethernet = {.has_ethernet = true};

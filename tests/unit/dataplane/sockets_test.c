@@ -1,4 +1,4 @@
-/* How the socket thread shares a worker's channel, and what a stream's queue keeps. */
+/* How the socket thread shares a worker's queue, and what a stream's queue keeps. */
 #include "tests/unit/testing.h"
 
 #include "worker/faces/sockets.h"
@@ -17,27 +17,28 @@ static int reset(void **state __attribute__((unused)))
 	static uint8_t ring[2 * INBOUND_BYTES] CACHE_ALIGNED;
 
 	sockets = (struct sockets){.dataplane = &dataplane};
-	channel_init(&worker.inbound, ring, INBOUND_BYTES, &dataplane.sockets_bell, &worker.bell);
+	packet_queue_init(&worker.inbound, ring, INBOUND_BYTES, &dataplane.sockets_bell,
+	                  &worker.bell);
 	return 0;
 }
 
-/* Returns the bytes of the channel that the face got. */
+/* Returns the bytes of the queue that the face got. */
 static size_t flood(unsigned face, size_t length)
 {
 	static const uint8_t bytes[LP_FRAME_MAX];
 	size_t total = 0;
 
 	while (sockets_deliver(&sockets, &faces[face], (struct span){bytes, length}))
-		total += parcel_size(length);
+		total += queued_packet_size(length);
 	return total;
 }
 
 static void take_a_burst(void)
 {
-	channel_publish(&worker.inbound);
+	packet_queue_publish(&worker.inbound);
 	for (unsigned i = 0; i < BURST_MAX; i++)
-		channel_take(&worker.inbound);
-	channel_release(&worker.inbound);
+		packet_queue_take(&worker.inbound);
+	packet_queue_release(&worker.inbound);
 }
 
 TEST(streams_alone_leave_room_for_a_burst_of_datagrams)

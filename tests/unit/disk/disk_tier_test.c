@@ -303,7 +303,7 @@ TEST(while_writes_lag_data_fetched_before_still_gets_a_place)
 	unsigned object = 0;
 
 	fake.holds_writes = true;
-	/* Until the images and most of the mailbox are full, and stay so. */
+	/* Until the images and most of the ring are full, and stay so. */
 	for (unsigned lost_in_a_row = 0; lost_in_a_row < 20; object++) {
 		uint64_t lost = TOTAL(rig, disk_offers_lost);
 
