@@ -31,6 +31,7 @@ struct daemon {
 	struct rib *rib;
 	json_t *refused_routes; /* FIB entries that the workers may not have */
 	struct face_records *faces;
+	struct face_events *face_events;
 	LIST_HEAD(, face_setup) face_setups;
 	struct configured *configured;
 	struct multicast *multicast; /* NULL unless the configuration has groups */

@@ -1,34 +1,22 @@
 #include "daemon/faces.h"
 
-#include <errno.h>
-
 #include "api/page.h"
-#include "api/protocol.h"
-#include "common/clock.h"
 #include "common/spelling.h"
-#include "daemon/face_health.h"
-#include "daemon/face_setup.h"
 #include "daemon/link.h"
-#include "daemon/management/management.h"
-#include "daemon/readvertise/readvertise.h"
 #include "daemon/routes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
 #include "support/memory.h"
 
-enum { EVENTS_AT_ONCE = 256 };
-
 struct face_records {
 	struct face_record *records;
 	size_t count, capacity;
-	struct dataplane_link *subscription;
-	struct event *readable;
 	struct {
 		FACE_COUNTERS(COUNTER_FIELD)
-	} closed;
+	} closed; /* the sum over faces that have gone, so that totals never fall */
 };
 
-/* Where the face is, or would go. */
+/* The index of the face's record, or the index at which to insert one. */
 static size_t position_of(const struct face_records *table, uint64_t id)
 {
 	size_t low = 0;
@@ -87,7 +75,7 @@ static void add_capacity(const struct daemon *daemon, json_t *face)
 		set_number(face, "capacity_bps", record->capacity);
 }
 
-static struct face_record *remember(struct daemon *daemon, json_t *face)
+struct face_record *faces_remember(struct daemon *daemon, json_t *face)
 {
 	uint32_t id = (uint32_t)get_number(face, "id");
 	struct face_record *record = faces_record(daemon, id);
@@ -116,7 +104,7 @@ void faces_sum_counters(const struct daemon *daemon, struct face_counters *total
 	}
 }
 
-static void forget(struct daemon *daemon, uint64_t id)
+void faces_forget(struct daemon *daemon, uint64_t id)
 {
 	struct face_records *table = daemon->faces;
 	struct face_record *record = faces_record(daemon, id);
@@ -134,111 +122,9 @@ static void forget(struct daemon *daemon, uint64_t id)
 	        (size_t)(table->records + table->count - record) * sizeof(*record));
 }
 
-static void handle_event(struct daemon *daemon, enum face_event event, json_t *face)
-{
-	json_incref(face); /* it may be the record's own */
-	if (event == FACE_EVENT_DESTROYED)
-		forget(daemon, get_number(face, "id"));
-	else
-		remember(daemon, face);
-	if (daemon->management)
-		management_announce(daemon->management, event, face);
-	face_health_check(daemon, (uint32_t)get_number(face, "id"), clock_now());
-	face_setups_notice(daemon, event, face);
-	readvertise_notice_face(daemon, event, (uint32_t)get_number(face, "id"));
-	json_decref(face);
-}
-
-static void handle_message(struct daemon *daemon, const json_t *message)
-{
-	static const char *const names[] = {"created", "destroyed", "up", "down"};
-
-	for (unsigned i = 0; i < COUNT_OF(names); i++)
-		if (strcmp(get_text(message, "event"), names[i]) == 0)
-			handle_event(daemon, FACE_EVENT_CREATED + i,
-			             json_object_get(message, "face"));
-}
-
-/* Makes up the events that were missed while there was no subscription. */
-static void catch_up(struct daemon *daemon, const json_t *faces)
-{
-	struct face_records *table = daemon->faces;
-	json_t *alive = json_object();
-	size_t index;
-	json_t *face;
-
-	json_array_foreach(faces, index, face) {
-		const struct face_record *record = faces_record(daemon, get_number(face, "id"));
-		bool is_up = get_flag(face, "up");
-
-		json_object_set_new(alive, face_key(get_number(face, "id")).text, json_true());
-		if (!record)
-			handle_event(daemon, FACE_EVENT_CREATED, face);
-		else if (get_flag(record->face, "up") != is_up)
-			handle_event(daemon, is_up ? FACE_EVENT_UP : FACE_EVENT_DOWN, face);
-	}
-	for (size_t i = table->count; i-- > 0;)
-		if (!has_member(alive, face_key(table->records[i].id).text))
-			handle_event(daemon, FACE_EVENT_DESTROYED, table->records[i].face);
-	json_decref(alive);
-}
-
-static void unsubscribe(struct face_records *table)
-{
-	event_discard(table->readable);
-	link_close(table->subscription);
-	table->readable = NULL;
-	table->subscription = NULL;
-}
-
-static void on_readable(evutil_socket_t socket, short what UNUSED, void *context);
-
-static enum status subscribe(struct daemon *daemon, struct error *error)
-{
-	struct face_records *table = daemon->faces;
-	json_t *faces;
-
-	unsubscribe(table);
-	table->subscription = link_open(run_dir_path(daemon, DATAPLANE_SOCKET).text, NULL, NULL);
-	if (!table->subscription ||
-	    link_call(table->subscription, "subscribe", NULL, NULL, error) != STATUS_OK ||
-	    faces_list(daemon, &faces, error) != STATUS_OK) {
-		link_break(daemon->link);
-		return REFUSE(STATUS_NOT_SERVING, error, "cannot follow the data plane's faces");
-	}
-	table->readable = must_have(event_new(daemon->base, link_socket(table->subscription),
-	                                      EV_READ | EV_PERSIST, on_readable, daemon));
-	event_add(table->readable, NULL);
-	catch_up(daemon, faces);
-	json_decref(faces);
-	return STATUS_OK;
-}
-
-static void on_readable(evutil_socket_t socket, short what UNUSED, void *context)
-{
-	struct daemon *daemon = context;
-	struct error error;
-
-	for (unsigned i = 0; i < EVENTS_AT_ONCE; i++) {
-		json_t *message = message_receive(socket, NULL, &error);
-
-		if (!message) {
-			/* Unless the data plane has gone, it closed this because we fell behind. */
-			if (errno != EAGAIN && subscribe(daemon, &error) == STATUS_OK)
-				log_info("faces changed faster than their events could be read; "
-				         "caught up");
-			break;
-		}
-		handle_message(daemon, message);
-		json_decref(message);
-	}
-	routes_flush(daemon, &error);
-}
-
-enum status faces_start(struct daemon *daemon, struct error *error)
+void faces_start(struct daemon *daemon)
 {
 	daemon->faces = allocate_zeroed(sizeof(*daemon->faces));
-	return subscribe(daemon, error);
 }
 
 void faces_stop(struct daemon *daemon)
@@ -247,7 +133,6 @@ void faces_stop(struct daemon *daemon)
 
 	if (!table)
 		return;
-	unsubscribe(table);
 	for (size_t i = 0; i < table->count; i++)
 		release_record(&table->records[i]);
 	free(table->records);
@@ -293,7 +178,7 @@ static enum status no_such_face(uint64_t id, struct error *error)
 
 static void note_settings(struct daemon *daemon, json_t *face, const json_t *settings)
 {
-	struct face_record *record = remember(daemon, face);
+	struct face_record *record = faces_remember(daemon, face);
 
 	json_decref(record->name);
 	record->name = json_incref(json_object_get(face, "name"));
@@ -328,7 +213,7 @@ enum status face_get(struct daemon *daemon, uint64_t id, json_t **face, struct e
 	                                                           : no_such_face(id, error);
 }
 
-/* A record outlasts its face until the event is read. */
+/* Asks the data plane, since a closed face keeps its record until its event has been read. */
 static bool still_exists(struct daemon *daemon, uint32_t id)
 {
 	struct error ignored;

@@ -1,6 +1,7 @@
 /*
- * The data plane's faces, followed through its events, and changes to them from any source.
- * A face is the JSON object that api/protocol.h calls FACE, with capacity_bps added.
+ * A record of each of the data plane's faces, and the calls that list, make, change and destroy
+ * them. face_events.h keeps the records current. A face is the JSON object that api/protocol.h
+ * calls FACE, with capacity_bps added.
  */
 #pragma once
 
@@ -45,11 +46,16 @@ static inline struct face_id_text face_key(uint64_t id)
 	return key;
 }
 
-/* Subscribes to the events, and learns the faces that exist. */
-enum status faces_start(struct daemon *daemon, struct error *error);
+/* Makes an empty table, which face_events_start fills. */
+void faces_start(struct daemon *daemon);
 void faces_stop(struct daemon *daemon);
 
-/* In rising order of id, and valid until the next call that is not one of these two. */
+/* Adds the face's record, or updates it. The caller keeps its reference to `face`. */
+struct face_record *faces_remember(struct daemon *daemon, json_t *face);
+/* Drops the record of a face that has closed, and stages the removal of its routes. */
+void faces_forget(struct daemon *daemon, uint64_t id);
+
+/* In rising order of id. Any call that changes a face may move the records, so keep no pointer. */
 struct face_record *faces_records(const struct daemon *daemon, size_t *count);
 struct face_record *faces_record(const struct daemon *daemon, uint64_t id);
 

@@ -8,6 +8,7 @@
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/resolver.h"
 #include "daemon/session.h"
+#include "daemon/socket/operations.h"
 #include "daemon/socket/server.h"
 #include "daemon/trust.h"
 #include "io/privileges.h"
@@ -94,7 +95,7 @@ int main(int argc, char **argv)
 	if (daemon.config && config_admin_gid(daemon.config, &daemon.admin_gid, &error))
 		daemon.resolver = resolver_create(daemon.base, &error);
 	if (daemon.resolver)
-		server = server_start(&daemon, &error);
+		server = server_start(&daemon, operation_run, &error);
 	if (server && http_start(&daemon, &error) && give_up_privileges(&daemon, &error))
 		run(&daemon);
 	else

@@ -11,21 +11,31 @@ subdir('http')
 
 programs += {
   'name': 'brink-control',
+  # In dependency order: a file calls only daemon_parts and the files before it.
+  # tests/system/test_layers.py fails if the includes form a cycle.
   'sources': files(
-    'access.c', 'cache.c', 'configured.c', 'daemon.c', 'face_setup.c', 'faces.c', 'link.c',
-    'main.c', 'policy.c', 'reload.c', 'routes.c', 'session.c', 'snapshot.c',
-    'startup.c', 'state.c', 'trust.c',
-    'face_health.c', 'interface_choice.c', 'multicast.c',
-    'management/channel.c', 'management/commands.c', 'management/content_store.c',
-    'management/datasets.c', 'management/face_commands.c', 'management/face_datasets.c',
-    'management/face_fields.c', 'management/general_status.c', 'management/management.c',
-    'management/notifications.c', 'management/routing.c', 'management/strategy_choice.c',
-    'management/signed_commands.c', 'management/validator.c',
-    'readvertise/advertiser.c', 'readvertise/gateway.c', 'readvertise/nlsr.c',
-    'readvertise/readvertise.c', 'readvertise/rib_command.c',
-    'socket/cache_requests.c', 'socket/face_requests.c', 'socket/operations.c',
-    'socket/limit_requests.c', 'socket/policy_requests.c', 'socket/route_requests.c',
-    'socket/server.c', 'socket/show_counters.c', 'socket/show_policy.c',
-    'socket/watch_request.c') + http_sources,
+    # The shared state, the link to the data plane, and what needs nothing else.
+    'daemon.c', 'link.c', 'access.c', 'trust.c', 'interface_choice.c', 'cache.c',
+    # The tables, each of which records its changes in the state file.
+    'state.c', 'routes.c', 'faces.c', 'face_health.c', 'face_setup.c', 'policy.c',
+    # What the configuration asks for.
+    'startup.c', 'configured.c', 'multicast.c',
+    # Commands to other forwarders, which leave through management's face.
+    'management/channel.c', 'readvertise/rib_command.c', 'readvertise/advertiser.c',
+    'readvertise/gateway.c', 'readvertise/nlsr.c', 'readvertise/readvertise.c',
+    # NFD's management protocol: helpers, handlers, and the tables that list the handlers.
+    'management/face_fields.c', 'management/validator.c', 'management/command.c',
+    'management/content_store.c', 'management/face_commands.c', 'management/face_datasets.c',
+    'management/general_status.c', 'management/routing.c', 'management/strategy_choice.c',
+    'management/signed_commands.c', 'management/notifications.c', 'management/commands.c',
+    'management/datasets.c', 'management/management.c',
+    # What reaches into many of the modules above.
+    'face_events.c', 'recovery.c',
+    # The control socket: its server, the handlers, and the table that lists them.
+    'socket/server.c', 'reload.c', 'snapshot.c', 'socket/face_requests.c',
+    'socket/cache_requests.c',
+    'socket/limit_requests.c', 'socket/route_requests.c', 'socket/watch_request.c',
+    'socket/show_counters.c', 'socket/show_policy.c', 'socket/policy_requests.c',
+    'socket/operations.c') + http_sources + files('session.c', 'main.c'),
   'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads, verification],
 }

@@ -6,6 +6,7 @@
 #include "api/protocol.h"
 #include "common/clock.h"
 #include "daemon/configured.h"
+#include "daemon/face_events.h"
 #include "daemon/face_health.h"
 #include "daemon/face_setup.h"
 #include "daemon/journal.h"
@@ -14,6 +15,7 @@
 #include "daemon/multicast.h"
 #include "daemon/policy.h"
 #include "daemon/readvertise/readvertise.h"
+#include "daemon/recovery.h"
 #include "daemon/routes.h"
 #include "daemon/snapshot.h"
 #include "daemon/startup.h"
@@ -48,6 +50,7 @@ static void detach(struct daemon *daemon)
 	configured_destroy(daemon);
 	multicast_stop(daemon);
 	policy_stop(daemon);
+	face_events_stop(daemon);
 	faces_stop(daemon);
 	rib_destroy(daemon->rib);
 	json_array_clear(daemon->refused_routes);
@@ -120,7 +123,8 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 {
 	daemon->rib = rib_create();
 	configured_create(daemon);
-	enum status status = faces_start(daemon, error);
+	faces_start(daemon);
+	enum status status = face_events_start(daemon, error);
 
 	if (status == STATUS_OK)
 		status = readvertise_start(daemon, was_running || daemon->has_served, error);

@@ -1,6 +1,7 @@
 /*
- * What control must remember across its own restart, as records in DIR/state.jsonl. Faces stay in
- * the data plane, and the policy parameters that NFD's commands set in the shared page.
+ * Writes what brink-control must remember across its own restart, as records in DIR/state.jsonl;
+ * recovery.h reads them back. Faces need no record, since they stay in the data plane, nor do the
+ * policy parameters that NFD's commands set, which stay in the shared page.
  *
  * A change is recorded before the workers get it. Every prefix in the file is sent again after a
  * restart, which repairs a change that was cut short without ever emptying the FIB.
@@ -20,8 +21,5 @@ void state_note_capacity(struct daemon *daemon, uint32_t face, uint64_t capacity
 void state_note_policy(struct daemon *daemon);
 /* The configured face has been made, with its routes, and is the operator's to change from now. */
 void state_note_installed(struct daemon *daemon, const char *face_name);
-
-/* Needs the faces to be known. False when there is no state for this run of the data plane. */
-bool state_restore(struct daemon *daemon);
-/* Only after a flush: the new file does not name the prefixes that have been removed. */
-void state_save(struct daemon *daemon);
+/* Records daemon->started, so that the uptime goes on across a restart of brink-control. */
+void state_note_start(struct daemon *daemon);

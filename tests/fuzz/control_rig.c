@@ -6,6 +6,7 @@
 
 #include "api/page.h"
 #include "daemon/configured.h"
+#include "daemon/face_events.h"
 #include "daemon/face_setup.h"
 #include "daemon/journal.h"
 #include "daemon/link.h"
@@ -20,7 +21,7 @@
 
 enum { FACE_SLOTS = 16 };
 
-struct link {
+struct dataplane_link {
 	int silent_socket;
 };
 
@@ -31,36 +32,37 @@ struct lookup {
 };
 
 static struct daemon rig;
-static struct link the_link;
+static struct dataplane_link the_link;
 static int management_socket;
 static unsigned answers;
 
-struct link *link_open(const char *path UNUSED, void (*on_break)(void *context) UNUSED,
-                       void *context UNUSED)
+struct dataplane_link *link_open(const char *path UNUSED, void (*on_break)(void *context) UNUSED,
+                                 void *context UNUSED)
 {
 	return &the_link;
 }
 
-void link_close(struct link *link UNUSED)
+void link_close(struct dataplane_link *link UNUSED)
 {
 }
 
-int link_socket(const struct link *link)
+int link_socket(const struct dataplane_link *link)
 {
 	return link->silent_socket;
 }
 
-void link_break(struct link *link UNUSED)
+void link_break(struct dataplane_link *link UNUSED)
 {
 }
 
-bool link_is_broken(const struct link *link UNUSED)
+bool link_is_broken(const struct dataplane_link *link UNUSED)
 {
 	return false;
 }
 
-enum status link_exchange(struct link *link UNUSED, const char *op UNUSED, json_t *arguments,
-                          json_t **reply, int *descriptor, struct error *error UNUSED)
+enum status link_exchange(struct dataplane_link *link UNUSED, const char *op UNUSED,
+                          json_t *arguments, json_t **reply, int *descriptor,
+                          struct error *error UNUSED)
 {
 	json_t *face = json_pack("{si ss ss ss ss sb sb si si}", "id", RIG_FACE, "name", "origin",
 	                         "remote", "fd://7", "local", "unix:///nfd.sock", "persistency",
@@ -76,8 +78,8 @@ enum status link_exchange(struct link *link UNUSED, const char *op UNUSED, json_
 	return STATUS_OK;
 }
 
-enum status link_call(struct link *link, const char *op, json_t *arguments, json_t **reply,
-                      struct error *error)
+enum status link_call(struct dataplane_link *link, const char *op, json_t *arguments,
+                      json_t **reply, struct error *error)
 {
 	return link_exchange(link, op, arguments, reply, NULL, error);
 }
@@ -159,7 +161,8 @@ struct daemon *rig_start(void)
 	                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	REQUIRE(rig.trust->replays != MAP_FAILED);
 	rig.rib = rib_create();
-	REQUIRE(faces_start(&rig, &error) == STATUS_OK);
+	faces_start(&rig);
+	REQUIRE(face_events_start(&rig, &error) == STATUS_OK);
 	policy_start(&rig, false);
 	REQUIRE(routes_stage_strategies(&rig, &error) == STATUS_OK);
 	REQUIRE(management_start(&rig, &error) == STATUS_OK);
@@ -200,6 +203,7 @@ unsigned rig_finish(struct daemon *daemon)
 	face_setups_abort(daemon);
 	management_stop(daemon);
 	policy_stop(daemon);
+	face_events_stop(daemon);
 	faces_stop(daemon);
 	rib_destroy(daemon->rib);
 	trust_stop(daemon);

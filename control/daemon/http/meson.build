@@ -7,4 +7,4 @@ foreach kind : ['html', 'css', 'js']
 endforeach
 configure_file(output: 'page_files.h', configuration: page_files)
 
-http_sources = files('connections.c', 'history.c', 'http.c', 'metrics.c')
+http_sources = files('connections.c', 'history.c', 'metrics.c', 'http.c')

@@ -1,7 +1,7 @@
 /* The cs module. */
 #include "api/page.h"
 #include "daemon/cache.h"
-#include "daemon/management/commands.h"
+#include "daemon/management/command.h"
 #include "daemon/management/datasets.h"
 #include "daemon/policy.h"
 

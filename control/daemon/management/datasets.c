@@ -77,13 +77,6 @@ void snapshots_destroy(struct snapshots *snapshots)
 	free(snapshots);
 }
 
-void dataset_commit(struct dataset_output *output)
-{
-	if (!output->record.overflow)
-		evbuffer_add(output->content, output->record.bytes, output->record.length);
-	output->record = tlv_writer_on(output->record.bytes, output->record.capacity);
-}
-
 static struct snapshot *keep(struct snapshots *snapshots, struct span name,
                              struct evbuffer *content)
 {

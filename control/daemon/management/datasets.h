@@ -27,7 +27,12 @@ void dataset_serve(struct management *management, const struct dataset *dataset,
                    const struct query *query);
 
 /* Moves what is in `record` to the content. */
-void dataset_commit(struct dataset_output *output);
+static inline void dataset_commit(struct dataset_output *output)
+{
+	if (!output->record.overflow)
+		evbuffer_add(output->content, output->record.bytes, output->record.length);
+	output->record = tlv_writer_on(output->record.bytes, output->record.capacity);
+}
 
 bool dataset_rib(struct dataset_output *output);
 bool dataset_fib(struct dataset_output *output);

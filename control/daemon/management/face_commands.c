@@ -1,7 +1,7 @@
 /* faces/create, update and destroy. */
 #include "common/endpoint.h"
 #include "daemon/face_setup.h"
-#include "daemon/management/commands.h"
+#include "daemon/management/command.h"
 #include "daemon/management/face_fields.h"
 #include "forward/face.h"
 

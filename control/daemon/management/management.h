@@ -7,6 +7,3 @@
 enum status management_start(struct daemon *daemon, struct error *error);
 /* Abort the face set-ups first, since commands may be waiting on them. */
 void management_stop(struct daemon *daemon);
-
-/* Publishes on faces/events. */
-void management_announce(struct management *management, enum face_event event, const json_t *face);

@@ -3,7 +3,6 @@
 #include "common/clock.h"
 #include "common/endpoint.h"
 #include "daemon/management/face_fields.h"
-#include "daemon/management/management.h"
 #include "daemon/routes.h"
 #include "support/memory.h"
 
@@ -93,7 +92,8 @@ void notifications_serve(struct management *management, const struct query *quer
 		send_notification(management, &query->headers, wanted);
 }
 
-void management_announce(struct management *management, enum face_event event, const json_t *face)
+void notifications_announce(struct management *management, enum face_event event,
+                            const json_t *face)
 {
 	struct notifications *notifications = management->notifications;
 	uint64_t sequence = notifications->next_sequence++;

@@ -1,6 +1,6 @@
 /* The rib and fib modules. */
 #include "common/clock.h"
-#include "daemon/management/commands.h"
+#include "daemon/management/command.h"
 #include "daemon/management/datasets.h"
 #include "daemon/routes.h"
 

@@ -1,7 +1,7 @@
 /* Commands whose authority comes from the key that signed them, rather than from their face. */
 #pragma once
 
-#include "daemon/management/commands.h"
+#include "daemon/management/command.h"
 
 /* Runs a /localhop command once it is verified. With STATUS_PENDING it calls command_finish. */
 enum status remote_command_start(struct command *command);

@@ -1,5 +1,5 @@
 /* The strategy-choice module. */
-#include "daemon/management/commands.h"
+#include "daemon/management/command.h"
 #include "daemon/management/datasets.h"
 #include "daemon/routes.h"
 

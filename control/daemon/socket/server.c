@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "daemon/access.h"
-#include "daemon/socket/operations.h"
 #include "io/socket_file.h"
 #include "support/memory.h"
 #include "support/requests.h"
@@ -24,6 +23,7 @@ struct socket_connection {
 
 struct socket_server {
 	struct daemon *daemon;
+	request_handler *handle;
 	struct socket_file file;
 	struct evconnlistener *listener;
 	LIST_HEAD(, socket_connection) connections;
@@ -106,7 +106,7 @@ static void on_readable(struct bufferevent *stream, void *context)
 	request->arguments = json_loadb(line, length, JSON_REJECT_DUPLICATES, &fault);
 	free(line);
 	if (request->arguments)
-		operation_run(request);
+		((struct socket_connection *)request)->server->handle(request);
 	else
 		request_finish(request, REFUSE(STATUS_MALFORMED, &request->error,
 		                               "the request is not JSON: %s", fault.text));
@@ -148,7 +148,8 @@ static void on_accepted(struct evconnlistener *listener UNUSED, evutil_socket_t 
 	bufferevent_enable(connection->stream, EV_READ);
 }
 
-struct socket_server *server_start(struct daemon *daemon, struct error *error)
+struct socket_server *server_start(struct daemon *daemon, request_handler *handle,
+                                   struct error *error)
 {
 	struct socket_server *server = allocate_zeroed(sizeof(*server));
 	int listener = socket_file_listen(&server->file, run_dir_path(daemon, CONTROL_SOCKET).text,
@@ -159,6 +160,7 @@ struct socket_server *server_start(struct daemon *daemon, struct error *error)
 		return NULL;
 	}
 	server->daemon = daemon;
+	server->handle = handle;
 	server->listener = must_have(
 		evconnlistener_new(daemon->base, on_accepted, server,
 	                           LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, listener));

@@ -6,7 +6,11 @@
 struct socket_server;
 struct socket_request;
 
-struct socket_server *server_start(struct daemon *daemon, struct error *error);
+typedef void request_handler(struct socket_request *request);
+
+/* `handle` gets each request once it has been read whole and parsed. */
+struct socket_server *server_start(struct daemon *daemon, request_handler *handle,
+                                   struct error *error);
 /* No request may be waiting for its answer. Accepts NULL. */
 void server_stop(struct socket_server *server);
 
