@@ -22,6 +22,7 @@ int command_convert(int argc, char **argv);
 int command_reload(int argc, char **argv);
 int command_show(int argc, char **argv);
 int command_top(int argc, char **argv);
+int command_explain(int argc, char **argv);
 int command_trace(int argc, char **argv);
 int command_capture(int argc, char **argv);
 int command_face(int argc, char **argv);

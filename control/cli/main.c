@@ -16,6 +16,8 @@ static const struct subcommand own_commands[] = {
 	{"reload", "apply the configuration file again", command_reload},
 	{"show", "report on a running cache", command_show},
 	{"top", "follow its rates, hits, drops and busiest faces", command_top},
+	{"explain", "say whether a name is cached, why not, and where it would go",
+         command_explain},
 	{"trace", "show what becomes of its next packets, and why", command_trace},
 	{"capture", "write its packets to a pcapng file", command_capture},
 	{"face", "add, change or remove a face", command_face},

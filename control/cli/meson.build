@@ -15,7 +15,7 @@ programs += {
     'limit.c', 'policy.c', 'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
     'rates.c', 'reload.c', 'top.c', 'watch/capture.c', 'watch/pcapng.c', 'watch/trace.c', 'watch/watch.c',
     'application/connection.c', 'application/discovery.c', 'application/forwarder.c',
-    'convert/command.c',
+    'convert/command.c', 'explain.c',
     'warm/command.c', 'warm/fetch.c', 'warm/object.c',
     'get/command.c', 'get/download.c', 'get/find.c', 'get/output.c', 'get/pipeline.c',
     'get/progress.c', 'get/requester.c', 'get/signature.c',

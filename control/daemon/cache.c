@@ -4,14 +4,14 @@
 #include "daemon/link.h"
 
 static enum status walk_cache(struct daemon *daemon, const char *op, struct span prefix,
-                              uint64_t limit, json_t **result, struct error *error)
+                              uint64_t limit, int file, json_t **result, struct error *error)
 {
 	json_t *arguments = json_object();
 
 	set_name(arguments, "prefix", prefix);
 	if (limit != UINT64_MAX)
 		set_number(arguments, "limit", limit);
-	enum status status = link_call(daemon->link, op, arguments, result, error);
+	enum status status = link_exchange(daemon->link, op, arguments, result, &file, error);
 
 	json_object_del(*result, "ok");
 	return status;
@@ -20,13 +20,13 @@ static enum status walk_cache(struct daemon *daemon, const char *op, struct span
 enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
                          struct error *error)
 {
-	return walk_cache(daemon, "cache_erase", prefix, limit, result, error);
+	return walk_cache(daemon, "cache_erase", prefix, limit, -1, result, error);
 }
 
-enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
-                        struct error *error)
+enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, int file,
+                        json_t **result, struct error *error)
 {
-	return walk_cache(daemon, "cache_list", prefix, limit, result, error);
+	return walk_cache(daemon, "cache_list", prefix, limit, file, result, error);
 }
 
 enum status describe_disks(struct daemon *daemon, json_t *result, struct error *error)

@@ -33,7 +33,7 @@ programs += {
     'face_events.c', 'recovery.c',
     # The control socket: its server, the handlers, and the table that lists them.
     'socket/server.c', 'reload.c', 'snapshot.c', 'socket/face_requests.c',
-    'socket/cache_requests.c',
+    'socket/cache_requests.c', 'socket/explain_request.c',
     'socket/limit_requests.c', 'socket/route_requests.c', 'socket/watch_request.c',
     'socket/show_counters.c', 'socket/show_policy.c', 'socket/policy_requests.c',
     'socket/operations.c') + http_sources + files('session.c', 'main.c'),

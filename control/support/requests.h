@@ -44,6 +44,7 @@
  *     Without `via`, through every face; without `origin`, of every origin. 404 if there is none.
  * "strategy set" {prefix, strategy, parameters?}  ->  {prefix, strategy}
  * "strategy unset" {prefix}  ->  {prefix, strategy}, the one that it now inherits
+ * "explain" {name, can_be_prefix?, must_be_fresh?}  ->  as docs/guide/troubleshooting.md says
  * "cache list" {prefix?, limit?}  ->  {entries: [{name, bytes, fresh, probation}], more}
  * "cache erase" {prefix, limit?}  ->  {erased, more}
  * "policy set" {face?, values: {KEY: TEXT or null}}  ->  as "show policy"; see config/policy_keys.h

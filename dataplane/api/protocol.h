@@ -40,7 +40,9 @@
  * routes_set {routes: [{prefix, strategy?, parameters?, hops?: [[face, cost, prefix depth]]}],
  *             replace?: true}  ->  {}
  *     A prefix alone is removed; `replace` first removes all. Every worker has them by the reply.
- * cache_list {prefix, limit}  ->  {entries: [{name, bytes, fresh, probation, tier?}], more}
+ * cache_list {prefix, limit}, with a file or without  ->  {entries: count, bytes, more}
+ *     A list outgrows any message, so the file gets the result of "cache list" in requests.h.
+ * explain {name, can_be_prefix?, must_be_fresh?}  ->  most of "explain" in requests.h
  * cache_erase {prefix, limit?}  ->  {erased, more}
  * disk_list {}  ->  {disks: [{path, state, slow, capacity_bytes, entries, bytes, fault?}]}
  * snapshot_load {path}  ->  {loading}, at once

@@ -12,6 +12,10 @@ const struct trace_outcome_text trace_outcomes[TRACE_OUTCOME_END] = {
 };
 /* clang-format on */
 
+#define X(name, meaning) [CACHE_##name] = {#name, meaning},
+const struct cache_status_text cache_statuses[CACHE_STATUS_COUNT] = {CACHE_STATUSES(X)};
+#undef X
+
 bool traced_name(struct span packet, struct span *name)
 {
 	uint64_t type, length;

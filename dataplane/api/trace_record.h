@@ -7,6 +7,7 @@
 
 #include "api/io_counters.h"
 #include "ndn/lp.h"
+#include "policy/cache_status.h"
 
 /* A received frame's outcome is its enum outcome. These follow on from those. */
 enum trace_outcome {
@@ -24,20 +25,26 @@ struct trace_outcome_text {
 
 extern const struct trace_outcome_text trace_outcomes[TRACE_OUTCOME_END];
 
+/* Both are NULL for CACHE_NOT_CONSULTED. */
+extern const struct cache_status_text {
+	const char *name, *meaning;
+} cache_statuses[CACHE_STATUS_COUNT];
+
 struct trace_record {
 	uint64_t time; /* Unix time */
 	uint64_t lost; /* trace records that found no room, since the same worker's last one */
 	uint32_t face;
 	uint32_t length; /* of the whole packet */
 	uint16_t kept; /* the bytes of it that follow, at most LP_FRAME_MAX */
-	uint16_t outcome;
+	uint8_t outcome, cache_status;
 	struct lp_headers headers;
 };
 
 /* Tells a data plane of another build, as after an upgrade. No JSON reply starts like it. */
-#define TRACE_GREETING                                                                \
-	{                                                                             \
-		0, TRACE_OUTCOME_sent, TRACE_OUTCOME_END, sizeof(struct trace_record) \
+#define TRACE_GREETING                                                        \
+	{                                                                     \
+		0, TRACE_OUTCOME_sent, TRACE_OUTCOME_END, CACHE_STATUS_COUNT, \
+			sizeof(struct trace_record)                           \
 	}
 
 static inline bool trace_outcome_is_outbound(unsigned trace_outcome)

@@ -179,6 +179,9 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 		entry = cache_offer(&forwarder->cache, &arrival);
 		if (has_disk(forwarder))
 			disk_offer_data(forwarder, packet, &arrival, fetch->asker);
+	} else {
+		cache_note_not_kept(&forwarder->cache, packet->key.name, data,
+		                    fetch->from_sibling ? CACHE_left_to_sibling : CACHE_no_cache);
 	}
 	fetch->cached = entry != NULL;
 	if (entry && fetch->requests == 0)

@@ -13,6 +13,7 @@
 #include "forward/face.h"
 #include "forward/strategies.h"
 #include "ndn/lp.h"
+#include "policy/cache_status.h"
 #include "policy/cached_data.h"
 #include "policy/params.h"
 #include "table/route.h"
@@ -151,7 +152,7 @@ void forwarder_set_params(struct forwarder *forwarder, const struct policy_param
  * sends that it caused may come before or after. The watcher must not call the forwarder.
  */
 typedef void frame_watcher(void *context, uint32_t face, const struct lp_headers *headers,
-                           struct span packet, enum outcome outcome);
+                           struct span packet, enum outcome outcome, enum cache_status status);
 
 /* NULL turns it off. */
 void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *context);

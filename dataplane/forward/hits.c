@@ -107,6 +107,28 @@ bool store_could_answer(struct forwarder *forwarder, const struct packet *packet
 	return found && forwarder->params.store_serves;
 }
 
+bool store_copy_answer(struct forwarder *forwarder, const struct packet *packet, uint8_t *wire,
+                       struct cached_data *cached)
+{
+	unsigned shard;
+
+	start_reading(forwarder);
+
+	const struct entry *entry =
+		find_answer(forwarder, packet, guess_answer(forwarder, packet), &shard);
+
+	if (entry)
+		*cached = (struct cached_data){
+			.wire = {memcpy(wire, entry->wire, entry->length), entry->length},
+			.name = {wire + entry->name_offset, entry->name_length},
+			.fresh_until = entry->fresh_until,
+			/* Only the owner may read that. */
+			.on_probation = shard == forwarder->worker && cache_is_on_probation(entry),
+		};
+	stop_reading(forwarder);
+	return entry != NULL;
+}
+
 /* A hit after which to look for segments to prefetch. */
 struct prefetch_check {
 	struct entry *entry;

@@ -3,7 +3,7 @@ forward_sources = files(
   'hits.c', 'disk.c', 'interest.c', 'data.c', 'nack.c', 'pending.c',
   'routing.c', 'upstream.c', 'unicast.c', 'multicast.c', 'failover.c', 'maintenance.c',
   'readers.c', 'flight.c', 'distance.c', 'pacing.c', 'repair.c', 'opening.c',
-  'prefetching.c', 'searching.c',
+  'prefetching.c', 'searching.c', 'explain.c',
   'strategy_access.c', 'strategy_asf.c', 'strategy_basic.c', 'strategy_hash.c',
   'strategy_random.c', 'strategy_tuning.c')
 

@@ -74,6 +74,9 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
 void end_report_interval_if_due(struct forwarder *forwarder);
 /* For the owner of the name, without counting a hit. */
 bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
+/* Copies the Data that would answer it into `wire`, which holds any packet. No hit is counted. */
+bool store_copy_answer(struct forwarder *forwarder, const struct packet *packet, uint8_t *wire,
+                       struct cached_data *cached);
 
 /* NFD's id for its content store, which applications see as IncomingFaceId. */
 enum { FACE_CONTENT_STORE = 254 };
@@ -253,6 +256,9 @@ enum forward_result forward_to_one(struct forwarder *forwarder,
 /* The face that it would pick for a first Interest; NULL if none, or a sibling. */
 struct face_state *preferred_face(const struct forwarder *forwarder,
                                   const struct interest_request *request);
+/* The same, even if that is a sibling. */
+struct face_state *first_choice(const struct forwarder *forwarder,
+                                const struct interest_request *request);
 
 /* multicast.c */
 

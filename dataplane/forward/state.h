@@ -195,12 +195,18 @@ ALWAYS_INLINE struct face_state *face_if_up(const struct forwarder *forwarder, u
 	return face && !(face->flags & FACE_DOWN) ? face : NULL;
 }
 
-ALWAYS_INLINE void show_watcher(const struct forwarder *forwarder, const struct packet *packet,
+/* What the cache had to do with that outcome. It is worked out afterwards, and only for a watcher.
+ */
+enum cache_status cache_status_of(struct forwarder *forwarder, const struct packet *packet,
+                                  enum outcome outcome);
+
+ALWAYS_INLINE void show_watcher(struct forwarder *forwarder, const struct packet *packet,
                                 enum outcome outcome)
 {
 	if (UNLIKELY(forwarder->watcher))
 		forwarder->watcher(forwarder->watcher_context, packet->face_id,
-		                   &packet->link.headers, packet->link.payload, outcome);
+		                   &packet->link.headers, packet->link.payload, outcome,
+		                   cache_status_of(forwarder, packet, outcome));
 }
 
 /* Every frame comes here exactly once, but for hits, which are counted by the burst. */

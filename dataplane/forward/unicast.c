@@ -205,6 +205,16 @@ struct face_state *preferred_face(const struct forwarder *forwarder,
 	return hop && !hop->sibling ? hop->face : NULL;
 }
 
+struct face_state *first_choice(const struct forwarder *forwarder,
+                                const struct interest_request *request)
+{
+	struct hop_choices choices;
+
+	list_choices(forwarder, request, &choices);
+	const struct hop_choice *hop = pick(forwarder, request, &choices).hop;
+	return hop ? hop->face : NULL;
+}
+
 enum forward_result forward_to_one(struct forwarder *forwarder,
                                    const struct interest_request *request)
 {

@@ -31,6 +31,7 @@ void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 	*cache = (struct cache){.popularity.increment = 1};
 	history_layout(&cache->history, arena,
 	               (uint32_t)GREATER(history / sizeof(struct history_set), MIN_HISTORY_SETS));
+	departures_layout(&cache->departures, arena, bytes);
 	store_layout(&cache->store, arena, bytes - history, QUEUE_HEADS);
 }
 
@@ -167,8 +168,33 @@ static void take_out(struct cache *cache, struct entry *entry, enum removal remo
 	store_remove(&cache->store, entry);
 }
 
+/* An object's last segment stands for all of it, so that the others' names need not be read. */
+static void note_departure(struct cache *cache, uint64_t hash, struct span name, bool ends_object,
+                           enum cache_status why)
+{
+	if (ends_object)
+		departures_add_unversioned(&cache->departures, cache->around.hasher, name, why,
+		                           cache->now);
+	departures_add(&cache->departures, hash, why, cache->now);
+}
+
+static void note_entry_leaves(struct cache *cache, const struct entry *entry, enum cache_status why)
+{
+	note_departure(cache, entry->hash, entry_name(entry), entry->segments_after == 0, why);
+}
+
+NEVER_INLINE void cache_note_not_kept(struct cache *cache, uint64_t hash, const struct data *data,
+                                      enum cache_status why)
+{
+	note_departure(cache, hash, name_span(&data->name), data_segments_after(data) == 0, why);
+}
+
 void cache_discard(struct cache *cache, struct entry *entry, enum removal removal)
 {
+	note_entry_leaves(cache, entry,
+	                  removal == REMOVAL_ERASED         ? CACHE_erased
+	                  : ranking_of(entry)->on_probation ? CACHE_prefetch_unused
+	                                                    : CACHE_evicted);
 	if (ranking_of(entry)->on_probation) {
 		cache->around.counters->prefetch_wasted++;
 		cache->around.counters->prefetch_wasted_bytes += entry->length;
@@ -351,12 +377,19 @@ float cache_cost_of(const struct cache *cache, const struct arrival *arrival)
 	return arrival->delay * 1e-9F / (float)size;
 }
 
+static struct entry *turn_away(struct cache *cache, const struct arrival *arrival,
+                               enum cache_status why)
+{
+	cache_note_not_kept(cache, arrival->hash, arrival->data, why);
+	return NULL;
+}
+
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 {
 	const struct data *data = arrival->data;
 
 	if (UNLIKELY(!cache->params->store_admits))
-		return NULL;
+		return turn_away(cache, arrival, CACHE_admission_off);
 
 	struct entry *old = store_find(&cache->store.view, arrival->hash, name_span(&data->name));
 	struct candidate candidate = {
@@ -379,18 +412,20 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 		if (old)
 			cache_discard(cache, old, REMOVAL_ORDINARY);
 		if (arrival->requests == 0)
-			return probation_add(cache, arrival, candidate.cost);
+			return probation_add(cache, arrival, candidate.cost)
+			               ?: turn_away(cache, arrival, CACHE_no_room);
 		candidate.past = recall(cache, arrival->hash);
 		candidate.fits = cache_fits(cache, data->wire.length);
 		candidate.is_filling = is_filling(cache) && candidate.fits;
 		count_miss(cache, &candidate);
 		if (!admit(cache, arrival->hash, &candidate))
-			return NULL;
+			return turn_away(cache, arrival, CACHE_refused);
 	}
 
 	struct entry *entry = cache_add(cache, arrival, candidate.cost);
-	if (entry)
-		make_resident(cache, entry, candidate.count);
+	if (!entry)
+		return turn_away(cache, arrival, CACHE_no_room);
+	make_resident(cache, entry, candidate.count);
 	return entry;
 }
 
@@ -413,6 +448,7 @@ static void end_probation(struct cache *cache, struct entry *entry)
 	cache->around.counters->prefetch_used++;
 	count_miss(cache, &candidate);
 	if (!admit(cache, entry->hash, &candidate)) {
+		note_entry_leaves(cache, entry, CACHE_refused);
 		take_out(cache, entry, REMOVAL_ORDINARY);
 		return;
 	}

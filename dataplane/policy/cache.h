@@ -58,6 +58,15 @@ static inline void cache_cpu_prefetch(const struct cache *cache, uint64_t hash)
 /* The new entry, or NULL if it was not kept. Entries found earlier may be gone afterwards. */
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival);
 
+/* Logs why Data is not held, for `brink explain`. cache_offer does so for its own refusals. */
+void cache_note_not_kept(struct cache *cache, uint64_t hash, const struct data *data,
+                         enum cache_status why);
+
+static inline const struct departures *cache_departures(const struct cache *cache)
+{
+	return &cache->departures;
+}
+
 /* At most 64. Entries may leave the store here, but can be read until the next offer or
  * maintenance. */
 void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned count);

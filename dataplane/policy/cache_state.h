@@ -4,6 +4,7 @@
 #include "policy/cache_counters.h"
 #include "policy/cached_data.h"
 #include "policy/cost.h"
+#include "policy/departures.h"
 #include "policy/history.h"
 #include "policy/params.h"
 #include "policy/popularity.h"
@@ -54,6 +55,7 @@ struct cache {
 	struct queues queues;
 	struct popularity popularity;
 	struct history history;
+	struct departures departures;
 	const struct admission_policy *admission;
 	const struct eviction_policy *eviction;
 	unsigned needs; /* of both */

@@ -8,15 +8,12 @@ void versions_layout(struct versions *versions, struct arena *arena, uint32_t sl
 	*versions = (struct versions){arena_take(arena, slots * sizeof(uint64_t)), slots};
 }
 
-/* The name's slot, and in *own what that would hold for it. NULL if it has no version. */
-static _Atomic uint64_t *slot_for(const struct versions *versions, const struct name_hasher *hasher,
-                                  struct span name, uint64_t *own)
+bool name_split_version(struct span name, struct span *unversioned, uint64_t *version)
 {
 	struct span rest = name;
-	struct span family = {name.bytes, 0};
-	uint64_t number = 0;
 	bool is_versioned = false;
 
+	*unversioned = (struct span){name.bytes, 0};
 	for (struct tlv component = {0}; rest.length > 0;) {
 		size_t before = name.length - rest.length;
 
@@ -24,10 +21,20 @@ static _Atomic uint64_t *slot_for(const struct versions *versions, const struct 
 		if (rest.length == 0 && component.type == TLV_SEGMENT)
 			break;
 		is_versioned =
-			component.type == TLV_VERSION && tlv_number(component.value, &number);
-		family.length = before;
+			component.type == TLV_VERSION && tlv_number(component.value, version);
+		unversioned->length = before;
 	}
-	if (!is_versioned)
+	return is_versioned;
+}
+
+/* The name's slot, and in *own what that would hold for it. NULL if it has no version. */
+static _Atomic uint64_t *slot_for(const struct versions *versions, const struct name_hasher *hasher,
+                                  struct span name, uint64_t *own)
+{
+	struct span family;
+	uint64_t number = 0;
+
+	if (!name_split_version(name, &family, &number))
 		return NULL;
 
 	uint64_t hash = hash_bytes(hasher, family);

@@ -19,7 +19,8 @@ enum version_status { UNVERSIONED, VERSION_NEWEST, VERSION_SUPERSEDED };
 
 void versions_layout(struct versions *versions, struct arena *arena, uint32_t slots);
 
-/* Both take a valid name, which is versioned if it ends in a version, or that and a segment. */
+/* These take a valid name, which is versioned if it ends in a version, or that and a segment. */
+bool name_split_version(struct span name, struct span *unversioned, uint64_t *version);
 void versions_note(const struct versions *versions, const struct name_hasher *hasher,
                    struct span name);
 enum version_status versions_judge(const struct versions *versions,

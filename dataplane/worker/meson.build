@@ -7,7 +7,7 @@ worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
     'dataplane.c', 'snapshotter.c', 'privileges.c', 'watch.c', 'worker.c',
-    'commands/cache.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
+    'commands/cache.c', 'commands/explain.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',
     'faces/datagram.c', 'faces/datagram_listen.c', 'faces/datagram_own.c',

@@ -14,7 +14,7 @@ static bool covers(const struct watch_filter *filter, uint32_t face, struct span
 }
 
 static void record(struct tap *tap, uint32_t face, const struct lp_headers *headers,
-                   struct span packet, unsigned trace_outcome)
+                   struct span packet, unsigned outcome, enum cache_status status)
 {
 	struct span kept = {packet.length ? packet.bytes : (const uint8_t *)"",
 	                    LESSER(packet.length, LP_FRAME_MAX)};
@@ -30,7 +30,8 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 		.face = face,
 		.length = (uint32_t)packet.length,
 		.kept = (uint16_t)kept.length,
-		.outcome = (uint16_t)trace_outcome,
+		.outcome = (uint8_t)outcome,
+		.cache_status = (uint8_t)status,
 		.headers = *headers,
 	};
 	tap->lost = 0;
@@ -38,21 +39,21 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 }
 
 static void show_taps(const struct worker *worker, uint32_t face, const struct lp_headers *headers,
-                      struct span packet, unsigned trace_outcome)
+                      struct span packet, unsigned outcome, enum cache_status status)
 {
 	for (unsigned i = 0; i < worker->tap_count; i++) {
 		struct tap *tap = worker->taps[i];
 
-		if ((!tap->filter->drops_only || trace_outcomes[trace_outcome].is_drop) &&
+		if ((!tap->filter->drops_only || trace_outcomes[outcome].is_drop) &&
 		    covers(tap->filter, face, packet))
-			record(tap, face, headers, packet, trace_outcome);
+			record(tap, face, headers, packet, outcome, status);
 	}
 }
 
 static void on_settled(void *worker, uint32_t face, const struct lp_headers *headers,
-                       struct span packet, enum outcome outcome)
+                       struct span packet, enum outcome outcome, enum cache_status status)
 {
-	show_taps(worker, face, headers, packet, outcome);
+	show_taps(worker, face, headers, packet, outcome, status);
 }
 
 static bool is_covered(const struct worker *worker, const struct send *send)
@@ -64,7 +65,7 @@ static bool is_covered(const struct worker *worker, const struct send *send)
 }
 
 /* The counter that moved tells the outcome, so the unwatched path need not report one. */
-static enum trace_outcome send_for_trace_outcome(struct worker *worker, struct send *send)
+static enum trace_outcome send_and_tell(struct worker *worker, struct send *send)
 {
 	struct io_counters before = *worker->counters;
 
@@ -92,9 +93,9 @@ void worker_send_watched(struct worker *worker, struct send *sends, unsigned cou
 
 		memcpy(copy, send->packet.bytes, packet.length);
 
-		enum trace_outcome trace_outcome = send_for_trace_outcome(worker, send);
+		enum trace_outcome outcome = send_and_tell(worker, send);
 
-		show_taps(worker, send->face, &send->headers, packet, trace_outcome);
+		show_taps(worker, send->face, &send->headers, packet, outcome, CACHE_NOT_CONSULTED);
 	}
 }
 

@@ -60,15 +60,14 @@ bool link_is_broken(const struct dataplane_link *link UNUSED)
 	return false;
 }
 
-enum status link_exchange(struct dataplane_link *link UNUSED, const char *op UNUSED,
-                          json_t *arguments, json_t **reply, int *descriptor,
-                          struct error *error UNUSED)
+enum status link_exchange(struct dataplane_link *link UNUSED, const char *op, json_t *arguments,
+                          json_t **reply, int *descriptor, struct error *error UNUSED)
 {
 	json_t *face = json_pack("{si ss ss ss ss sb sb si si}", "id", RIG_FACE, "name", "origin",
 	                         "remote", "fd://7", "local", "unix:///nfd.sock", "persistency",
 	                         "on-demand", "is_local", true, "up", true, "uid", 0, "gid", 0);
 
-	if (descriptor)
+	if (descriptor && strcmp(op, "management") == 0)
 		management_socket = dup(*descriptor);
 	if (reply)
 		*reply = json_pack("{sO s[O] s[] s[] s[] s[]}", "face", face, "faces", face,
@@ -115,6 +114,12 @@ void request_finish(struct socket_request *request, enum status status)
 
 	REQUIRE(status == STATUS_OK ? text != NULL : request->error.text[0] != 0);
 	free(text);
+	answers++;
+}
+
+void request_finish_with_file(struct socket_request *request UNUSED, int result)
+{
+	close(result);
 	answers++;
 }
 

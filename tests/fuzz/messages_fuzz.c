@@ -12,8 +12,8 @@
 /* The others reach files or the network, or change what the connection carries. */
 static const char *const contained[] = {"hello",      "start",      "status",      "management",
                                         "face_get",   "face_list",  "face_update", "face_destroy",
-                                        "routes_set", "cache_list", "cache_erase", "limit_",
-                                        NULL};
+                                        "routes_set", "cache_list", "cache_erase", "explain",
+                                        "limit_",     NULL};
 
 static struct sockaddr_un address = {AF_UNIX};
 static char run_dir[] = "/tmp/brink-fuzz-XXXXXX";

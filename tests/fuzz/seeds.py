@@ -163,6 +163,7 @@ def messages():
         *({"op": f"cache_{verb}", "prefix": "/a/seg=1", "limit": 3} for verb in ("list", "erase")),
         {"op": "routes_set", "routes": [route, route | {"hops": []}], "replace": True},
         {"op": "limit_set", "source": "192.0.2.0/24", "rate": 5, "burst": 9},
+        {"op": "explain", "name": "/a/v=1/seg=1", "can_be_prefix": True, "must_be_fresh": True},
         {"op": "limit_remove", "source": "02:00:00:00:00:02"},
     ]:
         yield json.dumps(message, separators=(",", ":")).encode()

@@ -47,12 +47,13 @@ static void print_as_json(const struct watched_packet *packet, bool is_first)
 	const struct trace_record *record = &packet->record;
 	const struct trace_outcome_text *trace_outcome = &trace_outcomes[record->outcome];
 	json_t *object = json_pack(
-		"{sI ss sI ss* ss* ss ss* ss* sI ss sb ss}", "time_ns", (json_int_t)record->time,
-		"direction", direction(record), "face", (json_int_t)record->face, "face_name",
-		unless_empty(packet->face_name), "remote", unless_empty(packet->remote), "kind",
-		packet->kind, "name", packet->name, "nack_reason", nack_reason(packet), "bytes",
-		(json_int_t)record->length, "outcome", trace_outcome->name, "dropped",
-		trace_outcome->is_drop, "meaning", trace_outcome->meaning);
+		"{sI ss sI ss* ss* ss ss* ss* sI ss sb ss ss*}", "time_ns",
+		(json_int_t)record->time, "direction", direction(record), "face",
+		(json_int_t)record->face, "face_name", unless_empty(packet->face_name), "remote",
+		unless_empty(packet->remote), "kind", packet->kind, "name", packet->name,
+		"nack_reason", nack_reason(packet), "bytes", (json_int_t)record->length, "outcome",
+		trace_outcome->name, "dropped", trace_outcome->is_drop, "meaning",
+		trace_outcome->meaning, "cache", cache_statuses[record->cache_status].name);
 
 	printf("%s\n  ", is_first ? "" : ",");
 	json_dumpf(object, stdout, JSON_ENSURE_ASCII);
@@ -63,7 +64,8 @@ static void print_as_text(const struct watched_packet *packet, bool is_first)
 {
 	const struct trace_record *record = &packet->record;
 	const struct trace_outcome_text *trace_outcome = &trace_outcomes[record->outcome];
-	const char *reason = nack_reason(packet);
+	const char *reason = nack_reason(packet),
+		   *status = cache_statuses[record->cache_status].name;
 	time_t seconds = (time_t)(record->time / SECOND);
 	struct tm local;
 	char clock[16], face[96], outcome[64];
@@ -76,8 +78,8 @@ static void print_as_text(const struct watched_packet *packet, bool is_first)
 	strftime(clock, sizeof(clock), "%T", localtime_r(&seconds, &local));
 	snprintf(face, sizeof(face), "%" PRIu32 " %s", record->face,
 	         *packet->face_name ? packet->face_name : packet->remote);
-	snprintf(outcome, sizeof(outcome), "%s%s", trace_outcome->is_drop ? "DROP " : "",
-	         trace_outcome->name);
+	snprintf(outcome, sizeof(outcome), "%s%s%s%s", trace_outcome->is_drop ? "DROP " : "",
+	         trace_outcome->name, status ? ", " : "", status ?: "");
 	print_line("%s.%06" PRIu64 "  %-3s  %-28s  %-8s  %5" PRIu32 "  %-26s  %s%s%s", clock,
 	           record->time % SECOND / MICROSECOND, direction(record), face, packet->kind,
 	           record->length, outcome, packet->name ? packet->name : "-",

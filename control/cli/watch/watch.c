@@ -156,8 +156,8 @@ static bool read_packet(struct watch_reader *reader, struct watched_packet *pack
 	if (!header)
 		return false;
 	memcpy(record, header, sizeof(*record));
-	if (record->outcome > TRACE_OUTCOME_END || record->kept > LP_FRAME_MAX ||
-	    record->headers.token_length > LP_TOKEN_MAX)
+	if (record->outcome > TRACE_OUTCOME_END || record->cache_status >= CACHE_STATUS_COUNT ||
+	    record->kept > LP_FRAME_MAX || record->headers.token_length > LP_TOKEN_MAX)
 		return false;
 	packet->bytes = (struct span){read_bytes(reader, record->kept), record->kept};
 	return packet->bytes.bytes != NULL;

@@ -1,38 +1,66 @@
 /* `brink cache`. */
+#include <errno.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "daemon/cache.h"
 #include "daemon/socket/operations.h"
 
 enum { DEFAULT_LISTED = 100 };
 
-typedef enum status cache_walk(struct daemon *daemon, struct span prefix, uint64_t limit,
-                               json_t **result, struct error *error);
-
-static enum status run_walk(struct socket_request *request, cache_walk *walk,
-                            uint64_t default_limit)
+/* Leaves *limit alone if none is given. */
+static bool read_selection(struct socket_request *request, struct name_buffer *prefix,
+                           uint64_t *limit)
 {
 	const json_t *arguments = request->arguments;
 	const char *uri = has_member(arguments, "prefix") ? get_text(arguments, "prefix") : "/";
-	uint64_t limit =
-		has_member(arguments, "limit") ? get_number(arguments, "limit") : default_limit;
-	struct name_buffer prefix;
-	json_t *result;
 
-	if (!name_buffer_parse(&prefix, uri, &request->error))
-		return STATUS_MALFORMED;
-	if (limit == 0)
-		return REFUSE(STATUS_MALFORMED, &request->error, "the limit must be at least 1");
-	enum status status = walk(request->daemon, prefix.name, limit, &result, &request->error);
-
-	json_object_update_new(request->result, result);
-	return status;
+	if (has_member(arguments, "limit"))
+		*limit = get_number(arguments, "limit");
+	return name_buffer_parse(prefix, uri, &request->error) &&
+	       (*limit > 0 || fail(&request->error, "the limit must be at least 1"));
 }
 
+/* The data plane writes the list into a file in memory, which goes to the client unparsed. */
 enum status request_cache_list(struct socket_request *request)
 {
-	return run_walk(request, list_cached, DEFAULT_LISTED);
+	struct name_buffer prefix;
+	uint64_t limit = DEFAULT_LISTED;
+
+	if (!read_selection(request, &prefix, &limit))
+		return STATUS_MALFORMED;
+
+	int file = memfd_create("cache list", MFD_CLOEXEC);
+
+	if (file < 0)
+		return REFUSE(STATUS_FAILED, &request->error, "cannot hold the list: %s",
+		              strerror(errno));
+
+	json_t *count;
+	enum status status =
+		list_cached(request->daemon, prefix.name, limit, file, &count, &request->error);
+
+	json_decref(count);
+	if (status != STATUS_OK) {
+		close(file);
+		return status;
+	}
+	request_finish_with_file(request, file);
+	return STATUS_PENDING;
 }
 
 enum status request_cache_erase(struct socket_request *request)
 {
-	return run_walk(request, erase_cached, UINT64_MAX);
+	struct name_buffer prefix;
+	uint64_t limit = UINT64_MAX;
+	json_t *result;
+
+	if (!read_selection(request, &prefix, &limit))
+		return STATUS_MALFORMED;
+
+	enum status status =
+		erase_cached(request->daemon, prefix.name, limit, &result, &request->error);
+
+	json_object_update_new(request->result, result);
+	return status;
 }

@@ -25,6 +25,7 @@ enum status request_route_add(struct socket_request *request);
 enum status request_route_remove(struct socket_request *request);
 enum status request_strategy_set(struct socket_request *request);
 enum status request_strategy_unset(struct socket_request *request);
+enum status request_explain(struct socket_request *request);
 enum status request_cache_list(struct socket_request *request);
 enum status request_cache_erase(struct socket_request *request);
 enum status request_policy_set(struct socket_request *request);

@@ -55,9 +55,18 @@ static int append_text(const char *text, size_t length, void *output)
 	return evbuffer_add(output, text, length);
 }
 
-void request_finish(struct socket_request *request, enum status status)
+/* Takes over `text`. */
+static void send_reply(struct socket_request *request, struct evbuffer *text)
 {
 	struct socket_connection *connection = (struct socket_connection *)request;
+
+	bufferevent_setcb(connection->stream, NULL, on_written, on_ended, connection);
+	bufferevent_write_buffer(connection->stream, text);
+	evbuffer_free(text);
+}
+
+void request_finish(struct socket_request *request, enum status status)
+{
 	struct evbuffer *text = must_have(evbuffer_new());
 	json_t *reply = json_pack("{sb}", "ok", status == STATUS_OK);
 
@@ -71,9 +80,18 @@ void request_finish(struct socket_request *request, enum status status)
 	append_text("\n", 1, text);
 	json_decref(reply);
 	json_object_clear(request->result);
-	bufferevent_setcb(connection->stream, NULL, on_written, on_ended, connection);
-	bufferevent_write_buffer(connection->stream, text);
-	evbuffer_free(text);
+	send_reply(request, text);
+}
+
+void request_finish_with_file(struct socket_request *request, int result)
+{
+	struct evbuffer *text = must_have(evbuffer_new());
+
+	evbuffer_add_printf(text, "{\"ok\":true,\"result\":");
+	if (evbuffer_add_file(text, result, 0, -1) != 0)
+		must_have(NULL);
+	evbuffer_add_printf(text, "}\n");
+	send_reply(request, text);
 }
 
 int request_socket(const struct socket_request *request)

@@ -24,6 +24,8 @@ struct socket_request {
 };
 
 void request_finish(struct socket_request *request, enum status status);
+/* A success whose result is the JSON in that file, which it takes over. */
+void request_finish_with_file(struct socket_request *request, int result);
 
 /* For a handler that passes its client to the data plane, and then lets go instead of finishing. */
 int request_socket(const struct socket_request *request);

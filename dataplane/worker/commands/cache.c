@@ -23,11 +23,25 @@ static bool read_walk(struct command_request *request, struct shard_walk *walk)
 
 struct cache_listing {
 	struct shard_walk walk;
-	json_t *entries;
+	FILE *file; /* NULL to count only */
+	uint64_t bytes;
 	json_t *in_memory; /* the names listed from there, as keys; NULL without a disk */
 	const char *tier; /* likewise */
-	size_t budget;
 };
+
+static void write_entry(const struct cache_listing *listing, const struct cached_data *cached,
+                        const char *uri)
+{
+	json_t *entry = json_pack("{ss sI sb sb ss*}", "name", uri, "bytes",
+	                          (json_int_t)cached->wire.length, "fresh",
+	                          cached->fresh_until > clock_now(), "probation",
+	                          cached->on_probation, "tier", listing->tier);
+
+	if (listing->walk.count > 0)
+		fputc(',', listing->file);
+	json_dumpf(entry, listing->file, JSON_COMPACT);
+	json_decref(entry);
+}
 
 static enum visit list_entry(void *context, const struct cached_data *cached)
 {
@@ -40,14 +54,14 @@ static enum visit list_entry(void *context, const struct cached_data *cached)
 		return VISIT_KEEP;
 	if (cached->wire.bytes)
 		json_object_set_new(listing->in_memory, uri, json_null());
-	walk->has_more = walk->count++ == walk->limit ||
-	                 !list_append(listing->entries,
-	                              json_pack("{ss sI sb sb ss*}", "name", uri, "bytes",
-	                                        (json_int_t)cached->wire.length, "fresh",
-	                                        cached->fresh_until > clock_now(), "probation",
-	                                        cached->on_probation, "tier", listing->tier),
-	                              &listing->budget);
-	return walk->has_more ? VISIT_STOP : VISIT_KEEP;
+	walk->has_more = walk->count == walk->limit;
+	if (walk->has_more)
+		return VISIT_STOP;
+	if (listing->file)
+		write_entry(listing, cached, uri);
+	walk->count++;
+	listing->bytes += cached->wire.length;
+	return VISIT_KEEP;
 }
 
 static void list_shard(struct cache_listing *listing, struct worker *worker,
@@ -63,35 +77,63 @@ static void list_shard(struct cache_listing *listing, struct worker *worker,
 	}
 }
 
-bool serve_cache_list(struct command_request *request)
+static bool list_tiers(struct command_request *request, struct cache_listing *listing)
 {
 	const struct dataplane *dataplane = request->dataplane;
 	struct disk_tier *disks = dataplane->disk_tier;
-	struct cache_listing listing = {.budget = REPLY_LIST_BYTES,
-	                                .tier = disks ? "memory" : NULL};
+	struct cache_batch *batch = malloc(sizeof(*batch));
+
+	if (!batch)
+		return fail(&request->error, "out of memory");
+	listing->in_memory = disks ? json_object() : NULL;
+	listing->tier = disks ? "memory" : NULL;
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		list_shard(listing, dataplane->workers[i], batch);
+	listing->tier = "disk";
+
+	bool succeeded =
+		!disks || listing->walk.has_more ||
+		disk_tier_list(disks, listing->walk.prefix, list_entry, listing, &request->error);
+
+	free(batch);
+	json_decref(listing->in_memory);
+	return succeeded;
+}
+
+static bool list_into_file(struct command_request *request, struct cache_listing *listing)
+{
+	FILE *file = listing->file = fdopen(request->descriptor, "w");
+
+	if (!file)
+		return fail(&request->error, "out of memory");
+	request->descriptor = -1;
+	fputs("{\"entries\":[", file);
+
+	bool is_listed = list_tiers(request, listing);
+
+	fprintf(file, "],\"more\":%s}", listing->walk.has_more ? "true" : "false");
+
+	bool is_written = !ferror(file);
+
+	if (fclose(file) != 0 || !is_written)
+		return fail(&request->error,
+		            "there is no memory for the list; give a lower --limit");
+	return is_listed;
+}
+
+bool serve_cache_list(struct command_request *request)
+{
+	struct cache_listing listing = {0};
 
 	if (!read_walk(request, &listing.walk))
 		return false;
-
-	struct cache_batch *batch = malloc(sizeof(*batch));
-	if (!batch)
-		return REFUSE(request, REQUEST_FAILED, "out of memory");
-
-	listing.entries = json_array();
-	listing.in_memory = disks ? json_object() : NULL;
-	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-		list_shard(&listing, dataplane->workers[i], batch);
-	listing.tier = "disk";
-
-	bool succeeded =
-		!disks || listing.walk.has_more ||
-		disk_tier_list(disks, listing.walk.prefix, list_entry, &listing, &request->error);
-
-	free(batch);
-	json_decref(listing.in_memory);
-	json_object_set_new(request->reply, "entries", listing.entries);
-	json_object_set_new(request->reply, "more", json_boolean(listing.walk.has_more));
-	return succeeded || request_failed(request, REQUEST_FAILED);
+	if (!(request->descriptor < 0 ? list_tiers : list_into_file)(request, &listing))
+		return request_failed(request, REQUEST_FAILED);
+	json_object_update_new(request->reply,
+	                       json_pack("{sI sI sb}", "entries", (json_int_t)listing.walk.count,
+	                                 "bytes", (json_int_t)listing.bytes, "more",
+	                                 listing.walk.has_more));
+	return true;
 }
 
 static enum visit erase_entry(void *context, const struct cached_data *cached)

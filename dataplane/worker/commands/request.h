@@ -71,6 +71,7 @@ bool serve_limit_list(struct command_request *request);
 bool serve_routes_set(struct command_request *request);
 bool serve_cache_list(struct command_request *request);
 bool serve_cache_erase(struct command_request *request);
+bool serve_explain(struct command_request *request);
 bool serve_disk_list(struct command_request *request);
 bool serve_snapshot_load(struct command_request *request);
 bool serve_snapshot_save(struct command_request *request);

@@ -46,6 +46,7 @@ static const struct operation {
 	{"routes_set", serve_routes_set, false},
 	{"cache_list", serve_cache_list, false},
 	{"cache_erase", serve_cache_erase, false},
+	{"explain", serve_explain, false},
 	{"disk_list", serve_disk_list, false},
 	{"snapshot_load", serve_snapshot_load, false},
 	{"snapshot_save", serve_snapshot_save, false},

@@ -1,0 +1,37 @@
+/*
+ * Why the latest Data left a shard, or was not let in. It is a circular log rather than a table:
+ * each eviction writes to it in sequence, which costs no cache miss, and only an operator reads it.
+ */
+#pragma once
+
+#include "policy/cache_status.h"
+#include "table/arena.h"
+#include "table/name_key.h"
+
+struct departure {
+	uint64_t hash;
+	uint64_t time_ms : 56;
+	uint64_t status : 8; /* CACHE_NOT_CONSULTED for none */
+};
+
+struct departures {
+	struct departure *log;
+	uint32_t size, next; /* a power of two, and a count that wraps */
+};
+
+void departures_layout(struct departures *departures, struct arena *arena, uint64_t cache_bytes);
+
+static inline void departures_add(struct departures *departures, uint64_t hash,
+                                  enum cache_status status, uint64_t now)
+{
+	departures->log[departures->next++ & (departures->size - 1)] =
+		(struct departure){hash, now / MILLISECOND, status};
+}
+
+/* If the name has a version, logs the name before that too, which is how people know a file. */
+void departures_add_unversioned(struct departures *departures, const struct name_hasher *hasher,
+                                struct span name, enum cache_status status, uint64_t now);
+
+/* The latest of that name or, with `of_any_segment`, of the object that it names. */
+struct departure departures_find(const struct departures *departures, struct name_key key,
+                                 bool of_any_segment);
