@@ -24,13 +24,13 @@ struct bench {
 	unsigned worker_count, turn;
 	struct estimator *estimator;
 	struct policy_params params;
-	bool fetching, answered, has_mail;
+	bool fetching, answered, has_messages;
 };
 
 static void wake(void *context, unsigned worker)
 {
 	(void)worker;
-	((struct bench *)context)->has_mail = true;
+	((struct bench *)context)->has_messages = true;
 }
 
 static void transmit(void *context, struct send *sends, unsigned count)
@@ -50,10 +50,10 @@ static void deliver(struct bench *bench, const struct tlv_writer *packet, uint32
 	forwarder_receive(bench->workers[bench->turn++ % bench->worker_count].forwarder, &frame, 1,
 	                  now);
 	do {
-		bench->has_mail = false;
+		bench->has_messages = false;
 		for (unsigned i = 0; i < bench->worker_count; i++)
 			forwarder_poll(bench->workers[i].forwarder, now);
-	} while (bench->has_mail);
+	} while (bench->has_messages);
 }
 
 /* Leaves bench->fetching set after a miss. */
