@@ -1,4 +1,6 @@
-/* Who may change what. The kernel vouches for the other end of a Unix socket; nobody else counts.
+/*
+ * Who may change the cache. Only the peer of a Unix socket can be an administrator, since only
+ * there does the kernel say which user it is.
  */
 #pragma once
 

@@ -15,7 +15,7 @@
 #define RETRY_FIRST SECOND
 #define RETRY_LONGEST (30 * SECOND)
 
-/* A configured face, or, without `config`, this cache's own name among its siblings. */
+/* One thing to set up: a configured face or, if `config` is NULL, the lookup of `sibling`. */
 struct task {
 	struct daemon *daemon;
 	const struct face_config *config;
@@ -36,7 +36,9 @@ static void begin_serving(struct daemon *daemon)
 	event_del(daemon->configured->patience);
 	if (daemon->exit_status != EXIT_SUCCESS || link_is_broken(daemon->link))
 		return;
-	/* A fetch without the configured faces' shares would be cached at the wrong cost. */
+	/*
+	 * Push the faces' fair shares first, or the first Data would be cached at the wrong cost.
+	 */
 	policy_update(daemon, clock_now());
 	daemon->is_serving = true;
 	daemon->has_served = true;
@@ -109,7 +111,7 @@ static void on_face_reached(void *context, struct face_outcome *outcome)
 		serve_if_all_tried(daemon);
 	} else if (status != STATUS_NOT_SERVING) {
 		fail_within(&outcome->error, "face %s", name);
-		/* The network may come right; a wrong setting will not. */
+		/* A wrong setting stops the first start; a failure of the network is retried. */
 		if (status < STATUS_FAILED && !daemon->has_served)
 			daemon_give_up(daemon, &outcome->error);
 		else

@@ -6,7 +6,7 @@
 void configured_create(struct daemon *daemon);
 void configured_destroy(struct daemon *daemon);
 
-/* Before the start: an earlier brink-control has installed this face. */
+/* Call it before configured_start, for a face that is already installed. */
 void configured_skip(struct daemon *daemon, const char *face_name);
 
 /* Sets is_serving once each face has had a first try, or a slow resolver has had its time. */
@@ -15,7 +15,7 @@ void configured_start(struct daemon *daemon);
 /* By its index in the configuration. */
 bool configured_is_installed(const struct daemon *daemon, size_t face);
 
-/* With the defaults spelled out, so that they undo what an earlier file set. */
+/* The face's settings with every default spelled out, so that a reload resets removed keys. */
 json_t *configured_settings_in_full(const struct face_config *face);
 
 /* Stages the configured routes through this face. */

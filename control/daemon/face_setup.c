@@ -5,7 +5,7 @@
 #include "support/memory.h"
 
 #define CONNECT_TIMEOUT (4 * SECOND)
-/* A permanent face keeps trying by itself. This only lets a near peer come up before we answer. */
+/* A permanent face keeps connecting by itself, so we wait only long enough for a nearby peer. */
 #define CONNECT_GRACE (300 * MILLISECOND)
 
 struct face_setup {
@@ -39,7 +39,7 @@ static bool is_permanent(const json_t *face)
 	return strcmp(get_text(face, "persistency"), "permanent") == 0;
 }
 
-/* By connecting, or on a port by finding its next hop. */
+/* True for faces that start down: TCP must connect, and UDP on a port must find its next hop. */
 static bool comes_up_shortly(const json_t *face)
 {
 	return strncmp(get_text(face, "remote"), has_member(face, "port") ? "udp" : "tcp", 3) == 0;
@@ -132,7 +132,7 @@ void face_setup_start(struct daemon *daemon, enum face_setup_mode mode, json_t *
 	if (!has_member(settings, "persistency"))
 		set_text(settings, "persistency", "permanent");
 	LIST_INSERT_HEAD(&daemon->face_setups, setup, of_daemon);
-	/* What does not parse goes on as it is: the data plane says what is wrong with it. */
+	/* A URI that does not parse is passed on unresolved, for the data plane to explain. */
 	if (endpoint_parse(remote, &endpoint, &setup->outcome.error))
 		setup->lookup = lookup_start(daemon->resolver, remote, on_resolved, setup);
 	else

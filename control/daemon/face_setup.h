@@ -1,4 +1,4 @@
-/* Reaching a face by its address, which may wait for the resolver and then for a connection. */
+/* Finds or makes the face for an address, without blocking on the resolver or the connection. */
 #pragma once
 
 #include "daemon/faces.h"
@@ -26,7 +26,7 @@ void face_setup_start(struct daemon *daemon, enum face_setup_mode mode, json_t *
                       face_setup_done *done, void *context);
 
 void face_setups_notice(struct daemon *daemon, enum face_event event, const json_t *face);
-/* Ends them all with STATUS_NOT_SERVING. */
+/* Ends every set-up in progress with STATUS_NOT_SERVING. */
 void face_setups_abort(struct daemon *daemon);
-/* Only those that would call `done`. */
+/* The same, but only for the set-ups whose callback is `done`. */
 void face_setups_abort_for(struct daemon *daemon, face_setup_done *done);

@@ -287,7 +287,10 @@ enum status face_find(struct daemon *daemon, const char *reference, json_t **fac
 	return status;
 }
 
-/* The name is free, or belongs to the face with this id or, for a new one, these addresses. */
+/*
+ * Refuses a name that another face has. With `id` FACE_NONE, the address in `settings` says which
+ * face is meant.
+ */
 static enum status check_name_is_free(struct daemon *daemon, uint64_t id, const json_t *settings,
                                       struct error *error)
 {

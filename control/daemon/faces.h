@@ -59,7 +59,7 @@ void faces_forget(struct daemon *daemon, uint64_t id);
 struct face_record *faces_records(const struct daemon *daemon, size_t *count);
 struct face_record *faces_record(const struct daemon *daemon, uint64_t id);
 
-/* Over the faces that exist, and those that have closed since this process took over. */
+/* Sums over the faces that exist, and those that have closed since this process started. */
 void faces_sum_counters(const struct daemon *daemon, struct face_counters *total);
 
 /* These ask the data plane. After STATUS_OK the caller owns the result; otherwise it is NULL. */

@@ -12,14 +12,14 @@ struct journal;
 typedef void journal_reader(void *context, const json_t *record);
 typedef void journal_writer(void *context, struct journal *journal);
 
-/* Touches no file. Records are dropped until the first rewrite. */
+/* Opens no file yet: records are discarded until the first journal_rewrite. */
 struct journal *journal_create(const char *path, const char *instance);
 void journal_destroy(struct journal *journal);
 
 /* False, having read nothing, unless the file is of this version and instance. */
 bool journal_replay(const struct journal *journal, journal_reader *read, void *context);
 
-/* Takes over `record`. After a failure to write, the journal wants a rewrite. */
+/* Takes over `record`. If the write fails, journal_wants_rewrite soon becomes true. */
 void journal_append(struct journal *journal, json_t *record);
 
 /* Replaces the file, whole or not at all, with what `write` appends. */

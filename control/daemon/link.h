@@ -25,7 +25,9 @@ bool link_is_broken(const struct dataplane_link *link);
 enum status link_call(struct dataplane_link *link, const char *op, json_t *arguments,
                       json_t **reply, struct error *error);
 
-/* The same, sending *descriptor unless it is -1, and leaving there the one that came back, or -1.
+/*
+ * Like link_call, but also sends *descriptor unless it is -1, and replaces it with the descriptor
+ * in the reply, or -1.
  */
 enum status link_exchange(struct dataplane_link *link, const char *op, json_t *arguments,
                           json_t **reply, int *descriptor, struct error *error);

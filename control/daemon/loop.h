@@ -5,7 +5,7 @@
 
 #include "common/basics.h"
 
-/* Its callbacks are given more than most need. */
+/* For the parameters that libevent passes to every callback. */
 #define UNUSED __attribute__((unused))
 
 static inline struct timeval to_timeval(uint64_t duration)

@@ -25,7 +25,10 @@ static void on_stop_signal(evutil_socket_t signal_number UNUSED, short what UNUS
 	event_base_loopbreak(base);
 }
 
-/* With its sockets open, it needs only its own directory and the files that a reload reads. */
+/*
+ * Once the sockets are open, keeps only the capabilities needed for the run directory and for the
+ * files that a reload reads.
+ */
 static bool give_up_privileges(const struct daemon *daemon, struct error *error)
 {
 	return privileges_keep_only(
@@ -35,7 +38,10 @@ static bool give_up_privileges(const struct daemon *daemon, struct error *error)
 		error);
 }
 
-/* Calls to the data plane block, and a timer set from a cached time after one would end early. */
+/*
+ * libevent's cached time is off: it would be stale after a blocking call to the data plane, and
+ * timers set then would fire early.
+ */
 static struct event_base *create_loop(void)
 {
 	struct event_config *config = must_have(event_config_new());

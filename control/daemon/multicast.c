@@ -83,7 +83,7 @@ static void join(struct daemon *daemon, const struct multicast_config *item,
 	json_decref(settings);
 }
 
-/* Takes the interface's membership out of the group, or makes up a new one. */
+/* Removes the interface's membership from the group and returns it, or returns a new one. */
 static struct multicast_membership take_membership(struct multicast_group *group,
                                                    const struct chosen_interface *interface)
 {
@@ -126,7 +126,7 @@ static bool is_kept(const struct multicast *multicast, uint32_t face)
 	return false;
 }
 
-/* Those whose interface went while there was no brink-control. */
+/* Destroys multicast faces whose interface went away while brink-control was not running. */
 static void remove_strays(struct daemon *daemon)
 {
 	struct error ignored;
@@ -161,9 +161,9 @@ static void on_timer(evutil_socket_t socket UNUSED, short what UNUSED, void *dae
 {
 	struct error ignored;
 
+	/* The session retries and logs any route that the workers refuse. */
 	if (scan(daemon))
-		routes_flush(daemon,
-		             &ignored); /* what it sets aside is offered again, and logged */
+		routes_flush(daemon, &ignored);
 }
 
 void multicast_start(struct daemon *daemon)

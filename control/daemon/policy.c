@@ -48,7 +48,10 @@ static void parse_changes(json_t *changes, bool of_face, void *target)
 	}
 }
 
-/* The configuration as if its file had the changes, so that a policy brings its usual partner. */
+/*
+ * The configured settings with the changes of `brink policy set` applied. Policies that the file
+ * leaves out are chosen again, since the default eviction and admission depend on each other.
+ */
 static struct cache_settings changed_settings(const struct daemon *daemon)
 {
 	const struct config *config = daemon->config;
@@ -65,7 +68,10 @@ static struct cache_settings changed_settings(const struct daemon *daemon)
 	return settings;
 }
 
-/* Keeps what has another source: NFD's cs/config, the resolver and the estimator. */
+/*
+ * Loads the settings into the parameters, except for those that NFD's cs/config, the resolver and
+ * the estimator set.
+ */
 static void take_settings(struct daemon *daemon, bool takes_entry_limit)
 {
 	struct policy *policy = daemon->policy;
@@ -101,7 +107,10 @@ struct face_params policy_of_face(const struct daemon *daemon, uint32_t face)
 	           : (struct face_params){face, params->prefetch_window, PREFETCH_BUDGET_NONE};
 }
 
-/* When the rows are full, the last face without pins gives up its own. */
+/*
+ * Returns a free row of per-face parameters. If there is none, it reuses the last row whose face
+ * has no pinned values.
+ */
 static struct face_params *make_row(const struct daemon *daemon)
 {
 	struct policy_params *params = &daemon->policy->params;
@@ -159,7 +168,10 @@ static void pin_and_push(const struct daemon *daemon)
 	policy_push(daemon);
 }
 
-/* A successor that found the link congested could not measure it without the queue. */
+/*
+ * Records the least RTT of each congested face in the state file. After a restart it could not be
+ * measured again, since every sample would include the queue.
+ */
 static void remember_min_rtts(struct daemon *daemon, size_t face_count)
 {
 	const struct policy *policy = daemon->policy;

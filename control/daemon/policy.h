@@ -12,7 +12,7 @@ void policy_stop(struct daemon *daemon);
 /* One turn of the loop. */
 void policy_update(struct daemon *daemon, uint64_t now);
 
-/* Whoever changes these then pushes them. */
+/* The parameters that the workers use. After changing them, call policy_push. */
 struct policy_params *policy_params(const struct daemon *daemon);
 void policy_push(const struct daemon *daemon);
 
@@ -27,5 +27,5 @@ json_t *policy_changes(const struct daemon *daemon, uint32_t face);
 
 const struct estimator *policy_estimator(const struct daemon *daemon);
 uint64_t policy_lac_window(const struct daemon *daemon);
-/* What the workers use for the face, whether or not it has a row. */
+/* The face's parameters in the workers: its own row, or else the defaults. */
 struct face_params policy_of_face(const struct daemon *daemon, uint32_t face);

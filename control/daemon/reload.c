@@ -57,7 +57,7 @@ static enum status check_keys(struct reload *reload, struct error *error)
 	                                                                  : STATUS_MALFORMED;
 }
 
-/* For a multicast group, the number of faces. */
+/* Returns faces.count if no face has the name, as when a route goes via a multicast group. */
 static size_t index_of_face(const struct config *config, const char *name)
 {
 	size_t i = 0;
@@ -83,7 +83,10 @@ static const struct wanted_face *wanted_as(const struct reload *reload, uint32_t
 	return NULL;
 }
 
-/* Neither a resolver that fails just now nor a renaming by hand makes it another face. */
+/*
+ * Pairs a face of the new file with the same face of the old one when either id is unknown: its
+ * host may not resolve just now, or the operator may have renamed it.
+ */
 static void match_old_face(struct reload *reload, struct wanted_face *face)
 {
 	for (size_t i = 0; i < reload->before->faces.count; i++) {
@@ -116,7 +119,7 @@ static enum status check_names(struct reload *reload, struct error *error)
 	return STATUS_OK;
 }
 
-/* Counts the old file's routes that are still there, and with `removes` stages their end. */
+/* Counts the old file's routes that still exist, and with `removes` stages their removal. */
 static size_t visit_old_routes(struct reload *reload, bool removes)
 {
 	const struct config *before = reload->before;
@@ -164,7 +167,10 @@ static enum status replace_limits(struct reload *reload, const struct config *co
 	                 error);
 }
 
-/* The last steps that can fail. With the copy in place, a crash too ends in the new state. */
+/*
+ * The last steps that can fail. Once the copy of the file is written, even a restart after a crash
+ * uses the new configuration.
+ */
 static enum status pass_point_of_no_return(struct reload *reload, struct error *error)
 {
 	const char *copy = reload->daemon->config_copy;
@@ -189,7 +195,7 @@ static void update_face(struct daemon *daemon, uint32_t id, json_t *settings)
 	json_decref(settings);
 }
 
-/* Names are given up first, since two faces may trade them. */
+/* Old names are cleared before new ones are set, since two faces may swap names. */
 static void apply_faces(struct reload *reload)
 {
 	for (size_t i = 0; i < reload->before->faces.count; i++) {
@@ -207,7 +213,7 @@ static void apply_faces(struct reload *reload)
 			            configured_settings_in_full(reload->faces[i].config));
 }
 
-/* One flush carries both the old routes' end and the new ones, so no prefix is ever without. */
+/* Removals and additions reach the workers in one flush, so no prefix loses its route meanwhile. */
 static void apply_routes(struct reload *reload)
 {
 	struct daemon *daemon = reload->daemon;
@@ -233,7 +239,9 @@ static void apply_routes(struct reload *reload)
 			face_destroy(daemon, reload->old_ids[i], &error);
 }
 
-/* The file's word replaces whatever `brink policy set` had changed for the whole cache. */
+/*
+ * A change to the file's cache, prefetch or search undoes every `brink policy set` but the faces'.
+ */
 static void apply_policy(struct reload *reload)
 {
 	const struct changed_keys *keys = &reload->changes.live;
@@ -307,7 +315,7 @@ static void report_success(const struct reload *reload)
 	log_info("reloaded %s; changed: %s", path, keys->count ? words : "nothing");
 }
 
-/* SIGHUP has nobody to answer, so the log says it too. */
+/* Also logs the refusal, since a reload by SIGHUP has no client to tell. */
 static enum status report_refusal(struct socket_request *request, enum status status)
 {
 	fail_within(&request->error, "the reload changed nothing");
@@ -344,7 +352,7 @@ static void on_face_tried(void *context, struct face_outcome *outcome)
 	struct wanted_face *face = context;
 	struct reload *reload = face->reload;
 
-	/* As at the start, the network may yet come right, and the face is tried again. */
+	/* An unreachable face does not stop the reload: it is retried later, as at the start. */
 	if (outcome->status == STATUS_OK) {
 		face->id = (uint32_t)get_number(outcome->face, "id");
 		face->is_new = !outcome->existed;

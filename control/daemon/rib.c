@@ -7,7 +7,7 @@
 #include "support/memory.h"
 
 enum { FACE_BUCKETS = 4096 };
-/* Fingerprints of FIB entries are neither of these. */
+/* Special values of rib_entry.installed, which no fingerprint ever equals. */
 enum { NOT_INSTALLED = 0, IN_DOUBT = 1 };
 
 struct held_route {
@@ -155,7 +155,10 @@ static struct held_route *find_route(const struct rib_entry *entry, uint32_t fac
 	return held;
 }
 
-/* As in NFD, a route whose cost comes to equal another's keeps its side of that one. */
+/*
+ * The list's order breaks ties in cost. As in NFD, a route whose cost rises goes before those that
+ * it now equals, and one whose cost falls goes after them.
+ */
 static void reorder(struct held_route *held, uint32_t cost)
 {
 	struct rib_entry *entry = held->entry;
@@ -167,7 +170,10 @@ static void reorder(struct held_route *held, uint32_t cost)
 		TAILQ_INSERT_TAIL(&entry->routes, held, of_entry);
 }
 
-/* A face keeps its place for as long as it has a route of that cost, whatever the origin. */
+/*
+ * Inserts a new route. If its face already has one of the same cost from another origin, the two go
+ * side by side, so that the face keeps its rank.
+ */
 static void enlist(struct held_route *held, const struct route *route)
 {
 	struct held_route *twin = TAILQ_FIRST(&held->entry->routes);
@@ -416,7 +422,7 @@ static void walk_node(const void *node, VISIT order, void *closure)
 	const struct rib_entry *entry = *(const struct rib_entry *const *)node;
 	const struct rib_walk *walk = closure;
 
-	/* What search.h calls postorder is in order. */
+	/* twalk's `postorder` comes between a node's two subtrees, which gives sorted order. */
 	if ((order == postorder || order == leaf) && rib_is_in_use(entry))
 		walk->visit(walk->context, entry);
 }

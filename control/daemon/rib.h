@@ -63,7 +63,7 @@ size_t rib_expire(struct rib *rib, uint64_t now);
 void rib_choose(struct rib *rib, struct span prefix, enum strategy_id strategy,
                 const char *parameters);
 
-/* The next flush reports this prefix whatever it holds, as the workers' entry is not known. */
+/* Makes the next flush report this prefix even if unchanged, as the workers' entry may differ. */
 void rib_doubt(struct rib *rib, struct span prefix);
 /* Reports each FIB entry that has changed since the last flush. `report` must not change `rib`. */
 void rib_flush(struct rib *rib, void (*report)(void *context, const struct fib_entry *entry),
@@ -92,9 +92,11 @@ struct span rib_prefix(const struct rib_entry *entry);
 /* NULL for the root. */
 const struct rib_entry *rib_parent(const struct rib_entry *entry);
 uint8_t rib_depth(const struct rib_entry *entry);
-/* It has a route or a choice. */
+/* True if it has a route or a choice, and is not just the parent of other entries. */
 bool rib_is_in_use(const struct rib_entry *entry);
-/* Its own, which may be NO_STRATEGY, and the one in force there. */
+/*
+ * The entry's own choice, which may be NO_STRATEGY; and the strategy in force, perhaps inherited.
+ */
 enum strategy_id rib_choice(const struct rib_entry *entry);
 enum strategy_id rib_strategy(const struct rib_entry *entry);
 /* Of the strategy in force there, or NULL. */

@@ -7,7 +7,10 @@
 #include "daemon/state.h"
 #include "forward/face.h"
 
-/* JSON for one entry, beside its prefix and for each hop; and what leaves room for the largest. */
+/*
+ * Estimated bytes of JSON for an entry and for each hop. A batch is sent once it is half a message,
+ * which leaves room for the largest entry.
+ */
 enum { ENTRY_TEXT = 64, HOP_TEXT = 30, BATCH_TEXT = MESSAGE_MAX / 2 };
 
 static const uint8_t remote_rib_bytes[] = "\x08\x08localhop\x08\x03nfd\x08\x03rib";
@@ -126,7 +129,7 @@ void routes_stage_refused(struct daemon *daemon)
 	json_array_clear(daemon->refused_routes);
 }
 
-/* After a change has been taken back: the workers may have accepted a part of it. */
+/* Sends the undoing of a refused change, of which the workers may have accepted a part. */
 static void flush_reversal(struct daemon *daemon)
 {
 	struct error ignored;

@@ -1,4 +1,7 @@
-/* Changes to routes and strategies, from any source. Each is in the workers when it returns. */
+/*
+ * Changes to routes and strategies, from any source. A function with "stage" in its name changes
+ * only the RIB, until the next routes_flush; the others return once the workers have the change.
+ */
 #pragma once
 
 #include "config/values.h"
@@ -17,7 +20,7 @@ enum strategy_id strategy_named(const char *name);
 uint64_t route_expiry(uint64_t lifetime, uint64_t unit);
 uint64_t route_time_left(const struct route *route);
 
-/* The caller has seen that the route's face exists. */
+/* The caller must have checked that the route's face exists. */
 enum status route_add(struct daemon *daemon, struct span prefix, const struct route *route,
                       struct error *error);
 /* The same, but it reaches the workers only with the next routes_flush. */
@@ -47,6 +50,9 @@ size_t routes_count_new_choices(const struct daemon *daemon, const struct config
 extern const struct span remote_rib_prefix;
 void routes_stage_management(struct daemon *daemon);
 
-/* What the workers have no room for is set aside, so that it fails no later change. */
+/*
+ * Sends the staged changes to the workers. Entries that they refuse are set aside, so that they do
+ * not fail later changes, until routes_stage_refused offers them again.
+ */
 enum status routes_flush(struct daemon *daemon, struct error *error);
 void routes_stage_refused(struct daemon *daemon);

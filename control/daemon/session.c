@@ -23,18 +23,21 @@
 #include "daemon/trust.h"
 #include "support/memory.h"
 
-#define KNOCK_FIRST (2 * MILLISECOND)
-#define KNOCK_LONGEST (50 * MILLISECOND)
+#define RECONNECT_FIRST (2 * MILLISECOND)
+#define RECONNECT_LONGEST (50 * MILLISECOND)
 #define PAUSE_AFTER_REFUSAL SECOND
 #define ROUTE_RETRY_INTERVAL SECOND
-/* How long service waits for the snapshot, which then loads behind it. After a crash, little. */
+/*
+ * How long to wait for the snapshot before serving; the rest then loads in the background. After a
+ * crash the wait is short, to end the outage.
+ */
 #define FIRST_LOAD_PATIENCE (3 * SECOND)
 #define RECOVERY_LOAD_PATIENCE (200 * MILLISECOND)
 #define LOAD_POLL (5 * MILLISECOND)
 
 struct session {
-	struct event *knock, *load_poll, *tick;
-	uint64_t knock_delay, load_deadline, next_route_retry;
+	struct event *reconnect, *load_poll, *tick;
+	uint64_t reconnect_delay, load_deadline, next_route_retry;
 	bool routes_are_refused; /* and that has been logged */
 };
 
@@ -64,14 +67,14 @@ static void detach(struct daemon *daemon)
 	daemon->link = NULL;
 }
 
-/* Whoever found the break is still using the session, so it is taken down from the loop. */
+/* The caller is still using the link, so a timer tears the session down later. */
 static void on_break(void *context)
 {
 	struct daemon *daemon = context;
 
 	daemon->is_serving = false;
-	daemon->session->knock_delay = KNOCK_FIRST;
-	timer_start(daemon->session->knock, KNOCK_FIRST);
+	daemon->session->reconnect_delay = RECONNECT_FIRST;
+	timer_start(daemon->session->reconnect, RECONNECT_FIRST);
 }
 
 /* Greets the data plane, starts it if need be, and leaves the shared page in *descriptor. */
@@ -119,7 +122,7 @@ static enum status install_defaults(struct daemon *daemon, bool was_running, str
 	return status == STATUS_OK ? routes_stage_strategies(daemon, error) : status;
 }
 
-static enum status take_up_state(struct daemon *daemon, bool was_running, struct error *error)
+static enum status start_modules(struct daemon *daemon, bool was_running, struct error *error)
 {
 	daemon->rib = rib_create();
 	configured_create(daemon);
@@ -146,7 +149,7 @@ static enum status take_up_state(struct daemon *daemon, bool was_running, struct
 	return management_start(daemon, error); /* last, since it lets applications in */
 }
 
-/* Management answers meanwhile. */
+/* Installs the configured faces once the snapshot has loaded or the wait for it is over. */
 static enum status serve_once_loaded(struct daemon *daemon, struct error *error)
 {
 	bool is_loading;
@@ -183,7 +186,7 @@ static enum status attach(struct daemon *daemon, struct error *error)
 	if (descriptor >= 0)
 		close(descriptor);
 	if (status == STATUS_OK)
-		status = take_up_state(daemon, was_running, error);
+		status = start_modules(daemon, was_running, error);
 	if (status != STATUS_OK)
 		return status;
 	daemon->has_served |= was_running;
@@ -193,7 +196,7 @@ static enum status attach(struct daemon *daemon, struct error *error)
 	return serve_once_loaded(daemon, error);
 }
 
-static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
+static void on_reconnect(evutil_socket_t socket UNUSED, short what UNUSED, void *context)
 {
 	struct daemon *daemon = context;
 	struct session *session = daemon->session;
@@ -202,8 +205,9 @@ static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *con
 	detach(daemon);
 	daemon->link = link_open(run_dir_path(daemon, DATAPLANE_SOCKET).text, on_break, daemon);
 	if (!daemon->link) {
-		timer_start(session->knock, session->knock_delay);
-		session->knock_delay = LESSER(session->knock_delay + KNOCK_FIRST, KNOCK_LONGEST);
+		timer_start(session->reconnect, session->reconnect_delay);
+		session->reconnect_delay =
+			LESSER(session->reconnect_delay + RECONNECT_FIRST, RECONNECT_LONGEST);
 		return;
 	}
 	if (attach(daemon, &error) == STATUS_OK || link_is_broken(daemon->link))
@@ -213,9 +217,9 @@ static void on_knock(evutil_socket_t socket UNUSED, short what UNUSED, void *con
 		daemon_give_up(daemon, &error);
 		return;
 	}
-	/* This configuration has worked, so what is in its way now may pass. */
+	/* This configuration has worked before, so the failure may be temporary: try again. */
 	log_error("%s", error.text);
-	timer_start(session->knock, PAUSE_AFTER_REFUSAL);
+	timer_start(session->reconnect, PAUSE_AFTER_REFUSAL);
 }
 
 static void maintain_routes(struct daemon *daemon, uint64_t now)
@@ -252,19 +256,19 @@ void session_start(struct daemon *daemon)
 {
 	struct session *session = allocate_zeroed(sizeof(*session));
 
-	session->knock = must_have(evtimer_new(daemon->base, on_knock, daemon));
+	session->reconnect = must_have(evtimer_new(daemon->base, on_reconnect, daemon));
 	session->load_poll = must_have(evtimer_new(daemon->base, on_load_poll, daemon));
 	session->tick = must_have(event_new(daemon->base, -1, EV_PERSIST, on_tick, daemon));
-	session->knock_delay = KNOCK_FIRST;
+	session->reconnect_delay = RECONNECT_FIRST;
 	daemon->session = session;
 	daemon->refused_routes = json_array();
-	timer_start(session->knock, 0);
+	timer_start(session->reconnect, 0);
 }
 
 void session_stop(struct daemon *daemon)
 {
 	detach(daemon);
-	event_free(daemon->session->knock);
+	event_free(daemon->session->reconnect);
 	event_free(daemon->session->load_poll);
 	event_free(daemon->session->tick);
 	free(daemon->session);

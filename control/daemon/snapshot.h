@@ -1,4 +1,4 @@
-/* The cache's snapshot. The data plane reads and writes it; control says when. */
+/* The cache's snapshot. The data plane reads and writes it when brink-control asks. */
 #pragma once
 
 #include "daemon/socket/server.h"

@@ -4,5 +4,5 @@
 #include "daemon/daemon.h"
 
 json_t *startup_arguments(const struct config *config);
-/* Of those, `interest_limits`. */
+/* Only the `interest_limits` member of those arguments. */
 json_t *limit_arguments(const struct config *config);

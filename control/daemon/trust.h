@@ -15,7 +15,7 @@ struct trust {
 
 extern const char *const verdict_names[VERDICT_COUNT];
 
-/* It goes on without a file that it cannot read, since a cache that is serving must not stop. */
+/* Skips a file that it cannot read, and notes it in `problem`: a serving cache must not stop. */
 void trust_start(struct daemon *daemon);
 void trust_stop(struct daemon *daemon);
 

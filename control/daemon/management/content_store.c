@@ -5,7 +5,7 @@
 #include "daemon/management/datasets.h"
 #include "daemon/policy.h"
 
-/* NFD counts packets. Without such a limit, this is how many of 1 KiB the store's bytes make. */
+/* NFD's capacity is in packets. Without cache.max_entries, it is the cache's size in KiB. */
 static uint64_t capacity_of(const struct daemon *daemon)
 {
 	uint64_t limit = policy_params(daemon)->entry_limit;

@@ -164,7 +164,7 @@ void dataset_serve(struct management *management, const struct dataset *dataset,
 		reply_nack(management, query);
 		return;
 	}
-	/* As NFD does, it ignores further components, which scripts add to get past its cache. */
+	/* As in NFD, further components are ignored; scripts add them to avoid cached replies. */
 	while (rest.length > 0)
 		tlv_next(&rest, &last);
 	if (name->segment_style == SEGMENT_CURRENT) {

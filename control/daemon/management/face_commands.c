@@ -51,7 +51,10 @@ static void on_face_created(void *context, struct face_outcome *outcome)
 
 	if (outcome->status != STATUS_OK) {
 		command->error = outcome->error;
-		/* To nfdc, 409 here means that the body describes a face. */
+		/*
+		 * nfdc takes 409 to mean that the face exists and is in the reply, so use another
+		 * status.
+		 */
 		command_finish(command, outcome->status == STATUS_CONFLICT ? STATUS_UNSUPPORTED
 		                                                           : outcome->status);
 		return;

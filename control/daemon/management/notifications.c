@@ -9,7 +9,9 @@
 enum {
 	HISTORY = 1024, /* how far a subscriber may fall behind */
 	EVENT_MAX = 2 * ENDPOINT_TEXT_MAX + 64,
-	/* The PIT merges subscribers, so only Interests that differ in their flags need a place. */
+	/*
+	 * The PIT merges identical Interests, so one slot for each combination of flags is enough.
+	 */
 	WAITING_MAX = 8,
 };
 

@@ -31,7 +31,7 @@ static enum status add(struct command *command, struct route route)
 	uint64_t target = command_target(command);
 	json_t *face = NULL;
 
-	/* A local command's own face has just been seen. */
+	/* A local command's own face needs no check: authorization has just looked it up. */
 	if (target != command->face || command->is_remote) {
 		enum status status = face_get(command->daemon, target, &face, &command->error);
 

@@ -75,7 +75,7 @@ static enum verdict check_signer(struct command *command, const struct signature
 	return VERDICT_accepted;
 }
 
-/* Whether the keys that it names could do this, if they turn out to be genuine. */
+/* Checks that the keys which the command names may do this. Signatures are verified later. */
 static enum verdict check_permission(struct command *command)
 {
 	static const uint8_t localhost[] = "\x08\x09localhost",
@@ -136,7 +136,7 @@ static void on_command_verified(void *context, enum verdict verdict)
 		on_all_verified(command, verdict);
 }
 
-/* All that can be refused without a fetch or any cryptography. */
+/* The cheap checks, made before any certificate is fetched or signature verified. */
 static enum verdict screen(struct command *command)
 {
 	if (!signature_of_interest(&command->interest, &command->signature))

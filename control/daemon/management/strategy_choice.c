@@ -23,7 +23,7 @@ static void put_instance_name(struct tlv_writer *writer, enum strategy_id strate
 	}
 }
 
-/* Start-up scripts still have the form with a marker byte. */
+/* Also reads the older form of a version, with a marker byte, which start-up scripts still use. */
 static bool read_version(struct tlv component, uint64_t *version)
 {
 	struct span value = component.value;

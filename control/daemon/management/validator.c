@@ -9,7 +9,7 @@ enum { FETCHED_BYTES_MAX = 4096 };
 enum { VALIDATIONS_MAX = 256, VALIDATIONS_PER_FACE = 64, CHAIN_MAX = 8 };
 /* Attempts go by turns to the command's own face and along the routes. */
 enum { FETCH_ATTEMPTS = 4, FETCH_LIFETIME_MS = 1000 };
-/* Verifying gets one part in so many of the time, and may save up this much of it. */
+/* Verification may take 1/TIME_SHARE of the time, with a bounded credit for bursts. */
 enum { TIME_SHARE = 4 };
 #define TIME_SAVED_MAX (20 * MILLISECOND)
 #define VALIDATION_TIME_MAX (8 * SECOND)
@@ -315,7 +315,9 @@ void validator_start(struct validator *validator, struct validation_request requ
 		               VALIDATIONS_PER_FACE));
 		return;
 	}
-	/* Were the newest refused, commands whose certificates never come could hold every place.
+	/*
+	 * When full, the oldest gives way. Otherwise commands whose certificates never come could
+	 * lock out every new one.
 	 */
 	if (validator->count == VALIDATIONS_MAX)
 		give_up(TAILQ_FIRST(&validator->validations),

@@ -13,7 +13,7 @@
 		(const uint8_t *)(bytes), sizeof(bytes) - 1 \
 	}
 
-/* Such a name means nothing to another node, so it is never advertised. */
+/* A name under /localhost or /localhop means nothing to other nodes, so it is never advertised. */
 static inline bool name_is_scoped(struct span name)
 {
 	return name_starts_with(name, (struct span)NAME_LITERAL("\10\11localhost")) ||

@@ -40,7 +40,10 @@ static const json_t *face_of(const struct gateway *gateway, const struct route *
 	return record && route->face >= FACE_FIRST ? record->face : NULL;
 }
 
-/* It called us from this machine. A local face that the operator made may be a tunnel. */
+/*
+ * An application is a process on this machine that opened the face itself. A local face that the
+ * operator made does not count, since it may be a tunnel.
+ */
 static bool is_application(const json_t *face)
 {
 	return get_flag(face, "is_local") &&
@@ -202,7 +205,10 @@ void gateway_notice_face(struct gateway *gateway, enum face_event event, uint32_
 {
 	bool is_link_change = event == FACE_EVENT_UP || event == FACE_EVENT_DOWN;
 
-	/* It may be up again before the review, and to the gateway it is then a new face. */
+	/*
+	 * Forget the face now: it may be up again before the next review, and the gateway will then
+	 * have lost our registrations.
+	 */
 	if (is_link_change && face == advertiser_face(gateway->advertiser))
 		advertiser_set_face(gateway->advertiser, FACE_NONE);
 	if (is_link_change || (event == FACE_EVENT_CREATED && face <= gateway->last_unknown_face))

@@ -3,7 +3,7 @@
 #include "forward/face.h"
 #include "support/memory.h"
 
-/* As in NFD. A restart of NLSR does not wait for this, since its new face gives it away. */
+/* NFD's interval. A restarted NLSR is noticed sooner, by its new face. */
 #define REFRESH (3600 * SECOND)
 
 const struct destination nlsr_destination = {
@@ -79,7 +79,7 @@ struct nlsr *nlsr_create(struct daemon *daemon, struct advertiser *advertiser)
 	nlsr->daemon = daemon;
 	nlsr->advertiser = advertiser;
 	nlsr->review = must_have(evtimer_new(daemon->base, on_review, nlsr));
-	/* No terms: NLSR 24.08 exits on a command with any field but Name and Origin. */
+	/* No cost or lifetime: NLSR 24.08 exits on a command with any field but Name and Origin. */
 	advertiser_configure(advertiser, (struct advertiser_settings){.refresh = REFRESH});
 	return nlsr;
 }
