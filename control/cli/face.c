@@ -76,7 +76,7 @@ static void print_face(const char *verb, const json_t *result)
 {
 	const char *name = text_at(result, "face.name");
 	print_line("%s face %lld%s%s to %s", verb, number_at(result, "face.id"),
-	           *name ? " named " : "", name, text_at(result, "face.remote"));
+	           *name ? " named " : "", name, remote_of(value_at(result, "face")).text);
 }
 
 static void print_added(const json_t *result)

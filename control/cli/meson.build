@@ -13,7 +13,7 @@ programs += {
   'name': 'brink',
   'sources': files('main.c', 'cache.c', 'check.c', 'child.c', 'client.c', 'face.c', 'helper.c',
     'limit.c', 'policy.c', 'report.c', 'request.c', 'route.c', 'run.c', 'run_dir.c', 'show.c',
-    'rates.c', 'reload.c', 'top.c', 'watch/capture.c', 'watch/pcapng.c', 'watch/trace.c', 'watch/watch.c',
+    'rates.c', 'reload.c', 'top.c', 'top_frame.c', 'watch/capture.c', 'watch/pcapng.c', 'watch/trace.c', 'watch/watch.c',
     'application/connection.c', 'application/discovery.c', 'application/forwarder.c',
     'convert/command.c', 'explain.c',
     'warm/command.c', 'warm/fetch.c', 'warm/object.c',

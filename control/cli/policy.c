@@ -25,8 +25,9 @@ void print_policy_changes(const json_t *policy)
 	for (size_t i = 0; i < json_array_size(faces); i++) {
 		const json_t *face = json_array_get(faces, i);
 
-		print_changes(json_object_get(face, "pinned"),
-		              text_at(face, value_at(face, "name") ? "name" : "remote"));
+		print_changes(json_object_get(face, "pinned"), value_at(face, "name")
+		                                                       ? text_at(face, "name")
+		                                                       : remote_of(face).text);
 	}
 }
 

@@ -81,6 +81,9 @@ static json_t *face_rates(const json_t *before, const json_t *face, const json_t
 	carry(change.rates, "name", face, "name");
 	carry(change.rates, "remote", face, "remote");
 	carry(change.rates, "up", face, "up");
+	carry(change.rates, "silent", face, "silent");
+	carry(change.rates, "pid", face, "pid");
+	carry(change.rates, "process", face, "process");
 	set_rate(&change, "in_interest_rate", rise_of(&change, "in_interests"));
 	set_rate(&change, "out_interest_rate", rise_of(&change, "out_interests"));
 	set_rate(&change, "in_bps", 8 * rise_of(&change, "in_bytes"));
@@ -128,6 +131,36 @@ static json_t *rates_of_faces(const struct change *change)
 	return sorted;
 }
 
+static json_t *rates_of_workers(const struct change *change)
+{
+	const json_t *earlier = value_at(change->before, "workers.workers");
+	const json_t *workers = value_at(change->after, "workers.workers");
+	json_t *rows = json_array();
+
+	for (size_t i = 0; i < json_array_size(workers); i++) {
+		long long busy =
+			rise(json_array_get(earlier, i), json_array_get(workers, i), "busy_ns");
+		/* The two readings are not taken at exactly the ends of the interval. */
+		double share = LESSER((double)busy / SECOND / change->seconds, 1);
+
+		json_array_append_new(rows,
+		                      json_pack("{sI sf}", "id", (json_int_t)i, "busy", share));
+	}
+	return rows;
+}
+
+static void set_traffic_saved(const struct change *change)
+{
+	long long delivered = rise_of(change, "cache.delivered_bytes");
+	long long fetched = rise_of(change, "cache.fetched_bytes");
+
+	set_rate(change, "delivered_bps", 8 * delivered);
+	set_rate(change, "fetched_bps", 8 * fetched);
+	if (delivered > 0)
+		json_object_set_new(change->rates, "traffic_saved",
+		                    json_real(1 - (double)fetched / (double)delivered));
+}
+
 json_t *rates_between(const reading *before, const reading *after)
 {
 	long long interval = GREATER(rise(before, after, "time_ns"), 1);
@@ -145,6 +178,7 @@ json_t *rates_between(const reading *before, const reading *after)
 		                                 (long long)MICROSECOND / lookups));
 	}
 	set_rate(&change, "hit_bps", 8 * rise_of(&change, "cache.hit_bytes"));
+	set_traffic_saved(&change);
 	set_rate(&change, "prefetched_rate", rise_of(&change, "cache.prefetched"));
 	set_rate(&change, "prefetch_used_rate", rise_of(&change, "cache.prefetch_used"));
 	carry(rates, "pit_entries", after, "status.counters.pit_entries");
@@ -153,6 +187,7 @@ json_t *rates_between(const reading *before, const reading *after)
 	carry(rates, "capacity_bytes", after, "cache.capacity_bytes");
 	json_object_set_new(rates, "drops",
 	                    drops_between(value_at(before, "drops"), value_at(after, "drops")));
+	json_object_set_new(rates, "workers", rates_of_workers(&change));
 	json_object_set_new(rates, "faces", rates_of_faces(&change));
 	return rates;
 }

@@ -31,6 +31,33 @@ long long number_at(const json_t *object, const char *path)
 	return json_integer_value(value_at(object, path));
 }
 
+struct remote_text remote_of(const json_t *row)
+{
+	struct remote_text remote = {0};
+	if (*text_at(row, "process"))
+		snprintf(remote.text, sizeof(remote.text), "%s[%lld]", text_at(row, "process"),
+		         number_at(row, "pid"));
+	else
+		snprintf(remote.text, sizeof(remote.text), "%s", text_at(row, "remote"));
+	return remote;
+}
+
+void name_applications(const json_t *rows)
+{
+	for (size_t i = 0; i < json_array_size(rows); i++) {
+		json_t *row = json_array_get(rows, i);
+		if (value_at(row, "process"))
+			json_object_set_new(row, "remote", json_string(remote_of(row).text));
+	}
+}
+
+const char *face_trouble(const json_t *face)
+{
+	if (json_is_false(value_at(face, "up")))
+		return "DOWN";
+	return json_is_true(value_at(face, "silent")) ? "silent" : NULL;
+}
+
 /* These return the width, and with `show` false they only measure. */
 static int put_text(const char *text, bool show)
 {

@@ -26,6 +26,17 @@ const json_t *value_at(const json_t *object, const char *path);
 const char *text_at(const json_t *object, const char *path);
 long long number_at(const json_t *object, const char *path);
 
+struct remote_text {
+	char text[512];
+};
+
+/* The other end of a face or route. An application is "ndnping[4711]" rather than "fd://20". */
+struct remote_text remote_of(const json_t *row);
+/* Replaces the "remote" of each row with that. */
+void name_applications(const json_t *rows);
+/* "DOWN", "silent", or NULL for a face in order. */
+const char *face_trouble(const json_t *face);
+
 /* A line for each item that the object has. */
 void print_record(const json_t *object, const struct report_item *items);
 

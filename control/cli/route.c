@@ -19,7 +19,7 @@ static const char *chosen_face(const struct command_spec *command, int count, ch
 static void print_added(const json_t *result)
 {
 	print_line("Added route %s via face %lld (%s), cost %lld", text_at(result, "route.prefix"),
-	           number_at(result, "route.face"), text_at(result, "route.remote"),
+	           number_at(result, "route.face"), remote_of(value_at(result, "route")).text,
 	           number_at(result, "route.cost"));
 }
 

@@ -94,6 +94,9 @@ static void print_cache(const json_t *cache)
 		{"hits", "hits"},
 		{"misses", "misses"},
 		{"hit ratio", "hit_ratio", AS_PERCENT},
+		{"upstream traffic saved", "traffic_saved", AS_PERCENT},
+		{"  delivered to consumers", "delivered_bytes", AS_SIZE},
+		{"  fetched from upstream", "fetched_bytes", AS_SIZE},
 		{"served from the cache", "hit_bytes", AS_SIZE},
 		{"admitted", "admitted"},
 		{"turned away", "rejected"},
@@ -119,8 +122,8 @@ static void add_flags(json_t *face)
 		{"costly", "costly"},  {"reliability", "reliable"},
 	};
 	json_t *flags = json_array();
-	if (!json_is_true(value_at(face, "up")))
-		json_array_append_new(flags, json_string("DOWN"));
+	if (face_trouble(face))
+		json_array_append_new(flags, json_string(face_trouble(face)));
 	json_array_append_new(flags, json_string(text_at(face, "persistency")));
 	for (size_t i = 0; i < COUNT_OF(keys); i++)
 		if (json_is_true(value_at(face, keys[i][0])))
@@ -147,6 +150,7 @@ static void print_faces(const json_t *result)
 	const json_t *faces = value_at(result, "faces");
 	for (size_t i = 0; i < json_array_size(faces); i++)
 		add_flags(json_array_get(faces, i));
+	name_applications(faces);
 	print_table(faces, columns, "No faces.");
 }
 
@@ -201,9 +205,26 @@ static void print_routes(const json_t *result)
 	const json_t *routes = value_at(result, "routes");
 	for (size_t i = 0; i < json_array_size(routes); i++)
 		name_origin(json_array_get(routes, i));
+	name_applications(routes);
 	print_table(routes, columns, "No routes.");
 	print_readvertised(value_at(result, "readvertise.nlsr"), "NLSR");
 	print_readvertised(value_at(result, "readvertise.gateway"), "the gateway");
+}
+
+static void print_workers(const json_t *result)
+{
+	static const struct report_item columns[] = {
+		{"WORKER", "id", AS_NUMBER},
+		{"BUSY", "busy", AS_PERCENT},
+		{"OVER 10S", "busy_10s", AS_PERCENT},
+		{"FRAMES/S", "frame_rate", AS_NUMBER},
+		{"FRAMES", "frames_received", AS_NUMBER},
+		{"HANDOFFS", "handoffs", AS_NUMBER},
+		{"PENDING", "pit_entries", AS_NUMBER},
+		{"SLEEPS", "sleeps", AS_NUMBER},
+		{0},
+	};
+	print_table(value_at(result, "workers"), columns, "No workers.");
 }
 
 static void print_drops(const json_t *result)
@@ -217,6 +238,27 @@ static void print_drops(const json_t *result)
 			json_array_append(seen, json_array_get(drops, i));
 	print_table(seen, columns, "Nothing has been dropped.");
 	json_decref(seen);
+}
+
+/* Without replies to time, the figures that come from them are zeros or out of date. */
+static void hide_unmeasured(json_t *face)
+{
+	static const char *const from_replies[] = {
+		"rtt_ns",    "min_rtt_ns", "queue_delay_ns", "delivery_rate_bps",
+		"mark_rate", "congestion", "congested",      "phase"};
+	const char *trouble = face_trouble(face);
+	json_object_set_new(face, "state", json_string(trouble ? trouble : "up"));
+	if (!trouble && number_at(face, "rtt_samples") > 0)
+		return;
+	for (size_t i = 0; i < COUNT_OF(from_replies); i++)
+		json_object_del(face, from_replies[i]);
+	/* These fade to 0 once nothing is being asked. */
+	if (json_number_value(value_at(face, "loss_rate")) +
+	            json_number_value(value_at(face, "nack_rate")) ==
+	    0) {
+		json_object_del(face, "loss_rate");
+		json_object_del(face, "nack_rate");
+	}
 }
 
 static void print_policy(const json_t *policy)
@@ -256,6 +298,7 @@ static void print_policy(const json_t *policy)
 		{"FACE", "id", AS_NUMBER},
 		{"NAME", "name"},
 		{"REMOTE", "remote"},
+		{"STATE", "state"},
 		{"ROUND TRIP", "rtt_ns", AS_DURATION},
 		{"LEAST", "min_rtt_ns", AS_DURATION},
 		{"QUEUE", "queue_delay_ns", AS_DURATION},
@@ -288,6 +331,9 @@ static void print_policy(const json_t *policy)
 	print_record(shown, items);
 	print_policy_changes(policy);
 	putchar('\n');
+	for (size_t i = 0; i < json_array_size(value_at(policy, "faces")); i++)
+		hide_unmeasured(json_array_get(value_at(policy, "faces"), i));
+	name_applications(value_at(policy, "faces"));
 	print_table(value_at(policy, "faces"), faces, "No face has been timed yet.");
 	if (json_array_size(value_at(policy, "faces")) > 0) {
 		putchar('\n');
@@ -319,6 +365,7 @@ static const struct report {
 	{"cache", "size, hits, admission and prefetching", print_cache},
 	{"faces", "every face, with its traffic", print_faces},
 	{"routes", "every route, with its origin and strategy", print_routes},
+	{"workers", "how busy each worker is", print_workers},
 	{"drops", "dropped packets, by reason", print_drops},
 	{"policy", "the values that steer caching, and the measurements behind them", print_policy},
 	{"strategies", "the forwarding strategy of each prefix", print_strategies},

@@ -8,9 +8,9 @@
 #include "cli/commands.h"
 #include "cli/rates.h"
 #include "cli/report.h"
+#include "cli/top_frame.h"
 #include "common/clock.h"
 #include "common/log.h"
-#include "common/units.h"
 
 #define SHORTEST_INTERVAL (100 * MILLISECOND)
 #define PATIENCE (5 * SECOND)
@@ -19,8 +19,7 @@
 #define FRAME_START "\033[H\033[J\033[?7l"
 #define FRAME_END "\033[?7h"
 
-/* The lines of a frame that are neither a face nor a drop, with one for the cursor. */
-enum { FIXED_LINES = 11, DEFAULT_LINES = 24 };
+enum { LEAST_COLUMNS = 80, DEFAULT_LINES = 24 };
 
 struct top {
 	struct control_call call;
@@ -30,7 +29,8 @@ struct top {
 
 static reading *take_reading(const struct top *top, struct error *error)
 {
-	static const char *const reports[] = {"cache", "faces", "drops", "policy", "status"};
+	static const char *const reports[] = {"cache",  "faces",   "drops",
+	                                      "policy", "workers", "status"};
 	reading *taken = json_pack("{sI}", "time_ns", (json_int_t)clock_now());
 
 	for (size_t i = 0; i < COUNT_OF(reports); i++) {
@@ -47,69 +47,28 @@ static reading *take_reading(const struct top *top, struct error *error)
 	return taken;
 }
 
-static void print_totals(const json_t *rates)
-{
-	printf("Up %s, holding %s of %s in %lld entries\n",
-	       format_duration((uint64_t)number_at(rates, "uptime_ns")).text,
-	       format_size((uint64_t)number_at(rates, "bytes")).text,
-	       format_size((uint64_t)number_at(rates, "capacity_bytes")).text,
-	       number_at(rates, "entries"));
-	printf("Interests  %lld/s, %lld pending\n", number_at(rates, "interest_rate"),
-	       number_at(rates, "pit_entries"));
-	if (value_at(rates, "hit_ratio"))
-		printf("Hits       %.1f%%, serving %s and saving the mean Interest %s\n",
-		       100 * json_number_value(value_at(rates, "hit_ratio")),
-		       format_bit_rate((uint64_t)number_at(rates, "hit_bps")).text,
-		       format_duration((uint64_t)number_at(rates, "delay_saved_ns")).text);
-	else
-		puts("Hits       -");
-	printf("Prefetch   %lld/s fetched, %lld/s used\n\n", number_at(rates, "prefetched_rate"),
-	       number_at(rates, "prefetch_used_rate"));
-}
+struct screen_size {
+	size_t columns, lines;
+};
 
-static size_t room_for_faces(size_t drop_lines)
+/* A pipe gets every face, in the usual width. */
+static struct screen_size screen_size(const struct top *top)
 {
 	struct winsize window = {0};
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &window);
 	size_t lines = window.ws_row ? window.ws_row : DEFAULT_LINES;
 
-	return lines > FIXED_LINES + drop_lines ? lines - FIXED_LINES - drop_lines : 1;
+	return (struct screen_size){GREATER((size_t)window.ws_col, LEAST_COLUMNS),
+	                            top->redraws ? lines : SIZE_MAX};
 }
 
-static void print_frame(const struct top *top, json_t *rates)
+static void print_frame(const struct top *top, const json_t *rates)
 {
-	static const struct report_item drop_columns[] = {
-		{"DROPPED", "count", AS_NUMBER}, {"REASON", "reason"}, {"MEANING", "meaning"}, {0}};
-	static const struct report_item face_columns[] = {
-		{"FACE", "id", AS_NUMBER},
-		{"NAME", "name"},
-		{"UP", "up"},
-		{"INT IN/S", "in_interest_rate", AS_NUMBER},
-		{"INT OUT/S", "out_interest_rate", AS_NUMBER},
-		{"IN", "in_bps", AS_BIT_RATE},
-		{"OUT", "out_bps", AS_BIT_RATE},
-		{"RTT", "rtt_ns", AS_DURATION},
-		{"CONGESTION", "congestion", AS_PERCENT},
-		{"NACKS/S", "in_nack_rate", AS_NUMBER},
-		{"TIMEOUTS/S", "timeout_rate", AS_NUMBER},
-		{"REMOTE", "remote"},
-		{0},
-	};
-	const json_t *drops = value_at(rates, "drops");
-	json_t *faces = json_object_get(rates, "faces");
-	size_t room = top->redraws ? room_for_faces(json_array_size(drops)) : SIZE_MAX;
-	size_t hidden = 0;
+	struct screen_size size = screen_size(top);
 
-	for (; json_array_size(faces) > room; hidden++)
-		json_array_remove(faces, json_array_size(faces) - 1);
 	fputs(top->redraws ? FRAME_START : "", stdout);
-	print_totals(rates);
-	print_table(drops, drop_columns, "No drops.");
-	putchar('\n');
-	print_table(faces, face_columns, "No faces.");
-	if (hidden)
-		printf("and %zu quieter faces\n", hidden);
+	print_top_frame(rates, size.columns, size.lines);
 	fputs(top->redraws ? FRAME_END : "\n", stdout);
 }
 
@@ -157,7 +116,7 @@ static bool follow(const struct top *top, struct error *error)
 			shown++;
 		} else if (!after && top->redraws) {
 			fputs(FRAME_START FRAME_END, stdout);
-			print_line("Waiting: %s", error->text);
+			print_cut(screen_size(top).columns, "Waiting: %s", error->text);
 			fflush(stdout);
 		}
 		is_good = after || top->redraws;

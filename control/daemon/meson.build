@@ -36,6 +36,7 @@ programs += {
     'socket/cache_requests.c', 'socket/explain_request.c',
     'socket/limit_requests.c', 'socket/route_requests.c', 'socket/watch_request.c',
     'socket/show_counters.c', 'socket/show_policy.c', 'socket/policy_requests.c',
+    'socket/show_workers.c',
     'socket/operations.c') + http_sources + files('session.c', 'main.c'),
   'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads, verification],
 }

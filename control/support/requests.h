@@ -16,9 +16,11 @@
  *         http?: "HOST:PORT", counters: {NAME: n}}
  *     Fails until the cache is serving, with management and the configured faces and routes.
  * "show cache"  ->  {capacity_bytes, hits, misses, hit_bytes, hit_ratio, delay_saved_us, and every
- *         one of CACHE_COUNTERS and CACHE_GAUGES}
- * "show faces"  ->  {faces: [FACE, with counters: {FACE_COUNTERS, pending}]}
+ *         one of CACHE_COUNTERS and CACHE_GAUGES; delivered_bytes, fetched_bytes, traffic_saved?}
+ * "show faces"  ->  {faces: [FACE, with silent and counters: {FACE_COUNTERS, pending}]}
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
+ * "show workers"  ->  {workers: [{id, busy?, busy_10s?, frame_rate?, busy_ns, frames_received,
+ *         handoffs, pit_entries, sleeps}]}
  * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included
  * "show policy"  ->  {admission, eviction, admit_while_room, probability, store_admits,
  *         store_serves, entry_limit?, prefetch_window, prefetch_adapts, interval_ns,
@@ -32,6 +34,7 @@
  *                  delivery_rate_bps, loss_rate, nack_rate, mark_rate, flows, capacity_bps?,
  *                  capacity_basis?: "configured"|"measured", fair_share_bps?, congestion,
  *                  congested, phase: "free"|"cruise"|"probe"|"drain", pacing_rate_bps?,
+ *                  up, silent,
  *                  flight_limit_bytes?, prefetch_window, prefetch_budget, pinned?: {KEY: TEXT}}]}
  * "show strategies"  ->  {strategies: [{prefix, strategy, parameters?}], available: [name]}
  *

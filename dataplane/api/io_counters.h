@@ -56,8 +56,19 @@
 	X(websocket_requests_refused, "Callers at ws:// whose request was wrong or never came")  \
 	X(connections_refused, "Connections turned away for lack of a descriptor or a face")
 
+enum { LOAD_LONG_SECONDS = 10 };
+
+/* How busy a worker is; see worker/load_meter.h. A sum over workers means nothing. */
+struct worker_load {
+	uint64_t busy_time; /* nanoseconds since the start */
+	uint64_t measurements; /* while this is 0, those below are not known */
+	uint64_t busy_ppm, frame_rate; /* over the last second */
+	uint64_t long_busy_ppm; /* over the last LOAD_LONG_SECONDS */
+};
+
 struct io_counters {
 	IO_RECEIVE_DROPS(COUNTER_FIELD)
 	IO_SEND_DROPS(COUNTER_FIELD)
 	IO_COUNTERS(COUNTER_FIELD)
+	struct worker_load load;
 } CACHE_ALIGNED;

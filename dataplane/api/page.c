@@ -201,6 +201,50 @@ void page_read_disk(const struct page *page, struct disk_counters *counters)
 	add_counters(counters, &page->disk, sizeof(*counters));
 }
 
+unsigned page_worker_count(const struct page *page)
+{
+	return page->workers;
+}
+
+void page_read_worker(const struct page *page, unsigned worker,
+                      struct forwarder_counters *forwarder, struct io_counters *io)
+{
+	memset(forwarder, 0, sizeof(*forwarder));
+	memset(io, 0, sizeof(*io));
+	add_counters(forwarder, &page->forwarders[worker], sizeof(*forwarder));
+	add_counters(io, page_io_counters((struct page *)page, worker), sizeof(*io));
+}
+
+/* NULL while the worker's slot still has an earlier face. */
+static const struct face_counters *face_part(const struct page *page, unsigned worker,
+                                             uint32_t face)
+{
+	const struct face_counters *part =
+		page_face_counters((struct page *)page, worker) + face % page->face_slots;
+
+	return read_counter(&part->face) == face ? part : NULL;
+}
+
+unsigned page_face_unanswered(const struct page *page, uint32_t face)
+{
+	uint64_t replied_at = 1; /* later than an unused place's 0 */
+	unsigned unanswered = 0;
+
+	for (unsigned worker = 0; worker < page->workers; worker++) {
+		const struct face_counters *part = face_part(page, worker, face);
+		uint64_t reply = part ? read_counter(&part->replied_at) : 0;
+
+		replied_at = GREATER(replied_at, reply);
+	}
+	for (unsigned worker = 0; worker < page->workers; worker++) {
+		const struct face_counters *part = face_part(page, worker, face);
+
+		for (unsigned i = 0; part && i < SILENT_AFTER_TIMEOUTS; i++)
+			unanswered += read_counter(&part->timed_out_sends[i]) >= replied_at;
+	}
+	return unanswered;
+}
+
 void page_write_params(struct page *page, const struct policy_params *params)
 {
 	uint64_t writing = atomic_load_explicit(&page->sequence, memory_order_relaxed) | 1;

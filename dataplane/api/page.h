@@ -31,6 +31,15 @@ void page_sum_face(const struct page *page, uint32_t face, struct face_counters 
 void page_sum_io(const struct page *page, struct io_counters *total);
 void page_read_disk(const struct page *page, struct disk_counters *counters);
 
+unsigned page_worker_count(const struct page *page);
+void page_read_worker(const struct page *page, unsigned worker,
+                      struct forwarder_counters *forwarder, struct io_counters *io);
+/*
+ * How many Interests sent since the face's last reply have timed out, counting up to
+ * SILENT_AFTER_TIMEOUTS for each worker.
+ */
+unsigned page_face_unanswered(const struct page *page, uint32_t face);
+
 /* One writer. It recovers from a predecessor that died halfway. */
 void page_write_params(struct page *page, const struct policy_params *params);
 

@@ -44,6 +44,8 @@
 	X(handoffs, "Packets passed to another worker")                                        \
 	X(hits, "Interests that the cache answered")                                           \
 	X(hit_bytes, "Bytes of Data served from the cache")                                    \
+	X(relayed_bytes, "Bytes of fetched Data passed to consumers that waited for it")       \
+	X(fetched_bytes, "Bytes of Data fetched from upstream, prefetches included")           \
 	X(delay_saved_us, "Microseconds that the Data of all hits had taken to fetch")         \
 	X(misses, "Interests outside /localhost that the cache could not answer")              \
 	X(disk_hits, "Hits that came from a disk")                                             \
@@ -106,6 +108,9 @@ struct forwarder_counters {
 	struct cache_counters cache;
 } CACHE_ALIGNED;
 
+/* A face is silent once this many Interests sent since its last reply have timed out. */
+enum { SILENT_AFTER_TIMEOUTS = 3 };
+
 /* One for each face slot. The worker zeroes it for a new face, so skip those with another id. */
 struct face_counters {
 	uint64_t face;
@@ -115,5 +120,8 @@ struct face_counters {
 	uint64_t pending; /* Interests sent and not yet answered */
 	uint64_t pit_units; /* held by its Interests */
 	uint64_t awaiting_disk; /* Interests received and not yet back from the disk */
+	/* Times, which a sum over workers does not preserve: see page_face_unanswered. */
+	uint64_t replied_at; /* of the last Data or Nack */
+	uint64_t timed_out_sends[SILENT_AFTER_TIMEOUTS]; /* when the last timeouts were sent */
 	uint64_t readers; /* with an Interest in flight */
 } CACHE_ALIGNED;

@@ -203,6 +203,14 @@ static bool takes_peer_fields(const struct face_state *face, const struct pit_re
 	       (!face_is_application(face) && downstream->token_length > 0);
 }
 
+/* Management and other /localhost traffic would blur the figure for upstream traffic saved. */
+static size_t content_bytes(const struct packet *packet)
+{
+	return packet->face_id == FACE_MANAGEMENT || is_localhost(name_span(&packet->data.name))
+	               ? 0
+	               : packet->data.wire.length;
+}
+
 static void send_down(struct forwarder *forwarder, const struct packet *packet,
                       const struct pit_record *downstream, const struct onward *onward)
 {
@@ -220,6 +228,8 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 	}
 
 	struct send *send = outbox_add(forwarder, face, PACKET_DATA, packet->data.wire);
+	if (face->id != FACE_MANAGEMENT)
+		forwarder->hooks.counters->relayed_bytes += content_bytes(packet);
 	if (send_has_room_for_headers(send)) {
 		send->headers.fields = (uint16_t)(takes_peer_fields(face, downstream)
 		                                          ? onward->fields
@@ -390,6 +400,7 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 		forwarder->params.prefetch_window > 0 && data->name.segment_style != SEGMENT_NONE;
 	bool suits = may_prefetch && prefetch_suits(forwarder, packet, fetch->asker);
 
+	forwarder->hooks.counters->fetched_bytes += content_bytes(packet);
 	if (may_prefetch)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data, suits);
 	if (UNLIKELY(data->is_nack) && fetch->answers_prefetch) {

@@ -142,9 +142,10 @@ void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, ui
 	face->smoothed_rtt = (7 * smoothed + rtt) / 8;
 }
 
-void face_add_timeout(const struct forwarder *forwarder, struct face_state *face)
+void face_add_timeout(const struct forwarder *forwarder, struct face_state *face, uint64_t sent_at)
 {
-	face->counters->timeouts++;
+	face->counters->timed_out_sends[face->counters->timeouts++ % SILENT_AFTER_TIMEOUTS] =
+		sent_at;
 	if (face->timeouts_in_a_row < SUSPECT_AFTER_TIMEOUTS &&
 	    ++face->timeouts_in_a_row == SUSPECT_AFTER_TIMEOUTS)
 		face->probe_at = forwarder->now + SUSPECT_PROBE_INTERVAL;

@@ -133,7 +133,7 @@ NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct p
 	    !upstream_is_prefetch(upstream) &&
 	    forwarder->now - upstream->last_sent >=
 	            LESSER(face_timeout(face, 0), forwarder->params.min_timeout)) {
-		face_add_timeout(forwarder, face);
+		face_add_timeout(forwarder, face, upstream->last_sent);
 		if (upstream->measurement != 0)
 			strategy_tell(forwarder, upstream, NEWS_OVERDUE, false);
 	}

@@ -38,7 +38,7 @@ bool faces_refresh(struct forwarder *forwarder);
 bool faces_apply_params(struct forwarder *forwarder);
 void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt,
                   uint32_t reply_size);
-void face_add_timeout(const struct forwarder *forwarder, struct face_state *face);
+void face_add_timeout(const struct forwarder *forwarder, struct face_state *face, uint64_t sent_at);
 /* How long a reply may take before it is overdue, and no less than `least`. */
 uint64_t face_timeout(const struct face_state *face, uint64_t least);
 /* A network face that has let several Interests in a row time out, so that others go first. */

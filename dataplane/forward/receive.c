@@ -95,10 +95,12 @@ ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *pac
 			return refuse(forwarder, packet, OUTCOME_hop_limit);
 	} else if (packet->kind == PACKET_DATA) {
 		face->counters->in_data++;
+		face->counters->replied_at = forwarder->now;
 		name = &packet->data.name;
 		packet->journey.stage = DATA_ARRIVED;
 	} else {
 		face->counters->in_nacks += !is_search_message(packet);
+		face->counters->replied_at = forwarder->now;
 	}
 	if (!(face->flags & FACE_LOCAL) && UNLIKELY(is_localhost(name_span(name))))
 		return refuse(forwarder, packet, OUTCOME_scope_violation);

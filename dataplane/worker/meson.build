@@ -6,7 +6,7 @@ worker_needs = [api, arq, core, disk, dpdk_io, libcrypto, snapshot, udp_batch, w
 worker = declare_dependency(
   link_with: static_library('worker',
     'burst.c', 'cache_batch.c', 'dispatch.c', 'transmit.c',
-    'dataplane.c', 'snapshotter.c', 'privileges.c', 'watch.c', 'worker.c',
+    'dataplane.c', 'snapshotter.c', 'load_meter.c', 'privileges.c', 'watch.c', 'worker.c',
     'commands/cache.c', 'commands/explain.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
     'commands/watches.c',

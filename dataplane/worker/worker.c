@@ -119,6 +119,7 @@ bool worker_create(struct dataplane *dataplane, unsigned index)
 	worker->dataplane = dataplane;
 	worker->faces = dataplane->faces;
 	worker->counters = page_io_counters(dataplane->page, index);
+	worker->forwarder_counters = hooks.counters;
 	worker->index = index;
 	worker->clock = clock_now;
 	worker->dispatch_rings = tx_rings + dataplane->port_count * tx_ring_memory();
@@ -400,6 +401,8 @@ static void rest(struct worker *worker, uint64_t idle_time)
 enum turn worker_turn(struct worker *worker)
 {
 	worker->now = worker->clock();
+	load_meter_start_turn(&worker->load_meter, &worker->counters->load,
+	                      worker->forwarder_counters, worker->now);
 	follow_params(worker);
 
 	bool traffic = poll_ports(worker);
@@ -416,6 +419,7 @@ enum turn worker_turn(struct worker *worker)
 	                     &worker->counters->ip_fragment_lost);
 	traffic |= flush(worker);
 	face_table_reader_pauses(worker->faces, worker->index);
+	worker->load_meter.turn_worked = traffic || worked;
 	if (traffic)
 		return TURN_PORT_TRAFFIC;
 	return worked ? TURN_WORKED : TURN_IDLE;

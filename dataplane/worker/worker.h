@@ -10,6 +10,7 @@
 #include "io/link.h"
 #include "io/net/known_paths.h"
 #include "worker/dataplane.h"
+#include "worker/load_meter.h"
 #include "worker/packet_queue.h"
 
 #define INBOUND_BYTES (1 * MIB)
@@ -66,6 +67,8 @@ struct worker {
 	uint64_t maintain_from; /* under traffic, no sooner than this */
 	struct tap *taps[WATCHES_MAX];
 	struct thread thread;
+	const struct forwarder_counters *forwarder_counters;
+	struct load_meter load_meter;
 
 	struct packet_queue inbound, outbound; /* from and to the socket thread */
 	struct thread_call thread_call CACHE_ALIGNED; /* its runner is this structure */

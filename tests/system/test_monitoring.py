@@ -1,8 +1,6 @@
 """The HTTP server, with Prometheus and Chromium as its clients, and `brink top`."""
 
 import contextlib
-import html.parser
-import http.client
 import itertools
 import json
 import os
@@ -11,13 +9,14 @@ import re
 import select
 import signal
 import socket
+import termios
 import urllib.parse
 
 import pytest
 
 from harness import ndn
 from harness.brink import BRINK, SOURCE_DIR
-from harness.network import inside
+from harness.monitoring import Page, browse, metrics, request, start
 from harness.process import descriptor_count
 from harness.wait import DEADLINE, wait_for_value, wait_until
 
@@ -26,28 +25,6 @@ QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["
 MARKUP = '<img src=x onerror="document.title=1">'
 ESCAPES = "\x1b[2J\x1b]0;title\x07\x9b"
 ODD_PREFIX = "/" + urllib.parse.quote(MARKUP + ESCAPES, safe="")
-
-
-def request(port, path, method="GET", namespace=None, **options):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=DEADLINE)
-    with contextlib.closing(connection), inside(namespace):
-        connection.request(method, path, **options)
-        response = connection.getresponse()
-        response.text = response.read().decode()
-        return response
-
-
-def start(bed, **config):
-    port = bed.free_port()
-    cache = bed.start(http=f"127.0.0.1:{port}", **config)
-    cache.http = port
-    return cache
-
-
-def metrics(cache):
-    lines = request(cache.http, "/metrics").text.splitlines()
-    samples = [line.rpartition(" ") for line in lines if not line.startswith("#")]
-    return {series: float(value) for series, _, value in samples}
 
 
 @pytest.fixture
@@ -165,25 +142,6 @@ def test_promtool_accepts_the_metrics_and_prometheus_scrapes_them(bed, busy):
         assert query(filled.removesuffix(" > 0")), expression
 
 
-class Page(html.parser.HTMLParser):
-    """The tags of a document, and the text and plotted lines of each of its sections."""
-
-    def __init__(self, source):
-        super().__init__()
-        self.tags, self.text, self.lines, self.section = set(), {}, {}, "header"
-        self.feed(source)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        if tag == "section":
-            self.section = dict(attrs)["id"]
-        if tag == "path" and dict(attrs)["d"]:
-            self.lines.setdefault(self.section, []).append(dict(attrs)["d"])
-
-    def handle_data(self, data):
-        self.text[self.section] = self.text.get(self.section, "") + data
-
-
 @pytest.mark.peers("chromium")
 def test_the_page_plots_and_keeps_names_as_text(bed, busy):
     def history_has_a_rise():
@@ -193,28 +151,18 @@ def test_the_page_plots_and_keeps_names_as_text(bed, busy):
         return rises and rises[-1] and samples[-1]["misses"] == samples[-2]["misses"]
 
     wait_until(history_has_a_rise, "two samples with hits between them")
-    browser = bed.run(
-        "chromium",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-        *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
-        *["--disable-background-networking", "--disable-component-update"],
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        f"--user-data-dir={bed.new_directory('chromium')}",
-        *["--enable-logging=stderr", "--virtual-time-budget=1000", "--dump-dom"],
-        f"http://127.0.0.1:{busy.http}/",
-    )
-    assert "CONSOLE" not in browser.stderr
-    page = Page(browser.stdout)
+    source = browse(bed, busy)
+    page = Page(source)
     assert "Serving" in page.text["header"]
     assert set(page.lines) == {"hit-ratio", "rate", "delay-saved", "congestion", "prefetch"}
-    assert "NaN" not in browser.stdout
+    assert "NaN" not in source
     assert ",8.0" in page.lines["hit-ratio"][0], "a second of hits alone reaches the top"
     assert "origin" in page.text["congestion"]
     assert "no_route" in page.text["drops"]
     assert ndn.uri(ODD_PREFIX) in page.text["routes"]
     assert f"{MARKUP}\\\\x1b[2J" in page.text["faces"]
     assert "img" not in page.tags
-    assert "\x1b" not in browser.stdout
+    assert "\x1b" not in source
 
 
 def test_the_page_needs_nothing_from_elsewhere(bed):
@@ -332,8 +280,8 @@ def test_top_redraws_only_on_a_terminal(bed, busy):
     arguments = ["top", "--interval", "100ms", "--count", "2"]
     piped = busy.cli(*arguments).stdout
     assert (piped.count("origin"), "\x1b" in piped) == (2, False)
-    assert "\\x1b[2J" in piped
     screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 300))
     with open(screen, "rb", 0) as output, open(terminal, "wb", 0):
         command = [BRINK, *arguments, "--run-dir", busy.run_dir]
         bed.run("sh", "-c", f'exec "$@" >{os.ttyname(terminal)}', "sh", *command)
@@ -341,3 +289,4 @@ def test_top_redraws_only_on_a_terminal(bed, busy):
         while drawn.count(b"\x1b[?7h") < 2 and select.select([output], [], [], DEADLINE)[0]:
             drawn += output.read(65536)
     assert (drawn.count(b"\x1b[H"), drawn.count(b"origin")) == (2, 2)
+    assert b"\\x1b[2J" in drawn, "a wide terminal has room for a named face's address"

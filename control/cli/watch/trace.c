@@ -77,7 +77,7 @@ static void print_as_text(const struct watched_packet *packet, bool is_first)
 		printf("(%" PRIu64 " packets not shown)\n", record->lost);
 	strftime(clock, sizeof(clock), "%T", localtime_r(&seconds, &local));
 	snprintf(face, sizeof(face), "%" PRIu32 " %s", record->face,
-	         *packet->face_name ? packet->face_name : packet->remote);
+	         *packet->face_name ? packet->face_name : packet->other_end);
 	snprintf(outcome, sizeof(outcome), "%s%s%s%s", trace_outcome->is_drop ? "DROP " : "",
 	         trace_outcome->name, status ? ", " : "", status ?: "");
 	print_line("%s.%06" PRIu64 "  %-3s  %-28s  %-8s  %5" PRIu32 "  %-26s  %s%s%s", clock,

@@ -62,7 +62,8 @@ static void learn_faces(struct watch_options *watch)
 
 		snprintf(id, sizeof(id), "%lld", number_at(face, "id"));
 		json_object_set_new(watch->faces, id,
-		                    json_pack("{ss ss}", "name", text_at(face, "name"), "remote",
+		                    json_pack("{ss ss ss}", "name", text_at(face, "name"),
+		                              "other_end", remote_of(face).text, "remote",
 		                              text_at(face, "remote")));
 	}
 	json_decref(result);
@@ -85,6 +86,7 @@ static void describe_face(struct watch_options *watch, struct watched_packet *pa
 
 	packet->face_name = face == FACE_MANAGEMENT ? "management" : text_at(known, "name");
 	packet->remote = text_at(known, "remote");
+	packet->other_end = text_at(known, "other_end");
 }
 
 bool watch_start(struct watch_options *watch, const struct command_spec *command)

@@ -31,6 +31,7 @@ struct watched_packet {
 	const char *kind; /* "interest", "data", "nack" or "other" */
 	const char *name; /* a URI in printable ASCII, or NULL */
 	const char *face_name, *remote; /* "" where there is none, or the face has gone */
+	const char *other_end; /* the remote for a person: an application's process */
 };
 
 /* False, after saying why, if the cache refuses. A wrong option ends the program. */

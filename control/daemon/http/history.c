@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "daemon/faces.h"
 #include "daemon/policy.h"
+#include "daemon/socket/operations.h"
 #include "forward/face.h"
 #include "support/memory.h"
 
@@ -14,6 +15,9 @@ enum { SAMPLES_MAX = 300, PLOTTED_FACES_MAX = 6 };
 #define PLOTTED_COUNTERS(X)                   \
 	X(hits, hits)                         \
 	X(misses, misses)                     \
+	X(hit_bytes, hit_bytes)               \
+	X(relayed_bytes, relayed_bytes)       \
+	X(fetched_bytes, fetched_bytes)       \
 	X(delay_saved_us, delay_saved_us)     \
 	X(prefetched, cache.prefetched)       \
 	X(prefetch_used, cache.prefetch_used) \
@@ -60,7 +64,8 @@ static void rank_upstreams(struct sample *sample, const struct daemon *daemon)
 			estimator_face(policy_estimator(daemon), records[i].id);
 
 		if (estimate && (estimate->rtt_samples > 0 || estimate->level > 0) &&
-		    estimate->face != FACE_MANAGEMENT)
+		    estimate->face != FACE_MANAGEMENT && get_flag(records[i].face, "up") &&
+		    !face_is_silent(daemon, records[i].face))
 			rank_face(sample, (struct plotted_face){estimate->face, estimate->level});
 	}
 }

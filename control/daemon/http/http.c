@@ -110,6 +110,7 @@ static const struct resource resources[] = {
 	{"/show/cache", JSON, write_report, "show cache"},
 	{"/show/faces", JSON, write_report, "show faces"},
 	{"/show/routes", JSON, write_report, "show routes"},
+	{"/show/workers", JSON, write_report, "show workers"},
 	{"/show/drops", JSON, write_report, "show drops"},
 	{"/show/policy", JSON, write_report, "show policy"},
 	{"/show/strategies", JSON, write_report, "show strategies"},

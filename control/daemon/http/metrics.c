@@ -15,7 +15,7 @@ struct metric {
 	const char *name, *help;
 	enum metric_type type;
 	size_t offset; /* in its struct of counters */
-	uint64_t per_second; /* for a time, which Prometheus wants in seconds; else 0 */
+	uint64_t per_second; /* divides a time or a ratio into Prometheus's unit; else 0 */
 };
 
 #define FORWARDER_COUNTER(name, meaning) \
@@ -161,6 +161,26 @@ static void put_all(struct evbuffer *out, const char *group, const struct metric
 		put_alone(out, group, *metric, value_in(counters, metric));
 }
 
+static void put_traffic_saved(struct evbuffer *out, const struct forwarder_counters *counters)
+{
+	uint64_t delivered = counters->hit_bytes + counters->relayed_bytes;
+
+	put_alone(out, "",
+	          (struct metric){"delivered_bytes",
+	                          "Bytes of Data sent to consumers, from the cache or not",
+	                          COUNTER},
+	          delivered);
+
+	struct family saved =
+		begin(out, "",
+	              (struct metric){"traffic_saved_ratio",
+	                              "1 less bytes fetched over bytes delivered, since the start",
+	                              GAUGE});
+
+	put_real(&saved, NULL,
+	         delivered ? 1 - (double)counters->fetched_bytes / (double)delivered : 0);
+}
+
 static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 {
 	struct forwarder_counters forwarder;
@@ -173,6 +193,7 @@ static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 	page_sum_io(daemon->page, &io);
 	faces_sum_counters(daemon, &faces);
 	put_all(out, "", forwarder_metrics, &forwarder);
+	put_traffic_saved(out, &forwarder);
 	put_all(out, "cache_", cache_metrics, &forwarder.cache);
 	put_all(out, "disk_", disk_metrics, &disk);
 	put_all(out, "io_", io_metrics, &io);
@@ -187,6 +208,30 @@ static void put_counters(struct evbuffer *out, const struct daemon *daemon)
 	IO_RECEIVE_DROPS(IO_DROP)
 	DROP_OUTCOMES(CORE_DROP)
 	IO_SEND_DROPS(IO_DROP)
+}
+
+static void put_workers(struct evbuffer *out, const struct page *page)
+{
+	static const struct metric metrics[] = {
+		{"busy_seconds", "Time that the worker spent on work, not idle polling or sleep",
+	         COUNTER, offsetof(struct worker_load, busy_time), SECOND},
+		{"busy_ratio", "The share of the last 10 s that the worker spent on work", GAUGE,
+	         offsetof(struct worker_load, long_busy_ppm), 1000000},
+	};
+
+	for (size_t i = 0; i < COUNT_OF(metrics); i++) {
+		struct family family = begin(out, "worker_", metrics[i]);
+
+		for (unsigned worker = 0; worker < page_worker_count(page); worker++) {
+			struct forwarder_counters forwarder;
+			struct io_counters io;
+			char id[16];
+
+			snprintf(id, sizeof(id), "%u", worker);
+			page_read_worker(page, worker, &forwarder, &io);
+			put_sample(&family, LABELS("worker", id), value_in(&io.load, &metrics[i]));
+		}
+	}
 }
 
 static void put_verdicts(struct evbuffer *out, const struct trust *trust)
@@ -239,6 +284,7 @@ struct listed_face {
 	struct face_counters counters;
 	struct face_estimate estimate;
 	const json_t *face;
+	bool is_silent;
 	struct face_id_text id;
 	const char *labels[5];
 };
@@ -267,6 +313,7 @@ static void list_face(struct face_list *list, const struct daemon *daemon, const
 	*item = (struct listed_face){
 		.estimate = estimate ? *estimate : (struct face_estimate){0},
 		.face = face,
+		.is_silent = face_is_silent(daemon, face),
 		.id = face_key(id),
 		.labels = {"face", *name ? name : item->id.text, "remote",
 	                   get_text(face, "remote")},
@@ -277,6 +324,7 @@ static void list_face(struct face_list *list, const struct daemon *daemon, const
 /* X(name, meaning, its value for `item`) */
 #define FACE_GAUGES(X)                                                                    \
 	X(up, "1 while the face is up", get_flag(item->face, "up"))                       \
+	X(silent, "1 while the face is up but answers nothing", item->is_silent)          \
 	X(pending, "Interests sent and not yet answered", item->counters.pending)         \
 	X(smoothed_rtt_seconds, "The smoothed round trip; 0 without a sample",            \
 	  (double)item->estimate.rtt / SECOND)                                            \
@@ -328,6 +376,7 @@ void metrics_write(struct daemon *daemon, struct evbuffer *out)
 			list_face(&list, daemon, json_array_get(faces, i));
 		put_status(out, daemon, status);
 		put_counters(out, daemon);
+		put_workers(out, daemon->page);
 		put_verdicts(out, daemon->trust);
 		put_faces(out, &list);
 	}

@@ -40,12 +40,17 @@ function show(id, ...content) {
   section.replaceChildren(section.firstElementChild, ...content);
 }
 
-// A column is [heading, text of a row, whether it is a number].
-function table(rows, columns, ifEmpty) {
+// An application's address is only a descriptor's number, so its process says more.
+const remoteOf = ({ process, pid, remote }) => (process ? `${process}[${pid}]` : remote);
+const troubleOf = (face) => (face.up ? face.silent && "silent" : "DOWN");
+
+// A column is [heading, content for a row, whether it is a number].
+function table(rows, columns, ifEmpty, isInTrouble = () => false) {
   if (rows.length === 0) return [note(ifEmpty)];
-  const line = (tag, textOf) => html("tr", {},
+  const line = (tag, textOf, attributes = {}) => html("tr", attributes,
     ...columns.map((column) => html(tag, column[2] ? { class: "number" } : {}, textOf(column))));
-  const body = rows.slice(0, ROWS_MAX).map((row) => line("td", (column) => column[1](row)));
+  const body = rows.slice(0, ROWS_MAX).map((row) =>
+    line("td", (column) => column[1](row), isInTrouble(row) ? { class: "trouble" } : {}));
   const heading = columns[0][0] ? [line("th", (column) => column[0])] : [];
   const rest = rows.length > ROWS_MAX ? [note(`and ${count(rows.length - ROWS_MAX)} more`)] : [];
   return [html("table", {}, ...heading, ...body), ...rest];
@@ -61,7 +66,7 @@ function plot(id, { intervals, span }, series, format, fixedTop) {
   const values = series.flatMap(([, valueOf]) => intervals.map(valueOf)).filter(Number.isFinite);
   const top = fixedTop || roundUp(Math.max(0, ...values) || 1);
   const x = (age) => PLOT.left + (PLOT.width - PLOT.left - PLOT.right) * Math.max(0, 1 - age / span);
-  const y = (value) => PLOT.top + (PLOT.height - PLOT.top - PLOT.bottom) * (1 - value / top);
+  const y = (value) => PLOT.top + (PLOT.height - PLOT.top - PLOT.bottom) * (1 - Math.max(0, value) / top);
   const grid = [0, top / 2, top].flatMap((value) => [
     svg("line", { x1: x(span), x2: x(0), y1: y(value), y2: y(value) }),
     svg("text", { x: PLOT.left - 6, y: y(value) + 4, "text-anchor": "end" }, format(value)),
@@ -108,7 +113,7 @@ function congestionSeries(intervals, faces) {
   const worst = [...peaks.keys()].sort((a, b) => peaks.get(b) - peaks.get(a)).slice(0, SERIES_MAX);
   return worst.sort((a, b) => a - b).map((id) => {
     const face = faces.find((candidate) => String(candidate.id) === id);
-    return [face ? face.name || face.remote : `face ${id}`, (interval) => interval.congestion[id]];
+    return [face ? face.name || remoteOf(face) : `face ${id}`, (interval) => interval.congestion[id]];
   });
 }
 
@@ -116,7 +121,8 @@ function showPlots(history, faces) {
   const line = timeline(history);
   const of = (key) => (interval) => interval.rateOf(key);
   const lookups = (interval) => interval.rateOf("hits") + interval.rateOf("misses");
-  plot("hit-ratio", line, [["hits", (at) => at.rateOf("hits") / lookups(at)]], percent, 1);
+  const saved = (at) => 1 - at.rateOf("fetched_bytes") / (at.rateOf("hit_bytes") + at.rateOf("relayed_bytes"));
+  plot("hit-ratio", line, [["hits", (at) => at.rateOf("hits") / lookups(at)], ["traffic saved", saved]], percent, 1);
   plot("rate", line, [["all", lookups], ["misses", of("misses")]], rate);
   plot("delay-saved", line, [["mean", (at) => at.rateOf("delay_saved_us") / 1e6 / lookups(at)]], duration);
   plot("congestion", line, congestionSeries(line.intervals, faces), percent, 1);
@@ -130,6 +136,7 @@ function showCache(cache) {
     ["Entries", count(cache.entries)],
     ["Hits", `${count(cache.hits)} (${percent(cache.hit_ratio)})`],
     ["Misses", count(cache.misses)],
+    ["Upstream traffic saved", "traffic_saved" in cache ? percent(cache.traffic_saved) : "\u2013"],
     ["Delay saved", duration(cache.delay_saved_us / 1e6)],
     ["Prefetched Data used", `${count(cache.prefetch_used)} of ${count(cache.prefetched)}`],
   ];
@@ -168,25 +175,41 @@ function showDrops(drops) {
 function showFaces(faces) {
   const traffic = (face) => face.counters.in_interests + face.counters.out_interests;
   const counter = (heading, key) => [heading, (face) => count(face.counters[key]), true];
-  show("faces", ...table([...faces].sort((a, b) => a.up - b.up || traffic(b) - traffic(a)), [
+  const troubled = faces.filter(troubleOf).length;
+  document.getElementById("trouble").textContent =
+    troubled ? `${count(troubled)} ${troubled === 1 ? "face is" : "faces are"} down or silent` : "";
+  show("faces", ...table([...faces].sort((a, b) => !troubleOf(a) - !troubleOf(b) || traffic(b) - traffic(a)), [
     ["Id", (face) => face.id],
     ["Name", (face) => face.name || ""],
-    ["Remote", (face) => face.remote],
-    ["State", (face) => (face.up ? "up" : "DOWN")],
+    ["Remote", remoteOf],
+    ["State", (face) => troubleOf(face) || "up"],
     counter("Interests in", "in_interests"),
     counter("Interests out", "out_interests"),
     counter("Data in", "in_data"),
     counter("Data out", "out_data"),
     counter("Nacks in", "in_nacks"),
     counter("Timeouts", "timeouts"),
-  ], "No faces."));
+  ], "No faces.", troubleOf));
+}
+
+function showWorkers(workers) {
+  const measured = (key, format) => (worker) => (key in worker ? format(worker[key]) : "\u2013");
+  const share = (ratio) => `${(100 * ratio).toFixed(1)}%`;
+  show("workers", ...table(workers, [
+    ["Worker", (worker) => worker.id],
+    ["Load", measured("busy", (value) => html("meter", { value, low: 0.7, high: 0.9, optimum: 0 }))],
+    ["Busy", measured("busy", share), true],
+    ["Over 10 s", measured("busy_10s", share), true],
+    ["Frames a second", measured("frame_rate", count), true],
+    ["Pending Interests", (worker) => count(worker.pit_entries), true],
+  ]));
 }
 
 function showRoutes(routes) {
   show("routes", ...table(routes, [
     ["Prefix", (route) => route.prefix],
     ["Face", (route) => route.face_name || route.face],
-    ["Remote", (route) => route.remote],
+    ["Remote", remoteOf],
     ["Strategy", (route) => route.strategy],
     ["Cost", (route) => route.cost, true],
   ], "No routes."));
@@ -204,14 +227,16 @@ function showState(text, isStale) {
 }
 
 async function refresh(turn) {
-  const [status, cache, { faces }, { drops }, history] = await Promise.all(
-    ["show/status", "show/cache", "show/faces", "show/drops", "page/history"].map(get));
+  const [status, cache, { faces }, { drops }, { workers }, history] = await Promise.all(
+    ["show/status", "show/cache", "show/faces", "show/drops", "show/workers", "page/history"].map(get));
   if (turn % REFRESHES_BETWEEN_ROUTES === 0) showRoutes((await get("show/routes")).routes);
   document.getElementById("summary").textContent =
     `version ${status.version}, up ${duration(status.uptime_ns / 1e9)}, ` +
-    `${status.workers} ${status.workers === 1 ? "worker" : "workers"}`;
+    `${status.workers} ${status.workers === 1 ? "worker" : "workers"}, ` +
+    `at most ${Math.round(100 * Math.max(...workers.map((worker) => worker.busy ?? 0)))}% busy`;
   showPlots(history, faces);
   showCache(cache);
+  showWorkers(workers);
   showTiers(cache);
   showDrops(drops);
   showFaces(faces);

@@ -45,6 +45,7 @@ static const struct operation operations[] = {
 	{"show cache", show_cache},
 	{"show faces", show_faces},
 	{"show routes", show_routes},
+	{"show workers", show_workers},
 	{"show drops", show_drops},
 	{"show policy", show_policy},
 	{"show strategies", show_strategies},

@@ -14,6 +14,7 @@ enum status show_status(struct socket_request *request);
 enum status show_cache(struct socket_request *request);
 enum status show_faces(struct socket_request *request);
 enum status show_routes(struct socket_request *request);
+enum status show_workers(struct socket_request *request);
 enum status show_drops(struct socket_request *request);
 enum status show_policy(struct socket_request *request);
 enum status show_strategies(struct socket_request *request);
@@ -33,6 +34,9 @@ enum status request_limit_set(struct socket_request *request);
 enum status request_limit_remove(struct socket_request *request);
 enum status request_limit_list(struct socket_request *request);
 enum status request_watch(struct socket_request *request);
+
+/* Whether a face that is up has stopped answering, or never has. `face` is the data plane's. */
+bool face_is_silent(const struct daemon *daemon, const json_t *face);
 
 /* FACE of requests.h. */
 json_t *describe_face(const json_t *face);

@@ -138,6 +138,19 @@ static json_t *disk_tier(const struct daemon *daemon, const struct forwarder_cou
 	return object;
 }
 
+/* The hit ratio counts Data that prefetch has just fetched, which saves the upstream nothing. */
+static void set_traffic_saved(json_t *result, const struct forwarder_counters *counters)
+{
+	uint64_t delivered = counters->hit_bytes + counters->relayed_bytes;
+
+	set_number(result, "delivered_bytes", delivered);
+	set_number(result, "fetched_bytes", counters->fetched_bytes);
+	if (delivered > 0)
+		json_object_set_new(
+			result, "traffic_saved",
+			json_real(1 - (double)counters->fetched_bytes / (double)delivered));
+}
+
 enum status show_cache(struct socket_request *request)
 {
 	struct daemon *daemon = request->daemon;
@@ -155,6 +168,7 @@ enum status show_cache(struct socket_request *request)
 	set_number(result, "delay_saved_us", counters.delay_saved_us);
 	json_object_set_new(result, "hit_ratio",
 	                    json_real(lookups ? (double)counters.hits / (double)lookups : 0));
+	set_traffic_saved(result, &counters);
 	set_cache_counters(result, &counters.cache);
 	set_number(result, "entries", holdings.entries);
 	set_number(result, "bytes", holdings.bytes);
@@ -162,6 +176,25 @@ enum status show_cache(struct socket_request *request)
 	if (daemon->config->disks.count > 0)
 		json_object_set_new(result, "disk", disk_tier(daemon, &counters));
 	return describe_disks(daemon, result, &request->error);
+}
+
+bool face_is_silent(const struct daemon *daemon, const json_t *face)
+{
+	uint32_t id = (uint32_t)get_number(face, "id");
+	struct face_counters totals;
+
+	if (!get_flag(face, "up"))
+		return false;
+	page_sum_face(daemon->page, id, &totals);
+	if (totals.in_data + totals.in_nacks > 0)
+		return page_face_unanswered(daemon->page, id) >= SILENT_AFTER_TIMEOUTS;
+	/*
+	 * Multicast Interests and short-lived ones end without counting as timeouts. Applications
+	 * and groups often leave those unanswered, but an upstream should not ignore them all.
+	 */
+	return totals.timeouts > 0 ||
+	       (!get_flag(face, "is_local") && !get_flag(face, "multi_access") &&
+	        totals.out_interests >= totals.pending + SILENT_AFTER_TIMEOUTS);
 }
 
 enum status show_faces(struct socket_request *request)
@@ -183,6 +216,7 @@ enum status show_faces(struct socket_request *request)
 
 		page_sum_face(request->daemon->page, id, &totals);
 		set_face_counters(counters, &totals);
+		set_flag(item, "silent", face_is_silent(request->daemon, face));
 		json_object_set_new(item, "counters", counters);
 		json_array_append_new(described, item);
 	}

@@ -88,8 +88,9 @@ static json_t *describe_faces(const struct daemon *daemon, const json_t *faces)
 		uint32_t id = (uint32_t)get_number(face, "id");
 		const struct face_estimate *estimate = estimator_face(policy_estimator(daemon), id);
 		json_t *pinned = policy_changes(daemon, id);
+		bool is_silent = face_is_silent(daemon, face);
 
-		if (!pinned && !(estimate && has_news(estimate)))
+		if (!pinned && !is_silent && !(estimate && has_news(estimate)))
 			continue;
 		json_t *described = describe_face(face);
 		json_t *item = json_object();
@@ -98,6 +99,8 @@ static json_t *describe_faces(const struct daemon *daemon, const json_t *faces)
 		             (const char *const[]){"id", "name", "remote", "pid", "process", NULL});
 		add_estimate(item, estimate ? estimate : &(struct face_estimate){0});
 		add_params(item, policy_of_face(daemon, id), daemon->config->limits.pit_entries);
+		set_flag(item, "up", get_flag(face, "up"));
+		set_flag(item, "silent", is_silent);
 		if (pinned)
 			json_object_set(item, "pinned", pinned);
 		json_array_append_new(items, item);
