@@ -104,6 +104,19 @@ static void normalize(struct text *text)
 	text->length = kept;
 }
 
+char *text_stream_read(FILE *stream, size_t *length, struct error *error)
+{
+	struct text text = {0};
+	if (!read_all(stream, &text, error) || !text.bytes || !decode(&text, error)) {
+		free(text.bytes);
+		return NULL;
+	}
+	normalize(&text);
+	if (length)
+		*length = text.length;
+	return text.bytes;
+}
+
 char *text_file_read(const char *path, size_t *length, struct error *error)
 {
 	bool is_standard_input = strcmp(path, "-") == 0;
@@ -112,17 +125,10 @@ char *text_file_read(const char *path, size_t *length, struct error *error)
 		fail(error, "cannot read %s: %s", path, strerror(errno));
 		return NULL;
 	}
-	struct text text = {0};
-	bool usable = read_all(file, &text, error) && text.bytes && decode(&text, error);
+	char *text = text_stream_read(file, length, error);
 	if (!is_standard_input)
 		fclose(file);
-	if (!usable) {
-		free(text.bytes);
+	if (!text)
 		fail_within(error, "cannot read %s", path);
-		return NULL;
-	}
-	normalize(&text);
-	if (length)
-		*length = text.length;
-	return text.bytes;
+	return text;
 }

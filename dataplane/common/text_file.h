@@ -1,6 +1,8 @@
 /* The one reader of files that people type or export. */
 #pragma once
 
+#include <stdio.h>
+
 #include "common/error.h"
 
 /*
@@ -8,3 +10,5 @@
  * had (UTF-16, CRLF, CR). The caller frees it. NULL on failure. "-" is standard input.
  */
 char *text_file_read(const char *path, size_t *length, struct error *error);
+/* The same from an open stream. A complaint does not name the file. */
+char *text_stream_read(FILE *stream, size_t *length, struct error *error);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/log.h"
 #include "common/units.h"
 #include "config/schema.h"
 #include "forward/forwarder.h"
@@ -18,7 +19,7 @@ struct replay_call {
 	struct output_choices sizes, admissions, evictions;
 	bool admission_follows, eviction_follows; /* not given, so chosen to suit the other */
 	double probability;
-	uint64_t seed, workers;
+	uint64_t seed, workers, block_bytes;
 	const char *svg;
 	bool json, csv;
 };
@@ -34,6 +35,7 @@ struct curve {
 struct replay_report {
 	const struct trace *trace;
 	const struct output_choices *sizes;
+	const struct block_layout *blocks; /* NULL when the sizes count objects, not bytes */
 	double bytes;
 	struct curve *curves, bound;
 	size_t curve_count;
@@ -68,6 +70,13 @@ static bool parse_objects(const char *word, uint64_t *objects, struct error *err
 	        fail(error, "a size must be from 1 to %u", UINT32_MAX));
 }
 
+static bool parse_bytes(const char *word, uint64_t *bytes, struct error *error)
+{
+	return parse_size(word, bytes, error) &&
+	       (*bytes - 1 < INT64_MAX ||
+	        fail(error, "a size must be at least 1 byte, and under 8 EiB"));
+}
+
 static void choose_all(struct output_choices *choices, size_t count)
 {
 	for (choices->count = 0; choices->count < count; choices->count++)
@@ -88,9 +97,10 @@ static void choose_sizes(struct output_choices *sizes, uint64_t objects)
 	sizes->values[sizes->count++] = objects;
 }
 
-static bool measure_curve(const struct replay_call *call, const struct trace *trace,
+static bool measure_curve(const struct replay_call *call, const struct replay_report *report,
                           struct curve *curve, struct error *error)
 {
+	const struct trace *trace = report->trace;
 	struct policy_params params;
 	policy_params_defaults(&params);
 	params.admission = curve->admission;
@@ -101,8 +111,9 @@ static bool measure_curve(const struct replay_call *call, const struct trace *tr
 	snprintf(curve->name, sizeof(curve->name), "%s + %s", admission_names[curve->admission],
 	         eviction_names[curve->eviction]);
 	for (size_t i = 0; i < call->sizes.count; i++) {
-		params.entry_limit = call->sizes.values[i];
-		if (!replay_run(trace, &params, (unsigned)call->workers, call->seed,
+		params.entry_limit =
+			call->sizes.values[i] / (report->blocks ? report->blocks->block_bytes : 1);
+		if (!replay_run(trace, report->blocks, &params, (unsigned)call->workers, call->seed,
 		                &curve->results[i], error))
 			return false;
 		curve->ratios[i] = (double)curve->results[i].hits / (double)trace->request_count;
@@ -116,7 +127,7 @@ static bool measure(const struct replay_call *call, struct replay_report *report
 	const struct trace *trace = report->trace;
 	for (size_t i = 0; trace->sizes && i < trace->request_count; i++)
 		report->bytes += (double)trace->sizes[i];
-	for (size_t i = 0; i < call->sizes.count; i++) {
+	for (size_t i = 0; i < call->sizes.count && !report->blocks; i++) {
 		uint64_t hits = belady_hits(trace, call->sizes.values[i]);
 		report->bound.results[i].hits = hits;
 		report->bound.ratios[i] = (double)hits / (double)trace->request_count;
@@ -133,7 +144,7 @@ static bool measure(const struct replay_call *call, struct replay_report *report
 			                           : admission_to_suit(curve->eviction);
 		if (call->eviction_follows)
 			curve->eviction = eviction_to_suit(curve->admission);
-		if (!measure_curve(call, trace, curve, error))
+		if (!measure_curve(call, report, curve, error))
 			return false;
 	}
 	return true;
@@ -141,18 +152,25 @@ static bool measure(const struct replay_call *call, struct replay_report *report
 
 static double byte_ratio(const struct replay_report *report, const struct curve *curve, size_t size)
 {
-	return report->bytes > 0 ? (double)curve->results[size].hit_bytes / report->bytes : 0;
+	return report->bytes > 0 ? curve->results[size].hit_bytes / report->bytes : 0;
+}
+
+static const char *size_key(const struct replay_report *report)
+{
+	return report->blocks ? "size_bytes" : "objects";
 }
 
 static json_t *result_json(const struct replay_report *report, const struct curve *curve,
                            size_t size)
 {
-	json_t *json =
-		json_pack("{sI ss ss sI sf sI}", "objects", (json_int_t)report->sizes->values[size],
-	                  "admission", admission_names[curve->admission], "eviction",
-	                  eviction_names[curve->eviction], "hits",
-	                  (json_int_t)curve->results[size].hits, "hit_ratio", curve->ratios[size],
-	                  "belady_hits", (json_int_t)report->bound.results[size].hits);
+	json_t *json = json_pack(
+		"{sI ss ss sI sf}", size_key(report), (json_int_t)report->sizes->values[size],
+		"admission", admission_names[curve->admission], "eviction",
+		eviction_names[curve->eviction], "hits", (json_int_t)curve->results[size].hits,
+		"hit_ratio", curve->ratios[size]);
+	if (!report->blocks)
+		json_object_set_new(json, "belady_hits",
+		                    json_integer((json_int_t)report->bound.results[size].hits));
 	if (report->trace->sizes)
 		json_object_set_new(json, "byte_hit_ratio",
 		                    json_real(byte_ratio(report, curve, size)));
@@ -169,6 +187,15 @@ static void print_json(const struct replay_report *report)
 			                      result_json(report, &report->curves[i], size));
 	json_t *json = json_pack("{sI sI}", "requests", (json_int_t)report->trace->request_count,
 	                         "distinct_objects", (json_int_t)report->trace->object_count);
+	json_object_set_new(json, "format", json_string(report->trace->format_name));
+	json_object_set_new(json, "id_column", json_string(report->trace->id_column));
+	if (report->trace->sizes)
+		json_object_set_new(json, "size_column", json_string(report->trace->size_column));
+	json_object_set_new(json, "skipped_lines",
+	                    json_integer((json_int_t)report->trace->skipped_lines));
+	if (report->blocks)
+		json_object_set_new(json, "block_bytes",
+		                    json_integer((json_int_t)report->blocks->block_bytes));
 	json_object_update(json, json_array_get(results, 0));
 	json_object_set_new(json, "results", results);
 	output_json(json);
@@ -176,16 +203,17 @@ static void print_json(const struct replay_report *report)
 
 static void print_csv(const struct replay_report *report)
 {
-	printf("objects,admission,eviction,requests,hits,hit_ratio,belady_hits%s\n",
-	       report->trace->sizes ? ",byte_hit_ratio" : "");
+	printf("%s,admission,eviction,requests,hits,hit_ratio%s%s\n", size_key(report),
+	       report->blocks ? "" : ",belady_hits", report->trace->sizes ? ",byte_hit_ratio" : "");
 	for (size_t size = 0; size < report->sizes->count; size++) {
 		for (size_t i = 0; i < report->curve_count; i++) {
 			const struct curve *curve = &report->curves[i];
-			printf("%" PRIu64 ",%s,%s,%zu,%" PRIu64 ",%.6f,%" PRIu64,
+			printf("%" PRIu64 ",%s,%s,%zu,%" PRIu64 ",%.6f",
 			       report->sizes->values[size], admission_names[curve->admission],
 			       eviction_names[curve->eviction], report->trace->request_count,
-			       curve->results[size].hits, curve->ratios[size],
-			       report->bound.results[size].hits);
+			       curve->results[size].hits, curve->ratios[size]);
+			if (!report->blocks)
+				printf(",%" PRIu64, report->bound.results[size].hits);
 			if (report->trace->sizes)
 				printf(",%.6f", byte_ratio(report, curve, size));
 			putchar('\n');
@@ -195,8 +223,12 @@ static void print_csv(const struct replay_report *report)
 
 static void print_row(const struct replay_report *report, const struct curve *curve, size_t size)
 {
-	printf("%10" PRIu64 "  %-24s %10" PRIu64 " %9.2f%%", report->sizes->values[size],
-	       curve->name, curve->results[size].hits, 100 * curve->ratios[size]);
+	if (report->blocks)
+		printf("%10s", format_size(report->sizes->values[size]).text);
+	else
+		printf("%10" PRIu64, report->sizes->values[size]);
+	printf("  %-24s %10" PRIu64 " %9.2f%%", curve->name, curve->results[size].hits,
+	       100 * curve->ratios[size]);
 	if (report->trace->sizes && curve != &report->bound)
 		printf(" %8.2f%%", 100 * byte_ratio(report, curve, size));
 	putchar('\n');
@@ -208,12 +240,16 @@ static void print_table(const struct replay_report *report)
 	printf("%zu requests for %u objects", trace->request_count, trace->object_count);
 	if (trace->header_line)
 		printf("; line %zu is the header", trace->header_line);
-	printf("\n\n%10s  %-24s %10s %10s%s\n", "Objects", "Admission + eviction", "Hits",
-	       "Hit ratio", trace->sizes ? "  By bytes" : "");
+	if (report->blocks)
+		printf("; sizes are rounded up to blocks of %s",
+		       format_size(report->blocks->block_bytes).text);
+	printf("\n\n%10s  %-24s %10s %10s%s\n", report->blocks ? "Size" : "Objects",
+	       "Admission + eviction", "Hits", "Hit ratio", trace->sizes ? "  By bytes" : "");
 	for (size_t size = 0; size < report->sizes->count; size++) {
 		for (size_t i = 0; i < report->curve_count; i++)
 			print_row(report, &report->curves[i], size);
-		print_row(report, &report->bound, size);
+		if (!report->blocks)
+			print_row(report, &report->bound, size);
 	}
 }
 
@@ -232,11 +268,29 @@ static bool write_svg(const struct replay_report *report, const char *path, stru
 		series[i] = (struct plot_series){curve->name, report->sizes->count, sizes,
 		                                 curve->ratios};
 	}
-	svg_plot_write(file, &(struct plot){PLOT_LINES, "Hit ratio by cache size", "Objects held",
+	svg_plot_write(file, &(struct plot){PLOT_LINES, "Hit ratio by cache size",
+	                                    report->blocks ? "Bytes held" : "Objects held",
 	                                    "Hit ratio", .log_x = true, .series = series,
-	                                    .series_count = report->curve_count + 1});
+	                                    .series_count = report->curve_count + !report->blocks});
 	free(series);
 	return output_close(file, path, error);
+}
+
+/* On standard error, so that it is seen beside CSV and JSON too. */
+static void explain_reading(const struct trace *trace)
+{
+	log_info("%s: ids are from column \"%s\"%s%s%s", trace->format_name, trace->id_column,
+	         trace->sizes ? ", sizes from \"" : "", trace->size_column,
+	         trace->sizes ? "\"" : "");
+	if (trace->skipped_lines)
+		log_warning("left out %zu line%s with no object or in another format, the first at "
+		            "line %zu",
+		            trace->skipped_lines, trace->skipped_lines == 1 ? "" : "s",
+		            trace->first_skipped_line);
+	if (trace->object_count == trace->request_count)
+		log_warning("no id repeats, so no cache can hit; if column \"%s\" is not the "
+		            "object, choose another with --id-column",
+		            trace->id_column);
 }
 
 static bool replay(struct replay_call *call, const char *path, struct error *error)
@@ -244,13 +298,20 @@ static bool replay(struct replay_call *call, const char *path, struct error *err
 	struct trace *trace = trace_read(path, &call->format, error);
 	if (!trace)
 		return false;
+	explain_reading(trace);
 	if (call->sizes.count == 0)
 		choose_sizes(&call->sizes, trace->object_count);
 	struct replay_report report = {trace, &call->sizes, .bound.name = "Belady's bound"};
-	bool done = measure(call, &report, error);
+	struct block_layout blocks = {0};
+	if (call->format.needs_sizes)
+		report.blocks = &blocks;
+	bool done =
+		(!report.blocks || block_layout_make(trace, call->block_bytes, &blocks, error)) &&
+		measure(call, &report, error);
 	if (done)
 		(call->json ? print_json : call->csv ? print_csv : print_table)(&report);
 	done = done && (!call->svg || write_svg(&report, call->svg, error));
+	free(blocks.counts);
 	free(report.curves);
 	trace_free(trace);
 	return done;
@@ -287,10 +348,14 @@ static void read_choices(const struct command_spec *command, struct replay_call 
 int replay_command(int argc, char **argv)
 {
 	struct replay_call call = {.probability = 0.1, .seed = 1, .workers = 1};
-	const char *sizes = NULL, *admissions = NULL, *evictions = NULL;
+	const char *sizes = NULL, *bytes = NULL, *admissions = NULL, *evictions = NULL;
 	const struct option_spec options[] = {
 		{"objects", OPTION_TEXT, &sizes, "N[,N...]",
 	         "room in the cache (default: a range of sizes)"},
+		{"size", OPTION_TEXT, &bytes, "SIZE[,SIZE...]",
+	         "room in bytes instead, which objects take by their sizes in the log"},
+		{"block-size", OPTION_SIZE, &call.block_bytes, "SIZE",
+	         "for --size: what sizes are rounded up to (default: to suit the log)"},
 		{"admission", OPTION_TEXT, &admissions, "A[,A...]",
 	         "policies as in cache.admission, or all (default: always, or to suit --eviction)"},
 		{"eviction", OPTION_TEXT, &evictions, "E[,E...]",
@@ -302,7 +367,7 @@ int replay_command(int argc, char **argv)
 		{"id-column", OPTION_TEXT, &call.format.id_column, "COLUMN",
 	         "its heading, or its number from 1"},
 		{"size-column", OPTION_TEXT, &call.format.size_column, "COLUMN",
-	         "also weigh hits by these bytes"},
+	         "the bytes of each request, for --size and the hit ratio by bytes"},
 		{"header", OPTION_TEXT, &call.format.header, "yes|no",
 	         "whether the first row names the columns (default: detected)"},
 		{"delimiter", OPTION_TEXT, &call.format.delimiter, "D",
@@ -313,15 +378,23 @@ int replay_command(int argc, char **argv)
 		{0},
 	};
 	const struct command_spec command = {
-		"brink replay TRACE [--objects N] [--admission A] [--eviction E] [OPTIONS]",
-		"Runs one cache on a request log: one id a line, or CSV. A TRACE of - is standard "
-		"input.",
+		"brink replay TRACE [--objects N | --size SIZE] [OPTIONS]",
+		"Runs one cache on a request log, compressed or not: Apache, nginx, W3C,\n"
+		"JSON Lines, CSV or one id a line. A TRACE of - is standard input.",
+		"brink replay access.log.gz --size 1GB,10GB\n"
 		"brink replay access.csv --id-column url --objects 1k,10k,100k --eviction lru,fifo",
 		options,
 		1,
 		1,
 	};
 	options_parse(&command, argc, argv);
+	if (sizes && bytes)
+		usage_error(&command, "choose one of --objects and --size");
+	if (call.block_bytes && !bytes)
+		usage_error(&command, "--block-size needs --size");
+	if (bytes)
+		choices_parse(&command, "size", bytes, parse_bytes, &call.sizes);
+	call.format.needs_sizes = bytes != NULL;
 	read_choices(&command, &call, sizes, admissions, evictions);
 	if (!(call.probability >= 0 && call.probability <= 1))
 		usage_error(&command, "--probability must be from 0 to 1");

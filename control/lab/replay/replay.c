@@ -57,13 +57,16 @@ static void deliver(struct bench *bench, const struct tlv_writer *packet, uint32
 }
 
 /* Leaves bench->fetching set after a miss. */
-static void request(struct bench *bench, uint32_t object, uint32_t nonce, uint64_t now)
+static void request(struct bench *bench, uint32_t object, uint64_t block, uint32_t nonce,
+                    uint64_t now)
 {
 	char number[16];
 	uint8_t name_bytes[32], packet_bytes[128];
 	struct tlv_writer name = tlv_writer_on(name_bytes, sizeof(name_bytes));
 	tlv_put(&name, TLV_GENERIC_COMPONENT, number,
 	        snprintf(number, sizeof(number), "%u", object));
+	if (block > 0)
+		tlv_put_number(&name, TLV_BYTE_OFFSET, block);
 
 	bench->fetching = bench->answered = false;
 	struct tlv_writer packet = tlv_writer_on(packet_bytes, sizeof(packet_bytes));
@@ -89,22 +92,26 @@ static void estimate(struct bench *bench, uint64_t now)
 		forwarder_set_params(bench->workers[i].forwarder, &bench->params);
 }
 
-static bool play(struct bench *bench, const struct trace *trace, struct replay_result *result,
-                 struct error *error)
+static bool play(struct bench *bench, const struct trace *trace, const struct block_layout *blocks,
+                 struct replay_result *result, struct error *error)
 {
 	*result = (struct replay_result){0};
-	for (size_t i = 0; i < trace->request_count; i++) {
-		uint64_t now = SECOND + i * REQUEST_GAP;
-		if (now % ESTIMATOR_INTERVAL == 0)
-			estimate(bench, now);
-		request(bench, trace->objects[i], i + 1, now);
-		if (!bench->answered)
-			return fail(error, "the cache lost request %zu, which is a fault in Brink",
-			            i + 1);
-		if (!bench->fetching) {
-			result->hits++;
-			result->hit_bytes += trace->sizes ? trace->sizes[i] : 0;
+	for (size_t i = 0, sent = 0; i < trace->request_count; i++) {
+		uint64_t count = blocks ? blocks->counts[trace->objects[i]] : 1, hits = 0;
+		for (uint64_t block = 0; block < count; block++) {
+			uint64_t now = SECOND + sent++ * REQUEST_GAP;
+			if (now % ESTIMATOR_INTERVAL == 0)
+				estimate(bench, now);
+			request(bench, trace->objects[i], block, sent, now);
+			if (!bench->answered)
+				return fail(error,
+				            "the cache lost request %zu, which is a fault in Brink",
+				            i + 1);
+			hits += !bench->fetching;
 		}
+		result->hits += hits == count;
+		if (trace->sizes)
+			result->hit_bytes += (double)trace->sizes[i] * (double)hits / (double)count;
 	}
 	return true;
 }
@@ -128,10 +135,12 @@ static void wire_up(struct bench *bench, struct node *node)
 	}
 }
 
-bool replay_run(const struct trace *trace, const struct policy_params *params, unsigned workers,
-                uint64_t seed, struct replay_result *result, struct error *error)
+bool replay_run(const struct trace *trace, const struct block_layout *blocks,
+                const struct policy_params *params, unsigned workers, uint64_t seed,
+                struct replay_result *result, struct error *error)
 {
-	uint64_t entries = LESSER(params->entry_limit, trace->object_count);
+	uint64_t entries =
+		LESSER(params->entry_limit, blocks ? blocks->total : trace->object_count);
 	const struct node_config config = {.workers = workers,
 	                                   .cache_bytes =
 	                                           workers * 4 * MIB + entries * BYTES_PER_ENTRY,
@@ -148,8 +157,8 @@ bool replay_run(const struct trace *trace, const struct policy_params *params, u
 	struct bench bench = {.worker_count = workers, .params = *params};
 	bench.estimator = estimator_create(&(struct estimator_settings){ESTIMATOR_LAC_WINDOW});
 	wire_up(&bench, node_init(memory, &config));
-	bool played =
-		bench.estimator ? play(&bench, trace, result, error) : fail(error, "out of memory");
+	bool played = bench.estimator ? play(&bench, trace, blocks, result, error)
+	                              : fail(error, "out of memory");
 	estimator_destroy(bench.estimator);
 	munmap(memory, size);
 	return played;

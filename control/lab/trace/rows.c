@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "common/blanks.h"
+
 enum { SAMPLE_LINES = 50 };
 
 static bool is_blank(char c)
@@ -94,8 +96,8 @@ static bool ends_cell(const struct rows *rows, char c)
 /* The length of the padding at `at`: blanks, and the no-break spaces that spreadsheets leave. */
 static size_t padding(const struct rows *rows, const char *at)
 {
-	if (at[0] == '\xc2' && at[1] == '\xa0')
-		return 2;
+	if (odd_space_length(at))
+		return odd_space_length(at);
 	return is_blank(*at) && (*at != rows->delimiter || *at == ' ');
 }
 
@@ -104,7 +106,11 @@ static char *take_quoted(struct rows *rows)
 {
 	char *to = rows->rest;
 	for (char *from = to + 1; *from; from++) {
-		if (*from == '"' && *++from != '"') {
+		/* Web servers, whose columns blanks part, escape with a backslash. */
+		if (rows->delimiter == ' ' && *from == '\\' &&
+		    (from[1] == '"' || from[1] == '\\')) {
+			from++;
+		} else if (*from == '"' && *++from != '"') {
 			rows->rest = from;
 			return to;
 		}

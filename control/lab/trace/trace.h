@@ -1,4 +1,4 @@
-/* Request logs: one id a line, or delimited text with chosen columns. */
+/* Request logs: a web server's, JSON Lines, delimited text or one id a line, perhaps compressed. */
 #pragma once
 
 #include "common/error.h"
@@ -9,7 +9,10 @@ struct trace_format {
 	const char *size_column; /* bytes, or with a unit */
 	const char *header; /* "yes" or "no"; absent or "auto": told from the first rows */
 	const char *delimiter; /* one character, "tab", "space" or "none"; absent: likewise */
+	bool needs_sizes; /* without `size_column`, one must be found by its heading */
 };
+
+enum { TRACE_LABEL_MAX = 128 };
 
 /* Objects are numbered from 0 in order of first appearance. */
 struct trace {
@@ -21,8 +24,11 @@ struct trace {
 	uint32_t *objects;
 	uint64_t *sizes; /* NULL without their column */
 
+	/* How the file was read, for the user to check. */
+	const char *format_name;
+	char id_column[TRACE_LABEL_MAX], size_column[TRACE_LABEL_MAX]; /* a heading or a number */
 	size_t header_line; /* 0 when there is none */
-	char *text; /* holds the names */
+	size_t skipped_lines, first_skipped_line; /* those that name no object */
 };
 
 /* `format` may be NULL, and "-" is standard input. NULL on failure, which an empty log is too. */

@@ -1,0 +1,18 @@
+/*
+ * Objects as runs of equal blocks, for a cache sized in bytes. Each block is one small Data packet
+ * and one entry, so a replay needs far less memory than the cache that it stands for.
+ */
+#pragma once
+
+#include "lab/trace/trace.h"
+
+struct block_layout {
+	uint64_t block_bytes;
+	uint64_t *counts; /* for each object, by the largest size logged for it; the caller frees it
+	                   */
+	uint64_t total; /* of `counts` */
+};
+
+/* The trace must have sizes. With `block_bytes` 0, blocks are as small as a quick run allows. */
+bool block_layout_make(const struct trace *trace, uint64_t block_bytes, struct block_layout *layout,
+                       struct error *error);

@@ -1,0 +1,57 @@
+#include "lab/trace/compressed.h"
+
+#include <archive.h>
+#include <errno.h>
+#include <string.h>
+
+#include "common/text_file.h"
+
+enum { READ_SIZE = 1 << 16 };
+
+static ssize_t read_some(void *archive, char *bytes, size_t size)
+{
+	ssize_t length = archive_read_data(archive, bytes, size);
+	return length < 0 ? -1 : length;
+}
+
+static char *read_text(struct archive *archive, const char *path, struct error *error)
+{
+	struct archive_entry *entry;
+	int status =
+		archive_read_open_filename(archive, strcmp(path, "-") ? path : NULL, READ_SIZE);
+	if (status == ARCHIVE_OK)
+		status = archive_read_next_header(archive, &entry);
+	if (status == ARCHIVE_EOF)
+		return strdup("");
+	FILE *stream =
+		status == ARCHIVE_OK
+			? fopencookie(archive, "r", (cookie_io_functions_t){.read = read_some})
+			: NULL;
+	char *text = stream ? text_stream_read(stream, NULL, error) : NULL;
+	if (!stream || ferror(stream)) {
+		int cause = archive_errno(archive);
+		bool is_damage = cause <= 0 || cause == EILSEQ;
+		fail(error, "%s",
+		     is_damage ? "its compressed data is damaged or cut short" : strerror(cause));
+	}
+	if (stream)
+		fclose(stream);
+	return text;
+}
+
+char *compressed_text_read(const char *path, struct error *error)
+{
+	struct archive *archive = archive_read_new();
+	archive_read_support_filter_gzip(archive);
+	archive_read_support_filter_bzip2(archive);
+	archive_read_support_filter_xz(archive);
+	archive_read_support_filter_zstd(archive);
+	archive_read_support_filter_lz4(archive);
+	archive_read_support_format_raw(archive);
+	archive_read_support_format_empty(archive);
+	char *text = read_text(archive, path, error);
+	archive_read_free(archive);
+	if (!text)
+		fail_within(error, "cannot read %s", path);
+	return text;
+}

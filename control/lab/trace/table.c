@@ -1,0 +1,215 @@
+#include "lab/trace/table.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lab/support/allocate.h"
+#include "lab/trace/headings.h"
+
+enum { SAMPLE_ROWS = 32 };
+
+static const char *const other_headings[] = {"time", "timestamp", "size", "bytes", "client"};
+
+struct table_reader {
+	struct request_list *list;
+	const char *chosen[COLUMN_ROLE_COUNT];
+	bool needs_sizes;
+	struct rows rows;
+	unsigned columns[COLUMN_ROLE_COUNT], width;
+	struct row sample[SAMPLE_ROWS];
+	unsigned sample_count;
+	const struct row *header;
+	bool has_request_lines;
+};
+
+/* A header has a familiar heading, or a word above a column of numbers. */
+static bool looks_like_header(const struct row *row, unsigned rows_below)
+{
+	if (likeliest_column(row, COLUMN_ID) != COLUMN_ABSENT ||
+	    find_heading(row, other_headings, COUNT_OF(other_headings)) != COLUMN_ABSENT)
+		return true;
+	for (unsigned column = 0; column < row->count && rows_below >= 2; column++) {
+		const char *cell = row->cells[column] + (*row->cells[column] == '#');
+		bool heads_numbers = isalpha((unsigned char)*cell) && !strpbrk(cell, "0123456789");
+		for (unsigned i = 1; i <= rows_below && heads_numbers; i++)
+			heads_numbers =
+				column < row[i].count && is_whole_number(row[i].cells[column]);
+		if (heads_numbers)
+			return true;
+	}
+	return false;
+}
+
+/* Sets reader->header, and *first to the first row of the sample that is a request. */
+static bool find_header(struct table_reader *reader, const char *setting, unsigned *first,
+                        struct error *error)
+{
+	bool yes = setting && (strcasecmp(setting, "yes") == 0 || strcasecmp(setting, "true") == 0);
+	bool no = setting && (strcasecmp(setting, "no") == 0 || strcasecmp(setting, "false") == 0);
+	if (setting && !yes && !no && strcasecmp(setting, "auto") != 0)
+		return fail(error, "header must be yes, no or auto, not \"%s\"", setting);
+	*first = 0;
+	if (no)
+		return true;
+	/* A title may stand above: rows of one cell, where the table has more or a heading. */
+	unsigned at = 0, last = reader->sample_count - 1;
+	const struct row *sample = reader->sample;
+	while (at < last && sample[at].count == 1 && sample[last].count > 1)
+		at++;
+	if (at == 0 && last > 1 && sample[0].count == 1 && strchr(sample[0].cells[0], ' ') &&
+	    looks_like_header(&sample[1], last - 1))
+		at = 1;
+	for (int role = 0; role < COLUMN_ROLE_COUNT; role++)
+		yes |= reader->chosen[role] && !is_whole_number(reader->chosen[role]);
+	if (yes || looks_like_header(&sample[at], last - at)) {
+		reader->header = &sample[at];
+		reader->list->trace->header_line = sample[at].line;
+		*first = at + 1;
+	}
+	return true;
+}
+
+static void note_column(struct table_reader *reader, enum column_role role)
+{
+	struct trace *trace = reader->list->trace;
+	char *label = role == COLUMN_ID ? trace->id_column : trace->size_column;
+	unsigned column = reader->columns[role];
+	if (reader->header && *reader->header->cells[column])
+		snprintf(label, TRACE_LABEL_MAX, "%s", reader->header->cells[column]);
+	else
+		snprintf(label, TRACE_LABEL_MAX, "%u", column + 1);
+	reader->has_request_lines |= role == COLUMN_ID && heads_request_lines(label);
+}
+
+static bool find_column(struct table_reader *reader, enum column_role role, struct error *error)
+{
+	const char *chosen = reader->chosen[role];
+	const struct row *top = reader->header ? reader->header : &reader->sample[0];
+	unsigned *column = &reader->columns[role];
+	reader->list->line = top->line;
+	*column = COLUMN_ABSENT;
+	if (chosen && is_whole_number(chosen)) {
+		unsigned long number = strtoul(chosen, NULL, 10);
+		if (number >= 1 && number <= reader->width)
+			*column = number - 1;
+	} else if (chosen && reader->header) {
+		*column = find_heading(top, &chosen, 1);
+	} else if (!chosen && role != COLUMN_ID && !reader->needs_sizes) {
+		return true;
+	} else if (!chosen && role == COLUMN_ID && reader->width == 1) {
+		*column = 0;
+	} else if (!chosen && reader->header) {
+		*column = likeliest_column(top, role);
+	}
+	if (*column != COLUMN_ABSENT) {
+		note_column(reader, role);
+		return true;
+	}
+	if (chosen)
+		fail(error, "there is no %s column \"%s\"; the columns are",
+		     column_role_names[role], chosen);
+	else if (role == COLUMN_SIZE)
+		fail(error, "choose the size column; the columns are");
+	else
+		fail(error,
+		     "choose the id column, or the delimiter \"none\" if each whole line is an "
+		     "id; the columns are");
+	return fail_listing(top, error);
+}
+
+static bool add_request(struct table_reader *reader, const struct row *row, struct error *error)
+{
+	char *cells[COLUMN_ROLE_COUNT] = {0};
+	reader->list->line = row->line;
+	if (reader->header && row->count > reader->width)
+		return fail(error,
+		            "this row has %u columns and the header %u; quote values that "
+		            "hold the delimiter",
+		            row->count, reader->width);
+	if (reader->width == 1 && row->count > 1)
+		return fail(error, "this row has %u columns and the first has 1", row->count);
+	for (int role = 0; role < COLUMN_ROLE_COUNT; role++) {
+		unsigned column = reader->columns[role];
+		if (column == COLUMN_ABSENT)
+			continue;
+		if (column >= row->count || !*row->cells[column])
+			return fail(error, "the %s in column %u is missing",
+			            column_role_names[role], column + 1);
+		cells[role] = row->cells[column];
+	}
+	/* Logs that were joined end to end repeat their header. */
+	if (reader->header && row->count == reader->width &&
+	    strcmp(row->cells[0], reader->header->cells[0]) == 0 &&
+	    strcmp(row->cells[row->count - 1], reader->header->cells[row->count - 1]) == 0)
+		return true;
+
+	if (reader->has_request_lines)
+		cells[COLUMN_ID] = url_in_request_line(cells[COLUMN_ID]);
+	return requests_add(reader->list, cells[COLUMN_ID], cells[COLUMN_SIZE], error);
+}
+
+static bool next_row(struct table_reader *reader, struct row *row, struct error *error)
+{
+	if (rows_next(&reader->rows, row, error))
+		return true;
+	reader->list->line = row->line;
+	return false;
+}
+
+static bool read_layout(struct table_reader *reader, char *text, const struct trace_format *format,
+                        unsigned *first, struct error *error)
+{
+	if (!rows_start(&reader->rows, text, format->delimiter, error))
+		return false;
+	for (struct row *row = reader->sample; reader->sample_count < SAMPLE_ROWS; row++) {
+		if (!next_row(reader, row, error))
+			return false;
+		if (row->count == 0)
+			break;
+		reader->sample_count++;
+		reader->width = GREATER(reader->width, row->count);
+	}
+	if (reader->sample_count == 0)
+		return fail(error, "there are no requests in it");
+	if (!find_header(reader, format->header, first, error))
+		return false;
+	if (reader->header)
+		reader->width = reader->header->count;
+	for (int role = 0; role < COLUMN_ROLE_COUNT; role++)
+		if (!find_column(reader, role, error))
+			return false;
+	return true;
+}
+
+static bool read_requests(struct table_reader *reader, unsigned first, struct error *error)
+{
+	for (unsigned i = first; i < reader->sample_count; i++)
+		if (!add_request(reader, &reader->sample[i], error))
+			return false;
+	for (struct row row;;) {
+		if (!next_row(reader, &row, error))
+			return false;
+		if (row.count == 0)
+			break;
+		if (!add_request(reader, &row, error))
+			return false;
+	}
+	return reader->list->trace->request_count > 0 ||
+	       fail(error, "no requests follow this header");
+}
+
+bool table_read(char *text, const struct trace_format *format, struct request_list *list,
+                struct error *error)
+{
+	struct table_reader *reader = allocate(1, sizeof(*reader));
+	*reader = (struct table_reader){
+		list, {format->id_column, format->size_column}, format->needs_sizes};
+	list->trace->format_name = "table";
+	unsigned first = 0;
+	bool read = read_layout(reader, text, format, &first, error) &&
+	            read_requests(reader, first, error);
+	free(reader);
+	return read;
+}
