@@ -44,6 +44,36 @@ static const struct delegated {
 	{"oracle", "find the best that prefetching could do", "brink-lab", true},
 };
 
+#define STOP_ADVICE \
+	"press Ctrl-C in `brink run` or send it SIGTERM; for the service, `systemctl stop brink`"
+
+/* Words that other programs have as commands. The nearest spelling would mislead. */
+static const struct {
+	const char *word, *advice;
+} expected_commands[] = {
+	{"status", "did you mean `brink show status`?"},
+	{"info", "did you mean `brink show status`?"},
+	{"stats", "did you mean `brink show status`, or `brink top`?"},
+	{"faces", "did you mean `brink show faces`, or `brink face`?"},
+	{"routes", "did you mean `brink show routes`, or `brink route`?"},
+	{"fib", "did you mean `brink show routes`?"},
+	{"prefixes", "did you mean `brink show prefixes`?"},
+	{"workers", "did you mean `brink show workers`?"},
+	{"cs", "did you mean `brink show cache`, or `brink cache`?"},
+	{"list", "did you mean `brink cache list`, or `brink show`?"},
+	{"purge", "did you mean `brink cache erase`?"},
+	{"flush", "did you mean `brink cache erase`?"},
+	{"start", "did you mean `brink run`? For the service, `systemctl start brink`"},
+	{"stop", STOP_ADVICE},
+	{"quit", STOP_ADVICE},
+	{"shutdown", STOP_ADVICE},
+	{"restart",
+         "`brink reload` applies a changed file; for the service, `systemctl restart brink`"},
+	{"test", "did you mean `brink check`?"},
+	{"validate", "did you mean `brink check`?"},
+	{"version", "did you mean `brink --version`?"},
+};
+
 static const struct delegated *find_delegated(const char *name)
 {
 	for (size_t i = 0; i < COUNT_OF(delegated_commands); i++)
@@ -106,6 +136,12 @@ static int dispatch(int argc, char **argv)
 	bring_command_forward(argc, argv);
 	if (argc > 1 && find_delegated(argv[1]))
 		return delegate(argc - 1, argv + 1);
+	for (size_t i = 0; argc > 1 && i < COUNT_OF(expected_commands); i++) {
+		if (strcmp(argv[1], expected_commands[i].word) == 0) {
+			log_error("unknown command '%s'; %s", argv[1], expected_commands[i].advice);
+			return EXIT_USAGE;
+		}
+	}
 
 	struct subcommand table[COUNT_OF(own_commands) + COUNT_OF(delegated_commands) + 1] = {0};
 	memcpy(table, own_commands, sizeof(own_commands));

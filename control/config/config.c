@@ -130,7 +130,7 @@ static const struct field cache_and_disk_fields[] = {
 const struct field config_fields[] = {
 	{"workers", FIELD_COUNT32, TOP(workers), .min = 1, .max = WORKERS_MAX},
 	{"run_dir", FIELD_TEXT, TOP(run_dir), .parse = check_run_dir},
-	{"cores", FIELD_LIST, TOP(cores), .max = WORKERS_MAX,
+	{"cores", FIELD_LIST, TOP(cores), .max = WORKERS_MAX, .has_ranges = true,
          VALUES(uint32_t, FIELD_COUNT32, .max = CORE_MAX)},
 	{"poll", FIELD_CHOICE, TOP(poll), CHOICES(poll_mode_names)},
 	{"hugepages", FIELD_CHOICE, TOP(hugepages), CHOICES(hugepage_use_names)},

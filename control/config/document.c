@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/blanks.h"
 #include "common/log.h"
 
 /* libyaml's scanner takes time in the square of the depth. */
@@ -168,6 +169,22 @@ static bool is_nfd_conf(const char *text)
 	return includes;
 }
 
+/*
+ * YAML drops only plain blanks after a value. Those before one stay, to be refused, since they may
+ * have been meant as indentation.
+ */
+static void trim_plain_scalars(yaml_document_t *tree)
+{
+	for (yaml_node_t *node = tree->nodes.start; node < tree->nodes.top; node++) {
+		if (node->type != YAML_SCALAR_NODE ||
+		    node->data.scalar.style != YAML_PLAIN_SCALAR_STYLE)
+			continue;
+		char *text = (char *)node->data.scalar.value;
+		if (!odd_space_length(text) || !*skip_blanks(text))
+			node->data.scalar.length = trim_blanks(text);
+	}
+}
+
 struct document *document_open(const char *name, const char *text, struct error *error)
 {
 	if (is_nfd_conf(text)) {
@@ -189,6 +206,8 @@ struct document *document_open(const char *name, const char *text, struct error 
 		fail_syntax(name, text, &parser, error);
 		document_free(document);
 		document = NULL;
+	} else {
+		trim_plain_scalars(&document->tree);
 	}
 	yaml_parser_delete(&parser);
 	return document;

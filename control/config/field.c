@@ -3,6 +3,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/blanks.h"
 #include "common/spelling.h"
 #include "common/units.h"
 #include "config/document.h"
@@ -93,6 +94,11 @@ static bool parse_whole(const struct field *field, const char *text, void *membe
 
 bool field_parse(const struct field *field, const char *text, void *member, struct error *error)
 {
+	bool is_word = field->kind == FIELD_FLAG || field->kind == FIELD_TEXT ||
+	               field->kind == FIELD_CHOICE;
+	if (is_word && has_odd_space(text))
+		return fail(error, "'%.100s' has a no-break or invisible space; type it again",
+		            text);
 	switch (field->kind) {
 	case FIELD_FLAG:
 		return parse_flag(text, member, error);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/blanks.h"
 #include "common/spelling.h"
 #include "common/text_file.h"
 #include "config/document.h"
@@ -91,7 +92,12 @@ static void explain_unknown_key(struct document *document, const struct schema_k
 		*key ? find_home(document, document->root_fields, "", key, SEARCH_DEPTH) : NULL;
 	char names[640];
 	join_words(keys->names, keys->count, " and ", names, sizeof(names));
-	if (strchr(key, ':'))
+	if (has_odd_space(key))
+		fail(error, "the key has a no-break or invisible space; use plain spaces");
+	else if (*key == '/' || (*key >= '0' && *key <= '9'))
+		fail(error, "unknown key; inside { } a comma ends a value, so give one value, and "
+		            "numbers without commas");
+	else if (strchr(key, ':'))
 		fail(error, "unknown key; did you mean '%s'? Put a space after the colon", nearest);
 	else if (home && *home)
 		fail(error, "unknown key here; move it under '%s:', or did you mean '%s'?", home,
@@ -169,12 +175,77 @@ static bool read_section(struct document *document, const struct field *fields,
 	return check_required(document, &keys, at, error);
 }
 
+static struct document_place *remember_place(struct document *document, struct document_place at,
+                                             const void *member)
+{
+	struct document_place *place = document_allocate(document, sizeof(*place));
+	*place = at;
+	place->member = member;
+	place->fields = NULL;
+	place->earlier = document->places;
+	document->places = place;
+	return place;
+}
+
+/* Appends the numbers of a text such as "0-3,8", which is how Linux lists cores. */
+static bool add_ranges(struct document *document, const struct field *field,
+                       const struct document_place *at, uint32_t *numbers, size_t *count,
+                       struct error *error)
+{
+	if (at->node->type != YAML_SCALAR_NODE)
+		return fail(error, "expected a number, or a range such as 0-3");
+	for (char *rest = (char *)document_format(document, "%s", text_of(at->node)); rest;) {
+		char *from = strsep(&rest, ","), *to = *from ? strchr(from + 1, '-') : NULL;
+		uint32_t first = 0, last = 0;
+		if (to)
+			*to++ = '\0';
+		if (!field_parse(field->item, from, &first, error) ||
+		    !field_parse(field->item, to ? to : from, &last, error))
+			return false;
+		if (last < first)
+			return fail(error, "the range runs backwards; write %u-%u", last, first);
+		if ((double)*count + (last - first) >= field->max)
+			return fail(error, "these are too many; the most is %.0f", field->max);
+		for (uint64_t number = first; number <= last; number++) {
+			remember_place(document, *at, &numbers[*count]);
+			numbers[(*count)++] = (uint32_t)number;
+		}
+	}
+	return true;
+}
+
+static bool read_ranges(struct document *document, const struct field *field,
+                        const struct document_place *at, void *member, struct error *error)
+{
+	bool lone = at->node->type != YAML_SEQUENCE_NODE;
+	const yaml_node_item_t *nodes = lone ? NULL : at->node->data.sequence.items.start;
+	size_t count = lone ? 1 : (size_t)(at->node->data.sequence.items.top - nodes);
+	LIST_OF(uint32_t)
+	list = {document_allocate(document, (size_t)field->max * sizeof(uint32_t))};
+	for (size_t i = 0; i < count; i++) {
+		struct document_place item_at = {
+			.node = lone ? at->node : yaml_document_get_node(&document->tree, nodes[i]),
+			.key = at->key};
+		item_at.line = line_of(item_at.node);
+		if (!add_ranges(document, field, &item_at, list.items, &list.count, error))
+			return fail_at(document, &item_at, error);
+	}
+	memcpy(member, &list, sizeof(list));
+	return true;
+}
+
 static bool read_list(struct document *document, const struct field *field,
                       const struct document_place *at, void *member, struct error *error)
 {
 	bool lone = at->node->type != YAML_SEQUENCE_NODE;
 	const yaml_node_item_t *nodes = lone ? NULL : at->node->data.sequence.items.start;
 	size_t count = lone ? 1 : (size_t)(at->node->data.sequence.items.top - nodes);
+	if (field->item && at->node->type == YAML_SCALAR_NODE &&
+	    at->node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
+	    strstr(text_of(at->node), ", ")) {
+		fail(error, "a list needs brackets: [%.200s]", text_of(at->node));
+		return fail_at(document, at, error);
+	}
 	if (field->max != 0 && (double)count > field->max) {
 		fail(error, "%zu entries are too many; the most is %.0f", count, field->max);
 		return fail_at(document, at, error);
@@ -216,17 +287,14 @@ static bool read_plain(const struct field *field, const yaml_node_t *node, void 
 static bool read_field(struct document *document, const struct field *field,
                        struct document_place at, void *member, struct error *error)
 {
-	struct document_place *place = document_allocate(document, sizeof(*place));
-	*place = at;
-	place->member = member;
+	struct document_place *place = remember_place(document, at, member);
 	place->fields = field->kind == FIELD_SECTION ? field->fields : NULL;
-	place->earlier = document->places;
-	document->places = place;
 
 	if (field->kind == FIELD_SECTION)
 		return read_section(document, field->fields, place, member, error);
 	if (field->kind == FIELD_LIST)
-		return read_list(document, field, place, member, error);
+		return (field->has_ranges ? read_ranges : read_list)(document, field, place, member,
+		                                                     error);
 	return read_plain(field, at.node, member, error) || fail_at(document, place, error);
 }
 

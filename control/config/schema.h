@@ -55,6 +55,7 @@ struct field {
 
 	const struct field *fields; /* of a section, or of each item of a list */
 	const struct field *item; /* for a list of plain values or of lists; its key is unused */
+	bool has_ranges; /* a list of FIELD_COUNT32, with a `max`, that may be written as 0-3,8 */
 	size_t item_size;
 	const void *item_defaults; /* NULL for zeroes */
 };

@@ -96,10 +96,24 @@ bool same_prefix(const char *a, const char *b)
 	return strcmp(canonical_prefix(a, first), canonical_prefix(b, second)) == 0;
 }
 
+/* A path may hold any byte, so these slips would quietly make a file with an odd name. */
+static bool check_one_path(const char *text, struct error *error)
+{
+	if (strstr(text, " /") || strstr(text, ",/") || strstr(text, ";/") || strchr(text, '*'))
+		return fail(error, "'%.100s' looks like a list or a pattern; give one path", text);
+	if (*text == '$' || strstr(text, "/$"))
+		return fail(error, "variables are not expanded in '%.100s'; write the path in full",
+		            text);
+	return !*text || !isspace((unsigned char)text[strlen(text) - 1]) ||
+	       fail(error, "'%.100s' ends with a blank; remove it", text);
+}
+
 bool check_file_path(const char *text, void *member, struct error *error)
 {
 	(void)member;
 	size_t length = strlen(text);
+	if (!check_one_path(text, error))
+		return false;
 	if (text[0] != '/' || text[length - 1] == '/')
 		return fail(error, "'%.100s' is not a file's full path, such as %s", text,
 		            "/var/lib/brink/cache");
@@ -111,6 +125,8 @@ bool check_file_path(const char *text, void *member, struct error *error)
 bool check_run_dir(const char *text, void *member, struct error *error)
 {
 	(void)member;
+	if (!check_one_path(text, error))
+		return false;
 	if (!*text || *text == '~')
 		return fail(error, "'%s' is not a directory; write its path in full", text);
 	if (strlen(text) + RUN_DIR_ROOM > SOCKET_PATH_MAX)
@@ -131,6 +147,13 @@ static bool check_scheme(const char *text, const char *const *schemes, size_t co
 	join_words(schemes, count, " or ", choices, sizeof(choices));
 	if (!end)
 		return fail(error, "'%.100s' is not a URI; it must start with %s", text, choices);
+	if (strstr(end + 1, "://"))
+		return fail(error,
+		            "'%.100s' is more than one URI; give one, or a list in [ ] where the "
+		            "key takes several",
+		            text);
+	if (end[3] == '/' && !check_one_path(end + 3, error))
+		return false;
 	int length = (int)LESSER(end - text, 20);
 	if (length > 0 && (end[-1] == '4' || end[-1] == '6'))
 		length--;

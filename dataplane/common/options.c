@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/blanks.h"
 #include "common/log.h"
 #include "common/spelling.h"
 #include "common/units.h"
@@ -148,8 +149,10 @@ static const struct option_spec *find_option(const struct command_spec *command,
 	if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0)
 		print_help(command);
 	names[count] = help_option.name;
-	usage_error(command, "unknown option '%s'; did you mean --%s?", word,
-	            nearest_spelling(name, names, (size_t)count + 1));
+	const char *meant = close_spelling(name, names, (size_t)count + 1);
+	if (meant)
+		usage_error(command, "unknown option '%s'; did you mean --%s?", word, meant);
+	usage_error(command, "unknown option '%s'", word);
 }
 
 static bool is_option(const char *word)
@@ -157,11 +160,36 @@ static bool is_option(const char *word)
 	return word[0] == '-' && word[1] && !strchr("0123456789.", word[1]);
 }
 
+/* Such a word would name another file or face than the one it appears to. */
+static void refuse_unseen_ends(const struct command_spec *command, const char *word)
+{
+	for (const char *at = word; *at; at++) {
+		size_t length = odd_space_length(at);
+		if (length && (at == word || !at[length] || at[length] == '-'))
+			usage_error(command,
+			            "'%s' has a no-break or invisible space; type it again", word);
+	}
+}
+
+static _Noreturn void refuse_argument(const struct command_spec *command, const bool *given,
+                                      const char *argument)
+{
+	for (int i = 0; i < option_count(command) && command->max_arguments == 0; i++) {
+		const struct option_spec *option = &command->options[i];
+		if (!given[i] && option->letter && option->placeholder &&
+		    strcmp(option->placeholder, "FILE") == 0)
+			usage_error(command,
+			            "unexpected argument '%s'; if it is the file, write -%c %s",
+			            argument, option->letter, argument);
+	}
+	usage_error(command, "unexpected argument '%s'", argument);
+}
+
 static void check_call(const struct command_spec *command, const bool *given, int count,
                        char **arguments)
 {
 	if (count > command->max_arguments)
-		usage_error(command, "unexpected argument '%s'", arguments[command->max_arguments]);
+		refuse_argument(command, given, arguments[command->max_arguments]);
 	if (count < command->min_arguments)
 		usage_error(command, "an argument is missing");
 	for (int i = 0; i < option_count(command); i++) {
@@ -174,6 +202,8 @@ int options_parse(const struct command_spec *command, int argc, char **argv)
 {
 	bool given[OPTIONS_MAX] = {0}, options_ended = false;
 	int count = 0;
+	for (int i = 1; i < argc; i++)
+		refuse_unseen_ends(command, argv[i]);
 	for (int i = 1; i < argc; i++) {
 		if (options_ended || !is_option(argv[i])) {
 			argv[count++] = argv[i];
@@ -237,11 +267,13 @@ int subcommand_run(const char *path, const char *example, const struct subcomman
 		print_example(example);
 		return EXIT_SUCCESS;
 	}
+	const char *meant = close_spelling(argv[1], names, count);
 	if (is_option(argv[1]))
 		log_error("a command must come before '%s'; `%s --help` lists them", argv[1], path);
+	else if (meant)
+		log_error("unknown command '%s'; did you mean `%s %s`?", argv[1], path, meant);
 	else
-		log_error("unknown command '%s'; did you mean `%s %s`?", argv[1], path,
-		          nearest_spelling(argv[1], names, count));
+		log_error("unknown command '%s'; `%s --help` lists them", argv[1], path);
 	return EXIT_USAGE;
 }
 

@@ -46,3 +46,15 @@ const char *nearest_spelling(const char *typed, const char *const *words, size_t
 	}
 	return nearest;
 }
+
+const char *close_spelling(const char *typed, const char *const *words, size_t count)
+{
+	const char *nearest = nearest_spelling(typed, words, count);
+	size_t length = strlen(typed);
+	if (!nearest || edit_distance(typed, nearest) <= GREATER(length / 3, 1))
+		return nearest;
+	for (size_t i = 0; i < count && length >= 3; i++)
+		if (strncmp(typed, words[i], length) == 0)
+			return words[i];
+	return NULL;
+}

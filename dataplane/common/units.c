@@ -1,11 +1,12 @@
 #include "common/units.h"
 
-#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+#include "common/blanks.h"
 
 struct unit {
 	const char *name; /* NULL ends a table */
@@ -17,6 +18,8 @@ struct unit {
 #define GIGA (1000 * MEGA)
 #define TERA (1000 * GIGA)
 #define TIB (1024 * GIB)
+#define SEPARATOR_ADVICE "write no separators between digits, and a point for decimals"
+#define DIGITS "0123456789"
 
 struct dimension {
 	const char *noun, *examples;
@@ -63,20 +66,13 @@ static const struct dimension bit_rates = {
 		{"M", MEGA},      {"G", GIGA},      {"T", TERA},      {0}},
 	true};
 
-static const char *skip_spaces(const char *text)
-{
-	while (isspace((unsigned char)*text))
-		text++;
-	return text;
-}
-
 /* Decimal only: strtold alone would also take hexadecimal, "inf" and "nan". */
 static bool read_number(const char *text, long double *value, const char **rest)
 {
-	text = skip_spaces(text);
+	text = skip_blanks(text);
 	char *end;
 	*value = strtold(text, &end);
-	*rest = skip_spaces(end);
+	*rest = skip_blanks(end);
 	return end > text && (size_t)(end - text) <= strspn(text, "0123456789+-.eE");
 }
 
@@ -84,10 +80,32 @@ static const struct unit *find_unit(const struct unit *units, const char *text)
 {
 	for (; units->name; units++) {
 		size_t length = strlen(units->name);
-		if (strncasecmp(text, units->name, length) == 0 && !*skip_spaces(text + length))
+		if (strncasecmp(text, units->name, length) == 0 && !*skip_blanks(text + length))
 			return units;
 	}
 	return NULL;
+}
+
+/*
+ * Much of the world writes 65000 as 65.000. Before a unit, as in 1.544Mbps, the point is taken as a
+ * decimal one, unless only zeros follow it or the quantity is a size, where 1.024MB is as likely.
+ */
+static bool may_group_thousands(const struct dimension *dimension, const char *number,
+                                const struct unit *unit)
+{
+	number += *number == '+';
+	size_t digits = strspn(number, DIGITS);
+	const char *point = number + digits;
+	if (digits < 1 || digits > 3 || *number == '0' || *point != '.' ||
+	    strspn(point + 1, DIGITS) != 3 || point[4] == 'e' || point[4] == 'E')
+		return false;
+	return unit->scale == 1 || dimension == &sizes || strncmp(point, ".000", 4) == 0;
+}
+
+static bool has_separator(const char *rest)
+{
+	rest += *rest && strchr(",.'_", *rest);
+	return strspn(rest, DIGITS) > 0;
 }
 
 static bool parse_quantity(const struct dimension *dimension, const char *text, uint64_t *result,
@@ -103,6 +121,13 @@ static bool parse_quantity(const struct dimension *dimension, const char *text, 
 	const struct unit *unit = is_number ? find_unit(dimension->units, rest) : NULL;
 	if (!unit && is_number && !*rest)
 		return fail(error, "'%.64s' needs a unit, as in %s", text, dimension->examples);
+	if (!unit && is_number && has_separator(rest))
+		return fail(error, "'%.64s' is not %s; " SEPARATOR_ADVICE, text, dimension->noun);
+	if (unit && may_group_thousands(dimension, skip_blanks(text), unit))
+		return fail(error,
+		            "the point in '%.64s' could mark thousands or decimals; leave it out "
+		            "for thousands, or write more or fewer than three decimals",
+		            text);
 	if (unit && value < 0)
 		return fail(error, "'%.64s' is negative; give %s of 0 or more", text,
 		            dimension->noun);
@@ -135,6 +160,12 @@ bool parse_duration(const char *text, uint64_t *nanoseconds, struct error *error
 
 bool parse_bit_rate(const char *text, uint64_t *bits_per_second, struct error *error)
 {
+	/* The one place where letter case matters: B is a byte, and b a bit. */
+	if (strstr(text, "Bps") || strstr(text, "B/s"))
+		return fail(error,
+		            "'%.64s' is in bytes a second, and rates are in bits; multiply by 8 "
+		            "and write it like %s",
+		            text, bit_rates.examples);
 	return parse_quantity(&bit_rates, text, bits_per_second, error);
 }
 
@@ -142,10 +173,13 @@ bool parse_real(const char *text, double *value, struct error *error)
 {
 	long double wide;
 	const char *rest;
-	if (!read_number(text, &wide, &rest) || *rest)
+	bool is_number = read_number(text, &wide, &rest);
+	if (is_number && has_separator(rest))
+		return fail(error, "'%.64s' is not a number; " SEPARATOR_ADVICE, text);
+	if (!is_number || *rest)
 		return fail(error, "'%.64s' is not a number; write it like 2, 0.8 or 1e-3", text);
 	/* Read again, since narrowing would round twice. */
-	double number = strtod(text, NULL);
+	double number = strtod(skip_blanks(text), NULL);
 	if (!isfinite(number))
 		return fail(error, "'%.64s' is too large", text);
 	*value = number;

@@ -1,5 +1,5 @@
 forward_sources = files(
-  'identity.c', 'node.c', 'control.c', 'faces.c', 'outbox.c', 'receive.c', 'poll.c',
+  'identity.c', 'node.c', 'sizing.c', 'control.c', 'faces.c', 'outbox.c', 'receive.c', 'poll.c',
   'hits.c', 'disk.c', 'interest.c', 'data.c', 'nack.c', 'pending.c',
   'routing.c', 'upstream.c', 'unicast.c', 'multicast.c', 'failover.c', 'maintenance.c',
   'readers.c', 'flight.c', 'distance.c', 'pacing.c', 'repair.c', 'opening.c',

@@ -130,7 +130,7 @@ bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *er
 		return fail_for_hugepages(error, bytes,
 		                          pci_count ? "use xdp:// in place of pci://"
 		                                    : "set hugepages to auto");
-	if (!huge && !memory_check(bytes, error))
+	if (!huge && !memory_check(bytes, "workers", error))
 		return false;
 	signal(SIGPIPE, SIG_IGN);
 	rte_openlog_stream(

@@ -205,7 +205,7 @@ static uint64_t address_space_room(void)
 	return limit.rlim_cur - LESSER(used, limit.rlim_cur);
 }
 
-bool memory_check(size_t bytes, struct error *error)
+bool memory_check(size_t bytes, const char *setting, struct error *error)
 {
 	struct cgroup_room cgroup = cgroup_memory_room(host_root());
 	char raise_cgroup[sizeof(cgroup.limit_file) + 64];
@@ -228,9 +228,9 @@ bool memory_check(size_t bytes, struct error *error)
 		if (bytes > limits[i].room)
 			return fail(error,
 			            "%s of memory are needed and %s are available %s; lower "
-			            "cache.size or %s",
+			            "%s or %s",
 			            format_size(bytes).text, format_size(limits[i].room).text,
-			            limits[i].where, limits[i].fix);
+			            limits[i].where, setting, limits[i].fix);
 	return true;
 }
 

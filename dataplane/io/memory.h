@@ -14,8 +14,11 @@ bool hugepages_suffice(size_t bytes);
  * what else would. */
 bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternative);
 
-/* Holds `bytes` of ordinary memory against the host's, the cgroup's and the process's limits. */
-bool memory_check(size_t bytes, struct error *error);
+/*
+ * Holds `bytes` of ordinary memory against the host's, the cgroup's and the process's limits.
+ * `setting` is the configuration key that a failure advises lowering.
+ */
+bool memory_check(size_t bytes, const char *setting, struct error *error);
 
 /* Zeroed memory, or NULL. Ordinary memory is resident only once it is touched. */
 void *memory_map(size_t bytes, bool hugepages);

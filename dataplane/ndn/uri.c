@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "common/blanks.h"
+
 static const struct alias {
 	const char *text;
 	uint32_t type;
@@ -101,8 +103,33 @@ static const char *put_aliased(struct tlv_writer *writer, uint32_t type, struct 
 	return NULL;
 }
 
+/*
+ * A component may hold any byte, so a pattern, a list or a stray blank would make a valid name that
+ * matches nothing. Whoever means such a byte can escape it. `text` is not empty.
+ */
+static const char *likely_slip(struct span text)
+{
+	uint8_t first = text.bytes[0], last = text.bytes[text.length - 1];
+
+	if (memchr(text.bytes, '*', text.length))
+		return "'*' is no wildcard, and a prefix already covers every name under it; "
+		       "remove it, or write a real one as %2A";
+	if (last == ',' || last == ';' || last == '|' ||
+	    (last == ' ' && text.bytes[text.length] == '/'))
+		return "it looks like a list; give one name at a time, or write a real comma as "
+		       "%2C, semicolon as %3B, bar as %7C and space as %20";
+	if (first <= ' ' || last <= ' ')
+		return "a component starts or ends with a blank; remove it, or write a real space "
+		       "as %20";
+	return NULL;
+}
+
 static const char *put_component(struct tlv_writer *writer, struct span text)
 {
+	const char *slip = likely_slip(text);
+	if (slip)
+		return slip;
+
 	const uint8_t *equals = memchr(text.bytes, '=', text.length);
 	if (!equals)
 		return put_escaped(writer, TLV_GENERIC_COMPONENT, text);
@@ -126,6 +153,9 @@ const char *name_from_uri(struct tlv_writer *writer, const char *uri)
 		uri += 4;
 	if (*uri != '/')
 		return "a name starts with '/'";
+	if (has_odd_space(uri))
+		return "it has a no-break or invisible space; remove that, or write its bytes as "
+		       "%XX";
 	while (*uri != '\0') {
 		size_t length = strcspn(++uri, "/");
 		const char *problem =

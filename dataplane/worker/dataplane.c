@@ -5,6 +5,7 @@
 
 #include "common/log.h"
 #include "common/units.h"
+#include "forward/sizing.h"
 #include "io/dpdk.h"
 #include "worker/faces/sockets.h"
 #include "worker/worker.h"
@@ -84,8 +85,12 @@ static size_t memory_of_dpdk(const struct dataplane *dataplane)
 static bool allows_ordinary_memory(const struct dataplane *dataplane, size_t bytes,
                                    struct error *error)
 {
+	char alternative[80];
+
+	snprintf(alternative, sizeof(alternative), "lower %s, or set hugepages to auto",
+	         node_costliest_setting(&dataplane->config.node));
 	return dataplane->config.hugepages != HUGEPAGES_ON ||
-	       fail_for_hugepages(error, bytes, "lower cache.size, or set hugepages to auto");
+	       fail_for_hugepages(error, bytes, alternative);
 }
 
 /* Decides whether the tables go in hugepages, before anything is taken. */
@@ -101,9 +106,9 @@ static bool plan_memory(struct dataplane *dataplane, struct error *error)
 	dataplane->memory_bytes = huge + rest;
 	dataplane->on_hugepages = config->hugepages != HUGEPAGES_OFF && hugepages_suffice(huge);
 	if (dataplane->on_hugepages)
-		return memory_check(rest, error);
+		return memory_check(rest, "workers", error);
 	return allows_ordinary_memory(dataplane, huge, error) &&
-	       memory_check(dataplane->memory_bytes, error);
+	       memory_check(dataplane->memory_bytes, node_costliest_setting(&config->node), error);
 }
 
 static void *map_tables(struct dataplane *dataplane, struct error *error)
@@ -124,14 +129,15 @@ static void *map_tables(struct dataplane *dataplane, struct error *error)
 	/* A container's limit on hugepages shows only now. */
 	if (!memory && place.hugepages) {
 		if (!allows_ordinary_memory(dataplane, tables, error) ||
-		    !memory_check(dataplane->memory_bytes - memory_of_dpdk(dataplane), error))
+		    !memory_check(dataplane->memory_bytes - memory_of_dpdk(dataplane),
+		                  node_costliest_setting(&config->node), error))
 			return NULL;
 		dataplane->on_hugepages = place.hugepages = false;
 		memory = memory_map_placed(tables, &place);
 	}
 	if (!memory)
-		fail(error, "cannot map %s of memory: %s; lower cache.size",
-		     format_size(tables).text, strerror(errno));
+		fail(error, "cannot map %s of memory: %s; lower %s", format_size(tables).text,
+		     strerror(errno), node_costliest_setting(&config->node));
 	return memory;
 }
 

@@ -8,7 +8,7 @@
 #include "common/cgroup.h"
 #include "common/units.h"
 #include "disk/tier.h"
-#include "forward/forwarder.h"
+#include "forward/sizing.h"
 
 /*
  * The tables' size is exact. The rest follows the data plane's own sizing, which needs DPDK and the
@@ -31,6 +31,7 @@ struct memory_need {
 	uint64_t huge; /* tables and buffers, which go in hugepages if they can */
 	uint64_t ordinary;
 	uint64_t tables;
+	const char *costliest_setting;
 };
 
 static uint64_t frame_room(const struct inspection *inspection, const struct configured_port *port,
@@ -75,7 +76,7 @@ static struct memory_need memory_needed(const struct inspection *inspection)
 		node_memory(&node) + dpdk,
 		PROCESS_BYTES + config->workers * WORKER_BYTES +
 			disk_tier_memory((unsigned)config->disks.count, config->workers),
-		node_memory(&node)};
+		node_memory(&node), node_costliest_setting(&node)};
 	for (size_t i = 0; i < config->ports.count; i++)
 		need.huge += port_need(inspection, &config->ports.items[i]);
 	return need;
@@ -220,7 +221,7 @@ void inspect_memory(struct inspection *inspection)
 		held_now(inspection, false) + LESSER(need.ordinary, held_now(inspection, true));
 	inspection->subject = "memory";
 	struct error error;
-	if (!memory_check(needed - LESSER(needed, held), &error))
+	if (!memory_check(needed - LESSER(needed, held), need.costliest_setting, &error))
 		find(inspection, LEVEL_PROBLEM, "%s", error.text);
 	else if (!in_hugepages)
 		find(inspection, LEVEL_OK, "the %s needed is available", format_size(needed).text);

@@ -1,5 +1,4 @@
 /* brink cache warm */
-#include <ctype.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
@@ -11,6 +10,7 @@
 #include "cli/report.h"
 #include "cli/warm/fetch.h"
 #include "client/registration.h"
+#include "common/blanks.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/text_file.h"
@@ -37,23 +37,12 @@ static const char *add_object(struct object_list *list, const char *uri)
 	return object_init(&list->items[list->count++], uri);
 }
 
-static char *trimmed(char *line)
-{
-	size_t length = strlen(line);
-
-	while (length > 0 && isspace((unsigned char)line[length - 1]))
-		line[--length] = '\0';
-	while (isspace((unsigned char)*line))
-		line++;
-	return line;
-}
-
 /* A name cannot hold a blank, so one shows a second column or a comment that would join it. */
 static const char *add_line(struct object_list *list, const char *line)
 {
 	if (line[0] != '/' && strncasecmp(line, "ndn:", 4) != 0)
 		return "a name starts with /, and a comment with #";
-	if (strpbrk(line, " \t") || strstr(line, "\xc2\xa0"))
+	if (strpbrk(line, " \t") || has_odd_space(line))
 		return "write one name a line, with %20 for a space";
 	return add_object(list, line);
 }
@@ -65,7 +54,10 @@ static bool add_file(struct object_list *list, const char *path, struct error *e
 	unsigned number = 0;
 
 	for (char *rest = text; is_good && rest;) {
-		const char *line = trimmed(strsep(&rest, "\n"));
+		char *line = strsep(&rest, "\n");
+
+		trim_blanks(line);
+
 		const char *fault = *line && *line != '#' ? add_line(list, line) : NULL;
 
 		number++;
