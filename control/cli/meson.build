@@ -16,6 +16,7 @@ programs += {
     'rates.c', 'reload.c', 'top.c', 'top_frame.c', 'watch/capture.c', 'watch/pcapng.c', 'watch/trace.c', 'watch/watch.c',
     'application/connection.c', 'application/discovery.c', 'application/forwarder.c',
     'convert/command.c', 'explain.c',
+    'show_prefixes.c',
     'warm/command.c', 'warm/fetch.c', 'warm/object.c',
     'get/command.c', 'get/download.c', 'get/find.c', 'get/output.c', 'get/pipeline.c',
     'get/progress.c', 'get/requester.c', 'get/signature.c',

@@ -5,6 +5,7 @@
 #include "cli/client.h"
 #include "cli/commands.h"
 #include "cli/report.h"
+#include "cli/show_prefixes.h"
 
 static void print_status(const json_t *status)
 {
@@ -366,6 +367,8 @@ static const struct report {
 	{"faces", "every face, with its traffic", print_faces},
 	{"routes", "every route, with its origin and strategy", print_routes},
 	{"workers", "how busy each worker is", print_workers},
+	{"prefixes", "bytes held, requests, hits and upstream bytes of each prefix",
+         print_prefixes},
 	{"drops", "dropped packets, by reason", print_drops},
 	{"policy", "the values that steer caching, and the measurements behind them", print_policy},
 	{"strategies", "the forwarding strategy of each prefix", print_strategies},

@@ -5,10 +5,10 @@
 #include "config/values.h"
 
 /* Any other key needs a restart, so a new one is never ignored. */
-static const struct changed_keys live_keys = {{"admin_group", "interest_limits", "faces", "routes",
-                                               "strategies", "cache", "prefetch", "search",
-                                               "default_hop_limit", "trust", "readvertise"},
-                                              11};
+static const struct changed_keys live_keys = {
+	{"admin_group", "interest_limits", "faces", "routes", "strategies", "cache", "prefetch",
+         "search", "default_hop_limit", "trust", "readvertise", "prefixes"},
+	12};
 
 bool keys_include(const struct changed_keys *keys, const char *key)
 {
@@ -67,6 +67,8 @@ static bool differs(const struct field *field, const char *a, const char *b)
 	case FIELD_TEXT:
 		return texts_differ(a, b);
 	case FIELD_CUSTOM: /* its type is its parser's; the policy's are compared by name below */
+		if (field->parse == parse_prefix_switch)
+			return memcmp(a, b, sizeof(uint32_t)) != 0;
 		return field->parse == parse_http && texts_differ(a, b);
 	case FIELD_FLAG:
 		return memcmp(a, b, sizeof(bool)) != 0;

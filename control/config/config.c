@@ -19,6 +19,7 @@
 #include "forward/forwarder.h"
 #include "io/net/interest_limit.h"
 #include "io/net/other_addresses.h"
+#include "policy/accounts.h"
 
 #define NFD_DIRECTORY "/run/nfd"
 
@@ -160,6 +161,8 @@ const struct field config_fields[] = {
          .item_defaults = &face_defaults},
 	{"routes", FIELD_LIST, TOP(routes), ITEMS(struct route_config, route_fields)},
 	{"strategies", FIELD_LIST, TOP(strategies), ITEMS(struct strategy_config, strategy_fields)},
+	{"prefixes", FIELD_LIST, TOP(prefixes), .max = LISTED_PREFIXES_MAX,
+         ITEMS(struct prefix_config, prefix_fields)},
 	{"cache", FIELD_SECTION, TOP(cache), .fields = cache_and_disk_fields},
 	{"prefetch", FIELD_SECTION, TOP(cache), .fields = prefetch_fields},
 	{"search", FIELD_SECTION, TOP(cache), .fields = search_fields},

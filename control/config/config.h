@@ -3,6 +3,7 @@
 
 #include "config/cache_settings.h"
 #include "config/link_settings.h"
+#include "config/prefix_settings.h"
 #include "config/security_settings.h"
 #include "io/memory.h"
 
@@ -98,6 +99,7 @@ struct config {
 	LIST_OF(struct face_config) faces;
 	LIST_OF(struct route_config) routes;
 	LIST_OF(struct strategy_config) strategies;
+	LIST_OF(struct prefix_config) prefixes;
 	/* Its params are ready to push, but for sibling_identity, which needs the resolver. */
 	struct cache_settings cache;
 	LIST_OF(struct disk_config) disks;

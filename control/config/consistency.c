@@ -452,5 +452,8 @@ bool config_check_consistency(const struct config *config, struct error *error)
 	       check_disks(config, error) && check_ports(config, error) &&
 	       check_interest_limits(config, error) && check_faces(config, error) &&
 	       check_multicast(config, error) && check_routes(config, error) &&
-	       check_strategies(config, error);
+	       check_strategies(config, error) &&
+	       check_unique(document, COLUMN(config->prefixes, struct prefix_config, prefix),
+	                    uri_key, error) &&
+	       prefix_settings_check(config, error);
 }

@@ -9,6 +9,6 @@ cache_settings = declare_dependency(
 
 config = declare_dependency(
   link_with: static_library('config', 'changes.c', 'config.c', 'consistency.c', 'link_settings.c',
-    'policy_keys.c', 'security_settings.c', 'values.c',
+    'policy_keys.c', 'prefix_settings.c', 'security_settings.c', 'values.c',
     dependencies: [cache_settings, net]),
   dependencies: [cache_settings, net])

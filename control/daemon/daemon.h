@@ -30,6 +30,7 @@ struct daemon {
 	struct journal *journal;
 	struct rib *rib;
 	json_t *refused_routes; /* FIB entries that the workers may not have */
+	json_t *listed_prefixes; /* see prefixes.c */
 	struct face_records *faces;
 	struct face_events *face_events;
 	LIST_HEAD(, face_setup) face_setups;

@@ -17,7 +17,7 @@ programs += {
     # The shared state, the link to the data plane, and what needs nothing else.
     'daemon.c', 'link.c', 'access.c', 'trust.c', 'interface_choice.c', 'cache.c',
     # The tables, each of which records its changes in the state file.
-    'state.c', 'routes.c', 'faces.c', 'face_health.c', 'face_setup.c', 'policy.c',
+    'state.c', 'prefixes.c', 'routes.c', 'faces.c', 'face_health.c', 'face_setup.c', 'policy.c',
     # What the configuration asks for.
     'startup.c', 'configured.c', 'multicast.c',
     # Commands to other forwarders, which leave through management's face.
@@ -37,6 +37,7 @@ programs += {
     'socket/limit_requests.c', 'socket/route_requests.c', 'socket/watch_request.c',
     'socket/show_counters.c', 'socket/show_policy.c', 'socket/policy_requests.c',
     'socket/show_workers.c',
+    'socket/show_prefixes.c',
     'socket/operations.c') + http_sources + files('session.c', 'main.c'),
   'dependencies': [api, config, core, daemon_parts, estimator, host_io, libevent, threads, verification],
 }

@@ -10,6 +10,7 @@
 #include "daemon/link.h"
 #include "daemon/multicast.h"
 #include "daemon/policy.h"
+#include "daemon/prefixes.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/recovery.h"
 #include "daemon/routes.h"
@@ -274,6 +275,7 @@ static void apply(struct reload *reload)
 	configured_create(daemon);
 	apply_faces(reload);
 	apply_routes(reload);
+	prefixes_update(daemon);
 	apply_policy(reload);
 	readvertise_configure(daemon, reload->gateway_key);
 	configured_start(daemon);

@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "daemon/link.h"
+#include "daemon/prefixes.h"
 #include "daemon/state.h"
 #include "forward/face.h"
 
@@ -55,6 +56,7 @@ struct delivery {
 	size_t batch_text;
 	enum status status;
 	struct error *error;
+	bool has_changes;
 };
 
 static void send_batch(struct delivery *delivery)
@@ -92,6 +94,7 @@ static void add_to_batch(void *context, const struct fib_entry *entry)
 			: json_pack("{ss ss* so}", "strategy", strategy_names[entry->strategy],
 	                            "parameters", entry->parameters, "hops", hops_as_json(entry));
 
+	delivery->has_changes = true;
 	set_name(item, "prefix", entry->prefix);
 	if (entry->is_cut_short && entry->strategy == STRATEGY_MULTICAST)
 		log_warning(
@@ -113,6 +116,8 @@ enum status routes_flush(struct daemon *daemon, struct error *error)
 	rib_flush(daemon->rib, add_to_batch, &delivery);
 	send_batch(&delivery);
 	json_decref(delivery.batch);
+	if (delivery.has_changes)
+		prefixes_update(daemon);
 	return delivery.status;
 }
 

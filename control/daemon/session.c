@@ -14,6 +14,7 @@
 #include "daemon/management/management.h"
 #include "daemon/multicast.h"
 #include "daemon/policy.h"
+#include "daemon/prefixes.h"
 #include "daemon/readvertise/readvertise.h"
 #include "daemon/recovery.h"
 #include "daemon/routes.h"
@@ -46,6 +47,7 @@ static void detach(struct daemon *daemon)
 	daemon->is_serving = false;
 	event_del(daemon->session->load_poll);
 	event_del(daemon->session->tick);
+	prefixes_stop(daemon);
 	face_setups_abort(daemon);
 	snapshot_abort(daemon);
 	readvertise_stop(daemon);
@@ -145,6 +147,7 @@ static enum status start_modules(struct daemon *daemon, bool was_running, struct
 	rib_expire(daemon->rib, clock_now());
 	if (routes_flush(daemon, error) == STATUS_NOT_SERVING)
 		return STATUS_NOT_SERVING; /* what only lacks room is offered again later */
+	prefixes_start(daemon);
 	state_save(daemon);
 	return management_start(daemon, error); /* last, since it lets applications in */
 }

@@ -21,6 +21,9 @@
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
  * "show workers"  ->  {workers: [{id, busy?, busy_10s?, frame_rate?, busy_ns, frames_received,
  *         handoffs, pit_entries, sleeps}]}
+ * "show prefixes"  ->  {prefixes: [{prefix, COUNTS, cache, prefetch, quota_bytes?}],
+ *         other: {COUNTS}, recounting, max_prefixes}
+ *     COUNTS are bytes, entries, requests, hits and upstream_bytes
  * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included
  * "show policy"  ->  {admission, eviction, admit_while_room, probability, store_admits,
  *         store_serves, entry_limit?, prefetch_window, prefetch_adapts, interval_ns,

@@ -37,6 +37,9 @@
  * face_destroy {id}  ->  {}
  * face_get {id}  ->  {face: FACE}
  * face_list {after?: id}  ->  {faces: [FACE], more}
+ * prefixes_set {prefixes: [{prefix, quota_bytes?, cache?, prefetch?}]}  ->  {}
+ *     Replaces the prefixes that have an account. One that stays keeps its counters.
+ * prefix_list {}  ->  {prefixes, other, recounting}, as "show prefixes" has them
  * routes_set {routes: [{prefix, strategy?, parameters?, hops?: [[face, cost, prefix depth]]}],
  *             replace?: true}  ->  {}
  *     A prefix alone is removed; `replace` first removes all. Every worker has them by the reply.

@@ -65,6 +65,17 @@ bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor)
 	return has_more;
 }
 
+void forwarder_list_prefixes(struct forwarder *forwarder, const struct listed_prefix *list,
+                             unsigned count)
+{
+	accounts_set(cache_accounts(&forwarder->cache), list, count, forwarder->workers);
+}
+
+const struct accounts *forwarder_accounts(const struct forwarder *forwarder)
+{
+	return cache_accounts(&forwarder->cache);
+}
+
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
                           cache_visitor *visit, void *context)
 {

@@ -139,6 +139,17 @@ struct onward {
 	uint32_t fields, source_hops, path_share, centrality;
 };
 
+/* Returns the number of the Data's account. Like misses, /localhost is not counted. */
+static unsigned count_upstream_bytes(struct forwarder *forwarder, const struct data *data)
+{
+	struct accounts *accounts = cache_accounts(&forwarder->cache);
+	unsigned account = accounts_match(accounts, name_span(&data->name));
+
+	if (LIKELY(!is_localhost(name_span(&data->name))))
+		accounts->all[account].counters.upstream_bytes += data->wire.length;
+	return account;
+}
+
 /* Offers the Data to the cache, which decides some of the headers. */
 static struct onward offer(struct forwarder *forwarder, const struct packet *packet,
                            struct fetch *fetch)
@@ -148,6 +159,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 	uint32_t own_centrality = forwarder->params.centrality;
 	uint32_t centrality = GREATER(fetch->centrality, own_centrality);
 	uint32_t share = face_share(packet->face);
+	unsigned account = count_upstream_bytes(forwarder, data);
 
 	if (headers->fields & LP_PATH_SHARE)
 		share = LESSER(share, headers->path_share);
@@ -173,6 +185,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 			.must_be_fresh = fetch->asker && fetch->asker->must_be_fresh,
 			.upstream = packet->face_id,
 			.distance = distance_of(packet),
+			.account = account,
 			.central = own_centrality == centrality,
 		};
 
@@ -382,6 +395,7 @@ static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
 	struct cache_counters *counters = &forwarder->hooks.counters->cache;
 
 	count_prefetch(forwarder, &packet->data, false);
+	count_upstream_bytes(forwarder, &packet->data);
 	counters->prefetch_wasted++;
 	counters->prefetch_wasted_bytes += packet->data.wire.length;
 	pending_remove_upstream(forwarder, entry,

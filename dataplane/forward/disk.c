@@ -1,6 +1,12 @@
 /* Sends misses and new Data to the disk tier, and handles the Interests that come back from it. */
 #include "forward/pipeline.h"
 
+/* By a prefix's rule. What a disk took before the rule was made is not served either. */
+static bool is_kept_out(const struct forwarder *forwarder, const struct name *name)
+{
+	return accounts_forbid_cache(cache_accounts(&forwarder->cache), name_span(name));
+}
+
 static bool has_upstream(struct forwarder *forwarder, const struct packet *packet)
 {
 	struct interest_request request = {.interest = packet->interest, .ingress = packet->face};
@@ -56,7 +62,7 @@ NEVER_INLINE bool disk_takes_miss(struct forwarder *forwarder, const struct pack
 	const struct interest *interest = &packet->interest;
 	struct disk_query query = disk_query_for(packet->key, &interest->name);
 
-	if (!forwarder->params.store_serves)
+	if (!forwarder->params.store_serves || is_kept_out(forwarder, &interest->name))
 		return false;
 	query.can_be_prefix = interest->can_be_prefix;
 	query.must_be_fresh = interest->must_be_fresh;
@@ -78,7 +84,7 @@ NEVER_INLINE void disk_offer_data(struct forwarder *forwarder, const struct pack
 	struct span name = name_span(&data->name);
 
 	if (!forwarder->params.store_admits || data->is_nack || is_localhost(name) ||
-	    is_localhop(name))
+	    is_localhop(name) || is_kept_out(forwarder, &data->name))
 		return;
 
 	struct disk_offer offer = {
@@ -106,6 +112,7 @@ static bool answers(const struct forwarder *forwarder, const struct disk_reply *
 	struct span wanted = name_base(&interest->name);
 
 	if (reply->result != DISK_FOUND || data_parse(reply->wire, data) != PARSE_OK ||
+	    is_kept_out(forwarder, &data->name) ||
 	    (interest->must_be_fresh && forwarder->now >= reply->fresh_until))
 		return false;
 	if (span_equal(name_span(&data->name), wanted))
@@ -115,7 +122,8 @@ static bool answers(const struct forwarder *forwarder, const struct disk_reply *
 	       name_starts_with(name_span(&data->name), wanted);
 }
 
-static void promote(struct forwarder *forwarder, const struct disk_reply *reply, struct data data)
+static void promote(struct forwarder *forwarder, const struct disk_reply *reply, struct data data,
+                    unsigned account)
 {
 	struct name_key key = name_key(&forwarder->node->hasher, &data.name);
 	uint64_t time_left = reply->fresh_until - LESSER(reply->fresh_until, forwarder->now);
@@ -135,6 +143,7 @@ static void promote(struct forwarder *forwarder, const struct disk_reply *reply,
 					       .down_share = SHARE_UNKNOWN,
 					       .distance = DISTANCE_FAR,
 					       .requests = 1,
+					       .account = account,
 					       .central = true,
 					       .must_be_fresh = reply->request.query.must_be_fresh,
 					       .by_prefix = reply->request.query.can_be_prefix,
@@ -198,9 +207,13 @@ static void take_reply(struct forwarder *forwarder, const struct disk_reply *rep
 	if (!parse_packet(forwarder, &packet))
 		return;
 	if (answers(forwarder, reply, &packet.interest, &data)) {
+		struct accounts *prefixes = cache_accounts(&forwarder->cache);
+		unsigned account = accounts_match(prefixes, name_span(&data.name));
+
+		prefixes->all[account].counters.hits++;
 		send_disk_hit(forwarder, &packet, reply);
 		if (reply->is_for_memory)
-			promote(forwarder, reply, data);
+			promote(forwarder, reply, data, account);
 		follow_reader(forwarder, &packet, reply, &data);
 	} else if (answer_from_store(forwarder, &missed, 1) > 0 &&
 	           !(reply->result == DISK_STALLED &&

@@ -12,6 +12,8 @@ static bool is_on_disk(const struct forwarder *forwarder, const struct packet *p
 	query.can_be_prefix = packet->interest.can_be_prefix;
 	query.must_be_fresh = must_be_fresh;
 	return has_disk(forwarder) &&
+	       !accounts_forbid_cache(cache_accounts(&forwarder->cache),
+	                              name_span(&packet->interest.name)) &&
 	       disk->holds(disk->context, &query, forwarder->now) != DISK_LACKS;
 }
 

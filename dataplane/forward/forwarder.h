@@ -22,6 +22,8 @@ enum { BURST_MAX = 32, WORKERS_MAX = 64, NODE_REGIONS_MAX = 8, NODE_PEERS_MAX = 
 
 struct node;
 struct forwarder;
+struct accounts;
+struct listed_prefix;
 
 struct node_config {
 	unsigned workers;
@@ -173,6 +175,12 @@ void forwarder_tune_route(struct forwarder *forwarder, struct span prefix,
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
 /* A step of removing them all. Start with *cursor at 0; false once none is left. */
 bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor);
+
+/* Call this on each worker with the same list: see accounts_set in policy/accounts.h. */
+void forwarder_list_prefixes(struct forwarder *forwarder, const struct listed_prefix *list,
+                             unsigned count);
+/* Any thread, while the list is not being changed. */
+const struct accounts *forwarder_accounts(const struct forwarder *forwarder);
 
 /*
  * Shows `visit` the entries under `prefix` in a short slice of this worker's shard, so that a long

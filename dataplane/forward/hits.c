@@ -344,6 +344,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	struct own_hits own;
 	struct foreign_hits foreign;
 	struct entry *guesses[BURST_MAX];
+	struct accounts *accounts = cache_accounts(&forwarder->cache);
 	unsigned misses = 0;
 	uint64_t bytes = 0;
 	uint64_t saved = 0;
@@ -380,6 +381,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 		}
 		show_watcher(forwarder, packet, OUTCOME_interest_answered);
 		saved += entry->latency_us;
+		account_of_entry(accounts, entry)->counters.hits++;
 		record_hit(forwarder, packet, entry, shard, &own, &foreign);
 		send_hit(forwarder, packet, entry);
 		bytes += entry->length;

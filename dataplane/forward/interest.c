@@ -349,9 +349,13 @@ FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 {
 	struct pit *pit = &forwarder->pit;
 	struct pit_entry *entry;
+	struct span name = name_span(&packet->interest.name);
 
 	/* Management and other /localhost traffic would blur the hit ratio. */
-	forwarder->hooks.counters->misses += !is_localhost(name_span(&packet->interest.name));
+	if (LIKELY(!is_localhost(name))) {
+		forwarder->hooks.counters->misses++;
+		account_of_name(cache_accounts(&forwarder->cache), name)->counters.misses++;
+	}
 	if (UNLIKELY(packet->interest.nonce_at == 0))
 		packet->interest.nonce = (uint32_t)random_next(&forwarder->random);
 

@@ -372,7 +372,8 @@ void prefetch_abandon(struct forwarder *forwarder, const struct pit_entry *entry
 static inline bool prefetch_is_on(const struct forwarder *forwarder, const struct name *name)
 {
 	return name->segment_style != SEGMENT_NONE && forwarder->params.prefetch_window > 0 &&
-	       forwarder->params.store_admits;
+	       forwarder->params.store_admits &&
+	       !accounts_forbid_prefetch(cache_accounts(&forwarder->cache), name_span(name));
 }
 
 /* readers.c: what is sent for a reader, and when. */

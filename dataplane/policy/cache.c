@@ -29,6 +29,7 @@ void cache_layout(struct cache *cache, struct arena *arena, uint64_t bytes)
 	uint64_t history = bytes / HISTORY_DIVISOR;
 
 	*cache = (struct cache){.popularity.increment = 1};
+	cache->accounts = arena_take(arena, sizeof(*cache->accounts));
 	history_layout(&cache->history, arena,
 	               (uint32_t)GREATER(history / sizeof(struct history_set), MIN_HISTORY_SETS));
 	departures_layout(&cache->departures, arena, bytes);
@@ -162,6 +163,7 @@ static void take_out(struct cache *cache, struct entry *entry, enum removal remo
 		probation_leave(cache, entry);
 	cache->around.counters->entries--;
 	cache->around.counters->bytes -= entry->length;
+	accounts_remove_entry(cache->accounts, entry);
 	cache->around.on_removal(cache->around.context, entry->hash, removal);
 	victim_lookahead_note_removal(&cache->victim_lookahead, entry);
 	cache_dequeue(cache, entry);
@@ -229,9 +231,11 @@ static bool evict_next(struct cache *cache)
 {
 	struct entry *victim = probation_forsaken(cache);
 
-	if (!victim)
+	if (!victim) {
 		victim = cache->eviction->victim(cache);
-
+		if (UNLIKELY(!victim || cache->accounts->quota_count > 0))
+			victim = quota_rival(cache, victim);
+	}
 	if (!victim)
 		victim = queue_first(&cache->queues, PROBATION_HEAD);
 	if (!victim)
@@ -285,7 +289,7 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 			             &(struct store_owner){follow_move, evict, cache});
 		}
 		entry = store_add(store, arrival->hash, arrival->data, arrival->latency,
-		                  cache->now);
+		                  arrival->account, cache->now);
 	}
 	return entry;
 }
@@ -294,6 +298,12 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 {
 	size_t length = arrival->data->wire.length;
 
+	if (UNLIKELY(cache->accounts->all[arrival->account].quota_owner) &&
+	    !quota_make_room(cache, arrival)) {
+		if (arrival->requests == 0)
+			probation_turn_away(cache, arrival);
+		return NULL;
+	}
 	/* Under a limit that has just been lowered one leaves for one, and maintenance does the
 	 * rest. */
 	if (cache->store.entries >= cache->entry_limit &&
@@ -304,7 +314,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 			return NULL;
 
 	struct entry *entry = store_add(&cache->store, arrival->hash, arrival->data,
-	                                arrival->latency, cache->now);
+	                                arrival->latency, arrival->account, cache->now);
 	if (UNLIKELY(!entry) &&
 	    (arrival->is_restored || !(entry = add_to_fragmented(cache, arrival)))) {
 		cache->around.counters->store_failures++;
@@ -317,6 +327,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	ranking_of(entry)->lacked_share = arrival->up_share == SHARE_UNKNOWN;
 	ranking_of(entry)->wanted_fresh = arrival->must_be_fresh;
 
+	accounts_add_entry(cache->accounts, entry);
 	cache->around.counters->entries++;
 	cache->around.counters->bytes += length;
 	cache->around.counters->stored++;
@@ -334,6 +345,10 @@ static void make_resident(struct cache *cache, struct entry *entry, float count)
 {
 	ranking_of(entry)->level = cache->popularity.level;
 	popularity_set(&cache->popularity, entry, count);
+	if (UNLIKELY(account_of_entry(cache->accounts, entry)->quota_owner)) {
+		quota_take_resident(cache, entry);
+		return;
+	}
 	cache->eviction->insert(cache, entry);
 	if (!cache->eviction->count_miss)
 		victim_lookahead_note_newcomer(&cache->victim_lookahead, &cache->store, entry);
@@ -390,6 +405,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 
 	if (UNLIKELY(!cache->params->store_admits))
 		return turn_away(cache, arrival, CACHE_admission_off);
+	if (UNLIKELY(cache->accounts->all[arrival->account].forbids_cache))
+		return turn_away(cache, arrival, CACHE_prefix_rule);
 
 	struct entry *old = store_find(&cache->store.view, arrival->hash, name_span(&data->name));
 	struct candidate candidate = {
@@ -463,10 +480,12 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	unsigned resident_count = 0;
 
 	for (unsigned i = 0; i < count; i++) {
-		if (UNLIKELY(entries[i]->is_removed))
+		if (UNLIKELY(entry_is_removed(entries[i])))
 			continue;
 		if (UNLIKELY(ranking_of(entries[i])->on_probation))
 			end_probation(cache, entries[i]);
+		else if (UNLIKELY(ranking_of(entries[i])->under_quota))
+			quota_note_hit(cache, entries[i]);
 		else
 			residents[resident_count++] = entries[i];
 	}
@@ -500,6 +519,8 @@ void cache_maintain(struct cache *cache)
 	}
 	if (spent_sweep_due(cache) <= cache->now)
 		spent_sweep_some(cache);
+	if (recount_due(cache) <= cache->now)
+		recount_step(cache);
 	store_reclaim(&cache->store);
 }
 
@@ -512,5 +533,8 @@ uint64_t cache_maintenance_due(const struct cache *cache)
 
 	uint64_t probation = oldest ? probation_ends(cache, oldest) : NEVER;
 	uint64_t sweep = spent_sweep_due(cache);
-	return LESSER(probation, sweep);
+	uint64_t recount = recount_due(cache);
+	uint64_t background = LESSER(sweep, recount);
+
+	return LESSER(probation, background);
 }

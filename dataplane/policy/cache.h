@@ -19,6 +19,7 @@ struct arrival {
 	unsigned distance; /* links from its source, 1 to DISTANCE_FAR, which it is unless a peer
 	                      says */
 	unsigned requests; /* that waited for it; 0 for a prefetch that nobody has asked for */
+	unsigned account; /* of its name */
 	bool central; /* no cache on its path is more central than this one */
 	bool must_be_fresh; /* the Interest that fetched it had that */
 	bool by_prefix; /* it answers a CanBePrefix Interest */
@@ -41,6 +42,11 @@ static inline void cache_set_time(struct cache *cache, uint64_t now)
 static inline const struct store *cache_store(const struct cache *cache)
 {
 	return &cache->store;
+}
+
+static inline struct accounts *cache_accounts(const struct cache *cache)
+{
+	return cache->accounts;
 }
 
 /* Whether admission wants that of peers: NEEDS_SHARES or NEEDS_CENTRALITY. */

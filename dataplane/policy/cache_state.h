@@ -1,6 +1,7 @@
 /* What a cache holds. Other directories may embed it, but read it only through cache.h. */
 #pragma once
 
+#include "policy/accounts.h"
 #include "policy/cache_counters.h"
 #include "policy/cached_data.h"
 #include "policy/cost.h"
@@ -56,6 +57,7 @@ struct cache {
 	struct popularity popularity;
 	struct history history;
 	struct departures departures;
+	struct accounts *accounts;
 	const struct admission_policy *admission;
 	const struct eviction_policy *eviction;
 	unsigned needs; /* of both */

@@ -59,9 +59,12 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 		.up_share = SHARE_UNKNOWN,
 		.down_share = SHARE_UNKNOWN,
 		.distance = DISTANCE_FAR,
+		.account = accounts_match(cache->accounts, name_span(&data.name)),
 		.is_restored = true,
 	};
-	if (store_find(&cache->store.view, arrival.hash, name_span(&data.name)))
+	if (cache->accounts->all[arrival.account].forbids_cache ||
+	    !quota_fits(cache, arrival.account, data.wire.length) ||
+	    store_find(&cache->store.view, arrival.hash, name_span(&data.name)))
 		return false;
 
 	/* A reader may find it as soon as it is added, so its freshness must be right by then. */
@@ -76,7 +79,8 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 		return false;
 	ranking_of(entry)->level = cache->popularity.level;
 	popularity_set(&cache->popularity, entry, cached->requests);
-	(cache->eviction->restore ?: cache->eviction->insert)(cache, entry);
+	if (!quota_take_resident(cache, entry))
+		(cache->eviction->restore ?: cache->eviction->insert)(cache, entry);
 	/* It is worth less than all that came before it, so it leaves first among those of its
 	 * rank. */
 	queue_move_to_front(&cache->queues, entry);

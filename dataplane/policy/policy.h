@@ -90,8 +90,32 @@ uint64_t spent_sweep_due(const struct cache *cache);
 /* probation.c: prefetched Data waits there, outside the policies, until it is asked for. */
 
 struct entry *probation_add(struct cache *cache, const struct arrival *arrival, float cost);
+/* Counts a prefetch that finds no room as wasted, and tells its reader. */
+void probation_turn_away(struct cache *cache, const struct arrival *arrival);
 /* It stays in the queue, for the caller to unlink. */
 void probation_leave(struct cache *cache, struct entry *entry);
 /* One that should go before any resident does, or NULL. */
 struct entry *probation_forsaken(const struct cache *cache);
 uint64_t probation_ends(const struct cache *cache, const struct entry *entry);
+
+/* quota.c */
+
+/* Puts a resident that is in no queue in its quota's. False if it is under no quota. */
+bool quota_take_resident(struct cache *cache, struct entry *entry);
+/* For a resident in such a queue. */
+void quota_note_hit(struct cache *cache, struct entry *entry);
+bool quota_fits(const struct cache *cache, unsigned account, size_t length);
+/* For an arrival under a quota: evicts only what is under the same. False if it cannot stay. */
+bool quota_make_room(struct cache *cache, const struct arrival *arrival);
+/*
+ * A quota reserves nothing. So when the whole store is full, the oldest entry of one quota leaves
+ * in place of the policy's `victim` if it has had fewer requests. Either may be NULL.
+ */
+struct entry *quota_rival(struct cache *cache, struct entry *victim);
+/* A step of evicting down to quotas that have been lowered. */
+void quota_shrink_some(struct cache *cache);
+
+/* recount.c */
+
+uint64_t recount_due(const struct cache *cache);
+void recount_step(struct cache *cache);

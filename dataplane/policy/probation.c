@@ -48,6 +48,13 @@ bool cache_has_probation_room(const struct cache *cache)
 	return !oldest || !in_the_way(cache, oldest->units) || !is_awaited(cache, oldest);
 }
 
+void probation_turn_away(struct cache *cache, const struct arrival *arrival)
+{
+	cache->around.counters->prefetch_wasted++;
+	cache->around.counters->prefetch_wasted_bytes += arrival->data->wire.length;
+	cache->around.on_removal(cache->around.context, arrival->hash, REMOVAL_CROWDED_OUT);
+}
+
 NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arrival *arrival,
                                          float cost)
 {
@@ -56,9 +63,7 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 
 	/* Readers go in order, so the oldest is wanted before this one. */
 	if (cache->params->prefetch_adapts && !cache_has_probation_room(cache)) {
-		cache->around.counters->prefetch_wasted++;
-		cache->around.counters->prefetch_wasted_bytes += arrival->data->wire.length;
-		cache->around.on_removal(cache->around.context, arrival->hash, REMOVAL_CROWDED_OUT);
+		probation_turn_away(cache, arrival);
 		return NULL;
 	}
 	/* No more than it displaces, however far the share has just been lowered. */

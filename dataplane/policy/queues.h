@@ -12,10 +12,12 @@
 enum {
 	RANKS = 512,
 	WINDOW_QUEUES = 64,
+	QUOTA_QUEUES = ENTRY_ACCOUNT_MASK, /* any account but the first may have a quota */
 	/* The heads' blocks, after the ranks'. */
 	PROBATION_HEAD = RANKS + 1,
 	FIRST_WINDOW_HEAD,
-	QUEUE_HEADS = RANKS + 1 + WINDOW_QUEUES,
+	FIRST_QUOTA_HEAD = FIRST_WINDOW_HEAD + WINDOW_QUEUES,
+	QUEUE_HEADS = RANKS + 1 + WINDOW_QUEUES + QUOTA_QUEUES,
 };
 
 struct queues {

@@ -15,7 +15,8 @@ struct ranking {
 	};
 	uint8_t era; /* of `weight` */
 	uint8_t upstream; /* the low bits of the face that it came from */
-	uint8_t distance : 7; /* see struct arrival; 0 once it is spent */
+	uint8_t distance : 6; /* see struct arrival; 0 once it is spent */
+	bool under_quota : 1; /* in a quota's queue, not the eviction policy's */
 	bool lacked_share : 1; /* its cost was a guess, for want of its face's fair share */
 	bool on_probation : 1;
 	bool central : 1; /* this cache was the most central on its path */

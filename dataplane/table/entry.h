@@ -9,6 +9,9 @@
 /* Each of 64 workers may add one loan beyond the limit before it sees the others'. */
 enum { ENTRY_POLICY_BYTES = 28, ENTRY_LOANS_MAX = UINT8_MAX - 64 };
 
+/* The bits of `state`. For accounts, see policy/accounts.h. */
+enum { ENTRY_ACCOUNT_MASK = 0x7f, ENTRY_REMOVED = 0x80 };
+
 /*
  *   store_add ──► in the index ──store_remove──► removed, but readers ──store_reclaim──► free
  *                                                or a device may
@@ -31,9 +34,11 @@ struct entry {
 	_Atomic uint16_t checksum; /* its Internet checksum's sum; 0 until one has needed it */
 	_Atomic uint8_t loans; /* buffers that point into it, and that a device has yet to send */
 
+	/* The owner writes this; any worker reads the account's number in it, to count a hit. */
+	_Atomic uint8_t state;
+
 	/* The owner's alone. The store zeroes the two areas and moves them, but never reads them.
 	 */
-	bool is_removed;
 	uint16_t readahead_area;
 	union {
 		uint8_t policy_area[ENTRY_POLICY_BYTES];
@@ -57,6 +62,22 @@ ALWAYS_INLINE struct span entry_name(const struct entry *entry)
 ALWAYS_INLINE struct entry *entry_of_wire(const uint8_t *wire)
 {
 	return (struct entry *)(wire - offsetof(struct entry, wire));
+}
+
+ALWAYS_INLINE unsigned entry_account(const struct entry *entry)
+{
+	return atomic_load_explicit(&entry->state, memory_order_relaxed) & ENTRY_ACCOUNT_MASK;
+}
+
+/* For an entry that has not been removed. */
+ALWAYS_INLINE void entry_set_account(struct entry *entry, unsigned account)
+{
+	atomic_store_explicit(&entry->state, (uint8_t)account, memory_order_relaxed);
+}
+
+ALWAYS_INLINE bool entry_is_removed(const struct entry *entry)
+{
+	return atomic_load_explicit(&entry->state, memory_order_relaxed) & ENTRY_REMOVED;
 }
 
 ALWAYS_INLINE bool entry_is_lent(const struct entry *entry)

@@ -128,7 +128,8 @@ bool store_still_holds(const struct store *store, uint64_t hash, const struct en
 
 static void retire(struct store *store, struct entry *entry)
 {
-	entry->is_removed = true;
+	atomic_store_explicit(&entry->state, (uint8_t)(entry_account(entry) | ENTRY_REMOVED),
+	                      memory_order_relaxed);
 	entry->next_removed = store->retired;
 	store->retired = heap_ref(&store->heap, entry);
 }
@@ -220,7 +221,7 @@ static block_ref allocate(struct store *store, unsigned units)
 }
 
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
-                        uint64_t latency, uint64_t now)
+                        uint64_t latency, unsigned account, uint64_t now)
 {
 	/* Not `units`: since store_fits, removed entries may have turned out to be lent. */
 	INVARIANT(store->entries < store->max_entries);
@@ -241,6 +242,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 		.segments_after = data_segments_after(data),
 		.name_offset = (uint8_t)(data->name.bytes - data->wire.bytes),
 		.units = (uint8_t)units,
+		.state = (uint8_t)account,
 		.latency_us =
 			(uint32_t)LESSER((latency + MICROSECOND - 1) / MICROSECOND, UINT32_MAX),
 	};
@@ -253,7 +255,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 
 void store_remove(struct store *store, struct entry *entry)
 {
-	INVARIANT(!entry->is_removed && store->units >= entry->units);
+	INVARIANT(!entry_is_removed(entry) && store->units >= entry->units);
 	index_remove(&store->view.index, entry->hash, heap_ref(&store->heap, entry));
 	store->entries--;
 	store->units -= entry->units;
@@ -272,8 +274,9 @@ static bool relocate(struct store *store, struct entry *entry, const struct stor
 	/* All but what other workers write. */
 	*copy = (struct entry){0};
 	memcpy(copy, entry, offsetof(struct entry, checksum));
-	memcpy(&copy->is_removed, &entry->is_removed,
-	       sizeof(*entry) - offsetof(struct entry, is_removed) + entry->length);
+	memcpy(&copy->readahead_area, &entry->readahead_area,
+	       sizeof(*entry) - offsetof(struct entry, readahead_area) + entry->length);
+	entry_set_account(copy, entry_account(entry));
 	owner->moved(owner->context, copy);
 	index_replace(&store->view.index, entry->hash, heap_ref(&store->heap, entry), block);
 	retire(store, entry);
@@ -335,7 +338,7 @@ void store_vacate(struct store *store, size_t wire_length, bool may_evict,
 	for (block_ref at = start; at < start + units;) {
 		struct entry *entry = store_entry(&store->view, at);
 
-		if (!entry->is_removed && !relocate(store, entry, owner))
+		if (!entry_is_removed(entry) && !relocate(store, entry, owner))
 			owner->evict(owner->context, entry);
 		at += entry->units;
 	}

@@ -77,7 +77,7 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
  * memory is in pieces too small, or readers have yet to leave it.
  */
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
-                        uint64_t latency, uint64_t now);
+                        uint64_t latency, unsigned account, uint64_t now);
 
 /* The owner may read it, but for its policy area, until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);

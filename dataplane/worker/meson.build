@@ -9,7 +9,7 @@ worker = declare_dependency(
     'dataplane.c', 'snapshotter.c', 'load_meter.c', 'privileges.c', 'watch.c', 'worker.c',
     'commands/cache.c', 'commands/explain.c', 'commands/faces.c', 'commands/limits.c', 'commands/request.c',
     'commands/routes.c', 'commands/server.c', 'commands/snapshots.c', 'commands/start.c',
-    'commands/watches.c',
+    'commands/prefixes.c', 'commands/watches.c',
     'faces/datagram.c', 'faces/datagram_listen.c', 'faces/datagram_own.c',
     'faces/datagram_multicast.c', 'faces/datagram_receive.c', 'faces/datagram_send.c',
     'faces/events.c', 'faces/face_table.c', 'faces/lifecycle.c', 'faces/listener.c',

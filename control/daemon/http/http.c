@@ -111,6 +111,7 @@ static const struct resource resources[] = {
 	{"/show/faces", JSON, write_report, "show faces"},
 	{"/show/routes", JSON, write_report, "show routes"},
 	{"/show/workers", JSON, write_report, "show workers"},
+	{"/show/prefixes", JSON, write_report, "show prefixes"},
 	{"/show/drops", JSON, write_report, "show drops"},
 	{"/show/policy", JSON, write_report, "show policy"},
 	{"/show/strategies", JSON, write_report, "show strategies"},

@@ -358,6 +358,35 @@ static void put_faces(struct evbuffer *out, const struct face_list *list)
 	FACE_GAUGES(PUT_FACE_GAUGE)
 }
 
+static void put_prefixes(struct evbuffer *out, struct daemon *daemon)
+{
+	static const struct metric metrics[] = {
+		{"bytes", "Bytes of Data held in memory, by prefix", GAUGE},
+		{"quota_bytes", "The most memory that a prefix may take", GAUGE},
+		{"requests", "Hits and misses, by prefix", COUNTER},
+		{"hits", "Interests that the cache answered, by prefix", COUNTER},
+		{"upstream_bytes", "Bytes of Data fetched from upstream, by prefix", COUNTER},
+		{0},
+	};
+	struct error error;
+	json_t *report = operation_report(daemon, "show prefixes", &error);
+	json_t *other = json_object_get(report, "other"), *row;
+	size_t index;
+
+	for (const struct metric *metric = metrics; report && metric->name; metric++) {
+		struct family family = begin(out, "prefix_", *metric);
+
+		json_array_foreach(json_object_get(report, "prefixes"), index, row)
+			if (has_member(row, metric->name))
+				put_sample(&family, LABELS("prefix", get_text(row, "prefix")),
+				           get_number(row, metric->name));
+		if (has_member(other, metric->name))
+			put_sample(&family, LABELS("prefix", "other"),
+			           get_number(other, metric->name));
+	}
+	json_decref(report);
+}
+
 void metrics_write(struct daemon *daemon, struct evbuffer *out)
 {
 	static struct face_list list;
@@ -378,6 +407,7 @@ void metrics_write(struct daemon *daemon, struct evbuffer *out)
 		put_counters(out, daemon);
 		put_workers(out, daemon->page);
 		put_verdicts(out, daemon->trust);
+		put_prefixes(out, daemon);
 		put_faces(out, &list);
 	}
 	json_decref(faces);

@@ -215,6 +215,19 @@ function showRoutes(routes) {
   ], "No routes."));
 }
 
+function showPrefixes({ prefixes, other }) {
+  const rows = [...prefixes, { prefix: "other", ...other }].sort((a, b) => b.bytes - a.bytes);
+  const rule = (row) => (row.cache === false ? "no cache" : row.prefetch === false ? "no prefetch" : "");
+  show("prefixes", ...table(rows, [
+    ["Prefix", (row) => row.prefix],
+    ["Held", (row) => bytes(row.bytes) + (row.quota_bytes ? ` of ${bytes(row.quota_bytes)}` : ""), true],
+    ["Requests", (row) => count(row.requests), true],
+    ["Hits", (row) => count(row.hits), true],
+    ["From upstream", (row) => bytes(row.upstream_bytes), true],
+    ["Rule", rule],
+  ]));
+}
+
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
   if (!response.ok) throw new Error("not serving");
@@ -229,6 +242,7 @@ function showState(text, isStale) {
 async function refresh(turn) {
   const [status, cache, { faces }, { drops }, { workers }, history] = await Promise.all(
     ["show/status", "show/cache", "show/faces", "show/drops", "show/workers", "page/history"].map(get));
+  showPrefixes(await get("show/prefixes"));
   if (turn % REFRESHES_BETWEEN_ROUTES === 0) showRoutes((await get("show/routes")).routes);
   document.getElementById("summary").textContent =
     `version ${status.version}, up ${duration(status.uptime_ns / 1e9)}, ` +

@@ -46,6 +46,7 @@ static const struct operation operations[] = {
 	{"show faces", show_faces},
 	{"show routes", show_routes},
 	{"show workers", show_workers},
+	{"show prefixes", show_prefixes},
 	{"show drops", show_drops},
 	{"show policy", show_policy},
 	{"show strategies", show_strategies},

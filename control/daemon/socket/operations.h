@@ -15,6 +15,7 @@ enum status show_cache(struct socket_request *request);
 enum status show_faces(struct socket_request *request);
 enum status show_routes(struct socket_request *request);
 enum status show_workers(struct socket_request *request);
+enum status show_prefixes(struct socket_request *request);
 enum status show_drops(struct socket_request *request);
 enum status show_policy(struct socket_request *request);
 enum status show_strategies(struct socket_request *request);

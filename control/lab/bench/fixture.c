@@ -1,5 +1,6 @@
 #include "lab/bench/fixture.h"
 
+#include "policy/accounts.h"
 #include "worker/faces/sockets.h"
 
 static const char *const addresses[FIXTURE_PORTS][2] = {{"198.18.0.1/16", "fd00:0::1/64"},
@@ -176,6 +177,13 @@ bool fixture_open(struct fixture *fixture, const struct fixture_spec *spec,
 void fixture_close(struct fixture *fixture)
 {
 	dataplane_stop(fixture->dataplane);
+}
+
+void fixture_account_for(const struct fixture *fixture, struct span prefix)
+{
+	for (unsigned worker = 0; worker < fixture->dataplane->config.node.workers; worker++)
+		forwarder_list_prefixes(fixture->dataplane->workers[worker]->forwarder,
+		                        &(struct listed_prefix){.prefix = prefix}, 1);
 }
 
 bool fixture_route(const struct fixture *fixture, struct span prefix, struct error *error)

@@ -57,3 +57,5 @@ struct net_path fixture_path(const struct fixture *fixture, unsigned port, unsig
 
 /* Whether this worker has yet to receive any frame. */
 bool fixture_has_arrivals(const struct fixture *fixture, unsigned worker);
+/* Gives the prefix an account, as brink-control does for a routed one. */
+void fixture_account_for(const struct fixture *fixture, struct span prefix);

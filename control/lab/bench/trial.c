@@ -214,6 +214,7 @@ static bool add_routes(struct run *run, struct error *error)
 		if (!fixture_route(&run->fixture, name_object(&name), error))
 			return false;
 	}
+	fixture_account_for(&run->fixture, catalog_prefix(&run->catalog));
 	return fixture_route(&run->fixture, catalog_prefix(&run->catalog), error);
 }
 

@@ -69,6 +69,8 @@ bool serve_limit_set(struct command_request *request);
 bool serve_limit_remove(struct command_request *request);
 bool serve_limit_list(struct command_request *request);
 bool serve_routes_set(struct command_request *request);
+bool serve_prefixes_set(struct command_request *request);
+bool serve_prefix_list(struct command_request *request);
 bool serve_cache_list(struct command_request *request);
 bool serve_cache_erase(struct command_request *request);
 bool serve_explain(struct command_request *request);

@@ -44,6 +44,8 @@ static const struct operation {
 	{"face_get", serve_face_get, true},
 	{"face_list", serve_face_list, true},
 	{"routes_set", serve_routes_set, false},
+	{"prefixes_set", serve_prefixes_set, false},
+	{"prefix_list", serve_prefix_list, false},
 	{"cache_list", serve_cache_list, false},
 	{"cache_erase", serve_cache_erase, false},
 	{"explain", serve_explain, false},

@@ -89,12 +89,12 @@ static bool add(struct model *model, unsigned id, unsigned largest)
 		evict_oldest(model);
 
 	uint64_t hash = name_key(&model->hasher, &data.name).name;
-	struct entry *entry = store_add(store, hash, &data, 0, 0);
+	struct entry *entry = store_add(store, hash, &data, 0, 0, 0);
 	bool fragmented = !entry;
 	if (fragmented) {
 		store_vacate(store, data.wire.length, true,
 		             &(struct store_owner){relink, take_out, model});
-		entry = store_add(store, hash, &data, 0, 0);
+		entry = store_add(store, hash, &data, 0, 0, 0);
 	}
 	assert_non_null(entry);
 	queue_push(&model->queues, 0, entry);
@@ -188,7 +188,7 @@ static void lent_entries_outlast_removal_and_moves(void **state)
 		if (!entry) {
 			vacations += add(&model, id, step / 2500 % 2 ? 8700 : 3500);
 		} else if (slot < COUNT_OF(loans) && (slot >= 2 || !loans[slot].entry)) {
-			removed_on_loan += loans[slot].entry && loans[slot].entry->is_removed;
+			removed_on_loan += loans[slot].entry && entry_is_removed(loans[slot].entry);
 			end_loan(&loans[slot]);
 			loans[slot].entry = entry;
 			loans[slot].length = entry->length;
