@@ -10,7 +10,7 @@ const PLOT = { width: 380, height: 160, left: 52, right: 8, top: 8, bottom: 20 }
 
 const brief = (value) => String(Number(value.toPrecision(3)));
 const count = (value) => value.toLocaleString("en");
-const percent = (ratio) => `${brief(100 * ratio)}%`;
+const percent = (ratio) => `${Number((100 * ratio).toFixed(1))}%`;
 
 // `units` has [size, suffix] pairs, the smallest first.
 const scaled = (units) => (value) => {
