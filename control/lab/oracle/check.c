@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 struct audit {
 	const struct problem *problem;

@@ -14,7 +14,7 @@
 #include <stdlib.h>
 
 #include "lab/oracle/program.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 /* Far beyond what CBC can finish; this only keeps memory in bounds. */
 #define CELLS_MAX 2e6

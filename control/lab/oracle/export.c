@@ -6,9 +6,9 @@
 #include <sys/stat.h>
 
 #include "lab/gen/traffic.h"
-#include "lab/support/allocate.h"
 #include "lab/support/output.h"
 #include "ndn/uri.h"
+#include "support/memory.h"
 
 static json_t *numbers_json(const uint32_t *numbers, size_t count)
 {

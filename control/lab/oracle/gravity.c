@@ -12,7 +12,7 @@
 #include <stdlib.h>
 
 #include "common/random.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 #define NONE UINT32_MAX
 

@@ -5,7 +5,7 @@
 
 #include "common/random.h"
 #include "lab/sim/network.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 enum { NODES_MAX = 2000, REQUESTS_MAX = 10000000, PLACES_MAX = 500000000, DRAWS_PER_PLACE = 20 };
 

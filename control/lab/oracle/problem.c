@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 void problem_init(struct problem *problem, const struct topology *topology, uint32_t items,
                   uint32_t clients, uint32_t requests)

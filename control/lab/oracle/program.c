@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 /* CBC looks at its clock only now and then, so it is told to stop at this share of the limit. */
 #define SOFT_LIMIT 0.85

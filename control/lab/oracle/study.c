@@ -9,7 +9,7 @@
 #include "lab/oracle/export.h"
 #include "lab/oracle/gravity.h"
 #include "lab/oracle/instance.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 /* One repeat. */
 struct study_attempt {

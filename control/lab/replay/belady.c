@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "lab/replay/replay.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 /* A copy is known by the position of the request that will use it. */
 struct belady_heap {

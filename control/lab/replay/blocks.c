@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 /* Rounding up to 16 blocks for the mean request adds about 3%. A short log can afford more. */
 enum { BLOCKS_PER_REQUEST = 16, BLOCKS_PER_SHORT_RUN = 500000 };

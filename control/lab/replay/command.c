@@ -10,9 +10,9 @@
 #include "config/schema.h"
 #include "forward/forwarder.h"
 #include "lab/replay/replay.h"
-#include "lab/support/allocate.h"
 #include "lab/support/output.h"
 #include "lab/support/svg_plot.h"
+#include "support/memory.h"
 
 struct replay_call {
 	struct trace_format format;

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "lab/report/parts.h"
-#include "lab/support/allocate.h"
 #include "lab/support/output.h"
+#include "support/memory.h"
 
 enum { COLUMNS_MAX = 16, END = METRIC_COUNT, CONVERGENCE };
 

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <xxhash.h>
 
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 static uint32_t *slot_for(const struct numbering *numbering, const char *text)
 {

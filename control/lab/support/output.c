@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "common/log.h"
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 json_t *text_or_null(const char *text)
 {

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "common/random.h"
-#include "lab/support/allocate.h"
 #include "lab/topology/draft.h"
+#include "support/memory.h"
 
 enum { ATTEMPTS = 200 };
 

@@ -8,9 +8,9 @@
 #include <string.h>
 
 #include "common/text_file.h"
-#include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
+#include "support/memory.h"
 
 #define EARTH_RADIUS_KM 6371.0
 #define FIBRE_NS_PER_KM 5000.0

@@ -3,8 +3,8 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "lab/support/allocate.h"
 #include "lab/topology/draft.h"
+#include "support/memory.h"
 
 /* Added to each link, so that free links make no loops. A power of two keeps sums exact. */
 #define HOP_PENALTY 0x1p-12

@@ -5,9 +5,9 @@
 
 #include "common/text_file.h"
 #include "common/units.h"
-#include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
+#include "support/memory.h"
 
 struct map_line {
 	uint32_t ends[2]; /* the lower first */

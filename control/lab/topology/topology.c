@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "common/spelling.h"
-#include "lab/support/allocate.h"
 #include "lab/support/numbering.h"
 #include "lab/topology/draft.h"
+#include "support/memory.h"
 
 uint32_t draft_add_node(struct topology_draft *draft, const char *name)
 {

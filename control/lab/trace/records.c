@@ -6,8 +6,8 @@
 #include <string.h>
 
 #include "common/blanks.h"
-#include "lab/support/allocate.h"
 #include "lab/trace/headings.h"
+#include "support/memory.h"
 
 enum { SAMPLE_LINES = 100 };
 

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "common/units.h"
-#include "lab/support/allocate.h"
 #include "lab/trace/headings.h"
+#include "support/memory.h"
 
 bool requests_add(struct request_list *list, const char *id, const char *size, struct error *error)
 {

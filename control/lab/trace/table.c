@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lab/support/allocate.h"
 #include "lab/trace/headings.h"
+#include "support/memory.h"
 
 enum { SAMPLE_ROWS = 32 };
 

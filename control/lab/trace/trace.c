@@ -4,11 +4,11 @@
 #include <string.h>
 
 #include "common/blanks.h"
-#include "lab/support/allocate.h"
 #include "lab/trace/compressed.h"
 #include "lab/trace/headings.h"
 #include "lab/trace/records.h"
 #include "lab/trace/table.h"
+#include "support/memory.h"
 
 static struct trace *trace_for_text(const char *text)
 {

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "lab/support/allocate.h"
+#include "support/memory.h"
 
 bool node_list_is(const node_list *list, const char *word)
 {
