@@ -5,10 +5,7 @@
 #include "daemon/faces.h"
 #include "forward/face.h"
 
-enum {
-	UNANSWERED_MIN = 3, /* fewer can be ordinary loss */
-	LINES_AT_ONCE = 6, /* for each face; after those, one every LINE_INTERVAL */
-};
+enum { LINES_AT_ONCE = 6 }; /* for each face; after those, one every LINE_INTERVAL */
 #define LINE_INTERVAL (30 * SECOND)
 /* A new face is down until it has connected, which is not worth a line unless it takes long. */
 #define CONNECT_ALLOWANCE (2 * SECOND)
@@ -20,31 +17,30 @@ static bool is_operators(const struct face_record *record)
 	        strcmp(get_text(record->face, "persistency"), "on-demand") != 0);
 }
 
-/*
- * Timeouts alone are not enough: those of Interests sent before the last answer are only losses.
- * An outage starts the count again, so that a face does not come back up as silent.
- */
-static enum face_condition measure_condition(const struct daemon *daemon,
-                                             struct face_record *record)
+bool face_is_silent(const struct daemon *daemon, const json_t *face)
 {
-	struct face_health *health = &record->health;
-	bool is_up = get_flag(record->face, "up");
-	struct face_counters counters;
+	uint32_t id = (uint32_t)get_number(face, "id");
+	struct face_counters totals;
 
-	page_sum_face(daemon->page, record->id, &counters);
-	uint64_t answers = counters.in_data + counters.in_nacks;
+	if (!get_flag(face, "up"))
+		return false;
+	page_sum_face(daemon->page, id, &totals);
+	if (totals.in_data + totals.in_nacks > 0)
+		return page_face_unanswered(daemon->page, id) >= SILENT_AFTER_TIMEOUTS;
+	/*
+	 * Multicast Interests and short-lived ones end without counting as timeouts. Applications
+	 * and groups often leave those unanswered, but an upstream should not ignore them all.
+	 */
+	return totals.timeouts > 0 ||
+	       (!get_flag(face, "is_local") && !get_flag(face, "multi_access") &&
+	        totals.out_interests >= totals.pending + SILENT_AFTER_TIMEOUTS);
+}
 
-	if (!is_up || answers != health->answers) {
-		health->answers = answers;
-		health->sent_at_answer = counters.out_interests;
-		health->timeouts_at_answer = counters.timeouts;
-	}
-	if (!is_up)
+static enum face_condition condition_of(const struct daemon *daemon, const json_t *face)
+{
+	if (!get_flag(face, "up"))
 		return CONDITION_DOWN;
-	bool is_silent = counters.out_interests >= health->sent_at_answer + UNANSWERED_MIN &&
-	                 counters.timeouts >= health->timeouts_at_answer + UNANSWERED_MIN;
-
-	return is_silent ? CONDITION_SILENT : CONDITION_WORKING;
+	return face_is_silent(daemon, face) ? CONDITION_SILENT : CONDITION_WORKING;
 }
 
 /* A token bucket, kept as the time at which it will be full again. */
@@ -86,7 +82,7 @@ static void check_record(const struct daemon *daemon, struct face_record *record
 
 	if (!is_operators(record))
 		return;
-	enum face_condition condition = measure_condition(daemon, record);
+	enum face_condition condition = condition_of(daemon, record->face);
 
 	if (health->first_checked == 0)
 		health->first_checked = now;

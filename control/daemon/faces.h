@@ -21,8 +21,6 @@ struct face_health {
 	bool has_been_up;
 	unsigned unlogged_changes;
 	uint64_t first_checked, bucket_full_at; /* times */
-	uint64_t answers; /* Data and Nacks received, as of the last check */
-	uint64_t sent_at_answer, timeouts_at_answer; /* the counters when `answers` last rose */
 };
 
 struct face_record {

@@ -2,9 +2,9 @@
 
 #include "api/page.h"
 #include "common/clock.h"
+#include "daemon/face_health.h"
 #include "daemon/faces.h"
 #include "daemon/policy.h"
-#include "daemon/socket/operations.h"
 #include "forward/face.h"
 #include "support/memory.h"
 

@@ -1,6 +1,7 @@
 #include "daemon/http/metrics.h"
 
 #include "api/page.h"
+#include "daemon/face_health.h"
 #include "daemon/faces.h"
 #include "daemon/policy.h"
 #include "daemon/socket/operations.h"

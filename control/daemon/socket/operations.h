@@ -36,8 +36,5 @@ enum status request_limit_remove(struct socket_request *request);
 enum status request_limit_list(struct socket_request *request);
 enum status request_watch(struct socket_request *request);
 
-/* Whether a face that is up has stopped answering, or never has. `face` is the data plane's. */
-bool face_is_silent(const struct daemon *daemon, const json_t *face);
-
 /* FACE of requests.h. */
 json_t *describe_face(const json_t *face);

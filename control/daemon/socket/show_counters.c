@@ -5,6 +5,7 @@
 #include "common/clock.h"
 #include "daemon/cache.h"
 #include "daemon/configured.h"
+#include "daemon/face_health.h"
 #include "daemon/faces.h"
 #include "daemon/link.h"
 #include "daemon/socket/operations.h"
@@ -176,25 +177,6 @@ enum status show_cache(struct socket_request *request)
 	if (daemon->config->disks.count > 0)
 		json_object_set_new(result, "disk", disk_tier(daemon, &counters));
 	return describe_disks(daemon, result, &request->error);
-}
-
-bool face_is_silent(const struct daemon *daemon, const json_t *face)
-{
-	uint32_t id = (uint32_t)get_number(face, "id");
-	struct face_counters totals;
-
-	if (!get_flag(face, "up"))
-		return false;
-	page_sum_face(daemon->page, id, &totals);
-	if (totals.in_data + totals.in_nacks > 0)
-		return page_face_unanswered(daemon->page, id) >= SILENT_AFTER_TIMEOUTS;
-	/*
-	 * Multicast Interests and short-lived ones end without counting as timeouts. Applications
-	 * and groups often leave those unanswered, but an upstream should not ignore them all.
-	 */
-	return totals.timeouts > 0 ||
-	       (!get_flag(face, "is_local") && !get_flag(face, "multi_access") &&
-	        totals.out_interests >= totals.pending + SILENT_AFTER_TIMEOUTS);
 }
 
 enum status show_faces(struct socket_request *request)

@@ -1,5 +1,6 @@
 /* The values that the workers obey, each with the measurement behind it. */
 #include "api/page.h"
+#include "daemon/face_health.h"
 #include "daemon/faces.h"
 #include "daemon/link.h"
 #include "daemon/policy.h"
