@@ -1,4 +1,4 @@
-/* Only the most central cache on a path keeps a copy. */
+/* Betweenness admission: only the most central cache on a path keeps a copy. */
 #include "policy/policy.h"
 
 static bool if_most_central(struct cache *cache, const struct candidate *candidate)

@@ -7,7 +7,7 @@ static float seconds_per_byte(uint32_t share)
 	return share == SHARE_UNKNOWN ? 0 : 8e-3F / (float)GREATER(share, 1);
 }
 
-/* Equation 2, for each byte. Until a share is known, the fetch's part of its flow's delay is. */
+/* The paper's equation 2, per byte. Until the fair share is known, the measured delay stands in. */
 static float upstream_cost(const struct arrival *arrival)
 {
 	if (arrival->up_share == SHARE_UNKNOWN)
@@ -15,7 +15,7 @@ static float upstream_cost(const struct arrival *arrival)
 	return seconds_per_byte(arrival->up_share);
 }
 
-/* Equation 1: nothing is saved where the bottleneck lies downstream. */
+/* The paper's equation 1: a hit saves nothing if the bottleneck is downstream. */
 static float end_to_end_cost(const struct arrival *arrival)
 {
 	float saved = upstream_cost(arrival) - seconds_per_byte(arrival->down_share);

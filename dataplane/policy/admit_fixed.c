@@ -1,4 +1,4 @@
-/* Admission that ignores the Data: all of it, none of it, or a fixed part (the papers' LCP). */
+/* Admission that ignores the Data: always, never, or with a fixed probability (the papers' LCP). */
 #include "common/random.h"
 #include "policy/policy.h"
 

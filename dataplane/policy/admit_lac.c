@@ -1,21 +1,21 @@
 /*
  * Latency-aware caching (Carofiglio, Mekinda and Muscariello, 2015), equation 6.
  *
- * As printed, the equation sees one fetch at a time. With exponents of 5, Data that is ten times
- * nearer than the reference needs 100,000 misses to get in, however popular it is. So the live
- * form weighs a fetch by how often its name is asked for, against the other names that miss.
+ * As printed, the equation judges each fetch alone. With exponents of 5, Data whose latency is a
+ * tenth of the reference needs about 100,000 misses to be admitted, however popular it is. So by
+ * default the latency is multiplied by the name's popularity, relative to other names that miss.
  */
 #include <math.h>
 
 #include "common/random.h"
 #include "policy/policy.h"
 
-/* Fetches. Long, so that a name's own misses move the typical count far less than its count. */
+/* In fetches. Long, so that a name's misses raise the typical count far less than its own count. */
 #define TYPICAL_COUNT_MEMORY 1024.0F
 
 /*
- * How many times more often the name is asked for than the typical miss, and at least 1. Slow
- * fetches dominate the reference latency, so they have the same say in the typical count.
+ * The name's request count over that of the typical miss, and at least 1. The typical count is
+ * weighted by latency, because slow fetches dominate the reference latency too.
  */
 static float relative_popularity(struct lac_history *history, const struct candidate *candidate)
 {

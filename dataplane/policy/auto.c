@@ -1,56 +1,62 @@
 /*
- * The default: an LRU window in front of a main part that is ranked by aged requests times the cost
- * of a miss, as in W-TinyLFU (Einziger, Friedman and Manes, 2017).
+ * The default policy, `auto`: an LRU window in front of a main part that is ranked by aged request
+ * count times miss cost, as in W-TinyLFU (Einziger, Friedman and Manes, 2017).
  *
  *   new Data ──► window (LRU) ──oldest──► beats the lowest rank? ──yes──► ranks ──lowest──► out
- *                                                   └──no──► out
+ *                                                     └──no──► out
  *
- * A first request counts for nothing, so what was read once has the lowest ranks and leaves in
- * order of arrival, copies of what a peer holds first. Much as in ARC (Megiddo and Modha, 2003),
- * misses size the window: each that LRU would not have had widens it by that entry, and each hit
- * that LRU would have missed narrows it. Wherever ranking does worse than LRU, the window therefore
- * grows until the whole cache is LRU.
+ * The first request is not counted, so Data read only once gets the lowest ranks and leaves in
+ * order of arrival, starting with Data that a nearby peer can supply.
+ *
+ * The window's size adapts, much as in ARC (Megiddo and Modha, 2003), by comparison with a model of
+ * plain LRU (lru_model.h). A miss that LRU would have hit widens the window, and a hit that LRU
+ * would have missed narrows it. So where ranking does worse than LRU, the window grows until the
+ * whole cache is LRU.
  */
 #include "policy/policy.h"
 #include "policy/scores.h"
 
-/* The least window. A new file of 4% of the cache is then fetched once for all its readers. */
+/* The smallest window. A new file of up to 4% of the cache is fetched once for all its readers. */
 #define LEAST_SHARE 0.05F
 /*
- * Until misses say otherwise. The rest is what a hot set of a third of the cache needs to outlast a
- * backup. At a half, working sets of 80% that follow each other have 13% more misses than under
- * LRU.
+ * The window's initial share. The remainder lets a hot set of a third of the cache survive a scan,
+ * such as a backup. At 0.5, successive working sets of 80% of the cache have 13% more misses than
+ * under LRU.
  */
 #define FIRST_SHARE 0.64F
 /*
- * As in ARC, the window widens the faster the more one-sided the evidence has lately been. Without
- * that, a drifting working set has 8% more misses than under LRU rather than 2%.
+ * The largest multiplier on a widening step. As in ARC, the step grows with the ratio of recent
+ * widening to narrowing. Without that, a drifting working set has 8% more misses than under LRU,
+ * rather than 2%.
  */
 #define MAX_HASTE 16.0F
 #define BENEFIT_OF_DOUBT 0.01F
 /*
- * Of an entry, in a narrow window, rising to all of it in a full one. At 1 throughout, the OLTP
- * trace has 1.5% more misses; at 1/10, steady Zipf traffic has 16% more.
+ * The narrowing step, as a fraction of the entry's size. It rises from this to 1 as the window
+ * fills the cache. At a constant 1, the OLTP trace has 1.5% more misses; at 0.1, steady Zipf
+ * traffic has 16% more.
  */
 #define NARROWING 0.5F
 /*
- * What requests in the epoch of an earlier one count for, all together. Counted in full, the bursts
- * of the OLTP trace pass for popularity; not counted, a small hot set is lost to a backup.
+ * The total weight of repeat requests within one epoch. Counted in full, the OLTP trace's bursts
+ * look like popularity; not counted at all, a small hot set is lost to a scan.
  */
 #define BURST_COUNT 0.25F
 
 /*
- * Of an entry, for each of LRU's misses. A window that fills the cache leaves ranking no way to
- * show its worth, so this much is spent on trying.
+ * The window shrinks by this fraction of an entry for each miss of the LRU model. Otherwise a
+ * window that filled the cache would never give ranking another chance.
  */
 #define LEAK 0.01F
 
 enum {
 	MAX_PROMOTIONS = 4,
-	/* A hit leaves its entry in place, so after a run of hits many are out of order. */
-	MAX_REQUEUED = 32,
-	/* With nothing ranked to evict instead, since giving up then evicts one that is in use.
+	/*
+	 * Bounds the requeueing for one victim. Hits do not move entries, so many may be out of
+	 * order.
 	 */
+	MAX_REQUEUED = 32,
+	/* The bound when no ranked entry can go instead, since giving up evicts an entry in use. */
 	MAX_REQUEUED_IN_NEED = 1024,
 };
 
@@ -65,12 +71,13 @@ static float share_of(const struct cache *cache, unsigned units)
 static void set_share(struct cache *cache, float share)
 {
 	struct window *window = &cache->window;
-	/* All of an object is on one shard, whose window must hold as much as one worker's would.
-	 */
+	/* An object lives on one shard, so each shard needs the whole cache's minimum window. */
 	float least = LESSER(LEAST_SHARE * (float)cache->around.shards, 0.5F);
 
-	/* An entry's worth of slack, or each stray miss costs a cache of 8 an eighth (the LAC
-	 * line). */
+	/*
+	 * Allow one entry of slack below the minimum. Otherwise each stray miss costs an 8-entry
+	 * cache, as in the LAC paper's line topology, an eighth of its room.
+	 */
 	window->share = LESSER(GREATER(share, least - share_of(cache, 0)), 1);
 	share = GREATER(window->share, least);
 	window->target.units = (int64_t)(share * (float)cache->lru.capacity.units);
@@ -85,7 +92,7 @@ void auto_fit(struct cache *cache)
 	set_share(cache, is_new ? FIRST_SHARE : cache->window.share);
 }
 
-/* Over about a turnover. It stops short of the denormal numbers, which are slow. */
+/* Decays over about one turnover of the cache. Tiny values become 0, since denormals are slow. */
 static float fade(float evidence)
 {
 	return evidence > 0x1p-80F ? evidence * (1 - 1.0F / EPOCHS_PER_TURNOVER) : 0;
@@ -147,7 +154,10 @@ static NEVER_INLINE struct entry *lowest_after_ranking(struct cache *cache)
 	return least;
 }
 
-/* A hit only adds to the count. The entry is ranked again when it comes up here. */
+/*
+ * The lowest-ranked entry. Ranking is lazy: a hit only adds to the entry's count, and the entry is
+ * ranked again when it reaches the front.
+ */
 static struct entry *lowest_ranked(struct cache *cache)
 {
 	struct entry *entry = queue_lowest(&cache->queues);
@@ -165,7 +175,7 @@ static void promote(struct cache *cache, struct entry *entry)
 	victim_lookahead_note_promotion(&cache->victim_lookahead, &cache->store, entry);
 	cache_dequeue(cache, entry);
 	rank(cache, entry);
-	/* Those read once stay in order of arrival, which the victim lookahead knows already. */
+	/* Entries read only once keep their order, so their lookahead links are still right. */
 	if (ranking_of(entry)->is_reread) {
 		victim_lookahead_note_removal(&cache->victim_lookahead, entry);
 		victim_lookahead_note_newcomer(&cache->victim_lookahead, &cache->store, entry);
@@ -231,9 +241,11 @@ static void restore(struct cache *cache, struct entry *entry)
 }
 
 /*
- * How much more a hit on the one is worth than on the other, and at least 1. Only faces differ in
- * this, so that a slow server's object is not given up for a fast one's (the congestion paper's
- * table 1). Behind one face, a file that is read with a wide window would seem too cheap to keep.
+ * How many times more a hit on one entry saves than a hit on the other, and at least 1.
+ *
+ * Costs are compared only between different upstream faces, so that a slow server's object is not
+ * given up for a fast server's (the congestion paper's table 1). Within one face, the comparison
+ * would make a file read with a wide window seem too cheap to keep.
  */
 static float advantage(float cost, uint8_t upstream, float other_cost, uint8_t other_upstream)
 {
@@ -251,7 +263,7 @@ static NEVER_INLINE void widen(struct cache *cache, const struct candidate *cand
 		                  candidate->cost, candidate->upstream);
 	window->widened += step;
 
-	/* Once for an object. For each of its segments, it makes the LAC tree 3% slower. */
+	/* Speed up once per object. Doing so per segment makes the LAC paper's tree 3% slower. */
 	float haste = candidate->ends_object
 	                      ? window->widened / (window->narrowed + BENEFIT_OF_DOUBT)
 	                      : 1;
@@ -312,7 +324,7 @@ static void count_miss(struct cache *cache, struct candidate *candidate)
 		widen(cache, candidate);
 }
 
-/* Only without a window, or in a cache so small that its window holds nothing, is any refused. */
+/* Data is refused only if there is no window, or the window is too small to hold it. */
 static bool admit(struct cache *cache, const struct candidate *candidate)
 {
 	bool has_window = cache->eviction == &eviction_auto;

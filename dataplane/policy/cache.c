@@ -1,3 +1,4 @@
+/* Runs a shard's policies: offers Data to admission, records hits, and evicts to make room. */
 #include "policy/cache.h"
 
 #include <math.h>
@@ -6,13 +7,13 @@
 #include "policy/policy.h"
 
 enum {
-	/* One part in this many of the cache's size remembers names that are not in it. */
+	/* 1/80 of the cache's memory holds the request counts of uncached names. */
 	HISTORY_DIVISOR = 80,
 	MIN_HISTORY_SETS = 2048,
 	/*
-	 * When free memory is in pieces: further victims before entries are moved, and before one
-	 * is evicted for its place alone. Between segments and their tiny metadata, the second at 4
-	 * cost a sixth more fetches.
+	 * When free memory is fragmented: how many more victims to evict before compacting, and
+	 * before evicting entries merely for where they lie. With segments and tiny metadata
+	 * packets mixed, a value of 4 for the second cost a sixth more fetches.
 	 */
 	VICTIMS_BEFORE_MOVING = 4,
 	VICTIMS_BEFORE_FORCE = 64,
@@ -54,7 +55,10 @@ static int64_t requests_per_ageing_step(const struct cache *cache)
 	return (int64_t)LESSER(half_life / RANKS_PER_OCTAVE, 0x1p62) + 1;
 }
 
-/* While no face has a share, guesses are all that there is to go by. */
+/*
+ * Marks the faces that have a fair share, or soon will. None is marked until some face has one,
+ * since guessed costs are until then all that there is.
+ */
 static void note_shares(struct cache *cache)
 {
 	const struct face_params *rows = cache->params->faces;
@@ -74,7 +78,7 @@ void cache_set_params(struct cache *cache, const struct policy_params *params, u
 	const struct eviction_policy *eviction =
 		eviction_policies[params->eviction < EVICTION_COUNT ? params->eviction : 0];
 
-	/* Ranks mean different things to different policies; a hit gives an entry its new one. */
+	/* Ranks differ between policies, so reset them. An entry's next hit ranks it anew. */
 	if (cache->eviction && cache->eviction != eviction) {
 		queues_flatten(&cache->queues);
 		window_close(&cache->window, &cache->queues, cache->popularity.level);
@@ -110,8 +114,10 @@ float entry_utility(const struct cache *cache, const struct entry *entry)
 	float half_lives = (float)(cache->popularity.level - ranking_of(entry)->level) /
 	                   (LEVELS_PER_HALF_LIFE * HALF_LIVES_PER_COST_HALF_LIFE);
 
-	/* A guess that was too high would stay for good. So it makes way, to be fetched at its
-	 * price. */
+	/*
+	 * An overestimated cost would keep the entry for ever. Once its face has a fair share, let
+	 * the entry go, so that the next fetch gives it a true cost.
+	 */
 	if (ranking_of(entry)->lacked_share && cache->gets_share[ranking_of(entry)->upstream])
 		return 0;
 	return ranking_of(entry)->cost * exp2f(-half_lives) *
@@ -132,7 +138,7 @@ static struct recollection recall(struct cache *cache, uint64_t hash)
 
 static void remember(struct cache *cache, uint64_t hash, struct recollection name)
 {
-	/* `auto` must know a name that LRU would still hold, however seldom it was asked for. */
+	/* `auto` must remember every name that LRU would still hold, however unpopular. */
 	uint32_t spared_age = cache->eviction == &eviction_auto ? cache->lru.span + 1 : 0;
 
 	if (cache_needs(cache, NEEDS_HISTORY))
@@ -203,7 +209,7 @@ void cache_discard(struct cache *cache, struct entry *entry, enum removal remova
 	} else {
 		struct recollection past = past_of(cache, entry);
 
-		/* LRU could not answer for these either. */
+		/* LRU would miss these too, so their next miss must not widen the window. */
 		if (removal == REMOVAL_ERASED || spent_by_staleness(cache, entry))
 			past.age = AGE_LONG_AGO;
 		remember(cache, entry->hash, past);
@@ -253,8 +259,9 @@ bool cache_fits(const struct cache *cache, size_t length)
 }
 
 /*
- * Once full, the store counts as full until it is well below that. Otherwise each gap left by a
- * large victim or an ended probation would let in something that admission would refuse.
+ * Whether the store is still filling. Once full, it counts as full until it is well below its
+ * limit. Otherwise each gap left by a large victim or an expired prefetch would let in Data that
+ * admission should refuse.
  */
 static bool is_filling(struct cache *cache)
 {
@@ -276,7 +283,7 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 	struct store *store = &cache->store;
 	struct entry *entry = NULL;
 
-	/* While readers hold memory up, evicting more would not help. */
+	/* Stop if other workers still see removed entries: more evictions would free nothing. */
 	for (unsigned tries = 0; !entry && tries <= VICTIMS_BEFORE_FORCE && store_reclaim(store);
 	     tries++) {
 		bool is_move_due = tries == VICTIMS_BEFORE_MOVING;
@@ -332,7 +339,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	cache->around.counters->bytes += length;
 	cache->around.counters->stored++;
 	cache->around.counters->stored_bytes += length;
-	/* Of a segmented object, the first segment stands for all. */
+	/* For a segmented object, noting the first segment is enough. */
 	if (arrival->by_prefix || arrival->data->name.segment == 0) {
 		store_note_prefixes(&cache->store, cache->around.hasher, entry,
 		                    arrival->is_restored);
@@ -385,7 +392,7 @@ float cache_cost_of(const struct cache *cache, const struct arrival *arrival)
 	if (cache->admission->cost)
 		return cache->admission->cost(arrival);
 
-	/* The 1 KiB only keeps these costs within the range of the ranks. */
+	/* `auto` ignores size. The constant 1 KiB only keeps its costs within the ranks' range. */
 	size_t size = cache->eviction == &eviction_auto
 	                      ? KIB
 	                      : (size_t)entry_units(arrival->data->wire.length) * HEAP_UNIT;
@@ -420,7 +427,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 		.replaces = old && !ranking_of(old)->on_probation,
 	};
 
-	/* A newer copy takes over the older one's requests, without asking admission again. */
+	/* A newer copy inherits the old one's request count, and bypasses admission. */
 	if (candidate.replaces) {
 		candidate.past = past_of(cache, old);
 		take_out(cache, old, REMOVAL_ORDINARY);
@@ -446,7 +453,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	return entry;
 }
 
-/* To the policies, the first request for a prefetched entry is a miss. */
+/* Handles the first request for a prefetched entry, which the policies treat as a miss. */
 static void end_probation(struct cache *cache, struct entry *entry)
 {
 	struct candidate candidate = {
@@ -492,7 +499,10 @@ void cache_note_hits(struct cache *cache, struct entry *const *entries, unsigned
 	if (!cache->eviction->count_miss) {
 		for (unsigned i = 0; i < resident_count; i++) {
 			popularity_add(&cache->popularity, residents[i], 1);
-			/* So that a change to `auto` finds what is popular. */
+			/*
+			 * Kept up under every policy, so that a switch to `auto` knows what is
+			 * popular.
+			 */
 			ranking_of(residents[i])->hit_since_ranked = true;
 			ranking_of(residents[i])->is_reread = true;
 		}

@@ -20,7 +20,7 @@
 	X(prefetch_wasted, "Prefetched Data dropped before anyone asked")             \
 	X(prefetch_wasted_bytes, "Bytes of prefetched Data dropped before anyone asked")
 
-/* Levels rather than totals. */
+/* Gauges: current values, not running totals. */
 #define CACHE_GAUGES(X)                                                                            \
 	X(entries, "Data packets held in memory")                                                  \
 	X(bytes, "Bytes of Data held in memory")                                                   \

@@ -1,4 +1,4 @@
-/* What a cache holds. Other directories may embed it, but read it only through cache.h. */
+/* The state of a cache shard. Other directories may embed it, but use it only through cache.h. */
 #pragma once
 
 #include "policy/accounts.h"
@@ -14,7 +14,7 @@
 #include "table/store.h"
 #include "table/versions.h"
 
-/* Work that is done only while a policy in force asks for it. */
+/* Optional bookkeeping, done only while an active policy needs it. */
 enum policy_need {
 	NEEDS_HISTORY = 1 << 0, /* counts for names outside the store */
 	NEEDS_SHARES = 1 << 1, /* the least fair share, in link headers */
@@ -24,8 +24,7 @@ enum policy_need {
 enum removal {
 	REMOVAL_ORDINARY,
 	REMOVAL_ERASED,
-	REMOVAL_CROWDED_OUT, /* a prefetch found probation full of others whose readers are on the
-	                        way */
+	REMOVAL_CROWDED_OUT, /* a prefetch was dropped, since probation was full */
 };
 
 struct cache_surroundings {
@@ -34,17 +33,17 @@ struct cache_surroundings {
 	const struct versions *versions;
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	struct cache_counters *counters;
-	/* Hears of each entry that leaves. It must not call the cache. */
+	/* Called for each entry that leaves. It must not call back into the cache. */
 	void (*on_removal)(void *context, uint64_t hash, enum removal removal);
 	void *context;
 };
 
-/* Moving means over the fetches that LAC has judged. Their ratio is the typical request count. */
+/* Moving averages over the fetches that LAC judged. Their ratio is the typical request count. */
 struct lac_history {
 	float latency, latency_by_count;
 };
 
-/* The search for spent entries among the ranks. */
+/* The background scan for spent entries: see spent.c. */
 struct sweep {
 	uint32_t perishables;
 	uint64_t cursor, not_before;
@@ -60,7 +59,7 @@ struct cache {
 	struct accounts *accounts;
 	const struct admission_policy *admission;
 	const struct eviction_policy *eviction;
-	unsigned needs; /* of both */
+	unsigned needs; /* policy_need bits of both policies */
 	struct cache_surroundings around;
 	const struct policy_params *params;
 	uint64_t now, random;
@@ -73,5 +72,5 @@ struct cache {
 	struct victim_lookahead victim_lookahead;
 	struct lac_history lac;
 	bool gets_share[UINT8_MAX + 1]; /* by ranking.upstream, if admission needs shares */
-	bool filled; /* it has had to evict, and is still nearly full */
+	bool filled; /* has been full, and is still nearly so */
 };

@@ -7,8 +7,8 @@ struct cached_data {
 	struct span wire;
 	uint64_t fresh_until;
 	uint64_t latency; /* of its fetch; 0 if unknown */
-	float requests; /* aged */
-	struct span name; /* within `wire`; a snapshot does not give it */
+	float requests; /* its aged request count */
+	struct span name; /* points into `wire`; unset when restoring a snapshot */
 	bool on_probation;
 };
 

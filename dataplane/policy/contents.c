@@ -50,7 +50,7 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 	    !cache_fits(cache, data.wire.length))
 		return false;
 
-	/* Shares were those of the old paths, so the latency alone speaks for the cost. */
+	/* The old paths' fair shares no longer apply, so the cost comes from the latency alone. */
 	struct arrival arrival = {
 		.data = &data,
 		.hash = name_key(cache->around.hasher, &data.name).name,
@@ -67,7 +67,7 @@ bool cache_restore(struct cache *cache, const struct cached_data *cached)
 	    store_find(&cache->store.view, arrival.hash, name_span(&data.name)))
 		return false;
 
-	/* A reader may find it as soon as it is added, so its freshness must be right by then. */
+	/* Other workers can find the entry once it is added, so correct its freshness first. */
 	uint64_t time_left = cached->fresh_until - LESSER(cached->fresh_until, cache->now);
 	float cost = cache_cost_of(cache, &arrival);
 

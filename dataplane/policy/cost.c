@@ -1,3 +1,4 @@
+/* Estimates the miss cost of each reply: see cost.h. */
 #include "policy/cost.h"
 
 #include <math.h>
@@ -6,10 +7,10 @@
 
 enum { SMOOTHING = 64 };
 
-/* The greatest factor by which a latency is taken to stray from the usual by chance. */
+/* A latency within this factor of the face's usual one is put down to chance. */
 #define CHANCE 4.0F
 
-/* A hit must still cross the bottleneck downstream, so only the rest of the spacing is saved. */
+/* The fraction of the spacing that a hit saves. A hit still crosses the downstream bottleneck. */
 static float saved_part(const struct timed_reply *reply)
 {
 	if (reply->up_share == SHARE_UNKNOWN || reply->down_share == SHARE_UNKNOWN)
@@ -20,8 +21,8 @@ static float saved_part(const struct timed_reply *reply)
 }
 
 /*
- * Of a latency over its face's usual one. Chance queues and hits upstream explain most of a small
- * difference, but a large one means another source.
+ * Damps the ratio of a latency to its face's usual one. A small difference is mostly chance
+ * queueing or upstream hits, but a large one means a different source.
  */
 static float believed(float ratio)
 {

@@ -1,10 +1,11 @@
 /*
- * The delay that a miss adds for each segment of an object.
+ * The miss cost: the delay that a miss adds for each segment of an object.
  *
  * A reader with several Interests in flight waits one round trip for them all, and then for each
- * further segment to get through the bottleneck. Their own latencies would count that queue again
- * and again, and would rank the end of an object above its start. So the first reply of a flow sets
- * the cost for the rest, and the segments of an object stay or leave together.
+ * further segment to cross the bottleneck. Using each segment's own latency would count that queue
+ * many times over, and would rank the end of an object above its start. So the first reply of a
+ * flow (one object's Interests on one face) sets the cost of the rest, and an object's segments
+ * stay or leave together.
  */
 #pragma once
 
@@ -12,10 +13,10 @@
 
 #define SHARE_UNKNOWN UINT32_MAX
 
-/* For a face. Smoothed, in nanoseconds. */
+/* Smoothed timings of one face, in nanoseconds. */
 struct face_cost {
 	float lead; /* the latency of a flow's first reply */
-	float spacing; /* how much longer its second takes */
+	float spacing; /* how much longer the second reply takes */
 };
 
 struct flow_cost {
@@ -29,6 +30,6 @@ struct timed_reply {
 	uint32_t up_share, down_share; /* the least fair share on each side */
 };
 
-/* In nanoseconds. Zero `flow->replies` whenever a flow starts. */
+/* Returns the miss cost in nanoseconds. The caller zeroes `flow->replies` when a flow starts. */
 float cost_of_reply(struct face_cost *face, struct flow_cost *flow,
                     const struct timed_reply *reply);

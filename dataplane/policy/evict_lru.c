@@ -1,4 +1,4 @@
-/* One queue: least recently used, or first in, first out. */
+/* LRU and FIFO eviction, which both use a single queue. */
 #include "policy/policy.h"
 
 static void append(struct cache *cache, struct entry *entry)

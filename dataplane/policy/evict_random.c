@@ -1,7 +1,10 @@
-/* Any resident, at random. */
+/* Random eviction. */
 #include "policy/policy.h"
 
-/* Draws are fair; the walk that follows them in a nearly empty index favours entries after gaps. */
+/*
+ * Random draws are unbiased. If all hit empty slots, a linear walk follows, which favours entries
+ * after gaps.
+ */
 enum { DRAWS = 64, WALK = 1 << 16 };
 
 static void append(struct cache *cache, struct entry *entry)

@@ -1,4 +1,7 @@
-/* The lowest score leaves: aged request count (lfu), or that times the cost of a miss (utility). */
+/*
+ * LFU and utility eviction. The lowest score leaves: the aged request count under `lfu`, or that
+ * times the miss cost under `utility`.
+ */
 #include "policy/policy.h"
 #include "policy/scores.h"
 

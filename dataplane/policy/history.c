@@ -1,9 +1,10 @@
+/* Stores and recalls uncached names' request counts, in 16-bit logarithmic form. */
 #include "policy/history.h"
 
 #include <math.h>
 
 enum {
-	/* Counts from 2^-48 to 2^24 are told apart, by their depth in levels below the greatest. */
+	/* A count's "depth" is its distance in levels below 2^24. The least count is 2^-48. */
 	TOP = 24 * LEVELS_PER_HALF_LIFE,
 	MAX_DEPTH = 72 * LEVELS_PER_HALF_LIFE,
 	RENEWAL_INTERVAL = 8192,
@@ -46,7 +47,7 @@ static struct history_set *open_set(struct history *history, uint64_t hash, uint
 	return set;
 }
 
-/* The loops take two overlapping runs of eight slots, without a branch, to suit vector lanes. */
+/* Covers the ten slots as two overlapping runs of eight, so that the loops vectorise. */
 #define FOR_EACH_SLOT(slot)                                                                    \
 	for (unsigned first = 0; first <= HISTORY_WAYS - LANES; first += HISTORY_WAYS - LANES) \
 	_Pragma("GCC unroll 1") for (unsigned slot = first; (slot) < first + LANES; (slot)++)
@@ -70,7 +71,7 @@ struct recollection history_recall(struct history *history, uint64_t hash, uint3
 	                             (uint16_t)(now - set->asked_at[found])};
 }
 
-/* Rounding by chance keeps large counts rising, though one request is less than a level. */
+/* Rounds at random, so that a large count still grows when one request is less than a level. */
 static uint16_t depth_of(float count, uint64_t hash, uint32_t now)
 {
 	if (count == 0)
@@ -85,7 +86,7 @@ void history_remember(struct history *history, uint64_t hash, struct recollectio
                       uint32_t now, uint16_t spared_age)
 {
 	struct history_set *set = open_set(history, hash, now);
-	/* Near ties go by the hash, or the names of a loop would replace each other in turn. */
+	/* Break near ties by hash, or names requested in a cycle would replace each other. */
 	int16_t shuffle = (int16_t)(hash >> 60);
 	int16_t worst = 0;
 

@@ -1,8 +1,8 @@
 /*
- * The aged request counts of names that are not in the store, and when each was last asked for.
+ * The history (a ghost cache): aged request counts and last request times of uncached names.
  *
- * A name has a slot in a set of one cache line. Unlike a count-min sketch, that touches one line
- * and does not inflate the count of a rare name.
+ * The table is set-associative, with one cache line a set. Unlike a count-min sketch, it touches
+ * one line per name and does not inflate the counts of rare names.
  */
 #pragma once
 
@@ -12,8 +12,9 @@
 enum { HISTORY_WAYS = 10 };
 
 /*
- * Times are the low bits of the popularity clock, and a count is the clock plus its logarithm, so
- * nothing is swept. A set that is touched after a long while drops what the bits cannot span.
+ * Times are the low 16 bits of the popularity clock. A count is stored as its logarithm plus the
+ * clock, so counts age without a sweep. A set that is used after a long time first drops or clamps
+ * the values that 16 bits can no longer represent.
  */
 struct history_set {
 	uint16_t tags[HISTORY_WAYS], counts[HISTORY_WAYS], asked_at[HISTORY_WAYS];
@@ -26,7 +27,7 @@ struct history {
 	uint32_t set_count;
 };
 
-/* What is known of a name. `age` is in levels since its last request. */
+/* A name's history. `age` is the time since its last request, in popularity clock levels. */
 struct recollection {
 	float count;
 	uint32_t age;
@@ -42,9 +43,12 @@ ALWAYS_INLINE struct history_set *history_set_of(const struct history *history, 
 	return &history->sets[hash_range(hash, history->set_count)];
 }
 
-/* Forgets it too. A name that is not there has a count of 0 and AGE_UNKNOWN. */
+/* Removes and returns a name's history. An unknown name has count 0 and AGE_UNKNOWN. */
 struct recollection history_recall(struct history *history, uint64_t hash, uint32_t now);
 
-/* It replaces the least requested name, but spares those younger than `spared_age` if it can. */
+/*
+ * Stores a name's history. In a full set it replaces the least requested name, sparing those
+ * younger than `spared_age` if possible.
+ */
 void history_remember(struct history *history, uint64_t hash, struct recollection name,
                       uint32_t now, uint16_t spared_age);

@@ -1,3 +1,4 @@
+/* Eviction and the end of an epoch, in the model of plain LRU. */
 #include "policy/lru_model.h"
 
 static void drop_oldest_epoch(struct lru_model *model, uint32_t now)

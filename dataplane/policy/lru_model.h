@@ -1,11 +1,11 @@
 /*
- * Whether LRU, at this cache's size, would hold a name.
+ * A model of plain LRU at this cache's size: would LRU still hold a given name?
  *
- * Time passes in epochs, each of which ends once LRU would have fetched a 32nd of the cache. The
- * model counts what was last asked for in each epoch, and drops the oldest beyond the capacity. So
- * a name needs only the epoch of its last request, and the answer is right to about 3% of the
- * capacity (as in Mimir: Saemundsson and others, 2014). An epoch is a level of the popularity
- * clock.
+ * Time is divided into epochs (unrelated to table/epoch.h). One ends when LRU would have fetched
+ * 1/32 of the cache, and advances the popularity clock by one level. The model totals the Data last
+ * requested in each epoch, and drops the oldest beyond the capacity. So a name needs only the epoch
+ * of its last request, and the answer is right to about 3% of the capacity (as in Mimir:
+ * Saemundsson and others, 2014).
  */
 #pragma once
 
@@ -13,7 +13,7 @@
 
 enum { EPOCHS_PER_TURNOVER = 32, EPOCHS_KEPT = 64 };
 
-/* A cache is limited in both, and whichever limit is nearer counts. */
+/* An amount of Data, in both of the measures that limit a cache. */
 struct load {
 	int64_t units, entries;
 };
@@ -21,7 +21,7 @@ struct load {
 struct lru_model {
 	struct load capacity, held;
 	struct load fetched; /* in this epoch */
-	uint32_t span; /* epochs before this one of which anything is held */
+	uint32_t span; /* the age of the oldest epoch that LRU still holds */
 	struct load epochs[EPOCHS_KEPT];
 };
 
@@ -36,7 +36,7 @@ static inline bool load_exceeds(struct load load, struct load limit)
 	return load.units > limit.units || load.entries > limit.entries;
 }
 
-/* A request, `age` epochs after the name's last. True if LRU would have answered it. */
+/* Records a request, `age` epochs after the name's last. Returns whether LRU would have hit. */
 static inline bool lru_model_request(struct lru_model *model, uint32_t now, uint32_t age,
                                      unsigned units)
 {
@@ -53,5 +53,5 @@ static inline bool lru_model_request(struct lru_model *model, uint32_t now, uint
 	return is_hit;
 }
 
-/* After each request that LRU would have missed. True if the caller must start the next epoch. */
+/* Call after each modelled miss. Returns true if the caller must start the next epoch. */
 bool lru_model_evict(struct lru_model *model, uint32_t now);

@@ -1,3 +1,4 @@
+/* The policies' names and default parameters. */
 #include "policy/params.h"
 
 #define X(id, name, implementation) name,

@@ -1,4 +1,4 @@
-/* The values that steer the policies. Control chooses them; workers only obey. */
+/* The policy parameters. brink-control sets them; workers only read them. */
 #pragma once
 
 #include "common/basics.h"
@@ -44,7 +44,7 @@ enum search_mode {
 	SEARCH_MODE_COUNT
 };
 
-/* The faces from which Data that nobody asked for is cached, as bits. */
+/* A bitmask of the kinds of face whose unsolicited Data is cached. */
 enum unsolicited { UNSOLICITED_NONE, UNSOLICITED_LOCAL, UNSOLICITED_NETWORK, UNSOLICITED_ALL };
 
 extern const char *const unsolicited_names[UNSOLICITED_ALL + 1];
@@ -54,14 +54,14 @@ extern const char *const eviction_names[EVICTION_COUNT];
 
 enum { PREFETCH_WINDOW_MAX = 256, POLICY_FACES_MAX = 256, SEARCH_SCOPE_MAX = 15 };
 
-/* For one face. A face without a row has the global window and no known share. */
+/* Parameters of one face. A face without a row has the global window and no known fair share. */
 struct face_params {
 	uint32_t face;
 	uint32_t prefetch_window;
 	uint32_t prefetch_budget; /* prefetches in flight, for each worker */
 	uint32_t fair_share; /* kbit/s; 0 when unknown */
-	bool is_being_measured; /* a share is on its way, if there is none yet */
-	/* For the Data of all its readers, on all workers. A rate of 0 is no limit. */
+	bool is_being_measured; /* a fair share is expected soon, if there is none yet */
+	/* Limits on the Data of all the face's readers, on all workers. A rate of 0 is none. */
 	uint64_t pacing_rate; /* bytes a second */
 	uint64_t flight_limit; /* bytes */
 };
@@ -69,7 +69,7 @@ struct face_params {
 struct policy_params {
 	uint32_t admission, eviction;
 	bool admit_while_room; /* LAC lets everything in until the store fills */
-	bool store_admits, store_serves; /* NFD's two cache switches */
+	bool store_admits, store_serves; /* NFD's CS flags, Admit and Serve */
 	uint32_t unsolicited;
 	uint64_t entry_limit; /* over all workers, beside the limit in bytes; UINT64_MAX for none */
 	double probability;
@@ -77,7 +77,7 @@ struct policy_params {
 	/* LAC admits with probability scale * latency^beta / reference^gamma, in seconds. */
 	uint64_t lac_reference; /* 0 until there is one: admit everything */
 	double lac_beta, lac_gamma, lac_scale;
-	bool lac_as_printed; /* otherwise a popular name's latency counts several times */
+	bool lac_as_printed; /* do not weight latency by popularity */
 
 	/*
 	 * Request counts halve after this many requests for each entry held, but no sooner than
@@ -91,25 +91,24 @@ struct policy_params {
 	uint32_t search_scope; /* hops that a probe travels */
 	uint64_t search_wait; /* the longest that an Interest waits for a search */
 
-	uint32_t prefetch_window; /* 0 is off */
-	bool prefetch_adapts; /* each reader gets the window that it needs, up to that one */
+	uint32_t prefetch_window; /* in segments; 0 turns prefetch off */
+	bool prefetch_adapts; /* `auto`: each reader gets its own window, up to the above */
 	double probation_share; /* of the store, for Data that nobody has asked for yet */
 	uint64_t probation_time;
 
 	uint32_t default_hop_limit; /* for an Interest that comes without one; 0 adds none */
-	uint64_t suppression; /* a downstream's first retransmission sooner than this stays here */
-	uint64_t min_timeout; /* an upstream is never thought overdue sooner than this */
-	uint64_t sibling_identity; /* how siblings under `hash` know this cache; 0 if it is not one
-	                            */
+	uint64_t suppression; /* retransmissions sooner than this are not forwarded */
+	uint64_t min_timeout; /* the least wait before a reply counts as overdue */
+	uint64_t sibling_identity; /* this cache's identity under `hash`; 0 if not a sibling */
 
-	uint64_t paced_until; /* so that no face stays held back once control is gone */
+	uint64_t paced_until; /* pacing stops then, in case control has died */
 	uint32_t face_count;
 	struct face_params faces[POLICY_FACES_MAX]; /* last: only face_count rows are copied */
 };
 
 void policy_params_defaults(struct policy_params *params);
 
-/* For someone who names one policy of the two: the other, as the papers pair them. */
+/* The default partner of a policy, as the papers pair them, for when only one is configured. */
 enum eviction eviction_to_suit(enum admission admission);
 enum admission admission_to_suit(enum eviction eviction);
 

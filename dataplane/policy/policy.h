@@ -1,27 +1,31 @@
-/* What an admission or eviction policy provides, and may use. Private to this directory. */
+/*
+ * The interface of admission and eviction policies, and their helpers. Private to this directory.
+ *
+ * A "resident" is an entry that has been admitted, as opposed to a prefetched one on probation.
+ */
 #pragma once
 
 #include "policy/cache.h"
 
-/* Data that has been asked for, and may stay. */
+/* Requested Data that is up for admission. */
 struct candidate {
 	struct recollection past;
-	unsigned requests; /* the present ones */
-	float count; /* of both, as the eviction policy reckons */
+	unsigned requests; /* Interests waiting for it now */
+	float count; /* past and present requests, as the eviction policy counts them */
 	float cost; /* see cache_cost_of */
 	uint64_t latency; /* 0 if unknown */
 	unsigned units;
 	uint8_t upstream;
 	bool central;
 	bool ends_object;
-	bool replaces; /* an older copy of itself */
+	bool replaces; /* an older copy is cached */
 	bool fits; /* without an eviction */
 	bool is_filling; /* the store has yet to fill */
 };
 
 struct admission_policy {
 	bool (*admit)(struct cache *cache, const struct candidate *candidate);
-	/* NULL for the delay that a hit saves. */
+	/* The miss cost. If NULL, the delay that a hit saves is used. */
 	float (*cost)(const struct arrival *arrival);
 	unsigned needs;
 };
@@ -29,15 +33,16 @@ struct admission_policy {
 struct eviction_policy {
 	/* Puts a new resident in a queue. */
 	void (*insert)(struct cache *cache, struct entry *entry);
-	/* The same for one from a snapshot, if that differs. */
+	/* Replaces `insert` for an entry from a snapshot. May be NULL. */
 	void (*restore)(struct cache *cache, struct entry *entry);
-	/* Residents were hit. May be NULL. */
+	/* Records hits on residents. May be NULL. */
 	void (*touch)(struct cache *cache, struct entry *const *entries, unsigned count);
 	/* The resident to evict next, left in place; NULL if there is none. */
 	struct entry *(*victim)(struct cache *cache);
 	/*
-	 * Sets the candidate's count. A policy that has this also counts hits and ages the counts
-	 * itself. Otherwise every request counts, and they age as the parameters say.
+	 * Optional: sets the candidate's count. A policy that provides this must also count hits
+	 * and age the counts itself. Otherwise every request counts, and counts age as the
+	 * parameters say.
 	 */
 	void (*count_miss)(struct cache *cache, struct candidate *candidate);
 	unsigned needs;
@@ -51,50 +56,56 @@ extern const struct admission_policy admission_lac_as_printed;
 EVICTION_POLICIES(X)
 #undef X
 
-/* Seconds of delay that a byte of this resident is worth: aged cost times aged count. */
+/* Aged cost times aged count: the seconds of delay that each byte of this resident saves. */
 float entry_utility(const struct cache *cache, const struct entry *entry);
 
 /* The oldest resident of the lowest rank. */
 struct entry *first_in_line(struct cache *cache);
 
-/* Entries that a step of maintenance may remove. Each costs several misses of the TLB. */
+/* The most entries that one maintenance step removes. Each costs several TLB misses. */
 enum { ENTRIES_PER_STEP = 4 };
 
 /* cache.c */
 
-/* In seconds. It is for each byte, unless eviction is `auto`, for which size does not count. */
+/* The miss cost in seconds per byte. Under `auto` eviction, it ignores the packet's size. */
 float cache_cost_of(const struct cache *cache, const struct arrival *arrival);
 bool cache_fits(const struct cache *cache, size_t length);
-/* Evicts to make room. The caller puts it in a queue. */
+/* Stores Data, evicting to make room. The caller must put the entry in a queue. */
 struct entry *cache_add(struct cache *cache, const struct arrival *arrival, float cost);
-/* Takes it out of its queue, and off the books of the window and the sweep. */
+/* Unlinks an entry from its queue, and subtracts it from the window's and the sweep's totals. */
 void cache_dequeue(struct cache *cache, struct entry *entry);
-/* Removes it, and remembers its requests. */
+/* Removes an entry. A resident's request count goes to the history. */
 void cache_discard(struct cache *cache, struct entry *entry, enum removal removal);
 
 /* auto.c */
 
-/* After a change of capacity. */
+/* Resizes the window and the LRU model after a change of capacity. */
 void auto_fit(struct cache *cache);
 
 /* spent.c: Data that is stale or superseded, and so unlikely to be asked for again. */
 
-/* For an entry that is about to be ranked. If it is not spent, the sweep will watch it. */
+/*
+ * Call before ranking an entry. If it is spent, demotes it and returns true. If it may become
+ * spent, marks it for the sweep.
+ */
 bool spent_or_watched(struct cache *cache, struct entry *entry);
 bool spent_by_staleness(const struct cache *cache, const struct entry *entry);
-/* It is wanted, which shows whether its readers mind staleness and newer versions. */
+/*
+ * Records a request. A request for stale or superseded Data shows that its readers accept it, so
+ * the entry stops counting as spent for that reason.
+ */
 void spent_note_request(const struct cache *cache, struct entry *entry, bool was_given_up);
 void spent_sweep_some(struct cache *cache);
 uint64_t spent_sweep_due(const struct cache *cache);
 
-/* probation.c: prefetched Data waits there, outside the policies, until it is asked for. */
+/* probation.c: prefetched Data waits on probation, outside the policies, until it is requested. */
 
 struct entry *probation_add(struct cache *cache, const struct arrival *arrival, float cost);
 /* Counts a prefetch that finds no room as wasted, and tells its reader. */
 void probation_turn_away(struct cache *cache, const struct arrival *arrival);
 /* It stays in the queue, for the caller to unlink. */
 void probation_leave(struct cache *cache, struct entry *entry);
-/* One that should go before any resident does, or NULL. */
+/* An unread prefetch that should be evicted before any resident, or NULL. */
 struct entry *probation_forsaken(const struct cache *cache);
 uint64_t probation_ends(const struct cache *cache, const struct entry *entry);
 

@@ -1,3 +1,4 @@
+/* Advances the popularity clock, and rescales weights from earlier eras. */
 #include "policy/popularity.h"
 
 #include <math.h>

@@ -1,10 +1,10 @@
 /*
- * Aged request counts, in bounded memory.
+ * Request counts that decay exponentially.
  *
  * Counts are never swept. Instead each request adds a weight that doubles every half-life, which
- * ages all earlier ones alike (forward decay). The clock runs on requests, so an idle cache forgets
- * nothing. A cached entry keeps its own weight, and a hit costs one addition. history.h has the
- * counts of other names.
+ * ages all earlier requests alike (forward decay). The clock counts "levels" and is driven by
+ * requests, so an idle cache forgets nothing. A cached entry keeps its own weight, so a hit costs
+ * one addition. history.h has the counts of uncached names.
  */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* Prefetched Data that nobody has asked for yet. */
+/* Probation: where prefetched Data waits, outside the policies, for its first request. */
 #include "policy/policy.h"
 
 bool cache_is_on_probation(const struct entry *entry)
@@ -14,13 +14,13 @@ uint64_t probation_ends(const struct cache *cache, const struct entry *entry)
 	return (now_ms - waited_ms) * MILLISECOND + cache->params->probation_time;
 }
 
-/* Early in its probation, its reader is most likely on the way. */
+/* In the first eighth of its probation, an entry is assumed to be about to be read. */
 static bool is_awaited(const struct cache *cache, const struct entry *entry)
 {
 	return probation_ends(cache, entry) > cache->now + cache->params->probation_time / 8 * 7;
 }
 
-/* Probation may take most of the store, but only for Data that is about to be read. */
+/* Probation may exceed an eighth of the stored Data only with entries about to be read. */
 struct entry *probation_forsaken(const struct cache *cache)
 {
 	if (cache->probation_units <= cache->store.units / 8 || !cache->params->prefetch_adapts)
@@ -61,12 +61,12 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 	unsigned units = entry_units(arrival->data->wire.length);
 	struct entry *entry;
 
-	/* Readers go in order, so the oldest is wanted before this one. */
+	/* Drop the new segment, not the oldest: readers go in order, and need the oldest first. */
 	if (cache->params->prefetch_adapts && !cache_has_probation_room(cache)) {
 		probation_turn_away(cache, arrival);
 		return NULL;
 	}
-	/* No more than it displaces, however far the share has just been lowered. */
+	/* Free only the room that this entry needs, even if the share has just been lowered. */
 	for (unsigned freed = 0; freed < units && (entry = in_the_way(cache, units));
 	     freed += entry->units)
 		cache_discard(cache, entry, REMOVAL_ORDINARY);

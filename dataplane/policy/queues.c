@@ -1,3 +1,4 @@
+/* Finds the lowest occupied rank, and ages the ranks by rotating their queues. */
 #include "policy/queues.h"
 
 void queues_start(struct queues *queues, const struct heap *heap)

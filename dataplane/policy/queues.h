@@ -1,9 +1,10 @@
 /*
- * The order in which a shard's entries leave: a queue for each rank, oldest first. LRU and FIFO use
- * rank 0 alone. Policies that score entries use the logarithm of the score as the rank, which gives
- * the lowest in constant time to within one rank. Probation and the window have their own queues.
+ * The eviction order of a shard: a FIFO queue for each rank. LRU and FIFO use only rank 0. Scoring
+ * policies use the logarithm of the score as the rank, which finds the lowest score in constant
+ * time, to within one rank. Probation and the window have queues of their own.
  *
- * Queues are rings through a head entry in the heap, so an entry need not know which one it is in.
+ * Each queue is a circular list through a dummy head entry in the heap, so an entry can be unlinked
+ * without knowing its queue.
  */
 #pragma once
 
@@ -22,7 +23,7 @@ enum {
 
 struct queues {
 	const struct heap *heap;
-	unsigned rank_zero; /* ranks rotate through the heads as they age */
+	unsigned rank_zero; /* the queue of rank 0; ageing rotates it */
 	unsigned lowest; /* no lower rank has an entry */
 	uint64_t maybe_filled[RANKS / 64];
 };
@@ -56,7 +57,7 @@ ALWAYS_INLINE void queue_append(const struct queues *queues, block_ref head, str
 	ranking_of(queue_entry(queues, head))->previous = self;
 }
 
-/* The head of that rank, which the caller is about to add to. */
+/* Returns a rank's head, and marks the rank as occupied, for a caller about to add to it. */
 ALWAYS_INLINE block_ref queue_open(struct queues *queues, unsigned rank)
 {
 	unsigned queue = (queues->rank_zero + rank) % RANKS;
@@ -72,7 +73,7 @@ ALWAYS_INLINE void queue_push(struct queues *queues, unsigned rank, struct entry
 	queue_append(queues, queue_open(queues, rank), entry);
 }
 
-/* For the last entry of a queue. */
+/* The entry must be the last in its queue. */
 void queue_move_to_front(const struct queues *queues, struct entry *entry);
 void queue_prepend_all(const struct queues *queues, block_ref from_head, block_ref to_head);
 /* The store has moved the entry, so its neighbours must point to the new place. */
@@ -94,7 +95,7 @@ ALWAYS_INLINE struct entry *queue_first(const struct queues *queues, block_ref h
 
 struct entry *queue_lowest(struct queues *queues);
 
-/* Lowers every rank by one; rank 0 stays, in front of what joins it. */
+/* Lowers every rank by one. Ranks 0 and 1 merge, with rank 0's entries in front. */
 void queues_age(struct queues *queues);
 /* Moves everything to rank 0, keeping the order. */
 void queues_flatten(struct queues *queues);

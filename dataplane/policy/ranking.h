@@ -1,17 +1,16 @@
-/* What replacement keeps in an entry's policy area. Private to this directory. */
+/* The policies' per-entry state, kept in the entry's policy area. Private to this directory. */
 #pragma once
 
 #include "table/entry.h"
 
 struct ranking {
 	block_ref previous, next; /* in its queue */
-	block_ref follower; /* a guess at one that leaves a little later: see victim_lookahead.h */
+	block_ref follower; /* probably evicted a little later: see victim_lookahead.h */
 	float weight; /* aged requests: see popularity.h */
 	float cost; /* of a miss, as the admission policy reckons it */
 	union {
-		uint32_t arrived_ms; /* on probation */
-		uint32_t level; /* the popularity clock at its arrival; under `auto`, at its last
-		                   request */
+		uint32_t arrived_ms; /* while on probation */
+		uint32_t level; /* popularity clock on arrival; `auto`: at the last request */
 	};
 	uint8_t era; /* of `weight` */
 	uint8_t upstream; /* the low bits of the face that it came from */
@@ -23,8 +22,8 @@ struct ranking {
 	bool hit_since_ranked : 1;
 	bool in_window : 1;
 	bool is_reread : 1; /* asked for more than once, and not found spent since */
-	bool wanted_fresh : 1; /* see spent.c for these three */
-	bool outlives_version : 1; /* or has none */
+	bool wanted_fresh : 1; /* its readers set MustBeFresh: see spent.c */
+	bool outlives_version : 1; /* unversioned, or requested though superseded */
 	bool is_perishable : 1;
 } __attribute__((may_alias));
 _Static_assert(sizeof(struct ranking) <= ENTRY_POLICY_BYTES, "it fits the policy area");

@@ -1,18 +1,22 @@
+/* The tables of searches, and how `auto` learns whether searching saves time. */
 #include "policy/search.h"
 
 #include "common/smoothing.h"
 #include "table/name_key.h"
 
 enum {
-	/* Short, since a cache of the papers' networks sees some 25 misses before it is measured.
+	/*
+	 * Samples in the latency averages. Few, since a cache in the papers' simulated networks
+	 * sees only about 25 misses before measurement starts.
 	 */
 	MEMORY = 8,
-	/* At 8, chance finds start the waiting on the edge paper's random network, and cost 3%. */
+	/* At 8, lucky finds turn waiting on in the edge paper's random network, which costs 3%. */
 	SAVING_MEMORY = 32,
-	/* The wait is certain and the gain a guess. Counted once, that network loses 4%. */
+	/*
+	 * The wait counts double: it is certain, and the gain is not. At 1, that network loses 4%.
+	 */
 	WAIT_WEIGHT = 2,
-	/* Objects from one trial to the next, at most. Each forgoes a search's saving, or probes in
-	   vain. */
+	/* The most objects between trials. A trial forgoes a search's saving, or probes in vain. */
 	TRIAL_INTERVAL = 64,
 };
 
@@ -48,7 +52,10 @@ bool search_is_current(const struct search *search, uint64_t object, uint64_t na
 		return false;
 	if (search->branches > 0)
 		return true;
-	/* A new download starts where the last did, and deserves a fresh look in time. */
+	/*
+	 * A request for the probed name is a new download, so time it from the search's start.
+	 * Otherwise repeated downloads would keep an old result alive.
+	 */
 	return now - (name == search->probed_name ? search->started_at : search->used_at) <
 	       SEARCH_MEMORY;
 }

@@ -1,10 +1,10 @@
 /*
- * Searches for an object among peer caches: their state, and which source wins.
+ * Searches for an object among peer caches: their state, and the choice of source.
  *
- * A probe floods the peers up to a scope. Each cache remembers where it first came from, passes
- * back every reply that beats the last, and says when all its branches have answered. It also
- * remembers which neighbour gave the best reply, so that Interests with the search's id can follow
- * that trail.
+ * A probe floods the peers up to a hop limit, its scope. Each cache remembers the face that the
+ * probe first came from, passes back every reply that improves on the best so far, and reports when
+ * all its branches have answered. It also remembers which neighbour gave the best reply. Those
+ * neighbours form a "trail", which Interests that carry the search's id follow to the source.
  */
 #pragma once
 
@@ -20,7 +20,7 @@ enum search_flag {
 	SEARCH_PROBE = 1 << 0,
 	SEARCH_FOLLOW = 1 << 1,
 	SEARCH_FOUND = 1 << 2, /* in a reply, with the path's hops and share */
-	SEARCH_WIDEST = 1 << 2, /* in a probe: by congestion, not by hops */
+	SEARCH_WIDEST = 1 << 2, /* in a probe: prefer fair share to hop count */
 	SEARCH_DONE = 1 << 3, /* in a reply: no more will come from this branch */
 };
 
@@ -54,33 +54,33 @@ struct search {
 	uint32_t parent; /* the face that the probe came from; 0 for our own search */
 	uint8_t branches; /* peers that have yet to finish */
 	uint8_t mode;
-	/* Under `auto`. */
-	bool is_trial; /* no Interest waits for it or follows it: it only shows what that would save
-	                */
+	/* Used only under `auto`. */
+	bool is_trial; /* only measures the saving; no Interest waits for it or follows it */
 	bool awaits_verdict;
 	uint64_t duration;
 };
 
-/* A newcomer takes its slot from an older search, which then falls back to the normal route. */
+/* Direct-mapped tables. If a search loses its slot, its Interests use the normal route. */
 struct searches {
 	struct search *own, *relayed;
 	uint32_t slots;
 
 	/* What `auto` has learnt. Moving means, in nanoseconds. */
-	float saving; /* by a search, the wait and the fruitless ones included */
-	float by_route, by_trail; /* the latency of what a search finds, fetched either way */
-	uint32_t fruitless; /* searches in a row */
-	uint32_t since_trial; /* objects */
+	float saving; /* per search, net of waiting and of fruitless searches */
+	float by_route, by_trail; /* latency of found Data, by normal route and by trail */
+	uint32_t fruitless; /* searches in a row that saved nothing */
+	uint32_t since_trial; /* objects since the last trial */
 };
 
 enum search_plan { PLAN_NO_SEARCH, PLAN_TRIAL, PLAN_WAIT };
 
 /*
- * What `auto` does for a new object. Interests wait for searches only while those save time.
- * Trials, which delay nobody, tell when that is, and become rare where they find nothing.
+ * Decides what `auto` does for a new object. Interests wait for searches only while searching saves
+ * time. Trial searches, which delay nobody, measure the saving, and become rarer while they find
+ * nothing.
  */
 enum search_plan search_plan(struct searches *searches);
-/* The Data that the search began for has come, `latency` after its Interest left. */
+/* Updates the measured saving when the searched-for Data arrives, `latency` after its Interest. */
 void search_judge(struct searches *searches, struct search *search, uint64_t latency, uint64_t now);
 
 void searches_layout(struct searches *searches, struct arena *arena, uint32_t slots);
@@ -95,7 +95,7 @@ struct search *search_find(const struct searches *searches, uint64_t object, uin
 /* Whether an Interest for this name may rely on our earlier search, rather than start another. */
 bool search_is_current(const struct search *search, uint64_t object, uint64_t name, uint64_t now);
 
-/* Keeps the source and returns true if it is the best so far. */
+/* Records the source, and returns true, if it is the best so far. */
 bool search_consider(struct search *search, struct source source);
 
 static inline bool searches_own_timer(const struct searches *searches, const struct timer *timer)

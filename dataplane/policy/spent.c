@@ -1,11 +1,12 @@
 /*
- * An entry is spent when it is stale and its readers want it fresh, or when a newer version of its
- * object has come. Its past requests then say nothing, and it leaves with those read once. Readers
- * that go on asking for such Data prove otherwise, entry by entry.
+ * Early eviction, under `auto`, of "spent" entries: those that are stale while their readers want
+ * fresh Data, or are superseded by a newer version. Past requests then predict nothing, so the
+ * entry is demoted to leave with those read once. An entry that is still requested in that state is
+ * exempted.
  */
 #include "policy/policy.h"
 
-/* So that the sweep takes about 3% of a core at most. */
+/* With SWEEP_PAUSE, limits the sweep to about 3% of a core. */
 enum { SWEPT_PER_STEP = 64 };
 #define SWEEP_PAUSE (500 * MICROSECOND)
 
@@ -22,7 +23,7 @@ static enum version_status version_of(const struct cache *cache, struct entry *e
 	enum version_status status =
 		versions_judge(cache->around.versions, cache->around.hasher, entry_name(entry));
 
-	/* So that its name need not be read again. */
+	/* Remember an unversioned name, to avoid parsing it again. */
 	ranking_of(entry)->outlives_version = status == UNVERSIONED;
 	return status;
 }
@@ -79,7 +80,7 @@ void spent_sweep_some(struct cache *cache)
 	sweep->evictions_seen = cache->around.counters->evicted;
 }
 
-/* Only while the cache is evicting, since the order matters no sooner. */
+/* The sweep runs only while the cache is evicting, since the order matters only then. */
 uint64_t spent_sweep_due(const struct cache *cache)
 {
 	const struct sweep *sweep = &cache->sweep;

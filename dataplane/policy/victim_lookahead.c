@@ -1,3 +1,4 @@
+/* Links entries to their followers, and CPU-prefetches coming victims in batches. */
 #include "policy/victim_lookahead.h"
 
 _Static_assert((VICTIM_LOOKAHEAD_TRAILS * VICTIM_LOOKAHEAD_LEAD) <= QUEUE_HEADS,
@@ -58,9 +59,12 @@ static NEVER_INLINE void load_batch(struct victim_lookahead *victim_lookahead,
 		__builtin_prefetch(index_home(&store->view.index, entry->hash), 1);
 		if (history)
 			__builtin_prefetch(history_set_of(history, entry->hash), 1);
-		/* Its end may lie on the next page. */
+		/* The packet's end may lie on the next page. */
 		__builtin_prefetch(entry->wire + entry->length, 1);
-		/* Without other readers, a newcomer of its size takes the block as it is. */
+		/*
+		 * With one worker, a new entry of the same size reuses the block without the
+		 * bitmap.
+		 */
 		if (store->epochs || entry->units != usual_units)
 			__builtin_prefetch(
 				&store->heap.free_ends[victim_lookahead->loading[i] / 64], 1);
@@ -76,7 +80,7 @@ void victim_lookahead_advance(struct victim_lookahead *victim_lookahead, const s
 {
 	const struct entry *next = queue_after(queues, victim);
 
-	/* The newcomer after this one will most likely be written there. */
+	/* A coming insertion will probably reuse the next victim's memory. */
 	if (next)
 		cpu_prefetch_bytes(next->wire, victim->length);
 	victim_lookahead->gathering[victim_lookahead->gathered++] = ranking_of(victim)->follower;

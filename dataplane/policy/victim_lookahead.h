@@ -1,10 +1,11 @@
 /*
- * Loads what coming evictions will touch.
+ * CPU prefetch of the memory that coming evictions will touch.
  *
- * A prefetch that misses the TLB stalls the processor unless others are right beside it, so walking
- * the queue ahead of the victims would stall at every step. Instead each entry points to the one
- * that joined its queue VICTIM_LOOKAHEAD_LEAD places later, and those are requested in batches. A
- * follower is only a guess: it may since have moved or been freed, and is never written to.
+ * A CPU prefetch that misses the TLB stalls the processor unless others are issued right beside it,
+ * so walking the queue ahead of the victims would stall at every step. Instead each entry points to
+ * its "follower", which joined its queue VICTIM_LOOKAHEAD_LEAD places later, and followers are
+ * loaded in batches. A follower is only a hint: it may since have moved or been freed, so it is
+ * never written to.
  */
 #pragma once
 
@@ -16,14 +17,18 @@ enum {
 	VICTIM_LOOKAHEAD_BATCH = 16,
 	/* One batch to gather, one for the entries to load, and a margin for their buckets. */
 	VICTIM_LOOKAHEAD_LEAD = 2 * VICTIM_LOOKAHEAD_BATCH + 4,
-	/* Newcomers mostly join the window, which has trail 0, or a few neighbouring ranks. */
+	/*
+	 * Queues tracked at once. New entries mostly join the window (trail 0) or a few adjacent
+	 * ranks.
+	 */
 	VICTIM_LOOKAHEAD_TRAILS = 8,
 };
 
 struct victim_lookahead {
 	/*
-	 * The latest entries to join each queue, or 0. Until it has a follower, an entry holds its
-	 * place here in that field, so that it can be struck off when it leaves the store.
+	 * For each trail, a ring of the latest entries, which have no follower yet; 0 if empty.
+	 * Such an entry's `follower` field holds its index here, so that removal can clear the
+	 * slot.
 	 */
 	block_ref waiting[VICTIM_LOOKAHEAD_TRAILS * VICTIM_LOOKAHEAD_LEAD];
 	uint8_t oldest[VICTIM_LOOKAHEAD_TRAILS];
@@ -37,8 +42,7 @@ struct victim_lookahead {
 void victim_lookahead_note_newcomer(struct victim_lookahead *victim_lookahead,
                                     const struct store *store, struct entry *entry);
 
-/* The victim lookahead writes to recent newcomers, so it must hear when one leaves or when any are
- * moved. */
+/* Entries in `waiting` get written to, so call these when an entry is removed or any are moved. */
 void victim_lookahead_note_removal(struct victim_lookahead *victim_lookahead,
                                    const struct entry *entry);
 void victim_lookahead_note_moves(struct victim_lookahead *victim_lookahead);

@@ -1,3 +1,4 @@
+/* The LRU window's queues, one for each epoch. */
 #include "policy/window.h"
 
 _Static_assert((int)WINDOW_QUEUES == (int)EPOCHS_KEPT, "an epoch has a queue");

@@ -1,8 +1,8 @@
 /*
- * The part of the cache that `auto` runs as LRU, and where all Data starts.
+ * The window: the part of the cache that `auto` runs as LRU, and that new Data enters first.
  *
- * It has a queue for each epoch. A hit writes only to its own entry, which moves to its epoch's
- * queue when it comes up as the oldest.
+ * It has a queue for each epoch of the LRU model, and is reordered lazily. A hit writes only to its
+ * own entry, which moves to that epoch's queue when it reaches the front.
  */
 #pragma once
 
@@ -12,28 +12,28 @@
 struct window {
 	struct load held, target;
 	float share; /* of the cache, which `target` follows */
-	float widened, narrowed; /* what misses and hits have lately called for, as shares */
-	uint32_t span; /* epochs before this one that may have a queue */
+	float widened, narrowed; /* decaying sums of recent steps in each direction */
+	uint32_t span; /* the age of the oldest epoch that may have entries */
 };
 
-/* Its last request must lie within the span. */
+/* The entry's last request must be at most `span` epochs old. */
 void window_add(struct window *window, struct queues *queues, struct entry *entry);
 
-/* The caller unlinks it. */
+/* The caller must unlink the entry. */
 static inline void window_leave(struct window *window, struct entry *entry)
 {
 	load_add(&window->held, -(int64_t)entry->units, -1);
 	ranking_of(entry)->in_window = false;
 }
 
-/* The first in line, which may have been hit since it took its place. NULL if it is empty. */
+/* The entry at the front, which may have been hit since it was queued. NULL if there is none. */
 struct entry *window_first(struct window *window, const struct queues *queues, uint32_t now);
-/* The least recently used. NULL too if it takes more moves than that to find. */
+/* The least recently used entry. NULL if none, or if finding it takes over `max_moves` moves. */
 struct entry *window_oldest(struct window *window, struct queues *queues, uint32_t now,
                             unsigned max_moves);
 
-/* Just before the epoch after `now` starts. */
+/* Call just before epoch `now + 1` starts. */
 void window_age(struct window *window, struct queues *queues, uint32_t now);
 
-/* Puts all its entries at the front of rank 0, for another policy. */
+/* Moves the window's entries to the front of rank 0, when the eviction policy changes. */
 void window_close(struct window *window, struct queues *queues, uint32_t now);

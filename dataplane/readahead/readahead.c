@@ -1,3 +1,4 @@
+/* Matches requests to readers, measures their rates and round trips, and sets their leads. */
 #include "readahead/readahead.h"
 
 #include "common/smoothing.h"
@@ -8,32 +9,42 @@ enum {
 	END_SLOTS = 4096,
 	STRAY_SLOTS = 4096,
 	PAUSE_SLOTS = 1024,
-	/* A reader at the edge of a live stream then costs its producer under 10% more Interests.
+	/*
+	 * With this pause, a reader at a live stream's edge costs its producer under 10% more
+	 * Interests.
 	 */
 	PAUSE_SEGMENTS = 64,
-	/* A burst's hits are noted before its misses, and a link may lose or swap a few requests.
+	/*
+	 * Reordering tolerated, in segments. A burst's hits are recorded before its misses, and a
+	 * link may lose or swap a few requests.
 	 */
 	DISORDER = 32,
 	SMOOTHING = 8,
 	WASTE_BUDGET_FIRST = 32,
 	WASTE_BUDGET_MAX = 2048,
-	/* While the budget is spent, a lead is this part of what its reader has read. */
+	/* While the waste budget is spent, the lead is one segment for every 20 read. */
 	SEGMENTS_PER_LEAD_IN_DEBT = 20,
+	/* A reader counts as silent after this multiple of (request gap + round trip). */
 	ROUND_TRIPS_OF_PATIENCE = 3,
+	/* Round trips before the ceiling may halve again, or double: see ceiling_for. */
 	TRIPS_TO_SEE_A_CUT = 3,
 	TRIPS_TO_RAISE_CEILING = 32,
-	/* Readers in good standing that a newcomer passes over, before it takes a slot anyway. */
+	/* Active readers skipped in the search for a free slot, before one is replaced anyway. */
 	MAX_SPARED = 16,
-	/* Objects that share a slot are looked past for each other's removals. */
+	/* Objects that share a slot cause each other needless prefetch checks. */
 	MIN_REMOVAL_SLOTS = 256,
 	MAX_REMOVAL_SLOTS = 65536,
 	ENTRIES_PER_REMOVAL_SLOT = 16,
 };
 
-/* For each segment fetched and wanted. The rest of a tenth is for the reader that overdraws. */
+/*
+ * Waste budget earned per segment fetched and wanted. The aim is under 10% waste; the margin covers
+ * a reader that overdraws the budget. `tests/bench/congestion.py waste` measures it.
+ */
 #define WASTE_ALLOWED 0.06F
+/* The lead over rate times round trip, so that segments arrive a little before they are wanted. */
 #define LEAD_MARGIN 1.2F
-/* A lost segment takes two round trips, and a reader that goes in order waits for it. */
+/* A lost segment takes two round trips, and a sequential reader must wait for it. */
 #define LEAD_MARGIN_UNDER_LOSS 3.0F
 #define READER_MEMORY (10 * SECOND)
 
@@ -103,7 +114,10 @@ void readahead_forget(struct readahead *readahead, struct reader *reader)
 	readahead->first_free = slot_of(readahead, reader);
 }
 
-/* Slots are taken in turn, so a flood of first segments replaces only its own kind. */
+/*
+ * Replaces by a clock hand that prefers readers with only one request, so that a flood of first
+ * segments does not displace real downloads.
+ */
 static struct reader *free_slot(struct readahead *readahead, uint64_t now)
 {
 	for (unsigned tries = 0; readahead->first_free == 0; tries++) {
@@ -131,7 +145,7 @@ static NEVER_INLINE struct reader *new_reader(struct readahead *readahead,
 
 	if (!reader)
 		return NULL;
-	/* So that one who gave up long ago does not slow the next download. */
+	/* Forgive old debt, so that a reader that left long ago does not slow this one. */
 	if (reading->now - readahead->last_read_at > READER_MEMORY)
 		readahead->waste_budget = GREATER(readahead->waste_budget, 0);
 	*reader = (struct reader){
@@ -147,10 +161,10 @@ static NEVER_INLINE struct reader *new_reader(struct readahead *readahead,
 	return reader;
 }
 
-/* The readers of an object, as one request for it sees them. */
+/* An object's readers, relative to the segment being requested. */
 struct company {
-	struct reader *behind; /* the nearest that may be asking for this next */
-	struct reader *ahead; /* one that has only just passed it */
+	struct reader *behind; /* the nearest one that this request could continue */
+	struct reader *ahead; /* one that has just passed this segment */
 	struct reader *idlest;
 	unsigned count;
 };
@@ -199,8 +213,8 @@ void readahead_cpu_prefetch(const struct readahead *readahead, uint64_t object, 
 }
 
 /*
- * Whether it follows a request that had no reader; if not, it is noted as such a one itself. A
- * first segment is enough, once its object is known or likely to have more.
+ * Whether this request starts a new reader: it follows a recent request that had no reader, or is
+ * segment 0 of an object known or likely to have more. If not, it is recorded in `strays`.
  */
 static bool starts_a_reading(struct readahead *readahead, const struct reading *reading)
 {
@@ -222,14 +236,14 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 {
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
 
-	/* A pause says little of the pace after it. */
+	/* Cap the sample, since a pause says little about the rate after it. */
 	if (gap_of(readahead, reader) > 0)
 		gap = LESSER(gap, patience_for(readahead, reader));
 	smooth(&reader->gap, gap, SMOOTHING);
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
 	reader->run += reader->run < UINT32_MAX;
 	reader->position = reading->segment;
-	/* What was fetched for it is gone, and what follows may be too. */
+	/* After a miss, check again from here: later prefetched segments may be gone too. */
 	reader->frontier = reading->demand == DEMAND_MISS
 	                           ? reading->segment
 	                           : GREATER(reader->frontier, reading->segment);
@@ -274,8 +288,10 @@ void readahead_note_data(struct readahead *readahead, uint64_t object, const str
 
 	if (UNLIKELY(!suits))
 		readahead_pause(readahead, object, data->name.segment);
-	/* It falls at once and rises slowly, since a guess that is too high asks for what is not
-	 * there. */
+	/*
+	 * Falls at once but rises slowly, since too high a guess requests segments that do not
+	 * exist.
+	 */
 	if (data->name.segment == 0)
 		readahead->shortest_object =
 			says && suits ? LESSER(final, readahead->shortest_object + 1) : 0;
@@ -283,7 +299,10 @@ void readahead_note_data(struct readahead *readahead, uint64_t object, const str
 		*end = (struct object_end){object, says ? final : FINAL_UNKNOWN};
 }
 
-/* The round trip falls at once and rises slowly, or a queue that the lead makes would widen it. */
+/*
+ * The estimate falls at once but rises slowly. Otherwise queueing caused by the lead would raise
+ * the estimate, and so the lead.
+ */
 static void note_latency(struct readahead *readahead, struct reader *reader, float latency)
 {
 	smooth(&readahead->usual_round_trip, latency, SMOOTHING);
@@ -308,7 +327,7 @@ static void learn_of_object(struct readahead *readahead, struct reader *reader,
 		reader->final = end->final_segment;
 	if (reader->final != FINAL_UNKNOWN) {
 		reader->known = GREATER(reader->known, reader->final + 1);
-		/* Interests past the end bring no Data, so they waste none. */
+		/* Interests past the end bring no Data, so they do not count as waste. */
 		reader->frontier =
 			LESSER(reader->frontier, GREATER(reader->final, reader->position));
 	}
@@ -319,7 +338,7 @@ static NEVER_INLINE void take_request(struct readahead *readahead, struct reader
                                       const struct reading *reading)
 {
 	if (reader->is_silent)
-		readahead->waste_budget += (float)reader->unused; /* it had only paused */
+		readahead->waste_budget += (float)reader->unused; /* refund: it had only paused */
 	reader->is_silent = false;
 	reader->has_missed = reading->demand == DEMAND_MISS;
 	reader->seen_at = readahead->last_read_at = GREATER(reading->now, 1);
@@ -400,13 +419,17 @@ static float lead_to_be_in_time(const struct readahead *readahead, const struct 
 	float lead =
 		gap > 0 ? margin * round_trip_of(readahead, reader) / gap + 0.5F : FIRST_LEAD + 1;
 
-	/* The last is in time if it is asked for when the one that the reader waits for arrives. */
+	/*
+	 * A waiting reader needs one fewer: that segment can be requested when the awaited one
+	 * arrives.
+	 */
 	return GREATER(lead, 1) - (float)(reader->flight.awaited > 0);
 }
 
 /*
- * Just under two round trips without a queue, which is all that a reader can waste by leaving. One
- * that waits for a repair has not left, and the path must stay full meanwhile.
+ * The lead that keeps the path full: just under two unqueued round trips' worth, which also bounds
+ * what a reader wastes by leaving. A reader waiting for a repair has not left, and gets three, so
+ * that the path stays full meanwhile.
  */
 static float lead_to_fill_path(const struct reader *reader)
 {
@@ -414,7 +437,7 @@ static float lead_to_fill_path(const struct reader *reader)
 
 	float rounds = reader->flight.awaited_repairs > 0 ? 3 : GREATER(1.9F * unqueued, 1.1F);
 
-	/* The reader's own window counts towards that. */
+	/* The reader's own pending Interests count towards the total. */
 	return GREATER(rounds * reader_delivery(reader), FIRST_LEAD) + 1 -
 	       (float)GREATER(reader->flight.awaited, 1);
 }
@@ -423,15 +446,16 @@ static uint64_t lead_afforded(const struct readahead *readahead, const struct re
 {
 	uint64_t lead = readahead->waste_budget >= 0 ? FIRST_LEAD + 2 * (uint64_t)reader->run
 	                                             : reader->run / SEGMENTS_PER_LEAD_IN_DEBT;
-	/* Until Data of it has come, go no further than the shortest object did. */
+	/* Until the object's first Data comes, assume it is as short as the shortest recent one. */
 	uint64_t last = reader->known > 0 ? reader->final : readahead->shortest_object;
 
 	return LESSER(lead, last - LESSER(last, reader->position));
 }
 
 /*
- * Should prefetched segments find no room in the store, all leads are halved. A cut shows
- * only a round trip later, and a rise that goes too far costs several.
+ * Adjusts and returns the cap on all leads. It halves when prefetched segments find no room in the
+ * store. It then holds for a few round trips, because prefetches already in flight hide the effect.
+ * It doubles far more rarely, because overshooting costs several round trips.
  */
 static uint32_t ceiling_for(struct readahead *readahead, uint32_t lead, uint64_t now)
 {
@@ -452,7 +476,7 @@ static uint32_t ceiling_for(struct readahead *readahead, uint32_t lead, uint64_t
 
 void readahead_set_lead(struct readahead *readahead, struct reader *reader, uint64_t now)
 {
-	/* Only while it is known to be there. */
+	/* Change the lead only while the reader is active: it has just asked, or is waiting. */
 	if (reader->seen_at < now && reader->flight.awaited == 0)
 		return;
 

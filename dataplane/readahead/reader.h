@@ -1,4 +1,4 @@
-/* Someone who reads one object in order, and what is on its way for them. */
+/* A reader: a consumer that requests one object's segments in order, and its pending Interests. */
 #pragma once
 
 #include <sys/queue.h>
@@ -8,57 +8,60 @@
 
 #define FINAL_UNKNOWN UINT64_MAX
 
-/* Segments ahead before any reply, and replies in a row that show a queue. */
+/* The lead before any reply, and the number of late replies in a row that indicates a queue. */
 enum { FIRST_LEAD = 4, LATE_REPLIES_MAX = 8 };
 
-/* Where one of a reader's pending Interests is. */
+/* The state of one of a reader's pending Interests. */
 enum stage {
-	STAGE_HELD, /* by pacing */
+	STAGE_HELD, /* not sent yet: waiting for pacing or window room */
 	STAGE_SENT,
-	STAGE_OVERTAKEN, /* by a later one's reply, so it is lost or far, and in no queue */
-	STAGE_LOST, /* and waiting to be sent again */
-	STAGE_ABANDONED, /* to its consumer, though a reply would still show how far it was */
+	STAGE_OVERTAKEN, /* a later one was answered: lost or from farther away, not queued */
+	STAGE_LOST, /* waiting to be sent again */
+	STAGE_ABANDONED, /* left to the consumer to retry; a reply still shows distance */
 	STAGE_COUNT,
 };
 
 TAILQ_HEAD(pit_list, pit_entry);
 
-/* A reader's pending Interests. The forwarder keeps this: see forward/flight.c. */
+/* A reader's pending Interests, by stage. forward/flight.c maintains this. */
 struct flight {
-	struct pit_list lists[STAGE_COUNT]; /* each the oldest first */
+	struct pit_list lists[STAGE_COUNT]; /* oldest first */
 	uint32_t counts[STAGE_COUNT];
-	uint32_t awaited; /* of all those, the ones that a consumer has asked for */
-	uint32_t awaited_repairs; /* of those, the ones that have been lost */
+	uint32_t awaited; /* those that a consumer has requested, unlike prefetches */
+	uint32_t awaited_repairs; /* awaited ones that were lost */
 	uint32_t upstream; /* the face that the sent ones went to */
 	uint32_t segment_size;
-	uint32_t bytes; /* that this counts for on that face */
+	uint32_t bytes; /* expected in reply, as counted in that face's load */
 	float latest_rtt;
-	struct recent_max lateness, suspected_lateness; /* of overtaken replies */
-	bool has_lost; /* a repair has proved to be needed */
+	struct recent_max lateness, suspected_lateness; /* extra delay of overtaken replies */
+	bool has_lost; /* a loss has been confirmed by its repair's reply */
 	uint64_t heard_at; /* the latest reply or timeout */
 	uint64_t heard_sent_at; /* when the Interest of the latest reply went */
-	uint64_t turn_at, mark_at; /* no send under pacing, and no congestion mark, before these */
+	uint64_t turn_at, mark_at; /* the earliest next paced send, and congestion mark */
 };
 
 struct reader {
 	struct timer timer; /* first, so that a timer converts to its reader */
 	uint64_t object;
 	uint64_t position; /* the highest segment that it has asked for */
-	uint64_t frontier; /* all up to this are held or on their way */
+	uint64_t frontier; /* segments up to this one are cached or pending */
 	uint64_t final;
 	uint64_t known; /* all segments below this are known to exist */
 	uint64_t seen_at; /* 0 in a free slot */
 	uint32_t downstream;
-	uint32_t run; /* requests before the latest */
+	uint32_t run; /* sequential requests before the latest */
 	uint32_t unused; /* prefetches sent for it that it has yet to ask for */
-	uint32_t lead; /* segments after its position that should be held or on their way */
+	uint32_t lead; /* how many segments after `position` should be cached or pending */
 	uint32_t next_free;
-	uint8_t late_replies; /* in a row, that have taken much longer than the quickest */
+	uint8_t late_replies; /* consecutive replies much slower than the base round trip */
 	bool has_missed; /* its latest request found neither Data nor a prefetch */
-	bool is_silent; /* so `unused` counts as wasted */
-	/* In nanoseconds; 0 until measured. The gap leaves out the time that it waits for us. */
+	bool is_silent; /* paused or gone, so `unused` counts as waste */
+	/*
+	 * In nanoseconds; 0 until measured. `gap` is the time between requests, less any wait for
+	 * our reply.
+	 */
 	float gap, round_trip, least_rtt;
-	/* Replies in this round trip, and the most in one of late. */
+	/* Replies in this round, their recent peak, and a round's length (about a round trip). */
 	float replies, peak_replies, round;
 	uint64_t round_started_at, replied_at;
 	struct flight flight;
@@ -73,13 +76,16 @@ static inline bool reader_has_pending(const struct reader *reader)
 	return any != 0;
 }
 
-/* A queue of ours would have kept replies coming, so such a round trip is all distance. */
+/*
+ * Whether the link was silent for much of a round trip. If so, the delay was distance: a queue of
+ * our own would have kept replies coming.
+ */
 static inline bool follows_a_lull(uint64_t silence, uint64_t round_trip)
 {
 	return silence >= round_trip / 2;
 }
 
-/* Without a queue, to the farthest of its sources. Timers make anything shorter a millisecond. */
+/* The unqueued round trip to the reader's farthest source; at least one timer tick, 1 ms. */
 static inline float reader_base_rtt(const struct reader *reader)
 {
 	return GREATER(reader->least_rtt +
@@ -93,8 +99,9 @@ static inline float reader_delivery(const struct reader *reader)
 }
 
 /*
- * Interests in flight. Twice what comes in a round trip lets the rate double in each, until the
- * path or the producer can do no more. Once replies are queueing, less leaves room in the buffer.
+ * The most Interests in flight. Twice a round trip's delivery lets the rate double every round
+ * trip, until the path or the producer is saturated. Once replies queue, a lower gain leaves room
+ * in the bottleneck's buffer.
  */
 static inline uint32_t reader_window(const struct reader *reader)
 {
@@ -103,7 +110,7 @@ static inline uint32_t reader_window(const struct reader *reader)
 	return GREATER(2 + (uint32_t)(gain * reader_delivery(reader)), FIRST_LEAD + 1);
 }
 
-/* Its own loss or delay says that more in flight would bring it no more. */
+/* Whether loss or delay shows that more Interests in flight would not raise the reader's rate. */
 static inline bool reader_fills_path(const struct reader *reader)
 {
 	return reader->flight.has_lost || reader->late_replies == LATE_REPLIES_MAX;

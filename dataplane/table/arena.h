@@ -1,6 +1,7 @@
 /*
- * Divides the memory that the core is handed. A table's *_layout function takes its parts from here
- * without touching them, so running it from address 0 measures the table; *_start then writes.
+ * A bump allocator that divides the core's memory among its tables. Each table's *_layout function
+ * takes its parts from the arena without touching them, so a layout from address 0 measures the
+ * table. The *_start function then initialises the parts.
  */
 #pragma once
 

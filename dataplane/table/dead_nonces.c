@@ -1,3 +1,4 @@
+/* The Dead Nonce List. A slot holds a pair's hash tag and its expiry time. */
 #include "table/dead_nonces.h"
 
 #include "table/name_key.h"

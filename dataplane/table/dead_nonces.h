@@ -1,7 +1,9 @@
 /*
- * Names and Nonces that went upstream and whose PIT entry has ended, to catch loops that take
- * longer than the entry lasted. A newer pair may overwrite an older; HopLimit and lifetimes remain
- * then.
+ * The Dead Nonce List: (name, Nonce) pairs of finished PIT records, kept to detect loops that
+ * outlast the PIT entry.
+ *
+ * The table is direct-mapped, so a new pair may overwrite an older one. A loop missed that way is
+ * still ended by HopLimit or the Interest's lifetime.
  */
 #pragma once
 
@@ -18,7 +20,7 @@ struct dead_nonces {
 };
 
 void dead_nonces_layout(struct dead_nonces *list, struct arena *arena, uint32_t slots);
-/* From the face `sender`, unless that is 0, the pair is a retransmission rather than a loop. */
+/* If the pair returns from face `sender`, it is a retransmission, not a loop. 0 exempts no face. */
 void dead_nonces_add(struct dead_nonces *list, uint64_t name_hash, uint32_t nonce, uint32_t sender,
                      uint64_t now);
 bool dead_nonces_has(const struct dead_nonces *list, uint64_t name_hash, uint32_t nonce,

@@ -1,4 +1,4 @@
-/* One cached Data packet: a line of bookkeeping, then the packet, in one block of the heap. */
+/* A content store entry: one cache line of metadata and then the Data packet, in one heap block. */
 #pragma once
 
 #include <stdatomic.h>
@@ -6,16 +6,22 @@
 #include "ndn/tlv.h"
 #include "table/heap.h"
 
-/* Each of 64 workers may add one loan beyond the limit before it sees the others'. */
+/* The loan limit leaves room in a uint8_t for 64 workers that each add a loan at the same time. */
 enum { ENTRY_POLICY_BYTES = 28, ENTRY_LOANS_MAX = UINT8_MAX - 64 };
 
 /* The bits of `state`. For accounts, see policy/accounts.h. */
 enum { ENTRY_ACCOUNT_MASK = 0x7f, ENTRY_REMOVED = 0x80 };
 
 /*
- *   store_add ──► in the index ──store_remove──► removed, but readers ──store_reclaim──► free
- *                                                or a device may
- *                                                still see it
+ * The life of an entry:
+ *
+ *   store_add ──► indexed ──store_remove──► removed ──store_reclaim──► free
+ *                                              │                        ▲
+ *                                              └──► lent to a device ───┘
+ *
+ * A removed entry stays readable until every worker that could have found it has left its epoch. If
+ * a device is still sending from it, a later store_reclaim frees it once the loans have ended.
+ * store_vacate moves an entry by indexing a copy and removing the original.
  */
 struct entry {
 	/* Fixed once published, so that any worker may read them. */
@@ -25,14 +31,17 @@ struct entry {
 	uint16_t segments_after; /* see data_segments_after */
 	uint8_t name_offset;
 	uint8_t units;
-	uint32_t latency_us; /* of the fetch; 0 if unknown */
+	uint32_t latency_us; /* how long the fetch took; 0 if unknown */
 
-	/* The owner writes this; other workers read it to report a hot entry less often. */
+	/*
+	 * The report interval of the last hit that the owner recorded. Other workers read it, and
+	 * report no further hits in that interval: see forward/hits.c.
+	 */
 	_Atomic uint16_t reported_in;
 
 	/* Any worker that sends the packet may write these. */
-	_Atomic uint16_t checksum; /* its Internet checksum's sum; 0 until one has needed it */
-	_Atomic uint8_t loans; /* buffers that point into it, and that a device has yet to send */
+	_Atomic uint16_t checksum; /* the packet's Internet checksum sum; 0 until first needed */
+	_Atomic uint8_t loans; /* unsent transmit buffers that point into this entry */
 
 	/* The owner writes this; any worker reads the account's number in it, to count a hit. */
 	_Atomic uint8_t state;
@@ -82,7 +91,7 @@ ALWAYS_INLINE bool entry_is_removed(const struct entry *entry)
 
 ALWAYS_INLINE bool entry_is_lent(const struct entry *entry)
 {
-	/* Pairs with the end of a loan: the device has finished reading. */
+	/* Pairs with the release that ends a loan, so the device's reads are complete. */
 	return atomic_load_explicit(&entry->loans, memory_order_acquire) != 0;
 }
 

@@ -1,3 +1,4 @@
+/* The FIB: routes are heap blocks, indexed by the hash of their prefix. */
 #include "table/fib.h"
 
 #include "ndn/packet.h"
@@ -137,7 +138,7 @@ static unsigned deepest(uint64_t depths)
 	return 63 - (unsigned)__builtin_clzll(depths);
 }
 
-/* The prefix lengths in use that this name has. */
+/* A bitmap of the prefix lengths in use that are no longer than this name. */
 ALWAYS_INLINE uint64_t depths_to_try(const struct fib *fib, const struct name *name)
 {
 	unsigned depth = name->depth + name_has_digest(name);

@@ -1,6 +1,6 @@
 /*
- * Longest-prefix match by hashing, trying only the prefix lengths that are in use. Each worker has
- * its own copy, so nothing here is shared.
+ * The FIB. Longest-prefix match probes a hash index once for each prefix length in use, longest
+ * first. Each worker has its own copy, so nothing here is shared.
  */
 #pragma once
 
@@ -9,11 +9,11 @@
 
 struct fib_route {
 	uint64_t hash;
-	uint32_t version; /* the FIB's, when it was set */
+	uint32_t version; /* the FIB's version when this route was set */
 	uint16_t name_length, hop_count;
 	struct strategy_tuning tuning;
 	uint8_t strategy, depth, units;
-	struct next_hop hops[]; /* cheapest first, and then the name */
+	struct next_hop hops[]; /* cheapest first; the prefix's bytes follow them */
 };
 
 struct fib {
@@ -22,10 +22,12 @@ struct fib {
 	uint32_t routes, max_routes;
 	uint32_t routes_with_hops; /* the others only choose a strategy */
 	uint32_t version; /* counts the routes set */
+	/* Bit d is set if some route's prefix has d components. */
 	uint64_t depths;
-	const struct fib_route
-		*recent; /* the next name is likely under it too, which saves a hash */
-	/* A bit for each hash ever added. It spares a small table the cache miss of a failed probe.
+	const struct fib_route *recent; /* the last match; trying it first often saves a hash */
+	/*
+	 * A one-hash Bloom filter, never cleared. In a small FIB, it saves most failed index probes
+	 * and their CPU cache misses.
 	 */
 	uint64_t seen[64];
 	uint32_t depth_counts[ROUTE_MAX_DEPTH + 1];
@@ -36,28 +38,31 @@ void fib_layout(struct fib *fib, struct arena *arena, uint32_t capacity);
 void fib_start(struct fib *fib, const struct name_hasher *hasher);
 
 /*
- * The prefix is valid and within the limits in route.h. Hops of equal cost keep their order. False,
- * changing nothing, when full.
+ * Adds or replaces a route. The prefix must be valid and within the limits in route.h. Hops of
+ * equal cost keep their order. Returns false, and changes nothing, if the FIB is full.
  */
 bool fib_set(struct fib *fib, struct span prefix, unsigned strategy, const struct next_hop *hops,
              unsigned count);
-/* Until the route is next set. */
+/* Sets a route's strategy parameters. The next fib_set of that prefix resets them. */
 void fib_tune(struct fib *fib, struct span prefix, const struct strategy_tuning *tuning);
 void fib_remove(struct fib *fib, struct span prefix);
-/* Start with *cursor at 0, and add no route meanwhile. False once none is left. */
+/*
+ * Removes a batch of routes, and returns whether any are left. Start with *cursor at 0, and add no
+ * route between calls.
+ */
 bool fib_clear_some(struct fib *fib, uint64_t *cursor);
 
 /* The route of exactly this prefix, or NULL. */
 const struct fib_route *fib_find(const struct fib *fib, struct span prefix);
 
-/* Beyond this many routes the table outgrows the processor's cache, and prefetching pays. */
+/* Beyond this many routes the FIB outgrows the CPU cache, and CPU prefetch pays off. */
 enum { FIB_CACHED_ROUTES = 4096 };
 
-/* `object_hash` is name_key's, which saves hashing that prefix again. */
+/* Longest-prefix match, or NULL. `object_hash` is name_key.object, passed in to save a hash. */
 const struct fib_route *fib_match(struct fib *fib, const struct name *name, uint64_t object_hash);
 
 /* The hash of the first prefix that fib_match will try. The table must have a route. */
 uint64_t fib_first_hash(const struct fib *fib, const struct name *name, uint64_t object_hash);
 
-/* For a valid name that has not been parsed. */
+/* Longest-prefix match for a valid name that has not been parsed. */
 const struct fib_route *fib_match_bytes(struct fib *fib, struct span name);

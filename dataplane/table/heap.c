@@ -1,6 +1,10 @@
+/* A best-fit allocator with segregated free lists and coalescing: see heap.h. */
 #include "table/heap.h"
 
-/* `units` stands in a hole's last unit too, where the block after it looks. */
+/*
+ * The header of a free block. `units` is repeated in its last unit, as a boundary tag, so that the
+ * next block can find this one's start when they coalesce.
+ */
 struct hole {
 	uint32_t units;
 	block_ref previous, next;

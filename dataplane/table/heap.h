@@ -1,10 +1,11 @@
 /*
- * Blocks of whole cache lines, for one thread.
+ * A single-threaded allocator of blocks that are whole cache lines ("units").
  *
- * Size classes would tie memory to the packet sizes of the past. Here a freed block joins its free
- * neighbours, so small packets give way to large ones. There is a free list for each exact size,
- * which makes both calls constant time, and a bitmap marks the ends of free blocks, so that freeing
- * reads no neighbour that is in use. A block in use has no header: its owner knows its size.
+ * Slabs with size classes would tie memory to past packet sizes. Here a freed block coalesces with
+ * its free neighbours, so memory that held small packets can later hold large ones. A free list for
+ * each exact size makes allocation and freeing constant time. A bitmap marks both ends of each free
+ * block ("hole"), so freeing never reads an allocated neighbour. Allocated blocks have no header:
+ * the caller remembers their size.
  */
 #pragma once
 
@@ -12,7 +13,7 @@
 
 enum {
 	HEAP_UNIT = CACHE_LINE,
-	HEAP_MAX_UNITS = 191, /* of one block; larger free blocks share the list after this */
+	HEAP_MAX_UNITS = 191, /* the largest allocation; larger holes share one free list */
 };
 
 /* A block's offset in units. 0 is no block. */
@@ -27,16 +28,18 @@ struct heap {
 	block_ref lists[HEAP_MAX_UNITS + 2];
 };
 
-/* Units 1 to `reserved` are the caller's, and come on top of `units`. */
+/* Units 1 to `reserved` are set aside for the caller, in addition to `units`. */
 void heap_layout(struct heap *heap, struct arena *arena, uint32_t reserved, uint32_t units);
 void heap_start(struct heap *heap);
 
 block_ref heap_allocate(struct heap *heap, unsigned units);
 void heap_free(struct heap *heap, block_ref block, uint32_t units);
 
-/* For making room in a fragmented heap. */
+/* A hole from the largest size's free list, or 0. Compaction starts there. */
 block_ref heap_largest_hole(const struct heap *heap);
-/* The size of the block that starts here if it is free, otherwise 0. Claiming allocates all of it.
+/*
+ * Both return the size of the hole that starts at `block`, or 0 if that block is in use.
+ * heap_claim_hole also allocates the whole hole.
  */
 uint32_t heap_hole_units(const struct heap *heap, block_ref block);
 uint32_t heap_claim_hole(struct heap *heap, block_ref block);

@@ -1,3 +1,4 @@
+/* The writer's side of the hash index. Lookups are inline, in index.h. */
 #include "table/index.h"
 
 #include <stdlib.h>
@@ -10,7 +11,7 @@ void index_layout(struct index *index, struct arena *arena, uint32_t capacity)
 	index->buckets = arena_take(arena, (size_t)index->bucket_count * sizeof(struct bucket));
 }
 
-/* With one writer, a plain load and store will do. */
+/* There is only one writer, so this needs no atomic read-modify-write. */
 static void add_to_word(_Atomic uint64_t *word, uint64_t amount)
 {
 	atomic_store_explicit(word, atomic_load_explicit(word, memory_order_relaxed) + amount,
@@ -51,7 +52,7 @@ ALWAYS_INLINE unsigned slot_of(const struct bucket *bucket, uint64_t hash, block
 		if (atomic_load_explicit(&bucket->blocks[slot], memory_order_relaxed) == block)
 			return slot;
 	}
-	/* In every build, since the search would otherwise go round for ever. */
+	/* The block is absent. Abort in every build, or the caller would loop for ever. */
 	if (!index_was_passed_by(bucket))
 		abort();
 	return INDEX_SLOTS;

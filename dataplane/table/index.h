@@ -1,11 +1,12 @@
 /*
- * From a hash to the blocks that may have it. The store, PIT and FIB all use this, and compare
- * names themselves. One thread writes; any number read at the same time, without a lock.
+ * A hash index: maps a hash to candidate heap blocks. The store, PIT and FIB all use it, and
+ * compare names themselves. One thread writes; any number read concurrently, without a lock.
  *
- * A bucket is one cache line: ten 16-bit tags, ten references, and a count of the entries that
- * passed it by because it was full (as in Folly's F14). So a lookup usually reads one line, removal
- * leaves no tombstone, and no entry moves under a reader, which cuckoo hashing would need. It slows
- * down when nearly full, so it is sized for eight entries a bucket.
+ * A bucket is one cache line: ten 16-bit tags, ten block references, and an overflow count of the
+ * entries that probed past the bucket because it was full (as in Folly's F14). So a lookup usually
+ * reads one line, removal leaves no tombstone, and no entry moves under a reader, as it would with
+ * cuckoo hashing. Probes grow long near full load, so the index is sized for eight entries a
+ * bucket.
  */
 #pragma once
 
@@ -22,11 +23,11 @@
 
 enum { INDEX_SLOTS = 10, INDEX_LOAD = 8 };
 
-/* The most that one step of a long walk looks through. */
+/* The most slots that one step of an incremental walk scans. */
 enum { INDEX_POSITIONS_PER_STEP = 512 * INDEX_SLOTS };
 
 struct bucket {
-	/* Slot s is 16-bit lane s % 4 of word s / 4. The count is the top half of the last word. */
+	/* Slot s is 16-bit lane s % 4 of word s / 4. The overflow count is tags[2] >> 32. */
 	_Atomic uint64_t tags[3];
 	_Atomic block_ref blocks[INDEX_SLOTS];
 } CACHE_ALIGNED;
@@ -45,8 +46,7 @@ struct index_probe {
 
 void index_layout(struct index *index, struct arena *arena, uint32_t capacity);
 
-/* The caller keeps within the capacity, and removes or replaces only what is there, on pain of an
- * abort. */
+/* The caller must stay within the capacity. Removing or replacing an absent block aborts. */
 void index_insert(struct index *index, uint64_t hash, block_ref block);
 void index_remove(struct index *index, uint64_t hash, block_ref block);
 void index_replace(struct index *index, uint64_t hash, block_ref old_block, block_ref new_block);
@@ -64,7 +64,7 @@ static inline block_ref index_at(const struct index *index, uint64_t position)
 	return atomic_load_explicit(&bucket->blocks[position % INDEX_SLOTS], memory_order_relaxed);
 }
 
-/* Moves *position on to the first block before `end`, and returns that block, or 0. */
+/* Advances *position to the next occupied slot before `end`, and returns its block, or 0. */
 block_ref index_seek(const struct index *index, uint64_t *position, uint64_t end);
 
 static inline uint64_t index_positions(const struct index *index)
@@ -159,7 +159,7 @@ ALWAYS_INLINE block_ref index_next(const struct index *index, struct index_probe
 	}
 }
 
-/* Usually the block with this hash, found without reading it. 0 if there surely is none. */
+/* The first block whose tag matches: usually the right one, but unverified. 0 if none does. */
 ALWAYS_INLINE block_ref index_guess(const struct index *index, uint64_t hash)
 {
 	struct index_probe probe = index_probe(index, hash);

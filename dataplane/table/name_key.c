@@ -1,3 +1,4 @@
+/* Hashes names with XXH3, under a secret derived from the node's seed. */
 #include "table/name_key.h"
 
 #define XXH_INLINE_ALL
@@ -24,7 +25,7 @@ static NEVER_INLINE uint64_t hash_long(const struct name_hasher *hasher, struct 
 	return keyed_hash(hasher, bytes);
 }
 
-/* Knowing the length's range, the compiler leaves out the long forms and their saved registers. */
+/* Branching on the length lets the compiler drop XXH3's long-input code from the usual path. */
 FLATTEN uint64_t hash_bytes(const struct name_hasher *hasher, struct span bytes)
 {
 	return LIKELY(bytes.length <= 64) ? keyed_hash(hasher, bytes) : hash_long(hasher, bytes);

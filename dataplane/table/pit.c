@@ -1,6 +1,7 @@
+/* PIT storage: entries are heap blocks, and records come from a fixed pool. */
 #include "table/pit.h"
 
-/* One record each way, and as many again over the table for merging and multicast. */
+/* An in-record, an out-record, and on average one more for merging and multicast. */
 enum { RECORDS_PER_ENTRY = 3 };
 
 _Static_assert(sizeof(struct pit_entry) + NDN_PACKET_MAX <= (size_t)HEAP_MAX_UNITS * HEAP_UNIT,

@@ -1,4 +1,4 @@
-/* One shard of the pending Interest table, for its owner alone. */
+/* One shard of the pending Interest table (PIT). Only the worker that owns the shard uses it. */
 #pragma once
 
 #include <sys/queue.h>
@@ -7,12 +7,16 @@
 #include "table/index.h"
 #include "table/timers.h"
 
-/* Entries may share a name but for digest and flags. Digests beyond this many would make lookups
- * slow.
+/*
+ * Variants are entries whose names differ only in implicit digest or flags. They share a hash, so
+ * their number is limited to keep lookups short.
  */
 enum { PIT_MAX_VARIANTS = 32, PIT_TYPICAL_UNITS = 3, PIT_SPARES = 256 };
 
-/* A face that asked (downstream) or was asked (upstream). */
+/*
+ * An in-record (a downstream face that asked) or an out-record (an upstream face that was asked).
+ * The union holds the in-record's fields first.
+ */
 struct pit_record {
 	struct pit_record *next;
 	uint64_t expiry;
@@ -21,29 +25,28 @@ struct pit_record {
 		struct {
 			uint8_t token_length;
 			uint8_t token[LP_TOKEN_MAX];
-			bool was_sent; /* its Interest went upstream when it came */
-			/* Its Interest, if that differs from the entry's in more than the Nonce. */
+			bool was_sent; /* its Interest was forwarded on arrival */
+			/* A copy of its Interest, if not the entry's with another Nonce. */
 			uint16_t own_length;
 			block_ref own_interest;
 		};
 		struct {
 			uint64_t first_sent, last_sent;
-			uint32_t usual_latency_us; /* of a prefetch's object; 0 if unknown */
+			uint32_t usual_latency_us; /* the prefetched object's; 0 if unknown */
 			uint32_t fib_version; /* at the last send */
-			uint16_t measurement; /* its strategy's, counted from 1; or 0 */
+			uint16_t measurement; /* 1 + its index in `measurements`; or 0 */
 			uint8_t sends; /* saturates */
-			uint8_t repeats; /* under multicast, what the entry's are otherwise */
+			uint8_t repeats; /* as pit_entry.repeats, per face, for multicast */
 			uint8_t nack_reason; /* 0 until it Nacks */
-			bool given_up; /* counted as a timeout, though a reply is still welcome */
-			bool sibling; /* that cache keeps the Data, so this one need not */
+			bool given_up; /* timed out, though a reply is still accepted */
+			bool sibling; /* that face caches the Data, so we need not */
 			bool followed_search;
-			bool for_management; /* which chose the face, so nobody else may trust it */
-			bool stands_in; /* for a better hop that was suspect, so its Nack proves
-			                   nothing */
+			/* Management named the face; only management may use the reply. */
+			bool for_management;
+			bool stands_in; /* replaces a suspect hop, so its Nack is not final */
 			bool counted_flow, counted_prefetch;
-			bool only_prefetched; /* no consumer's Interest has gone to that face */
-			/* Kept here, since failover needs them once the face and its route are
-			 * gone. */
+			bool only_prefetched; /* it got our prefetch, but no consumer's Interest */
+			/* Copied here: failover needs them after the face and route are gone. */
 			bool is_application;
 			uint8_t prefix_depth;
 		};
@@ -57,29 +60,29 @@ struct pit_entry {
 	struct pit_record *downstreams, *upstreams; /* the latest first */
 	uint64_t retry_at; /* when to give up on the latest upstream, or NEVER */
 	TAILQ_ENTRY(pit_entry) of_reader;
-	uint32_t reader; /* the slot of the reader whose flight it is part of, or 0 */
-	uint32_t down_share, centrality; /* of the paths that Interests took here */
-	uint16_t requests; /* saturates */
+	uint32_t reader; /* the slot of the reader whose flight holds this entry, or 0 */
+	uint32_t down_share, centrality; /* the greatest reported by any downstream */
+	uint16_t requests; /* Interests received; 0 for a pure prefetch; saturates */
 	uint16_t segments_after; /* of a prefetch, see data_segments_after */
 	uint16_t length, name_length, base_length;
 	uint8_t name_offset, depth, units;
 	uint8_t hop_limit; /* 0 without one */
-	uint8_t repeats : 3; /* retransmissions sent on, each of which doubles the suppression */
+	uint8_t repeats : 3; /* retransmissions forwarded; each lengthens suppression */
 	bool can_be_prefix : 1, must_be_fresh : 1, has_hint : 1, has_parameters : 1;
-	bool flooded : 1; /* its strategy sends to every next hop, and passes on no Nack */
-	bool deferred : 1; /* a merged Interest goes upstream if the reply becomes overdue */
-	bool holds_nack : 1; /* a Nack comes down if the hop that took over is overdue */
-	bool prefetch : 1; /* this cache asked first */
+	bool flooded : 1; /* multicast: sent to every next hop, and Nacks are not passed down */
+	bool deferred : 1; /* a merged Interest is forwarded if the reply becomes overdue */
+	bool holds_nack : 1; /* pass a Nack down if the failover hop is overdue too */
+	bool prefetch : 1; /* created by a prefetch */
 	bool may_open_download : 1; /* retry_at is for opening_overdue */
-	bool is_predictable : 1; /* its Data may be followed by prefetches */
-	bool pinned : 1; /* the latest Interest named its own next hop */
+	bool is_predictable : 1; /* the reader's next Interests can be predicted */
+	bool pinned : 1; /* the latest Interest had a NextHopFaceId */
 	bool searching : 1; /* parked until a search ends */
-	bool guided : 1; /* only passing through, on other caches' searches */
-	/* While it has a reader. */
+	bool guided : 1; /* only relayed along the trail of other caches' searches */
+	/* Flight state, while `reader` is set: see readahead/reader.h. */
 	uint8_t stage : 3;
 	uint8_t repairs : 3;
 	bool is_awaited : 1;
-	bool was_overtaken : 1; /* ever */
+	bool was_overtaken : 1; /* at any time, even if sent again since */
 	uint8_t wire[]; /* the first Interest */
 };
 
@@ -88,13 +91,11 @@ struct pit {
 	uint32_t entries, max_entries;
 	struct pit_record *records, *free_records;
 	uint32_t records_touched, records_free, max_records;
-	/* Bit d: entries with CanBePrefix have names of d components, the top bit standing for
-	 * more. */
+	/* Bit d is set if a CanBePrefix entry's name has d components; bit 63 means 63 or more. */
 	uint64_t prefix_depths;
 	uint32_t prefix_counts[64];
 	unsigned spare_count;
-	block_ref spares[PIT_SPARES]; /* of the typical size, kept from the heap for the next
-	                                 entries */
+	block_ref spares[PIT_SPARES]; /* freed blocks of the typical size, for quick reuse */
 	struct heap heap;
 	struct timers timers;
 };
@@ -109,12 +110,12 @@ struct pit_entry *pit_find(const struct pit *pit, uint64_t hash, const struct in
 /* Whether any Interest for this name is pending, whatever its flags. */
 bool pit_has_name(const struct pit *pit, uint64_t hash, struct span name);
 
-/* Its records must have been removed. */
+/* The caller must first remove the entry's records. */
 void pit_erase(struct pit *pit, struct pit_entry *entry);
 
 /*
- * Appends the entries that Data satisfies and whose name, digest aside, is its first `length`
- * bytes. Returns the new count, at most `limit`.
+ * Appends to `matches` the entries that the Data satisfies and whose name, without any digest, is
+ * the first `length` bytes of the Data's name. Returns the new count, at most `limit`.
  */
 unsigned pit_match(const struct pit *pit, uint64_t hash, const struct data *data, size_t length,
                    struct pit_entry **matches, unsigned count, unsigned limit);
@@ -123,27 +124,30 @@ unsigned pit_match(const struct pit *pit, uint64_t hash, const struct data *data
 struct pit_record *pit_add_record(struct pit *pit, struct pit_record **list, uint32_t face);
 void pit_remove_record(struct pit *pit, struct pit_record **link);
 
-/* Room left, in units of the heap, by whichever limit is nearest. */
+/* Free room in heap units, by the tightest of the limits on entries, records and memory. */
 uint32_t pit_room(const struct pit *pit);
 
-/* The second half is kept for what cannot do without it. */
+/* Optional work, such as prefetch, stops at half full, to leave room for consumers' Interests. */
 static inline bool pit_is_under_half_full(const struct pit *pit)
 {
 	return pit_room(pit) > pit->max_entries / 2 * PIT_TYPICAL_UNITS;
 }
 
-/* Lets a downstream keep an Interest other than the entry's first. False when there is no room. */
+/*
+ * Copies a downstream's Interest if it differs from the entry's in more than the Nonce. Returns
+ * false if there is no room.
+ */
 bool pit_keep_interest(struct pit *pit, const struct pit_entry *entry,
                        struct pit_record *downstream, const struct interest *interest);
 void pit_remove_downstream(struct pit *pit, struct pit_record **link);
 
-/* Parses the downstream's Interest again. Its Nonce may be another's. */
+/* Parses the Interest kept for a downstream. Take the Nonce from the record, not from this. */
 void pit_interest(const struct pit *pit, const struct pit_entry *entry,
                   const struct pit_record *downstream, struct interest *interest);
 /* The forwarding hint of the entry's first Interest; empty without one. */
 struct span pit_hint(const struct pit_entry *entry);
 
-/* Where the face's record is linked from; the list's end if it has none. */
+/* The pointer that links to the face's record, or the list's final NULL pointer if it has none. */
 ALWAYS_INLINE struct pit_record **pit_record_link(struct pit_record **list, uint32_t face)
 {
 	while (*list && (*list)->face != face)
@@ -156,7 +160,7 @@ ALWAYS_INLINE struct pit_record *pit_record_of(struct pit_record *list, uint32_t
 	return *pit_record_link(&list, face);
 }
 
-/* What a downstream is charged for, in units of the heap. */
+/* The heap units that count against a downstream face's share of the PIT. */
 ALWAYS_INLINE unsigned pit_units_held(const struct pit_entry *entry,
                                       const struct pit_record *downstream)
 {

@@ -1,4 +1,4 @@
-/* A route, as the FIB is given it. */
+/* The parts of a route that callers pass to the FIB, and their limits. */
 #pragma once
 
 #include <stdint.h>
@@ -11,7 +11,7 @@ enum {
 
 enum { SUPPRESSION_INITIAL_MS = 10, SUPPRESSION_MAX_MS = 250 };
 
-/* The parameters of its strategy. Each is 0 for the default. */
+/* A route's strategy parameters. 0 selects the default. */
 struct strategy_tuning {
 	float suppression_initial_ms, suppression_max_ms, suppression_multiplier;
 	float probing_interval_ms, max_timeouts;
@@ -21,7 +21,10 @@ struct strategy_tuning {
 struct next_hop {
 	uint32_t face;
 	uint32_t cost;
-	/* Of the prefix that it was registered on, which may be a shorter one. */
+	/*
+	 * Components in the prefix that the hop was registered on; fewer than the route's if
+	 * inherited.
+	 */
 	uint8_t prefix_depth : 7;
-	uint8_t is_joiner : 1; /* pending Interests may be owed to it; the forwarder sets this */
+	uint8_t is_joiner : 1; /* newly added, so pending multicasts may be owed to it */
 } __attribute__((packed));

@@ -1,19 +1,19 @@
+/* Content store storage: lookup, the prefix table, deferred freeing and compaction. */
 #include "table/store.h"
 
 enum {
-	/* The index has room for blocks this small, which a 100-byte payload about fills. */
+	/* Sizes the index. A Data packet with a 100-byte payload about fills such a block. */
 	SMALLEST_AVERAGE_BLOCK = 256,
-	/* One part in this many stays free, for entries that readers still see and for odd holes.
-	 */
+	/* 1/32 of the heap stays free, for removed entries not yet freed and for fragmentation. */
 	SLACK_DIVISOR = 32,
 	MIN_DESCENDANT_SLOTS = 4096,
 	DESCENDANT_WAYS = 8,
 	/* Readers leave within a burst, so a short wait beats losing the packet. */
 	RECLAIM_ATTEMPTS = 256,
 	STRETCH_SEARCH_BLOCKS = 512,
-	/* In one call. A reader that was descheduled may have held up a great many. */
+	/* Per call, since a descheduled reader may have held up a great many entries. */
 	MAX_FREED = 256,
-	/* In one call. More than one, so that the list shrinks while entries join it. */
+	/* Per call. More than one, so that the list drains faster than it grows. */
 	LOANS_CHECKED = 4,
 };
 
@@ -62,10 +62,10 @@ struct entry *store_find(const struct store_view *view, uint64_t hash, struct sp
 	return NULL;
 }
 
-/* The index reads none of these bits of a hash, so a slot uses them to say whose it is. */
+/* The index ignores these hash bits, so a prefix table slot keeps its prefix's tag in them. */
 #define PREFIX_TAG_BITS UINT64_C(0xffff00000000)
 
-/* The prefix's slot in its set, or failing that an empty one or any. */
+/* The prefix's slot in its set; otherwise an empty slot, or an arbitrary one to overwrite. */
 static _Atomic uint64_t *descendant_slot(const struct store_view *view, uint64_t prefix_hash)
 {
 	uint32_t sets = view->descendant_slots / DESCENDANT_WAYS;
@@ -134,7 +134,10 @@ static void retire(struct store *store, struct entry *entry)
 	store->retired = heap_ref(&store->heap, entry);
 }
 
-/* It counts as in use again, so that others are evicted in its stead. */
+/*
+ * Queues a removed entry that a device still reads. Its memory counts as used again, so that other
+ * entries are evicted to make up for it.
+ */
 static NEVER_INLINE void await_loans(struct store *store, block_ref block)
 {
 	struct entry *entry = store_entry(&store->view, block);
@@ -160,7 +163,10 @@ static void free_first(struct store *store, block_ref *list)
 		heap_free(&store->heap, block, entry->units);
 }
 
-/* Those still lent go to the back, so that a stalled device holds up no other's. */
+/*
+ * Frees entries whose loans have ended. The others go to the back of the list, so that one stalled
+ * device does not hold up entries lent to another.
+ */
 static NEVER_INLINE void check_loans(struct store *store)
 {
 	for (unsigned checked = 0; store->first_lent && checked < LOANS_CHECKED; checked++) {
@@ -169,7 +175,7 @@ static NEVER_INLINE void check_loans(struct store *store)
 	}
 }
 
-/* False if some are left. */
+/* Frees a bounded batch from the list. Returns whether the list is now empty. */
 static bool free_some(struct store *store, block_ref *list)
 {
 	for (unsigned freed = 0; *list && freed < MAX_FREED; freed++)
@@ -201,7 +207,7 @@ static block_ref allocate(struct store *store, unsigned units)
 	if (!store->epochs) {
 		block_ref victim = store->retired;
 
-		/* Usually a packet replaces one of its own size. */
+		/* Fast path: a packet usually replaces one of its own size, so reuse that block. */
 		if (victim && store_entry(&store->view, victim)->units == units &&
 		    !store->first_lent && !entry_is_lent(store_entry(&store->view, victim))) {
 			store->retired = store_entry(&store->view, victim)->next_removed;
@@ -223,7 +229,7 @@ static block_ref allocate(struct store *store, unsigned units)
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, unsigned account, uint64_t now)
 {
-	/* Not `units`: since store_fits, removed entries may have turned out to be lent. */
+	/* `units` is not checked: it may have grown since store_fits, in await_loans. */
 	INVARIANT(store->entries < store->max_entries);
 	INVARIANT(!store_find(&store->view, hash, name_span(&data->name)));
 
@@ -235,7 +241,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 	struct entry *entry = store_entry(&store->view, block);
 	*entry = (struct entry){
 		.hash = hash,
-		/* Not `now` for 0: a reader's clock may be a moment behind ours. */
+		/* Never-fresh Data gets 0, not `now`: another worker's clock may lag ours. */
 		.fresh_until = data->freshness_ms ? now + data->freshness_ms * MILLISECOND : 0,
 		.length = (uint16_t)data->wire.length,
 		.name_length = data->name.length,
@@ -271,7 +277,7 @@ static bool relocate(struct store *store, struct entry *entry, const struct stor
 
 	struct entry *copy = store_entry(&store->view, block);
 
-	/* All but what other workers write. */
+	/* Copy all but `checksum` and `loans`, which other workers write. */
 	*copy = (struct entry){0};
 	memcpy(copy, entry, offsetof(struct entry, checksum));
 	memcpy(&copy->readahead_area, &entry->readahead_area,
@@ -283,7 +289,10 @@ static bool relocate(struct store *store, struct entry *entry, const struct stor
 	return true;
 }
 
-/* Near the largest hole, with nothing lent, and if it can be, nothing too large to move; or 0. */
+/*
+ * Finds a stretch to compact, starting from the largest hole, or returns 0. The stretch has no lent
+ * entry and, if possible, no entry too large to move into a hole.
+ */
 static block_ref stretch_to_vacate(const struct store *store, unsigned units, bool may_evict)
 {
 	const struct heap *heap = &store->heap;
@@ -324,7 +333,7 @@ void store_vacate(struct store *store, size_t wire_length, bool may_evict,
 	if (!start)
 		return;
 
-	/* Holes in the stretch pose as removed entries, so that nothing is moved into them. */
+	/* Claim the stretch's holes as dummy removed entries, so that nothing moves into them. */
 	for (block_ref at = start; at < start + units;) {
 		struct entry *entry = store_entry(&store->view, at);
 		uint32_t hole = heap_claim_hole(&store->heap, at);

@@ -1,11 +1,11 @@
 /*
- * One shard of the content store: Data by name, in memory of a fixed size. It holds and finds;
- * policy/cache.h decides what to hold.
+ * One shard of the content store: Data by name, in a fixed amount of memory. This is storage only;
+ * policy/cache.h decides what to keep.
  *
- * Any worker may use a store_view between epoch_enter and epoch_leave, and what it finds stays
- * whole until it leaves. Everything else is for the owner, which needs no epoch to read its own
- * shard. Entries never change their packet; a removed one is reused once all readers have moved on.
- * A reader may also lend an entry to a device, which keeps it in place until the loan ends.
+ * Any worker may use a store_view between epoch_enter and epoch_leave, and the entries that it
+ * finds stay valid until it leaves. Everything else is for the owning worker, which needs no epoch
+ * to read its own shard. An entry's packet never changes. A removed entry's memory is reused only
+ * once all readers have left and any loan to a device has ended: see entry.h.
  */
 #pragma once
 
@@ -14,11 +14,14 @@
 #include "table/epoch.h"
 #include "table/index.h"
 
-/* Never written after start-up, so that it stays in every reader's cache. */
+/* What other workers read. It is constant after start-up, so it stays in their CPU caches. */
 struct store_view {
 	struct index index;
 	uint8_t *blocks;
-	/* By the hash of a prefix, the hash of a recent name under it. Newer names overwrite. */
+	/*
+	 * The prefix table, for CanBePrefix: maps a prefix's hash to the hash of one recent name
+	 * under it. It is lossy, since newer names overwrite older ones.
+	 */
 	_Atomic uint64_t *descendants;
 	uint32_t descendant_slots;
 };
@@ -27,15 +30,15 @@ struct store {
 	struct store_view view;
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	uint32_t entries, max_entries;
-	uint32_t units, max_units; /* of the entries, and of the removed ones that are lent */
+	uint32_t units, max_units; /* of live entries, and of removed ones still lent */
 	block_ref retired; /* removed since the last epoch began */
 	block_ref waiting; /* removed before `waiting_epoch` */
 	uint64_t waiting_epoch;
-	block_ref first_lent, last_lent; /* removed, and seen by no reader */
+	block_ref first_lent, last_lent; /* removed, and waiting only for loans to end */
 	struct heap heap;
 };
 
-/* Blocks 1 to `reserved` are the caller's, and come on top of `bytes`. */
+/* Units 1 to `reserved` of the heap are set aside for the caller, in addition to `bytes`. */
 void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint32_t reserved);
 void store_start(struct store *store, const struct epochs *epochs);
 
@@ -44,7 +47,10 @@ ALWAYS_INLINE struct entry *store_entry(const struct store_view *view, block_ref
 	return (struct entry *)(view->blocks + (size_t)block * HEAP_UNIT);
 }
 
-/* Usually the entry with this hash, found without reading it. `home` is the hash's index_home. */
+/*
+ * The first entry whose tag matches, or NULL; the caller must check its name. The entry is not
+ * read, so it can be CPU-prefetched first. `home` is the hash's index_home.
+ */
 ALWAYS_INLINE struct entry *store_guess(const struct store_view *view, const struct bucket *home,
                                         uint64_t hash)
 {
@@ -59,11 +65,11 @@ struct entry *store_find(const struct store_view *view, uint64_t hash, struct sp
 /* The entry last noted under this prefix, if it is still here. */
 struct entry *store_find_under(const struct store_view *view, uint64_t prefix_hash,
                                struct span prefix);
-/* So that each of its prefixes finds the entry, in place of another. */
+/* Points the prefix table at this entry for each of its proper prefixes. */
 void store_note_prefixes(struct store *store, const struct name_hasher *hasher,
                          const struct entry *entry, bool only_if_fresher);
 
-/* Whether an entry that a reader found earlier is still the one in that place. */
+/* Whether an entry that another worker found earlier is still indexed, at the same address. */
 bool store_still_holds(const struct store *store, uint64_t hash, const struct entry *entry);
 
 static inline bool store_fits(const struct store *store, size_t wire_length)
@@ -73,29 +79,29 @@ static inline bool store_fits(const struct store *store, size_t wire_length)
 }
 
 /*
- * Copies in Data that fits and whose name is not here, and shows it to readers. NULL when free
- * memory is in pieces too small, or readers have yet to leave it.
+ * Copies Data in and publishes it to readers. It must pass store_fits, and its name must be absent.
+ * Returns NULL if free memory is too fragmented, or is still visible to readers.
  */
 struct entry *store_add(struct store *store, uint64_t hash, const struct data *data,
                         uint64_t latency, unsigned account, uint64_t now);
 
-/* The owner may read it, but for its policy area, until store_add or store_reclaim. */
+/* The owner may still read the entry, except its policy area, until store_add or store_reclaim. */
 void store_remove(struct store *store, struct entry *entry);
 
 /* Frees removed entries that nobody can see. True when none is left waiting for readers. */
 bool store_reclaim(struct store *store);
 
 struct store_owner {
-	void (*moved)(void *context, struct entry *entry); /* given the new place */
+	void (*moved)(void *context, struct entry *entry); /* called with the entry's new address */
 	void (*evict)(void *context,
-	              struct entry *entry); /* it fits in no hole, and must be removed */
+	              struct entry *entry); /* must remove the entry: no hole fits it */
 	void *context;
 };
 
 /*
- * Empties a stretch of memory for a packet of this length by moving entries to holes elsewhere.
- * Call it after store_add fails with nothing waiting. Without `may_evict` it does nothing unless it
- * finds a stretch of entries that look small enough to move.
+ * Compaction: frees a contiguous stretch for a packet of this length, by moving entries into holes
+ * elsewhere. Call it when store_add fails and store_reclaim has nothing left to free. Without
+ * `may_evict`, it acts only on a stretch whose entries all look small enough to move.
  */
 void store_vacate(struct store *store, size_t wire_length, bool may_evict,
                   const struct store_owner *owner);

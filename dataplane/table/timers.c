@@ -1,8 +1,9 @@
+/* The timing wheel. A two-level bitmap finds the next slot that has timers. */
 #include "table/timers.h"
 
 _Static_assert(TIMER_SLOTS == 64 * 64, "one word sums up the bitmap");
 
-/* Timers that go round again gather in few slots, which are emptied over several calls. */
+/* Distant deadlines pile up in a few slots, so setting them again is spread over several calls. */
 enum { MOVED_PER_CALL = 256 };
 
 void timer_cancel(struct timers *timers, struct timer *timer)
@@ -46,7 +47,7 @@ void timer_set(struct timers *timers, struct timer *timer, uint64_t deadline)
 	timers->filled_words |= UINT64_C(1) << slot / 64;
 }
 
-/* The next tick that has timers, given that there is one. */
+/* The next tick that has timers. At least one timer must be set. */
 static uint64_t next_filled(const struct timers *timers)
 {
 	uint64_t ahead = timers->filled[timers->tick % TIMER_SLOTS / 64] >> timers->tick % 64;

@@ -1,6 +1,7 @@
 /*
- * A timing wheel: setting and cancelling take constant time. A timer fires at the first tick at or
- * after its deadline, a tick being about a millisecond. Later deadlines go round again.
+ * A timing wheel, so that setting and cancelling take constant time. A tick is about a millisecond,
+ * and a timer fires at the first tick after its deadline. A deadline beyond the wheel's 4 s waits
+ * in the farthest slot, and is set again from there.
  */
 #pragma once
 
@@ -14,8 +15,8 @@ struct timer {
 };
 
 struct timers {
-	uint64_t tick; /* every earlier one has been served */
-	uint64_t filled_words; /* of `filled` */
+	uint64_t tick; /* all earlier ticks have been served */
+	uint64_t filled_words; /* bit w is set if filled[w] is not 0 */
 	uint64_t filled[TIMER_SLOTS / 64];
 	struct timer *slots[TIMER_SLOTS];
 };
@@ -27,7 +28,10 @@ void timer_park(struct timers *timers, struct timer *timer, struct timer **list)
 
 void timer_set(struct timers *timers, struct timer *timer, uint64_t deadline);
 
-/* Cancels and returns one timer that is due, or NULL. Call again while timers_next is past. */
+/*
+ * Cancels and returns one due timer, or NULL. Its work is bounded, so call again while timers_next
+ * is in the past.
+ */
 struct timer *timers_take_due(struct timers *timers, uint64_t now);
 
 /* No timer is due before this. NEVER if none is set. */

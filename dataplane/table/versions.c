@@ -1,6 +1,7 @@
+/* The table of newest versions. A slot is one atomic word, so it needs no lock. */
 #include "table/versions.h"
 
-/* Microseconds since 1970 fit until the year 2112. */
+/* 52 bits hold a version in microseconds since 1970 until the year 2112. */
 #define VERSION_MASK ((UINT64_C(1) << 52) - 1)
 
 void versions_layout(struct versions *versions, struct arena *arena, uint32_t slots)

@@ -1,7 +1,7 @@
 /*
- * The newest version lately seen of each versioned object, so that older ones can leave the store
- * first. Versions of one object fall on different shards, so all workers share this, without a
- * lock. It is lossy, and only ever a hint.
+ * The newest version recently seen of each versioned object, so that older versions can be evicted
+ * first. An object's versions hash to different shards, so all workers share this table, without a
+ * lock. It is lossy, and only a hint.
  */
 #pragma once
 
@@ -11,7 +11,7 @@
 #include "table/name_key.h"
 
 struct versions {
-	_Atomic uint64_t *slots; /* a tag above a version */
+	_Atomic uint64_t *slots; /* a 12-bit tag, then a 52-bit version */
 	uint32_t slot_count;
 };
 
