@@ -1,10 +1,11 @@
+/* Updates every face's tracker and LAC's reference latency, and writes them as parameters. */
 #include "estimator/estimator.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define SHORTEST_TICK (5 * MILLISECOND)
-/* Twice the longest `estimate_interval`. */
+/* How long workers keep pacing without an update: twice the longest `estimate_interval`. */
 #define PACING_LEASE (2 * SECOND)
 
 /* The window slides in this many steps, so its memory does not depend on its length. */
@@ -60,7 +61,7 @@ static struct latency_mean sum_mean(struct latency_sum sum)
 	return (struct latency_mean){sum.samples, sum.samples ? sum.total / sum.samples : 0};
 }
 
-/* Gives each face its tracker, at the same index. False without memory. */
+/* Aligns the trackers with the measured faces, index for index. False if memory runs out. */
 static bool match_faces(struct estimator *estimator, const struct measurements *measurements)
 {
 	size_t count = measurements->face_count;
@@ -99,7 +100,7 @@ static struct latency_sum update_faces(struct estimator *estimator,
                                        const struct measurements *measurements, uint64_t now)
 {
 	struct latency_sum fetched = {0};
-	/* Rates over a moment are noise, so such an update takes in only faces and capacities. */
+	/* Rates over so short a time are noise, so only update the faces and their capacities. */
 	bool is_too_soon = estimator->has_bearings && now - estimator->updated_at < SHORTEST_TICK;
 	struct tick tick = tick_between(
 		estimator->has_bearings && !is_too_soon ? estimator->updated_at : now, now);
@@ -120,13 +121,13 @@ static struct latency_sum update_faces(struct estimator *estimator,
 	return fetched;
 }
 
-/* Should the rows run out, faces that are paced have theirs. */
+/* Writes the rows of paced or unpaced faces. Paced ones go first, in case the rows run out. */
 static void write_rows(const struct estimator *estimator, bool paced, struct policy_params *params)
 {
 	for (size_t i = 0; i < estimator->face_count && params->face_count < POLICY_FACES_MAX;
 	     i++) {
 		const struct face_estimate *face = &estimator->faces[i].estimate;
-		/* A fixed window has no readers to pace, so it yields to demand outright. */
+		/* A fixed window is not paced, so it stops while the face is congested. */
 		bool yields = face->congested && !params->prefetch_adapts;
 
 		if ((face->pace.rate > 0) == paced &&
@@ -168,9 +169,10 @@ static void measure_window(struct estimator *estimator)
 }
 
 /*
- * The paper takes the mean of what was admitted. That feeds on itself: admission favours Data above
- * the mean, which raises the mean, until only the slowest outliers get in and they keep it there.
- * The mean of all fetches has no such loop: the Data that a high reference shuts out lowers it.
+ * Chooses LAC's reference latency. The paper uses the mean of admitted Data, which is a positive
+ * feedback loop: admission favours Data above the mean, which raises the mean, until only the
+ * slowest outliers get in. The mean of all fetches corrects itself, since the Data that a high
+ * reference shuts out is fetched again and lowers it.
  */
 static void choose_reference(struct estimator *estimator)
 {
@@ -198,7 +200,7 @@ void estimator_update(struct estimator *estimator, const struct measurements *me
 
 	if (!estimator->has_bearings)
 		estimator->lac.reference = params->lac_reference;
-	/* The first counters hold the whole past, which only the all-time mean wants. */
+	/* The first reading covers the whole past, which belongs only in the all-time mean. */
 	if (estimator->has_bearings || estimator->settings.lac_window == 0) {
 		latency_add(&step->admitted, admitted);
 		latency_add(&step->fetched, fetched);

@@ -13,7 +13,7 @@
 struct estimator;
 
 struct estimator_settings {
-	/* LAC's reference is the mean fetch in this time; 0 selects the paper's all-time mean. */
+	/* The window of LAC's mean latency; 0 selects the paper's all-time mean. */
 	uint64_t lac_window;
 };
 
@@ -28,7 +28,7 @@ struct measurements {
 enum lac_basis {
 	LAC_BASIS_NONE, /* nothing has been timed yet, so everything is admitted */
 	LAC_BASIS_ADMITTED, /* the mean latency of all Data ever admitted, as in the paper */
-	LAC_BASIS_FETCHED, /* of the Data fetched in the window */
+	LAC_BASIS_FETCHED, /* the mean latency of Data fetched in the window */
 	LAC_BASIS_HELD, /* the last value, since nothing is being fetched */
 	LAC_BASIS_COUNT,
 };
@@ -46,22 +46,23 @@ struct lac_estimate {
 	struct latency_mean admitted, fetched; /* over the window */
 };
 
-/* NULL without memory. */
+/* NULL if memory runs out. */
 struct estimator *estimator_create(const struct estimator_settings *settings);
 void estimator_destroy(struct estimator *estimator);
 void estimator_configure(struct estimator *estimator, const struct estimator_settings *settings);
 
 /*
- * Call about every ESTIMATOR_INTERVAL, and push `params` each time, which restarts rtt_least. Idle
- * ticks may be left out. Writes lac_reference and the faces' rows, and leaves the other fields
- * alone. The first call only takes its bearings, and keeps the reference that `params` has.
+ * Updates the estimates, and writes lac_reference, paced_until and the faces' rows to `params`.
+ * Call it about every ESTIMATOR_INTERVAL, and push `params` to the workers each time, which
+ * restarts rtt_least. Idle ticks may be skipped. The first call only records the counters' starting
+ * values, and keeps the reference that `params` has.
  */
 void estimator_update(struct estimator *estimator, const struct measurements *measurements,
                       uint64_t now, struct policy_params *params);
 
-/* Writes the last update's values again, to parameters that have changed since. */
+/* Writes the last update's results again, for when `params` has been changed since. */
 void estimator_write(const struct estimator *estimator, struct policy_params *params);
-/* After the first update: takes over from a predecessor that knew the face to be congested. */
+/* Restores a face's congested state after a restart of control. Call it after the first update. */
 void estimator_recall_congestion(struct estimator *estimator, uint32_t face, uint64_t min_rtt);
 
 /* The measurements behind the last update, valid until the next. */

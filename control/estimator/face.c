@@ -1,9 +1,10 @@
+/* Smooths one face's counters into rates, a congestion level and a fair share. */
 #include "estimator/face.h"
 
 #include <math.h>
 #include <string.h>
 
-/* The level crosses either threshold within a second of a step, and one odd tick crosses none. */
+/* After a step, the level crosses its threshold within a second. One odd tick crosses none. */
 #define SMOOTHING_TIME (500 * MILLISECOND)
 #define CONGESTED_ABOVE 0.7
 #define CLEAR_BELOW 0.25
@@ -36,7 +37,7 @@ static uint64_t take(uint64_t *seen, uint64_t current)
 	uint64_t added = current - *seen;
 
 	*seen = current;
-	return added <= INT64_MAX ? added : 0; /* a counter that was reset */
+	return added <= INT64_MAX ? added : 0; /* 0 if the counter was reset */
 }
 
 static void move_towards(double *value, double sample, double weight)
@@ -66,7 +67,7 @@ static struct round follow_counters(struct face_tracker *tracker,
 		.pair_time = pair_time,
 		.reader_bytes = reader_bytes,
 		.waits = pacing_waits,
-		/* Not timeouts, since producers ignore names that they lack. */
+		/* Timeouts are not losses, since producers ignore names that they lack. */
 		.losses = losses + in_congestion_nacks,
 		.marks = (in_data > 0 ? in_marks : 0) + in_congestion_nacks,
 		.rtt = latency_take(&tracker->seen.rtt, (struct latency_sum){counters->rtt_samples,
@@ -155,7 +156,7 @@ struct latency_sum face_tracker_skip(struct face_tracker *tracker,
 	                    (struct latency_sum){counters->rtt_samples, counters->rtt_total});
 }
 
-/* Ends the decay, which also keeps the values clear of slow subnormal numbers. */
+/* Zeroes an idle face's averages, which would otherwise decay into slow subnormal numbers. */
 static void come_to_rest(struct face_tracker *tracker)
 {
 	const struct face_estimate *old = &tracker->estimate;

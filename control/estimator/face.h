@@ -15,13 +15,13 @@ struct face_estimate {
 	uint64_t min_rtt; /* what a round trip takes without a queue */
 	uint64_t queue_delay;
 	double delivery_rate; /* bit/s */
-	double loss_rate, nack_rate, mark_rate; /* shares of the Interests that ended */
-	double flows; /* objects being fetched at once, while there is any */
+	double loss_rate, nack_rate, mark_rate; /* fractions of finished Interests */
+	double flows; /* mean objects being fetched at once, while busy */
 	double capacity; /* bit/s; 0 when unknown */
 	enum capacity_basis capacity_basis;
-	bool is_being_measured; /* though there may be no capacity yet */
+	bool is_being_measured; /* a capacity is expected soon, if there is none yet */
 	uint32_t fair_share; /* kbit/s; 0 when unknown */
-	double level; /* of congestion, from 0 to 1 */
+	double level; /* smoothed fraction of the time that the link is full */
 	bool congested; /* the level, with hysteresis */
 	enum phase phase;
 	struct pace pace;
@@ -40,7 +40,7 @@ struct face_estimate {
 
 struct face_tracker {
 	struct face_estimate estimate;
-	bool is_at_rest; /* nothing is left to decay */
+	bool is_at_rest; /* idle, with every average decayed to 0 */
 	struct {
 #define X(name) uint64_t name;
 		FOLLOWED_COUNTERS(X)
@@ -58,14 +58,14 @@ struct face_tracker {
 
 struct tick {
 	uint64_t now, elapsed;
-	double weight; /* of this tick in a smoothed value */
+	double weight; /* this tick's weight in moving averages */
 };
 
 struct tick tick_between(uint64_t before, uint64_t now);
 
 /*
- * What was added since *seen. A worker writes the two counters one after the other, so when only
- * one has moved, the sample waits for the next reading. The total may wrap; the difference holds.
+ * Returns the samples added since *seen. A worker writes the two counters one after the other, so
+ * if only one has moved, the sample waits for the next reading. The total may wrap round safely.
  */
 struct latency_sum latency_take(struct latency_sum *seen, struct latency_sum current);
 

@@ -1,21 +1,28 @@
+/* Measures each round of a face's traffic, and moves between the phases described in path.h. */
 #include "estimator/path.h"
 
 const char *const phase_names[PHASE_COUNT] = {"free", "cruise", "probe", "drain"};
 
-/* The pacing rate, and the bytes in flight, over what the model says that the path holds. */
+/*
+ * Each phase's gains: the pacing rate over the capacity, and the bytes in flight over the
+ * bandwidth-delay product. tests/bench/download.py measures the result, alone and beside NFD and
+ * TCP flows.
+ */
 static const struct gain {
 	double rate, flight;
-	double least_replies; /* in flight, since on a slow link a gain may be less than one */
+	/* A floor in flight: on a slow link, a gain may add under one reply. */
+	double least_replies;
 } gains[PHASE_COUNT] = {
 	[PHASE_CRUISE] = {1.05, 1.1},
 	[PHASE_PROBE] = {1.5, 1.6, 4.5},
 	[PHASE_DRAIN] = {0.85, 0.85},
 };
 
-/* Workers send a millisecond's worth at once, on timers that are as coarse. */
+/* Delay to tolerate: workers send a millisecond's worth at once, on timers that are as coarse. */
 #define SLACK (2 * MILLISECOND)
+/* A probe has found more if the capacity rose by this factor. */
 #define GROWTH 1.2
-/* Of a link that others fill too. */
+/* On a link that other traffic fills too, aim at about half of what the link and its queue hold. */
 #define SHARE 0.53
 #define SHARED_RATE_GAIN 0.62
 #define SHARED_FLIGHT_GAIN 0.75
@@ -41,7 +48,7 @@ static uint64_t mean_rtt(const struct round *round)
 	return round->rtt.total / round->rtt.samples;
 }
 
-/* Several workers can be busy at once. */
+/* Capped at the elapsed time, since `busy` is summed over workers. */
 static double time_busy(const struct round *round)
 {
 	return (double)GREATER(LESSER(round->busy, round->elapsed), 1);
@@ -84,7 +91,7 @@ static uint64_t base_rtt(const struct path_model *path)
 	return GREATER(unqueued_rtt(path), path->distance);
 }
 
-/* On a slow link, one reply's time on the wire passes for a queue. */
+/* One reply's transmission time, which on a slow link looks like a queue. */
 static uint64_t reply_time(const struct path_model *path)
 {
 	return (uint64_t)(SECOND * path->reply_size / GREATER(path->capacity, 1));
@@ -101,8 +108,8 @@ static bool has_queue(const struct path_model *path)
 }
 
 /*
- * With room in flight for the farthest source, near ones queue. That keeps the link busy when the
- * far ones take over, but only the rate then keeps the queue from growing.
+ * Whether near sources are queueing because the flight limit allows for the farthest one. That
+ * queue keeps the link busy when far sources take over, but only the pacing rate bounds it.
  */
 static bool has_reserve(const struct path_model *path)
 {
@@ -110,20 +117,24 @@ static bool has_reserve(const struct path_model *path)
 }
 
 /*
- * Longer than cruising at the right rate would make it. Before any drain, the base may hide half of
- * a queue that a TCP flow had built, and readers would then take nine tenths of its link.
+ * Whether the queue is longer than cruising at the right rate would cause. The threshold is lower
+ * before any drain, when the base round trip may hide half of a queue that a TCP flow built.
+ * Readers would otherwise take nine tenths of that flow's link.
  */
 static bool has_long_queue(const struct path_model *path)
 {
 	return path->queue > SLACK + base_rtt(path) * (path->phase == PHASE_FREE ? 15 : 30) / 100;
 }
 
-/* A queue of other hosts' making says nothing of the rate while we have next to nothing in it. */
+/*
+ * Whether the round shows a full link. A queue counts only if some of our replies are in it, since
+ * one that other hosts built says nothing about our rate.
+ */
 static bool is_overloaded(const struct path_model *path, const struct round *round)
 {
 	if (round->replies < QUEUE_REPLIES)
 		return false;
-	/* Bursts leave no queue standing, but replies then come nearly as fast as a pair's. */
+	/* Bursts leave no standing queue, but their delivery rate nears the packet-pair rate. */
 	bool is_saturated = round->pair_bytes > round->bytes / 4 &&
 	                    round->replies >= 4 * ROUND_REPLIES &&
 	                    path->rtt > SLACK + path->min_rtt * 5 / 4 &&
@@ -139,7 +150,10 @@ static double reply_size_of(const struct round *round)
 	return (double)round->bytes / (double)GREATER(round->replies, 1);
 }
 
-/* Metadata or a ping crosses a slow link sooner than a segment, which would then seem queued. */
+/*
+ * Whether the round's replies are much larger than `reply_size`. Small replies, such as metadata or
+ * pings, cross a slow link sooner, so their round trip would make segments seem queued.
+ */
 static bool outweighs(const struct round *round, double reply_size)
 {
 	return reply_size_of(round) > 4 * reply_size;
@@ -149,7 +163,7 @@ static void measure(struct path_model *path, const struct round *round)
 {
 	uint64_t least =
 		round->least_rtt ? LESSER(round->least_rtt, mean_rtt(round)) : mean_rtt(round);
-	/* It never rises with time alone, or a lasting queue would come to pass for distance. */
+	/* min_rtt never rises with time alone, or a standing queue would be taken for distance. */
 	bool met_no_queue_of_ours =
 		round->starts_idle ||
 		(round->waits == 0 && replies_within(round, mean_rtt(round)) < 1.5);
@@ -158,7 +172,10 @@ static void measure(struct path_model *path, const struct round *round)
 	    outweighs(round, path->reply_size))
 		path->min_rtt = least;
 
-	/* A queue adds as much to the mean as to the least. Fewer hits upstream add less. */
+	/*
+	 * A queue adds as much to the mean as to the least. Fewer upstream hits add less to the
+	 * least.
+	 */
 	uint64_t mean = path->rtt = mean_rtt(round);
 	uint64_t added = LESSER(least - path->min_rtt, mean - LESSER(mean, unqueued_rtt(path)));
 
@@ -176,8 +193,8 @@ static void measure(struct path_model *path, const struct round *round)
 }
 
 /*
- * Two replies that were asked for together leave the bottleneck one after the other, whoever else
- * uses it. That holds only while it is busy: an idle shaper lets a burst through.
+ * Packet-pair estimation: two replies requested together leave the bottleneck back to back, whoever
+ * else uses it. That holds only while it is busy, since an idle shaper lets a burst through.
  */
 static void measure_capacity(struct path_model *path, const struct round *round)
 {
@@ -206,19 +223,19 @@ static void start_drain(struct path_model *path, const struct round *round, uint
 {
 	path->drain = (struct drain){rate_of(round), path->min_rtt, path->queue,
 	                             .was_due = path->phase != PHASE_FREE && now >= path->drain_at};
-	/* Where most traffic is not ours to hold back, a queue that stays proves nothing. */
+	/* If most of the traffic is unpaced, a queue that survives the drain proves nothing. */
 	path->drain.may_be_queue = path->other_rate > rate_of(round) / 2;
 	enter(path, PHASE_DRAIN, now);
 }
 
-/* A burst that queues shows the rate too, though it is over before there is anything to pace. */
+/* A burst that queues shows the capacity too, although it ends before pacing could start. */
 static bool is_queued_burst(const struct path_model *path, const struct round *round)
 {
 	return round->busy < round->elapsed * 9 / 10 && round->replies >= ROUND_REPLIES &&
 	       replies_within(round, mean_rtt(round) - path->min_rtt) >= QUEUE_REPLIES;
 }
 
-/* The link carries nothing until the first reply. */
+/* Leaves out the first round trip, in which no Data arrives. */
 static double rate_in_burst(const struct path_model *path, const struct round *round)
 {
 	double busy = time_busy(round);
@@ -260,7 +277,10 @@ static void cruise(struct path_model *path, const struct round *round, uint64_t 
 	path->growths = 0;
 	if (!path->held_back)
 		return;
-	/* More than the jitter of a busy host, which also keeps the rate below the capacity. */
+	/*
+	 * The link is shared if a queue stands while we get well under its capacity. The queue must
+	 * exceed a busy host's jitter, which lowers the rate too.
+	 */
 	if (path->queue > GREATER(SLACK, reply_time(path)) + base_rtt(path) / 20 &&
 	    rate_of(round) < 0.8 * path->capacity)
 		path->shared_for = ROUNDS_TO_BE_ALONE;
@@ -288,7 +308,7 @@ static void end_probe(struct path_model *path, const struct round *round, uint64
 
 static void take_for_distance(struct path_model *path, uint64_t delay)
 {
-	/* So much farther is another source, and what was concluded of the first is void. */
+	/* So large a jump means a different source, so discard the old model. */
 	if (delay > 3 * base_rtt(path))
 		*path = (struct path_model){.min_rtt = path->min_rtt};
 	path->min_rtt += delay;
@@ -298,19 +318,22 @@ static void take_for_distance(struct path_model *path, uint64_t delay)
 	path->shared_for = 0;
 }
 
-/* A queue changes when we take our part out of it, unless it is overflowing. Distance does not. */
+/*
+ * Judges a drain. A queue shrinks when we slow down, unless it is overflowing, so delay that has
+ * not changed is distance.
+ */
 static void end_drain(struct path_model *path, const struct round *round, uint64_t now)
 {
 	struct drain drain = path->drain;
 
 	path->probed_at = now;
-	/* One that began amid a change may have seen only that, so another follows soon. */
+	/* An unscheduled drain may have seen only a transient, so another follows soon. */
 	if (drain.was_due)
 		path->drain_at =
 			now + GREATER(DRAIN_INTERVAL, TRIPS_BETWEEN_DRAINS * path->min_rtt);
 	else
 		path->drain_at = now + (has_long_queue(path) ? 0 : PROBE_INTERVAL);
-	/* What passed for distance was partly queue, and there may be more of it. */
+	/* min_rtt fell, so it had included some queue. Drain again, in case there is more. */
 	if (path->min_rtt < drain.min_rtt_before * 9 / 10 && path->shared_for == 0) {
 		start_drain(path, round, now);
 		return;
@@ -325,7 +348,7 @@ static void judge(struct path_model *path, const struct round *round, uint64_t n
 	uint64_t queue_before = path->queue;
 
 	measure(path, round);
-	/* Behind a queue, more Interests in flight bring more delay. On a long trip, more Data. */
+	/* If more in flight brought more Data but no more delay, the delay is distance. */
 	if (path->phase == PHASE_CRUISE && !path->held_back && has_long_queue(path) &&
 	    rate_of(round) > 1.5 * path->capacity && is_about(path->queue, queue_before)) {
 		take_for_distance(path, path->queue);
@@ -342,7 +365,7 @@ static void judge(struct path_model *path, const struct round *round, uint64_t n
 	path->drain.may_be_queue |=
 		has_heavy_loss(round) || !is_about(path->queue, path->drain.queue_before);
 	measure_capacity(path, round);
-	/* Most of the round must come after the last change has shown. */
+	/* Wait for a round that mostly follows the effect of the last phase change. */
 	if (now - round->elapsed * 3 / 4 < path->settles_at)
 		return;
 	if (path->phase == PHASE_CRUISE)
@@ -399,10 +422,10 @@ void path_note_tick(struct path_model *path, const struct round *tick, uint64_t 
 		path->phase = PHASE_FREE;
 }
 
-/* For how long the bytes in flight should keep the link busy. */
+/* The time that the bytes in flight should cover, at the link's rate. */
 static double flight_time(const struct path_model *path)
 {
-	/* A longer trip without a queue is a farther mix of sources, which counts at once. */
+	/* Without a queue, a longer round trip means farther sources, so follow it at once. */
 	bool is_queued = has_queue(path) || path->phase == PHASE_DRAIN;
 	double base = (double)(is_queued ? base_rtt(path)
 	                                 : GREATER(path->rtt - path->queue, path->distance));
@@ -419,7 +442,7 @@ static double rate_gain(const struct path_model *path)
 	return path->phase == PHASE_CRUISE && has_reserve(path) ? 1 : gains[path->phase].rate;
 }
 
-/* Other requests never wait, so readers get what those leave, or else their fair share. */
+/* Other requests are not paced, so readers get what those leave, or at least a fair share. */
 static double left_for_readers(const struct path_model *path, double rate, double share_of_flows)
 {
 	return GREATER(rate - path->other_rate, rate * share_of_flows);

@@ -1,4 +1,4 @@
-/* What control changes in a forwarder, and reads from it, between bursts. */
+/* The calls that change or list a forwarder's parameters, routes and cache, between bursts. */
 #include "forward/pipeline.h"
 
 void forwarder_set_params(struct forwarder *forwarder, const struct policy_params *params)
@@ -10,7 +10,7 @@ void forwarder_set_params(struct forwarder *forwarder, const struct policy_param
 	cache_set_params(&forwarder->cache, &forwarder->params,
 	                 limit / forwarder->workers +
 	                         (forwarder->worker < limit % forwarder->workers));
-	/* A wider window must look past segments that a narrower one was content with. */
+	/* Earlier prefetch checks covered only the narrower window, so they must be repeated. */
 	if (faces_apply_params(forwarder))
 		readahead_look_again(&forwarder->readahead);
 }

@@ -61,7 +61,7 @@
 	X(retries, "Interests sent again after a Nack, a timeout or the loss of a face")       \
 	X(reassembly_abandoned, "Packets given up for lack of a fragment")
 
-/* Levels rather than totals. */
+/* Gauges: current values, not running totals. */
 #define FORWARDER_GAUGES(X)                 \
 	X(pit_entries, "Pending Interests") \
 	X(fib_entries, "Prefixes in this worker's copy of the FIB")
@@ -104,7 +104,7 @@ struct forwarder_counters {
 	uint64_t outcomes[OUTCOME_COUNT];
 	EVENT_COUNTERS(COUNTER_FIELD)
 	FORWARDER_GAUGES(COUNTER_FIELD)
-	uint64_t pit_room; /* in the same units as a face's, at the end of the last burst */
+	uint64_t pit_room; /* free PIT heap units, at the end of the last burst */
 	struct cache_counters cache;
 } CACHE_ALIGNED;
 
@@ -116,9 +116,10 @@ struct face_counters {
 	uint64_t face;
 	FACE_COUNTERS(COUNTER_FIELD)
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
-	uint64_t distance; /* the longest round trip that overtaking shows; reset likewise */
+	/* The longest unqueued round trip of an overtaken reply; reset likewise. */
+	uint64_t distance;
 	uint64_t pending; /* Interests sent and not yet answered */
-	uint64_t pit_units; /* held by its Interests */
+	uint64_t pit_units; /* PIT heap units held by this face's Interests */
 	uint64_t awaiting_disk; /* Interests received and not yet back from the disk */
 	/* Times, which a sum over workers does not preserve: see page_face_unanswered. */
 	uint64_t replied_at; /* of the last Data or Nack */

@@ -7,13 +7,13 @@ enum { MAX_MATCHES = 64 };
 
 struct matches {
 	unsigned count;
-	uint64_t other_shards; /* that may hold a match too */
+	uint64_t other_shards; /* a bitmap of shards that may hold a match too */
 	struct pit_entry *entries[MAX_MATCHES];
 };
 
 static uint64_t prefix_depths_of(const struct forwarder *forwarder, unsigned shard)
 {
-	/* The Interest's round trip orders this after the store in pending.c. */
+	/* Relaxed is enough: publish_pit stored this before the Interest was sent. */
 	return atomic_load_explicit(&forwarder->node->shards[shard].prefix_depths,
 	                            memory_order_relaxed);
 }
@@ -54,33 +54,36 @@ static void find_matches(struct forwarder *forwarder, const struct packet *packe
 		match_prefixes(forwarder, data, depths, matches);
 }
 
-/* 0 where a retransmission leaves it unclear which Interest this answers. */
+/* The round trip, or 0 if it is unclear which transmission the Data answers (Karn's rule). */
 static uint64_t round_trip(const struct forwarder *forwarder, const struct packet *packet,
                            const struct pit_record *upstream)
 {
 	struct token token;
 
-	/* An upstream that merges Interests echoes the latest token, so only the first is proof. */
+	/*
+	 * An upstream that merges Interests echoes the latest token, so trust only the first
+	 * send's.
+	 */
 	if (upstream->sends > 1 && !(token_read(&packet->link.headers, &token) && token.send == 1))
 		return 0;
 	return GREATER(forwarder->now - upstream->first_sent, 1);
 }
 
-/* What the matching entries know of the fetch. */
+/* What the matching PIT entries say about the fetch. */
 struct fetch {
-	/* An entry that takes Data from this face; NULL if the Data is unsolicited here. */
+	/* An entry that accepts Data from this face; NULL if the Data is unsolicited here. */
 	struct pit_entry *asker;
 	uint64_t latency;
 	unsigned requests;
 	uint32_t down_share, centrality;
 	bool prefetch, from_sibling, by_prefix, cached;
-	bool is_measured; /* by its strategy */
-	bool answers_prefetch; /* and no Interest of a consumer's */
+	bool is_measured; /* the strategy wants to hear of the reply */
+	bool answers_prefetch; /* only our prefetch went to this face */
 };
 
 /*
- * As in NFD, an application may answer an Interest that went elsewhere, since it could as well have
- * registered the prefix. Management's it could not.
+ * As in NFD, an application may answer an Interest that was sent elsewhere, since it could have
+ * registered the prefix anyway. Interests sent to management are the exception.
  */
 static NEVER_INLINE struct pit_entry *open_to_application(const struct matches *matches)
 {
@@ -126,7 +129,10 @@ static uint32_t source_hops(const struct packet *packet)
 	return headers->fields & LP_SOURCE_HOPS ? LESSER(headers->source_hops, UINT8_MAX) : 1;
 }
 
-/* Only a peer can say that the source is near, and across a costly link none is. */
+/*
+ * Hops to the source. It counts as far unless the Data came from a peer on a link that is not
+ * costly.
+ */
 static unsigned distance_of(const struct packet *packet)
 {
 	bool is_near = (packet->face->flags & (FACE_PEER | FACE_COSTLY)) == FACE_PEER;
@@ -209,7 +215,10 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 	return onward;
 }
 
-/* A Brink that takes us for its peer sends a token. A library too old for our headers does not. */
+/*
+ * Whether to send Brink's own link headers. A Brink that takes us for its peer sends a PIT token; a
+ * library too old to skip unknown headers does not.
+ */
 static bool takes_peer_fields(const struct face_state *face, const struct pit_record *downstream)
 {
 	return (face->flags & FACE_PEER) ||
@@ -260,7 +269,7 @@ static void deliver(struct forwarder *forwarder, const struct packet *packet,
                     const struct matches *matches, const struct fetch *fetch, struct onward *onward)
 {
 	onward->fields |= packet->link.headers.fields & LP_CONGESTION_MARK;
-	/* To a request that met our prefetch, this cache is as good as the source. */
+	/* Prefetched Data gets no hop count: to its requester, this cache is the source. */
 	if (!fetch->prefetch) {
 		onward->fields |= LP_SOURCE_HOPS;
 		onward->source_hops = source_hops(packet) + 1;
@@ -306,8 +315,8 @@ static void count_prefetch(struct forwarder *forwarder, const struct data *data,
 }
 
 /*
- * With a fixed window, only the cache next to the source runs ahead. Under `auto`, the first
- * segment starts a reader if its Interest did not.
+ * Whether this Data triggers prefetch. With a fixed window, only the cache next to the source
+ * prefetches. Under `auto`, segment 0 starts a reader if its Interest did not.
  */
 static bool starts_prefetch(const struct forwarder *forwarder, const struct packet *packet,
                             const struct fetch *fetch)
@@ -345,7 +354,7 @@ static NEVER_INLINE void pass_on(struct forwarder *forwarder, struct packet *pac
 		settle(forwarder, packet, OUTCOME_handoff_full);
 }
 
-/* Scoped names stay out, or anyone could plant an answer of management's. */
+/* Never cache unsolicited /localhost or /localhop Data, which could forge a management reply. */
 static bool caches_unsolicited(const struct forwarder *forwarder, const struct packet *packet)
 {
 	struct span name = name_span(&packet->data.name);
@@ -362,7 +371,10 @@ static void take_unsolicited(struct forwarder *forwarder, struct packet *packet)
 	} else if (packet->owner != forwarder->worker) {
 		pass_on(forwarder, packet, DATA_UNSOLICITED, packet->owner);
 	} else {
-		/* Without a request it would pass for a prefetch, and soon be dropped unread. */
+		/*
+		 * Count one request, or the Data would go on probation as a prefetch, and soon be
+		 * dropped.
+		 */
 		offer(forwarder, packet, &(struct fetch){.requests = 1});
 		settle(forwarder, packet, OUTCOME_unsolicited_offered);
 	}
@@ -386,8 +398,8 @@ static NEVER_INLINE void ask_other_shards(struct forwarder *forwarder, struct pa
 }
 
 /*
- * Drops a "not yet" that answers a prefetch. Should a consumer have come meanwhile, the producer
- * may have its segment by now, so the consumer's own Interest goes.
+ * Drops an application Nack (ContentType NACK) that answers a prefetch. If a consumer has asked
+ * meanwhile, its own Interest is forwarded, since the producer may have the segment by now.
  */
 static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
                                             const struct packet *packet, struct pit_entry *entry)
@@ -418,7 +430,9 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	if (may_prefetch)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data, suits);
 	if (UNLIKELY(data->is_nack) && fetch->answers_prefetch) {
-		/* Another shard may have asked for it too, and must then be the one to accept it.
+		/*
+		 * If another shard also asked for this Data, that shard must get the chance to
+		 * accept it.
 		 */
 		discard_prefetched(forwarder, packet, fetch->asker);
 		if (matches->other_shards != 0)
@@ -444,7 +458,7 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 	if (UNLIKELY(may_search(forwarder)))
 		search_note_data(forwarder, packet->key, fetch->latency);
 	if (reader || (suits && starts_prefetch(forwarder, packet, fetch))) {
-		/* Or they might be sent again, or ended, while we still hold them. */
+		/* Leave the flight first, or fetch_more could resend or end these entries. */
 		for (unsigned i = 0; i < matches->count; i++)
 			flight_leave(forwarder, matches->entries[i]);
 		fetch_more(forwarder, packet, fetch, reader);
@@ -472,9 +486,9 @@ static void hand_to_management(struct forwarder *forwarder, const struct packet 
 }
 
 /*
- * For Data that no consumer asked of its face. Management asks the sender of a command for the
- * certificate that the command names, so a stranger chooses both the name and the reply. That reply
- * must reach neither the cache nor a consumer.
+ * Handles Data that no consumer's Interest requested from this face. It may answer management,
+ * which asks a command's sender for the certificate that the command names. The sender then chooses
+ * both the name and the reply, so the reply must reach neither the cache nor a consumer.
  */
 static void take_unasked(struct forwarder *forwarder, struct packet *packet,
                          const struct matches *matches, uint64_t other_shards)
@@ -494,7 +508,10 @@ static void take_unasked(struct forwarder *forwarder, struct packet *packet,
 		ask_other_shards(forwarder, packet, other_shards);
 }
 
-/* For Data that this shard did not ask for, or that another sent here. True to accept it. */
+/*
+ * Handles Data that this shard did not ask for, or that another shard passed on: see enum
+ * data_stage. Returns true if the caller should accept it.
+ */
 static NEVER_INLINE bool continue_journey(struct forwarder *forwarder, struct packet *packet,
                                           const struct matches *matches, struct fetch *fetch)
 {

@@ -18,7 +18,10 @@ static bool has_upstream(struct forwarder *forwarder, const struct packet *packe
 	return face && !face_is_suspect(forwarder, face);
 }
 
-/* An Interest that is pending already has been left unanswered upstream, so the disk may win. */
+/*
+ * Whether to go upstream instead of to a slow disk. Not if the Interest is already pending: the
+ * upstream has yet to answer it, so the disk may be faster.
+ */
 static bool passes_disk_by(struct forwarder *forwarder, const struct packet *packet)
 {
 	bool passes = has_upstream(forwarder, packet) &&
@@ -41,8 +44,9 @@ static bool ask_disk(struct forwarder *forwarder, const struct packet *packet,
 }
 
 /*
- * For an Interest that the disk has had no time for. False if it is to go upstream. Without one, a
- * Nack would end a download that more patience or a retransmission can still save.
+ * Handles an Interest that the disk was too busy for. Returns false if it should go upstream. With
+ * no upstream, it is retried or dropped, but not Nacked: a Nack would end a download that a
+ * retransmission can still save.
  */
 static bool stays_with_busy_disk(struct forwarder *forwarder, const struct packet *packet,
                                  struct disk_query query, bool may_ask_again)
@@ -105,7 +109,7 @@ NEVER_INLINE void disk_offer_data(struct forwarder *forwarder, const struct pack
 		!disk->write(disk->context, &offer, forwarder->now);
 }
 
-/* The disk went by hashes. */
+/* Whether the disk's Data really satisfies the Interest. The disk matched only hashes. */
 static bool answers(const struct forwarder *forwarder, const struct disk_reply *reply,
                     const struct interest *interest, struct data *data)
 {
@@ -128,12 +132,12 @@ static void promote(struct forwarder *forwarder, const struct disk_reply *reply,
 	struct name_key key = name_key(&forwarder->node->hasher, &data.name);
 	uint64_t time_left = reply->fresh_until - LESSER(reply->fresh_until, forwarder->now);
 
-	/* A longer name may be another worker's, and memory may have a newer copy by now. */
+	/* A CanBePrefix match may be another shard's, or memory may have a newer copy by now. */
 	if (shard_of(key.object, forwarder->workers) != forwarder->worker ||
 	    store_find(&cache_store(&forwarder->cache)->view, key.name, name_span(&data.name)))
 		return;
 	data.freshness_ms = (uint32_t)LESSER(data.freshness_ms, time_left / MILLISECOND);
-	/* At the disk's own cost, it could never displace Data that came from upstream. */
+	/* Use the original fetch's cost. At a disk read's, it could never displace other Data. */
 	cache_offer(&forwarder->cache, &(struct arrival){
 					       .data = &data,
 					       .hash = key.name,
@@ -150,7 +154,7 @@ static void promote(struct forwarder *forwarder, const struct disk_reply *reply,
 				       });
 }
 
-/* So that prefetch fills the gaps of an object that the disk has only in part. */
+/* Tells readahead of a disk hit, so that prefetch fills the gaps of a partly stored object. */
 static void follow_reader(struct forwarder *forwarder, const struct packet *packet,
                           const struct disk_reply *reply, const struct data *data)
 {

@@ -1,7 +1,7 @@
 /*
- * What the core asks of a disk tier. An Interest that memory cannot answer and the disk can is
- * handed over whole, and comes back with its Data or without. Meanwhile it has no PIT entry, so a
- * reader's window takes no room there.
+ * The core's interface to a disk tier. An Interest that misses in memory but is in the disk's index
+ * is handed over whole, and comes back with or without its Data. Meanwhile it has no PIT entry, so
+ * a reader's window takes no room in the PIT.
  */
 #pragma once
 
@@ -15,12 +15,12 @@ struct disk_query {
 	bool can_be_prefix, must_be_fresh;
 };
 
-/* By the hash alone, so a read may still find nothing. */
+/* The result of a lookup by hash alone, so a read may still find nothing. */
 enum disk_holding {
 	DISK_LACKS,
 	DISK_HOLDS,
 	DISK_HOLDS_SLOWLY, /* on a disk that has lately been slower than the upstream */
-	DISK_UNSURE, /* the index is changing just now */
+	DISK_UNSURE, /* the index is being updated */
 };
 
 struct disk_request {
@@ -28,10 +28,10 @@ struct disk_request {
 	struct lp_headers headers;
 	uint32_t face;
 	struct span interest;
-	bool is_patient; /* there is no upstream, so a stalled disk is still the best hope */
+	bool is_patient; /* wait even for a stalled disk, as there is no upstream */
 };
 
-/* What a fetch revealed, for the policies of the memory tier. */
+/* The cost of the original fetch, kept for the memory tier's policies. */
 struct fetch_cost {
 	uint32_t latency_us;
 	uint32_t delay; /* that a hit saves, in nanoseconds: see policy/cost.h */
@@ -57,7 +57,7 @@ struct disk_reply {
 	bool is_for_memory; /* it is read often enough to be offered to the memory tier */
 };
 
-/* None may wait or call the forwarder. The last two copy what they keep, and fail when full. */
+/* No hook may block or call the forwarder. `read` and `write` copy, and fail when full. */
 struct disk_hooks {
 	enum disk_holding (*holds)(void *context, const struct disk_query *query, uint64_t now);
 	bool (*read)(void *context, const struct disk_request *request);

@@ -1,11 +1,12 @@
 /*
- * Tells distance from queue. Behind one face, sources lie at many distances, as when an upstream
- * cache holds part of an object. Two things a queue of ours never does: let the link fall silent,
- * and let one reply overtake another.
+ * Tells propagation delay ("distance") from queueing delay. Behind one face, sources may lie at
+ * many distances, as when an upstream cache holds part of an object. A long round trip counts as
+ * distance if it comes with something that a queue of ours never causes: a silent link (a "lull"),
+ * or one reply overtaking another.
  */
 #include "forward/pipeline.h"
 
-/* A link that is silent for longer is more likely down. By then, control has also caught up. */
+/* A link silent for longer is probably down. By then, control has also updated its model. */
 #define LONGEST_LULL (500 * MILLISECOND)
 
 static uint64_t silence_at(const struct forwarder *forwarder, const struct face_load *load)
@@ -27,11 +28,11 @@ static uint64_t silence_of(const struct forwarder *forwarder, const struct face_
 
 void distance_note_reply(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt)
 {
-	/* Other hosts' bursts leave gaps too, but with no jump in the round trip. */
+	/* Require a jump in the round trip, since other hosts' bursts cause lulls too. */
 	if (UNLIKELY(rtt > face->smoothed_rtt * 3 / 2) &&
 	    follows_a_lull(silence_of(forwarder, face), rtt))
 		face->rtt_after_lull = (struct recent_max){rtt, forwarder->now + LONGEST_LULL};
-	/* After a mere stall, the replies soon come quicker again. */
+	/* Quicker replies lower the estimate again, in case the lull was only a stall. */
 	face->rtt_after_lull.value = LESSER(face->rtt_after_lull.value, rtt);
 	atomic_store_explicit(&face->load.replied_at, forwarder->now, memory_order_relaxed);
 	face->counters->distance = recent_max_at(face->overtaken_rtt, forwarder->now);

@@ -29,7 +29,10 @@ static void adopt(struct forwarder *forwarder, uint32_t slot, uint32_t id)
 	struct face_state *face = &forwarder->faces[slot];
 
 	face->id = id;
-	/* Management returns under its old id, while the PIT may still have its records. */
+	/*
+	 * The management face reconnects under its old id. Keep its counts: it may have PIT
+	 * records.
+	 */
 	if (id == FACE_NONE || face_accounts(forwarder, id))
 		return;
 	memset(face, 0, offsetof(struct face_state, load));
@@ -79,7 +82,7 @@ bool faces_refresh(struct forwarder *forwarder)
 	return lost;
 }
 
-/* True if its prefetch window grew. */
+/* Returns true if the face's prefetch window grew. */
 static bool change_params(struct face_state *face, struct face_params params)
 {
 	bool wider = params.prefetch_window > face->params.prefetch_window;
@@ -112,7 +115,7 @@ bool faces_apply_params(struct forwarder *forwarder)
 	return wider;
 }
 
-/* The smoothing of RFC 6298. */
+/* Records a round trip, smoothed as in RFC 6298. */
 void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt,
                   uint32_t reply_size)
 {
@@ -121,7 +124,10 @@ void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, ui
 
 	counters->rtt_samples++;
 	counters->rtt_total += rtt;
-	/* A ping crosses a slow link sooner than a segment, which would then seem to be queued. */
+	/*
+	 * Small replies cross a slow link sooner, so they would make large ones seem queued.
+	 * Restart the minimum when replies grow, and leave small ones out of it.
+	 */
 	if (reply_size > 4 * face->reply_size) {
 		face->reply_size = reply_size;
 		counters->rtt_least = 0;

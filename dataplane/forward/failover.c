@@ -1,12 +1,16 @@
 /*
- * The Interests that this cache sends on its own initiative, for a downstream that is waiting.
+ * Failover: the Interests that this cache sends by itself, on behalf of a waiting downstream.
  *
- * One with parameters may be a command that has run already, so only its consumer repeats it. And
- * an application's silence is no failure: it may be at work, or be holding a long poll.
+ * Two cases are never retried. An Interest with parameters may be a command that has already run,
+ * so only its consumer may repeat it. And an application's silence is not a failure: it may be
+ * working on the reply, or holding a long poll.
  */
 #include "forward/pipeline.h"
 
-/* One whose Interest was deferred, since the others' Nonces may be dead upstream; or else any. */
+/*
+ * The downstream whose Interest to send. One not yet forwarded is preferred, since the others'
+ * Nonces may be in an upstream's Dead Nonce List.
+ */
 static const struct pit_record *next_to_send(const struct forwarder *forwarder,
                                              const struct pit_entry *entry)
 {
@@ -20,7 +24,10 @@ static const struct pit_record *next_to_send(const struct forwarder *forwarder,
 static bool resume(struct forwarder *forwarder, struct pit_entry *entry,
                    struct interest_request *request)
 {
-	/* The cache that searched falls back to its own route. */
+	/*
+	 * Not for a relayed search trail, where the searching cache falls back, nor a named next
+	 * hop.
+	 */
 	return !entry->guided && !entry->pinned &&
 	       request_for(forwarder, entry, next_to_send(forwarder, entry), request);
 }
@@ -66,7 +73,7 @@ NEVER_INLINE bool fail_over(struct forwarder *forwarder, struct pit_entry *entry
 	return move_on(forwarder, entry, ATTEMPT_AFTER_REFUSAL, failed);
 }
 
-/* A merged Interest has outlived the one that went upstream, and takes its place there. */
+/* Forwards a merged Interest that has outlived the one sent upstream. */
 static void renew(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	const struct pit_record *upstream = entry->upstreams;
@@ -74,7 +81,10 @@ static void renew(struct forwarder *forwarder, struct pit_entry *entry)
 	struct face_state *face = face_if_up(forwarder, upstream->face);
 	struct interest_request request;
 
-	/* A forwarder goes by the latest lifetime, whereas an application holds each Interest. */
+	/*
+	 * An application needs no repeat of an Interest that it was sent: it holds each one,
+	 * whereas a forwarder goes by the latest lifetime.
+	 */
 	if (!face || !waiting || (waiting->was_sent && upstream->is_application) ||
 	    entry->has_parameters || upstream->nack_reason != 0)
 		return;

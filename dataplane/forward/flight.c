@@ -1,4 +1,4 @@
-/* Keeps each reader's pending Interests in order, and counts them on their face. */
+/* A reader's "flight": its pending Interests, listed by stage and counted in their face's load. */
 #include "forward/pipeline.h"
 
 static void count_on_face(const struct forwarder *forwarder, struct flight *flight)
@@ -38,7 +38,10 @@ NEVER_INLINE void flight_remove(struct forwarder *forwarder, struct pit_entry *e
 	count_on_face(forwarder, flight);
 }
 
-/* Replies on one face say nothing of Interests on another, so those are left to their consumers. */
+/*
+ * Moves the flight to a new face. Replies there say nothing about Interests on the old face, so
+ * those leave the flight, and their consumers must retry them.
+ */
 static void change_face(struct forwarder *forwarder, struct reader *reader,
                         const struct face_state *face)
 {

@@ -1,10 +1,10 @@
 /*
- * The core's public face. It is handed memory, the time and bursts of frames, and says what to
- * send. It does no I/O, reads no clock and has no globals.
+ * The core's public interface. The core is given memory, the time and bursts of frames, and says
+ * what to send. It does no I/O, reads no clock and has no globals.
  *
- * A node is one cache. It has a forwarder for each worker, which owns a shard of the names. Calls
- * named forwarder_* belong to that worker's thread; calls named node_* say who may make them.
- * Forwarders pass packets among themselves, by copy, so no frame is kept after a call returns.
+ * A node is one cache. It has a forwarder for each worker, which owns one shard of the names. Only
+ * that worker's thread may call forwarder_*; each node_* call says who may make it. Forwarders pass
+ * packets to each other by copying, so no frame is kept after a call returns.
  */
 #pragma once
 
@@ -53,12 +53,12 @@ struct send {
 	struct span packet;
 	uint32_t face;
 	uint8_t kind;
-	bool is_stored; /* `packet` is an entry's, which the caller may lend: see table/entry.h */
-	bool is_cold; /* probably not in the processor's cache */
-	bool was_unread; /* the caller sets this if it had no need to load the packet */
+	bool is_stored; /* `packet` is in the store, and may be lent: see table/entry.h */
+	bool is_cold; /* probably not in the CPU cache */
+	bool was_unread; /* set by the caller if the CPU never read the packet */
 	/*
-	 * The index in the current burst of a frame that the core and later sends need no more, or
-	 * -1. Its buffer may carry this send. `packet` may lie inside that frame.
+	 * The index in the current burst of a frame whose buffer may be reused for this send, or
+	 * -1. `packet` may lie inside that frame.
 	 */
 	int8_t spent_frame;
 	struct lp_headers headers;
@@ -73,8 +73,8 @@ struct forwarder_hooks {
 	struct forwarder_counters *counters; /* zeroed */
 	struct face_counters *face_counters; /* zeroed; one for each face slot */
 	/*
-	 * The next transmit must not wait, since it holds other workers' memory up. Any wait for
-	 * room belongs here. May be NULL.
+	 * Called before hits are answered, to do any waiting for transmit room. Their transmit must
+	 * not wait, since that would keep other workers from freeing memory. May be NULL.
 	 */
 	void (*make_room)(void *context);
 	struct disk_hooks disk;
@@ -83,7 +83,7 @@ struct forwarder_hooks {
 /* Sizes are in proportion to a default cache; the seed is 0. */
 void node_config_defaults(struct node_config *config);
 
-/* Memory is touched only as tables fill, so an idle node costs little of this. */
+/* The bytes that a node needs. Pages are touched only as tables fill, so an idle node uses few. */
 size_t node_memory(const struct node_config *config);
 /* `memory` is zeroed, aligned to a cache line, and has node_memory(config) bytes. */
 struct node *node_init(void *memory, const struct node_config *config);
@@ -92,7 +92,10 @@ struct node *node_init(void *memory, const struct node_config *config);
 struct forwarder *node_attach(struct node *node, unsigned worker,
                               const struct forwarder_hooks *hooks);
 
-/* Before the workers run: forwarding hints under this name have reached their goal. */
+/*
+ * Adds a producer region: a forwarding hint that names it is dropped here. Call before the workers
+ * run.
+ */
 bool node_add_region(struct node *node, struct span name);
 
 /*
@@ -103,25 +106,25 @@ void node_set_face(struct node *node, uint32_t face, unsigned flags, uint64_t id
 void node_remove_face(struct node *node, uint32_t face);
 
 struct placement {
-	bool has_owner; /* not a fragment, say */
+	bool has_owner; /* false for a fragment, for example */
 	bool is_interest;
 	uint8_t owner;
 };
 
-/* Any thread. It reads only as far as the name, and checks little. */
+/* Finds the worker that owns a frame's name. Any thread. It parses only as far as the name. */
 struct placement node_place(const struct node *node, struct span frame);
 
-/* Any thread: the best worker for a frame. Any worker will do, but a face's fragments need one. */
+/* The best worker for a frame. Any thread. All fragments from one face go to the same worker. */
 unsigned node_worker_for(const struct node *node, struct frame frame);
 
-/* Any thread. Whether the face holds so much of a PIT that a few more bursts could be refused. */
+/* Whether the face holds so much of a PIT that a few more bursts could be refused. Any thread. */
 bool node_face_nears_its_share(const struct node *node, uint32_t face);
 
 /* Handles up to BURST_MAX frames. `now` never goes back. */
 void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, unsigned count,
                        uint64_t now);
 
-/* Takes back Interests that it gave to `disk.read`. */
+/* Handles Interests that return from the `disk.read` hook. */
 void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_reply *replies,
                               unsigned count, uint64_t now);
 
@@ -130,12 +133,12 @@ void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_rep
 bool forwarder_serve(struct forwarder *forwarder, uint64_t now);
 
 /*
- * One step, of some tens of microseconds, of the bulk work that changes have caused: evicting down
- * to a lower limit, say, or failing over from a lost face. False if there was none to do.
+ * One step, some tens of microseconds long, of background work, such as evicting down to a lower
+ * limit or failing over from a lost face. Returns false if there was none to do.
  */
 bool forwarder_maintain(struct forwarder *forwarder);
 
-/* Both, for a caller that has no time to budget. */
+/* Serves and maintains, for a caller that does not budget its time. */
 static inline bool forwarder_poll(struct forwarder *forwarder, uint64_t now)
 {
 	bool worked = forwarder_serve(forwarder, now);
@@ -162,18 +165,18 @@ void forwarder_watch(struct forwarder *forwarder, frame_watcher *watcher, void *
 enum route_status { ROUTE_OK, ROUTE_INVALID, ROUTE_TABLE_FULL };
 
 /*
- * Sets the strategy and all next hops of a prefix, which may be none. Of equal costs the earlier is
- * preferred. Every worker has its own copy of the FIB, so call this on each. The longest match
- * alone decides: inheritance is control's.
+ * Sets a prefix's strategy and all its next hops, which may be none. Among equal costs, the earlier
+ * hop is preferred. Each worker has its own FIB, so call this on each. Only the longest match is
+ * used, so control must include inherited hops.
  */
 enum route_status forwarder_set_route(struct forwarder *forwarder, struct span prefix,
                                       enum strategy_id strategy, const struct next_hop *hops,
                                       unsigned count, uint64_t now);
-/* After forwarder_set_route, which restores the defaults. */
+/* Sets strategy parameters. Call it after forwarder_set_route, which resets them. */
 void forwarder_tune_route(struct forwarder *forwarder, struct span prefix,
                           const struct strategy_tuning *tuning);
 void forwarder_remove_route(struct forwarder *forwarder, struct span prefix);
-/* A step of removing them all. Start with *cursor at 0; false once none is left. */
+/* Removes a batch of routes, and returns whether any are left. Start with *cursor at 0. */
 bool forwarder_clear_routes(struct forwarder *forwarder, uint64_t *cursor);
 
 /* Call this on each worker with the same list: see accounts_set in policy/accounts.h. */
@@ -183,9 +186,9 @@ void forwarder_list_prefixes(struct forwarder *forwarder, const struct listed_pr
 const struct accounts *forwarder_accounts(const struct forwarder *forwarder);
 
 /*
- * Shows `visit` the entries under `prefix` in a short slice of this worker's shard, so that a long
- * walk can alternate with forwarding. One at which it stops comes first in the next call. Start
- * with *cursor at 0; false when the walk is over.
+ * Calls `visit` for the entries under `prefix` in a short slice of this worker's shard, so that a
+ * long walk can alternate with forwarding. After VISIT_STOP, the next call starts with the same
+ * entry. Start with *cursor at 0. Returns false when the walk is over.
  */
 bool forwarder_walk_cache(struct forwarder *forwarder, struct span prefix, uint64_t *cursor,
                           cache_visitor *visit, void *context);
@@ -196,7 +199,7 @@ const struct name_hasher *node_hasher(const struct node *node);
 const struct node_config *node_config_of(const struct node *node);
 
 /*
- * At the owner of its name, the most valuable first. It asks no admission policy and evicts
- * nothing: false if there is no room, or the name is here already.
+ * Loads one entry of a snapshot. Call it on the name's owner, with the most valuable entries first.
+ * It bypasses admission and evicts nothing: it fails if there is no room or the name is cached.
  */
 bool forwarder_restore(struct forwarder *forwarder, const struct cached_data *cached, uint64_t now);

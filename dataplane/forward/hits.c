@@ -1,13 +1,13 @@
-/* Answers Interests from any shard of the store, and lets each entry's owner know. */
+/* The hit path: answers Interests from any shard of the store, and reports hits to the owner. */
 #include "forward/pipeline.h"
 
 enum { PROCESSOR_CACHE_UNITS = (2 << 20) / HEAP_UNIT };
 
 /*
- * With several workers, an entry's owner hears of one hit in a round at most, since each makes the
- * other workers load the entry again. A round lasts 17 ms, or until the shard has fetched a
- * sixteenth as many packets as it holds. So a hot entry is heard of long before it could be
- * evicted.
+ * With several workers, an entry's owner records at most one hit per report interval, because each
+ * write to the entry makes the other workers reload its cache line. An interval lasts 17 ms (2^24
+ * ns), or until the shard has fetched a sixteenth as many packets as it holds. So a hot entry is
+ * reported long before it could be evicted.
  */
 enum { INTERVAL_BITS = 24, INTERVALS_PER_TURNOVER = 16 };
 
@@ -42,7 +42,7 @@ ALWAYS_INLINE bool satisfies(const struct forwarder *forwarder, const struct ent
 	       digest_matches(&interest->name, entry_wire(entry));
 }
 
-/* Longer names hash to any shard. */
+/* The CanBePrefix lookup. It tries every shard, since a longer name may hash to any. */
 static NEVER_INLINE struct entry *find_longer(const struct forwarder *forwarder,
                                               const struct packet *packet, unsigned *shard)
 {
@@ -162,11 +162,11 @@ static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
 		readahead_generation(&forwarder->readahead, object_bits_of(entry->hash));
 	struct name name;
 
-	/* The same burst may have asked for it twice. */
+	/* An earlier hit in this burst may have made the check already. */
 	if (!readahead_wants_hit(entry, generation))
 		return;
 	if (request) {
-		/* The reply may have overwritten the request's own bytes. */
+		/* Use the entry's copy of the name: the reply may have overwritten the request. */
 		name = request->interest.name;
 		name.bytes = entry_name(entry).bytes;
 		name.length = name.base_length;
@@ -188,7 +188,7 @@ static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
 		});
 }
 
-/* Starts loading what the looks will read. The first lookup of each is nearly always its last. */
+/* CPU prefetch for the prefetch checks. A check nearly always ends at the very next segment. */
 static NEVER_INLINE void cpu_prefetch_successors(const struct forwarder *forwarder,
                                                  const struct own_hits *hits)
 {
@@ -294,7 +294,7 @@ ALWAYS_INLINE void send_hit(struct forwarder *forwarder, const struct packet *pa
 
 	send->is_stored = true;
 	send->is_cold = cache_store(&forwarder->cache)->units > PROCESSOR_CACHE_UNITS;
-	/* Prefetch reads a hint from the frame after the reply has left. */
+	/* Keep a frame with a forwarding hint: the prefetch check reads it after the send. */
 	send->spent_frame = LIKELY(packet->interest.hint.length == 0) ? packet->frame : -1;
 }
 
@@ -310,7 +310,7 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 		return;
 	if (shard == forwarder->worker) {
 		add_own_hit(forwarder, own, entry);
-		/* The request's hash is at hand sooner than the entry's. */
+		/* Take the object bits from the request, whose hash is available sooner. */
 		if (needs_prefetch_check(forwarder, entry, (uint32_t)(packet->key.object >> 32)) &&
 		    may_prefetch_after(forwarder, packet))
 			own->checks[own->check_count++] = (struct prefetch_check){
@@ -330,7 +330,10 @@ ALWAYS_INLINE void record_hit(const struct forwarder *forwarder, const struct pa
 	};
 }
 
-/* Only the owner prefetches, and a report has no room for the hint that it would need. */
+/*
+ * Whether a hit must be handed to the owner. Only the owner prefetches, and a hit report has no
+ * room for the forwarding hint that prefetches need.
+ */
 ALWAYS_INLINE bool is_for_owner_alone(const struct forwarder *forwarder,
                                       const struct packet *packet)
 {
@@ -360,13 +363,13 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 	start_reading(forwarder);
 	for (unsigned i = 0; i < count; i++)
 		guesses[i] = guess_answer(forwarder, interests[i]);
-	/* One line of each first, so that as many page walks as can be are under way at once. */
+	/* CPU-prefetch one line of each entry first, so that their page walks overlap. */
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(guesses[i] ? (const void *)guesses[i] : guesses);
 	for (unsigned i = 0; i < count; i++) {
 		if (guesses[i]) {
 			__builtin_prefetch(guesses[i]->wire);
-			/* Its end may lie on the next page. */
+			/* The packet's end may lie on the next page. */
 			__builtin_prefetch(guesses[i]->wire + forwarder->usual_hit_length);
 		}
 	}
@@ -386,7 +389,7 @@ unsigned answer_from_store(struct forwarder *forwarder, struct packet **interest
 		send_hit(forwarder, packet, entry);
 		bytes += entry->length;
 	}
-	/* Counted first, so that whoever has the reply also sees it in the counters. */
+	/* Count before sending, so that whoever has the reply also sees it in the counters. */
 	struct forwarder_counters *counters = forwarder->hooks.counters;
 	counters->outcomes[OUTCOME_interest_answered] += count - misses;
 	counters->hits += count - misses;

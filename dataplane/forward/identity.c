@@ -1,4 +1,4 @@
-/* The parts of the core's interface that control uses too. */
+/* Strategy names and face identities: the parts of the core that brink-control uses too. */
 #define XXH_INLINE_ALL
 #include <string.h>
 #include <xxhash.h>

@@ -25,7 +25,7 @@ static bool has_looped(const struct forwarder *forwarder, const struct packet *p
 static void note_path(const struct packet *packet, struct pit_entry *entry)
 {
 	const struct lp_headers *headers = &packet->link.headers;
-	/* A peer has counted the link to us, and knows its flows better than we do. */
+	/* Prefer a peer's own figure: it covers the link to us, and the peer knows its flows. */
 	uint32_t share =
 		headers->fields & LP_PATH_SHARE ? headers->path_share : face_share(packet->face);
 
@@ -34,7 +34,7 @@ static void note_path(const struct packet *packet, struct pit_entry *entry)
 		entry->centrality = GREATER(entry->centrality, headers->centrality);
 }
 
-/* Adds or refreshes the face's record. */
+/* Adds or replaces the face's in-record. Returns NULL if the PIT is full. */
 static struct pit_record *note_downstream(struct forwarder *forwarder, const struct packet *packet,
                                           struct pit_entry *entry)
 {
@@ -82,7 +82,7 @@ static NEVER_INLINE bool brings_new_hint(const struct forwarder *forwarder,
 	return true;
 }
 
-/* False, with the prefetch given up, if the consumer's own Interest should go at once. */
+/* Whether a consumer should wait for a pending prefetch. If that is overdue, abandons it. */
 static bool waits_for_prefetch(struct forwarder *forwarder, const struct interest_request *request,
                                struct pit_record *upstream)
 {
@@ -104,7 +104,9 @@ static bool would_reach_an_application(const struct forwarder *forwarder,
 	return face && face_is_application(face);
 }
 
-/* A peer that we are asking ourselves is waiting for us, so its turn upstream counts for nothing.
+/*
+ * The upstream that may still answer. A peer that sent this Interest is excluded, since it is
+ * waiting for us.
  */
 static struct pit_record *upstream_at_work(const struct forwarder *forwarder,
                                            const struct interest_request *request)
@@ -116,8 +118,9 @@ static struct pit_record *upstream_at_work(const struct forwarder *forwarder,
 }
 
 /*
- * For an Interest that finds another pending. As in NFD, it goes upstream too unless it is
- * suppressed. But to spare the network, another face's goes there only once the reply is overdue.
+ * Whether an Interest merges with a pending one, instead of being forwarded. As in NFD, it is
+ * forwarded unless suppressed. Unlike in NFD, to spare the network, another face's Interest goes to
+ * a network face only once the reply is overdue.
  */
 static NEVER_INLINE bool merges(struct forwarder *forwarder, struct interest_request *request,
                                 bool retransmission)
@@ -125,12 +128,15 @@ static NEVER_INLINE bool merges(struct forwarder *forwarder, struct interest_req
 	struct pit_entry *entry = request->entry;
 	struct pit_record *live = upstream_at_work(forwarder, request);
 
-	/* Another cache's trail has no timer here, and may lead back to one that waits for us. */
+	/*
+	 * Do not wait on another cache's search trail: it has no timer here, and may lead back to a
+	 * cache that waits for us.
+	 */
 	if (!live || (live->followed_search && request->search == 0 && entry->retry_at == NEVER))
 		return false;
-	if (live->for_management) /* whose reply this Interest would not get */
+	if (live->for_management) /* only management would get that reply */
 		return false;
-	/* A consumer's timer knows less of a loss than we do. */
+	/* Ignore a consumer's retransmission if we repair losses, which we detect better. */
 	retransmission = retransmission && !repair_covers(forwarder, entry);
 	if (upstream_is_prefetch(live))
 		return (!retransmission || is_suppressed(forwarder, request, live, 0)) &&
@@ -176,7 +182,7 @@ forward_to_named_face(struct forwarder *forwarder, const struct interest_request
 	return FORWARD_SENT;
 }
 
-/* The Interest went nowhere, and its downstream's record is the first. */
+/* Nacks an Interest that could not be forwarded, and removes its in-record, the list's first. */
 static NEVER_INLINE enum outcome turn_back(struct forwarder *forwarder, const struct packet *packet,
                                            struct pit_entry *entry, enum forward_result result)
 {
@@ -243,10 +249,10 @@ static enum outcome send_upstream(struct forwarder *forwarder, const struct pack
 	}
 	if (upstream_at_work(forwarder, request))
 		return OUTCOME_interest_merged;
-	/* Out of hops, it still waits for Data that others fetch. */
+	/* An Interest that is out of hops stays pending, in case others fetch the Data. */
 	if (result == FORWARD_HOP_LIMIT)
 		return OUTCOME_hop_limit;
-	/* Under multicast it waits, without a Nack, for a next hop to be added. */
+	/* Under multicast, it stays pending without a Nack, in case a next hop is added. */
 	return entry->flooded && result == FORWARD_NO_HOP
 	               ? OUTCOME_no_route
 	               : turn_back(forwarder, packet, entry, result);
@@ -276,7 +282,7 @@ static void finish(struct forwarder *forwarder, const struct packet *packet,
 	pending_schedule(forwarder, entry);
 }
 
-/* Sends an entry's first request, for a segment that may be followed by others. */
+/* Forwards an entry's first request for a segment, and prefetches the segments after it. */
 static void send_and_follow(struct forwarder *forwarder, const struct packet *packet,
                             struct interest_request *request)
 {
@@ -362,7 +368,7 @@ FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 	bool over_share =
 		packet->face->counters->pit_units > (uint64_t)PIT_SHARE_FACTOR * pit_room(pit);
 	if (UNLIKELY(over_share)) {
-		/* A retransmission takes no more room. */
+		/* Over its share, a face may still retransmit, which takes no more room. */
 		entry = pit_find(pit, packet->key.name, &packet->interest);
 		if (entry && !pit_record_of(entry->downstreams, packet->face->id))
 			entry = NULL;

@@ -1,7 +1,10 @@
-/* Work that grows with the size of a table, cut into steps so that packets need not wait for it. */
+/*
+ * Background work that grows with a table's size, cut into short steps so that packets need not
+ * wait.
+ */
 #include "forward/pipeline.h"
 
-/* Records that one step may go through. An entry of a large group takes a step to itself. */
+/* PIT records visited in one step. An entry of a large multicast group takes a step to itself. */
 enum { RECORDS_PER_STEP = 192 };
 
 static bool has_reason(struct review_reasons reasons)
@@ -18,7 +21,7 @@ static unsigned count_records(const struct pit_record *record)
 	return count;
 }
 
-/* Returns about how many records that took. */
+/* Applies face and route changes to one entry. Returns the work done, roughly in records. */
 static unsigned review_entry(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	const struct review *review = &forwarder->review;

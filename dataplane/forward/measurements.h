@@ -1,4 +1,4 @@
-/* What strategies have learnt of next hops, under keys of their own. Newer ones overwrite. */
+/* A set-associative table of what strategies have learnt about next hops. */
 #pragma once
 
 #include "table/name_key.h"
@@ -31,7 +31,7 @@ static inline struct measurement *measurement_find(struct measurement *table, ui
 	return NULL;
 }
 
-/* A new one takes the place of the one that has been unused for longest. */
+/* Finds or creates a measurement. A new one replaces the least recently used in its set. */
 static inline struct measurement *measurement_use(struct measurement *table, uint64_t key,
                                                   unsigned strategy, uint64_t now)
 {

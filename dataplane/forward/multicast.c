@@ -1,10 +1,19 @@
-/* Sends an Interest to every next hop, those that join while it is pending too. */
+/*
+ * Multicast: sends an Interest to every next hop. A hop that is added while the Interest is pending
+ * (a "joiner") is then sent it too ("greeted").
+ */
 #include "forward/pipeline.h"
 
-/* Downstreams on whose behalf joiners are tried. One may be the joiner, or have another hint. */
+/*
+ * The most downstreams whose Interests are tried on joiners. One is not enough: it may be the
+ * joiner itself, or have a different forwarding hint.
+ */
 enum { MAX_GREETERS = 8 };
 
-/* A group may have a thousand records, so each face is shown its own in one pass. */
+/*
+ * Sets or clears each face's `record_in_hand`. A group may have a thousand out-records, too many to
+ * search for each face.
+ */
 static void show_records(const struct forwarder *forwarder, const struct pit_entry *entry,
                          bool shown)
 {
@@ -17,8 +26,8 @@ static void show_records(const struct forwarder *forwarder, const struct pit_ent
 }
 
 /*
- * An application's Data is taken without a record, which then serves only suppression. So large
- * groups do without rather than fill the PIT.
+ * An application's Data is accepted without an out-record, which it needs only for suppression. So
+ * once the PIT is half full, the record is left out.
  */
 static bool send_to_member(struct forwarder *forwarder, const struct interest_request *request,
                            struct face_state *face, struct pit_record *record)
@@ -90,7 +99,7 @@ bool note_joiners(struct forwarder *forwarder, const struct fib_route *old, stru
 	return any;
 }
 
-/* Returns how many it could not reach, since the Interest is their own or is out of scope. */
+/* Sends the Interest to joiners. Returns how many it may not go to, such as its own sender. */
 static unsigned greet(struct forwarder *forwarder, const struct interest_request *request,
                       uint32_t since)
 {
@@ -121,7 +130,7 @@ static unsigned greet(struct forwarder *forwarder, const struct interest_request
 
 void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_t since)
 {
-	bool is_owed = true; /* the entry's own Interest, to some joiner */
+	bool is_owed = true; /* some joiner still lacks the entry's own Interest */
 	unsigned tries = 0;
 
 	forwarder->face_marks++;

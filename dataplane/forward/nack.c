@@ -57,7 +57,7 @@ void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_
 	pending_end(forwarder, entry, ENDING_UNSATISFIED);
 }
 
-/* The reasons rise in severity with their numbers. */
+/* Severity rises with the reason's number, so the least is the mildest. */
 enum nack_reason mildest_nack(const struct pit_entry *entry)
 {
 	unsigned mildest = 0;
@@ -69,7 +69,7 @@ enum nack_reason mildest_nack(const struct pit_entry *entry)
 	return mildest;
 }
 
-/* The only upstream left may be waiting for us in turn. It is told, so that it stops. */
+/* If the only live upstream is also a downstream, each may be waiting for the other. Nack it. */
 static void break_deadlock(struct forwarder *forwarder, struct pit_entry *entry,
                            const struct pit_record *live, enum nack_reason reason)
 {
@@ -81,7 +81,7 @@ static void break_deadlock(struct forwarder *forwarder, struct pit_entry *entry,
 	pending_remove_downstream(forwarder, entry, link);
 }
 
-/* False if the Nack is to come down. */
+/* Tries to recover from a Nack. Returns false if the Nack should be passed downstream. */
 static bool carry_on(struct forwarder *forwarder, struct pit_entry *entry, struct pit_record **link,
                      enum nack_reason reason)
 {
@@ -90,7 +90,7 @@ static bool carry_on(struct forwarder *forwarder, struct pit_entry *entry, struc
 	if (upstream_is_prefetch(refused) && refused->nack_reason != NACK_CONGESTION)
 		prefetch_abandon(forwarder, entry, refused);
 	if (refused->followed_search) {
-		/* The normal route may lead through the same neighbour. */
+		/* Forget the record too, since the normal route may use the same neighbour. */
 		search_forget_source(forwarder, entry->key.object);
 		pending_remove_upstream(forwarder, entry, link);
 		refused = NULL;
@@ -122,7 +122,7 @@ NEVER_INLINE void handle_nack(struct forwarder *forwarder, struct packet *packet
 	face->timeouts_in_a_row = 0;
 	face->counters->in_congestion_nacks += reason == NACK_CONGESTION;
 	(*link)->nack_reason = reason;
-	/* A prefetch may have run past the end of its object. */
+	/* Do not blame the hop for a prefetch, which may have run past the end of its object. */
 	if ((*link)->measurement != 0 && !upstream_is_prefetch(*link))
 		strategy_tell(forwarder, *link, NEWS_REFUSED, false);
 

@@ -6,7 +6,7 @@ enum {
 	ALL_RINGS_BYTES = 8 << 20,
 	RING_MIN_BYTES = 256 << 10,
 	MIN_SEARCH_SLOTS = 1024,
-	/* A slot for each object of one large segment, at a thousandth of the cache's size. */
+	/* Enough slots for objects of one large segment, at 0.1% of the cache's size. */
 	BYTES_PER_VERSION_SLOT = 8192,
 	MIN_VERSION_SLOTS = 1024,
 };
@@ -50,7 +50,7 @@ static uint32_t ring_size(unsigned workers)
 	return size;
 }
 
-/* With `start` at 0 it only measures, and every structure is a throwaway on the stack. */
+/* Returns the node's size. With `start` at 0 it only measures, using dummies on the stack. */
 static size_t node_layout(uintptr_t start, const struct node_config *config)
 {
 	struct arena arena = {start};
@@ -106,7 +106,7 @@ struct node *node_init(void *memory, const struct node_config *config)
 	return node;
 }
 
-/* Nonces show the random numbers on the wire, so those must not lead back to the hash's key. */
+/* Nonces expose the random numbers on the wire, so their seed must not reveal the hash key. */
 static uint64_t public_seed(uint64_t seed, unsigned worker)
 {
 	uint64_t input[2] = {seed, worker};
@@ -186,8 +186,10 @@ unsigned node_owner_of(const struct node *node, const struct name *name)
 
 bool node_face_nears_its_share(const struct node *node, uint32_t face)
 {
-	/* For what streams have on its way. It is less than a flood leaves, which must delay no
-	 * other. */
+	/*
+	 * Room for Interests already on their way from stream faces. It is less than the room that
+	 * one flood leaves, so that a flood does not delay other faces.
+	 */
 	uint64_t reserve = (uint64_t)node->config.pit_entries * PIT_TYPICAL_UNITS / 8;
 	uint64_t little = reserve / 16;
 
@@ -222,7 +224,7 @@ struct placement node_place(const struct node *node, struct span frame)
 	struct tlv element;
 	struct name name;
 
-	/* A link's numbered frames stay together, or their order would suggest losses. */
+	/* Frames with a Sequence stay on one worker, or reordering would look like loss. */
 	if (lp_parse(frame, &link) != PARSE_OK || link.fragment_count > 1 || link.sequence != 0 ||
 	    !tlv_next(&link.payload, &packet) || !tlv_next(&packet.value, &element) ||
 	    name_parse(element.value, &name) != PARSE_OK)

@@ -1,4 +1,6 @@
-/* Repeats a download's first Interests, since nothing comes after them to show that they are lost.
+/*
+ * Retransmits a download's first Interests. No later Interest follows them, so repair.c could not
+ * detect their loss.
  */
 #include "forward/pipeline.h"
 
@@ -20,7 +22,7 @@ void opening_watch(struct forwarder *forwarder, const struct interest_request *r
 	         << entry->repairs);
 }
 
-/* A request for an object's metadata, or for a segment of a version: neither is a long poll. */
+/* Whether this asks for an object's metadata or a segment of a version. Neither is a long poll. */
 static bool opens_download(const struct interest *interest)
 {
 	struct span name = name_object(&interest->name);

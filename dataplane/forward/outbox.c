@@ -1,3 +1,4 @@
+/* Flushes the outbox, and lends out its scratch space. */
 #include "forward/outbox.h"
 
 NEVER_INLINE void outbox_flush(struct forwarder *forwarder)

@@ -6,13 +6,13 @@
 void outbox_flush(struct forwarder *forwarder);
 
 /*
- * Room for a packet that the core writes itself. Pass what was written to outbox_keep, and the
- * result to the very next outbox_add.
+ * A writer for a packet that the core builds itself. Pass it to outbox_keep, and pass the result to
+ * the very next outbox_add.
  */
 struct tlv_writer outbox_writer(struct forwarder *forwarder);
 struct span outbox_keep(struct forwarder *forwarder, const struct tlv_writer *writer);
 
-/* The packet must last until the next flush. The caller may add headers to the result. */
+/* Queues a send. The packet must stay valid until the next flush. The caller may add headers. */
 ALWAYS_INLINE struct send *outbox_add_uncounted(struct forwarder *forwarder,
                                                 struct face_state *face, enum packet_kind kind,
                                                 struct span packet)
@@ -43,7 +43,7 @@ ALWAYS_INLINE struct send *outbox_add(struct forwarder *forwarder, struct face_s
 	return outbox_add_uncounted(forwarder, face, kind, packet);
 }
 
-/* `token` is a whole array of LP_TOKEN_MAX bytes. */
+/* `token` must point to LP_TOKEN_MAX readable bytes, whatever `length` is. */
 ALWAYS_INLINE void send_set_token(struct send *send, const uint8_t *token, uint8_t length)
 {
 	send->headers.token_length = length;

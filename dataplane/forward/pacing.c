@@ -1,16 +1,20 @@
 /*
- * Shares the rate that control has set for a face among its readers, on all workers.
+ * Pacing: shares the rate that control has set for a face among its readers, on all workers.
  *
- * A reader sends a millisecond's worth, moves the face's clock on by that much, and has its next
- * turn when the clock's new time comes. Readers that always want more thus go round in turn, with
- * no list of them, and one that wants little finds its turn long past.
+ * The face has one virtual clock. In its turn, a reader sends a millisecond's worth of Interests
+ * and advances the clock by the time that their Data needs. Its next turn is at the clock's new
+ * value. So busy readers take turns round-robin, with no list of them, and a slow reader never
+ * waits.
  */
 #include "forward/pipeline.h"
 
 #define TURN_LENGTH MILLISECOND
-/* A timer or a sleeping worker may be this late without costing any of the rate. */
+/* How far the clock may lag, so that a late timer or a sleeping worker loses none of the rate. */
 #define MOST_MADE_UP (4 * MILLISECOND)
-/* New readers do not wait for a turn, so a flood of them could push the others' off for good. */
+/*
+ * How far the clock may lead. New readers do not wait for a turn, so a flood of them could
+ * otherwise starve the others.
+ */
 #define LONGEST_WAIT SECOND
 
 enum { TURN_MAX = 64 };
@@ -27,7 +31,7 @@ static uint64_t within_bounds(const struct forwarder *forwarder, uint64_t clock)
 	return LESSER(GREATER(clock, now - LESSER(now, MOST_MADE_UP)), now + LONGEST_WAIT);
 }
 
-/* A source that turns out farther cannot wait for control to raise the limit. */
+/* Control's limit on bytes in flight, raised at once if the source has turned out to be farther. */
 static uint64_t flight_limit(const struct forwarder *forwarder, const struct face_state *face)
 {
 	double seconds = (double)distance_shown(forwarder, face) / SECOND;
@@ -36,7 +40,7 @@ static uint64_t flight_limit(const struct forwarder *forwarder, const struct fac
 	               (uint64_t)((double)face->params.pacing_rate * seconds));
 }
 
-/* In segments. The last few are kept for the readers that have less than the average in flight. */
+/* Room in segments. The last `kept` are reserved for readers with at most the average in flight. */
 static uint64_t room_in_flight(const struct forwarder *forwarder, const struct face_state *face,
                                const struct flight *flight, uint64_t kept)
 {
@@ -60,7 +64,7 @@ struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *
 {
 	const struct flight *flight = &reader->flight;
 	struct face_state *face = face_if_up(forwarder, flight->upstream);
-	/* So that no reader is slower than it would be alone with one Interest at a time. */
+	/* Always allow one Interest in flight, so that no reader is slower than stop-and-wait. */
 	unsigned least = flight->counts[STAGE_SENT] == 0;
 
 	if (LIKELY(!face_is_paced(forwarder, face)))
@@ -72,7 +76,10 @@ struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *
 		forwarder, atomic_load_explicit(clock_of(forwarder, face), memory_order_relaxed));
 	uint64_t time = TURN_LENGTH + forwarder->now - LESSER(clock, forwarder->now);
 	uint64_t by_rate = face->params.pacing_rate * time / SECOND / flight->segment_size;
-	/* In pairs, for control to measure their spacing; in a small window, only now and then. */
+	/*
+	 * Send in pairs, so that control can measure their spacing; in a small window, only
+	 * sometimes.
+	 */
 	bool has_room_for_pairs = face->params.flight_limit / flight->segment_size >= 8;
 	uint64_t by_room = room_in_flight(forwarder, face, flight, has_room_for_pairs ? 2 : 1);
 
@@ -95,7 +102,7 @@ void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct 
 	                turn.face->params.pacing_rate;
 
 	turn.face->counters->pacing_waits += wants_more;
-	/* It loses the rest of its turn. Otherwise whoever had most in flight would keep it. */
+	/* Charge a whole turn, or the reader with the most in flight would keep that share. */
 	if (wants_more && turn.path_is_full)
 		cost = GREATER(cost, TURN_LENGTH);
 	if (cost == 0)

@@ -1,9 +1,9 @@
 /* The life of a PIT entry: its records, its timer and its end. */
 #include "forward/pipeline.h"
 
-/* Less time than this is not worth another Interest. */
+/* An Interest with less lifetime left than this is not worth sending again. */
 #define LEAST_USEFUL_LIFETIME (10 * MILLISECOND)
-/* An entry whose faces have all closed waits this long at most, so that its reply is cached. */
+/* An entry whose downstreams have all closed waits this long at most, to cache its Data. */
 #define ORPHAN_LIFETIME (INTEREST_DEFAULT_LIFETIME_MS * MILLISECOND)
 
 static void publish_pit(struct forwarder *forwarder, bool can_be_prefix)
@@ -80,13 +80,13 @@ struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_
 float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry,
                    struct face_state *face, struct timed_reply reply)
 {
-	uint32_t id = (uint32_t)face->counters->face; /* it may be gone */
+	uint32_t id = (uint32_t)face->counters->face; /* face->id is 0 once it has closed */
 	const struct pit_record *record = entry ? pit_record_of(entry->upstreams, id) : NULL;
 	struct flow alone = {.interests = 1};
 	struct flow *flow =
 		record && record->counted_flow ? flow_of(forwarder, entry->key.object, id) : &alone;
 
-	/* Those that pacing holds back share the round trip too. */
+	/* Interests that pacing holds back are part of the reader's window too. */
 	reply.in_flight = flow->interests +
 	                  (entry && entry->reader != 0
 	                           ? flight_reader(forwarder, entry)->flight.counts[STAGE_HELD]
@@ -126,8 +126,8 @@ NEVER_INLINE void pending_give_up_on(struct forwarder *forwarder, const struct p
 	struct face_state *face = face_by_id(forwarder, upstream->face);
 
 	/*
-	 * Silence says nothing of the face after a short wait, a multicast that few will answer, or
-	 * a prefetch for a segment that may not exist.
+	 * Count no timeout against the face after a short wait, a multicast that few will answer,
+	 * or a prefetch for a segment that may not exist.
 	 */
 	if (face && !upstream->given_up && upstream->nack_reason == 0 && !entry->flooded &&
 	    !upstream_is_prefetch(upstream) &&
@@ -161,8 +161,7 @@ void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum endi
 
 	flight_leave(forwarder, entry);
 	while (entry->downstreams) {
-		/* Multicast makes loops as a matter of course, so it does not count on the store.
-		 */
+		/* Multicast routinely loops, so record its Nonces even when the Data is cached. */
 		if (UNLIKELY(ending == ENDING_UNCACHED || entry->flooded))
 			pending_bury_nonce(forwarder, entry, entry->downstreams);
 		pending_remove_downstream(forwarder, entry, &entry->downstreams);
@@ -210,7 +209,10 @@ void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry)
 	timer_set(&forwarder->pit.timers, &entry->timer, LESSER(deadline, entry->retry_at));
 }
 
-/* A trail that has gone quiet is dropped, so that the normal route may use the same face. */
+/*
+ * Marks every upstream overdue. A search trail's record is removed, so that the normal route may
+ * use the same face.
+ */
 static void give_up_on_all(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	for (struct pit_record **link = &entry->upstreams; *link;) {
@@ -271,7 +273,7 @@ static void orphan(struct forwarder *forwarder, struct pit_entry *entry)
 		record->expiry = LESSER(record->expiry, forwarder->now + ORPHAN_LIFETIME);
 }
 
-/* With no other way, it waits in silence for the consumer's retransmission, as in NFD. */
+/* With no other hop, the entry waits without a Nack for a retransmission, as in NFD. */
 bool pending_do_without_lost_faces(struct forwarder *forwarder, struct pit_entry *entry)
 {
 	bool dropped = drop_stale_downstreams(forwarder, entry);

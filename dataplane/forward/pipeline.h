@@ -1,4 +1,16 @@
-/* How the stages of forwarding call one another. Private to this directory. */
+/*
+ * The functions by which the forwarding stages call each other. Private to this directory.
+ *
+ * Terms used throughout:
+ *
+ *   owner      the worker whose shard a name belongs to
+ *   settle     count a received frame's one outcome
+ *   reader     a consumer that requests an object's segments in order (readahead/reader.h)
+ *   flight     a reader's pending Interests
+ *   repair     this cache's own retransmission of a reader's lost Interest
+ *   trail      the path to a source that a search among peers has found (policy/search.h)
+ *   prefetch   an Interest sent ahead of demand, as opposed to a CPU prefetch
+ */
 #pragma once
 
 #include "forward/outbox.h"
@@ -13,7 +25,7 @@ bool parse_packet(struct forwarder *forwarder, struct packet *packet);
 
 /* poll.c */
 
-/* Takes in the time and face changes, and serves timers. True if there was work. */
+/* Advances the time, applies face changes and runs due timers. Returns true if there was work. */
 bool catch_up(struct forwarder *forwarder, uint64_t now);
 /* Sends and posts what has gathered. */
 void finish_burst(struct forwarder *forwarder);
@@ -32,7 +44,7 @@ void report_hits(struct forwarder *forwarder, unsigned worker, const struct hit_
 
 /* faces.c */
 
-/* True if a face with records in the PIT went down or away. */
+/* Copies the node's faces. Returns true if a face with PIT records went down or closed. */
 bool faces_refresh(struct forwarder *forwarder);
 /* True if a prefetch window grew. */
 bool faces_apply_params(struct forwarder *forwarder);
@@ -41,9 +53,9 @@ void face_add_rtt(const struct forwarder *forwarder, struct face_state *face, ui
 void face_add_timeout(const struct forwarder *forwarder, struct face_state *face, uint64_t sent_at);
 /* How long a reply may take before it is overdue, and no less than `least`. */
 uint64_t face_timeout(const struct face_state *face, uint64_t least);
-/* A network face that has let several Interests in a row time out, so that others go first. */
+/* Whether a network face has had several timeouts in a row. Other hops are then preferred. */
 bool face_is_suspect(const struct forwarder *forwarder, const struct face_state *face);
-/* Uses up a suspect face's occasional chance. */
+/* Call on each send. A suspect face gets one trial Interest a second, and this uses it up. */
 void face_note_send(const struct forwarder *forwarder, struct face_state *face);
 
 static inline uint32_t face_share(const struct face_state *face)
@@ -51,7 +63,7 @@ static inline uint32_t face_share(const struct face_state *face)
 	return face->params.fair_share ? face->params.fair_share : SHARE_UNKNOWN;
 }
 
-/* Any other face is a network face. */
+/* An application is a local face that is not a peer. Any other face is a network face. */
 static inline bool face_is_application(const struct face_state *face)
 {
 	return (face->flags & (FACE_LOCAL | FACE_PEER)) == FACE_LOCAL;
@@ -72,7 +84,7 @@ void take_hit_reports(struct forwarder *forwarder, const struct hit_report *repo
                       unsigned count);
 /* With several workers, after each burst. */
 void end_report_interval_if_due(struct forwarder *forwarder);
-/* For the owner of the name, without counting a hit. */
+/* Whether the store has a match, without counting a hit. Call it on the name's owner. */
 bool store_could_answer(struct forwarder *forwarder, const struct packet *packet);
 /* Copies the Data that would answer it into `wire`, which holds any packet. No hit is counted. */
 bool store_copy_answer(struct forwarder *forwarder, const struct packet *packet, uint8_t *wire,
@@ -99,17 +111,17 @@ ALWAYS_INLINE bool has_disk(const struct forwarder *forwarder)
 	return UNLIKELY(forwarder->hooks.disk.context);
 }
 
-/* For an Interest that memory could not answer. False if it is to go upstream. */
+/* Passes a memory miss to the disk. Returns false if it should go upstream instead. */
 bool disk_takes_miss(struct forwarder *forwarder, const struct packet *packet);
-/* `asker` may be NULL. */
+/* Offers fetched Data to the disk. `asker` may be NULL. */
 void disk_offer_data(struct forwarder *forwarder, const struct packet *packet,
                      const struct arrival *arrival, const struct pit_entry *asker);
 
 /* interest.c, data.c and nack.c: each runs at the owner, and settles its packet. */
 
 /*
- * A face may hold this many times the room that is left in the PIT. One flood therefore stops at
- * about four fifths, and what remains is always open to the faces that hold little.
+ * A face may hold this many times the PIT's free room. So one flooding face stops at about four
+ * fifths of the PIT, and the rest stays open to faces that hold little.
  */
 enum { PIT_SHARE_FACTOR = 4 };
 
@@ -120,7 +132,7 @@ void handle_nack(struct forwarder *forwarder, struct packet *packet);
 void nack_packet(struct forwarder *forwarder, const struct packet *packet, enum nack_reason reason);
 /* Nacks every downstream and ends the entry. */
 void nack_entry(struct forwarder *forwarder, struct pit_entry *entry, enum nack_reason reason);
-/* Among those that upstreams have sent; 0 if none has. */
+/* The least severe reason among the upstreams' Nacks; 0 if there is none. */
 enum nack_reason mildest_nack(const struct pit_entry *entry);
 
 /* pending.c: the life of a PIT entry. */
@@ -131,7 +143,7 @@ void pending_remove_downstream(struct forwarder *forwarder, struct pit_entry *en
                                struct pit_record **link);
 struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,
                                         struct face_state *face);
-/* The cost of a reply to `entry`, which may be NULL, as part of its flow. Sets `in_flight`. */
+/* The miss cost of a reply to `entry`, which may be NULL. Fills in `reply.in_flight` itself. */
 float pending_cost(struct forwarder *forwarder, const struct pit_entry *entry,
                    struct face_state *face, struct timed_reply reply);
 void pending_remove_upstream(struct forwarder *forwarder, struct pit_entry *entry,
@@ -142,19 +154,19 @@ struct pit_record *pending_live_upstream(const struct forwarder *forwarder,
 void pending_cpu_prefetch_flow(struct forwarder *forwarder, uint64_t object, uint32_t face);
 void pending_give_up_on(struct forwarder *forwarder, const struct pit_entry *entry,
                         struct pit_record *upstream);
-/* Sets the timer after any change. An entry that nobody waits for ends here. */
+/* Sets the entry's timer; call it after any change. Ends an entry that has no records. */
 void pending_schedule(struct forwarder *forwarder, struct pit_entry *entry);
 void pending_timer_fired(struct forwarder *forwarder, struct pit_entry *entry);
 void pending_set_flooded(struct forwarder *forwarder, struct pit_entry *entry, bool flooded);
-/* From now on its Nonce is a loop, unless it comes from the same face. */
+/* Adds the downstream's Nonce to the Dead Nonce List. The same face may still retransmit it. */
 void pending_bury_nonce(struct forwarder *forwarder, const struct pit_entry *entry,
                         const struct pit_record *downstream);
 
-/* It decides which Nonces are remembered. A loop that the store can answer does no harm. */
+/* How an entry ended, which decides the Nonces remembered. A loop that hits is harmless. */
 enum ending {
 	ENDING_CACHED,
 	ENDING_UNCACHED,
-	ENDING_UNSATISFIED, /* or satisfied by Data that will soon be too stale for it */
+	ENDING_UNSATISFIED, /* also for MustBeFresh Data that will soon be stale */
 };
 
 void pending_end(struct forwarder *forwarder, struct pit_entry *entry, enum ending ending);
@@ -168,7 +180,7 @@ static inline bool upstream_is_live(const struct forwarder *forwarder,
 	       face_if_up(forwarder, record->face);
 }
 
-/* That face has had our prefetch, and no consumer's Interest. */
+/* Whether that face got only our prefetch, and no consumer's Interest. */
 static inline bool upstream_is_prefetch(const struct pit_record *record)
 {
 	return record->only_prefetched;
@@ -184,7 +196,7 @@ static inline bool downstream_is_waiting(const struct forwarder *forwarder,
 /* routing.c */
 
 enum attempt {
-	ATTEMPT_FIRST, /* no upstream is at work on it */
+	ATTEMPT_FIRST, /* no live upstream has it */
 	ATTEMPT_RETRANSMISSION, /* by any downstream */
 	ATTEMPT_AFTER_REFUSAL, /* our own, after a Nack or the loss of a face */
 	ATTEMPT_AFTER_SILENCE, /* our own, once a reply is overdue */
@@ -197,31 +209,31 @@ struct interest_request {
 	struct face_state *ingress; /* for a prefetch, its reader's face if that is still there */
 	const struct fib_route *route; /* NULL if there is none */
 	const struct strategy *strategy;
-	struct reader *reader; /* of a consumer's first Interest, if it is part of a reading */
-	const struct pit_record *failed; /* the upstream that an attempt of our own follows */
+	struct reader *reader; /* set for a sequential reader's first request of a segment */
+	const struct pit_record *failed; /* the upstream being failed over from */
 	enum attempt attempt;
-	uint32_t search; /* the link header that it should follow, or 0 */
-	bool needs_rewrite; /* `interest.wire` differs from those fields */
-	bool needs_copy; /* it may not last until it is sent */
+	uint32_t search; /* the search header whose trail it follows, or 0 */
+	bool needs_rewrite; /* the wire's Nonce, lifetime or hint is out of date */
+	bool needs_copy; /* `interest.wire` may not outlive the outbox's flush */
 	bool marked;
-	bool has_new_hint; /* it may lead to another source, so it is never suppressed */
+	bool has_new_hint; /* may lead to another source, so is never suppressed */
 };
 
 /*
- * Sets the strategy by the Interest's name, and the route by its hint or else its name. Drops a
- * hint that has reached its goal.
+ * Sets the strategy by the Interest's name, and the route by its forwarding hint or else its name.
+ * Drops a hint that names one of this node's regions.
  */
 void request_find_route(struct forwarder *forwarder, struct interest_request *request,
                         uint64_t object_hash);
-/* Empty once it has reached its goal. */
+/* The hint, or an empty one if it names one of this node's regions. */
 struct span hint_in_force(const struct forwarder *forwarder, struct span hint);
-/* For an upstream that has a measurement. */
+/* Tells the strategy what became of an Interest. The upstream must have a measurement. */
 void strategy_tell(struct forwarder *forwarder, const struct pit_record *upstream,
                    enum news_kind kind, bool had_rivals);
 void strategy_tell_of_reply(struct forwarder *forwarder, const struct pit_entry *entry,
                             uint32_t face);
 bool is_in_scope(const struct interest_request *request, const struct face_state *face);
-/* In scope, and within its HopLimit. */
+/* Whether scope and HopLimit both allow sending the Interest to this face. */
 bool may_cross(const struct interest_request *request, const struct face_state *face);
 
 /* upstream.c */
@@ -230,22 +242,25 @@ enum forward_result { FORWARD_SENT, FORWARD_NO_HOP, FORWARD_HOP_LIMIT, FORWARD_P
 
 enum { MAX_DOUBLINGS = 5 };
 
-/* `record` is the face's in the entry, or NULL to send without one. */
+/* `record` is the face's out-record, or NULL to send without one. */
 void send_interest(struct forwarder *forwarder, const struct interest_request *request,
                    struct face_state *face, struct pit_record *record);
-/* NULL when the PIT has no room for the record. */
+/* Sends, and returns the out-record. NULL if the PIT has no room for one. */
 struct pit_record *forward_to_face(struct forwarder *forwarder,
                                    const struct interest_request *request, struct face_state *face);
 /* Whether it is too soon to send again. As in NFD, the interval doubles with each repeat. */
 bool is_suppressed(const struct forwarder *forwarder, const struct interest_request *request,
                    const struct pit_record *upstream, unsigned repeats);
-/* The reply is overdue after `wait`, or after half the Interest's lifetime if that is sooner. */
+/* Makes the reply overdue after `wait`, or after half the Interest's lifetime if that is sooner. */
 void request_expect_reply(const struct forwarder *forwarder, const struct interest_request *request,
                           uint64_t wait);
-/* Of the downstreams that are waiting; NULL if none is. */
+/* The waiting downstream that expires last; NULL if none is waiting. */
 const struct pit_record *last_to_expire(const struct forwarder *forwarder,
                                         const struct pit_entry *entry);
-/* A waiting downstream's Interest, with its route and the time it has left. False for NULL. */
+/*
+ * Builds a request from a waiting downstream's Interest, with the lifetime that it has left.
+ * Returns false if `downstream` is NULL.
+ */
 bool request_for(struct forwarder *forwarder, struct pit_entry *entry,
                  const struct pit_record *downstream, struct interest_request *request);
 
@@ -253,7 +268,7 @@ bool request_for(struct forwarder *forwarder, struct pit_entry *entry,
 
 enum forward_result forward_to_one(struct forwarder *forwarder,
                                    const struct interest_request *request);
-/* The face that it would pick for a first Interest; NULL if none, or a sibling. */
+/* The face that forward_to_one would pick; NULL if there is none, or it is a sibling. */
 struct face_state *preferred_face(const struct forwarder *forwarder,
                                   const struct interest_request *request);
 /* The same, even if that is a sibling. */
@@ -265,7 +280,10 @@ struct face_state *first_choice(const struct forwarder *forwarder,
 enum forward_result forward_to_all(struct forwarder *forwarder,
                                    const struct interest_request *request);
 
-/* Just before a route is set: marks the hops that it gains, if any. `old` may be NULL. */
+/*
+ * Call before setting a route. Marks the hops that it gains, and returns whether there are any.
+ * `old` may be NULL.
+ */
 bool note_joiners(struct forwarder *forwarder, const struct fib_route *old, struct next_hop *hops,
                   unsigned count);
 /* Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
@@ -274,17 +292,17 @@ void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_
 
 /* maintenance.c */
 
-/* NEVER while there is none to do. */
+/* When maintenance is next needed, or NEVER. */
 uint64_t maintenance_due(const struct forwarder *forwarder);
 
 /* failover.c */
 
-/* For an Interest that waited on a search or a prefetch in vain. False if it is to be Nacked. */
+/* Forwards an Interest that waited for a search, prefetch or pacing. False to Nack it. */
 bool forward_afresh(struct forwarder *forwarder, struct pit_entry *entry);
-/* That upstream has sent a Nack or is gone. False if there is no other to try. */
+/* Tries another hop after `failed` has sent a Nack or closed. False if there is none. */
 bool fail_over(struct forwarder *forwarder, struct pit_entry *entry,
                const struct pit_record *failed);
-/* The reply is overdue, or the upstream's lifetime is over. False if the entry has ended. */
+/* Handles an overdue reply or an expired out-record. Returns false if it ended the entry. */
 bool act_on_silence(struct forwarder *forwarder, struct pit_entry *entry);
 
 static inline bool silence_may_move(const struct pit_entry *entry,
@@ -295,7 +313,7 @@ static inline bool silence_may_move(const struct pit_entry *entry,
 
 /* prefetching.c */
 
-/* A downstream wanted this segment, so fetch those after it. */
+/* A request for a segment, or its Data, after which the following segments may be prefetched. */
 struct trigger {
 	enum demand demand;
 	uint32_t downstream;
@@ -303,13 +321,13 @@ struct trigger {
 	struct name_key key;
 	uint64_t latency; /* of its fetch; 0 if unknown */
 	uint16_t segments_after;
-	/* Of the downstream's Interest, which the prefetches copy. */
+	/* Copied from the downstream's Interest into the prefetches. */
 	bool must_be_fresh;
 	uint8_t hop_limit;
 	struct span hint;
 };
 
-/* All but the downstream. */
+/* The caller must set `downstream`. */
 static inline struct trigger trigger_of_data(const struct packet *packet,
                                              const struct pit_entry *asker, uint64_t latency)
 {
@@ -325,14 +343,17 @@ static inline struct trigger trigger_of_data(const struct packet *packet,
 	};
 }
 
-/* Whether the reader's Interests for the next segments can be told from this one. */
+/* Whether the Interests for the next segments can be derived from this one. */
 static inline bool is_predictable(const struct interest *interest, const struct lp_headers *headers)
 {
 	return !interest->can_be_prefix && !name_has_digest(&interest->name) &&
 	       !(headers->fields & LP_NEXT_HOP_FACE);
 }
 
-/* Under `auto` the cache nearest the reader covers the whole way, so caches above it keep out. */
+/*
+ * Whether to prefetch for this downstream. Under `auto`, the cache nearest the reader prefetches
+ * for the whole path, so a peer's requests start nothing, except among siblings.
+ */
 static inline bool prefetches_for(const struct forwarder *forwarder,
                                   const struct face_state *downstream)
 {
@@ -349,7 +370,7 @@ ALWAYS_INLINE bool may_prefetch_after(const struct forwarder *forwarder,
 	       prefetches_for(forwarder, packet->face);
 }
 
-/* Under a fixed window. */
+/* Prefetches a fixed window after the trigger's segment. */
 void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
 /*
  * Sends at most `limit` prefetches to bring the reader's frontier towards its lead, and returns how
@@ -359,10 +380,10 @@ unsigned prefetch_for(struct forwarder *forwarder, struct reader *reader,
                       const struct trigger *trigger, unsigned limit);
 /* The cache's `on_removal`, with the forwarder as its context. */
 void prefetch_hear_removal(void *context, uint64_t hash, enum removal removal);
-/* Whether a reader would be as well served by this segment had it been fetched ahead. */
+/* Whether this segment would serve a reader as well if prefetched. Live Data would not. */
 bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
                     const struct pit_entry *asker);
-/* How long a consumer waits on a prefetch, from its sending, before its own Interest goes. */
+/* How long after a prefetch is sent a consumer waits for it, before its own Interest is sent. */
 uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_entry *entry,
                            const struct pit_record *upstream);
 /* Stops waiting for a prefetch that was refused or has had no answer. */
@@ -378,39 +399,37 @@ static inline bool prefetch_is_on(const struct forwarder *forwarder, const struc
 
 /* readers.c: what is sent for a reader, and when. */
 
-/* Under `auto`. NULL unless the request is part of a reading in order. */
+/* Records a request under `auto`, and returns its reader. NULL unless it is sequential. */
 struct reader *reader_of(struct forwarder *forwarder, const struct trigger *trigger);
-/* For a request that has no part in a flight. It serves a fixed window too. */
+/* Prefetches after a request that is in no flight, such as a hit. Handles a fixed window too. */
 void reader_follow(struct forwarder *forwarder, const struct trigger *trigger);
-/* Whether its Interest for this segment must wait for reader_proceed. */
+/* Whether the reader's Interest for this segment must be held until reader_proceed sends it. */
 bool reader_must_wait(const struct forwarder *forwarder, const struct reader *reader,
                       uint64_t segment);
-/*
- * For the Data that an entry of a flight asked for. It takes the entry out, and returns its reader.
- */
+/* Records Data for an entry in a flight, takes the entry out, and returns its reader. */
 struct reader *reader_take_reply(struct forwarder *forwarder, struct pit_entry *entry,
                                  const struct packet *packet, uint64_t latency);
-/* Whether the reply that it gets now should tell it to slow down. */
+/* Whether the reply now going to the reader should carry a congestion mark. */
 bool reader_takes_mark(const struct forwarder *forwarder, struct reader *reader);
 /*
- * Sends what may go now: repairs, then demand, then prefetches. It may end entries of the flight,
- * and the reader. `trigger` may be NULL. Returns the Interests sent.
+ * Sends what pacing allows: repairs, then the reader's own Interests, then prefetches. It may end
+ * entries of the flight, and free the reader. `trigger` may be NULL. Returns the number sent.
  */
 unsigned reader_proceed(struct forwarder *forwarder, struct reader *reader,
                         const struct trigger *trigger);
 /* Returns the Interests sent. */
 unsigned reader_timer_fired(struct forwarder *forwarder, struct reader *reader);
 
-/* flight.c: which entries belong to a reader. The loss of an upstream ends that. */
+/* flight.c: a reader's PIT entries. An entry leaves when one of its out-records is removed. */
 
 /* The most Interests of one reader that wait to be sent. */
 enum { HELD_MAX = 16384 };
 
-/* In any stage but STAGE_HELD, its latest upstream must be the one that the reader waits on. */
+/* Unless `stage` is STAGE_HELD, the entry's latest upstream must be the one the reader waits on. */
 void flight_join(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                  enum stage stage);
 void flight_remove(struct forwarder *forwarder, struct pit_entry *entry);
-/* For an entry of a flight, whoever sent it. */
+/* Call whenever an entry in a flight is sent upstream, for any reason. */
 void flight_note_send(struct forwarder *forwarder, struct pit_entry *entry,
                       const struct face_state *face);
 /* After a consumer has asked for an entry of a flight. */
@@ -435,15 +454,18 @@ static inline void flight_leave(struct forwarder *forwarder, struct pit_entry *e
 
 /* distance.c */
 
-/* It spans several runs of hits and misses: a near run's queue keeps the link busy in the next gap.
+/*
+ * Long enough to span several runs of upstream hits and misses, so that the queue built by a run of
+ * near replies keeps the link busy while the next far ones are on their way.
+ * tests/bench/distances.py has such workloads.
  */
 #define OVERTAKING_MEMORY (5 * SECOND)
 
 void distance_note_reply(const struct forwarder *forwarder, struct face_state *face, uint64_t rtt);
-/* For a reply that later ones overtook, with the round trip that it would have without a queue. */
+/* Records an overtaken reply. `rtt` is its round trip without queueing. */
 void distance_note_overtaken(const struct forwarder *forwarder, struct face_state *face,
                              uint64_t rtt);
-/* The longest round trip that the face has lately shown without a queue, its silence included. */
+/* The face's longest recent unqueued round trip, or its current silence if that is longer. */
 uint64_t distance_shown(const struct forwarder *forwarder, const struct face_state *face);
 
 /* pacing.c */
@@ -457,7 +479,7 @@ static inline bool face_is_paced(const struct forwarder *forwarder, const struct
 struct turn {
 	struct face_state *face; /* NULL unless it is paced */
 	unsigned allowance; /* Interests that may go now */
-	bool path_is_full; /* the limit on bytes in flight is what sets that */
+	bool path_is_full; /* the allowance is limited by bytes in flight, not by the rate */
 };
 
 struct turn pacing_begin_turn(struct forwarder *forwarder, const struct reader *reader);
@@ -468,16 +490,16 @@ void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct 
 
 /* Whether this cache will itself ask again, should the entry's Interest or its reply be lost. */
 bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *entry);
-/* Before an entry that has been answered leaves its flight. */
+/* Call for an answered entry, before it leaves its flight. */
 void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                        struct face_state *face);
-/* Moves what is overdue on to a later stage, or out of the flight. */
+/* Moves overdue entries to a later stage, or out of the flight. */
 void repair_find_losses(struct forwarder *forwarder, struct reader *reader);
 uint64_t repair_due(const struct forwarder *forwarder, const struct reader *reader);
 
-/* False, with the entry out of its flight, if there is no use in it any more. */
+/* Retransmits the entry. Returns false, and leaves it out of its flight, if that is useless. */
 bool repair_send(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry);
-/* To the entry's latest upstream, if that may still answer. The entry is in no flight. */
+/* Resends to the entry's latest upstream, if that is live. The entry must be in no flight. */
 bool send_again(struct forwarder *forwarder, struct interest_request *request);
 
 /* opening.c */
@@ -489,9 +511,9 @@ static inline bool may_open_download(const struct interest *interest)
 	                                         interest->name.segment == 0;
 }
 
-/* Just after such an Interest has gone. */
+/* Starts the retransmission timer, just after an Interest that may open a download is sent. */
 void opening_watch(struct forwarder *forwarder, const struct interest_request *request);
-/* Its reply is overdue. Sends it again if it is safe to. */
+/* Handles that timer: sends the Interest again, if that is safe. */
 void opening_overdue(struct forwarder *forwarder, struct pit_entry *entry);
 
 /* searching.c */
@@ -501,12 +523,11 @@ static inline bool may_search(const struct forwarder *forwarder)
 	return forwarder->peer_count > 0 && forwarder->params.search != SEARCH_OFF;
 }
 
-/* Takes over a new request, to search first or follow a search's trail. False if it does neither.
- */
+/* Parks a new request on a search, or sends it along a search's trail. False if it does neither. */
 bool search_take_request(struct forwarder *forwarder, struct interest_request *request);
-/* Whether the object's Interests are waiting for one. */
+/* Whether the object's Interests are waiting for a search. */
 bool search_is_under_way(struct forwarder *forwarder, uint64_t object);
-/* For Data that we asked for; `latency` is 0 if unknown. */
+/* Lets `auto` judge a search by the requested Data's latency, which is 0 if unknown. */
 void search_note_data(struct forwarder *forwarder, struct name_key key, uint64_t latency);
 /* Our finished search that found a source for the object, if there is one. */
 struct search *search_with_source(struct forwarder *forwarder, uint64_t object);
@@ -521,7 +542,7 @@ ALWAYS_INLINE bool name_has_scope(struct span name, const char *scope, size_t le
 {
 	struct tlv first;
 
-	/* Most names are told apart by their first length, as long as that is in its short form. */
+	/* Fast path: the first component's one-byte length rules out most names. */
 	if (LIKELY(name.length < 2 || (name.bytes[0] == TLV_GENERIC_COMPONENT &&
 	                               name.bytes[1] < 253 && name.bytes[1] != length)))
 		return false;

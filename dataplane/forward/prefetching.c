@@ -4,16 +4,15 @@
 enum { LATENCIES_OF_PATIENCE = 4, LOOKUPS_PER_CALL = 256 };
 
 #define LEAST_PREFETCH_LIFETIME SECOND
-/* Data that is fresh for less than this is live, and may say something else by the time it is read.
- */
+/* Data that is fresh for less than this counts as live: it may change before it is read. */
 enum { LEAST_LASTING_FRESHNESS_MS = 1000 };
 
 /* Where an object's prefetches go. */
 struct prefetch_route {
 	struct face_state *face;
 	struct search *trail;
-	uint64_t latency; /* of its segments lately; 0 if unknown */
-	bool is_measured; /* so its strategy must see each of them */
+	uint64_t latency; /* the object's recent latency; 0 if unknown */
+	bool is_measured; /* the strategy measures, so it must see each prefetch */
 };
 
 static struct prefetch_route find_way(struct forwarder *forwarder, const struct trigger *trigger)
@@ -36,7 +35,7 @@ static struct prefetch_route find_way(struct forwarder *forwarder, const struct 
 	                               .is_measured = request.strategy->measure != NULL};
 }
 
-/* Demand comes first: prefetches take none of the PIT's second half. */
+/* Demand comes first, so prefetch stops when the PIT is half full. */
 static bool has_budget(const struct forwarder *forwarder, const struct face_state *face)
 {
 	return face->prefetches < face->params.prefetch_budget &&
@@ -46,7 +45,7 @@ static bool has_budget(const struct forwarder *forwarder, const struct face_stat
 /* Segments of one object to fetch ahead. */
 struct range {
 	struct reader *reader; /* NULL under a fixed window */
-	uint64_t done; /* all up to this are held or on their way */
+	uint64_t done; /* segments up to this one are cached or pending */
 	uint64_t last, final;
 	unsigned sent, limit;
 };
@@ -119,7 +118,10 @@ static NEVER_INLINE enum disk_holding holding_on_disk(const struct forwarder *fo
 	return disk->holds(disk->context, &query, forwarder->now);
 }
 
-/* Moves the range on to just before the next segment that is to be fetched. False at its end. */
+/*
+ * Advances `range->done` past cached and pending segments. Returns whether there is one to fetch,
+ * in `next`.
+ */
 static bool find_missing(const struct forwarder *forwarder, const struct trigger *trigger,
                          struct range *range, struct prefetch_segment *next)
 {
@@ -141,7 +143,7 @@ static bool find_missing(const struct forwarder *forwarder, const struct trigger
 		                                      next->key.name, next->name);
 		if (held && held->segments_after == 0)
 			return false;
-		/* A prefetch that went stale unread is not repeated. */
+		/* Skip a cached segment, even a prefetch that went stale unread. */
 		if (held && (!trigger->must_be_fresh || forwarder->now < held->fresh_until ||
 		             cache_is_on_probation(held)))
 			continue;
@@ -152,14 +154,14 @@ static bool find_missing(const struct forwarder *forwarder, const struct trigger
 		                                    ? holding_on_disk(forwarder, trigger, next->key)
 		                                    : DISK_LACKS;
 
-		/* The disk reads ahead by itself. */
+		/* Skip a segment that is on disk, since the disk tier has its own readahead. */
 		if (holding != DISK_HOLDS)
 			return holding != DISK_UNSURE;
 	}
 	return false;
 }
 
-/* Without a face if nothing may be fetched ahead. */
+/* The route for prefetches. Its face is NULL if none may be sent. */
 static struct prefetch_route open_way(struct forwarder *forwarder, const struct trigger *trigger,
                                       const struct reader *reader)
 {
@@ -180,7 +182,7 @@ static struct prefetch_route open_way(struct forwarder *forwarder, const struct 
 	return way;
 }
 
-/* Sets the range's end to at most `lead` segments after `position`. */
+/* Prefetches the missing segments, up to `lead` after `position`. */
 static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct trigger *trigger,
                                      uint64_t position, unsigned lead, struct range *range)
 {
@@ -193,7 +195,7 @@ static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct t
 	                                             position, lead);
 	next.key = trigger->key;
 	memcpy(next.bytes, trigger->name->bytes, trigger->name->object_length);
-	/* A reader of what is held needs no route. */
+	/* If all the segments are here already, skip the route lookup. */
 	if (reader && !find_missing(forwarder, trigger, range, &next))
 		return;
 
@@ -201,7 +203,7 @@ static NEVER_INLINE void fetch_ahead(struct forwarder *forwarder, const struct t
 
 	if (!way.face)
 		return;
-	/* Under `auto`, the widest window stands for none. */
+	/* Under `auto`, PREFETCH_WINDOW_MAX means no limit. */
 	if (!reader || way.face->params.prefetch_window < PREFETCH_WINDOW_MAX)
 		range->last =
 			position + LESSER(range->last - position, way.face->params.prefetch_window);
@@ -269,7 +271,10 @@ bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
 	       !(must_be_fresh && went_stale_unread(forwarder, packet));
 }
 
-/* A live producer ignores an Interest for a segment that is yet to come. Other silence is loss. */
+/*
+ * Whether silence may mean that the segment does not exist yet, rather than loss. A live producer
+ * ignores Interests for future segments.
+ */
 static bool may_be_ignored(const struct pit_entry *entry, const struct pit_record *upstream)
 {
 	return upstream->is_application || entry->segments_after == SEGMENTS_UNKNOWN;
@@ -289,7 +294,7 @@ uint64_t prefetch_patience(const struct forwarder *forwarder, const struct pit_e
 	name_parse(pit_name(entry), &name);
 	if (readahead_clear_run(&forwarder->readahead, entry->key.object, name.segment - 1, 1) == 0)
 		return 0;
-	/* The face's round trips include any long polls, so the object's own say more. */
+	/* Prefer the object's own latency, since the face's round trips include any long polls. */
 	return by_object > 0 ? GREATER(LESSER(by_object, by_face), params->suppression) : by_face;
 }
 

@@ -1,7 +1,7 @@
-/* What is sent for a reader, and when: its repairs first, then its demand, then prefetches. */
+/* Schedules a reader's Interests: repairs first, then its own requests, then prefetches. */
 #include "forward/pipeline.h"
 
-/* Passing over this many held Interests counts as a send, which bounds the work of a turn. */
+/* Skipping this many held Interests counts as one send, which bounds the work of a turn. */
 enum { SKIPS_PER_SEND = 64 };
 
 static struct reading reading_of(const struct forwarder *forwarder, const struct trigger *trigger)
@@ -51,8 +51,9 @@ static uint64_t lull_starts(const struct reader *reader)
 }
 
 /*
- * A consumer that sees no loss would go on doubling its own window, so ours takes over. But not in
- * a lull, when the source may have moved farther away.
+ * We hide losses from the consumer, so its own window would grow without bound. Once the path is
+ * full, our window limits it instead, except in a lull, when the source may have moved farther
+ * away.
  */
 static bool has_room_for_demand(const struct forwarder *forwarder, const struct reader *reader)
 {
@@ -68,7 +69,10 @@ bool reader_must_wait(const struct forwarder *forwarder, const struct reader *re
 
 	if (flight->counts[STAGE_HELD] + flight->counts[STAGE_LOST] > 0)
 		return true;
-	/* A live stream's Interests wait at its producer on purpose, and only look like a queue. */
+	/*
+	 * Do not hold requests for future segments: their wait at a live producer only looks like a
+	 * queue.
+	 */
 	if (!face || face_is_application(face) ||
 	    (segment >= reader->known && flight->awaited_repairs == 0))
 		return false;
@@ -76,8 +80,8 @@ bool reader_must_wait(const struct forwarder *forwarder, const struct reader *re
 }
 
 /*
- * Control finds the bottleneck's rate from the spacing of replies that were asked for together. A
- * gap longer than the first one's whole trip means another source.
+ * Packet-pair sampling: control derives the bottleneck's rate from the spacing of replies to
+ * Interests sent together. A gap longer than the first reply's round trip means another source.
  */
 static void count_pair(const struct forwarder *forwarder, struct flight *flight,
                        const struct pit_entry *entry, const struct packet *packet)
@@ -107,7 +111,7 @@ NEVER_INLINE struct reader *reader_take_reply(struct forwarder *forwarder, struc
 		reader->flight.segment_size = (uint32_t)data->wire.length;
 		count_pair(forwarder, &reader->flight, entry, packet);
 		repair_note_reply(forwarder, reader, entry, face);
-		/* Pacing keeps our own queue short, so the delay that is left is to be covered. */
+		/* When paced, our queue is short, so the lead covers the whole round trip. */
 		readahead_note_reply(&forwarder->readahead, reader, &reading,
 		                     face_is_paced(forwarder, face) ? face->smoothed_rtt : 0);
 	}
@@ -115,7 +119,7 @@ NEVER_INLINE struct reader *reader_take_reply(struct forwarder *forwarder, struc
 	return reader;
 }
 
-/* Once in a round trip, while its Interests wait here for more than an eighth of one. */
+/* Marks once per round trip, while held Interests wait for more than an eighth of a round trip. */
 bool reader_takes_mark(const struct forwarder *forwarder, struct reader *reader)
 {
 	struct flight *flight = &reader->flight;
@@ -127,13 +131,13 @@ bool reader_takes_mark(const struct forwarder *forwarder, struct reader *reader)
 	return true;
 }
 
-/* Its timer ends it. To send it would waste the link, since its reply could not come in time. */
+/* Whether a held Interest would expire before its reply came. It is then left to expire unsent. */
 static bool is_too_late(const struct forwarder *forwarder, const struct reader *reader,
                         const struct pit_entry *entry)
 {
 	const struct pit_record *waiting = last_to_expire(forwarder, entry);
 
-	/* One that has not had to wait is its consumer's business. */
+	/* A lone held Interest is sent anyway: its short lifetime is the consumer's choice. */
 	return !waiting ||
 	       (reader->flight.counts[STAGE_HELD] > 1 &&
 	        waiting->expiry - forwarder->now < (uint64_t)(1.25F * reader->flight.latest_rtt));
@@ -151,7 +155,7 @@ static void release(struct forwarder *forwarder, struct reader *reader, struct p
 	pending_schedule(forwarder, entry);
 }
 
-/* Between packets, the reader's latest Interest is the pattern for its prefetches. */
+/* With no packet at hand, as on a timer, prefetches copy the reader's latest sent Interest. */
 static unsigned prefetch_like_latest(struct forwarder *forwarder, struct reader *reader,
                                      unsigned limit)
 {
@@ -178,7 +182,7 @@ static bool wants_prefetch(const struct reader *reader)
 	return reader->frontier - reader->position < reader->lead && room_in_window(reader) > 0;
 }
 
-/* The timer is only ever brought forward, since one that fires early costs less than moving it. */
+/* Only ever moves the timer earlier, since firing early costs less than resetting it each time. */
 static void wake_by(struct forwarder *forwarder, struct reader *reader, uint64_t deadline)
 {
 	if (deadline != NEVER && (!reader->timer.link || deadline < reader->timer.deadline))

@@ -1,4 +1,7 @@
-/* A burst, one stage at a time, so that each stage's memory is on its way during the one before. */
+/*
+ * The receive path. A burst goes through one stage at a time, so that each stage can CPU-prefetch
+ * the memory that the next one needs.
+ */
 #include "forward/pipeline.h"
 
 ALWAYS_INLINE bool refuse(struct forwarder *forwarder, const struct packet *packet,
@@ -107,7 +110,7 @@ ALWAYS_INLINE bool accept_packet(struct forwarder *forwarder, struct packet *pac
 	return true;
 }
 
-/* False if the packet is ours to handle. */
+/* Hands the packet to its owner. Returns false if this worker is the owner. */
 ALWAYS_INLINE bool went_to_owner(struct forwarder *forwarder, const struct packet *packet)
 {
 	if (LIKELY(packet->owner == forwarder->worker))
@@ -213,7 +216,7 @@ NEVER_INLINE void process_packets(struct forwarder *forwarder, struct packet *pa
 	unsigned interest_count = 0;
 	unsigned other_count = 0;
 
-	/* In a loop of their own, many prefetches walk the page tables at once. */
+	/* In a loop of their own, the CPU prefetches overlap their page walks. */
 	for (unsigned i = 0; i < count; i++)
 		__builtin_prefetch(packets[i].bucket);
 	for (struct packet *packet = packets; packet < packets + count; packet++) {
@@ -230,7 +233,7 @@ NEVER_INLINE void process_packets(struct forwarder *forwarder, struct packet *pa
 		              answer_from_store(forwarder, interests, interest_count));
 }
 
-/* A completed packet lies in a buffer of this call's, so it goes through on its own. */
+/* A reassembled packet lives on this function's stack, so it is processed at once, by itself. */
 static NEVER_INLINE void take_fragment(struct forwarder *forwarder, struct packet *packet)
 {
 	uint8_t whole[NDN_PACKET_MAX];
@@ -267,7 +270,7 @@ FLATTEN void forwarder_receive(struct forwarder *forwarder, const struct frame *
 	for (unsigned i = 0; i < count; i++) {
 		__builtin_prefetch(frames[i].bytes);
 		__builtin_prefetch(frames[i].bytes + CACHE_LINE);
-		/* Where Data has its signature. */
+		/* The frame's tail, where Data has its signature. */
 		__builtin_prefetch(frames[i].bytes + frames[i].length -
 		                   LESSER(frames[i].length, 40));
 	}

@@ -1,9 +1,9 @@
 /*
  * Finds a reader's lost Interests and sends them again, much as TCP's RACK-TLP does (RFC 8985).
  *
- * An Interest is lost once a later one has had its reply and its own is overdue by the same
- * measure. When no reply comes at all, only the oldest is sent again, and its reply then shows up
- * the rest.
+ * An Interest is lost once a later one has been answered and its own reply is overdue by that one's
+ * round trip. If no reply comes at all, only the oldest is sent again, as a probe, and its reply
+ * then reveals the other losses.
  */
 #include "forward/pipeline.h"
 
@@ -13,8 +13,9 @@ enum { MAX_REPAIRS = 4, LOSSES_PER_CALL = 64, TRIPS_OF_SUSPICION = 4 };
 #define LEAST_TIMEOUT (50 * MILLISECOND)
 
 /*
- * A reader's Interests have no parameters. But a segment that is yet to be made is a long poll, an
- * application loses nothing, and a search's trail has a fallback of its own.
+ * Repeating is safe, since a reader's Interests have no parameters. Three cases are left out: a
+ * segment that may not exist yet is a long poll, an application's face loses nothing, and a search
+ * trail has its own fallback.
  */
 NEVER_INLINE bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *entry)
 {
@@ -28,7 +29,7 @@ NEVER_INLINE bool repair_covers(const struct forwarder *forwarder, const struct 
 	return name.segment < flight_reader(forwarder, entry)->known;
 }
 
-/* Repairs wait that much longer for a while, so that replies which needed none can bear it out. */
+/* Delays repairs for a few round trips, so that late replies can confirm the lateness. */
 static void suspect_lateness(const struct forwarder *forwarder, struct flight *flight, float rtt,
                              float usual)
 {
@@ -37,7 +38,7 @@ static void suspect_lateness(const struct forwarder *forwarder, struct flight *f
 		               TRIPS_OF_SUSPICION * (uint64_t)rtt);
 }
 
-/* It was only slow: a miss in an upstream cache, say, among hits. */
+/* Records an overtaken reply that was late, not lost: an upstream cache's miss among hits, say. */
 static void note_slow_reply(const struct forwarder *forwarder, struct reader *reader,
                             const struct pit_record *upstream, struct face_state *face)
 {
@@ -53,15 +54,18 @@ static void note_slow_reply(const struct forwarder *forwarder, struct reader *re
 		return;
 	}
 	/*
-	 * A repaired loss that passed for lateness would put off the next repair, and so feed on
-	 * itself. So time counts from the repair, unless the reply is too quick for that.
+	 * Time from the repair, unless the reply came too soon to answer it. Mistaking a repaired
+	 * loss for lateness would delay the next repair, and so add to the lateness.
 	 */
 	if (upstream->sends == 2 && rtt < 0.85F * LESSER(reader->least_rtt, usual))
 		rtt = (float)(forwarder->now - upstream->first_sent);
 	suspect_lateness(forwarder, flight, rtt, usual);
 }
 
-/* A repair takes as long as any other Interest. A reply at another time is to the first. */
+/*
+ * Whether a reply answers the repair, by taking a normal round trip. If not, it answers the
+ * original.
+ */
 static bool answers_repair(const struct reader *reader, float rtt)
 {
 	return rtt >= 0.85F * reader->least_rtt &&
@@ -90,13 +94,13 @@ void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struc
 	                              (older = flight_first(reader, STAGE_SENT)) != entry;) {
 		flight_join(forwarder, reader, older, STAGE_OVERTAKEN);
 		older->was_overtaken = true;
-		/* It may well be coming from where the last reply did. */
+		/* The overtaken reply may be coming from the same source as the previous reply. */
 		suspect_lateness(forwarder, flight, flight->latest_rtt, rtt);
 	}
 	flight->latest_rtt = rtt;
 }
 
-/* The timeout is for when nothing at all is heard, so overtaken Interests come first. */
+/* Overtaken Interests are due first. Others time out only when no reply comes at all. */
 static struct pit_entry *first_due(const struct reader *reader)
 {
 	return flight_first(reader, STAGE_OVERTAKEN) ?: flight_first(reader, STAGE_SENT);
@@ -165,7 +169,7 @@ bool send_again(struct forwarder *forwarder, struct interest_request *request)
 
 	if (!upstream_is_live(forwarder, entry->upstreams) || !may_cross(request, face))
 		return false;
-	/* The first Nonce may be dead upstream by now. */
+	/* Use a new Nonce, since the first may be in an upstream's Dead Nonce List. */
 	request->interest.nonce = (uint32_t)random_next(&forwarder->random);
 	send_interest(forwarder, request, face, entry->upstreams);
 	face->counters->repairs++;
@@ -176,7 +180,7 @@ bool send_again(struct forwarder *forwarder, struct interest_request *request)
 NEVER_INLINE bool repair_send(struct forwarder *forwarder, struct reader *reader,
                               struct pit_entry *entry)
 {
-	/* Where the route has another hop, that is tried no later than it would have been. */
+	/* Keep the failover deadline, so that a repair does not delay trying another hop. */
 	uint64_t retry_at = entry->prefetch || entry->may_open_download ? NEVER : entry->retry_at;
 	struct interest_request request;
 

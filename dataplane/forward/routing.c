@@ -5,7 +5,7 @@
 static const struct strategy *const strategies[] = {STRATEGIES(X)};
 #undef X
 
-/* A hint names a region, or anything that contains one. */
+/* Whether any name in the hint is a prefix of one of this node's regions. */
 static bool is_in_own_region(const struct node *node, struct span hint)
 {
 	for (struct span name; hint_next(&hint, &name);)
@@ -81,7 +81,7 @@ bool is_in_scope(const struct interest_request *request, const struct face_state
 
 	if (request->ingress && face == request->ingress && !(face->flags & FACE_AD_HOC))
 		return false;
-	/* A forwarding hint must not open a way to management. */
+	/* A remote Interest must not reach management by way of a forwarding hint. */
 	if (face->flags & FACE_LOCAL)
 		return face->id != FACE_MANAGEMENT ||
 		       (request->ingress && (!from_afar || request->interest.hint.length == 0));

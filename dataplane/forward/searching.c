@@ -26,7 +26,7 @@ static void probe_peers(struct forwarder *forwarder, struct search *search, stru
 	}
 }
 
-/* Replies are Nacks, so that a cache which does not trust the sender drops them. */
+/* Search replies travel as Nacks, so that a cache that does not trust the sender drops them. */
 static void reply(struct forwarder *forwarder, struct face_state *face, const struct packet *packet,
                   const struct source *found, bool done)
 {
@@ -61,7 +61,7 @@ static void handle_probe(struct forwarder *forwarder, const struct packet *packe
 		.parent = packet->face->id,
 		.mode = header & SEARCH_WIDEST ? SEARCH_BY_CONGESTION : SEARCH_BY_HOPS,
 	};
-	/* Nothing beyond this cache could be nearer, or on a wider path. */
+	/* Stop here: no source beyond this cache could be nearer, or have a wider path. */
 	if (store_could_answer(forwarder, packet)) {
 		reply(forwarder, packet->face, packet, &(struct source){.share = SHARE_UNKNOWN},
 		      true);
@@ -117,7 +117,7 @@ NEVER_INLINE bool search_follow(struct forwarder *forwarder, struct interest_req
 
 	if (!face || !may_cross(request, face))
 		return false;
-	/* The downstream's own Nonce stays unused, in case the normal route is needed after all. */
+	/* Use a new Nonce, and save the downstream's in case the normal route is needed. */
 	following.interest.nonce = (uint32_t)random_next(&forwarder->random);
 	following.needs_rewrite = true;
 	following.search = search_header(search->id, 0, SEARCH_FOLLOW);
@@ -140,7 +140,7 @@ void search_conclude(struct forwarder *forwarder, struct search *search)
 	search->used_at = forwarder->now;
 	forwarder->hooks.counters->searches_found += search->best.face != FACE_NONE;
 
-	/* The list has the latest first; turn it round, so that segments leave in their order. */
+	/* Reverse the list, which has the latest first, so that segments leave in order. */
 	struct timer *in_order = NULL;
 	while (search->waiting)
 		timer_park(timers, search->waiting, &in_order);
@@ -169,11 +169,14 @@ static bool is_worth_a_search(const struct interest_request *request)
 	       interest_hop_limit(interest) != 1;
 }
 
-/* False if there is to be none, which the object's later segments then go by too. */
+/* Returns false if `auto` decides not to search, which holds for later segments too. */
 static bool plan_search(struct forwarder *forwarder, const struct interest_request *request,
                         struct search *search)
 {
-	/* Siblings know where an object is, and a command's reply is not for finding. */
+	/*
+	 * Skip strategies that order hops themselves, as `hash` does, and Interests that may be
+	 * commands.
+	 */
 	if (request->strategy->order || request->interest.has_parameters)
 		return false;
 
@@ -200,7 +203,10 @@ static void start_search(struct forwarder *forwarder, const struct interest_requ
 	if (params->search == SEARCH_AUTO && !plan_search(forwarder, request, search))
 		return;
 	probe_peers(forwarder, search, request->interest.wire, GREATER(scope, 1));
-	/* The wait is a bound, and both the timer and the worker's waking may be a tick late. */
+	/*
+	 * Fire early: the wait is an upper bound, and the timer and the worker may each be a tick
+	 * late.
+	 */
 	uint64_t early = LESSER(params->search_wait / 2, UINT64_C(2) << TIMER_TICK_BITS);
 	timer_set(&forwarder->pit.timers, &search->timer,
 	          forwarder->now + params->search_wait - early);
@@ -228,7 +234,7 @@ NEVER_INLINE bool search_take_request(struct forwarder *forwarder, struct intere
 	return true;
 }
 
-/* Our own latest for the object, unless it is out of date or only a trial. */
+/* Our own latest search for the object, unless it is out of date or only a trial. */
 static struct search *search_in_force(struct forwarder *forwarder, uint64_t object)
 {
 	if (LIKELY(!may_search(forwarder)))

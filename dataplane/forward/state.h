@@ -17,7 +17,7 @@ enum { REGION_MAX_LENGTH = 256, FLOW_SLOTS = 4096 };
 struct shared_face {
 	_Atomic uint64_t id_and_flags;
 	_Atomic uint64_t identity;
-	_Atomic uint64_t paced_to; /* when all that its readers have asked for will have been due */
+	_Atomic uint64_t paced_to; /* the face's virtual clock: see pacing.c */
 };
 
 /* What other workers may read of a shard. */
@@ -51,7 +51,7 @@ struct face_state {
 	uint64_t identity;
 	uint64_t smoothed_rtt, rtt_variation; /* 0 until measured */
 	struct face_cost cost;
-	uint64_t probe_at; /* when a suspect face next gets a chance */
+	uint64_t probe_at; /* when a suspect face gets its next trial Interest */
 	uint64_t flows_changed_at;
 	uint32_t timeouts_in_a_row;
 	uint32_t joined_at; /* the FIB's version when a route last gained this face */
@@ -60,14 +60,14 @@ struct face_state {
 	uint32_t reply_size; /* smoothed */
 	struct face_params params; /* `face` is 0 when control has sent no row */
 
-	/* Scratch, so that work on a large group needs no search for each member. */
+	/* Scratch: this face's out-record in the multicast entry being handled. */
 	struct pit_record *record_in_hand;
-	uint64_t mark; /* it is in the set at hand if this is the forwarder's `face_marks` */
+	uint64_t mark; /* scratch: marked if equal to the forwarder's `face_marks` */
 
-	/* It comes last, since other workers read it. */
+	/* Kept last, since other workers read it. */
 	struct face_load {
 		_Atomic uint64_t bytes,
-			readers; /* that readers expect, and those that expect any */
+			readers; /* bytes in flight for readers, and readers with any */
 		_Atomic uint64_t replied_at;
 	} load;
 };
@@ -76,16 +76,16 @@ struct face_state {
 struct outbox {
 	unsigned count;
 	size_t scratch_used;
-	struct send *last_from_frame; /* the latest send of the packet in hand, while it is here */
+	struct send *last_from_frame; /* the latest queued send of the current packet */
 	struct send sends[BURST_MAX];
 	uint8_t scratch[2 * LP_FRAME_MAX];
 };
 
-/* A pass over the PIT, a step at a time, for what changes of faces and routes mean to it. */
+/* An incremental pass over the PIT, which applies face and route changes to pending entries. */
 struct review {
 	struct review_reasons {
 		bool lost_faces, new_hops;
-	} running, waiting; /* the second for changes that came after this pass began */
+	} running, waiting; /* `waiting`: changes since this pass began */
 	uint64_t cursor;
 	uint32_t reviewed_version, target_version; /* of the FIB, before this pass and after it */
 };
@@ -100,7 +100,7 @@ struct forwarder {
 	struct face_state *faces;
 	uint32_t face_mask, used_slots;
 	uint32_t *slots_in_use;
-	uint32_t usual_hit_length, latest_upstream; /* guesses, for prefetching memory */
+	uint32_t usual_hit_length, latest_upstream; /* guesses, for CPU prefetch */
 	uint64_t face_changes_seen, fetches_before_interval;
 	uint64_t face_marks;
 	uint32_t flooded_entries; /* in the PIT */
@@ -125,14 +125,16 @@ struct forwarder {
 	struct policy_params params;
 };
 
-/* Data may satisfy CanBePrefix Interests on other shards. It is cached before any of them has it.
+/*
+ * Data may satisfy CanBePrefix Interests on other shards, so it may visit several workers. Its
+ * owner offers it to the cache before any shard delivers it.
  */
 enum data_stage {
 	DATA_ARRIVED, /* at the owner of its name */
-	DATA_UNCONFIRMED, /* the owner did not ask for it: did this shard? */
+	DATA_UNCONFIRMED, /* the owner did not ask for it; this shard checks whether it did */
 	DATA_CONFIRMED, /* back at the owner, since another shard did */
 	DATA_UNSOLICITED, /* back at the owner, to be cached although no shard did */
-	DATA_DELIVERY, /* the owner has dealt with it */
+	DATA_DELIVERY, /* accepted by the owner; this shard only delivers it */
 };
 
 struct journey {
@@ -151,7 +153,7 @@ struct packet {
 	};
 	struct name_key key;
 	struct face_state *face;
-	const struct bucket *bucket; /* in the store */
+	const struct bucket *bucket; /* its home bucket in the store's index */
 	struct journey journey;
 	uint32_t face_id;
 	uint8_t kind;
@@ -209,7 +211,10 @@ ALWAYS_INLINE void show_watcher(struct forwarder *forwarder, const struct packet
 		                   cache_status_of(forwarder, packet, outcome));
 }
 
-/* Every frame comes here exactly once, but for hits, which are counted by the burst. */
+/*
+ * Counts a frame's outcome. Each frame is settled exactly once, except hits, which are counted per
+ * burst.
+ */
 ALWAYS_INLINE void settle(struct forwarder *forwarder, const struct packet *packet,
                           enum outcome outcome)
 {

@@ -28,23 +28,28 @@ struct hop_news {
 	enum news_kind kind;
 	uint32_t face;
 	uint64_t now, elapsed;
-	bool had_rivals; /* other hops were at work on it too */
+	bool had_rivals; /* other hops had the Interest pending too */
 };
 
 /* Any member may be left out. */
 struct strategy {
-	/* Given the usable hops, cheapest first. NULL keeps that order. */
+	/*
+	 * Sets the preferences of the usable hops, which come cheapest first. NULL keeps that
+	 * order.
+	 */
 	void (*order)(const struct route_query *query, struct hop_choice *hops, unsigned count);
-	/* A bit for each hop that is to get the Interest beside the one that was picked. */
+	/* Returns a bitmap of the hops that get the Interest in addition to the picked one. */
 	uint32_t (*spread)(const struct route_query *query, const struct hop_choice *hops,
 	                   unsigned count, unsigned picked);
-	/* The measurement that is to hear of an Interest sent to this face. It may be another's by
-	 * then. */
+	/*
+	 * Returns the measurement that `hear` gets for an Interest sent to this face. The slot may
+	 * have been reused by then.
+	 */
 	struct measurement *(*measure)(const struct route_query *query, uint32_t face);
 	void (*hear)(struct measurement *measurement, const struct hop_news *news);
 	bool floods; /* sends to every hop at once, and sends no Nacks */
-	bool scatters; /* an object's segments take different hops, so its reader has no one path */
-	bool renews_nonce; /* for the hops of `spread`, whose paths may meet */
+	bool scatters; /* an object's segments take different hops, so no prefetch */
+	bool renews_nonce; /* copies from `spread` get new Nonces, as their paths may meet */
 };
 
 #define X(id, name, table, ...) extern const struct strategy table;

@@ -1,12 +1,12 @@
 /*
- * For the last hop to producers that share a prefix. An Interest goes to the hop that last answered
- * for its neighbours in the name tree, and to every hop if none is known or that one fails.
+ * The access strategy, for the last hop to producers that share a prefix. An Interest goes to the
+ * hop that last answered for a sibling name, or to every hop if none is known or that one fails.
  */
 #include "forward/strategy.h"
 
 #define MEMORY (8 * SECOND)
 
-/* The name that the Data will most likely have, less its last component. */
+/* Hashes the name that the Data will most likely have, less its last component. */
 static uint64_t key_of(const struct route_query *query)
 {
 	const struct name *name = &query->interest->name;

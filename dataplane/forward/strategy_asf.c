@@ -1,7 +1,7 @@
 /*
- * Adaptive smoothed-RTT forwarding: the hop with the shortest round trip for the route's prefix.
+ * Adaptive smoothed-RTT forwarding (ASF): picks the hop with the shortest round trip for the route.
  * Now and then a copy of an Interest probes another hop. Only the first reply is seen, so a probe
- * is a race: the winner has a new round trip, and the loser's is at least as long.
+ * is a race: the winner gets a new sample, and the loser's round trip is at least as long.
  */
 #include "forward/strategy.h"
 
@@ -55,7 +55,10 @@ static struct measurement *measure_hop(const struct route_query *query, uint32_t
 	return measurement;
 }
 
-/* A hop that is new is probed at once, and the others in turn. A command must not run twice. */
+/*
+ * Probes a new hop at once, and the others in turn. Never with parameters: a command must not run
+ * twice.
+ */
 static uint32_t probe_if_due(const struct route_query *query, const struct hop_choice *hops,
                              unsigned count, unsigned picked)
 {

@@ -1,4 +1,4 @@
-/* Any next hop, whatever its cost. */
+/* The random strategy: any next hop, whatever its cost. */
 #include "forward/strategy.h"
 
 static void shuffle(const struct route_query *query, struct hop_choice *hops, unsigned count)

@@ -34,7 +34,7 @@ static bool read_value(const struct parameter *parameter, const char *text,
 	    value < parameter->least || value > 1e9F)
 		return fail(error, "%s must be a %snumber of at least %g", parameter->name,
 		            parameter->is_whole ? "whole " : "", (double)parameter->least);
-	/* No timeout at all means the same as one, and 0 would stand for the default. */
+	/* max-timeouts~0 acts like 1, and is stored so, since 0 would select the default. */
 	*(float *)((char *)tuning + parameter->offset) = GREATER(value, 1);
 	return true;
 }

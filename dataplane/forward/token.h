@@ -1,8 +1,10 @@
 /*
- * The PIT token on our Interests: the shard that asked, which of its sends this was, and its Nonce.
- * It saves Data a tour of the shards and tells retransmissions apart, but Data is always matched
- * by name, so a missing or false token does no harm. Six bytes is the only size that ndnd accepts.
- * Only peers get one: any other face may lead to a library that throws on it, as PyNDN does.
+ * The PIT token on our Interests: the shard that asked, the number of the transmission, and the
+ * Nonce. It takes Data straight to the right shard and tells retransmissions apart. Data is always
+ * matched by name, so a missing or forged token does no harm.
+ *
+ * Six bytes is the only size that ndnd accepts. Only peers get a token: any other face may lead to
+ * a library that throws on one, as PyNDN does.
  */
 #pragma once
 

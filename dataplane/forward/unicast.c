@@ -46,7 +46,7 @@ static enum standing standing_of(const struct forwarder *forwarder,
                                  const struct interest_request *request,
                                  const struct hop_choice *hop, const struct pit_record *record)
 {
-	/* The producer of a shorter prefix, or a default route, is no stand-in for another's. */
+	/* Fail over only among hops of one prefix, not to a shorter one or a default route. */
 	if (hop->preference == PREFERENCE_NEVER ||
 	    (request->failed && hop->prefix_depth != request->failed->prefix_depth))
 		return BARRED;
@@ -67,7 +67,7 @@ static enum standing standing_of(const struct forwarder *forwarder,
 struct pick {
 	const struct hop_choice *hop;
 	unsigned unused_on_network;
-	bool stands_in; /* for a suspect */
+	bool stands_in; /* chosen in place of a suspect hop */
 };
 
 /* The preferred of the unused hops; failing that, the one that was used longest ago. */
@@ -99,7 +99,10 @@ static struct pick pick(const struct forwarder *forwarder, const struct interest
 		    (!healthy || hop->preference < healthy->preference))
 			healthy = hop;
 	}
-	/* Only where silence would bring the Interest back to the suspect, should that be wrong. */
+	/*
+	 * Avoid a suspect hop only if failover could still return to it, should the suspicion be
+	 * wrong.
+	 */
 	best.stands_in = healthy && face_is_suspect(forwarder, best.hop->face) &&
 	                 healthy->prefix_depth == best.hop->prefix_depth &&
 	                 !request->interest.has_parameters;
@@ -178,7 +181,7 @@ static NEVER_INLINE enum forward_result forward_by_choice(struct forwarder *forw
 	return FORWARD_SENT;
 }
 
-/* The face for a first Interest, if its route leaves nothing to choose. */
+/* Fast path: the face for a first Interest, if its route has only one hop. */
 static struct face_state *only_face(const struct forwarder *forwarder,
                                     const struct interest_request *request)
 {

@@ -7,7 +7,7 @@ static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
 {
 	const struct interest *interest = &request->interest;
 	struct tlv_writer writer = outbox_writer(forwarder);
-	/* Three more bytes must not make it too large for the next hop. */
+	/* Add no HopLimit if its three bytes might make the packet too large for the next hop. */
 	uint8_t default_hop_limit = interest->wire.length <= LARGEST_WITH_HEADERS
 	                                    ? (uint8_t)forwarder->params.default_hop_limit
 	                                    : 0;
@@ -17,7 +17,7 @@ static NEVER_INLINE struct span encode_for_sending(struct forwarder *forwarder,
 		                 default_hop_limit);
 	else
 		tlv_put_raw(&writer, interest->wire.bytes, interest->wire.length);
-	/* Rewriting changes nothing from HopLimit on. */
+	/* Find the HopLimit from the end, since rewriting changes nothing from there on. */
 	if (interest->hop_limit_at != 0)
 		writer.bytes[writer.length - (interest->wire.length - interest->hop_limit_at)]--;
 	return outbox_keep(forwarder, &writer);
@@ -90,7 +90,7 @@ void send_interest(struct forwarder *forwarder, const struct interest_request *r
 		add_path_headers(forwarder, request, face, &send->headers);
 }
 
-/* Adds the face's record or brings it to the front. */
+/* Adds the face's out-record, or moves it to the front. */
 static struct pit_record *note_upstream(struct forwarder *forwarder, struct pit_entry *entry,
                                         struct face_state *face)
 {

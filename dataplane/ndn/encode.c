@@ -1,4 +1,4 @@
-/* The writing half of packet.h. */
+/* Encodes and rewrites Interests and Data, as declared in packet.h. */
 #include "ndn/packet.h"
 
 void interest_encode(struct tlv_writer *writer, const struct interest_spec *spec)
@@ -57,7 +57,7 @@ void interest_rewrite(struct tlv_writer *writer, const struct interest *interest
 	struct span rest = field.value;
 	struct span tail = rest;
 
-	/* Everything that belongs before the Nonce, as it came. */
+	/* Copy the fields that belong before the Nonce. */
 	while (tlv_next(&rest, &field)) {
 		if (field.type == TLV_HOP_LIMIT || field.type == TLV_APPLICATION_PARAMETERS ||
 		    field.type == TLV_INTEREST_SIGNATURE_INFO ||

@@ -1,3 +1,4 @@
+/* Parses, writes and fragments NDNLPv2 frames: the general cases behind lp.h's fast paths. */
 #include "ndn/lp.h"
 
 /* The headers that hold one number, in wire order. CachePolicy falls between two of them. */
@@ -55,7 +56,10 @@ static bool read_number_field(struct lp_headers *headers, struct tlv field)
 			headers->fields |= known->bit;
 			return true;
 		}
-		/* Our types are unregistered, so someone else may use them in another way. */
+		/*
+		 * Ignore a bad value in our own types: they are unregistered, so others may use
+		 * them.
+		 */
 		return i >= STANDARD_NUMBER_FIELDS;
 	}
 	return is_ignorable(field.type);
@@ -243,7 +247,7 @@ size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out,
 	size_t size = LESSER(fragmenter->later_size, fragmenter->rest.length);
 
 	tlv_put(&writer, LP_TYPE_SEQUENCE, &sequence, sizeof(sequence));
-	/* A face of NFD's that does not reassemble drops any frame with these. */
+	/* Omit these when possible: an NFD face without reassembly drops frames that have them. */
 	if (fragmenter->count > 1) {
 		tlv_put_number(&writer, LP_TYPE_FRAG_INDEX, fragmenter->index);
 		tlv_put_number(&writer, LP_TYPE_FRAG_COUNT, fragmenter->count);

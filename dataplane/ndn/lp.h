@@ -53,7 +53,7 @@ enum lp_field {
 	LP_PEER_FIELDS = LP_SOURCE_HOPS | LP_PATH_SHARE | LP_CENTRALITY | LP_SEARCH,
 };
 
-/* A value means something only while its bit is in `fields`. Numbers saturate. */
+/* A value is valid only if its bit is set in `fields`. Numbers saturate. */
 struct lp_headers {
 	uint16_t fields;
 	uint8_t token_length; /* 0 without a PIT token */
@@ -117,10 +117,10 @@ ALWAYS_INLINE enum parse_status lp_parse(struct span wire, struct lp_frame *fram
 	return PARSE_OK;
 }
 
-/* The size of the frame that starts a stream: 0 until its header is there, SIZE_MAX if absurd. */
+/* The size of a stream's first frame: 0 until its header is complete, SIZE_MAX if too large. */
 size_t lp_stream_frame_size(struct span received);
 
-/* For one-byte types and 16-bit lengths. */
+/* Writes a TLV header with a one-byte type and a length of up to 16 bits. */
 ALWAYS_INLINE uint8_t *lp_put_short_header(uint8_t *out, uint8_t type, size_t length)
 {
 	out[0] = type;
@@ -142,7 +142,7 @@ ALWAYS_INLINE size_t lp_short_element_size(size_t length)
 size_t lp_full_prefix_size(const struct lp_headers *headers, size_t packet_length);
 size_t lp_put_full_prefix(uint8_t *out, const struct lp_headers *headers, size_t packet_length);
 
-/* Most packets leave with a token or less, and most forwarded Data with the hop count as well. */
+/* Whether the fast encoder applies: no headers, a PIT token, or a token and a hop count. */
 ALWAYS_INLINE bool lp_has_usual_headers(const struct lp_headers *headers)
 {
 	return LIKELY(headers->fields == 0) ||
@@ -169,8 +169,8 @@ ALWAYS_INLINE size_t lp_prefix_size(const struct lp_headers *headers, size_t pac
 }
 
 /*
- * Writes what goes in front of a whole packet, at most LP_OVERHEAD_MAX bytes, and returns its size:
- * 0 without headers, since a bare packet suits everyone.
+ * Writes the headers that precede an unfragmented packet, at most LP_OVERHEAD_MAX bytes, and
+ * returns their size. That is 0 if there are none, since every receiver accepts a bare packet.
  */
 ALWAYS_INLINE size_t lp_put_prefix(uint8_t *restrict out, const struct lp_headers *restrict headers,
                                    size_t packet_length)
@@ -226,10 +226,10 @@ void lp_fragmenter_init(struct lp_fragmenter *fragmenter, const struct lp_header
                         struct span packet, size_t mtu, uint64_t sequence);
 /* Writes the next frame, at most `mtu` bytes, and returns its size; 0 after the last. */
 size_t lp_fragmenter_next(struct lp_fragmenter *fragmenter, uint8_t *out);
-/* The same, but only for the headers. `part` is what follows them. */
+/* Like lp_fragmenter_next, but writes only the headers. `part` is the payload after them. */
 size_t lp_fragmenter_next_prefix(struct lp_fragmenter *fragmenter, uint8_t *out, struct span *part);
 
-/* Whether what is to be sent is a whole LpPacket already, which can take no more headers. */
+/* Whether these bytes are already an LpPacket, to which no more headers can be added. */
 static inline bool lp_is_framed(struct span packet)
 {
 	return packet.bytes[0] == LP_TYPE_PACKET;
@@ -238,7 +238,7 @@ static inline bool lp_is_framed(struct span packet)
 /* The headers of link reliability, which only faces that have it on need to read. */
 struct lp_numbers {
 	bool has_sequence;
-	bool has_tx_sequence; /* and a payload, without which nothing is acknowledged */
+	bool has_tx_sequence; /* false without a payload, as such frames get no Ack */
 	uint64_t sequence, tx_sequence;
 	struct span acks; /* for lp_next_ack */
 };
@@ -253,8 +253,8 @@ bool lp_read_numbers(struct span wire, struct lp_numbers *numbers);
 /* Takes the first Ack off `acks`. False when none is left. */
 bool lp_next_ack(struct span *acks, uint64_t *tx_sequence);
 /*
- * Copies an LpPacket of ours, with these Acks and, unless it is NULL, a TxSequence in their place.
- * Returns the size, which has grown by at most 2 and LP_NUMBER_SIZE for each number.
+ * Copies an LpPacket that we wrote, inserting these Acks and, unless NULL, a TxSequence. Returns
+ * the new size, which is larger by LP_NUMBER_SIZE for each number, plus at most 2.
  */
 size_t lp_put_numbered(uint8_t *out, struct span frame, const uint64_t *acks, unsigned ack_count,
                        const uint64_t *tx_sequence);

@@ -1,3 +1,4 @@
+/* Validates, splits and compares names: the general cases behind name.h's fast paths. */
 #include "ndn/name.h"
 
 NEVER_INLINE enum parse_status name_parse_any(struct span components, struct name *name)

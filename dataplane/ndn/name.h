@@ -81,8 +81,10 @@ ALWAYS_INLINE void name_describe(struct name *name, struct span components, size
 
 enum parse_status name_parse_any(struct span components, struct name *name);
 
-/* Handles a short name of ordinary components itself: such a name has no long form and no excess
- * depth. */
+/*
+ * Validates and splits a name. Short names of ordinary components take this inline fast path, as
+ * they can have neither multi-byte lengths nor too many components.
+ */
 ALWAYS_INLINE enum parse_status name_parse(struct span components, struct name *name)
 {
 	const uint8_t *bytes = components.bytes;
@@ -104,18 +106,20 @@ ALWAYS_INLINE enum parse_status name_parse(struct span components, struct name *
 	return PARSE_OK;
 }
 
-/* True for equal names too. Both must be valid: a byte prefix then ends on a component. */
+/* True for equal names too. Both must be valid, so that a byte prefix is a component prefix. */
 static inline bool name_starts_with(struct span name, struct span prefix)
 {
 	return prefix.length <= name.length &&
 	       span_equal((struct span){name.bytes, prefix.length}, prefix);
 }
 
-/* For a valid name. Sets ends[d] to the length of the first d components, d = 0..depth; returns
- * depth <= limit. */
+/*
+ * Sets ends[d] to the byte length of a valid name's first d components, for d from 0 to the depth.
+ * Returns the depth, at most `limit`.
+ */
 unsigned name_prefix_lengths(struct span name, uint16_t *ends, unsigned limit);
 
-/* Canonical order, as memcmp reports it. */
+/* Compares in NDN's canonical order. The result is as memcmp's. */
 int name_compare(struct span a, struct span b);
 
 void name_put_segment(struct tlv_writer *writer, enum segment_style style, uint64_t segment);

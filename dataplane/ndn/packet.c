@@ -1,3 +1,4 @@
+/* Parses and validates Interests and Data in place. */
 #include "ndn/packet.h"
 
 /* The EVP calls that replace SHA256_Init allocate memory, which a worker must not do. */
@@ -28,7 +29,7 @@ static const uint8_t meta_info_order[64] = {
 	[TLV_FINAL_BLOCK_ID] = 3,
 };
 
-/* The elements of one parent, as far as they have been read. */
+/* A cursor over one element's children. `reached` is the place in `order` of the last one read. */
 struct fields {
 	struct span rest;
 	const uint8_t *order;
@@ -44,8 +45,8 @@ ALWAYS_INLINE bool in_place(struct fields *fields, uint32_t type)
 }
 
 /*
- * Asking for the usual fields by type, in their order, costs half as much as a loop over whatever
- * comes. That loop then reads the rest, of which there is seldom any.
+ * The fast path: trying the usual fields in their order costs half as much as a general loop. The
+ * read_other_* loops then handle whatever is left, which is seldom anything.
  */
 ALWAYS_INLINE bool take_usual(struct fields *fields, uint8_t type, struct tlv *field)
 {
@@ -304,7 +305,7 @@ enum parse_status data_parse(struct span wire, struct data *data)
 
 	if (UNLIKELY(status != PARSE_OK))
 		return status;
-	/* The digest is computed from the packet, so the packet cannot hold it. */
+	/* The implicit digest is a hash of the packet, so it cannot be in the packet's own name. */
 	if (UNLIKELY(name_has_digest(&data->name)))
 		return PARSE_MALFORMED;
 	data->wire = wire;

@@ -9,7 +9,7 @@ struct interest {
 	struct span wire;
 	struct name name;
 	struct span hint; /* the value of ForwardingHint; empty without one */
-	uint32_t nonce; /* as it lies in the packet */
+	uint32_t nonce; /* in wire byte order */
 	uint32_t lifetime_ms; /* saturates */
 	uint16_t nonce_at, hop_limit_at; /* offsets of the values in `wire`; 0 when absent */
 	bool can_be_prefix, must_be_fresh, has_parameters;
@@ -23,10 +23,10 @@ struct data {
 	uint64_t final_segment;
 	uint32_t freshness_ms; /* saturates */
 	bool has_final_segment; /* the final block is a segment */
-	bool is_nack; /* by its ContentType: the producer has nothing under this name, as yet */
+	bool is_nack; /* ContentType NACK: the producer has no such Data, at least yet */
 };
 
-/* `wire` is exactly one element. */
+/* `wire` must be exactly one TLV element. */
 enum parse_status interest_parse(struct span wire, struct interest *interest);
 enum parse_status data_parse(struct span wire, struct data *data);
 
@@ -36,7 +36,7 @@ static inline uint8_t interest_hop_limit(const struct interest *interest)
 	return interest->hop_limit_at ? interest->wire.bytes[interest->hop_limit_at] : 0;
 }
 
-/* Takes the next name off the `hint` of a parsed Interest, in either form of the hint. */
+/* Takes the next name off a parsed Interest's `hint`, whether it lists names or delegations. */
 bool hint_next(struct span *rest, struct span *name);
 
 /* The last segment's number, if the Data names a segment as its final block. */
@@ -49,7 +49,10 @@ static inline bool data_final_segment(const struct data *data, uint64_t *segment
 
 enum { SEGMENTS_UNKNOWN = UINT16_MAX };
 
-/* How many segments follow this one: 0 if it is no segment, and saturating at unknown. */
+/*
+ * How many segments follow this one; 0 if it is not a segment. SEGMENTS_UNKNOWN if it names no
+ * final segment, or there are too many.
+ */
 static inline uint16_t data_segments_after(const struct data *data)
 {
 	if (data->name.segment_style == SEGMENT_NONE || data->is_nack)
@@ -89,8 +92,8 @@ void interest_encode(struct tlv_writer *writer, const struct interest_spec *spec
 void data_encode(struct tlv_writer *writer, const struct data_spec *spec);
 
 /*
- * A copy with this Nonce and lifetime, and without its hint if `interest->hint` is empty. If it has
- * no HopLimit, it gains `default_hop_limit` unless that is 0.
+ * Writes a copy of an Interest with this Nonce and lifetime. The forwarding hint is dropped if
+ * `interest->hint` is empty. A missing HopLimit is set to `default_hop_limit`, unless that is 0.
  */
 void interest_rewrite(struct tlv_writer *writer, const struct interest *interest, uint32_t nonce,
                       uint32_t lifetime_ms, uint8_t default_hop_limit);

@@ -1,3 +1,4 @@
+/* Reassembles NDNLPv2 fragments in a fixed table. */
 #include "ndn/reassembly.h"
 
 /*

@@ -15,9 +15,8 @@ size_t reassembly_memory(unsigned slots);
 struct reassembly *reassembly_init(void *memory, unsigned slots);
 
 /*
- * Takes a frame whose fragment_count is above 1. On REASSEMBLY_COMPLETE, `frame` has become the
- * whole packet, whose bytes were written to `packet`. When every slot is in use, the oldest gives
- * way.
+ * Adds a frame whose fragment_count is above 1. On REASSEMBLY_COMPLETE, the whole packet is in
+ * `packet`, and `frame` describes it. If no slot is free, the oldest candidate is abandoned.
  */
 enum reassembly_result reassembly_add(struct reassembly *reassembly, uint32_t sender,
                                       struct lp_frame *frame, uint8_t packet[NDN_PACKET_MAX],

@@ -1,3 +1,4 @@
+/* Reads the rarer TLV forms, and writes TLV elements. */
 #include "ndn/tlv.h"
 
 /* Returns the size of the variable-length number at the front, or 0 when it is cut short. */

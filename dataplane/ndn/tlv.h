@@ -39,7 +39,7 @@ enum tlv_type {
 	TLV_SEQUENCE_NUMBER = 58,
 };
 
-/* Bytes that belong to someone else. */
+/* A view of bytes that are owned elsewhere. */
 struct span {
 	const uint8_t *bytes;
 	size_t length;
@@ -66,7 +66,7 @@ ALWAYS_INLINE bool span_equal(struct span a, struct span b)
 	if (UNLIKELY(length < 16 || length > 64))
 		return length == 0 || memcmp(a.bytes, b.bytes, length) == 0;
 
-	/* For most names, overlapping vectors cost less than a call. */
+	/* For most names, overlapping vector loads cost less than calling memcmp. */
 	byte_vector differ = bits_that_differ(a, b, 0) | bits_that_differ(a, b, length - 16);
 
 	if (length > 32)
@@ -102,7 +102,7 @@ ALWAYS_INLINE bool tlv_next(struct span *rest, struct tlv *element)
 		length = (uint64_t)at[2] << 8 | at[3];
 		header = 4;
 	} else {
-		uint64_t fields[2]; /* apart, so that the common forms stay in registers */
+		uint64_t fields[2]; /* separate, so that `type` and `length` stay in registers */
 		header = tlv_read_header(*rest, &fields[0], &fields[1]);
 		if (header == 0 || fields[0] > UINT32_MAX)
 			return false;
@@ -118,8 +118,8 @@ ALWAYS_INLINE bool tlv_next(struct span *rest, struct tlv *element)
 }
 
 /*
- * A short cut to tlv_next, for an element that is expected. It also fails on another type or a rare
- * long form, so a failure says nothing of the element.
+ * A faster tlv_next, for an element of an expected type. It also fails on other types and on
+ * lengths over 16 bits, so failure does not mean that the element is invalid.
  */
 ALWAYS_INLINE bool tlv_take(struct span *rest, uint8_t type, struct span *value)
 {
@@ -200,6 +200,6 @@ void tlv_put_number(struct tlv_writer *writer, uint32_t type, uint64_t number);
 /* The shortest NonNegativeInteger, with no type or length. */
 void tlv_put_bare_number(struct tlv_writer *writer, uint64_t number);
 
-/* What is written between these two becomes the value of one element. */
+/* What is written between tlv_open and tlv_close becomes the value of one element. */
 size_t tlv_open(struct tlv_writer *writer, uint32_t type);
 void tlv_close(struct tlv_writer *writer, size_t opened);
