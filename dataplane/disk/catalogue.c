@@ -1,10 +1,10 @@
-/* Keeps the index, and each region's account of what the index leads to. */
+/* The catalogue: updates the index together with each region's count of indexed Data. */
 #include <stdlib.h>
 
 #include "common/clock.h"
 #include "disk/state.h"
 
-/* Names whose slots are on their way from memory while earlier ones are dealt with. */
+/* How many names ahead their index slots are CPU-prefetched. */
 enum { NAMES_AHEAD = 8 };
 
 static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash, bool must_be_fresh,
@@ -70,7 +70,7 @@ static void count(struct disk_tier *tier, struct region *region, int64_t entries
 	}
 }
 
-/* The index keeps no lengths, so that of a superseded copy is taken to be its successor's. */
+/* Subtracts one entry. The index has no lengths, so a superseded copy counts as its successor's. */
 static void count_out(struct disk_tier *tier, struct region *region, uint32_t length)
 {
 	if (region->entries > 0)
@@ -159,7 +159,10 @@ static void hide_region(struct disk_tier *tier, struct region *region)
 	count(tier, region, -(int64_t)region->entries, -(int64_t)region->bytes);
 }
 
-/* Many at once, since every partition must then be rebuilt. An erase still finds their records. */
+/*
+ * Drops a sixteenth of the names at once, since every partition must then be rebuilt. Their records
+ * stay on disk, where an erase still finds them.
+ */
 void catalogue_forget_oldest(struct disk_tier *tier)
 {
 	for (const struct disk *disk = tier->disks; disk < tier->disks + tier->disk_count; disk++) {
@@ -184,7 +187,7 @@ void catalogue_clear_region(struct disk_tier *tier, struct region *region)
 	region->prefixes = (struct prefix_filter){0};
 }
 
-/* A region from the future shows that the clock has been set back, so nothing in it is fresh. */
+/* A region opened in the future means that the clock was set back, so nothing in it is fresh. */
 void region_set_epoch(struct region *region, uint64_t now)
 {
 	uint64_t calendar = (clock_unix() - (clock_now() - now)) / MILLISECOND;

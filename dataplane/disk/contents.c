@@ -1,15 +1,16 @@
 /*
- * Lists and erases by name, which only the summaries have. The writer pauses meanwhile.
+ * Lists and erases Data by name. The index has only hashes, so this reads the regions' summaries,
+ * with the writer paused.
  *
- * Erasing changes the disk in place: the summary of a closed region, and the records of the open
- * one. So a torn write or a flipped bit can lose other Data, but cannot bring any back.
+ * Erasing changes the disk in place: the summary of a closed region, or the records of the open
+ * one. So a torn write or a flipped bit can lose other Data, but cannot bring erased Data back.
  */
 #include <stdlib.h>
 
 #include "common/clock.h"
 #include "disk/state.h"
 
-/* For the survey to end, and then for the disks to catch up. Control waits meanwhile. */
+/* The longest wait for the survey to end, and again for pending writes. Control waits meanwhile. */
 #define PATIENCE (10 * SECOND)
 
 struct disk_walk {
@@ -19,7 +20,7 @@ struct disk_walk {
 	bool erases, has_stopped;
 	uint8_t *buffer;
 
-	/* The region in hand. */
+	/* The region being walked. */
 	struct region *region;
 	bool may_match;
 	struct image *image;
@@ -76,7 +77,10 @@ static void erase_entry(struct disk_tier *tier, struct disk_walk *walk,
 	walk->changed_to = entry->offset + size;
 }
 
-/* A superseded copy is not shown. It comes before the copy that is, and is erased in any case. */
+/*
+ * A superseded copy is not shown to `visit`. It precedes the current copy, and an erase always
+ * removes it.
+ */
 static void visit_region(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
@@ -159,8 +163,7 @@ struct disk_selection {
 	const uint32_t *next, *end;
 };
 
-/* Moves on to the next region that may have something under the prefix, through a bounded number.
- */
+/* Advances to the next region whose filter matches the prefix, checking at most 1024 in a call. */
 static void select_region(void *runner, void *argument)
 {
 	struct disk_tier *tier = runner;
@@ -213,7 +216,7 @@ static bool walk_regions(struct disk_tier *tier, struct disk_walk *walk, struct 
 	return has_memory || fail(error, "out of memory");
 }
 
-/* What a failed disk holds is unknown, so all of it must go. */
+/* Syncs the disks. A failed disk's contents are unknown, so it is wiped whole. */
 static bool make_erasure_last(struct disk_tier *tier, struct error *error)
 {
 	bool lasts = true;

@@ -15,7 +15,7 @@
 	X(read_errors, "Reads that a disk refused")                                         \
 	X(failures, "Times that a disk was found full, failing, vanished or unusable")
 
-/* Levels rather than totals. */
+/* Gauges: current values, not running totals. */
 #define DISK_GAUGES(X)                                        \
 	X(entries, "Data packets on disk")                    \
 	X(bytes, "Bytes of Data on disk")                     \

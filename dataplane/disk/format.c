@@ -1,3 +1,4 @@
+/* Encodes, checks and recovers the on-disk structures of format.h. */
 #include "disk/format.h"
 
 #include <xxhash.h>
@@ -120,7 +121,7 @@ bool record_read(struct span bytes, struct record *record, uint64_t salt, uint32
 	struct span rest = wire;
 	struct tlv packet;
 
-	/* Recovery tries every offset, so what is plainly no record is not summed. */
+	/* Cheap checks come before the checksum, since recovery tries every offset. */
 	if (wire.length > LESSER(NDN_PACKET_MAX, bytes.length - RECORD_HEAD) ||
 	    !tlv_next(&rest, &packet) || packet.type != TLV_DATA || rest.length > 0 ||
 	    load_be64(at) != record_checksum(at, wire.length, salt + offset))

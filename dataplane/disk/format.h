@@ -46,7 +46,7 @@ static inline uint32_t regions_within(uint64_t size)
 
 struct superblock {
 	uint32_t version, regions;
-	uint64_t id; /* random; a new one disowns every region */
+	uint64_t id; /* random; changing it invalidates every region header */
 };
 
 enum superblock_status { SUPERBLOCK_OK, SUPERBLOCK_FOREIGN, SUPERBLOCK_DAMAGED, SUPERBLOCK_LATER };
@@ -59,7 +59,8 @@ enum superblock_status superblock_read(const uint8_t block[DISK_BLOCK],
 struct region_header {
 	uint64_t sequence; /* rises over all disks of a cache; never 0 */
 	uint64_t salt, opened_at;
-	uint64_t written_that_day; /* by the cache, before this region */
+	/* Bytes that the cache had written that day, before this region. */
+	uint64_t written_that_day;
 	uint32_t summary_offset, summary_length; /* 0 while the region is open */
 };
 
@@ -92,7 +93,7 @@ struct summary_entry {
 	uint16_t length, prefix_length;
 };
 
-/* Each name is written as a change to the one before it. */
+/* A region's table of contents. Names are front-coded against the one before. */
 struct summary {
 	uint8_t *bytes;
 	size_t length; /* without the checksum */
@@ -106,7 +107,7 @@ void summary_start(struct summary *summary, uint8_t *bytes, size_t length);
 void summary_add(struct summary *summary, const struct summary_entry *entry);
 /* Passes over erased entries. The name is valid until the next call. */
 bool summary_next(struct summary *summary, struct summary_entry *entry, struct name *name);
-/* The entry that summary_next gave last. */
+/* Marks as erased the entry that summary_next returned last. */
 void summary_erase(struct summary *summary);
 
 /* Puts a checksum after these bytes, and returns the length with it. */
@@ -117,8 +118,8 @@ bool disk_is_sealed(const uint8_t *bytes, size_t sealed_length, uint64_t salt);
 bool region_has_room(uint32_t used, const struct summary *summary, size_t wire_length,
                      size_t name_length);
 /*
- * For a region that was never closed: adds every whole record to the summary, and returns the end
- * of the last one's block.
+ * Rebuilds the summary of a region that was never closed, from its intact records. Returns the end
+ * of the last record's block.
  */
 uint32_t region_recover(struct span region, uint64_t salt, struct summary *summary);
 /* Puts the summary at `used`, notes it in the header, and returns the end of its last block. */

@@ -1,3 +1,4 @@
+/* The disk index's partitions: ordered linear probing, under a sequence lock each. */
 #include "disk/index.h"
 
 #include <stdlib.h>
@@ -5,15 +6,18 @@
 #include <unistd.h>
 
 enum {
-	/* Rebuilding one of 8 KB segments then takes about 0.2 ms, and its last page wastes 1%. */
+	/*
+	 * With 8 KB segments, a partition then rebuilds in about 0.2 ms, and its last page wastes
+	 * 1%.
+	 */
 	REGIONS_PER_PARTITION = 16,
 	PARTITIONS_MIN = 16,
 	CAPACITY_MIN = 256,
 	LOAD_AFTER_GROWTH = 82,
 	LOAD_MAX = 92,
-	/* The last homes run on into these, since nothing wraps round. */
+	/* Probes do not wrap round, so the last home slots spill into these. */
 	OVERFLOW_SLOTS = 1024,
-	/* A hidden name must be gone before its region's generation comes round again. */
+	/* A hidden name must be dropped before its region's 2-bit generation wraps round. */
 	SWEEPS_PER_LAP = 4,
 	READ_ATTEMPTS = 4,
 	TAG_BITS = 40,
@@ -36,11 +40,11 @@ struct partition {
 	_Atomic uint32_t version; /* odd during a write */
 	_Atomic uint32_t capacity;
 	uint32_t count; /* hidden names included */
-	uint32_t retirements; /* the index's, when it was last rebuilt */
+	uint32_t retirements; /* the index's count at the last rebuild */
 	uint32_t end; /* all slots from here on are empty */
 };
 
-/* Readers may see a slot change, and learn of it from the version. */
+/* Relaxed is enough: a reader detects a torn slot by the partition's version. */
 ALWAYS_INLINE struct disk_slot load(const struct disk_slot *slot)
 {
 	return (struct disk_slot){{__atomic_load_n(&slot->words[0], __ATOMIC_RELAXED),
@@ -82,7 +86,7 @@ static bool is_visible(const struct disk_index *index, struct disk_slot slot)
 	return region != 0 && (slot.words[1] & GENERATION_MASK) == generation_of(index, region);
 }
 
-/* A floating-point number, which saturates at 17 years. */
+/* Encodes milliseconds as a 13-bit floating-point number, which saturates at 17 years. */
 static uint32_t encode_time(uint64_t time)
 {
 	time = LESSER(time, UINT64_C(511) << 30);
@@ -280,7 +284,7 @@ bool disk_index_put(struct disk_index *index, uint64_t hash, struct disk_place p
 	struct disk_slot *slots = slots_of(index, number);
 	uint64_t tag = hash >> PARTITION_BITS;
 
-	/* At the bound, only retirements make room. */
+	/* At its largest size, a partition gains room only if regions have been retired. */
 	if (is_full(partition) && (capacity_of(partition) < index->max_capacity ||
 	                           partition->retirements != (uint32_t)index->retirements))
 		rebuild(index, number);

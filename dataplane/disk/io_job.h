@@ -16,7 +16,7 @@ struct io_job {
 	struct io_job *next; /* for an io_queue */
 };
 
-/* Does it on the caller's thread. */
+/* Runs the job on the caller's thread, blocking it. */
 static inline void io_job_run(struct io_job *job)
 {
 	off_t position = (off_t)job->position;

@@ -1,3 +1,4 @@
+/* The two back ends of an io_queue: io_uring, and a pool of threads. */
 #include "disk/io_queue.h"
 
 #include <errno.h>
@@ -137,7 +138,7 @@ void io_queue_add(struct io_queue *queue, struct io_job *job)
 	io_uring_sqe_set_data(entry, job);
 }
 
-/* What the kernel has no memory for stays in the ring, for the next call. */
+/* Entries that the kernel has no memory for stay in the ring until the next call. */
 void io_queue_submit(struct io_queue *queue)
 {
 	if (queue->refusal == 0 && io_uring_sq_ready(&queue->ring) > 0)

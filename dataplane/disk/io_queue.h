@@ -1,4 +1,4 @@
-/* Reads and writes that run while their caller goes on: by io_uring, or else by a few threads. */
+/* Asynchronous reads and writes, by io_uring or, failing that, a pool of threads. */
 #pragma once
 
 #include "common/error.h"

@@ -186,7 +186,7 @@ static bool take_offer(void *context, const struct disk_offer *offer, uint64_t n
 	struct disk_query query = {.key = offer->key, .must_be_fresh = data->freshness_ms > 0};
 	bool is_likely_reread = recall(&port->offered, offer->key.name) || offer->was_shared;
 
-	/* It was fetched only because the disk is slow, which writing it again would not help. */
+	/* The Data is on a slow disk already, and writing it again would not help. */
 	if (holds(port, &query, now) == DISK_HOLDS_SLOWLY)
 		return true;
 	/* The last quarter is kept for what has been fetched before. */
@@ -242,7 +242,7 @@ bool disk_port_has_replies(const struct disk_port *port)
 	return ring_has_entries(&port->link.replies);
 }
 
-/* Only a second read earns a place in memory, so one pass over a large file displaces nothing. */
+/* Only a second read promotes Data to memory, so one pass over a large file displaces nothing. */
 static bool is_for_memory(struct disk_port *port, const struct reply_message *message)
 {
 	return message->reply.result == DISK_FOUND &&

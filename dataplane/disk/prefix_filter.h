@@ -7,7 +7,7 @@
 enum { PREFIX_FILTER_BITS = 1024 };
 
 struct prefix_filter {
-	uint64_t latest_object; /* its segments add nothing */
+	uint64_t latest_object; /* remembered to skip the same object's other segments */
 	uint8_t bits[PREFIX_FILTER_BITS / 8];
 };
 

@@ -1,7 +1,7 @@
 /*
- * Answers the workers' requests, in the order in which they came. A request starts its read as soon
- * as it is queued, so many run at once. One that continues a reading also reads the segments after
- * it, in stretches as long as they lie together.
+ * Answers the workers' read requests, in order of arrival. Each read starts as soon as its request
+ * is queued, so many run at once. A sequential request also reads ahead, in "stretches": runs of an
+ * object's records that lie together on disk.
  */
 #include <stdlib.h>
 
@@ -9,9 +9,9 @@
 
 /* A read that takes this long sends its Interests upstream. */
 #define STALL_TIME (500 * MILLISECOND)
-/* Those that have no upstream wait for the usual lifetime of an Interest. */
+/* An Interest with no upstream waits longer: the default InterestLifetime. */
 #define PATIENT_TIME (INTEREST_DEFAULT_LIFETIME_MS * MILLISECOND)
-/* A stretch that nobody has come for in this time makes way. */
+/* The buffer of a stretch that goes unrequested for this long may be reused. */
 #define ABANDON_TIME (250 * MILLISECOND)
 
 enum {
@@ -20,7 +20,7 @@ enum {
 	/* From the first record of a stretch to the start of its last. */
 	STRETCH_MAX = BUFFER_SIZE - 2 * DISK_BLOCK - RECORD_MAX,
 	STRETCHES_FOR_READAHEAD = BUFFERS / 2,
-	/* Further readers get single records, and do not displace the others' stretches. */
+	/* Beyond this, readers get single records, so as not to displace the others' stretches. */
 	STRETCHES_MAX = BUFFERS / 8 * 7,
 	QUEUE_LENGTH = 1024,
 	REPLIES_PER_TURN = 32,
@@ -35,7 +35,7 @@ enum {
 _Static_assert(BUFFERS + IMAGES_MIN * DISKS_MAX + IMAGES <= IO_QUEUE_DEPTH,
                "there is room for the writes too");
 
-/* Its index is the same among the buffers. Apart from them, a search reads less memory. */
+/* What the buffer of the same index holds. Kept apart, so that a search reads less memory. */
 struct stretch {
 	uint32_t region; /* 0 for none */
 	uint32_t first, last; /* offsets of records */
@@ -46,13 +46,13 @@ enum buffer_state { BUFFER_SPENT, BUFFER_READING, BUFFER_WANTED };
 struct disk_read_buffer {
 	struct io_job job; /* first, so that a job converts to its buffer */
 	struct disk *disk;
-	enum buffer_state state; /* a spent one still answers until it is used again */
+	enum buffer_state state; /* a spent buffer still answers until it is reused */
 	uint64_t sequence; /* of its region, which may have been reused since */
 	uint64_t started_at, took, used_at;
 	_Atomic uint32_t loans; /* replies that point into it */
 };
 
-/* Requests for an object's segments in rising order. */
+/* A run of requests for an object's segments in rising order. */
 struct disk_reading {
 	uint64_t object, position;
 	uint64_t frontier; /* the first segment that has not been read for it */
@@ -209,8 +209,9 @@ static bool find_segment(const struct disk_tier *tier, const struct disk_query *
 }
 
 /*
- * Sees to it that the segment at `place` is read, with up to `more` of those after it. Returns how
- * many segments that covers, or 0 if no buffer is free or `stretches` are taken.
+ * Makes sure that the segment at `place` is being read, with up to `more` segments after it.
+ * Returns how many segments that covers, or 0 if no read can start: no buffer is free, `stretches`
+ * buffers hold stretches already, or the disk is at its limit of jobs.
  */
 static unsigned read_from(struct disk_tier *tier, const struct disk_query *query, uint64_t segment,
                           struct disk_place place, unsigned more, unsigned stretches)
@@ -242,7 +243,9 @@ static struct disk_reading *reading_slot(struct disk_reader *reader, uint64_t ob
 	return &reader->readings[(object + segment / SEGMENTS_PER_READING_SLOT) % READINGS];
 }
 
-/* The reading as this request leaves it. Each of an object's readers has a slot near its position.
+/*
+ * The run's state after this request. Slots go by position too, so one object can have several
+ * runs.
  */
 static struct disk_reading reading_after(struct disk_reader *reader, const struct disk_query *query)
 {
@@ -261,7 +264,7 @@ static struct disk_reading reading_after(struct disk_reader *reader, const struc
 	return (struct disk_reading){object, segment, segment + 1, segment == 0 ? 2 : 0};
 }
 
-/* Starts the reads that the request calls for. False if its own must wait. */
+/* Starts the request's read and any readahead. Returns false if its own read cannot start yet. */
 static bool plan(struct disk_tier *tier, const struct disk_query *query)
 {
 	struct disk_place place;
@@ -320,7 +323,8 @@ static bool take_requests(struct disk_tier *tier)
 
 /*
  * A disk's lag is the time that requests have waited for its slow reads, less twice the time that
- * their Data would have taken from upstream. A second of lag has it passed by for ten.
+ * their Data would have taken from upstream. At a second of lag, Interests bypass the disk for 10
+ * s.
  */
 #define SLOW_READ (5 * MILLISECOND)
 #define LAG_MAX SECOND
@@ -331,7 +335,7 @@ static void note_wait(const struct disk_tier *tier, const struct disk_read_buffe
 {
 	struct disk *disk = buffer->disk;
 	uint64_t since = tier->reader->waiting_since;
-	/* Replies that came in one burst seem free, so no upstream counts as faster than 1 GB/s. */
+	/* Data fetched in a burst has almost no cost, so assume no upstream beats 1 GB/s. */
 	uint64_t saved = 2 * GREATER((uint64_t)reply->cost.delay, reply->wire.length);
 
 	if (since != 0 && buffer->took >= SLOW_READ)

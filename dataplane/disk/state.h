@@ -21,28 +21,28 @@ struct region {
 	_Atomic uint64_t epoch;
 	uint64_t calendar_epoch;
 	struct disk *disk;
-	struct image *image; /* while it is being written */
-	uint32_t records; /* that are not erased, though they may be superseded */
-	uint32_t entries, bytes; /* that the index leads to */
+	struct image *image; /* its copy in memory, while it is being written */
+	uint32_t records; /* not erased, though perhaps superseded */
+	uint32_t entries, bytes; /* of the records that the index points to */
 	struct prefix_filter prefixes;
 };
 
 struct disk {
-	struct volume volume; /* whoever has taken `volumes` may use it; anyone its descriptor */
+	struct volume volume; /* needs the `volumes` semaphore, except for its descriptor */
 	uint64_t size; /* as configured */
 	_Atomic enum disk_state state;
 	_Atomic bool is_dirty; /* written since it was last synced */
-	_Atomic bool is_being_watched; /* by a blocking call of the survey thread's */
-	_Atomic bool is_stalled; /* so a blocking call might never return */
+	_Atomic bool is_being_watched; /* the survey thread is in a blocking call on it */
+	_Atomic bool is_stalled; /* a blocking call might never return */
 	_Atomic uint64_t slow_until;
-	bool may_hold_data; /* if it fails; goes with `volumes` */
+	bool may_hold_data; /* even when out of service; guarded by `volumes` */
 	struct error fault;
 	uint32_t first_region, region_count;
-	uint32_t *order; /* its regions, in the order of their next use, from `next` round */
+	uint32_t *order; /* a ring of its regions in order of reuse, starting at `next` */
 	uint32_t next;
 	uint64_t entries, bytes;
 	unsigned jobs, images, read_errors_in_a_row;
-	uint64_t silence; /* for which it has had jobs and ended none */
+	uint64_t silence; /* how long it has had jobs without finishing one */
 	uint64_t watched_for;
 	uint64_t lag; /* see note_wait */
 };
@@ -91,20 +91,20 @@ struct disk_tier {
 	struct disk_index index;
 	struct region *regions;
 	uint32_t region_count;
-	_Atomic uint64_t erasures; /* odd during one */
+	_Atomic uint64_t erasures; /* a sequence count, odd during an erase */
 	_Atomic bool awaits_workers; /* to take replies, which frees room and buffers */
 
 	/* The disk thread's. */
 	uint64_t now CACHE_ALIGNED;
 	uint64_t daily_limit;
-	unsigned jobs_per_disk; /* beyond which no read starts */
+	unsigned jobs_per_disk; /* no read starts beyond this many jobs */
 	struct disk_counters *counters;
 	struct io_queue *queue;
 	struct disk_writer *writer;
 	struct disk_reader *reader;
 	struct disk disks[DISKS_MAX];
 
-	sem_t volumes; /* free once the survey is over */
+	sem_t volumes; /* guards the disks' volumes; first free when the survey ends */
 	sem_t stop_survey;
 	_Atomic bool is_stopping, must_exit;
 	struct thread thread, survey_thread;
@@ -134,7 +134,7 @@ static inline uint64_t epoch_of(const struct region *region)
 	return atomic_load_explicit(&region->epoch, memory_order_relaxed);
 }
 
-/* Keeps a CanBePrefix name apart from Data that has this very name. */
+/* The index key for a CanBePrefix name, distinct from that of Data with exactly this name. */
 static inline uint64_t hash_as_prefix(uint64_t hash)
 {
 	return mix64(~hash);
@@ -142,13 +142,13 @@ static inline uint64_t hash_as_prefix(uint64_t hash)
 
 /* tier.c */
 
-/* From another thread, which waits for it. The runner is the tier. */
+/* Runs a function on the disk thread, and waits for it. Call it from another thread. */
 void on_disk_thread(struct disk_tier *tier, void (*run)(void *tier, void *argument),
                     void *argument);
 void start_job(struct disk_tier *tier, struct disk *disk, struct io_job *job);
 /* After a disk has come into service or left it. */
 void note_capacity(struct disk_tier *tier);
-/* Takes it out of service, with one message. */
+/* Takes a disk out of service, and logs the fault once. */
 void disk_fail(struct disk_tier *tier, struct disk *disk, const struct error *fault);
 /* The same from another thread. */
 void disk_fail_from_outside(struct disk_tier *tier, struct disk *disk, const struct error *fault);
@@ -161,57 +161,58 @@ void buffer_unmap(void *buffer, size_t size);
 size_t disk_port_memory(unsigned workers);
 void disk_port_close(struct port_link *link);
 
-/* catalogue.c: the index together with the counts of what it leads to. */
+/* catalogue.c: the index, and the counts of the Data that it points to. */
 
 /* Any thread. */
 enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk_query *query,
                                  uint64_t now, struct disk_place *place);
-/* Starts loading what a reader at this segment of the object will soon look up. */
+/* CPU prefetch of the index slot that a reader at this segment will soon need. */
 void catalogue_expect_later(const struct disk_tier *tier, const struct disk_query *query,
                             uint64_t segment);
 /* The hash under which CanBePrefix finds this name; 0 if `prefix_length` is 0 or cuts a component.
  */
 uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length);
 
-/* What the index knows a record by. */
+/* A record's index keys and its length. */
 struct disk_listing {
 	uint64_t hash, prefix_hash;
 	uint16_t length;
 };
 
 bool catalogue_leads_to(const struct disk_tier *tier, uint64_t hash, struct disk_place place);
-/* A copy that is newer stays. False if the index is full. */
+/* Indexes a record, unless a newer copy is indexed. Returns false if the index is full. */
 bool catalogue_add(struct disk_tier *tier, struct disk_listing listing, struct disk_place place);
-/* If the index leads to that place. */
+/* Removes the record's keys, but only if they point to `place`. */
 void catalogue_remove(struct disk_tier *tier, struct disk_listing listing, struct disk_place place);
 void catalogue_move(struct disk_tier *tier, struct disk_listing listing, struct disk_place from,
                     struct disk_place to);
 void catalogue_add_summary(struct disk_tier *tier, struct region *region, struct summary *summary);
 /* Makes room in a full index. */
 void catalogue_forget_oldest(struct disk_tier *tier);
-/* Forgets all that it held. */
+/* Removes all the region's records from the index and the counts. */
 void catalogue_clear_region(struct disk_tier *tier, struct region *region);
 
 void region_set_epoch(struct region *region, uint64_t now);
-/* In milliseconds from its epoch, for a time that is written in it. */
+/* Converts a record's Unix expiry time to milliseconds after the region's epoch. */
 uint64_t region_fresh_for(const struct region *region, uint64_t fresh_until);
-/* The same on the core's clock; 0 if it is stale. */
+/* Converts it to the core's clock; 0 if it was stale at the region's epoch. */
 uint64_t region_fresh_until(const struct region *region, uint64_t fresh_until);
 
-/* Any thread, while the writer is idle: the numbers of those in use, oldest first. Free the list.
+/*
+ * The numbers of the regions in use, oldest first, which the caller frees. Any thread, while the
+ * writer is idle.
  */
 uint32_t *regions_by_age(const struct disk_tier *tier, uint32_t *count);
-/* Off the disk thread. Returns an errno, which is EBADMSG for a wrong checksum. */
+/* Blocks, so not for the disk thread. Returns an errno, which is EBADMSG for a wrong checksum. */
 int summary_load(const struct disk_tier *tier, const struct region *region,
                  const struct region_header *header, uint8_t *buffer, struct summary *summary);
 
 /* writer.c */
 
-/* Over all disks, and for each at the least. They ride out 50 ms of silence at 10 Gbit/s.
- */
+/* Region images over all disks, and the least for each. They absorb a 50 ms stall at 10 Gbit/s. */
 enum { IMAGES = 8, IMAGES_MIN = 2 };
 
-/* A region in memory. */
+/* A region's copy in memory, while it is being written. */
 struct image {
 	struct io_job job; /* first, so that a job converts to its image */
 	struct region *region;
@@ -236,17 +237,17 @@ void writer_note_failure(struct disk_tier *tier, const struct disk *disk);
 /* What the survey found. */
 struct log_head {
 	uint64_t sequence, day, written_that_day;
-	struct region *open; /* to go on with, or NULL */
+	struct region *open; /* the region to go on writing in, or NULL */
 	const uint8_t *bytes;
 };
 
 void writer_continue_from(struct disk_tier *tier, const struct log_head *head);
 
-/* Has it write all that the workers have offered so far, and then nothing until it may go on. */
+/* Asks the writer to write everything offered so far, and then to pause until writer_go_on. */
 void writer_pause(struct disk_tier *tier);
 bool writer_is_idle(const struct disk_tier *tier);
 void writer_go_on(struct disk_tier *tier);
-/* Of the region that has an image, while the writer is idle. */
+/* The open region's summary. Call it only while the writer is idle. */
 struct span writer_open_summary(const struct disk_tier *tier);
 
 /* reader.c */
@@ -266,6 +267,5 @@ void *survey_run(void *argument);
 
 /* contents.c */
 
-/* False if the disks were too slow to take all that has been offered. Either way it stays paused.
- */
+/* Pauses the writer, and waits for its writes. False on a timeout, though it stays paused. */
 bool await_idle_writer(struct disk_tier *tier);

@@ -1,4 +1,7 @@
-/* Finds out what the disks hold while the cache serves, and then keeps an eye on them. */
+/*
+ * The survey thread: rebuilds the index from the disks at start-up, while the cache serves, and
+ * then syncs and checks them periodically.
+ */
 #include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -20,7 +23,7 @@ struct survey {
 	uint32_t *by_age, used_count;
 	struct log_head head;
 
-	/* The region in hand. */
+	/* The region being indexed. */
 	struct region *region;
 	struct region_header header;
 	int cause;
@@ -133,7 +136,7 @@ static bool read_region(struct survey *survey, const struct region *region)
 	                             region_position(number_on_disk(survey->tier, region))));
 }
 
-/* For one that a crash left open. */
+/* Recovers and closes a region that a crash left open. */
 static void close_region(struct survey *survey, struct region *region)
 {
 	const struct volume *volume = &region->disk->volume;
@@ -242,7 +245,7 @@ static void add_summary(void *runner, void *argument)
 		return;
 	}
 	tier->counters->corrupt++;
-	/* It may only have been misread, so the next erase must look at it. */
+	/* The read may succeed next time, so make the next erase visit this region. */
 	region->records = 1;
 	memset(region->prefixes.bits, 0xff, sizeof(region->prefixes.bits));
 }
@@ -260,7 +263,10 @@ static void index_regions(struct survey *survey)
 			continue;
 		survey->cause = summary_load(tier, region, &survey->header, survey->buffer,
 		                             &survey->summary);
-		/* What cannot be read now could come back later, and so would escape an erase. */
+		/*
+		 * A read error fails the disk, or unread Data could escape an erase and return
+		 * later.
+		 */
 		if (survey->cause == EBADMSG ||
 		    succeeded(survey, region->disk, "read", survey->cause))
 			on_disk_thread(tier, add_summary, survey);
@@ -324,7 +330,7 @@ static void watch(struct disk_tier *tier, struct disk *disk)
 		volume_explain(&fault, "written", cause);
 	if (content != VOLUME_CACHE || cause != 0)
 		disk_fail_from_outside(tier, disk, &fault);
-	/* Whoever removed it wanted its room back. */
+	/* The file was deleted, so give its space back. */
 	if (content == VOLUME_BLANK && ftruncate(disk->volume.descriptor, 0) < 0)
 		log_warning("the room of %s stays taken until Brink stops", disk->volume.path);
 }

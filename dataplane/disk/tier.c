@@ -15,8 +15,7 @@
 #define STOP_PATIENCE (5 * SECOND)
 
 enum {
-	/* The index has a name for this much of the disks, and for this much of the host's memory.
-	 */
+	/* The index holds at most one name per this many bytes of disk, and of host memory. */
 	DISK_BYTES_PER_NAME = 512,
 	HOST_BYTES_PER_NAME = 64,
 	/* So that a stalled disk can take neither every read buffer nor another disk's threads. */
@@ -30,7 +29,7 @@ void *buffer_map(size_t size)
 
 	if (buffer == MAP_FAILED)
 		return NULL;
-	/* The kernel pins every page of a transfer, and the device has a descriptor for each. */
+	/* Huge pages, since the kernel pins each page of a transfer and gives it a descriptor. */
 	madvise(buffer, size, MADV_HUGEPAGE);
 	return buffer;
 }
@@ -115,7 +114,7 @@ static bool end_jobs(struct disk_tier *tier)
 	return worked;
 }
 
-/* Time for which this process itself was stopped is no fault of a disk's. */
+/* Each step is capped, so that time when this process was stopped is not blamed on a disk. */
 static void pass_time(struct disk_tier *tier)
 {
 	uint64_t now = clock_now();
@@ -211,7 +210,7 @@ static void open_disk(struct disk_tier *tier, struct disk *disk, const char *pat
 	disk->may_hold_data = true;
 	if (volume_open(&disk->volume, path, VOLUME_TO_USE, &fault))
 		return;
-	/* Its file system may not be mounted yet, and its lock may be a killed predecessor's. */
+	/* Assume that it holds Data if it is unmounted, or locked by a killed predecessor. */
 	disk->may_hold_data =
 		errno == ENOENT || errno == ENODEV || (errno != EINVAL && access(path, F_OK) == 0);
 	disk_fail(tier, disk, &fault);

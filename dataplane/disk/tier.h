@@ -29,13 +29,13 @@ struct disk_tier_config {
 struct disk_tier;
 struct disk_port;
 
-/* The most that its buffers take. The index comes on top. */
+/* The most memory that the tier's buffers take, not counting the index. */
 size_t disk_tier_memory(unsigned disks, unsigned workers);
 
-/* Opens the disks. One that cannot be used is logged and left out, and is no failure. */
+/* Opens the disks. An unusable disk is logged and left out, which is not a failure. */
 struct disk_tier *disk_tier_create(const struct disk_tier_config *config, const struct node *node,
                                    struct disk_counters *counters, struct error *error);
-/* Once every worker has its port. The disks come into service as they are surveyed. */
+/* Call once every worker has its port. The disks come into service as they are surveyed. */
 bool disk_tier_start(struct disk_tier *tier, struct error *error);
 /* After the workers have stopped: writes what is waiting, and frees the tier. Accepts NULL. */
 void disk_tier_stop(struct disk_tier *tier);
@@ -44,7 +44,7 @@ void disk_tier_stop(struct disk_tier *tier);
 struct disk_port *disk_port_open(struct disk_tier *tier, unsigned worker, struct doorbell *bell);
 struct disk_hooks disk_port_hooks(struct disk_port *port);
 bool disk_port_has_replies(const struct disk_port *port);
-/* Hands a burst of them to the forwarder. */
+/* Hands a burst of replies to the forwarder. */
 void disk_port_deliver(struct disk_port *port, struct forwarder *forwarder, uint64_t now);
 /* At the end of each turn. */
 void disk_port_flush(struct disk_port *port);
@@ -68,7 +68,7 @@ struct disk_report {
 	uint64_t size, entries, bytes;
 };
 
-/* Returns their number. */
+/* Returns the number of disks. */
 unsigned disk_tier_report(struct disk_tier *tier, struct disk_report reports[DISKS_MAX]);
 
 /* Shows `visit` the Data under the prefix, oldest first and without its bytes, on another thread.
@@ -77,8 +77,8 @@ bool disk_tier_list(struct disk_tier *tier, struct span prefix, cache_visitor *v
                     struct error *error);
 
 /*
- * Between these two, nothing moves from the disks to memory, which the caller erases meanwhile.
- * The second erases what `visit` chooses, for good; false if a disk may yet bring some of it back.
+ * Between these two calls nothing is promoted from disk to memory, so the caller can erase memory.
+ * The second durably erases what `visit` chooses, and fails if a disk might still bring any back.
  */
 void disk_tier_begin_erase(struct disk_tier *tier);
 bool disk_tier_erase(struct disk_tier *tier, struct span prefix, cache_visitor *visit,

@@ -1,3 +1,4 @@
+/* Opens, identifies and resizes a disk's file or device, and never overwrites foreign contents. */
 #include "disk/volume.h"
 
 #include <errno.h>
@@ -13,7 +14,7 @@
 #include "common/units.h"
 #include "disk/io_job.h"
 
-/* The kernel keeps a killed cache's hold on its disk until the last of its writes has ended. */
+/* The kernel keeps a killed cache's lock on its disk until its last write has ended. */
 #define CLAIM_PATIENCE (2 * SECOND)
 
 enum { SCAN_SIZE = 1 << 20 };
@@ -156,7 +157,7 @@ static int check_blank(const struct volume *volume, uint8_t *buffer, uint64_t fr
 	return 0;
 }
 
-/* File systems, partition tables and RAID all sign a device at one of its ends. */
+/* File systems, partition tables and RAID all put a signature at one end of a device. */
 static enum volume_content identify_other(const struct volume *volume, struct error *error)
 {
 	uint8_t *buffer = aligned_alloc(DISK_BLOCK, SCAN_SIZE);
@@ -233,7 +234,7 @@ static int start_afresh(struct volume *volume, uint32_t regions)
 	               : write_superblock(volume, superblock);
 }
 
-/* Regions that were given up earlier may hold Data that has been erased since. */
+/* Regions dropped by an earlier shrink may hold Data that has been erased since. */
 static int clear_headers(const struct volume *volume, uint32_t from, uint32_t to)
 {
 	static const disk_block zeroes;
@@ -244,7 +245,7 @@ static int clear_headers(const struct volume *volume, uint32_t from, uint32_t to
 	return cause ?: volume_sync(volume);
 }
 
-/* The room is taken now, so that the file system cannot run out of it later. */
+/* Allocates the space now, so that the file system cannot run out of it later. */
 static int resize_file(const struct volume *volume, uint32_t kept, uint32_t regions)
 {
 	int file = volume->descriptor;
@@ -276,7 +277,7 @@ bool volume_resize(struct volume *volume, uint64_t size, struct error *error)
 		return fail(error, "has only %s; name a device of at least %s",
 		            format_size(volume->size).text, format_size(DISK_SIZE_MIN).text);
 	}
-	/* The superblock comes first, so that a crash leaves a cache and not a stranger's file. */
+	/* Write the superblock first, so that after a crash the file is still known as ours. */
 	if (is_blank)
 		cause = start_afresh(volume, 0);
 	else if (kept != superblock->regions)

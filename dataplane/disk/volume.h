@@ -1,4 +1,4 @@
-/* The file or block device behind a disk: whose it is, and its size. Every call may block. */
+/* The file or block device behind a disk: its lock, contents and size. Any call may block. */
 #pragma once
 
 #include <limits.h>
@@ -16,29 +16,28 @@ struct volume {
 
 /* Errors follow the path in a sentence, and say what to do. */
 
-/* Only the second makes a missing file, or waits for a cache that has just been killed. */
+/* Only VOLUME_TO_USE creates a missing file, or waits for a killed cache's lock to go. */
 enum volume_purpose { VOLUME_TO_LOOK, VOLUME_TO_USE };
 
-/* Keeps other caches out. On failure errno is EBUSY if one has it, or ENODEV for a missing device.
- */
+/* Opens and locks it. On failure errno is EBUSY if it is in use, or ENODEV for a missing device. */
 bool volume_open(struct volume *volume, const char *path, enum volume_purpose purpose,
                  struct error *error);
 void volume_close(struct volume *volume);
 
 enum volume_content { VOLUME_BLANK, VOLUME_CACHE, VOLUME_FOREIGN, VOLUME_UNREADABLE };
 
-/* It changes nothing. `error` is set for the last two. */
+/* Read-only. Sets `error` for VOLUME_FOREIGN and VOLUME_UNREADABLE. */
 enum volume_content volume_identify(struct volume *volume, struct error *error);
 
 /*
- * For a blank one or a cache. It keeps the regions that fit. On failure, `superblock.regions` says
- * how many can still be used.
+ * Resizes a blank volume or a cache, keeping the regions that fit. On failure, `superblock.regions`
+ * says how many can still be used.
  */
 bool volume_resize(struct volume *volume, uint64_t size, struct error *error);
 
 /* Whether it is still the cache that was opened. */
 enum volume_content volume_recheck(struct volume *volume, struct error *error);
-/* Makes sure that no cache on it is ever read again. Anything else is left as it is. */
+/* Invalidates any Brink cache on the volume for good. Other contents are left alone. */
 bool volume_wipe(struct volume *volume);
 
 /* These return an errno. `bytes`, `length` and `position` are aligned to DISK_BLOCK. */

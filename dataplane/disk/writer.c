@@ -115,7 +115,10 @@ static void put_header(const struct disk_tier *tier, struct image *image)
 	                  number_on_disk(tier, image->region));
 }
 
-/* One write at a time, so that the header names the summary only once all else is on disk. */
+/*
+ * Starts an image's next write. One at a time, so that the header points to the summary only once
+ * everything else is on disk.
+ */
 static void advance(struct disk_tier *tier, struct image *image)
 {
 	bool is_closed = image != tier->writer->open;
@@ -188,7 +191,7 @@ static void close_region(struct disk_tier *tier)
 	advance(tier, image);
 }
 
-/* Empty regions come first, from the emptiest disk; then the oldest. */
+/* The lowest is written next: empty regions first, on the emptiest disk, and then the oldest. */
 static double turn_of(const struct region *region)
 {
 	const struct disk *disk = region->disk;
@@ -232,8 +235,7 @@ static bool open_region(struct disk_tier *tier)
 		return false;
 	region->disk->next = (region->disk->next + 1) % region->disk->region_count;
 	catalogue_clear_region(tier, region);
-	/* By the clock too, so that a disk that returns from an absence does not seem the newest.
-	 */
+	/* Follow the clock too, so that a disk that returns from an absence is not newest. */
 	writer->sequence = GREATER(writer->sequence + 1, clock_unix() / MILLISECOND);
 	note_day(writer, clock_unix() / MILLISECOND);
 	region->header = (struct region_header){writer->sequence, salt,
@@ -366,7 +368,7 @@ static void stage(struct disk_tier *tier, const struct offer_message *message)
 
 	if (tier->daily_limit != 0 && !is_within_limit(tier, size, message->is_likely_reread)) {
 		tier->counters->over_daily_limit++;
-		/* An older copy must not answer in its place. */
+		/* Drop any older copy, which must not answer in place of the new one. */
 		if (disk_index_find(&tier->index, message->key.name, &place) == DISK_HOLDS)
 			catalogue_remove(tier, listing_of(message), place);
 		return;
@@ -403,7 +405,7 @@ bool writer_stage(struct disk_tier *tier)
 	bool has_disk = has_a_disk(tier);
 	bool worked = false;
 
-	/* From another worker each time, or the first could fill every batch. */
+	/* Start with a different worker each time, or the first could fill every batch. */
 	for (unsigned i = 0; i < tier->workers && writer->has_started; i++) {
 		struct port_link *link = tier->links[(tier->counters->stored + i) % tier->workers];
 		uint64_t before = link->offers.consumer.read;
@@ -496,7 +498,7 @@ void writer_pause(struct disk_tier *tier)
 		tier->writer->pause_at[i] = tier->links[i]->offers.published;
 }
 
-/* A failed disk's writes may never end. */
+/* Failed disks are ignored, since their writes may never end. */
 bool writer_is_idle(const struct disk_tier *tier)
 {
 	const struct disk_writer *writer = tier->writer;

@@ -27,7 +27,7 @@ struct af_packet {
 	uint64_t overflows;
 };
 
-/* The kernel sees every frame too, and would answer that nothing listens there. */
+/* Refuses the kernel's addresses: it sees every frame too, and would say that nothing listens. */
 static bool check_addresses(const struct port *port, struct error *error)
 {
 	for (unsigned i = 0; i < port->config.address_count; i++) {
@@ -68,7 +68,7 @@ static bool af_packet_prepare(struct port *port, struct error *error)
 	port->buffer_room = rte_align32pow2(own + RING_FRAME_OVERHEAD);
 	if (port->config.address_count > 0)
 		port->buffer_room = GREATER(port->buffer_room, DATAGRAM_RING_FRAME);
-	/* Neighbour discovery uses a group for each address. */
+	/* With addresses, join every group, since neighbour discovery uses one for each address. */
 	state->membership = interface_join(
 		&state->interface, port->config.address_count ? NULL : ndn_multicast_mac, error);
 	return state->membership >= 0;
@@ -84,7 +84,10 @@ static bool is_driver_socket(const struct af_packet *state, int descriptor)
 	       bound.sll_ifindex == (int)state->interface.index;
 }
 
-/* The driver does not give out its socket, which is needed to sleep on and to keep it going. */
+/*
+ * Finds the driver's socket among our descriptors. The driver does not expose it, but we need it to
+ * sleep on, and to restart sending.
+ */
 static bool find_driver_socket(struct port *port, struct error *error)
 {
 	DIR *open_files = opendir("/proc/self/fd");
@@ -131,8 +134,9 @@ static void af_packet_close(struct port *port)
 }
 
 /*
- * The driver reports its link as up whatever happens. After a failed send it also leaves frames in
- * its ring until the next one, and a link that has been down fails the first. So give it a push.
+ * Asks the kernel, since the driver always reports its link as up. Also flushes the transmit ring:
+ * after a failed send, as the first after an outage is, the driver leaves frames there until the
+ * next send.
  */
 static bool af_packet_link_up(struct port *port)
 {

@@ -1,4 +1,4 @@
-/* Bytes on their way into or out of a stream, in one piece. Zero it to start. */
+/* A contiguous buffer of bytes going into or out of a stream. Zero it to start. */
 #pragma once
 
 #include <stdlib.h>
@@ -21,7 +21,7 @@ static inline size_t byte_queue_length(const struct byte_queue *queue)
 	return queue->end - queue->start;
 }
 
-/* Moves the bytes only when that gains as much room as it costs, and otherwise doubles. */
+/* Compacts only when that frees at least as many bytes as it moves. Grows by doubling. */
 static inline bool byte_queue_make_room(struct byte_queue *queue, size_t room)
 {
 	size_t length = byte_queue_length(queue);

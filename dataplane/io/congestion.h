@@ -13,7 +13,10 @@ struct marking {
 
 #define MARKING_DEFAULTS ((struct marking){true, 64 * KIB, 100 * MILLISECOND})
 
-/* A reader of cached Data in slow start would fill its whole queue within one interval. */
+/*
+ * Above this, mark every packet: a reader of cached Data in slow start would otherwise fill its
+ * whole queue within one interval.
+ */
 #define MARK_ALL_ABOVE (2 * MIB)
 
 /* One for each queue. Zero it to start. */

@@ -1,3 +1,4 @@
+/* Builds the EAL's arguments, starts it, and keeps its log lines for error messages. */
 #include "io/dpdk.h"
 
 #include <glob.h>
@@ -108,10 +109,10 @@ static int start_eal(size_t bytes, bool hugepages, const char *log_level)
 		arguments[count++] = "--no-pci";
 		arguments[count++] = "--iova-mode=va";
 	}
-	/* On Hyper-V it would load by itself, and divert every interface that has no route. */
+	/* On Hyper-V this driver would load itself, and divert every interface without a route. */
 	if (has_netvsc_driver())
 		arguments[count++] = "--vdev=net_vdev_netvsc,ignore=1";
-	/* Even with nothing to keep there, the EAL makes a directory if it can. */
+	/* Stop the EAL from creating a runtime directory that it does not need. */
 	setenv("RUNTIME_DIRECTORY", "/dev/null", 1);
 	return rte_eal_init(count, arguments);
 }
@@ -137,7 +138,10 @@ bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *er
 		fopencookie(log_level, "w", (cookie_io_functions_t){.write = keep_log_line}));
 	pthread_getaffinity_np(pthread_self(), sizeof(affinity), &affinity);
 
-	/* What the EAL takes now comes from this thread's node. The rest follows on demand. */
+	/*
+	 * Memory taken now comes from this thread's NUMA node, so leave the rest until it is
+	 * needed.
+	 */
 	is_starting = true;
 	int result =
 		start_eal(huge && has_numa_nodes() ? DPDK_BASE_MEMORY : bytes, huge, log_level);

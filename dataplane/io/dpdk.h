@@ -8,21 +8,21 @@
 #define DPDK_BASE_MEMORY (12 * MIB)
 
 /*
- * Before dpdk_start, which then needs hugepages. No other PCI device is touched. `devargs` may be
- * NULL.
+ * Allows DPDK to take this PCI device, and no others. Call it before dpdk_start, which then needs
+ * hugepages. `devargs` may be NULL.
  */
 bool dpdk_allow_pci(const char *address, const char *devargs, struct error *error);
 
 /*
- * Once in a process, with the sum of port_memory() over its ports. The caller keeps its CPU
- * affinity and may use ports; SIGPIPE is ignored from then on.
+ * Starts the EAL, once per process. `port_bytes` is the sum of port_memory() over the ports. The
+ * calling thread keeps its CPU affinity and may use ports. SIGPIPE is ignored from then on.
  */
 bool dpdk_start(size_t port_bytes, enum hugepage_use hugepages, struct error *error);
 
 /* The errors that DPDK logged in dpdk_start, which is when drivers take their devices. */
 const char *dpdk_start_complaints(void);
 
-/* Gives any other thread that handles mbufs a cache of them. */
+/* Registers another thread with DPDK, which gives it a per-thread mbuf cache. */
 void dpdk_enter_thread(void);
 
 /*

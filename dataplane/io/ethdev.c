@@ -1,3 +1,4 @@
+/* Adds, configures and starts DPDK ethdevs. */
 #include "io/ethdev.h"
 
 #include <rte_dev.h>

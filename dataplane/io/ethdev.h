@@ -1,4 +1,4 @@
-/* What the drivers of DPDK's ethdevs have in common. */
+/* Set-up and I/O shared by the port drivers that use a DPDK ethdev. */
 #pragma once
 
 #include <rte_ethdev.h>
@@ -15,7 +15,7 @@ bool ethdev_add_virtual(struct port *port, const char *driver, const char *argum
 bool ethdev_configure(struct port *port, const struct rte_eth_conf *settings, struct error *error);
 bool ethdev_start(struct port *port, struct error *error);
 
-/* These fit struct port_driver. */
+/* For struct port_driver's `receive` and `send`. */
 unsigned ethdev_receive(struct port *port, unsigned queue, struct rte_mbuf **frames,
                         unsigned count);
 unsigned ethdev_send(struct port *port, unsigned queue, struct rte_mbuf **frames, unsigned count);

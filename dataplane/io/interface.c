@@ -1,3 +1,4 @@
+/* Queries the kernel about interfaces, routes and neighbours, by ioctl and rtnetlink. */
 #include "io/interface.h"
 
 #include <errno.h>
@@ -62,7 +63,7 @@ static bool read_through(int probe, struct interface *interface, struct error *e
 	interface->mtu = (unsigned)mtu.ifr_mtu;
 
 	read_driver(probe, index, interface);
-	/* A bond reports no channels, yet a frame keeps the number of its member's queue. */
+	/* A bond reports no channels, but its frames keep their member NIC's queue numbers. */
 	interface->queues = interface_has_driver(interface, "bonding")
 	                            ? count_allocated_queues(interface->index)
 	                            : count_queues(probe, index);
@@ -426,7 +427,10 @@ bool interface_neighbour(int index, const struct ip_address *ip, uint8_t mac[MAC
 
 	if (known)
 		memcpy(mac, mnl_attr_get_payload(address), MAC_SIZE);
-	/* Our frames bypass the kernel, so tell it of the use. That would demote a static entry. */
+	/*
+	 * Our frames bypass the kernel, so tell it that the entry is in use. Not for a static
+	 * entry, which that would demote.
+	 */
 	if (!(state & (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE))) {
 		begin_neighbour(&exchange, RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_ACK, index, ip)
 			->ndm_flags = NTF_USE;

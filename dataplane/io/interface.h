@@ -11,7 +11,7 @@ struct interface {
 	int index;
 	uint8_t mac[MAC_SIZE];
 	unsigned mtu, queues;
-	char driver[32]; /* empty if it does not say */
+	char driver[32]; /* empty if unknown */
 };
 
 bool interface_read(const char *name, struct interface *interface, struct error *error);
@@ -20,14 +20,17 @@ bool interface_has_driver(const struct interface *interface, const char *driver)
 
 /* Up, and with a carrier, at this moment. */
 bool interface_is_running(const struct interface *interface);
-/* -1 where there is none. */
+/* -1 if the interface has no NUMA node. */
 int interface_numa_node(const struct interface *interface);
 /* The same for a device in a directory of sysfs, which ends in a slash. */
 int device_numa_node(const char *directory, const char *device);
 /* Fails when a port asks for a larger MTU than its interface has. */
 bool interface_check_mtu(const struct interface *interface, unsigned mtu, struct error *error);
 
-/* Receives a multicast group (NULL for all) while the returned descriptor is open; or is -1. */
+/*
+ * Joins a multicast group (NULL for all) for as long as the returned descriptor is open. -1 on
+ * failure.
+ */
 int interface_join(const struct interface *interface, const uint8_t *group, struct error *error);
 
 /*
@@ -46,12 +49,18 @@ int interface_host_addresses(struct ip_address *addresses, unsigned room, struct
 
 bool interface_host_has(const struct ip_address *address);
 
-/* The way to `remote` must lead through this interface or a VLAN on it, whose index is *through. */
+/*
+ * Looks up the kernel's route to `remote`, which must use this interface or a VLAN on it. *through
+ * gets the index of the one used.
+ */
 bool interface_route(const struct interface *interface, const struct ip_address *remote,
                      struct net_route *route, int *through, struct error *error);
 
 /* The MTU that the kernel has learnt or been given for the route to `remote`; 0 for none. */
 unsigned interface_path_mtu(const struct ip_address *remote);
 
-/* False while the address is unknown. Either way, the kernel is asked to find or confirm it. */
+/*
+ * Gets a neighbour's MAC address; false while unknown. The kernel is asked to resolve or confirm
+ * it.
+ */
 bool interface_neighbour(int index, const struct ip_address *ip, uint8_t mac[MAC_SIZE]);

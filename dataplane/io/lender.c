@@ -1,4 +1,8 @@
-/* For rte_dev_dma_map. */
+/*
+ * Sets up zero-copy replies: the pool of tails, and DMA access to the store.
+ *
+ * rte_dev_dma_map needs the experimental API.
+ */
 #define ALLOW_EXPERIMENTAL_API
 
 #include "io/lender.h"
@@ -39,7 +43,10 @@ static void end_shared_loan(void *bytes, void *entry)
 	atomic_fetch_sub_explicit(&((struct entry *)entry)->loans, 1, memory_order_release);
 }
 
-/* A locked instruction would wait for every store before it, the device's doorbell included. */
+/*
+ * With one thread, avoid a locked instruction, which would wait for all earlier stores, including
+ * the device's doorbell.
+ */
 static void end_sole_loan(void *bytes, void *opaque)
 {
 	struct entry *entry = opaque;
@@ -76,7 +83,10 @@ static bool find_physical_pages(struct lender *lender, size_t count)
 	return pages != NULL;
 }
 
-/* Beside a NIC on physical addresses, an IOMMU maps each to itself. DPDK keeps 256 such runs. */
+/*
+ * Maps each physically contiguous run. When DPDK uses physical addresses for one NIC, an IOMMU must
+ * map each address to itself. DPDK can record 256 runs.
+ */
 static bool map_physical_runs(const struct lender *lender, struct rte_device *device, size_t pages)
 {
 	size_t page_size = lender->config.page_size;
@@ -111,7 +121,7 @@ static const char *map_for(struct lender *lender, const struct port *port)
 	    rte_extmem_register(config->memory, size, NULL, 0, config->page_size) < 0)
 		return rte_strerror(rte_errno);
 	lender->is_registered = true;
-	/* In one piece where possible: mlx5 cannot send a part that spans two. */
+	/* Map it as one range if possible: mlx5 cannot send a part that spans two. */
 	if (is_physical ? !map_physical_runs(lender, port->dma_device, pages)
 	                : rte_dev_dma_map(port->dma_device, config->memory,
 	                                  (uintptr_t)config->memory, size) < 0)

@@ -1,14 +1,15 @@
 /*
- * Lends cached packets to devices that gather, so that a reply is a header buffer with the store's
- * own memory attached. Each loan takes a tail, an mbuf without data, from a pool of fixed size.
- * That bounds what stalled devices can pin; once it is empty, replies are copied.
+ * Zero-copy replies: lends cached packets to devices with scatter-gather, so that a reply is a
+ * header mbuf with the store's own memory attached. Each loan takes a "tail", an mbuf without a
+ * data buffer, from a fixed pool. That bounds the memory that stalled devices can pin. When the
+ * pool is empty, replies are copied.
  */
 #pragma once
 
 #include "io/port.h"
 #include "table/entry.h"
 
-enum { LENT_SHARE_DIVISOR = 8 /* of `cache.size` */ };
+enum { LENT_SHARE_DIVISOR = 8 /* loans may pin this part of `cache.size` */ };
 
 struct lender_config {
 	uint8_t *memory; /* all the entries lie in this mapping */
@@ -31,8 +32,8 @@ size_t lender_memory(const struct lender_config *config);
 /* After port_open. Sets port->lender if the port can gather, and otherwise leaves it to copy. */
 void lender_offer(struct lender *lender, struct port *port);
 
-/* Tails that are lent, or that writers keep at hand. */
+/* Counts the tails that are lent, or held in writers' stocks. */
 unsigned lender_tails_in_use(const struct lender *lender);
 
-/* RTE_BAD_IOVA if the part spans two pages that lie apart. */
+/* RTE_BAD_IOVA if the part spans two pages that are not physically adjacent. */
 uint64_t lender_physical_address(const struct lender *lender, struct span part);

@@ -1,3 +1,4 @@
+/* Classifies received frames, and answers ARP, neighbour discovery and ping. */
 #include "io/link.h"
 
 #include "io/mbuf.h"
@@ -54,7 +55,10 @@ static bool is_for_port(const struct port *port, enum net_class class, const str
 	return to_us && port_ip_owns(port, &path->local.ip) && ip_is_unicast(&path->remote.ip);
 }
 
-/* A packet socket also sees what its own host sends, which is nobody's mistake. */
+/*
+ * Classifies a frame for another address. A packet socket also sees its own host's frames, which
+ * are not errors.
+ */
 static enum net_class class_of_stray(const struct port *port, enum net_class class,
                                      const struct net_path *path)
 {
@@ -79,7 +83,7 @@ enum net_class link_classify(const struct port *port, const struct rte_mbuf *fra
 
 	enum net_class class = net_classify(bytes, NDN_PORT, link_hints(port, frame), packet);
 
-	if (class >= NET_FOREIGN) /* a port without IP has no opinion of the kernel's traffic */
+	if (class >= NET_FOREIGN) /* without IP, bad IP traffic is only foreign */
 		return speaks_ip(port) ? class : NET_FOREIGN;
 	if (frame->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED)
 		packet->path.vlan = frame->vlan_tci & VLAN_ID_MASK;

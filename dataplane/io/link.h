@@ -11,12 +11,12 @@
 
 enum { LINK_FRAME_MAX = PORT_MTU_MAX + NET_HEADER_MAX };
 
-/* The way to one neighbour, or to the multicast group. */
+/* How to frame packets for one neighbour, or for the multicast group. */
 struct link {
 	struct net_header header; /* empty on a port without Ethernet */
 	uint16_t mtu; /* of an IP fragment */
 	uint16_t room; /* the largest NDNLPv2 frame in one Ethernet frame */
-	uint16_t datagram_room; /* and in IP fragments; 0 without IP */
+	uint16_t datagram_room; /* the largest when IP fragments it; 0 without IP */
 };
 
 /* From the port's own address to `mac`, or with NULL to NDN's group. */
@@ -29,10 +29,10 @@ struct net_path link_ethernet_path(const struct port *port, const uint8_t *mac);
 void link_init(struct link *link, const struct port *port, const struct net_path *path,
                unsigned mtu);
 
-/* For a path with a hop narrower than the port. 0 changes nothing. */
+/* Lowers the link's MTU to a narrower path's. 0 changes nothing. */
 void link_narrow(struct link *link, unsigned path_mtu);
 
-/* What link_unwrap does for all but a whole frame on a port without Ethernet. */
+/* link_unwrap's general case: frames with Ethernet headers, or in several segments. */
 enum net_class link_classify(const struct port *port, const struct rte_mbuf *frame,
                              uint8_t scratch[LINK_FRAME_MAX], struct net_packet *packet);
 
@@ -44,7 +44,7 @@ struct link_writer {
 	unsigned count;
 	uint64_t sequence;
 	uint32_t datagram; /* the next IP identification */
-	unsigned loans; /* for the owner to count and reset */
+	unsigned loans; /* loans made; the writer's owner reads and resets it */
 	struct stock {
 		unsigned count;
 		struct rte_mbuf *buffers[PORT_BURST];
@@ -75,7 +75,7 @@ static inline bool link_would_lend(const struct link_writer *writer, size_t leng
 	return length >= (is_cold ? LEAST_LOAN : 4 * LEAST_LOAN) && writer->port->lender;
 }
 
-/* The same for an entry's packet, within lender_attach's conditions. */
+/* Like link_write, for a cached entry, which may be lent under lender_attach's conditions. */
 enum link_result link_write_stored(struct link_writer *writer, const struct link *link,
                                    const struct lp_headers *headers, struct entry *entry,
                                    bool may_be_lent, struct rte_mbuf **spent);
@@ -100,5 +100,5 @@ void link_writer_shift(struct link_writer *writer, unsigned count);
 /* Frees the waiting frames and returns their number. */
 unsigned link_writer_discard(struct link_writer *writer);
 
-/* Gives spare buffers back to the pool, for when there is nothing to do. */
+/* Returns spare buffers to the pool. Call it when idle. */
 void link_writer_rest(struct link_writer *writer);

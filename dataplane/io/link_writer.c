@@ -6,7 +6,7 @@
 #include "io/mbuf.h"
 #include "io/net/checksum.h"
 
-/* A packet on its way into frames. */
+/* A packet that is being framed. */
 struct cargo {
 	struct span packet;
 	struct entry *entry; /* NULL unless it lies in the store */
@@ -39,7 +39,7 @@ ALWAYS_INLINE struct rte_mbuf *take_from(struct stock *stock, struct rte_mempool
 	                                                        : NULL;
 }
 
-/* An entry keeps its sum, so that sending it again need not read it. */
+/* The packet's checksum sum. An entry caches it, so that later sends need not read the packet. */
 ALWAYS_INLINE uint16_t sum_of(struct cargo cargo)
 {
 	uint16_t sum = cargo.entry
@@ -54,7 +54,7 @@ ALWAYS_INLINE uint16_t sum_of(struct cargo cargo)
 	return sum;
 }
 
-/* NULL if that part of the cargo is to be copied. */
+/* Returns a tail attached to `part`, or NULL if the part must be copied. */
 ALWAYS_INLINE struct rte_mbuf *lend(struct link_writer *writer, struct cargo cargo,
                                     struct span part)
 {
@@ -75,7 +75,10 @@ ALWAYS_INLINE struct rte_mbuf *lend(struct link_writer *writer, struct cargo car
 	return NULL;
 }
 
-/* Adds a frame that has its first `filled` bytes, and `part` after them unless it `is_there`. */
+/*
+ * Queues a frame whose first `filled` bytes are written. `part` follows them: lent, copied, or
+ * already in place if `is_there`.
+ */
 ALWAYS_INLINE void append(struct link_writer *writer, const struct link *link,
                           struct rte_mbuf *frame, size_t filled, struct cargo cargo,
                           struct span part, bool is_there)
@@ -230,8 +233,8 @@ ALWAYS_INLINE struct frame_place find_place(struct link_writer *writer, struct c
 {
 	struct span packet = cargo.packet;
 	/*
-	 * The headroom ends on a cache line, which makes a copy faster. Headers alone go where the
-	 * request's were, which the processor has loaded.
+	 * The headroom ends on a cache line, which makes a copy faster. For a loan, the headers go
+	 * where the request's were, which are in the CPU cache.
 	 */
 	size_t for_copy = cargo.may_be_lent ? RTE_PKTMBUF_HEADROOM + in_front
 	                                    : GREATER(in_front, RTE_PKTMBUF_HEADROOM);

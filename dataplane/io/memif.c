@@ -32,8 +32,8 @@ struct memif {
 	} CACHE_ALIGNED receiving, sending;
 
 	struct socket_file file;
-	int listener; /* a server's for peers, a client's for the driver */
-	int directory, driver_socket; /* a server's: O_PATH handles, since the names are gone */
+	int listener; /* a server listens for peers, a client for the driver */
+	int directory, driver_socket; /* server only: O_PATH handles, as the files are unlinked */
 	int stop;
 	pthread_t thread;
 	bool has_thread;
@@ -99,7 +99,10 @@ static int connect_to(const struct sockaddr_un *address)
 	return connection;
 }
 
-/* Anyone can reach an abstract socket, so look for the connection that is our own. */
+/*
+ * Starts the driver and accepts its connection. Anyone can reach an abstract socket, so check the
+ * pid.
+ */
 static int accept_driver(struct port *port)
 {
 	const struct memif *memif = port->state;
@@ -256,12 +259,12 @@ static bool memif_prepare(struct port *port, struct error *error)
 	*memif = (struct memif){.listener = -1, .directory = -1, .driver_socket = -1, .stop = -1};
 	port->state = memif;
 	port->mtu = port->config.mtu ? port->config.mtu : DEFAULT_BUFFER;
-	/* With buffers that would fit its own, the driver passes a chain on in pieces. */
+	/* Exceed the ring's buffer size, or the driver would deliver a chained frame in pieces. */
 	port->buffer_room = DEFAULT_BUFFER + NET_HEADER_MAX;
 	port->gathers = !port->config.copies;
 	if (port->config.client)
 		return socket_file_address(path, &memif->file.address, error);
-	/* A peer can make the driver read any address, so it must be the user or in the group. */
+	/* Only our user and group may connect: a peer can make the driver read any address. */
 	memif->listener = socket_file_listen(&memif->file, path, SOCK_SEQPACKET, 0660, error);
 	return memif->listener >= 0;
 }
@@ -284,7 +287,7 @@ static bool memif_open(struct port *port, struct error *error)
 	return true;
 }
 
-/* The ethdev stays: closing a server leaves the driver with a callback on freed memory. */
+/* The ethdev stays open: closing a server leaves the driver with a callback on freed memory. */
 static void memif_close(struct port *port)
 {
 	struct memif *memif = port->state;

@@ -1,3 +1,4 @@
+/* Relays memif's control messages, with their descriptors, between two sockets. */
 #include "io/memif_relay.h"
 
 #include <poll.h>

@@ -11,7 +11,7 @@ struct memif_relay {
 /* True once the server has said CONNECTED; false if either end gives up or falls silent. */
 bool memif_relay_handshake(const struct memif_relay *relay);
 
-/* After the handshake the only news is that of a departure. Waits for it, and tells nobody. */
+/* Waits for either side to leave, the only event after the handshake. Does not pass it on. */
 void memif_relay_await_end(const struct memif_relay *relay);
 
 /* Closes both sockets, and returns when the driver has let go of the peer's memory. */

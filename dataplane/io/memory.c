@@ -1,3 +1,4 @@
+/* Maps large allocations, places them on NUMA nodes, and checks memory limits. */
 #include "io/memory.h"
 
 #include <errno.h>
@@ -19,7 +20,7 @@
 
 #define UNKNOWN UINT64_MAX
 
-/* Where the search for low addresses runs. Many IOMMUs take 39 bits, and most of the rest 46. */
+/* The range searched for low addresses. Many IOMMUs take 39 bits, and most of the rest 46. */
 #define LOW_START (4 * GIB)
 #define LOW_END (UINT64_C(1) << 46)
 #define LOW_STEP GIB
@@ -85,7 +86,7 @@ static unsigned long node_of_core(unsigned core)
 	return node;
 }
 
-/* A preference, since a page that a full node could not give would end the process. */
+/* Prefers, rather than binds to, each node: with binding, a full node would kill the process. */
 static void prefer_nodes(uint8_t *memory, size_t bytes, const struct memory_place *place)
 {
 	size_t page = place->hugepages ? hugepage_size() : (size_t)getpagesize();
@@ -104,7 +105,7 @@ static void prefer_nodes(uint8_t *memory, size_t bytes, const struct memory_plac
 	}
 }
 
-/* Taking the pages now turns a cgroup's limit into an error instead of a later SIGBUS. */
+/* Faulting the pages in now turns a cgroup's limit into an error instead of a later SIGBUS. */
 static bool take_hugepages(void *memory, size_t bytes)
 {
 	return madvise(memory, bytes, MADV_POPULATE_WRITE) == 0 || errno == EINVAL;
@@ -158,7 +159,9 @@ bool hugepages_suffice(size_t bytes)
 	if (!reserved)
 		return false;
 
-	/* A cgroup namespace hides the limits above it, and DPDK cannot fall back once it starts.
+	/*
+	 * Try the pages: a cgroup namespace hides outer limits, and DPDK cannot fall back once
+	 * started.
 	 */
 	bool suffice = size > TRIAL_MAX || take_hugepages(reserved, size);
 

@@ -10,8 +10,7 @@ uint64_t hugepage_size(void);
 /* Whether hugepages of the default size could be had for this much right now. */
 bool hugepages_suffice(size_t bytes);
 
-/* The failure for HUGEPAGES_ON: what is needed, what was found, the command that helps, and "or"
- * what else would. */
+/* Reports a lack of hugepages: how many are needed and free, the fix, and then `alternative`. */
 bool fail_for_hugepages(struct error *error, size_t bytes, const char *alternative);
 
 /*
@@ -25,7 +24,7 @@ void *memory_map(size_t bytes, bool hugepages);
 /* The same in small pages, for memory of which little may ever be touched. */
 void *memory_map_sparse(size_t bytes);
 
-/* Where the tables lie. They are taken as equal parts in a row, one for each worker. */
+/* Where to place the tables' memory, taken as equal consecutive parts, one per worker. */
 struct memory_place {
 	bool hugepages;
 	bool is_low; /* at addresses that any IOMMU can map */
@@ -34,10 +33,10 @@ struct memory_place {
 		*cores; /* a part prefers the NUMA node of its core; NULL for no preference */
 };
 
-/* Like memory_map. A wish for an address or a node that cannot be met is dropped. */
+/* Like memory_map. The address and NUMA preferences are ignored if they cannot be met. */
 void *memory_map_placed(size_t bytes, const struct memory_place *place);
 
-/* Whether this machine has more than one. */
+/* Whether this machine has more than one NUMA node. */
 bool has_numa_nodes(void);
 
 /* For anything with a CACHE_ALIGNED part, which calloc would misplace. Release it with free. */

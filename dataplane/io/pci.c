@@ -25,7 +25,7 @@ enum {
 	ASSUMED_SPEED = RTE_ETH_SPEED_NUM_10G, /* virtio and ENA state none */
 };
 
-/* A thread's timer slack, below which a nap gets no shorter. */
+/* A thread's timer slack: no sleep is shorter than this. */
 #define SHORTEST_NAP (50 * MICROSECOND)
 
 #define DEVICES "%s/sys/bus/pci/devices/"
@@ -156,8 +156,8 @@ static bool choose_mtu(struct port *port, const struct rte_eth_dev_info *info, s
 }
 
 /*
- * ENA, gve and mlx5 take no MTU from the configuration. On a shared NIC this call sets the kernel's
- * too, which must not shrink.
+ * Needed because ENA, gve and mlx5 ignore the configured MTU. On a shared NIC this call also sets
+ * the kernel's MTU, so it must never lower it.
  */
 static bool set_mtu(const struct port *port, struct error *error)
 {
@@ -250,7 +250,7 @@ static bool pci_link_up(struct port *port)
 
 	uint64_t nap = longest_nap(port, link.link_speed);
 
-	/* Writing it every time would take a line of the port from the workers' caches. */
+	/* Write only on a change, to keep the port's cache line in the workers' CPU caches. */
 	if (nap != atomic_load_explicit(&port->longest_nap, memory_order_relaxed))
 		atomic_store_explicit(&port->longest_nap, nap, memory_order_relaxed);
 	return true;

@@ -1,3 +1,4 @@
+/* Flow rules and multicast groups of a pci:// port. */
 #include "io/pci_filter.h"
 
 #include <rte_ethdev.h>
@@ -7,7 +8,7 @@
 #include "io/net/wire.h"
 #include "io/port_ip.h"
 
-/* NDN's, that of all IPv6 nodes, and one for each address with the link-local one. */
+/* NDN's group, IPv6's all-nodes, and a solicited-node group per address, link-local included. */
 enum { GROUPS_MAX = 2 + NET_ADDRESSES_MAX + 1 };
 
 static bool fail_for_rule(struct error *error, const char *action,
@@ -25,7 +26,7 @@ bool pci_filter_isolate(const struct port *port, struct error *error)
 	       fail_for_rule(error, "leave the kernel its traffic", &refusal);
 }
 
-/* Without `hashes`, to the first queue. */
+/* Adds a flow rule that spreads matches by `hashes` or, with 0, picks the first queue. */
 static bool add_rule(const struct port *port, const struct rte_flow_item *pattern, uint64_t hashes,
                      struct error *error)
 {
@@ -62,7 +63,7 @@ static bool claim_type(const struct port *port, uint16_t type, struct error *err
 	return add_rule(port, untagged, 0, error) && add_rule(port, tagged, 0, error);
 }
 
-/* By the address alone, since later IP fragments have no UDP port. */
+/* Matches on the address alone, since later IP fragments have no UDP port. */
 static bool claim_destination(const struct port *port, const struct ip_address *ip, uint64_t hashes,
                               struct error *error)
 {
@@ -80,7 +81,7 @@ static bool claim_destination(const struct port *port, const struct ip_address *
 	return add_rule(port, pattern, hashes, error);
 }
 
-/* Addresses that end alike share a group, and drivers refuse to be told of one twice. */
+/* Lists each group once: addresses that end alike share one, and drivers refuse duplicates. */
 static unsigned list_ip6_groups(const struct port *port, struct net_end groups[GROUPS_MAX])
 {
 	const struct net_host *host = port_ip_host(port);
@@ -117,7 +118,7 @@ bool pci_filter_claim(const struct port *port, uint64_t hashes, struct error *er
 	for (unsigned i = 0; i < group_count; i++)
 		if (!claim_destination(port, &groups[i].ip, 0, error))
 			return false;
-	/* No rule can tell whose address an ARP request asks for. */
+	/* Claim all ARP, since no flow rule can match the address that a request asks for. */
 	return (!has_ip4 || claim_type(port, ETHERNET_TYPE_ARP, error)) &&
 	       claim_type(port, ETHERNET_TYPE_NDN, error);
 }
@@ -135,8 +136,8 @@ static bool list_groups_with_device(const struct port *port)
 }
 
 /*
- * It asks both ways. Some drivers keep no list, while the host of an untrusted Intel VF says yes to
- * all-multicast and does nothing.
+ * Requests both a group list and all-multicast. Some drivers keep no list, while the host of an
+ * untrusted Intel VF accepts all-multicast but ignores it.
  */
 void pci_filter_join_groups(const struct port *port, bool is_isolated)
 {

@@ -1,3 +1,4 @@
+/* Chooses a NIC's offloads, and checks which of them its driver really accepts. */
 #include "io/pci_offload.h"
 
 #include "io/link.h"
@@ -9,7 +10,7 @@ void pci_offload_choose(const struct port *port, const struct rte_eth_dev_info *
 	uint64_t receive = port->mtu > RTE_ETHER_MTU ? RTE_ETH_RX_OFFLOAD_SCATTER : 0;
 	/* With raw addressing, gve gives a chain's first buffer the length of the whole frame. */
 	bool copies = port->config.copies || strcmp(info->driver_name, "net_gve") == 0;
-	/* Never MBUF_FAST_FREE, with which the driver would not end the loans that it frees. */
+	/* Never MBUF_FAST_FREE: the driver would then free tails without ending their loans. */
 	uint64_t send = copies ? 0 : RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
 
 	/* Any offload takes many drivers off their vector code, so only UDP asks for them. */
@@ -21,7 +22,7 @@ void pci_offload_choose(const struct port *port, const struct rte_eth_dev_info *
 	settings->txmode.offloads = send & info->tx_offload_capa;
 }
 
-/* Whether the driver would send a frame like ours, which is shown to it and not sent. */
+/* Whether rte_eth_tx_prepare accepts a sample frame like ours. The frame is not sent. */
 static bool accepts(const struct port *port, enum net_kind kind, unsigned offload, bool is_chained)
 {
 	struct rte_mbuf *parts[2];

@@ -1,3 +1,4 @@
+/* Watches for a NIC's reset event, and runs its driver's watchdog timers. */
 #include "io/pci_reset.h"
 
 #include <rte_ethdev.h>

@@ -14,7 +14,7 @@ struct pci_reset {
 
 /* `reset` must stay where it is until pci_reset_forget. */
 bool pci_reset_watch(struct pci_reset *reset, const struct port *port, struct error *error);
-/* Also fits one that was never watched. */
+/* Safe on a `reset` that was never watched. */
 void pci_reset_forget(struct pci_reset *reset);
 
 /* For port_driver.maintain. ENA reports a reset from a timer, which DPDK leaves to us to run. */

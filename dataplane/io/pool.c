@@ -1,3 +1,4 @@
+/* Creates mbuf pools. */
 #include "io/pool.h"
 
 #include <rte_errno.h>

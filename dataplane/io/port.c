@@ -1,3 +1,4 @@
+/* What all kinds of port share: the table of drivers, opening and closing, and buffer pools. */
 #include "io/port.h"
 
 #include <stdlib.h>

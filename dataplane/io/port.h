@@ -27,18 +27,20 @@ enum {
 struct port_config {
 	struct endpoint device;
 	const struct port_driver *driver; /* NULL for the device's own */
-	bool copies; /* every packet, even where the device could do without */
+	bool copies; /* copy every packet, even where zero-copy is possible */
 	unsigned mtu; /* without the Ethernet header; 0 for the device's own */
 	bool client; /* memif: connect instead of listening */
 	bool is_forced; /* pci: open a NIC that the kernel shares and needs */
-	const char *devargs; /* pci: for the driver, or NULL. It lasts as the addresses do. */
+	const char *devargs; /* pci: driver arguments, or NULL; must last as `addresses` do */
 	unsigned threads; /* that will use the port, and the most queues that it gets */
 	/* Prefixes such as 192.0.2.1/24, and routers. The text must last until port_open returns.
 	 */
 	unsigned address_count, gateway_count;
 	const char *addresses[NET_ADDRESSES_MAX], *gateways[2];
-	/* Optional. Called on any thread when port_link_up or port_resolve has news; still poll
-	 * them. */
+	/*
+	 * Optional. Called on any thread when port_link_up or port_resolve may have changed. Poll
+	 * them too.
+	 */
 	void (*link_changed)(void *context);
 	void *context;
 };
@@ -48,10 +50,10 @@ struct port_queue {
 	int descriptor; /* readable when frames wait; -1 if the queue must be polled */
 };
 
-/* How a device comes to read memory that is not DPDK's. */
+/* How a device gets DMA access to memory that DPDK did not allocate. */
 enum dma_kind {
-	DMA_NONE, /* the processor reads for it */
-	DMA_PHYSICAL, /* by physical address, with nothing in its way: UIO, VFIO without an IOMMU */
+	DMA_NONE, /* no DMA: the CPU copies */
+	DMA_PHYSICAL, /* by physical address: UIO, or VFIO without an IOMMU */
 	DMA_IOMMU, /* once VFIO has mapped it, for all such devices together */
 	DMA_REGISTERED, /* by virtual address, once it is registered with the kernel's driver */
 };
@@ -64,20 +66,22 @@ struct port {
 	bool shares_mac; /* with an interface of the kernel's, which has IP addresses of its own */
 	unsigned mtu;
 	unsigned queue_count;
-	bool all_send; /* a thread beyond the queues sends too, with its rank for a queue */
+	/* Threads without a receive queue send too, passing their rank as the queue. */
+	bool all_send;
 	const char *xdp_mode; /* NULL on other ports */
 	unsigned buffer_room; /* bytes of frame in an mbuf */
 	unsigned device_buffers; /* mbufs that the device keeps for each queue */
 	uint16_t receive_descriptors; /* in each queue of an ethdev; 0 asks for the usual number */
 	uint8_t offloads[NET_UDP6 + 1]; /* enum net_offload, by enum net_kind */
-	bool gathers; /* it sends chains of mbufs, whose bytes may lie anywhere */
+	bool gathers; /* supports scatter-gather: sends chains of mbufs */
 	enum dma_kind dma;
 	struct rte_device *dma_device; /* unless DMA_NONE */
 	const struct lender *lender; /* NULL while replies are copied */
 	int numa_node; /* of the device, or SOCKET_ID_ANY */
 	struct port *pool_owner, *next_in_pool; /* see port_share_pool */
 	struct port_ip *ip; /* NULL unless the port has addresses of its own */
-	_Atomic uint64_t longest_nap; /* that a polled queue can hold frames for; 0 if unknown */
+	/* The longest sleep that a polled queue can buffer; 0 if unknown. */
+	_Atomic uint64_t longest_nap;
 	struct port_queue queues[PORT_QUEUES_MAX];
 	struct port_config config;
 };
@@ -85,7 +89,7 @@ struct port {
 enum device_state {
 	DEVICE_PRESENT,
 	DEVICE_MISSING, /* a new data plane could not open the port */
-	DEVICE_REPLACED, /* only a new one can use it */
+	DEVICE_REPLACED, /* only a new data plane can use the device */
 };
 
 enum resolution { RESOLVED, RESOLVING, UNREACHABLE };
@@ -94,7 +98,7 @@ struct port_driver {
 	enum endpoint_kind kind;
 	bool has_ethernet; /* otherwise a frame is bare NDNLPv2, to the only peer */
 	bool has_own_pools;
-	bool reads_frames; /* with the processor, even those that it gathers */
+	bool reads_frames; /* the CPU reads every frame sent, even a chained one */
 	unsigned receive_hints; /* enum net_hint */
 
 	/* Before the EAL starts: checks the device, and sets `mtu` and whatever sizes differ. */
@@ -109,14 +113,17 @@ struct port_driver {
 	                    unsigned count);
 	unsigned (*send)(struct port *port, unsigned queue, struct rte_mbuf **frames,
 	                 unsigned count);
-	/* Optional. Urges on the frames that `send` took; true while some have yet to leave. */
+	/*
+	 * Optional. Kicks the device to transmit what `send` took. True while some frames still
+	 * wait.
+	 */
 	bool (*push)(struct port *port, unsigned queue);
 	bool (*link_up)(struct port *port);
 	/* Optional, while the link is down. */
 	enum device_state (*device_state)(struct port *port);
 	/* Frames lost so far for lack of room. Optional. */
 	uint64_t (*overflows)(struct port *port);
-	/* And those that the device found damaged or too long. Optional. */
+	/* Frames that the device found damaged or too long. Optional. */
 	uint64_t (*errors)(struct port *port);
 	/* Optional. See port_maintain. */
 	void (*maintain)(struct port *port);
@@ -167,7 +174,7 @@ static inline void port_maintain(struct port *port)
 		port->driver->maintain(port);
 }
 
-/* Shortens a nap that the port's receive queues could overflow in. */
+/* Shortens a sleep during which the port's receive queues could overflow. */
 static inline uint64_t port_limit_nap(const struct port *port, uint64_t nap)
 {
 	uint64_t longest = atomic_load_explicit(&port->longest_nap, memory_order_relaxed);

@@ -1,3 +1,4 @@
+/* A port's IP addresses, next hops and neighbour table. */
 #include "io/port_ip.h"
 
 #include <pthread.h>

@@ -1,6 +1,6 @@
 /*
- * IP on a port. On xdp:// the kernel owns the addresses and finds neighbours; on pci:// and
- * packet:// the port has addresses of its own, and answers and asks for itself.
+ * IP on a port. On xdp:// the kernel owns the addresses and resolves neighbours. On pci:// and
+ * packet:// the port has its own addresses, and does ARP and neighbour discovery itself.
  */
 #pragma once
 
@@ -29,7 +29,7 @@ bool port_ip_owns(const struct port *port, const struct ip_address *ip);
 size_t port_ip_answer(struct port *port, enum net_class class, const struct net_packet *packet,
                       uint64_t now, uint8_t *reply);
 
-/* Has the port's addresses announced, for when its link has come up. */
+/* Schedules announcements of the port's addresses. Call it when the link comes up. */
 void port_ip_announce(struct port *port);
 
 /* Writes the next solicitation or announcement that is due, and returns its length or 0. */

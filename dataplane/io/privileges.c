@@ -1,3 +1,4 @@
+/* Drops capabilities in every thread, by signalling each to drop its own. */
 #include "io/privileges.h"
 
 #include <dirent.h>
@@ -24,7 +25,7 @@ static _Atomic uint64_t kept_everywhere;
 static _Atomic int first_failure;
 static sem_t threads_done;
 
-/* Of the calling thread. With `is_final` the rest cannot be taken up again. */
+/* Limits the calling thread's capabilities. With `is_final`, the others cannot be regained. */
 static bool limit_to(uint64_t kept, bool is_final)
 {
 	struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3};
@@ -105,7 +106,10 @@ bool privileges_keep_only(uint64_t kept, struct error *error)
 			give_up_in((pid_t)strtol(entry->d_name, NULL, 10));
 	closedir(threads);
 
-	/* A change of credentials may clear it, and the parent may have died meanwhile. */
+	/*
+	 * Restore the parent-death signal, which may have been cleared, and check for a missed
+	 * death.
+	 */
 	prctl(PR_SET_PDEATHSIG, death_signal);
 	if (death_signal && getppid() != parent)
 		raise(death_signal);

@@ -14,10 +14,10 @@
 #define CAPABILITY(name) (UINT64_C(1) << (name))
 
 /*
- * What it takes to use a file in `mode` (R_OK), or with W_OK to make and remove it: nothing, unless
- * it is only by overriding permissions that this process can. Accepts NULL.
+ * The capabilities needed to read a file (R_OK), or to create and remove it (W_OK):
+ * CAP_DAC_OVERRIDE if its permissions forbid that, and otherwise none. Accepts NULL.
  */
 uint64_t privileges_for_file(const char *path, int mode);
 
-/* In every thread, those of libraries too. No other thread may be starting threads meanwhile. */
+/* Drops other capabilities in every thread, libraries' too. No thread may be created meanwhile. */
 bool privileges_keep_only(uint64_t kept, struct error *error);

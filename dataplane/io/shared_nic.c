@@ -1,3 +1,4 @@
+/* Checks the kernel's routes for any that a pci:// port on a shared NIC would break. */
 #include "io/shared_nic.h"
 
 #include <errno.h>
@@ -32,7 +33,7 @@ static const char *name_in(const char *path)
 	return strncmp(name, UPPER, strlen(UPPER)) == 0 ? name + strlen(UPPER) : name;
 }
 
-/* The NIC's own interfaces, then all that stand on them. */
+/* Lists the NIC's own interfaces, then those stacked on them, such as bonds and VLANs. */
 static void list_interfaces(const char *address, glob_t *paths)
 {
 	char pattern[PATH_MAX];
@@ -109,7 +110,10 @@ static bool is_link_local(const struct nlmsghdr *message)
 	return false;
 }
 
-/* The kernel lists its addresses as routes too. NULL for a route that the port leaves alone. */
+/*
+ * Describes how the host depends on a route, or NULL if the port would not affect it. The kernel
+ * lists its own addresses as routes too.
+ */
 static const char *use_shown_by(const struct route_search *search, const struct nlmsghdr *message)
 {
 	const struct rtmsg *route = mnl_nlmsg_get_payload(message);
@@ -143,7 +147,7 @@ static int look_at_route(const struct nlmsghdr *message, void *search)
 	return MNL_CB_OK;
 }
 
-/* Those of every table and family. Returns 0 or an errno. */
+/* Searches the routes of every table and family. Returns 0 or an errno. */
 static int search_routes(struct route_search *search)
 {
 	union {

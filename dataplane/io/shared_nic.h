@@ -9,12 +9,12 @@ enum nic_sharing {
 	NIC_SHARED_WHOLE, /* mlx4, whose rules know no EtherType: it takes everything */
 };
 
-/* What comes before /sys: "", or the mock that a test names in $BRINK_HOST_ROOT. */
+/* The prefix for /sys paths: "", or a test's mock in $BRINK_HOST_ROOT. */
 const char *host_root(void);
 
 enum nic_sharing nic_sharing_of(const char *kernel_driver);
 
-/* Of the kernel's interface on the NIC at this PCI address; 0 without one. */
+/* The MTU of the kernel's interface on the NIC at this PCI address; 0 if there is none. */
 unsigned shared_nic_mtu(const char *address);
 
 /*

@@ -1,3 +1,4 @@
+/* Creates and removes Unix socket files, without disturbing a live owner's. */
 #include "io/socket_file.h"
 
 #include <errno.h>

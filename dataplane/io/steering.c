@@ -1,3 +1,4 @@
+/* Loads and attaches the XDP program, and updates its maps. */
 #include "io/steering.h"
 
 #include <bpf/bpf.h>
@@ -187,8 +188,8 @@ static bool explain_refusal(const struct interface *interface, int cause, struct
 }
 
 /*
- * These drivers hand a program down to their members, or on Azure to the accelerated NIC. A socket
- * takes frames only from the device that it is bound to, so all of those would be lost.
+ * These drivers pass an XDP program down to their members, or on Azure to the accelerated NIC. An
+ * AF_XDP socket receives only from the device that it is bound to, so those frames would be lost.
  */
 static bool delegates_xdp(const struct interface *interface)
 {

@@ -12,21 +12,21 @@
 
 struct steering;
 
-/* With a NULL `object`, the one that was built or installed beside this executable. */
+/* A NULL `object` selects the BPF object built or installed beside this executable. */
 struct steering *steering_load(const char *object, uint16_t udp_port, struct error *error);
 /* Detaches too. Accepts NULL. */
 void steering_close(struct steering *steering);
 
 bool steering_attach(struct steering *steering, const struct interface *interface,
                      struct error *error);
-/* Whether the kernel runs it late, on its own copy of each frame, and not the driver. */
+/* Whether the program runs in generic (skb) mode, rather than in the driver. */
 bool steering_is_generic(const struct interface *interface);
 /* Larger frames are dropped and counted. */
 bool steering_set_frame_room(struct steering *steering, unsigned room, struct error *error);
 bool steering_set_socket(struct steering *steering, unsigned queue, int socket,
                          struct error *error);
 
-/* These two replace the earlier set, and at no moment lack an entry that both sets have. */
+/* These two replace the earlier set. An entry that is in both sets is never absent meanwhile. */
 bool steering_set_addresses(struct steering *steering, const struct ip_address *addresses,
                             unsigned count, struct error *error);
 bool steering_set_limits(struct steering *steering, const struct interest_limit *limits,

@@ -1,3 +1,4 @@
+/* Waits for a deleted interface's replacement to become usable. */
 #include "io/successor.h"
 
 #include <errno.h>
@@ -5,7 +6,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 
-/* Whoever makes an interface goes on to set its MTU, addresses and routes. */
+/* Time for a new interface's creator to set its MTU, addresses and routes. */
 #define SETTLING_TIME (500 * MILLISECOND)
 
 static bool is_gone(const struct interface *interface)

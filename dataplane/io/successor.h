@@ -7,13 +7,13 @@
 /* Starts zeroed. */
 struct successor {
 	bool is_awaited, was_refused;
-	uint64_t ready_at; /* 0 until it runs and suits the port */
+	uint64_t ready_at; /* 0 until the new interface is up and suits the port */
 };
 
 /*
  * For port_driver.device_state. A data plane that cannot open a port does not start, so the new
- * interface must have a link and pass `suits` first. One that does not is logged. By then the text
- * of the port's addresses is gone.
+ * interface must first have a link and pass `suits`; a refusal is logged. `suits` must not read the
+ * port's address strings, which are no longer valid.
  */
 enum device_state
 successor_state(struct successor *successor, const struct port *port, const struct interface *old,

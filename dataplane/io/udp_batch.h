@@ -23,7 +23,7 @@ enum {
 	UDP_READER_BATCHES = 64,
 };
 
-/* An address of ours, and the size of a batch's datagrams. */
+/* Control message space for a local address and a batch's datagram size. */
 struct udp_control {
 	_Alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo)) +
 	                                    CMSG_SPACE(sizeof(int))];
@@ -61,7 +61,7 @@ struct udp_tally {
 
 struct udp_writer {
 	bool makes_batches;
-	bool waits; /* keeps what a full socket does not take, rather than drop it */
+	bool waits; /* when the socket is full, keep datagrams rather than drop them */
 	unsigned count, sent; /* batches */
 	size_t used;
 	struct udp_tally tally;
@@ -71,7 +71,7 @@ struct udp_writer {
 	uint8_t bytes[UDP_WRITER_BYTES];
 };
 
-/* Kernels before 4.18 would ignore the request, and send a batch as one datagram. */
+/* Whether UDP_SEGMENT works. Kernels before 4.18 would send a batch as one datagram. */
 bool udp_kernel_cuts_batches(void);
 
 /* Whether this many datagrams, of this many bytes in all, can be added. A writer starts zeroed. */
@@ -90,7 +90,7 @@ static inline uint8_t *udp_writer_space(struct udp_writer *writer)
 
 /* One target's datagrams keep their order. */
 void udp_writer_commit(struct udp_writer *writer, const struct udp_target *target, size_t length);
-/* Never blocks. It leaves the writer empty unless that `waits`. */
+/* Never blocks. Leaves the writer empty, unless `waits` is set and a socket is full. */
 void udp_writer_flush(struct udp_writer *writer);
 
 struct udp_origin {
@@ -121,7 +121,7 @@ struct udp_reader {
 	struct udp_arrival arrivals[UDP_READER_BATCHES];
 };
 
-/* Where the kernel cannot, each datagram comes as a batch of one. */
+/* Turns on UDP_GRO. On a kernel without it, each datagram comes as a batch of one. */
 void udp_accept_batches(int descriptor);
 /*
  * Replaces what the reader holds with up to `most` batches, and returns how many, or -1 with errno.

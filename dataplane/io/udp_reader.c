@@ -1,3 +1,4 @@
+/* Receives UDP batches with recvmmsg and UDP_GRO, and splits them into datagrams. */
 #include <netinet/udp.h>
 
 #include "io/udp_batch.h"
@@ -50,7 +51,7 @@ static void prepare(struct udp_arrival *arrival, struct msghdr *message)
 
 int udp_reader_fill(struct udp_reader *reader, int descriptor, unsigned most)
 {
-	/* The kernel has changed only those that it filled. */
+	/* Reset only the messages that the kernel filled last time. */
 	unsigned stale = reader->messages[0].msg_hdr.msg_iov ? reader->count : UDP_READER_BATCHES;
 
 	for (unsigned i = 0; i < stale; i++)

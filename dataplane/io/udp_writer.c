@@ -1,3 +1,4 @@
+/* Joins datagrams into batches, and sends them with sendmmsg and UDP_SEGMENT. */
 #include <errno.h>
 #include <netinet/udp.h>
 #include <unistd.h>
@@ -83,7 +84,7 @@ static void choose_source(struct msghdr *message, const struct ip_address *sourc
 		add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &v6, sizeof(v6));
 }
 
-/* Of the whole batch, or else of `single` on the batch's way. */
+/* Builds the message for a whole batch or, if `single` is set, for that one datagram of it. */
 static void describe(struct msghdr *message, struct udp_batch *batch, struct iovec *single)
 {
 	struct sockaddr_in6 *address = &batch->target.address;
@@ -120,7 +121,7 @@ static int send_messages(struct udp_writer *writer, int descriptor, struct mmsgh
 	return sendmmsg(descriptor, messages, count, MSG_DONTWAIT);
 }
 
-/* After a failure. False if the datagrams are to be kept instead. */
+/* Counts datagrams as dropped after a failed send. Returns false if they should be kept instead. */
 static bool give_up(struct udp_writer *writer, unsigned count)
 {
 	if (errno == EAGAIN && writer->waits)

@@ -16,7 +16,7 @@ struct xdp {
 	struct ip_prefix addresses[NET_ADDRESSES_MAX]; /* the configured ones */
 	int membership, watch;
 	bool is_generic;
-	bool stale; /* the last attempt to follow the kernel failed */
+	bool stale; /* the last update of the kernel's addresses failed */
 	struct xsk_group *groups[PORT_QUEUES_MAX];
 };
 
@@ -126,8 +126,7 @@ static bool xdp_prepare(struct port *port, struct error *error)
 	port->numa_node = interface_numa_node(interface);
 	memcpy(port->mac, interface->mac, MAC_SIZE);
 	xdp->steering = steering_load(NULL, NDN_PORT, error);
-	/* The program goes first: it gives virtio more queues, and other drivers their zero-copy.
-	 */
+	/* Attach first: a program gives virtio more queues, and other drivers zero-copy. */
 	return xdp->steering && steering_attach(xdp->steering, interface, error) &&
 	       size_buffers(port, error) && share_queues(port, error);
 }

@@ -1,3 +1,4 @@
+/* AF_XDP sockets: their UMEM, and the fill, receive, transmit and completion rings. */
 #include "io/xsk.h"
 
 #include <errno.h>
@@ -55,7 +56,7 @@ struct xsk_group {
 	unsigned queue, count, sender_count;
 	struct sender senders[PORT_QUEUES_MAX]; /* the first has the first receiving socket */
 
-	/* The kernel keeps one ring of completions for a queue, which any sender may empty. */
+	/* The kernel keeps one completion ring per queue, which any sender may drain. */
 	atomic_flag is_collecting CACHE_ALIGNED;
 	struct xsk_ring_cons completed;
 
@@ -251,9 +252,9 @@ struct xsk_group *xsk_group_open(struct port *port, unsigned queue,
 }
 
 /*
- * These kernels note a frame's address as it is taken from a ring, and report the oldest such
- * address whenever any frame has left. With two senders, that frees a buffer before it is read.
- * Vendors have brought that back to kernels before 6.1, whatever their number says.
+ * These kernels record a frame's address when they take it from a ring, and complete the oldest
+ * recorded address whenever any frame has left. With two senders, that can free a buffer before it
+ * is read. Vendors have backported this behaviour to kernels before 6.1.
  */
 static bool kernel_confuses_completions(void)
 {
@@ -366,7 +367,7 @@ static uint32_t position(const uint32_t *shared)
 	return __atomic_load_n(shared, __ATOMIC_RELAXED);
 }
 
-/* Nobody waits here: whoever is collecting takes the others' buffers too. */
+/* Frees sent buffers. If another thread is doing so, returns at once: it frees ours too. */
 static void free_sent(struct xsk_group *group)
 {
 	struct xsk_ring_cons *completed = &group->completed;

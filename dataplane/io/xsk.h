@@ -40,7 +40,6 @@ unsigned xsk_group_receive(struct xsk_group *group, struct rte_mbuf **frames, un
 unsigned xsk_group_send(struct xsk_group *group, unsigned sender, struct rte_mbuf **frames,
                         unsigned count);
 
-/* These two suit any thread. Has the kernel send what it left in a ring; true if some still wait.
- */
+/* Any thread may call these two. This one kicks the kernel to send; true if frames still wait. */
 bool xsk_group_push(struct xsk_group *group, unsigned sender);
 uint64_t xsk_group_overflows(const struct xsk_group *group);
