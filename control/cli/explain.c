@@ -70,10 +70,13 @@ static void print_cache(const json_t *result)
 static void print_explanation(const json_t *result)
 {
 	static const struct report_item columns[] = {
-		{"FACE", "face", AS_NUMBER}, {"NAME", "name"},
-		{"PROCESS", "process"},      {"REMOTE", "remote"},
-		{"COST", "cost", AS_NUMBER}, {"UP", "up"},
-		{"CHOSEN", "chosen"},        {0},
+		{"FACE", "face", AS_NUMBER},
+		{"NAME", "name"},
+		{"REMOTE", "remote"},
+		{"COST", "cost", AS_NUMBER},
+		{"UP", "up"},
+		{"CHOSEN", "chosen"},
+		{0},
 	};
 
 	print_line("An Interest for %s would %s.", text_at(result, "name"),
@@ -87,6 +90,7 @@ static void print_explanation(const json_t *result)
 	print_line("route     %s", text_at(result, "route.prefix"));
 	print_line("strategy  %s", text_at(result, "route.strategy"));
 	putchar('\n');
+	name_applications(value_at(result, "route.next_hops"));
 	print_table(value_at(result, "route.next_hops"), columns, "");
 }
 
@@ -103,9 +107,8 @@ int command_explain(int argc, char **argv)
 	};
 	const struct command_spec command = {
 		"brink explain NAME [OPTIONS]",
-		"Says what an Interest for NAME would meet now: whether its Data is held, and if "
-		"not\n"
-		"why, and its route, strategy and face. It sends nothing, and changes nothing.",
+		"Says what an Interest for NAME would meet now: whether its Data is held,\n"
+		"or why not, and its route, strategy and face. It sends and changes nothing.",
 		"brink explain /video/intro.mp4\nbrink explain /video/intro.mp4/v=1/seg=0 --fresh",
 		options,
 		1,

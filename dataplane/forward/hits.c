@@ -13,11 +13,11 @@ enum { INTERVAL_BITS = 24, INTERVALS_PER_TURNOVER = 16 };
 
 ALWAYS_INLINE uint16_t report_interval(const struct forwarder *forwarder, unsigned shard)
 {
-	uint64_t round = (forwarder->now >> INTERVAL_BITS) +
-	                 atomic_load_explicit(&forwarder->node->shards[shard].early_intervals,
-	                                      memory_order_relaxed);
+	uint64_t interval = (forwarder->now >> INTERVAL_BITS) +
+	                    atomic_load_explicit(&forwarder->node->shards[shard].early_intervals,
+	                                         memory_order_relaxed);
 
-	return (uint16_t)(round | 0x8000); /* never a new entry's 0 */
+	return (uint16_t)(interval | 0x8000); /* never a new entry's 0 */
 }
 
 void end_report_interval_if_due(struct forwarder *forwarder)
@@ -154,10 +154,10 @@ ALWAYS_INLINE bool needs_prefetch_check(const struct forwarder *forwarder,
 }
 
 static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
-                                                    const struct prefetch_check *look)
+                                                    const struct prefetch_check *check)
 {
-	const struct packet *request = look->request;
-	struct entry *entry = look->entry;
+	const struct packet *request = check->request;
+	struct entry *entry = check->entry;
 	uint16_t generation =
 		readahead_generation(&forwarder->readahead, object_bits_of(entry->hash));
 	struct name name;
@@ -177,13 +177,13 @@ static NEVER_INLINE FLATTEN void prefetch_after_hit(struct forwarder *forwarder,
 		forwarder,
 		&(struct trigger){
 			.demand = readahead_take_hit(entry, generation),
-			.downstream = look->face,
+			.downstream = check->face,
 			.name = &name,
 			.key = request ? request->key : name_key(&forwarder->node->hasher, &name),
 			.latency = entry->latency_us * MICROSECOND,
 			.segments_after = entry->segments_after,
-			.must_be_fresh = look->must_be_fresh,
-			.hop_limit = look->hop_limit,
+			.must_be_fresh = check->must_be_fresh,
+			.hop_limit = check->hop_limit,
 			.hint = request ? request->interest.hint : (struct span){0},
 		});
 }

@@ -18,13 +18,13 @@ static void record(struct tap *tap, uint32_t face, const struct lp_headers *head
 {
 	struct span kept = {packet.length ? packet.bytes : (const uint8_t *)"",
 	                    LESSER(packet.length, LP_FRAME_MAX)};
-	struct queued_packet *parcel = packet_queue_put(&tap->queue, face, kept, 0);
+	struct queued_packet *queued = packet_queue_put(&tap->queue, face, kept, 0);
 
-	if (!parcel) {
+	if (!queued) {
 		tap->lost++;
 		return;
 	}
-	parcel->record = (struct trace_record){
+	queued->record = (struct trace_record){
 		.time = clock_unix(),
 		.lost = tap->lost,
 		.face = face,

@@ -24,7 +24,7 @@ static void describe_next_hops(struct daemon *daemon, const json_t *route)
 		json_t *described = describe_face(face);
 
 		copy_members(hop, described,
-		             (const char *const[]){"name", "remote", "process", NULL});
+		             (const char *const[]){"name", "remote", "process", "pid", NULL});
 		json_decref(described);
 		json_decref(face);
 	}
