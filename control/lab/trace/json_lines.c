@@ -13,7 +13,10 @@ static void add_members(json_t *object, const char *path, unsigned depth, struct
 	json_t *value;
 	json_object_foreach(object, key, value) {
 		char name[TRACE_LABEL_MAX], number[32] = "";
-		snprintf(name, sizeof(name), "%s%s%s", path, depth ? "." : "", key);
+		/* A name that was cut short could pass for another's. */
+		if (snprintf(name, sizeof(name), "%s%s%s", path, depth ? "." : "", key) >=
+		    (int)sizeof(name))
+			continue;
 		if (json_is_integer(value))
 			snprintf(number, sizeof(number), "%" JSON_INTEGER_FORMAT,
 			         json_integer_value(value));
