@@ -145,14 +145,13 @@ struct onward {
 	uint32_t fields, source_hops, path_share, centrality;
 };
 
-/* Returns the number of the Data's account. Like misses, /localhost is not counted. */
-static unsigned count_upstream_bytes(struct forwarder *forwarder, const struct data *data)
+/* Returns the number of the Data's account. */
+static unsigned count_upstream_bytes(struct forwarder *forwarder, const struct packet *packet)
 {
 	struct accounts *accounts = cache_accounts(&forwarder->cache);
-	unsigned account = accounts_match(accounts, name_span(&data->name));
+	unsigned account = accounts_match(accounts, name_span(&packet->data.name));
 
-	if (LIKELY(!is_localhost(name_span(&data->name))))
-		accounts->all[account].counters.upstream_bytes += data->wire.length;
+	accounts->all[account].counters.upstream_bytes += packet->content_bytes;
 	return account;
 }
 
@@ -165,7 +164,7 @@ static struct onward offer(struct forwarder *forwarder, const struct packet *pac
 	uint32_t own_centrality = forwarder->params.centrality;
 	uint32_t centrality = GREATER(fetch->centrality, own_centrality);
 	uint32_t share = face_share(packet->face);
-	unsigned account = count_upstream_bytes(forwarder, data);
+	unsigned account = count_upstream_bytes(forwarder, packet);
 
 	if (headers->fields & LP_PATH_SHARE)
 		share = LESSER(share, headers->path_share);
@@ -225,14 +224,6 @@ static bool takes_peer_fields(const struct face_state *face, const struct pit_re
 	       (!face_is_application(face) && downstream->token_length > 0);
 }
 
-/* Management and other /localhost traffic would blur the figure for upstream traffic saved. */
-static size_t content_bytes(const struct packet *packet)
-{
-	return packet->face_id == FACE_MANAGEMENT || is_localhost(name_span(&packet->data.name))
-	               ? 0
-	               : packet->data.wire.length;
-}
-
 static void send_down(struct forwarder *forwarder, const struct packet *packet,
                       const struct pit_record *downstream, const struct onward *onward)
 {
@@ -251,7 +242,7 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 
 	struct send *send = outbox_add(forwarder, face, PACKET_DATA, packet->data.wire);
 	if (face->id != FACE_MANAGEMENT)
-		forwarder->hooks.counters->relayed_bytes += content_bytes(packet);
+		forwarder->hooks.counters->relayed_bytes += packet->content_bytes;
 	if (send_has_room_for_headers(send)) {
 		send->headers.fields = (uint16_t)(takes_peer_fields(face, downstream)
 		                                          ? onward->fields
@@ -324,7 +315,7 @@ static bool starts_prefetch(const struct forwarder *forwarder, const struct pack
 	const struct pit_entry *asker = fetch->asker;
 
 	if (!asker || !asker->downstreams || !asker->is_predictable || fetch->from_sibling ||
-	    data_segments_after(&packet->data) == 0)
+	    packet->data.segments_after == 0)
 		return false;
 	return forwarder->params.prefetch_adapts ? packet->data.name.segment == 0
 	                                         : !fetch->prefetch && source_hops(packet) <= 1;
@@ -407,7 +398,7 @@ static NEVER_INLINE void discard_prefetched(struct forwarder *forwarder,
 	struct cache_counters *counters = &forwarder->hooks.counters->cache;
 
 	count_prefetch(forwarder, &packet->data, false);
-	count_upstream_bytes(forwarder, &packet->data);
+	count_upstream_bytes(forwarder, packet);
 	counters->prefetch_wasted++;
 	counters->prefetch_wasted_bytes += packet->data.wire.length;
 	pending_remove_upstream(forwarder, entry,
@@ -426,7 +417,7 @@ static void accept_data(struct forwarder *forwarder, struct packet *packet,
 		forwarder->params.prefetch_window > 0 && data->name.segment_style != SEGMENT_NONE;
 	bool suits = may_prefetch && prefetch_suits(forwarder, packet, fetch->asker);
 
-	forwarder->hooks.counters->fetched_bytes += content_bytes(packet);
+	forwarder->hooks.counters->fetched_bytes += packet->content_bytes;
 	if (may_prefetch)
 		readahead_note_data(&forwarder->readahead, packet->key.object, data, suits);
 	if (UNLIKELY(data->is_nack) && fetch->answers_prefetch) {
@@ -547,6 +538,9 @@ FLATTEN void handle_data(struct forwarder *forwarder, struct packet *packet)
 {
 	struct matches matches;
 
+	packet->content_bytes = counts_as_content(packet, name_span(&packet->data.name))
+	                                ? (uint16_t)packet->data.wire.length
+	                                : 0;
 	find_matches(forwarder, packet, &matches);
 	struct fetch fetch = sum_up(forwarder, packet, &matches);
 

@@ -168,7 +168,7 @@ static void follow_reader(struct forwarder *forwarder, const struct packet *pack
 					 .name = &interest->name,
 					 .key = packet->key,
 					 .latency = reply->cost.latency_us * MICROSECOND,
-					 .segments_after = data_segments_after(data),
+					 .segments_after = data->segments_after,
 					 .must_be_fresh = interest->must_be_fresh,
 					 .hop_limit = interest_hop_limit(interest),
 					 .hint = interest->hint,

@@ -357,8 +357,7 @@ FLATTEN void handle_miss(struct forwarder *forwarder, struct packet *packet)
 	struct pit_entry *entry;
 	struct span name = name_span(&packet->interest.name);
 
-	/* Management and other /localhost traffic would blur the hit ratio. */
-	if (LIKELY(!is_localhost(name))) {
+	if (counts_as_content(packet, name)) {
 		forwarder->hooks.counters->misses++;
 		account_of_name(cache_accounts(&forwarder->cache), name)->counters.misses++;
 	}

@@ -48,10 +48,13 @@ static void count_flows(const struct forwarder *forwarder, struct face_state *fa
 {
 	uint64_t elapsed = forwarder->now - face->flows_changed_at;
 
-	face->counters->flow_time += face->flows * elapsed;
-	face->counters->busy_time += face->flows > 0 ? elapsed : 0;
+	/* The clock is read once a burst, so for most packets no time has passed. */
+	if (UNLIKELY(elapsed > 0)) {
+		face->counters->flow_time += face->flows * elapsed;
+		face->counters->busy_time += face->flows > 0 ? elapsed : 0;
+		face->flows_changed_at = forwarder->now;
+	}
 	face->flows += (uint32_t)change;
-	face->flows_changed_at = forwarder->now;
 }
 
 struct pit_record *pending_add_upstream(struct forwarder *forwarder, struct pit_entry *entry,

@@ -336,7 +336,7 @@ static inline struct trigger trigger_of_data(const struct packet *packet,
 		.name = &packet->data.name,
 		.key = packet->key,
 		.latency = latency,
-		.segments_after = data_segments_after(&packet->data),
+		.segments_after = packet->data.segments_after,
 		.must_be_fresh = asker->must_be_fresh,
 		.hop_limit = asker->hop_limit,
 		.hint = pit_hint(asker),
@@ -543,8 +543,8 @@ ALWAYS_INLINE bool name_has_scope(struct span name, const char *scope, size_t le
 	struct tlv first;
 
 	/* Fast path: the first component's one-byte length rules out most names. */
-	if (LIKELY(name.length < 2 || (name.bytes[0] == TLV_GENERIC_COMPONENT &&
-	                               name.bytes[1] < 253 && name.bytes[1] != length)))
+	if (LIKELY(name.length < 2 ||
+	           (name.bytes[1] != length && (name.bytes[0] | name.bytes[1]) < 253)))
 		return false;
 	return tlv_next(&name, &first) && first.value.length == length &&
 	       first.type == TLV_GENERIC_COMPONENT && memcmp(first.value.bytes, scope, length) == 0;
@@ -553,6 +553,15 @@ ALWAYS_INLINE bool name_has_scope(struct span name, const char *scope, size_t le
 ALWAYS_INLINE bool is_localhost(struct span name)
 {
 	return name_has_scope(name, "localhost", 9);
+}
+
+/* Management and other /localhost traffic would blur the hit ratio and the traffic saved. */
+ALWAYS_INLINE bool counts_as_content(const struct packet *packet, struct span name)
+{
+	/* Reception has refused /localhost from any other face. */
+	return LIKELY(!(packet->face->flags & FACE_LOCAL)) ||
+	       (!is_localhost(name) &&
+	        !(packet->kind == PACKET_DATA && packet->face_id == FACE_MANAGEMENT));
 }
 
 ALWAYS_INLINE bool is_localhop(struct span name)

@@ -156,6 +156,7 @@ struct packet {
 	const struct bucket *bucket; /* its home bucket in the store's index */
 	struct journey journey;
 	uint32_t face_id;
+	uint16_t content_bytes; /* what Data adds to the traffic counters */
 	uint8_t kind;
 	uint8_t owner;
 	int8_t frame; /* its place in the caller's burst, or -1 */

@@ -82,8 +82,8 @@ ALWAYS_INLINE void name_describe(struct name *name, struct span components, size
 enum parse_status name_parse_any(struct span components, struct name *name);
 
 /*
- * Validates and splits a name. Short names of ordinary components take this inline fast path, as
- * they can have neither multi-byte lengths nor too many components.
+ * Validates and splits a name. Short names whose components have types from 3 to 127 take this
+ * inline fast path, as they can have neither multi-byte lengths nor too many components.
  */
 ALWAYS_INLINE enum parse_status name_parse(struct span components, struct name *name)
 {
@@ -94,7 +94,7 @@ ALWAYS_INLINE enum parse_status name_parse(struct span components, struct name *
 
 	if (UNLIKELY(components.length - 2 > 250))
 		return name_parse_any(components, name);
-	for (; at < components.length - 1 && (uint8_t)(bytes[at] - 3) < 250; depth++) {
+	for (; at < components.length - 1 && (int8_t)bytes[at] > TLV_PARAMETERS_DIGEST; depth++) {
 		last_at = at;
 		at += 2 + (size_t)bytes[at + 1];
 	}

@@ -298,6 +298,17 @@ ALWAYS_INLINE bool read_data_fields(struct data *data, struct span body)
 	               : read_other_data_fields(data, fields.rest, fields.reached, signature_parts);
 }
 
+ALWAYS_INLINE uint16_t segments_after(const struct data *data)
+{
+	if (data->name.segment_style == SEGMENT_NONE || data->is_nack)
+		return 0;
+	if (!data->has_final_segment)
+		return SEGMENTS_UNKNOWN;
+	if (data->final_segment <= data->name.segment)
+		return 0;
+	return (uint16_t)LESSER(data->final_segment - data->name.segment, SEGMENTS_UNKNOWN);
+}
+
 enum parse_status data_parse(struct span wire, struct data *data)
 {
 	struct span body;
@@ -312,7 +323,10 @@ enum parse_status data_parse(struct span wire, struct data *data)
 	data->content = data->final_block = (struct span){0};
 	data->freshness_ms = 0;
 	data->has_final_segment = data->is_nack = false;
-	return LIKELY(read_data_fields(data, body)) ? PARSE_OK : PARSE_MALFORMED;
+	if (UNLIKELY(!read_data_fields(data, body)))
+		return PARSE_MALFORMED;
+	data->segments_after = segments_after(data);
+	return PARSE_OK;
 }
 
 void sha256(struct span input, uint8_t digest[DIGEST_SIZE])

@@ -15,6 +15,8 @@ struct interest {
 	bool can_be_prefix, must_be_fresh, has_parameters;
 };
 
+enum { SEGMENTS_UNKNOWN = UINT16_MAX };
+
 struct data {
 	struct span wire;
 	struct name name;
@@ -22,6 +24,11 @@ struct data {
 	struct span final_block; /* one encoded component; empty without FinalBlockId */
 	uint64_t final_segment;
 	uint32_t freshness_ms; /* saturates */
+	/*
+	 * How many segments follow this one; 0 if it is not a segment. SEGMENTS_UNKNOWN if it names
+	 * no final segment, or there are too many.
+	 */
+	uint16_t segments_after;
 	bool has_final_segment; /* the final block is a segment */
 	bool is_nack; /* ContentType NACK: the producer has no such Data, at least yet */
 };
@@ -45,23 +52,6 @@ static inline bool data_final_segment(const struct data *data, uint64_t *segment
 	if (data->has_final_segment)
 		*segment = data->final_segment;
 	return data->has_final_segment;
-}
-
-enum { SEGMENTS_UNKNOWN = UINT16_MAX };
-
-/*
- * How many segments follow this one; 0 if it is not a segment. SEGMENTS_UNKNOWN if it names no
- * final segment, or there are too many.
- */
-static inline uint16_t data_segments_after(const struct data *data)
-{
-	if (data->name.segment_style == SEGMENT_NONE || data->is_nack)
-		return 0;
-	if (!data->has_final_segment)
-		return SEGMENTS_UNKNOWN;
-	if (data->final_segment <= data->name.segment)
-		return 0;
-	return (uint16_t)LESSER(data->final_segment - data->name.segment, SEGMENTS_UNKNOWN);
 }
 
 /* Whether a name that ends in an implicit digest has the digest of this encoded Data. */

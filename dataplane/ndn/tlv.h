@@ -57,16 +57,26 @@ ALWAYS_INLINE byte_vector bits_that_differ(struct span a, struct span b, size_t 
 	return *(const byte_vector *)(a.bytes + offset) ^ *(const byte_vector *)(b.bytes + offset);
 }
 
+ALWAYS_INLINE bool ends_equal(struct span a, struct span b, size_t width)
+{
+	size_t last = a.length - width;
+
+	return memcmp(a.bytes, b.bytes, width) == 0 &&
+	       memcmp(a.bytes + last, b.bytes + last, width) == 0;
+}
+
+/* For most names and prefixes, overlapping loads of a fixed width cost less than calling memcmp. */
 ALWAYS_INLINE bool span_equal(struct span a, struct span b)
 {
 	size_t length = a.length;
 
 	if (length != b.length)
 		return false;
+	if (length < 16 && length >= 4)
+		return length >= 8 ? ends_equal(a, b, 8) : ends_equal(a, b, 4);
 	if (UNLIKELY(length < 16 || length > 64))
 		return length == 0 || memcmp(a.bytes, b.bytes, length) == 0;
 
-	/* For most names, overlapping vector loads cost less than calling memcmp. */
 	byte_vector differ = bits_that_differ(a, b, 0) | bits_that_differ(a, b, length - 16);
 
 	if (length > 32)

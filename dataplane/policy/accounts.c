@@ -36,9 +36,17 @@ static unsigned match_before(const struct accounts *accounts, unsigned place, st
 	return number;
 }
 
+static void set_recent(struct accounts *accounts, unsigned number)
+{
+	accounts->recent = (uint8_t)number;
+	accounts->recent_prefix = account_prefix(accounts, number);
+	if (accounts->all[number].has_children)
+		accounts->recent_prefix.length = SIZE_MAX;
+}
+
 unsigned accounts_search(struct accounts *accounts, struct span name)
 {
-	accounts->recent = (uint8_t)match_before(accounts, place_of(accounts, name), name);
+	set_recent(accounts, match_before(accounts, place_of(accounts, name), name));
 	return accounts->recent;
 }
 
@@ -173,7 +181,6 @@ void accounts_set(struct accounts *accounts, const struct listed_prefix *list, u
 	INVARIANT(count <= LISTED_PREFIXES_MAX);
 	assign_numbers(accounts, list, count, listed);
 	sort_accounts(accounts);
-	accounts->recent = ACCOUNT_OTHER;
 	accounts->any_forbids = false;
 	accounts->all[ACCOUNT_OTHER].has_children = false;
 	for (unsigned place = 0; place < accounts->count; place++) {
@@ -186,6 +193,7 @@ void accounts_set(struct accounts *accounts, const struct listed_prefix *list, u
 		accounts->all[account->parent].has_children = true;
 		set_rules(accounts, number, listed[number]);
 	}
+	set_recent(accounts, ACCOUNT_OTHER);
 	sum_quotas(accounts, shards);
 	accounts->recount.rules_changed &= accounts->recount.positions_left > 0;
 }

@@ -55,6 +55,8 @@ struct recount {
 /* All zeroes is an empty list. */
 struct accounts {
 	struct account all[ACCOUNTS];
+	/* Every name under it has the account `recent`. Too long to match, if that is not so. */
+	struct span recent_prefix;
 	uint8_t count, recent, last_opened;
 	uint8_t quota_count, quota_turn;
 	bool any_forbids; /* the cache or prefetch */
@@ -83,12 +85,9 @@ ALWAYS_INLINE struct span account_prefix(const struct accounts *accounts, unsign
 /* The number of the name's account. It is most often the same as the last name's. */
 ALWAYS_INLINE unsigned accounts_match(struct accounts *accounts, struct span name)
 {
-	unsigned recent = accounts->recent;
-
-	if (LIKELY(!accounts->all[recent].has_children &&
-	           name_starts_with(name, account_prefix(accounts, recent))))
-		return recent;
-	return accounts_search(accounts, name);
+	return LIKELY(name_starts_with(name, accounts->recent_prefix))
+	               ? accounts->recent
+	               : accounts_search(accounts, name);
 }
 
 ALWAYS_INLINE struct account *account_of_name(struct accounts *accounts, struct span name)

@@ -194,7 +194,7 @@ static void note_entry_leaves(struct cache *cache, const struct entry *entry, en
 NEVER_INLINE void cache_note_not_kept(struct cache *cache, uint64_t hash, const struct data *data,
                                       enum cache_status why)
 {
-	note_departure(cache, hash, name_span(&data->name), data_segments_after(data) == 0, why);
+	note_departure(cache, hash, name_span(&data->name), data->segments_after == 0, why);
 }
 
 void cache_discard(struct cache *cache, struct entry *entry, enum removal removal)
@@ -303,6 +303,7 @@ static NEVER_INLINE struct entry *add_to_fragmented(struct cache *cache,
 
 struct entry *cache_add(struct cache *cache, const struct arrival *arrival, float cost)
 {
+	struct cache_counters *counters = cache->around.counters;
 	size_t length = arrival->data->wire.length;
 
 	if (UNLIKELY(cache->accounts->all[arrival->account].quota_owner) &&
@@ -324,7 +325,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	                                arrival->latency, arrival->account, cache->now);
 	if (UNLIKELY(!entry) &&
 	    (arrival->is_restored || !(entry = add_to_fragmented(cache, arrival)))) {
-		cache->around.counters->store_failures++;
+		counters->store_failures++;
 		return NULL;
 	}
 	ranking_of(entry)->cost = cost;
@@ -335,10 +336,10 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 	ranking_of(entry)->wanted_fresh = arrival->must_be_fresh;
 
 	accounts_add_entry(cache->accounts, entry);
-	cache->around.counters->entries++;
-	cache->around.counters->bytes += length;
-	cache->around.counters->stored++;
-	cache->around.counters->stored_bytes += length;
+	counters->entries++;
+	counters->bytes += length;
+	counters->stored++;
+	counters->stored_bytes += length;
 	/* For a segmented object, noting the first segment is enough. */
 	if (arrival->by_prefix || arrival->data->name.segment == 0) {
 		store_note_prefixes(&cache->store, cache->around.hasher, entry,
@@ -421,7 +422,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 		.cost = cache_cost_of(cache, arrival),
 		.latency = arrival->latency,
 		.units = entry_units(data->wire.length),
-		.ends_object = data_segments_after(data) == 0,
+		.ends_object = data->segments_after == 0,
 		.upstream = (uint8_t)arrival->upstream,
 		.central = arrival->central,
 		.replaces = old && !ranking_of(old)->on_probation,
@@ -440,7 +441,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 			               ?: turn_away(cache, arrival, CACHE_no_room);
 		candidate.past = recall(cache, arrival->hash);
 		candidate.fits = cache_fits(cache, data->wire.length);
-		candidate.is_filling = is_filling(cache) && candidate.fits;
+		candidate.is_filling = candidate.fits && is_filling(cache);
 		count_miss(cache, &candidate);
 		if (!admit(cache, arrival->hash, &candidate))
 			return turn_away(cache, arrival, CACHE_refused);

@@ -10,8 +10,8 @@
 
 struct departure {
 	uint64_t hash;
-	uint64_t time_ms : 56;
 	uint64_t status : 8; /* CACHE_NOT_CONSULTED for none */
+	uint64_t time : 56; /* the clock without its low byte */
 };
 
 struct departures {
@@ -25,7 +25,12 @@ static inline void departures_add(struct departures *departures, uint64_t hash,
                                   enum cache_status status, uint64_t now)
 {
 	departures->log[departures->next++ & (departures->size - 1)] =
-		(struct departure){hash, now / MILLISECOND, status};
+		(struct departure){hash, status, now >> 8};
+}
+
+static inline uint64_t departure_time(struct departure departure)
+{
+	return (uint64_t)departure.time << 8;
 }
 
 /* If the name has a version, logs the name before that too, which is how people know a file. */

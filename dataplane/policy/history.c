@@ -8,7 +8,10 @@ enum {
 	TOP = 24 * LEVELS_PER_HALF_LIFE,
 	MAX_DEPTH = 72 * LEVELS_PER_HALF_LIFE,
 	RENEWAL_INTERVAL = 8192,
+	/* The loops cover the ten slots as two overlapping runs of eight, so that they vectorise.
+	 */
 	LANES = 8,
+	SECOND_RUN = HISTORY_WAYS - LANES,
 };
 _Static_assert(MAX_DEPTH + RENEWAL_INTERVAL <= UINT16_MAX, "no depth wraps between renewals");
 
@@ -47,10 +50,11 @@ static struct history_set *open_set(struct history *history, uint64_t hash, uint
 	return set;
 }
 
-/* Covers the ten slots as two overlapping runs of eight, so that the loops vectorise. */
-#define FOR_EACH_SLOT(slot)                                                                    \
-	for (unsigned first = 0; first <= HISTORY_WAYS - LANES; first += HISTORY_WAYS - LANES) \
-	_Pragma("GCC unroll 1") for (unsigned slot = first; (slot) < first + LANES; (slot)++)
+/* 1 + the slot if it has the tag, or else 0. */
+ALWAYS_INLINE int16_t place_if_tagged(const struct history_set *set, unsigned slot, uint16_t tag)
+{
+	return (int16_t)(-(set->tags[slot] == tag) & (places[slot] + 1));
+}
 
 struct recollection history_recall(struct history *history, uint64_t hash, uint32_t now)
 {
@@ -58,8 +62,12 @@ struct recollection history_recall(struct history *history, uint64_t hash, uint3
 	uint16_t tag = tag_of(hash);
 	int16_t found = 0;
 
-	FOR_EACH_SLOT(slot) {
-		int16_t place = (int16_t)(set->tags[slot] == tag ? places[slot] + 1 : 0);
+#pragma GCC unroll 1
+	for (unsigned lane = 0; lane < LANES; lane++) {
+		int16_t first = place_if_tagged(set, lane, tag);
+		int16_t second = place_if_tagged(set, SECOND_RUN + lane, tag);
+		int16_t place = GREATER(first, second);
+
 		found = GREATER(found, place);
 	}
 	if (found-- == 0)
@@ -82,6 +90,17 @@ static uint16_t depth_of(float count, uint64_t hash, uint32_t now)
 	return (uint16_t)(depth + (float)(mix64(hash + now + (uint64_t)count) >> 56) / 256);
 }
 
+/* The greatest is replaced. The low four bits are the slot's number, shuffled. */
+ALWAYS_INLINE int16_t expendability(const struct history_set *set, unsigned slot, uint16_t now,
+                                    uint16_t spared_age, int16_t shuffle)
+{
+	uint16_t age = (uint16_t)(now - set->asked_at[slot]);
+	uint16_t depth = (uint16_t)(now + TOP - set->counts[slot]);
+	uint16_t spent = age < spared_age ? (uint16_t)(age << 4) : 0x2000 + (depth >> 2);
+
+	return (int16_t)(((set->tags[slot] ? spent : INT16_MAX) & -16) | (places[slot] ^ shuffle));
+}
+
 void history_remember(struct history *history, uint64_t hash, struct recollection name,
                       uint32_t now, uint16_t spared_age)
 {
@@ -90,12 +109,13 @@ void history_remember(struct history *history, uint64_t hash, struct recollectio
 	int16_t shuffle = (int16_t)(hash >> 60);
 	int16_t worst = 0;
 
-	FOR_EACH_SLOT(slot) {
-		uint16_t age = (uint16_t)(now - set->asked_at[slot]);
-		uint16_t depth = (uint16_t)(now + TOP - set->counts[slot]);
-		uint16_t spent = age < spared_age ? (uint16_t)(age << 4) : 0x2000 + (depth >> 2);
-		int16_t choice = (int16_t)(((set->tags[slot] ? spent : INT16_MAX) & -16) |
-		                           (places[slot] ^ shuffle));
+#pragma GCC unroll 1
+	for (unsigned lane = 0; lane < LANES; lane++) {
+		int16_t first = expendability(set, lane, (uint16_t)now, spared_age, shuffle);
+		int16_t second =
+			expendability(set, SECOND_RUN + lane, (uint16_t)now, spared_age, shuffle);
+		int16_t choice = GREATER(first, second);
+
 		worst = GREATER(worst, choice);
 	}
 

@@ -28,7 +28,7 @@ struct entry {
 	uint64_t hash;
 	uint64_t fresh_until;
 	uint16_t length, name_length;
-	uint16_t segments_after; /* see data_segments_after */
+	uint16_t segments_after; /* as in struct data */
 	uint8_t name_offset;
 	uint8_t units;
 	uint32_t latency_us; /* how long the fetch took; 0 if unknown */

@@ -63,7 +63,7 @@ struct pit_entry {
 	uint32_t reader; /* the slot of the reader whose flight holds this entry, or 0 */
 	uint32_t down_share, centrality; /* the greatest reported by any downstream */
 	uint16_t requests; /* Interests received; 0 for a pure prefetch; saturates */
-	uint16_t segments_after; /* of a prefetch, see data_segments_after */
+	uint16_t segments_after; /* of a prefetch, as in struct data */
 	uint16_t length, name_length, base_length;
 	uint8_t name_offset, depth, units;
 	uint8_t hop_limit; /* 0 without one */

@@ -245,7 +245,7 @@ struct entry *store_add(struct store *store, uint64_t hash, const struct data *d
 		.fresh_until = data->freshness_ms ? now + data->freshness_ms * MILLISECOND : 0,
 		.length = (uint16_t)data->wire.length,
 		.name_length = data->name.length,
-		.segments_after = data_segments_after(data),
+		.segments_after = data->segments_after,
 		.name_offset = (uint8_t)(data->name.bytes - data->wire.bytes),
 		.units = (uint8_t)units,
 		.state = (uint8_t)account,

@@ -22,7 +22,7 @@ static bool inquire(void *runner, void *argument)
 	struct departure departure =
 		forwarder_find_departure(worker->forwarder, &inquiry->interest.name);
 
-	if (departure.time_ms > inquiry->departure.time_ms)
+	if (departure.time > inquiry->departure.time)
 		inquiry->departure = departure;
 	if (worker->index == inquiry->owner)
 		forwarder_explain(worker->forwarder, inquiry->interest.wire, worker->now,
@@ -88,7 +88,7 @@ static json_t *describe(const struct inquiry *inquiry)
 	                inquiry->departure.status != CACHE_NOT_CONSULTED;
 	const struct cache_status_text *status =
 		&cache_statuses[has_left ? inquiry->departure.status : explanation->status];
-	uint64_t now = clock_now(), left_at = inquiry->departure.time_ms * MILLISECOND;
+	uint64_t now = clock_now(), left_at = departure_time(inquiry->departure);
 	json_t *result =
 		json_pack("{so ss sb ss ss}", "name", uri_of(name_span(&inquiry->interest.name)),
 	                  "outcome", trace_outcomes[explanation->outcome].name, "held",

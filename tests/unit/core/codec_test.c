@@ -167,7 +167,7 @@ static void data_follows_the_rules(void **state)
 	                            &data),
 	                 PARSE_OK);
 	assert_int_equal(data.freshness_ms, 9);
-	assert_int_equal(data_segments_after(&data), 3);
+	assert_int_equal(data.segments_after, 3);
 	assert_true(span_equal(data.content, BYTES('x')));
 	assert_int_equal(data_parse(BYTES(6, 8, NAME_A, 21, 1, 'x'), &data), PARSE_MALFORMED);
 	assert_int_equal(data_parse(BYTES(6, 14, NAME_A, SIGNATURE, 21, 0), &data),
