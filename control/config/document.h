@@ -33,6 +33,3 @@ const char *document_format(struct document *document, const char *format, ...) 
 /* Puts the file, line and key in front of the error's text. */
 bool fail_at(const struct document *document, const struct document_place *place,
              struct error *error);
-
-/* Writes "a, b and c", or "a, b or c". */
-void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size);

@@ -8,17 +8,6 @@
 #include "common/units.h"
 #include "config/document.h"
 
-void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size)
-{
-	size_t used = 0;
-	text[0] = '\0';
-	for (size_t i = 0; i < count && used < size; i++) {
-		const char *separator = i + 1 == count ? last : ", ";
-		used += (size_t)snprintf(text + used, size - used, "%s%s", i ? separator : "",
-		                         words[i]);
-	}
-}
-
 static bool parse_choice(const char *const *words, size_t count, const char *text, uint32_t *index,
                          struct error *error)
 {

@@ -139,12 +139,12 @@ bool check_run_dir(const char *text, void *member, struct error *error)
 }
 
 /* The family that a scheme may end with is not part of its name here. */
-static bool check_scheme(const char *text, const char *const *schemes, size_t count,
-                         struct error *error)
+static bool check_scheme(const char *text, enum scheme_use use, struct error *error)
 {
-	const char *end = strstr(text, "://");
-	char scheme[32] = "", choices[128];
-	join_words(schemes, count, " or ", choices, sizeof(choices));
+	const char *end = strstr(text, "://"), *schemes[ENDPOINT_KINDS];
+	size_t count = schemes_for(use, schemes);
+	char scheme[32] = "", choices[SCHEME_LIST_MAX];
+	list_schemes_for(use, choices);
 	if (!end)
 		return fail(error, "'%.100s' is not a URI; it must start with %s", text, choices);
 	if (strstr(end + 1, "://"))
@@ -166,28 +166,25 @@ static bool check_scheme(const char *text, const char *const *schemes, size_t co
 	            text, nearest_spelling(scheme, schemes, count), choices);
 }
 
-static bool check_endpoint(const char *text, const char *const *schemes, size_t count,
-                           struct error *error)
+static bool check_endpoint(const char *text, enum scheme_use use, struct error *error)
 {
 	struct endpoint endpoint;
-	return check_scheme(text, schemes, count, error) && endpoint_parse(text, &endpoint, error);
+	return check_scheme(text, use, error) && endpoint_parse(text, &endpoint, error);
 }
 
 bool check_listener(const char *text, void *member, struct error *error)
 {
-	static const char *const schemes[] = {"unix://", "udp://", "tcp://", "ws://"};
 	(void)member;
 	if (strncasecmp(text, "wss://", 6) == 0)
 		return fail(error, "Brink does not speak TLS; listen on ws://, behind a proxy such "
 		                   "as nginx");
-	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+	return check_endpoint(text, USE_LISTEN, error);
 }
 
 bool check_device(const char *text, void *member, struct error *error)
 {
-	static const char *const schemes[] = {"pci://", "xdp://", "packet://", "memif://"};
 	(void)member;
-	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+	return check_endpoint(text, USE_DEVICE, error);
 }
 
 /* Only the driver knows its keys. A list in brackets may hold commas of its own. */
@@ -210,9 +207,8 @@ bool check_devargs(const char *text, void *member, struct error *error)
 
 bool check_remote(const char *text, void *member, struct error *error)
 {
-	static const char *const schemes[] = {"udp://", "tcp://", "ether://"};
 	(void)member;
-	return check_endpoint(text, schemes, COUNT_OF(schemes), error);
+	return check_endpoint(text, USE_REMOTE, error);
 }
 
 bool same_endpoint(const char *a, const char *b)

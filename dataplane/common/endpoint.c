@@ -14,26 +14,44 @@
 
 enum { SOCKET_PATH_MAX = sizeof(((struct sockaddr_un *)0)->sun_path) - 1 };
 
+#define FACE(id, name, form, uses, port, transport) {name, name "://", form, uses, port},
+#define PORT(id, name, form, driver) {name, name "://", form, USE_DEVICE},
 static const struct scheme {
-	const char *name;
-	enum endpoint_kind kind;
-	int family;
-} schemes[] = {
-	{"unix", ENDPOINT_UNIX},
-	{"tcp", ENDPOINT_TCP},
-	{"tcp4", ENDPOINT_TCP, AF_INET},
-	{"tcp6", ENDPOINT_TCP, AF_INET6},
-	{"udp", ENDPOINT_UDP},
-	{"udp4", ENDPOINT_UDP, AF_INET},
-	{"udp6", ENDPOINT_UDP, AF_INET6},
-	{"ws", ENDPOINT_WS},
-	{"ether", ENDPOINT_ETHER},
-	{"dev", ENDPOINT_DEV},
-	{"memif", ENDPOINT_MEMIF},
-	{"packet", ENDPOINT_PACKET},
-	{"xdp", ENDPOINT_XDP},
-	{"pci", ENDPOINT_PCI},
-};
+	const char *name, *written;
+	enum address_form form;
+	unsigned uses;
+	uint16_t default_port;
+} schemes[] = {SCHEMES(FACE, PORT)};
+#undef FACE
+#undef PORT
+
+bool endpoint_has_use(const struct endpoint *endpoint, enum scheme_use use)
+{
+	return schemes[endpoint->kind].uses & use;
+}
+
+bool endpoint_has_host(const struct endpoint *endpoint)
+{
+	return schemes[endpoint->kind].form == FORM_HOST || schemes[endpoint->kind].form == FORM_IP;
+}
+
+size_t schemes_for(enum scheme_use use, const char *names[ENDPOINT_KINDS])
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < ENDPOINT_KINDS; i++)
+		if (schemes[i].uses & use)
+			names[count++] = schemes[i].written;
+	return count;
+}
+
+const char *list_schemes_for(enum scheme_use use, char text[SCHEME_LIST_MAX])
+{
+	const char *names[ENDPOINT_KINDS];
+
+	join_words(names, schemes_for(use, names), " or ", text, SCHEME_LIST_MAX);
+	return text;
+}
 
 static bool set_location(struct endpoint *endpoint, const char *text, size_t length, size_t limit,
                          const char *noun, struct error *error)
@@ -97,7 +115,7 @@ static bool parse_host_and_port(const char *text, struct endpoint *endpoint, str
 		return false;
 
 	const char *rest = host_end + bracketed;
-	endpoint->port = endpoint->kind == ENDPOINT_WS ? NDN_WEBSOCKET_PORT : NDN_PORT;
+	endpoint->port = schemes[endpoint->kind].default_port;
 	if (rest < end) {
 		char *port_end = NULL;
 		bool has_digits = *rest == ':' && isdigit((unsigned char)rest[1]);
@@ -162,26 +180,23 @@ static bool parse_pci(const char *text, struct endpoint *endpoint, struct error 
 static bool parse_location(const char *text, struct endpoint *endpoint, struct error *error)
 {
 	size_t length = length_without_slash(text);
-	switch (endpoint->kind) {
-	case ENDPOINT_UNIX:
-	case ENDPOINT_MEMIF:
+	switch (schemes[endpoint->kind].form) {
+	case FORM_PATH:
 		if (*text != '/')
 			return fail(error, "the path must be absolute, which makes three slashes "
 			                   "after the colon");
 		return set_location(endpoint, text, length, SOCKET_PATH_MAX, "socket path", error);
-	case ENDPOINT_TCP:
-	case ENDPOINT_UDP:
-	case ENDPOINT_WS:
+	case FORM_HOST:
+	case FORM_IP:
 		return parse_host_and_port(text, endpoint, error);
-	case ENDPOINT_ETHER:
+	case FORM_MAC:
 		return mac_parse(text, endpoint->mac, error);
-	case ENDPOINT_PCI:
+	case FORM_PCI:
 		return parse_pci(text, endpoint, error);
-	case ENDPOINT_DEV:
+	case FORM_DEVICE:
 		return set_location(endpoint, text, length, sizeof(endpoint->location) - 1,
 		                    "device", error);
-	case ENDPOINT_PACKET:
-	case ENDPOINT_XDP:
+	case FORM_INTERFACE:
 		/* A comma or an equals sign would end up in DPDK's device arguments. */
 		if (strcspn(text, "/ \t,=") < length)
 			return fail(error, "give an interface name, as `ip link` prints it");
@@ -190,8 +205,14 @@ static bool parse_location(const char *text, struct endpoint *endpoint, struct e
 	abort();
 }
 
+static const char *version_suffix(int family)
+{
+	return family == AF_INET ? "4" : family == AF_INET6 ? "6" : "";
+}
+
 bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *error)
 {
+	static const int families[] = {AF_UNSPEC, AF_INET, AF_INET6};
 	const char *separator = strstr(uri, "://");
 	if (!separator)
 		return fail(error,
@@ -201,23 +222,26 @@ bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *er
 	char name[16];
 	snprintf(name, sizeof(name), "%.*s", (int)(separator - uri), uri);
 
-	const char *names[COUNT_OF(schemes)];
-	for (size_t i = 0; i < COUNT_OF(schemes); i++) {
-		names[i] = schemes[i].name;
-		if (strcasecmp(name, names[i]) != 0)
-			continue;
-		*endpoint = (struct endpoint){.kind = schemes[i].kind, .family = schemes[i].family};
-		return parse_location(separator + 3, endpoint, error) ||
-		       fail_within(error, "'%.300s'", uri);
+	/* Each scheme's name, then its names with an IP version. */
+	char spellings[ENDPOINT_KINDS * COUNT_OF(families)][sizeof(name)];
+	const char *names[COUNT_OF(spellings)];
+	size_t count = 0;
+	for (enum endpoint_kind kind = 0; kind < ENDPOINT_KINDS; kind++) {
+		size_t versions = schemes[kind].form == FORM_IP ? COUNT_OF(families) : 1;
+
+		for (size_t i = 0; i < versions; i++, count++) {
+			snprintf(spellings[count], sizeof(name), "%s%s", schemes[kind].name,
+			         version_suffix(families[i]));
+			names[count] = spellings[count];
+			if (strcasecmp(name, names[count]) != 0)
+				continue;
+			*endpoint = (struct endpoint){.kind = kind, .family = families[i]};
+			return parse_location(separator + 3, endpoint, error) ||
+			       fail_within(error, "'%.300s'", uri);
+		}
 	}
 	return fail(error, "'%.300s' has an unknown scheme; did you mean %s://?", uri,
-	            nearest_spelling(name, names, COUNT_OF(names)));
-}
-
-static bool has_host(const struct endpoint *endpoint)
-{
-	return endpoint->kind == ENDPOINT_TCP || endpoint->kind == ENDPOINT_UDP ||
-	       endpoint->kind == ENDPOINT_WS;
+	            nearest_spelling(name, names, count));
 }
 
 static bool resolve_host(const struct endpoint *endpoint, struct sockaddr_storage *address,
@@ -250,9 +274,9 @@ bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *
                       socklen_t *length, struct error *error)
 {
 	memset(address, 0, sizeof(*address));
-	if (has_host(endpoint))
+	if (endpoint_has_host(endpoint))
 		return resolve_host(endpoint, address, length, error);
-	if (endpoint->kind != ENDPOINT_UNIX && endpoint->kind != ENDPOINT_MEMIF)
+	if (schemes[endpoint->kind].form != FORM_PATH)
 		return fail(error, "this needs a unix://, tcp:// or udp:// address");
 
 	struct sockaddr_un *local = (struct sockaddr_un *)address;
@@ -265,25 +289,24 @@ bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *
 void endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_TEXT_MAX])
 {
 	const char *location = endpoint->location;
-	bool is_ip = has_host(endpoint);
-	int literal = is_ip ? literal_family(location) : AF_UNSPEC;
-	int family = is_ip && literal == AF_UNSPEC ? endpoint->family : literal;
-	const char *scheme = "unknown";
-	for (size_t i = 0; i < COUNT_OF(schemes); i++) {
-		if (schemes[i].kind == endpoint->kind &&
-		    (schemes[i].family == family || schemes[i].family == AF_UNSPEC))
-			scheme = schemes[i].name;
+	const struct scheme *scheme = &schemes[endpoint->kind];
+	char mac[MAC_TEXT_MAX];
+
+	if (!endpoint_has_host(endpoint)) {
+		if (scheme->form == FORM_MAC)
+			snprintf(text, ENDPOINT_TEXT_MAX, "%s[%s]", scheme->written,
+			         mac_format(endpoint->mac, mac));
+		else
+			snprintf(text, ENDPOINT_TEXT_MAX, "%s%s", scheme->written, location);
+		return;
 	}
 
-	char mac[MAC_TEXT_MAX];
-	if (endpoint->kind == ENDPOINT_ETHER)
-		snprintf(text, ENDPOINT_TEXT_MAX, "ether://[%s]", mac_format(endpoint->mac, mac));
-	else if (literal == AF_INET6)
-		snprintf(text, ENDPOINT_TEXT_MAX, "%s://[%s]:%u", scheme, location, endpoint->port);
-	else if (is_ip)
-		snprintf(text, ENDPOINT_TEXT_MAX, "%s://%s:%u", scheme, location, endpoint->port);
-	else
-		snprintf(text, ENDPOINT_TEXT_MAX, "%s://%s", scheme, location);
+	int literal = literal_family(location);
+	int family = literal == AF_UNSPEC ? endpoint->family : literal;
+
+	snprintf(text, ENDPOINT_TEXT_MAX, literal == AF_INET6 ? "%s%s://[%s]:%u" : "%s%s://%s:%u",
+	         scheme->name, scheme->form == FORM_IP ? version_suffix(family) : "", location,
+	         endpoint->port);
 }
 
 static void set_ip(struct endpoint *endpoint, int family, const void *address, in_port_t port)

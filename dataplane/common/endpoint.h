@@ -4,22 +4,10 @@
 #include <sys/socket.h>
 
 #include "common/error.h"
+#include "common/schemes.h"
 
-enum { NDN_PORT = 6363, NDN_WEBSOCKET_PORT = 9696, ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18 };
+enum { ENDPOINT_TEXT_MAX = 288, MAC_TEXT_MAX = 18, SCHEME_LIST_MAX = 128 };
 enum { PCI_DEVARGS_MAX = 400 }; /* characters of arguments for a pci:// device's driver */
-
-enum endpoint_kind {
-	ENDPOINT_UNIX, /* unix:///PATH */
-	ENDPOINT_TCP, /* tcp://HOST[:PORT], tcp4://, tcp6://; an IPv6 address in brackets */
-	ENDPOINT_UDP, /* likewise */
-	ENDPOINT_WS, /* ws://HOST[:PORT], only to listen on */
-	ENDPOINT_ETHER, /* ether://[MAC], with or without the brackets */
-	ENDPOINT_DEV, /* dev://NAME: the local end of an Ethernet face */
-	ENDPOINT_MEMIF, /* memif:///PATH */
-	ENDPOINT_PACKET, /* packet://IFACE */
-	ENDPOINT_XDP, /* xdp://IFACE */
-	ENDPOINT_PCI, /* pci://0000:04:00.0 */
-};
 
 struct endpoint {
 	enum endpoint_kind kind;
@@ -30,11 +18,18 @@ struct endpoint {
 };
 
 bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *error);
+bool endpoint_has_use(const struct endpoint *endpoint, enum scheme_use use);
+bool endpoint_has_host(const struct endpoint *endpoint);
+/* The schemes for that use, as "udp://" and the like. Returns how many. */
+size_t schemes_for(enum scheme_use use, const char *names[ENDPOINT_KINDS]);
+/* The same as one phrase, for a message. Returns `text`. */
+const char *list_schemes_for(enum scheme_use use, char text[SCHEME_LIST_MAX]);
+
 bool mac_parse(const char *text, uint8_t mac[6], struct error *error);
 /* Returns `text`. */
 const char *mac_format(const uint8_t mac[6], char text[MAC_TEXT_MAX]);
 
-/* For Unix, TCP, UDP and WebSocket. Blocks on the resolver when the host is a name. */
+/* For a host or a socket path. Blocks on the resolver when the host is a name. */
 bool endpoint_resolve(const struct endpoint *endpoint, struct sockaddr_storage *address,
                       socklen_t *length, struct error *error);
 

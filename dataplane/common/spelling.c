@@ -1,6 +1,7 @@
 #include "common/spelling.h"
 
 #include <ctype.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "common/basics.h"
@@ -57,4 +58,15 @@ const char *close_spelling(const char *typed, const char *const *words, size_t c
 		if (strncmp(typed, words[i], length) == 0)
 			return words[i];
 	return NULL;
+}
+
+void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size)
+{
+	size_t used = 0;
+	text[0] = '\0';
+	for (size_t i = 0; i < count && used < size; i++) {
+		const char *separator = i + 1 == count ? last : ", ";
+		used += (size_t)snprintf(text + used, size - used, "%s%s", i ? separator : "",
+		                         words[i]);
+	}
 }

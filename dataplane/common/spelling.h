@@ -1,4 +1,4 @@
-/* "Did you mean" for keys, options and commands. */
+/* "Did you mean", and lists of choices, for keys, options and commands. */
 #pragma once
 
 #include <stddef.h>
@@ -8,3 +8,6 @@ const char *nearest_spelling(const char *typed, const char *const *words, size_t
 
 /* The same, but NULL unless `typed` could be a slip for that word, or the start of it. */
 const char *close_spelling(const char *typed, const char *const *words, size_t count);
+
+/* Writes "a, b and c", or "a, b or c". */
+void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size);

@@ -172,7 +172,6 @@ static uint64_t af_packet_overflows(struct port *port)
 }
 
 const struct port_driver af_packet_driver = {
-	.kind = ENDPOINT_PACKET,
 	.has_ethernet = true,
 	.receive_hints = NET_MAY_BE_UNFINISHED,
 	.prepare = af_packet_prepare,

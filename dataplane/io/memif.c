@@ -316,7 +316,6 @@ static bool memif_link_up(struct port *port)
 }
 
 const struct port_driver memif_driver = {
-	.kind = ENDPOINT_MEMIF,
 	.reads_frames = true,
 	.prepare = memif_prepare,
 	.open = memif_open,

@@ -276,7 +276,6 @@ static uint64_t pci_errors(struct port *port)
 }
 
 const struct port_driver pci_driver = {
-	.kind = ENDPOINT_PCI,
 	.has_ethernet = true,
 	.prepare = pci_prepare,
 	.open = pci_open,

@@ -19,16 +19,9 @@ enum {
 		2 * PORT_BACKLOG + PORT_DISPATCH_RING + 2 * PORT_POOL_CACHE + 4 * PORT_BURST,
 };
 
-static const struct port_driver *const drivers[] = {&memif_driver, &af_packet_driver, &xdp_driver,
-                                                    &pci_driver};
-
-static const struct port_driver *find_driver(enum endpoint_kind kind)
-{
-	for (size_t i = 0; i < COUNT_OF(drivers); i++)
-		if (drivers[i]->kind == kind)
-			return drivers[i];
-	return NULL;
-}
+#define X(id, name, form, driver) [ENDPOINT_##id] = &(driver),
+static const struct port_driver *const drivers[ENDPOINT_KINDS] = {SCHEMES(SKIP_SCHEME, X)};
+#undef X
 
 static bool fail_on_port(const struct port *port, struct error *error)
 {
@@ -40,7 +33,7 @@ static bool fail_on_port(const struct port *port, struct error *error)
 
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error)
 {
-	*port = (struct port){.driver = config->driver ?: find_driver(config->device.kind),
+	*port = (struct port){.driver = config->driver ?: drivers[config->device.kind],
 	                      .queue_count = 1,
 	                      .numa_node = SOCKET_ID_ANY,
 	                      .config = *config};

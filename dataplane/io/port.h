@@ -95,7 +95,6 @@ enum device_state {
 enum resolution { RESOLVED, RESOLVING, UNREACHABLE };
 
 struct port_driver {
-	enum endpoint_kind kind;
 	bool has_ethernet; /* otherwise a frame is bare NDNLPv2, to the only peer */
 	bool has_own_pools;
 	bool reads_frames; /* the CPU reads every frame sent, even a chained one */
@@ -131,7 +130,9 @@ struct port_driver {
 	enum resolution (*resolve)(struct port *port, struct net_path *path, struct error *error);
 };
 
-extern const struct port_driver memif_driver, af_packet_driver, xdp_driver, pci_driver;
+#define X(id, name, form, driver) extern const struct port_driver driver;
+SCHEMES(SKIP_SCHEME, X)
+#undef X
 
 /* `port` must stay where it is until port_close. */
 bool port_prepare(struct port *port, const struct port_config *config, struct error *error);

@@ -315,7 +315,6 @@ struct steering *xdp_steering(const struct port *port)
 }
 
 const struct port_driver xdp_driver = {
-	.kind = ENDPOINT_XDP,
 	.has_ethernet = true,
 	.has_own_pools = true,
 	.receive_hints = NET_MAY_BE_UNFINISHED,

@@ -1,7 +1,7 @@
 /*
  * A model of plain LRU at this cache's size: would LRU still hold a given name?
  *
- * Time is divided into epochs (unrelated to table/epoch.h). One ends when LRU would have fetched
+ * Time is divided into epochs. One ends when LRU would have fetched
  * 1/32 of the cache, and advances the popularity clock by one level. The model totals the Data last
  * requested in each epoch, and drops the oldest beyond the capacity. So a name needs only the epoch
  * of its last request, and the answer is right to about 3% of the capacity (as in Mimir:

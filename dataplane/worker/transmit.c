@@ -115,9 +115,9 @@ FLATTEN void worker_send_plain(struct worker *worker, struct send *sends, unsign
 
 		if (UNLIKELY(!face))
 			worker->counters->send_face_down++;
-		else if (face->transport == TRANSPORT_PORT)
+		else if (face->transport == &port_transport)
 			sends[i].was_unread = was_unread = send_on_port(worker, face, &sends[i]);
-		else if (face->transport == TRANSPORT_DATAGRAM && worker->udp_sender)
+		else if (face->transport == &datagram_transport && worker->udp_sender)
 			send_datagram(worker, face, &sends[i]);
 		else
 			send_on_socket(worker, &sends[i]);

@@ -159,7 +159,7 @@ void inspect_sockets(struct inspection *inspection)
 		struct error error;
 		if (!endpoint_parse(config->listen.items[i], &endpoint, &error))
 			find(inspection, LEVEL_PROBLEM, "%s", error.text);
-		else if (endpoint.kind == ENDPOINT_UNIX)
+		else if (!endpoint_has_host(&endpoint))
 			inspect_socket_file(inspection, &endpoint);
 		else
 			inspect_ip_listener(inspection, config->listen.items[i], &endpoint,

@@ -105,10 +105,9 @@ static enum status read_addresses(struct command *command, json_t *settings)
 
 	if (status != STATUS_OK)
 		return status;
-	if (remote.kind != ENDPOINT_TCP && remote.kind != ENDPOINT_UDP &&
-	    remote.kind != ENDPOINT_ETHER)
-		return REFUSE(STATUS_UNSUPPORTED, &command->error,
-		              "a face can be made to udp://, tcp:// or ether://");
+	if (!endpoint_has_use(&remote, USE_REMOTE))
+		return REFUSE(STATUS_UNSUPPORTED, &command->error, "a face can be made to %s",
+		              list_schemes_for(USE_REMOTE, uri));
 	endpoint_format(&remote, uri);
 	set_text(settings, "remote", uri);
 	if (!(command->request.present & HAS(LOCAL_URI)))

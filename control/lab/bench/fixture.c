@@ -141,7 +141,7 @@ static uint32_t add_face(const struct fixture *fixture, unsigned port, unsigned 
 	if (fixture->spec.framing == FRAMING_NONE)
 		return atomic_load(&fixture->dataplane->ports[port]->face);
 
-	struct new_face made = face_begin(sockets, TRANSPORT_PORT, ON_DEMAND, 0);
+	struct new_face made = face_begin(sockets, &port_transport, ON_DEMAND, 0);
 
 	if (!made.face)
 		return FACE_NONE;

@@ -82,13 +82,13 @@ static bool read_settings(struct command_request *request, const struct face *fa
 
 static bool is_ports_own(const struct face *face)
 {
-	return face->transport == TRANSPORT_PORT && !face->is_indexed;
+	return face->transport == &port_transport && !face->is_indexed;
 }
 
 /* One is enough, since a host name may resolve to either IP version. */
 static bool any_has_ip_version_of(const struct other_addresses *others, const struct face *face)
 {
-	bool is_v4 = face->transport == TRANSPORT_PORT ? face->on_port.path.kind == NET_UDP4
+	bool is_v4 = face->transport == &port_transport ? face->on_port.path.kind == NET_UDP4
 	                                               : face->address.ss_family == AF_INET;
 
 	for (unsigned i = 0; i < others->count; i++)
@@ -100,7 +100,7 @@ static bool any_has_ip_version_of(const struct other_addresses *others, const st
 /* Returns why the face cannot have these settings, or NULL. */
 static const char *objection_to(const struct face *face, const struct face_settings *settings)
 {
-	bool is_stream = face->transport == TRANSPORT_STREAM;
+	bool is_stream = face->transport == &stream_transport;
 
 	if (settings->name && strlen(settings->name) >= FACE_NAME_MAX)
 		return "a face's name may have at most 127 bytes";
@@ -183,12 +183,12 @@ static struct face *find_face(const struct sockets *sockets, const char *remote,
 
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
 		if (strcmp(face->remote, remote) == 0 &&
-		    (face->transport == TRANSPORT_PORT ? face->port : NO_PORT) == port)
+		    (face->transport == &port_transport ? face->port : NO_PORT) == port)
 			return face;
 	return NULL;
 }
 
-static bool begin(struct command_request *request, enum transport transport, unsigned flags,
+static bool begin(struct command_request *request, const struct transport_ops *transport, unsigned flags,
                   struct new_face *made)
 {
 	struct sockets *sockets = request->dataplane->sockets;
@@ -224,8 +224,7 @@ static bool read_peer(struct command_request *request, const struct endpoint *re
 static bool create_on_socket(struct command_request *request, const struct endpoint *remote)
 {
 	struct sockets *sockets = request->dataplane->sockets;
-	enum transport transport = transport_connecting_to(remote->kind);
-	const struct transport_ops *ops = transports[transport];
+	const struct transport_ops *transport = transport_of(remote->kind);
 	struct sockaddr_storage address;
 	char uri[ENDPOINT_TEXT_MAX];
 	struct new_face made = {0};
@@ -240,11 +239,11 @@ static bool create_on_socket(struct command_request *request, const struct endpo
 	if (!begin(request, transport, 0, &made))
 		return false;
 	made.face->address = address;
-	if (ops->aim)
-		ops->aim(made.face);
+	if (transport->aim)
+		transport->aim(made.face);
 	if (!apply_settings(request, made.face, made.id, REQUEST_UNSUPPORTED))
 		return false;
-	if (!ops->connect(sockets, made.face, &request->error)) {
+	if (!transport->connect(sockets, made.face, &request->error)) {
 		reliability_turn_off(sockets, made.face);
 		fail_within(&request->error, "cannot reach %s", uri);
 		return request_failed(request, REQUEST_UNREACHABLE);
@@ -300,7 +299,7 @@ static bool create_multicast(struct command_request *request, const struct endpo
 		if (datagram_group_interface(face) == wanted.interface &&
 		    memcmp(&face->address, &wanted.group, address_size(&wanted.group)) == 0)
 			return reply_to_create(request, face, true);
-	if (!begin(request, TRANSPORT_DATAGRAM,
+	if (!begin(request, &datagram_transport,
 	           FACE_MULTI_ACCESS | (wanted.is_ad_hoc ? FACE_AD_HOC : 0), &made))
 		return false;
 	made.face->address = wanted.group;
@@ -330,7 +329,7 @@ static bool create_udp_on_port(struct command_request *request, int port,
 
 	if (existing)
 		return reply_to_create(request, existing, true);
-	if (!begin(request, TRANSPORT_PORT, 0, &made))
+	if (!begin(request, &port_transport, 0, &made))
 		return false;
 	if (!port_face_aim(sockets, made.face, (unsigned)port, &address, &request->error)) {
 		fail_within(&request->error, "port %s", served->name);
@@ -368,7 +367,7 @@ static bool create_on_port(struct command_request *request, int port, const stru
 		return REFUSE(request, REQUEST_UNSUPPORTED,
 		              "port %s cannot reach %s; give a unicast ether:// or udp:// address",
 		              served->name, uri);
-	if (!begin(request, TRANSPORT_PORT, 0, &made))
+	if (!begin(request, &port_transport, 0, &made))
 		return false;
 
 	struct net_path path = link_ethernet_path(&served->port, remote->mac);
@@ -412,7 +411,7 @@ bool serve_face_create(struct command_request *request)
 		              "a face needs a remote address or a port");
 	if (multicast && remote.kind == ENDPOINT_UDP)
 		return create_multicast(request, &remote, multicast);
-	if (transport_connecting_to(remote.kind) != TRANSPORT_COUNT)
+	if (endpoint_has_use(&remote, USE_REMOTE) && transport_of(remote.kind)->connect)
 		return create_on_socket(request, &remote);
 	return REFUSE(request, REQUEST_UNSUPPORTED,
 	              "cannot make a face to %s; give udp:// or tcp://, or ether:// with a port",
@@ -527,7 +526,7 @@ bool serve_status(struct command_request *request)
 		buffers += port_buffers_in_use(&dataplane->ports[i]->port);
 	}
 	TAILQ_FOREACH(face, &dataplane->faces->all, in_table)
-		if (face->transport == TRANSPORT_STREAM)
+		if (face->transport == &stream_transport)
 			buffers += (byte_queue_length(&face->stream.input) > 0) +
 			           (byte_queue_length(&face->stream.output) > 0);
 	describe_memory(request);

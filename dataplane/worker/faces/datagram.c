@@ -425,8 +425,6 @@ static void send_queued(struct sockets *sockets, struct face *face, struct queue
 }
 
 const struct transport_ops datagram_transport = {
-	.listens_on = 1U << ENDPOINT_UDP,
-	.connects_to = 1U << ENDPOINT_UDP,
 	.listen = datagram_listen,
 	.connect = datagram_attach,
 	.send = send_queued,

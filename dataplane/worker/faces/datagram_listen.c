@@ -27,7 +27,7 @@ static struct face *face_of(struct sockets *sockets, const struct udp_socket *ud
 		return NULL;
 	}
 
-	struct new_face made = face_begin(sockets, TRANSPORT_DATAGRAM, ON_DEMAND, 0);
+	struct new_face made = face_begin(sockets, &datagram_transport, ON_DEMAND, 0);
 
 	if (!made.face) {
 		sockets->counters->face_table_full++;

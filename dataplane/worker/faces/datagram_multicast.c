@@ -70,7 +70,7 @@ bool datagram_join(struct sockets *sockets, struct face *face, unsigned interfac
 unsigned datagram_group_interface(const struct face *face)
 {
 	const struct udp_socket *udp =
-		face->transport == TRANSPORT_DATAGRAM ? datagram_own_socket(face) : NULL;
+		face->transport == &datagram_transport ? datagram_own_socket(face) : NULL;
 
 	return udp ? udp->group_interface : 0;
 }

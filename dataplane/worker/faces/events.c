@@ -22,7 +22,7 @@ static json_t *other_addresses_to_json(const struct other_addresses *others)
 
 json_t *face_to_json(const struct sockets *sockets, const struct face *face)
 {
-	bool is_on_port = face->transport == TRANSPORT_PORT;
+	bool is_on_port = face->transport == &port_transport;
 	uint64_t expiry = face_expiry(sockets, face);
 	json_t *json = json_pack(
 		"{sI ss* ss ss ss* ss si sb sb sb sb sb sb sb sI sI}", "id",

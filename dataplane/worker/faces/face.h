@@ -117,11 +117,11 @@ struct reply_survey {
 struct face {
 	/* What workers read. Its `id`, `transport`, `port` and `key` never change. */
 	_Atomic uint32_t id; /* FACE_NONE in a free slot */
-	uint8_t transport;
+	uint16_t mtu; /* the largest NDNLPv2 frame */
 	uint8_t port;
 	_Atomic bool owes_mark; /* see face_mark */
+	const struct transport_ops *transport;
 	struct marking marking;
-	uint16_t mtu; /* the largest NDNLPv2 frame */
 	_Atomic(const struct way *) way; /* on a port */
 	struct way ways[2];
 	struct face_key key;
@@ -184,8 +184,8 @@ static inline void face_mark(struct face *face, struct lp_headers *headers, stru
 /* For the socket thread. */
 static inline bool face_is_udp(const struct face *face)
 {
-	return face->transport == TRANSPORT_DATAGRAM ||
-	       (face->transport == TRANSPORT_PORT && face->on_port.path.kind != NET_ETHER);
+	return face->transport == &datagram_transport ||
+	       (face->transport == &port_transport && face->on_port.path.kind != NET_ETHER);
 }
 
 /* A UDP peer is the same whichever router, VLAN or address of ours its frames come by. */

@@ -2,7 +2,7 @@
 #include "worker/faces/sockets.h"
 #include "worker/reliability/reliability.h"
 
-struct new_face face_begin(struct sockets *sockets, enum transport transport,
+struct new_face face_begin(struct sockets *sockets, const struct transport_ops *transport,
                            enum persistency persistency, unsigned flags)
 {
 	struct face_table *table = sockets->faces;
@@ -18,7 +18,7 @@ struct new_face face_begin(struct sockets *sockets, enum transport transport,
 	return made;
 }
 
-void face_init(const struct sockets *sockets, struct face *face, enum transport transport,
+void face_init(const struct sockets *sockets, struct face *face, const struct transport_ops *transport,
                enum persistency persistency, unsigned flags)
 {
 	face->transport = transport;
@@ -31,8 +31,8 @@ void face_init(const struct sockets *sockets, struct face *face, enum transport 
 
 void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu)
 {
-	if (transports[face->transport]->adjust)
-		transports[face->transport]->adjust(sockets, face, mtu);
+	if (face->transport->adjust)
+		face->transport->adjust(sockets, face, mtu);
 	else if (mtu != 0)
 		face->mtu = (uint16_t)LESSER(mtu, NDN_PACKET_MAX);
 }
@@ -40,7 +40,7 @@ void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu)
 /* Applications, on Unix sockets and in browsers, have no link reliability. */
 static bool may_be_a_forwarder(const struct face *face)
 {
-	return face->transport != TRANSPORT_STREAM || strncmp(face->remote, "tcp", 3) == 0;
+	return face->transport != &stream_transport || strncmp(face->remote, "tcp", 3) == 0;
 }
 
 static void apply_on_demand_settings(struct sockets *sockets, struct new_face made)
@@ -64,8 +64,8 @@ struct face *face_publish(struct sockets *sockets, struct new_face made)
 	node_set_face(sockets->dataplane->node, made.id, made.face->flags,
 	              face_identity(made.face->remote));
 	face_table_add(sockets->faces, made.face, made.id);
-	if (transports[made.face->transport]->start)
-		transports[made.face->transport]->start(sockets, made.face);
+	if (made.face->transport->start)
+		made.face->transport->start(sockets, made.face);
 	events_announce(sockets, "created", made.face);
 	return made.face;
 }
@@ -89,8 +89,8 @@ void face_set_up(struct sockets *sockets, struct face *face, bool is_up)
 
 void face_destroy(struct sockets *sockets, struct face *face)
 {
-	if (transports[face->transport]->detach)
-		transports[face->transport]->detach(sockets, face);
+	if (face->transport->detach)
+		face->transport->detach(sockets, face);
 	reliability_turn_off(sockets, face);
 	node_remove_face(sockets->dataplane->node, face_id(face));
 	dataplane_wake_workers(sockets->dataplane);
@@ -103,7 +103,7 @@ void face_destroy(struct sockets *sockets, struct face *face)
 
 uint64_t face_expiry(const struct sockets *sockets, const struct face *face)
 {
-	if (face->persistency != ON_DEMAND || face->transport == TRANSPORT_STREAM)
+	if (face->persistency != ON_DEMAND || face->transport == &stream_transport)
 		return NEVER;
 	return atomic_load_explicit(&face->last_heard, memory_order_relaxed) +
 	       sockets->dataplane->config.idle_timeout;

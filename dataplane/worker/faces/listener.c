@@ -151,7 +151,7 @@ static bool admit(struct sockets *sockets, const struct listener *listener, int 
 	struct new_face made = {0};
 
 	if (connection < sockets->descriptor_limit)
-		made = face_begin(sockets, TRANSPORT_STREAM, ON_DEMAND,
+		made = face_begin(sockets, &stream_transport, ON_DEMAND,
 		                  is_unix || socket_address_is_loopback(caller) ? FACE_LOCAL : 0);
 	if (!made.face) {
 		close(connection);

@@ -157,7 +157,7 @@ bool port_face_renew(struct sockets *sockets, unsigned port)
 	struct face *old = face_table_get(sockets->faces, atomic_load(&served->face));
 	struct net_path path = link_ethernet_path(&served->port, NULL);
 	struct new_face made =
-		face_begin(sockets, TRANSPORT_PORT, PERMANENT,
+		face_begin(sockets, &port_transport, PERMANENT,
 	                   served->port.driver->has_ethernet ? FACE_MULTI_ACCESS : 0);
 
 	if (!made.face)
@@ -188,7 +188,7 @@ void port_face_welcome(struct sockets *sockets, unsigned worker, const struct qu
 	if (!face)
 		face = face_table_find_claimant(sockets->faces, &key);
 	if (!face) {
-		struct new_face made = face_begin(sockets, TRANSPORT_PORT, ON_DEMAND, 0);
+		struct new_face made = face_begin(sockets, &port_transport, ON_DEMAND, 0);
 
 		if (!made.face) {
 			sockets->counters->face_table_full++;
@@ -212,7 +212,7 @@ static void set_link(struct sockets *sockets, unsigned port, bool is_up)
 	if (is_up)
 		port_ip_announce(&served->port);
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
-		if (face->transport == TRANSPORT_PORT && face->port == port)
+		if (face->transport == &port_transport && face->port == port)
 			face_set_up(sockets, face, is_up && !face->on_port.lacks_neighbour);
 	atomic_store(&served->state, is_up ? PORT_UP : PORT_DOWN);
 	dataplane_wake_workers(sockets->dataplane);
@@ -240,7 +240,7 @@ static void follow_paths(struct sockets *sockets)
 	struct face *face;
 
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table) {
-		if (face->transport != TRANSPORT_PORT)
+		if (face->transport != &port_transport)
 			continue;
 		if ((face_is_udp(face) && path_mtu_follow(sockets, face)) ||
 		    face->on_port.is_outdated)

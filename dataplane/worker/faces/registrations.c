@@ -115,7 +115,7 @@ static void note_command(struct sockets *sockets, const struct queued_packet *qu
 	struct face *sender = face_table_get(sockets->faces, queued->headers.incoming_face);
 	uint64_t expiry = sockets->now + command.lifetime_ms * MILLISECOND;
 
-	if (sender && sender->transport == TRANSPORT_STREAM && sender->stream.state == STREAM_OPEN)
+	if (sender && sender->transport == &stream_transport && sender->stream.state == STREAM_OPEN)
 		await_reply(&sender->stream, (struct awaited_reply){name_hash, expiry});
 }
 
@@ -226,6 +226,6 @@ void registrations_abandon(struct sockets *sockets, struct face *closed)
 	if (face_id(closed) != FACE_MANAGEMENT)
 		return;
 	TAILQ_FOREACH(face, &sockets->faces->all, in_table)
-		if (face->transport == TRANSPORT_STREAM && face->stream.registrations)
+		if (face->transport == &stream_transport && face->stream.registrations)
 			release(sockets, face, NEVER);
 }

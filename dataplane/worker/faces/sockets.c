@@ -79,14 +79,14 @@ struct sockets *sockets_create(struct dataplane *dataplane, struct error *error)
 bool sockets_listen(struct sockets *sockets, const struct endpoint *endpoint, struct error *error)
 {
 	char uri[ENDPOINT_TEXT_MAX];
-	enum transport transport = transport_listening_on(endpoint->kind);
+	char choices[SCHEME_LIST_MAX];
 
-	if (transport == TRANSPORT_COUNT) {
+	if (!endpoint_has_use(endpoint, USE_LISTEN)) {
 		endpoint_format(endpoint, uri);
-		return fail(error, "cannot listen on %s; use unix://, tcp://, udp:// or ws://",
-		            uri);
+		return fail(error, "cannot listen on %s; use %s", uri,
+		            list_schemes_for(USE_LISTEN, choices));
 	}
-	if (!transports[transport]->listen(sockets, endpoint, uri, error))
+	if (!transport_of(endpoint->kind)->listen(sockets, endpoint, uri, error))
 		return false;
 	json_array_append_new(sockets->channels, json_string(uri));
 	return true;
@@ -128,7 +128,7 @@ bool sockets_deliver(struct sockets *sockets, struct face *face, struct span fra
 	unsigned worker = sockets_worker_for(sockets->dataplane, id, frame);
 	struct packet_queue *inbound = &sockets->dataplane->workers[worker]->inbound;
 
-	if (face->transport == TRANSPORT_DATAGRAM)
+	if (face->transport == &datagram_transport)
 		return packet_queue_put(inbound, id, frame, STREAM_RESERVE) != NULL;
 	return packet_queue_put(inbound, id, frame, DATAGRAM_RESERVE) ||
 	       put_in_turn(inbound, &sockets->stream_turns[worker], id, frame);
@@ -143,7 +143,7 @@ static void dispatch(struct sockets *sockets, unsigned worker, struct queued_pac
 	else if (UNLIKELY(!face))
 		sockets->counters->send_face_down++;
 	else
-		transports[face->transport]->send(sockets, face, queued);
+		face->transport->send(sockets, face, queued);
 }
 
 static bool serve_worker(struct sockets *sockets, unsigned worker)
@@ -175,8 +175,8 @@ static void tick(struct sockets *sockets)
 		next = TAILQ_NEXT(face, in_table);
 		if (face_expiry(sockets, face) <= sockets->now)
 			face_destroy(sockets, face);
-		else if (transports[face->transport]->tick)
-			transports[face->transport]->tick(sockets, face);
+		else if (face->transport->tick)
+			face->transport->tick(sockets, face);
 	}
 	listeners_tick(sockets);
 	datagrams_tick(sockets);

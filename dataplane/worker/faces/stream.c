@@ -109,7 +109,7 @@ static struct face *create_management_face(struct sockets *sockets)
 	struct new_face made = {0};
 
 	made.face = face_table_reserve(sockets->faces, true, &made.id);
-	face_init(sockets, made.face, TRANSPORT_STREAM, PERMANENT,
+	face_init(sockets, made.face, &stream_transport, PERMANENT,
 	          FACE_LOCAL | FACE_LOCAL_FIELDS | FACE_DOWN);
 	made.face->marking.enabled = false;
 	made.face->stream.is_inspected = true;
@@ -247,8 +247,6 @@ static void send_queued(struct sockets *sockets, struct face *face, struct queue
 }
 
 const struct transport_ops stream_transport = {
-	.listens_on = 1U << ENDPOINT_UNIX | 1U << ENDPOINT_TCP | 1U << ENDPOINT_WS,
-	.connects_to = 1U << ENDPOINT_TCP,
 	.listen = listener_open,
 	.aim = aim_at_peer,
 	.connect = begin_connecting,

@@ -1,4 +1,4 @@
-/* What each kind of face does for the socket thread. A kind is one file and one row here. */
+/* What each kind of face does for the socket thread. common/schemes.h lists them. */
 #pragma once
 
 #include "common/endpoint.h"
@@ -7,22 +7,7 @@ struct face;
 struct queued_packet;
 struct sockets;
 
-/* X(ID, table) */
-#define TRANSPORTS(X)                   \
-	X(STREAM, stream_transport)     \
-	X(DATAGRAM, datagram_transport) \
-	X(PORT, port_transport)
-
-enum transport {
-#define X(id, table) TRANSPORT_##id,
-	TRANSPORTS(X)
-#undef X
-		TRANSPORT_COUNT
-};
-
 struct transport_ops {
-	/* The URI schemes that it takes, as a bit for each enum endpoint_kind. */
-	unsigned listens_on, connects_to;
 	/* Opens a listener, and gives the URI that it has bound. */
 	bool (*listen)(struct sockets *sockets, const struct endpoint *endpoint,
 	               char uri[ENDPOINT_TEXT_MAX], struct error *error);
@@ -41,12 +26,9 @@ struct transport_ops {
 	void (*adjust)(struct sockets *sockets, struct face *face, uint64_t mtu);
 };
 
-#define X(id, table) extern const struct transport_ops table;
-TRANSPORTS(X)
+#define X(id, name, form, uses, port, transport) extern const struct transport_ops transport;
+SCHEMES(X, SKIP_SCHEME)
 #undef X
 
-extern const struct transport_ops *const transports[TRANSPORT_COUNT];
-
-/* Both give TRANSPORT_COUNT if none takes that scheme. */
-enum transport transport_listening_on(enum endpoint_kind scheme);
-enum transport transport_connecting_to(enum endpoint_kind scheme);
+/* NULL for a port's scheme. */
+const struct transport_ops *transport_of(enum endpoint_kind scheme);

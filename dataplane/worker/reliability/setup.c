@@ -66,7 +66,7 @@ static struct reliable_link *create_link(const struct sockets *sockets, const st
 	                                    is_callers ? CALLERS_BUFFER_BYTES : BUFFER_BYTES,
 	                            .doubts_peer = is_callers};
 
-	if (face->transport == TRANSPORT_STREAM)
+	if (face->transport == &stream_transport)
 		config.buffer_bytes = STREAM_BUFFER_BYTES;
 	/* The peer must not take a new link's frames for duplicates of the last one's. */
 	if (getrandom(&config.first_sequence, sizeof(config.first_sequence), 0) < 0)

@@ -46,7 +46,7 @@ static void transmit_frame(void *context, struct span frame)
 
 static size_t mtu_of(const struct face *face)
 {
-	if (face->transport != TRANSPORT_PORT)
+	if (face->transport != &port_transport)
 		return face->mtu;
 
 	const struct link *link = &face_way(face)->link;
@@ -86,7 +86,7 @@ static bool admit(struct worker *worker, const struct frame *frame)
 		return true;
 
 	/* A stream's credit counts on the forwarder seeing every byte that was read. */
-	bool must_arrive = face->transport == TRANSPORT_STREAM;
+	bool must_arrive = face->transport == &stream_transport;
 
 	if (owner != worker->index) {
 		struct queued_packet *queued =
@@ -144,7 +144,7 @@ static void send_one(struct worker *worker, struct send *send)
 	struct home_link home;
 
 	/* A stream loses nothing, so it only acknowledges. */
-	if (!link || face->transport == TRANSPORT_STREAM) {
+	if (!link || face->transport == &stream_transport) {
 		worker_send_plain(worker, send, 1);
 	} else if (home_of(worker, send->face) != worker->index) {
 		pass_home(worker, send);

@@ -10,7 +10,7 @@ static struct worker worker;
 static struct dataplane dataplane = {.config.node.workers = 1, .workers = {&worker}};
 static struct sockets sockets;
 static struct face faces[] = {
-	[STREAM] = {STREAM, TRANSPORT_STREAM}, [DATAGRAM] = {DATAGRAM, TRANSPORT_DATAGRAM}};
+	[STREAM] = {STREAM, .transport = &stream_transport}, [DATAGRAM] = {DATAGRAM, .transport = &datagram_transport}};
 
 static int reset(void **state __attribute__((unused)))
 {
