@@ -95,4 +95,6 @@ def test_every_link_and_path_leads_somewhere():
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(SOURCE_DIR)})" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(SOURCE_DIR)})" not in readme
+    ] == []

@@ -1,1 +1,1 @@
-"""Runs Brink's real processes for the system and interoperability tests. See docs/internals/testing.md."""
+"""Runs Brink's real processes for the tests. See docs/internals/testing.md."""

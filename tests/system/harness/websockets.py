@@ -44,7 +44,10 @@ class WebSocketClient(Client):
 
 def start_nginx(bed, address, upstream_port, namespace=None):
     """Returns the wss:// URI of `address`, a (host, port)."""
-    directory, manual = bed.new_directory("nginx"), (SOURCE_DIR / "docs/guide/browsers.md").read_text()
+    directory, manual = (
+        bed.new_directory("nginx"),
+        (SOURCE_DIR / "docs/guide/browsers.md").read_text(),
+    )
     server = re.search(r"```nginx\n(.*?)```", manual, re.DOTALL)[1]
     server = server.replace("443", "{}:{}".format(*address)).replace("9696", str(upstream_port))
     bed.run(
