@@ -21,7 +21,7 @@ programs += {
     # What the configuration asks for.
     'startup.c', 'configured.c', 'multicast.c',
     # Commands to other forwarders, which leave through management's face.
-    'management/channel.c', 'readvertise/rib_command.c', 'readvertise/advertiser.c',
+    'management/query.c', 'readvertise/rib_command.c', 'readvertise/advertiser.c',
     'readvertise/gateway.c', 'readvertise/nlsr.c', 'readvertise/readvertise.c',
     # NFD's management protocol: helpers, handlers, and the tables that list the handlers.
     'management/face_fields.c', 'management/validator.c', 'management/command.c',

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "common/log.h"
+#include "common/spelling.h"
 #include "config/changes.h"
 #include "config/document.h"
 #include "daemon/configured.h"

@@ -155,7 +155,8 @@ struct lookup *lookup_start(struct resolver *resolver, const char *uri, lookup_d
 	lookup->report_to = resolver->sockets[1];
 	lookup->finished = must_have(event_new(resolver->base, -1, 0, on_finished, lookup));
 	lookup->failed = !endpoint_parse(uri, endpoint, &lookup->error);
-	if (!lookup->failed && endpoint_has_use(endpoint, USE_REMOTE) && endpoint_has_host(endpoint)) {
+	if (!lookup->failed && endpoint_has_use(endpoint, USE_REMOTE) &&
+	    endpoint_has_host(endpoint)) {
 		if (is_numeric(endpoint->location))
 			resolve(lookup);
 		else if (enqueue(resolver, lookup))

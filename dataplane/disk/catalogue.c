@@ -14,7 +14,7 @@ static enum disk_holding find_fresh(const struct disk_tier *tier, uint64_t hash,
 
 	if (holding == DISK_HOLDS && must_be_fresh &&
 	    (place->fresh_for == 0 ||
-	     now >= epoch_of(&tier->regions[place->region]) + place->fresh_for * MILLISECOND))
+	     now >= time_base_of(&tier->regions[place->region]) + place->fresh_for * MILLISECOND))
 		return DISK_LACKS;
 	return holding;
 }
@@ -188,24 +188,24 @@ void catalogue_clear_region(struct disk_tier *tier, struct region *region)
 }
 
 /* A region opened in the future means that the clock was set back, so nothing in it is fresh. */
-void region_set_epoch(struct region *region, uint64_t now)
+void region_set_time_base(struct region *region, uint64_t now)
 {
 	uint64_t calendar = (clock_unix() - (clock_now() - now)) / MILLISECOND;
 
-	atomic_store_explicit(&region->epoch, now, memory_order_relaxed);
-	region->calendar_epoch = region->header.opened_at > calendar ? NEVER : calendar;
+	atomic_store_explicit(&region->time_base, now, memory_order_relaxed);
+	region->calendar_base = region->header.opened_at > calendar ? NEVER : calendar;
 }
 
 uint64_t region_fresh_for(const struct region *region, uint64_t fresh_until)
 {
-	return fresh_until - LESSER(fresh_until, region->calendar_epoch);
+	return fresh_until - LESSER(fresh_until, region->calendar_base);
 }
 
 uint64_t region_fresh_until(const struct region *region, uint64_t fresh_until)
 {
 	uint64_t fresh_for = LESSER(region_fresh_for(region, fresh_until), NEVER / MILLISECOND / 2);
 
-	return fresh_for > 0 ? epoch_of(region) + fresh_for * MILLISECOND : 0;
+	return fresh_for > 0 ? time_base_of(region) + fresh_for * MILLISECOND : 0;
 }
 
 static int compare_ages(const void *a, const void *b, void *regions)

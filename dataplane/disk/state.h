@@ -18,8 +18,8 @@ enum { REGION_STAGED = 1, REGION_FIRST = 2 };
 struct region {
 	struct region_header header; /* its sequence is 0 while it is empty */
 	/* One instant on the core's clock and in Unix milliseconds. Workers read the first. */
-	_Atomic uint64_t epoch;
-	uint64_t calendar_epoch;
+	_Atomic uint64_t time_base;
+	uint64_t calendar_base;
 	struct disk *disk;
 	struct image *image; /* its copy in memory, while it is being written */
 	uint32_t records; /* not erased, though perhaps superseded */
@@ -129,9 +129,9 @@ static inline uint32_t number_on_disk(const struct disk_tier *tier, const struct
 	return region_number(tier, region) - region->disk->first_region;
 }
 
-static inline uint64_t epoch_of(const struct region *region)
+static inline uint64_t time_base_of(const struct region *region)
 {
-	return atomic_load_explicit(&region->epoch, memory_order_relaxed);
+	return atomic_load_explicit(&region->time_base, memory_order_relaxed);
 }
 
 /* The index key for a CanBePrefix name, distinct from that of Data with exactly this name. */
@@ -192,10 +192,10 @@ void catalogue_forget_oldest(struct disk_tier *tier);
 /* Removes all the region's records from the index and the counts. */
 void catalogue_clear_region(struct disk_tier *tier, struct region *region);
 
-void region_set_epoch(struct region *region, uint64_t now);
-/* Converts a record's Unix expiry time to milliseconds after the region's epoch. */
+void region_set_time_base(struct region *region, uint64_t now);
+/* Converts a record's Unix expiry time to milliseconds after the region's time base. */
 uint64_t region_fresh_for(const struct region *region, uint64_t fresh_until);
-/* Converts it to the core's clock; 0 if it was stale at the region's epoch. */
+/* Converts it to the core's clock; 0 if it was stale at the region's time base. */
 uint64_t region_fresh_until(const struct region *region, uint64_t fresh_until);
 
 /*

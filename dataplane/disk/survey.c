@@ -100,7 +100,7 @@ static int read_some_headers(struct survey *survey, struct disk *disk, struct io
 		if (!region_header_read(jobs[i].bytes, &region->header, disk->volume.superblock.id,
 		                        first + i))
 			region->header = (struct region_header){0};
-		region_set_epoch(region, clock_now());
+		region_set_time_base(region, clock_now());
 	}
 	return 0;
 }
@@ -165,7 +165,7 @@ static void find_head(struct survey *survey)
 		const struct region_header *header = &region->header;
 		bool is_open = header->summary_offset == 0;
 		bool resumes =
-			is_open && i + 1 == survey->used_count && region->calendar_epoch != NEVER;
+			is_open && i + 1 == survey->used_count && region->calendar_base != NEVER;
 
 		if (!is_usable(survey, region))
 			continue;

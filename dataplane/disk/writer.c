@@ -240,8 +240,8 @@ static bool open_region(struct disk_tier *tier)
 	note_day(writer, clock_unix() / MILLISECOND);
 	region->header = (struct region_header){writer->sequence, salt,
 	                                        .written_that_day = writer->written_today};
-	region_set_epoch(region, tier->now);
-	region->header.opened_at = region->calendar_epoch;
+	region_set_time_base(region, tier->now);
+	region->header.opened_at = region->calendar_base;
 	put_header(tier, writer->open);
 	use_to(writer, DISK_BLOCK);
 	return true;
@@ -264,7 +264,7 @@ static struct disk_listing listing_of(const struct offer_message *message)
 
 static uint64_t fresh_for(const struct region *region, const struct offer_message *message)
 {
-	return (message->fresh_until - LESSER(message->fresh_until, epoch_of(region))) /
+	return (message->fresh_until - LESSER(message->fresh_until, time_base_of(region))) /
 	       MILLISECOND;
 }
 
@@ -288,7 +288,7 @@ static void append(struct disk_tier *tier, const struct offer_message *message,
 	                        fresh_for(region, message)};
 	struct span name = {message->wire + message->name_offset, message->name_length};
 	struct record record = {{message->wire, message->length},
-	                        to.fresh_for ? region->calendar_epoch + to.fresh_for : 0,
+	                        to.fresh_for ? region->calendar_base + to.fresh_for : 0,
 	                        message->cost,
 	                        message->prefix_length};
 	struct name parsed;
@@ -374,7 +374,7 @@ static void stage(struct disk_tier *tier, const struct offer_message *message)
 		return;
 	}
 	if (writer->staged_count == 0)
-		atomic_store_explicit(&staging->epoch, tier->now, memory_order_relaxed);
+		atomic_store_explicit(&staging->time_base, tier->now, memory_order_relaxed);
 	place.fresh_for = message->fresh_until ? fresh_for(staging, message) + 1 : 0;
 	writer->staged[writer->staged_count] = (struct staged){
 		message->key.object, message->segment, message, writer->staged_count};
@@ -434,7 +434,7 @@ static bool batch_is_due(const struct disk_tier *tier)
 			return true;
 	}
 	return writer->is_pausing || batch_is_full(writer) ||
-	       tier->now >= epoch_of(&tier->regions[REGION_STAGED]) + BATCH_TIME;
+	       tier->now >= time_base_of(&tier->regions[REGION_STAGED]) + BATCH_TIME;
 }
 
 static bool batch_has_room(const struct disk_tier *tier)

@@ -38,7 +38,7 @@
  */
 #define NARROWING 0.5F
 /*
- * The total weight of repeat requests within one epoch. Counted in full, the OLTP trace's bursts
+ * The total weight of repeat requests within one period. Counted in full, the OLTP trace's bursts
  * look like popularity; not counted at all, a small hot set is lost to a scan.
  */
 #define BURST_COUNT 0.25F
@@ -95,10 +95,10 @@ void auto_fit(struct cache *cache)
 /* Decays over about one turnover of the cache. Tiny values become 0, since denormals are slow. */
 static float fade(float evidence)
 {
-	return evidence > 0x1p-80F ? evidence * (1 - 1.0F / EPOCHS_PER_TURNOVER) : 0;
+	return evidence > 0x1p-80F ? evidence * (1 - 1.0F / PERIODS_PER_TURNOVER) : 0;
 }
 
-static NEVER_INLINE void end_epoch(struct cache *cache)
+static NEVER_INLINE void end_period(struct cache *cache)
 {
 	struct cache_counters *counters = cache->around.counters;
 
@@ -106,17 +106,17 @@ static NEVER_INLINE void end_epoch(struct cache *cache)
 	popularity_advance(&cache->popularity, 1);
 	if (cache->popularity.level % LEVELS_PER_RANK == 0)
 		queues_age(&cache->queues);
-	set_share(cache, cache->window.share - LEAK / EPOCHS_PER_TURNOVER);
+	set_share(cache, cache->window.share - LEAK / PERIODS_PER_TURNOVER);
 	cache->window.widened = fade(cache->window.widened);
 	cache->window.narrowed = fade(cache->window.narrowed);
 	counters->count_half_life =
-		(uint64_t)LEVELS_PER_HALF_LIFE * (cache->store.entries / EPOCHS_PER_TURNOVER + 1);
+		(uint64_t)LEVELS_PER_HALF_LIFE * (cache->store.entries / PERIODS_PER_TURNOVER + 1);
 }
 
 static void note_lru_miss(struct cache *cache)
 {
 	if (lru_model_evict(&cache->lru, cache->popularity.level))
-		end_epoch(cache);
+		end_period(cache);
 }
 
 static float score_of(const struct cache *cache, const struct entry *entry)
@@ -235,7 +235,7 @@ static void insert(struct cache *cache, struct entry *entry)
 
 static void restore(struct cache *cache, struct entry *entry)
 {
-	ranking_of(entry)->level -= EPOCHS_KEPT;
+	ranking_of(entry)->level -= PERIODS_KEPT;
 	ranking_of(entry)->is_reread = ranking_of(entry)->weight > 0;
 	rank(cache, entry);
 }

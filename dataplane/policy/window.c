@@ -1,11 +1,11 @@
-/* The LRU window's queues, one for each epoch. */
+/* The LRU window's queues, one for each period. */
 #include "policy/window.h"
 
-_Static_assert((int)WINDOW_QUEUES == (int)EPOCHS_KEPT, "an epoch has a queue");
+_Static_assert((int)WINDOW_QUEUES == (int)PERIODS_KEPT, "a period has a queue");
 
-static block_ref head_of(uint32_t epoch)
+static block_ref head_of(uint32_t period)
 {
-	return FIRST_WINDOW_HEAD + epoch % WINDOW_QUEUES;
+	return FIRST_WINDOW_HEAD + period % WINDOW_QUEUES;
 }
 
 void window_add(struct window *window, struct queues *queues, struct entry *entry)

@@ -1,8 +1,8 @@
 /*
  * The window: the part of the cache that `auto` runs as LRU, and that new Data enters first.
  *
- * It has a queue for each epoch of the LRU model, and is reordered lazily. A hit writes only to its
- * own entry, which moves to that epoch's queue when it reaches the front.
+ * It has a queue for each period of the LRU model, and is reordered lazily. A hit writes only to
+ * its own entry, which moves to that period's queue when it reaches the front.
  */
 #pragma once
 
@@ -13,10 +13,10 @@ struct window {
 	struct load held, target;
 	float share; /* of the cache, which `target` follows */
 	float widened, narrowed; /* decaying sums of recent steps in each direction */
-	uint32_t span; /* the age of the oldest epoch that may have entries */
+	uint32_t span; /* the age of the oldest period that may have entries */
 };
 
-/* The entry's last request must be at most `span` epochs old. */
+/* The entry's last request must be at most `span` periods old. */
 void window_add(struct window *window, struct queues *queues, struct entry *entry);
 
 /* The caller must unlink the entry. */
@@ -32,7 +32,7 @@ struct entry *window_first(struct window *window, const struct queues *queues, u
 struct entry *window_oldest(struct window *window, struct queues *queues, uint32_t now,
                             unsigned max_moves);
 
-/* Call just before epoch `now + 1` starts. */
+/* Call just before period `now + 1` starts. */
 void window_age(struct window *window, struct queues *queues, uint32_t now);
 
 /* Moves the window's entries to the front of rank 0, when the eviction policy changes. */

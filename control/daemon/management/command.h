@@ -1,7 +1,7 @@
 /* One control command in progress, its reply, and the handlers that commands.c lists. */
 #pragma once
 
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 #include "forward/strategies.h"
 #include "security/announcement.h"
 

@@ -3,7 +3,7 @@
 
 #include <event2/buffer.h>
 
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 
 struct dataset_output {
 	struct daemon *daemon;

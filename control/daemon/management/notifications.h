@@ -1,7 +1,7 @@
 /* The stream /localhost/nfd/faces/events. */
 #pragma once
 
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 
 struct notifications *notifications_create(void);
 void notifications_destroy(struct notifications *notifications);

@@ -1,4 +1,4 @@
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 
 #include <event2/bufferevent.h>
 

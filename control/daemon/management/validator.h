@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 #include "security/signature.h"
 #include "security/verdict.h"
 

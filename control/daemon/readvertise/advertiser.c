@@ -4,7 +4,7 @@
 
 #include "common/clock.h"
 #include "daemon/journal.h"
-#include "daemon/management/channel.h"
+#include "daemon/management/query.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
 #include "support/memory.h"

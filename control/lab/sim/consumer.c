@@ -264,10 +264,10 @@ bool consumers_want(const struct network *network, const struct sim_station *rou
 	return false;
 }
 
-void consumer_send_replies(struct network *network, struct sim_channel *channel,
+void consumer_send_replies(struct network *network, struct sim_direction *direction,
                            const struct send *send, struct sim_journey journey)
 {
-	uint32_t consumer = channel->to->number;
+	uint32_t consumer = direction->to->number;
 	struct segment_id id;
 	struct sim_fetch *next;
 
@@ -282,7 +282,7 @@ void consumer_send_replies(struct network *network, struct sim_channel *channel,
 		fetch->waiting = false;
 		journey.fetch = fetch;
 		journey.attempt = fetch->attempt;
-		link_send(network, channel, send, journey);
+		link_send(network, direction, send, journey);
 	}
 }
 

@@ -1,4 +1,4 @@
-/* From a topology to stations and channels: who asks, who serves, and where the caches are. */
+/* From a topology to stations and links: who asks, who serves, and where the caches are. */
 #include <math.h>
 
 #include "common/random.h"
@@ -65,33 +65,33 @@ static struct sim_station *add_station(struct network *network, uint32_t node, u
 	struct sim_station *station = &network->stations[network->station_count++];
 
 	station->node = node;
-	station->ports = arena_take(&network->arena, ports * sizeof(struct sim_channel *));
+	station->ports = arena_take(&network->arena, ports * sizeof(struct sim_direction *));
 	return station;
 }
 
-static void add_channel(struct network *network, struct sim_station *from, uint32_t port,
-                        struct sim_station *to, uint32_t to_port, uint32_t link)
+static void add_direction(struct network *network, struct sim_station *from, uint32_t port,
+                          struct sim_station *to, uint32_t to_port, uint32_t link)
 {
-	struct sim_channel *channel = &network->channels[network->channel_count++];
+	struct sim_direction *direction = &network->directions[network->direction_count++];
 
-	*channel = (struct sim_channel){.to = to, .to_port = to_port, .link = link};
+	*direction = (struct sim_direction){.to = to, .to_port = to_port, .link = link};
 	if (link != TOPOLOGY_NONE) {
-		link_set_capacity(channel, network->topology->links[link].capacity);
-		channel->delay = network->topology->links[link].delay;
+		link_set_capacity(direction, network->topology->links[link].capacity);
+		direction->delay = network->topology->links[link].delay;
 	}
-	from->ports[port] = channel;
+	from->ports[port] = direction;
 }
 
 static void connect_stations(struct network *network, struct sim_station *a, struct sim_station *b,
                              uint32_t link)
 {
-	add_channel(network, a, a->port_count, b, b->port_count, link);
-	add_channel(network, b, b->port_count, a, a->port_count, link);
+	add_direction(network, a, a->port_count, b, b->port_count, link);
+	add_direction(network, b, b->port_count, a, a->port_count, link);
 	a->port_count++;
 	b->port_count++;
 }
 
-/* The channels of topology link i are 2i and 2i + 1. */
+/* The directions of topology link i are 2i and 2i + 1. */
 static void copy_topology(struct network *network)
 {
 	const struct topology *topology = network->topology;
@@ -102,8 +102,8 @@ static void copy_topology(struct network *network)
 
 	network->stations =
 		arena_take(&network->arena, (nodes + added) * sizeof(struct sim_station));
-	network->channels = arena_take(&network->arena, 2 * (topology->link_count + added) *
-	                                                        sizeof(struct sim_channel));
+	network->directions = arena_take(&network->arena, 2 * (topology->link_count + added) *
+	                                                          sizeof(struct sim_direction));
 	for (uint32_t i = 0; i < nodes; i++)
 		add_station(network, i, topology->nodes[i].degree + 2 + readers);
 	for (uint32_t i = 0; i < topology->link_count; i++)

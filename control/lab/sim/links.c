@@ -51,23 +51,23 @@ static uint64_t absent_payload(const struct network *network, const struct send 
 	return traffic->segment_size;
 }
 
-ALWAYS_INLINE bool queue_is_full(const struct setup *setup, const struct sim_channel *channel,
+ALWAYS_INLINE bool queue_is_full(const struct setup *setup, const struct sim_direction *direction,
                                  uint64_t wait)
 {
-	return (setup->queue && (double)wait > (double)setup->queue * channel->byte_time) ||
+	return (setup->queue && (double)wait > (double)setup->queue * direction->byte_time) ||
 	       (setup->queue_time && wait > setup->queue_time);
 }
 
-void link_send(struct network *network, struct sim_channel *channel, const struct send *send,
+void link_send(struct network *network, struct sim_direction *direction, const struct send *send,
                struct sim_journey journey)
 {
-	uint64_t start = GREATER(network->now, channel->busy_until);
+	uint64_t start = GREATER(network->now, direction->busy_until);
 
-	if (channel->loss > 0 && random_unit(&network->loss_random) < channel->loss) {
+	if (direction->loss > 0 && random_unit(&network->loss_random) < direction->loss) {
 		network->link_losses++;
 		return;
 	}
-	if (queue_is_full(network->setup, channel, start - network->now)) {
+	if (queue_is_full(network->setup, direction, start - network->now)) {
 		network->queue_drops++;
 		return;
 	}
@@ -75,47 +75,47 @@ void link_send(struct network *network, struct sim_channel *channel, const struc
 	struct sim_packet *packet = packet_make(network, send);
 	uint64_t size = packet->length + absent_payload(network, send);
 
-	channel->bytes += size;
-	channel->busy_until = start + (uint64_t)((double)size * channel->byte_time);
+	direction->bytes += size;
+	direction->busy_until = start + (uint64_t)((double)size * direction->byte_time);
 	packet->journey = journey;
-	packet->journey.hops += channel->link != TOPOLOGY_NONE;
+	packet->journey.hops += direction->link != TOPOLOGY_NONE;
 
-	struct event arrival = make_event(channel->busy_until + channel->delay,
+	struct event arrival = make_event(direction->busy_until + direction->delay,
 	                                  send->kind == PACKET_DATA ? EVENT_DATA : EVENT_PACKET,
-	                                  (uint32_t)(channel - network->channels));
+	                                  (uint32_t)(direction - network->directions));
 
-	if (channel->first) {
-		channel->last->next = packet;
-		channel->last->next_event = arrival;
+	if (direction->first) {
+		direction->last->next = packet;
+		direction->last->next_event = arrival;
 	} else {
-		channel->first = packet;
+		direction->first = packet;
 		events_push(&network->events, &network->arena, arrival);
 	}
-	channel->last = packet;
+	direction->last = packet;
 }
 
-void link_deliver(struct network *network, struct sim_channel *channel)
+void link_deliver(struct network *network, struct sim_direction *direction)
 {
-	struct sim_packet *packet = channel->first;
-	struct sim_station *station = channel->to;
+	struct sim_packet *packet = direction->first;
+	struct sim_station *station = direction->to;
 
-	channel->first = packet->next;
-	if (channel->first) {
-		__builtin_prefetch(channel->first);
-		__builtin_prefetch((char *)channel->first + CACHE_LINE);
+	direction->first = packet->next;
+	if (direction->first) {
+		__builtin_prefetch(direction->first);
+		__builtin_prefetch((char *)direction->first + CACHE_LINE);
 		events_push(&network->events, &network->arena, packet->next_event);
 	}
 	network->packets++;
 	if (station->role != ROLE_CONSUMER && packet->journey.fetch)
 		consumer_interest_arrived(network, packet->journey);
 	if (station->role == ROLE_ROUTER) {
-		router_receive(station, channel->to_port, packet);
+		router_receive(station, direction->to_port, packet);
 	} else if (station->role == ROLE_CONSUMER) {
 		consumer_receive(network, packet);
 	} else if (station->role == ROLE_READER) {
 		reader_receive(network, station->number, packet);
 	} else {
-		origin_receive(network, station, channel->to_port, packet);
+		origin_receive(network, station, direction->to_port, packet);
 		return;
 	}
 	packet_free(network, packet);
@@ -124,43 +124,44 @@ void link_deliver(struct network *network, struct sim_channel *channel)
 void station_send(struct network *network, const struct sim_station *station, uint32_t port,
                   const struct send *send, struct sim_journey journey)
 {
-	struct sim_channel *channel = station->ports[port];
+	struct sim_direction *direction = station->ports[port];
 
-	if (channel->to->role == ROLE_CONSUMER) {
-		consumer_send_replies(network, channel, send, journey);
+	if (direction->to->role == ROLE_CONSUMER) {
+		consumer_send_replies(network, direction, send, journey);
 	} else if (network->setup->cache.placement == PLACEMENT_LOCAL &&
-	           send->kind == PACKET_DATA && !consumers_want(network, channel->to, send)) {
+	           send->kind == PACKET_DATA && !consumers_want(network, direction->to, send)) {
 		struct send in_transit = *send;
 
 		in_transit.headers.fields |= LP_NO_CACHE;
-		link_send(network, channel, &in_transit, journey);
+		link_send(network, direction, &in_transit, journey);
 	} else {
-		link_send(network, channel, send, journey);
+		link_send(network, direction, send, journey);
 	}
 }
 
-void link_set_capacity(struct sim_channel *channel, uint64_t capacity)
+void link_set_capacity(struct sim_direction *direction, uint64_t capacity)
 {
-	channel->capacity = capacity;
-	channel->byte_time = capacity ? 8.0 * SECOND / (double)capacity : 0;
+	direction->capacity = capacity;
+	direction->byte_time = capacity ? 8.0 * SECOND / (double)capacity : 0;
 }
 
 /* Packets that wait already keep their times. */
 void link_change(struct network *network, uint32_t index)
 {
 	const struct link_change *change = &network->setup->link_changes.items[index];
-	struct sim_channel *pair = &network->channels[2 * (size_t)network->changed_links[index]];
+	struct sim_direction *pair =
+		&network->directions[2 * (size_t)network->changed_links[index]];
 	double seconds = (double)(network->now - network->measured_from) / SECOND;
 
-	for (struct sim_channel *channel = pair; channel < pair + 2; channel++) {
+	for (struct sim_direction *direction = pair; direction < pair + 2; direction++) {
 		if (change->loss >= 0)
-			channel->loss = (float)change->loss;
+			direction->loss = (float)change->loss;
 		if (!change->capacity)
 			continue;
-		if (channel->capacity)
-			channel->past_excess +=
-				((double)channel->capacity - (double)change->capacity) * seconds;
-		link_set_capacity(channel, change->capacity);
+		if (direction->capacity)
+			direction->past_excess +=
+				((double)direction->capacity - (double)change->capacity) * seconds;
+		link_set_capacity(direction, change->capacity);
 	}
 }
 
@@ -184,7 +185,7 @@ bool links_start(struct network *network, struct error *error)
 
 	network->loss_random = mix64(network->seed + 3);
 	for (size_t i = 0; i < 2 * (size_t)network->topology->link_count; i++)
-		network->channels[i].loss = (float)setup->loss;
+		network->directions[i].loss = (float)setup->loss;
 	network->changed_links =
 		arena_take(&network->arena, setup->link_changes.count * sizeof(uint32_t));
 	for (uint32_t i = 0; i < setup->link_changes.count; i++) {

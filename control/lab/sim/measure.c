@@ -24,9 +24,9 @@ void measure_begin(struct network *network)
 	network->queue_drops = 0;
 	network->link_losses = 0;
 	network->origin_totals = (struct origin_totals){0};
-	for (uint32_t i = 0; i < network->channel_count; i++) {
-		network->channels[i].bytes = 0;
-		network->channels[i].past_excess = 0;
+	for (uint32_t i = 0; i < network->direction_count; i++) {
+		network->directions[i].bytes = 0;
+		network->directions[i].past_excess = 0;
 	}
 	for (uint32_t i = 0; i < network->station_count; i++)
 		if (network->stations[i].router)
@@ -163,16 +163,16 @@ static void measure_links(const struct network *network, double seconds, struct 
 	double *metrics = result->metrics;
 
 	metrics[METRIC_LINK_LOAD_MAX] = NAN;
-	for (uint32_t i = 0; i < network->channel_count; i++) {
-		const struct sim_channel *channel = &network->channels[i];
-		const struct sim_station *sender = channel_sender(network, channel);
-		double rate = ratio(8 * (double)channel->bytes, seconds);
-		double load = ratio(rate, (double)channel->capacity +
-		                                  ratio(channel->past_excess, seconds));
-		uint64_t reverse = network->channels[i ^ 1].bytes;
-		uint32_t level = channel->to->level;
+	for (uint32_t i = 0; i < network->direction_count; i++) {
+		const struct sim_direction *direction = &network->directions[i];
+		const struct sim_station *sender = direction_sender(network, direction);
+		double rate = ratio(8 * (double)direction->bytes, seconds);
+		double load = ratio(rate, (double)direction->capacity +
+		                                  ratio(direction->past_excess, seconds));
+		uint64_t reverse = network->directions[i ^ 1].bytes;
+		uint32_t level = direction->to->level;
 		bool uplink = sender->level > level && level <= LEVELS_MAX &&
-		              channel->link != TOPOLOGY_NONE;
+		              direction->link != TOPOLOGY_NONE;
 
 		if (sender->role == ROLE_ORIGIN)
 			metrics[METRIC_ORIGIN_RATE] += rate / 1e6;
@@ -184,7 +184,7 @@ static void measure_links(const struct network *network, double seconds, struct 
 			mean_add(&loads[level], load);
 		if (sender->role == ROLE_ORIGIN)
 			mean_add(&origin_loads, load);
-		if (channel->bytes > reverse || (channel->bytes == reverse && i % 2))
+		if (direction->bytes > reverse || (direction->bytes == reverse && i % 2))
 			mean_add(&link_loads, load);
 		metrics[METRIC_LINK_LOAD_MAX] = fmax(metrics[METRIC_LINK_LOAD_MAX], load);
 	}

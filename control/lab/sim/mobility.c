@@ -115,7 +115,7 @@ static bool update_links(struct network *network)
 
 	for (size_t i = 0; i < network->topology->link_count; i++) {
 		struct topology_link *link = &network->topology->links[i];
-		struct sim_channel *pair = &network->channels[2 * i];
+		struct sim_direction *pair = &network->directions[2 * i];
 		bool base = link->ends[0] == BASE_STATION || link->ends[1] == BASE_STATION;
 		bool down = !base && out_of_range(network, link);
 

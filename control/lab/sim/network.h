@@ -51,7 +51,7 @@ struct sim_packet {
 };
 
 /* One direction of a link. Packets arrive in order, so only the first has an event. */
-struct sim_channel {
+struct sim_direction {
 	struct sim_packet *first, *last;
 	struct sim_station *to;
 	uint32_t to_port;
@@ -72,7 +72,8 @@ struct sim_station {
 	uint32_t node; /* where in the topology it stands */
 	uint32_t level; /* links to the nearest consumer */
 	uint32_t port_count;
-	struct sim_channel **ports; /* outgoing; port 0 of an attached station leads to its node */
+	struct sim_direction *
+		*ports; /* outgoing; port 0 of an attached station leads to its node */
 	struct router *router;
 
 	uint64_t entry_limit; /* 0 without a cache */
@@ -97,8 +98,8 @@ struct network {
 	double *betweenness; /* of each topology node; NULL where nothing needs it */
 	struct sim_station *stations;
 	struct sim_station **consumers, **origins; /* readers count as consumers here */
-	struct sim_channel *channels; /* in pairs: the two directions of a link */
-	uint32_t station_count, consumer_count, origin_count, channel_count;
+	struct sim_direction *directions; /* in pairs: the two directions of a link */
+	uint32_t station_count, consumer_count, origin_count, direction_count;
 	struct downloads *downloads;
 	struct sim_reader *readers;
 	struct backlog *backlogs; /* for each origin */
@@ -126,13 +127,13 @@ static inline void schedule(struct network *network, uint64_t time, enum event_k
 	events_push(&network->events, &network->arena, make_event(time, kind, index));
 }
 
-static inline struct sim_station *channel_sender(const struct network *network,
-                                                 const struct sim_channel *channel)
+static inline struct sim_station *direction_sender(const struct network *network,
+                                                   const struct sim_direction *direction)
 {
-	return network->channels[(channel - network->channels) ^ 1].to;
+	return network->directions[(direction - network->directions) ^ 1].to;
 }
 
-/* layout.c: stations, channels, levels and the capacity of each cache. */
+/* layout.c: stations, links, levels and the capacity of each cache. */
 bool layout_build(struct network *network, struct error *error);
 
 /* mobility.c: clusters that drift in and out of each other's range, under a base station. */
@@ -143,17 +144,17 @@ void mobility_step(struct network *network);
 
 /* links.c */
 bool links_start(struct network *network, struct error *error);
-void link_set_capacity(struct sim_channel *channel, uint64_t capacity);
+void link_set_capacity(struct sim_direction *direction, uint64_t capacity);
 /* Makes one of the setup's link changes. */
 void link_change(struct network *network, uint32_t index);
 void packet_free(struct network *network, struct sim_packet *packet);
-void link_send(struct network *network, struct sim_channel *channel, const struct send *send,
+void link_send(struct network *network, struct sim_direction *direction, const struct send *send,
                struct sim_journey journey);
 /* As link_send, but a reply to a consumer goes to each download that waits for it. */
 void station_send(struct network *network, const struct sim_station *station, uint32_t port,
                   const struct send *send, struct sim_journey journey);
-/* Hands the channel's first packet to its station. */
-void link_deliver(struct network *network, struct sim_channel *channel);
+/* Hands the first packet in that direction to its station. */
+void link_deliver(struct network *network, struct sim_direction *direction);
 
 /* origin.c. Objects below this number are the workload's; the readers' and fillers come after. */
 #define FIRST_READER_OBJECT (UINT64_C(1) << 62)
@@ -215,7 +216,7 @@ const struct download_totals *consumers_totals(const struct network *network);
 /* A consumer's Interest has reached the far end of its link. */
 void consumer_interest_arrived(struct network *network, struct sim_journey journey);
 /* Sends a reply down a consumer's link, once for each download that waits for it. */
-void consumer_send_replies(struct network *network, struct sim_channel *channel,
+void consumer_send_replies(struct network *network, struct sim_direction *direction,
                            const struct send *send, struct sim_journey journey);
 /* Whether a consumer next to this router waits for this Data. */
 bool consumers_want(const struct network *network, const struct sim_station *router,

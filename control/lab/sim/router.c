@@ -172,18 +172,18 @@ void router_wake(struct sim_station *station)
 static void set_faces(struct router *router)
 {
 	for (uint32_t port = 0; port < router->station->port_count; port++) {
-		const struct sim_channel *channel = router->station->ports[port];
+		const struct sim_direction *direction = router->station->ports[port];
 		uint32_t face = router->first_face + port;
-		unsigned flags = channel->down ? FACE_DOWN : 0;
+		unsigned flags = direction->down ? FACE_DOWN : 0;
 
-		if (channel->to->role == ROLE_ROUTER)
-			flags |= (router->station->plain || channel->to->plain ? 0 : FACE_PEER) |
-			         (channel->costly ? FACE_COSTLY : 0);
-		else if (channel->link == TOPOLOGY_NONE)
+		if (direction->to->role == ROLE_ROUTER)
+			flags |= (router->station->plain || direction->to->plain ? 0 : FACE_PEER) |
+			         (direction->costly ? FACE_COSTLY : 0);
+		else if (direction->link == TOPOLOGY_NONE)
 			flags |= FACE_LOCAL |
-			         (channel->to->role == ROLE_ORIGIN ? FACE_LOCAL_FIELDS : 0);
+			         (direction->to->role == ROLE_ORIGIN ? FACE_LOCAL_FIELDS : 0);
 		node_set_face(router->node, face, flags,
-		              mix64((uint64_t)(channel->to - router->network->stations)));
+		              mix64((uint64_t)(direction->to - router->network->stations)));
 	}
 }
 
@@ -195,7 +195,8 @@ static uint32_t port_toward(const struct network *network, const struct sim_stat
 	if (station->node == origin->node)
 		return origin->ports[0]->to_port;
 
-	const struct sim_channel *pair = &network->channels[2 * (size_t)steps[station->node].link];
+	const struct sim_direction *pair =
+		&network->directions[2 * (size_t)steps[station->node].link];
 
 	return pair[pair[0].to != station].to_port;
 }

@@ -10,7 +10,7 @@ static void dispatch(struct network *network, struct event event)
 	switch ((enum event_kind)(event.source >> 32)) {
 	case EVENT_DATA:
 	case EVENT_PACKET:
-		link_deliver(network, &network->channels[index]);
+		link_deliver(network, &network->directions[index]);
 		break;
 	case EVENT_ROUTER_TIMER:
 		router_wake(&network->stations[index]);

@@ -89,7 +89,7 @@ static bool is_ports_own(const struct face *face)
 static bool any_has_ip_version_of(const struct other_addresses *others, const struct face *face)
 {
 	bool is_v4 = face->transport == &port_transport ? face->on_port.path.kind == NET_UDP4
-	                                               : face->address.ss_family == AF_INET;
+	                                                : face->address.ss_family == AF_INET;
 
 	for (unsigned i = 0; i < others->count; i++)
 		if (ip_is_v4(&others->prefixes[i].address) == is_v4)
@@ -188,8 +188,8 @@ static struct face *find_face(const struct sockets *sockets, const char *remote,
 	return NULL;
 }
 
-static bool begin(struct command_request *request, const struct transport_ops *transport, unsigned flags,
-                  struct new_face *made)
+static bool begin(struct command_request *request, const struct transport_ops *transport,
+                  unsigned flags, struct new_face *made)
 {
 	struct sockets *sockets = request->dataplane->sockets;
 

@@ -18,8 +18,8 @@ struct new_face face_begin(struct sockets *sockets, const struct transport_ops *
 	return made;
 }
 
-void face_init(const struct sockets *sockets, struct face *face, const struct transport_ops *transport,
-               enum persistency persistency, unsigned flags)
+void face_init(const struct sockets *sockets, struct face *face,
+               const struct transport_ops *transport, enum persistency persistency, unsigned flags)
 {
 	face->transport = transport;
 	face->persistency = persistency;

@@ -98,8 +98,8 @@ struct new_face {
 /* Strangers from the network leave part of the table to applications and configured faces. */
 struct new_face face_begin(struct sockets *sockets, const struct transport_ops *transport,
                            enum persistency persistency, unsigned flags);
-void face_init(const struct sockets *sockets, struct face *face, const struct transport_ops *transport,
-               enum persistency persistency, unsigned flags);
+void face_init(const struct sockets *sockets, struct face *face,
+               const struct transport_ops *transport, enum persistency persistency, unsigned flags);
 struct face *face_publish(struct sockets *sockets, struct new_face made);
 /* Lowers or raises a face's MTU, as far as its transport allows. */
 void face_set_mtu(struct sockets *sockets, struct face *face, uint64_t mtu);

@@ -98,8 +98,8 @@ static void format_remote(struct face *face)
 static bool admit(struct sockets *sockets, int connection, const struct net_end *client,
                   const struct websocket_answer *answer)
 {
-	struct new_face made =
-		face_begin(sockets, &stream_transport, ON_DEMAND, answer->is_local ? FACE_LOCAL : 0);
+	struct new_face made = face_begin(sockets, &stream_transport, ON_DEMAND,
+	                                  answer->is_local ? FACE_LOCAL : 0);
 	struct websocket *websocket = made.face ? websocket_create(sockets->now) : NULL;
 
 	if (!websocket) {

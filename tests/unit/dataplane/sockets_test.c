@@ -9,8 +9,8 @@ enum { STREAM = 1, DATAGRAM, ROUNDS = 2000 };
 static struct worker worker;
 static struct dataplane dataplane = {.config.node.workers = 1, .workers = {&worker}};
 static struct sockets sockets;
-static struct face faces[] = {
-	[STREAM] = {STREAM, .transport = &stream_transport}, [DATAGRAM] = {DATAGRAM, .transport = &datagram_transport}};
+static struct face faces[] = {[STREAM] = {STREAM, .transport = &stream_transport},
+                              [DATAGRAM] = {DATAGRAM, .transport = &datagram_transport}};
 
 static int reset(void **state __attribute__((unused)))
 {
