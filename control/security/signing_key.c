@@ -37,7 +37,6 @@ static bool check_certificate(const struct certificate *certificate, const char 
 {
 	uint16_t ends[ROUTE_MAX_DEPTH + 2];
 	struct span key_name = certificate->key.whole;
-	struct error why;
 
 	/* The certificate is served under a route for the key's name. */
 	if (key_name.length > PREFIX_MAX_BYTES ||
@@ -46,8 +45,7 @@ static bool check_certificate(const struct certificate *certificate, const char 
 		            "the name of the key in %s has over %d components or %d bytes; use a "
 		            "shorter identity",
 		            path, ROUTE_MAX_DEPTH, PREFIX_MAX_BYTES);
-	return certificate_is_current(certificate, (int64_t)(clock_unix() / SECOND), &why) ||
-	       fail(error, "%s: %s, and export the key again", path, why.text);
+	return true;
 }
 
 static EVP_PKEY *decrypt(const struct safebag *bag, const char *path, const char *passphrase_path,
@@ -104,6 +102,18 @@ struct signing_key *signing_key_load(const char *path, const char *passphrase_pa
 	}
 	safebag_free(&bag);
 	return key;
+}
+
+bool signing_key_is_current(const struct signing_key *key, const char *path, struct error *error)
+{
+	int64_t now = (int64_t)(clock_unix() / SECOND);
+	struct error why;
+
+	return certificate_is_current(key->certificate, now, &why) ||
+	       fail(error, "%s: %s%s", path, why.text,
+	            now > key->certificate->signature.validity.not_after
+	                    ? ", export the key again and reload"
+	                    : "");
 }
 
 struct signing_key *signing_key_hold(struct signing_key *key)

@@ -12,11 +12,16 @@ struct signing_key {
 };
 
 /*
- * The passphrase is the first line of its file, or empty if that path is NULL. The certificate
- * must be valid now. The caller holds the result, which is NULL on failure.
+ * The passphrase is the first line of its file, or empty if that path is NULL. The caller holds
+ * the result, which is NULL on failure.
  */
 struct signing_key *signing_key_load(const char *path, const char *passphrase_path,
                                      struct error *error);
+/*
+ * Loading ignores the certificate's dates, so that they cannot keep a cache from starting: a clock
+ * may be wrong at boot, and `ndnsec` rounds a new certificate's start up to the next second.
+ */
+bool signing_key_is_current(const struct signing_key *key, const char *path, struct error *error);
 /* Both accept NULL. The last release frees the key. */
 struct signing_key *signing_key_hold(struct signing_key *key);
 void signing_key_release(struct signing_key *key);

@@ -92,8 +92,7 @@ static bool claim(struct volume *volume, enum volume_purpose purpose, struct err
 		else
 			fail(error,
 			     "cannot be opened: %s; check that its directory exists and that Brink "
-			     "may "
-			     "write there",
+			     "may write there",
 			     strerror(cause));
 		errno = is_taken ? EBUSY : cause;
 		return false;

@@ -339,7 +339,7 @@ def test_a_key_of_another_user_stays_within_reach(bed):
 
 
 def bad_settings(bed, fault):
-    key = Key("/alice", valid=(-2 * DAY, -DAY if fault == "expired" else DAY))
+    key = Key("/alice")
     if fault == "another key":
         key.certificate = Key("/alice").certificate
     settings = key_settings(bed, key, "wrong secret" if fault == "passphrase" else PASSPHRASE)
@@ -360,7 +360,6 @@ def bad_settings(bed, fault):
         ("missing", "No such file", "correct the path"),
         ("passphrase", "does not decrypt", "`ndnsec export`"),
         ("no passphrase", "is encrypted", "passphrase_file"),
-        ("expired", "expired", "export the key again"),
         ("certificate", "not a SafeBag", "`ndnsec export"),
         ("cut", "not a SafeBag", "`ndnsec export"),
         ("another key", "another key", "export the key again"),
@@ -380,6 +379,23 @@ def test_check_start_and_reload_explain_a_bad_key(bed, brink, fault, cause, fix)
         assert "secret" not in output
         assert PASSPHRASE not in output
     assert brink.show("routes")["readvertise"] == {}
+
+
+@pytest.mark.parametrize(
+    ("valid", "cause", "fix"),
+    [
+        ((-2 * DAY, -DAY), "expired at", "export the key again"),
+        ((DAY, 100 * DAY), "is not valid until", "check the clocks"),
+    ],
+)
+def test_a_key_outside_its_dates_is_warned_of_and_does_not_stop_the_cache(bed, valid, cause, fix):
+    gateway, key = Gateway(bed), Key("/alice", valid=valid)
+    host = start_host(bed, gateway, key_settings(bed, key))
+    for output in (host.log, bed.brink("check", "-c", host.config_path).output):
+        assert cause in output
+        assert fix in output
+    host.registered("/alice")
+    assert gateway.next(key).verb == "register"
 
 
 def test_check_names_the_identity_and_warns_of_a_near_expiry(bed):

@@ -51,8 +51,7 @@ static void note_dead_addresses(struct conversion *conversion, const struct info
 		if (has_key(rule, "ether") && strpbrk(rule->value, "ABCDEF-"))
 			note(conversion, rule, NOTE_GRANTS_MORE,
 			     "NFD matches a MAC address only in lower case, with colons. Here this "
-			     "one "
-			     "matches.");
+			     "one matches.");
 }
 
 static json_t *read_group(struct conversion *conversion, struct info *udp, int family)
@@ -166,8 +165,7 @@ void convert_ether(struct conversion *conversion, struct info *ether, uint64_t i
 	if ((listens || multicasts) && !is_whole)
 		note(conversion, ether, NOTE_TO_DO,
 		     "Ethernet is off on every interface that is not under `ports`, since a port "
-		     "must "
-		     "be named. For each one that needs it, add {name: eth0, device: "
+		     "must be named. For each one that needs it, add {name: eth0, device: "
 		     "\"packet://eth0\"} "
 		     "there.");
 }

@@ -135,8 +135,7 @@ static json_t *read_strategy(struct conversion *conversion, struct info *entry)
 	if (id == STRATEGY_COUNT) {
 		note(conversion, entry, NOTE_NO_COUNTERPART,
 		     "There is no strategy %.100s, so the choice of a shorter prefix applies, or "
-		     "else "
-		     "best-route.",
+		     "else best-route.",
 		     entry->value);
 		return NULL;
 	}

@@ -24,11 +24,12 @@ void inspect_gateway_key(struct inspection *inspection)
 	struct name_text identity = name_text(key->certificate->key.identity);
 	int64_t seconds_left = key->certificate->signature.validity.not_after - time(NULL);
 
-	if (seconds_left < (int64_t)WARNING_DAYS * SECONDS_PER_DAY)
+	if (!signing_key_is_current(key, config->key, &error))
+		find(inspection, LEVEL_WARNING, "%s", error.text);
+	else if (seconds_left < (int64_t)WARNING_DAYS * SECONDS_PER_DAY)
 		find(inspection, LEVEL_WARNING,
 		     "the certificate of %s expires within %d days; have a new one issued, export "
-		     "the "
-		     "key again and reload",
+		     "the key again and reload",
 		     identity.text, WARNING_DAYS);
 	else
 		find(inspection, LEVEL_OK, "prefixes under %s go to the gateway", identity.text);

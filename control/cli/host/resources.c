@@ -272,8 +272,7 @@ void inspect_cores(struct inspection *inspection)
 	else if (config->poll == POLL_MODE_BUSY && config->workers >= cgroup.quota)
 		find(inspection, LEVEL_WARNING,
 		     "busy workers would use up the cgroup's quota of %.3g, and then be stopped "
-		     "for "
-		     "part of each period; raise the quota, or use 'poll: adaptive'",
+		     "for part of each period; raise the quota, or use 'poll: adaptive'",
 		     cgroup.quota);
 	else
 		find(inspection, LEVEL_OK, "%u needed, %u available", config->workers, count);

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "common/log.h"
 #include "daemon/readvertise/gateway.h"
 #include "daemon/readvertise/nlsr.h"
 #include "io/privileges.h"
@@ -28,6 +29,8 @@ enum status readvertise_load_key(const struct config *config, struct signing_key
 
 	*key = gateway->key ? signing_key_load(gateway->key, gateway->passphrase_file, error)
 	                    : NULL;
+	if (*key && !signing_key_is_current(*key, gateway->key, error))
+		log_warning("readvertise.gateway: %s", error->text);
 	if (*key || !gateway->key)
 		return STATUS_OK;
 	fail_within(error, "readvertise.gateway");

@@ -34,8 +34,7 @@ static bool check_roles(const struct network *network, struct error *error)
 			if (network->consumers[j]->node == node)
 				return fail(error,
 				            "node %s is both origin and consumer, which the oracle "
-				            "does "
-				            "not model; list the consumers by name",
+				            "does not model; list the consumers by name",
 				            topology->nodes[node].name);
 	}
 	const struct cache_setup *cache = &network->setup->cache;
