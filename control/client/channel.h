@@ -75,7 +75,8 @@ void channel_close(struct channel *channel);
 bool channel_unwrap(struct channel *channel, const struct channel_arrival *arrival,
                     struct lp_frame *frame, uint64_t now);
 
-/* Queues a packet, in fragments if need be. False, with nothing queued, while the channel is full.
+/*
+ * Queues a packet, in fragments if need be. False, with nothing queued, while the channel is full.
  */
 bool channel_send(struct channel *channel, const struct peer *to, const struct lp_headers *headers,
                   struct span packet);

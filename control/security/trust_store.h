@@ -1,4 +1,5 @@
-/* Whose keys are trusted, and for what: the `trust` settings, and the certificates verified since.
+/*
+ * Whose keys are trusted, and for what: the `trust` settings, and the certificates verified since.
  */
 #pragma once
 

@@ -1,5 +1,4 @@
-/* The one list of the kinds of face and port, by URI scheme. A new kind is a file and a row here.
- */
+/* Every kind of face and port, by URI scheme. A new kind is one file, and one row here. */
 #pragma once
 
 enum { NDN_PORT = 6363, NDN_WEBSOCKET_PORT = 9696 };

@@ -18,7 +18,8 @@ enum {
 	WAYS = 4,
 };
 
-/* A lossy set of hashes. Victims are random, or names that share a set could shut each other out.
+/*
+ * A lossy set of hashes. Victims are random, or names that share a set could shut each other out.
  */
 struct recent_names {
 	uint16_t *tags;
@@ -126,7 +127,8 @@ static bool is_unstaged(const struct disk_port *port, uint64_t hash, uint64_t st
 static enum disk_holding holds(void *context, const struct disk_query *query, uint64_t now)
 {
 	const struct disk_port *port = context;
-	/* Pairs with writer_stage. It is read first, so that no offer falls between the two looks.
+	/*
+	 * Pairs with writer_stage. It is read first, so that no offer falls between the two looks.
 	 */
 	uint64_t staged_to = atomic_load_explicit(&port->link.staged_to, memory_order_acquire);
 	uint64_t fresh_at = query->must_be_fresh ? now + 1 : 0;

@@ -1,4 +1,5 @@
-/* A Bloom filter of the prefixes in one region, so that listing and erasing can skip most regions.
+/*
+ * A Bloom filter of the prefixes in one region, so that listing and erasing can skip most regions.
  */
 #pragma once
 

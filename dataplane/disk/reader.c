@@ -119,7 +119,8 @@ static struct disk_read_buffer *buffer_with(const struct disk_tier *tier, struct
 }
 
 struct vacancy {
-	/* Of the buffers that are neither being read into nor lent, the one that is needed least.
+	/*
+	 * Of the buffers that are neither being read into nor lent, the one that is needed least.
 	 */
 	struct disk_read_buffer *buffer;
 	bool is_free; /* it is spent or abandoned */

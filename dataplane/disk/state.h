@@ -169,7 +169,8 @@ enum disk_holding catalogue_find(const struct disk_tier *tier, const struct disk
 /* CPU prefetch of the index slot that a reader at this segment will soon need. */
 void catalogue_expect_later(const struct disk_tier *tier, const struct disk_query *query,
                             uint64_t segment);
-/* The hash under which CanBePrefix finds this name; 0 if `prefix_length` is 0 or cuts a component.
+/*
+ * The hash under which CanBePrefix finds this name; 0 if `prefix_length` is 0 or cuts a component.
  */
 uint64_t prefix_hash_of(const struct disk_tier *tier, struct span name, size_t prefix_length);
 

@@ -71,7 +71,8 @@ struct disk_report {
 /* Returns the number of disks. */
 unsigned disk_tier_report(struct disk_tier *tier, struct disk_report reports[DISKS_MAX]);
 
-/* Shows `visit` the Data under the prefix, oldest first and without its bytes, on another thread.
+/*
+ * Shows `visit` the Data under the prefix, oldest first and without its bytes, on another thread.
  */
 bool disk_tier_list(struct disk_tier *tier, struct span prefix, cache_visitor *visit, void *context,
                     struct error *error);

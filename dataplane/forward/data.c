@@ -232,7 +232,8 @@ static void send_down(struct forwarder *forwarder, const struct packet *packet,
 	if (!face || (face == packet->face && !(face->flags & FACE_AD_HOC)) ||
 	    downstream->expiry < forwarder->now)
 		return;
-	/* A face without tokens applies one Data packet to all its Interests, so it gets only one.
+	/*
+	 * A face without tokens applies one Data packet to all its Interests, so it gets only one.
 	 */
 	if (downstream->token_length == 0) {
 		if (face->mark == forwarder->face_marks)

@@ -128,7 +128,8 @@ void forwarder_receive(struct forwarder *forwarder, const struct frame *frames, 
 void forwarder_take_from_disk(struct forwarder *forwarder, const struct disk_reply *replies,
                               unsigned count, uint64_t now);
 
-/* Handles messages from other workers and timers that are due. Cheap when idle; true if it worked.
+/*
+ * Handles messages from other workers and timers that are due. Cheap when idle; true if it worked.
  */
 bool forwarder_serve(struct forwarder *forwarder, uint64_t now);
 

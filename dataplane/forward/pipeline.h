@@ -286,7 +286,8 @@ enum forward_result forward_to_all(struct forwarder *forwarder,
  */
 bool note_joiners(struct forwarder *forwarder, const struct fib_route *old, struct next_hop *hops,
                   unsigned count);
-/* Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
+/*
+ * Sends a flooded entry's Interest to the faces that its route has gained since that FIB version.
  */
 void greet_joiners(struct forwarder *forwarder, struct pit_entry *entry, uint32_t since);
 

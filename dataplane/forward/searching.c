@@ -1,4 +1,5 @@
-/* The messages of a search among peers, and the Interests that wait for one. See policy/search.h.
+/*
+ * The messages of a search among peers, and the Interests that wait for one. See policy/search.h.
  */
 #include "forward/pipeline.h"
 

@@ -198,7 +198,8 @@ ALWAYS_INLINE struct face_state *face_if_up(const struct forwarder *forwarder, u
 	return face && !(face->flags & FACE_DOWN) ? face : NULL;
 }
 
-/* What the cache had to do with that outcome. It is worked out afterwards, and only for a watcher.
+/*
+ * What the cache had to do with that outcome. It is worked out afterwards, and only for a watcher.
  */
 enum cache_status cache_status_of(struct forwarder *forwarder, const struct packet *packet,
                                   enum outcome outcome);

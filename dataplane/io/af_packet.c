@@ -15,7 +15,8 @@
 enum {
 	RING_FRAMES = 1024,
 	RING_FRAME_OVERHEAD = 128, /* the kernel's header, then Ethernet with a tag */
-	/* The driver's socket has the kernel reassemble IPv4, so whole datagrams come as one frame.
+	/*
+	 * The driver's socket has the kernel reassemble IPv4, so whole datagrams come as one frame.
 	 */
 	DATAGRAM_RING_FRAME = 3 * 4096,
 };

@@ -1,4 +1,5 @@
-/* What the kernel knows of a network interface that it owns: link, addresses, routes, neighbours.
+/*
+ * What the kernel knows of a network interface that it owns: link, addresses, routes, neighbours.
  */
 #pragma once
 

@@ -33,7 +33,8 @@ struct port_config {
 	bool is_forced; /* pci: open a NIC that the kernel shares and needs */
 	const char *devargs; /* pci: driver arguments, or NULL; must last as `addresses` do */
 	unsigned threads; /* that will use the port, and the most queues that it gets */
-	/* Prefixes such as 192.0.2.1/24, and routers. The text must last until port_open returns.
+	/*
+	 * Prefixes such as 192.0.2.1/24, and routers. The text must last until port_open returns.
 	 */
 	unsigned address_count, gateway_count;
 	const char *addresses[NET_ADDRESSES_MAX], *gateways[2];

@@ -19,7 +19,8 @@ unsigned xsk_mtu_max(void);
 /* The buffers that a group of this many sockets keeps. */
 unsigned xsk_buffers_kept(unsigned sockets);
 
-/* Serves the NIC's queues `queue`, `queue + port->queue_count`..., and fills in the port's queue.
+/*
+ * Serves the NIC's queues `queue`, `queue + port->queue_count`..., and fills in the port's queue.
  */
 struct xsk_group *xsk_group_open(struct port *port, unsigned queue,
                                  const struct interface *interface, struct error *error);

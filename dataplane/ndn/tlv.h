@@ -87,7 +87,8 @@ ALWAYS_INLINE bool span_equal(struct span a, struct span b)
 /* Returns the size of the type and length fields in any form, or 0 when they are cut short. */
 size_t tlv_read_header(struct span input, uint64_t *type, uint64_t *length);
 
-/* Takes the first element off `rest`. Fails, leaving `rest` alone, if it is cut short or invalid.
+/*
+ * Takes the first element off `rest`. Fails, leaving `rest` alone, if it is cut short or invalid.
  */
 ALWAYS_INLINE bool tlv_next(struct span *rest, struct tlv *element)
 {

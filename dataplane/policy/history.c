@@ -8,7 +8,8 @@ enum {
 	TOP = 24 * LEVELS_PER_HALF_LIFE,
 	MAX_DEPTH = 72 * LEVELS_PER_HALF_LIFE,
 	RENEWAL_INTERVAL = 8192,
-	/* The loops cover the ten slots as two overlapping runs of eight, so that they vectorise.
+	/*
+	 * The loops cover the ten slots as two overlapping runs of eight, so that they vectorise.
 	 */
 	LANES = 8,
 	SECOND_RUN = HISTORY_WAYS - LANES,

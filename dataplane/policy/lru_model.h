@@ -1,11 +1,11 @@
 /*
  * A model of plain LRU at this cache's size: would LRU still hold a given name?
  *
- * Time is divided into periods. One ends when LRU would have fetched
- * 1/32 of the cache, and advances the popularity clock by one level. The model totals the Data last
- * requested in each period, and drops the oldest beyond the capacity. So a name needs only the
- * period of its last request, and the answer is right to about 3% of the capacity (as in Mimir:
- * Saemundsson and others, 2014).
+ * Time is divided into periods. One ends when LRU would have fetched 1/32 of the cache, and
+ * advances the popularity clock by one level. The model totals the Data last requested in each
+ * period, and drops the oldest beyond the capacity. So a name needs only the period of its last
+ * request, and the answer is right to about 3% of the capacity (as in Mimir: Saemundsson and
+ * others, 2014).
  */
 #pragma once
 

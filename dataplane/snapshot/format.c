@@ -134,7 +134,8 @@ static bool note_place(struct snapshot_reader *reader, uint64_t offset,
 		reader->places = places;
 		reader->room = room;
 	}
-	/* Delay saved for each byte. Below a millisecond, latency is mostly the scheduler's noise.
+	/*
+	 * Delay saved for each byte. Below a millisecond, latency is mostly the scheduler's noise.
 	 */
 	float saved = kept->requests * (float)GREATER(kept->latency, MILLISECOND);
 

@@ -46,7 +46,8 @@ struct entry {
 	/* The owner writes this; any worker reads the account's number in it, to count a hit. */
 	_Atomic uint8_t state;
 
-	/* The owner's alone. The store zeroes the two areas and moves them, but never reads them.
+	/*
+	 * The owner's alone. The store zeroes the two areas and moves them, but never reads them.
 	 */
 	uint16_t readahead_area;
 	union {

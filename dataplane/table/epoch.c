@@ -15,7 +15,8 @@ uint64_t epoch_advance(const struct epochs *epochs)
 bool epoch_passed(const struct epochs *epochs, uint64_t epoch)
 {
 	for (unsigned reader = 0; reader < epochs->reader_count; reader++) {
-		/* A write, though it changes nothing, so that the reader's next entry follows it.
+		/*
+		 * A write, though it changes nothing, so that the reader's next entry follows it.
 		 */
 		uint64_t entered = atomic_fetch_add_explicit(&epochs->readers[reader].value, 0,
 		                                             memory_order_acq_rel);

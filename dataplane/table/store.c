@@ -29,7 +29,8 @@ void store_layout(struct store *store, struct arena *arena, uint64_t bytes, uint
 	store->max_entries = (uint32_t)(bytes / SMALLEST_AVERAGE_BLOCK);
 	index_layout(&store->view.index, arena, store->max_entries);
 
-	/* The floor on this table, like the reserved blocks, is a fixed cost beside the given size.
+	/*
+	 * The floor on this table, like the reserved blocks, is a fixed cost beside the given size.
 	 */
 	uint32_t slots = store->view.index.bucket_count / 2;
 	uint64_t left = bytes - store->view.index.bucket_count * sizeof(struct bucket) -

@@ -27,7 +27,8 @@ static inline void cache_batch_clear(struct cache_batch *batch)
 /* It must not be full. */
 void cache_batch_add(struct cache_batch *batch, const struct cached_data *cached);
 
-/* Refills it with the next entries under `prefix`. Start with *cursor at 0; false after the last.
+/*
+ * Refills it with the next entries under `prefix`. Start with *cursor at 0; false after the last.
  */
 bool cache_batch_fetch(struct cache_batch *batch, struct worker *worker, struct span prefix,
                        uint64_t *cursor);

@@ -1,4 +1,5 @@
-/* A worker: one forwarder, the port queues that it polls, and packet queues to the socket thread.
+/*
+ * A worker: one forwarder, the port queues that it polls, and packet queues to the socket thread.
  */
 #pragma once
 

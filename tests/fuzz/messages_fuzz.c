@@ -1,4 +1,5 @@
-/* What brink-control tells the data plane: one message, to a real one without listeners or ports.
+/*
+ * What brink-control tells the data plane: one message, to a real one without listeners or ports.
  */
 #include <pthread.h>
 #include <sys/socket.h>

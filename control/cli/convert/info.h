@@ -1,4 +1,5 @@
-/* Boost's INFO format, in which nfd.conf is written. Boost's own reader is C++, and keeps no lines.
+/*
+ * Boost's INFO format, in which nfd.conf is written. Boost's own reader is C++, and keeps no lines.
  */
 #pragma once
 
@@ -24,7 +25,8 @@ static inline struct info *first_in(const struct info *section)
 	return section ? section->first : NULL;
 }
 
-/* Returns the text that `#include "name"` means in the file `from`, and its *path. Both are freed.
+/*
+ * Returns the text that `#include "name"` means in the file `from`, and its *path. Both are freed.
  */
 typedef char *info_includer(const char *name, const char *from, char **path, struct error *error);
 

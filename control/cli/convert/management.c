@@ -104,9 +104,8 @@ static void convert_propagation(struct conversion *conversion, struct info *sect
 	note(conversion, section, NOTE_TO_DO,
 	     "Prefixes go to a gateway only once there is a key to sign with, which NFD took from "
 	     "its keychain. Run `ndnsec export -o gateway.safebag IDENTITY`, put the passphrase in "
-	     "a "
-	     "file, and add this under `readvertise`: gateway: {key: FILE, passphrase_file: FILE, "
-	     "cost: %" PRIu64 ", refresh: %" PRIu64 "s}",
+	     "a file, and add this under `readvertise`: gateway: {key: FILE, "
+	     "passphrase_file: FILE, cost: %" PRIu64 ", refresh: %" PRIu64 "s}",
 	     cost, refresh);
 	for (size_t i = 0; i < COUNT_OF(timings); i++)
 		leave_out(conversion, take_first(section, timings[i]),

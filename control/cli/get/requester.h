@@ -6,7 +6,8 @@
 struct requester {
 	struct connection connection;
 	uint64_t patience; /* how long to go on without progress */
-	/* Stands still while the program is suspended or its output blocks, so nothing times out.
+	/*
+	 * Stands still while the program is suspended or its output blocks, so nothing times out.
 	 */
 	uint64_t now;
 	uint64_t clock_read_at, nonces, reconnections;

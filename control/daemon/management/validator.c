@@ -18,7 +18,8 @@ struct validation {
 	TAILQ_ENTRY(validation) next;
 	struct validator *validator;
 	struct validation_request request;
-	/* Not yet verified. The first is of the request's key, and each other of the last's issuer.
+	/*
+	 * Not yet verified. The first is of the request's key, and each other of the last's issuer.
 	 */
 	struct certificate *chain[CHAIN_MAX];
 	unsigned length;

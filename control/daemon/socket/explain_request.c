@@ -1,4 +1,5 @@
-/* `brink explain`: the data plane's answer, with the faces described and the longer names counted.
+/*
+ * `brink explain`: the data plane's answer, with the faces described and the longer names counted.
  */
 #include "daemon/cache.h"
 #include "daemon/faces.h"

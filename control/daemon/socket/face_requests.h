@@ -4,7 +4,8 @@
 #include "daemon/face_setup.h"
 #include "daemon/socket/server.h"
 
-/* By name, id or any spelling of its URI. `done` gets the request as its context, perhaps at once.
+/*
+ * By name, id or any spelling of its URI. `done` gets the request as its context, perhaps at once.
  */
 void request_find_face(struct socket_request *request, const char *reference,
                        face_setup_done *done);

@@ -1,4 +1,5 @@
-/* The operations of requests.h. Their arguments have been checked against the table when they run.
+/*
+ * The operations of requests.h. Their arguments have been checked against the table when they run.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
-/* The consumers and the origin around one station: they frame packets, and check what comes back.
+/*
+ * The consumers and the origin around one station: they frame packets, and check what comes back.
  */
 #pragma once
 

@@ -33,7 +33,8 @@ struct wish requests_to_fill(struct requests *requests)
 static struct wish next_miss(struct requests *requests)
 {
 	const struct trial *trial = requests->trial;
-	/* With many routes, each has an object of its own, and every request goes to one of them.
+	/*
+	 * With many routes, each has an object of its own, and every request goes to one of them.
 	 */
 	uint64_t objects = trial->routes > FEW_ROUTES ? trial->routes : UNCACHED_OBJECTS;
 	unsigned __int128 step = (unsigned __int128)next_serial(requests) * STRIDE;

@@ -316,7 +316,8 @@ static void add_up(const struct consumer *consumer, uint64_t malformed_before)
 
 static bool is_stuck(const struct consumer *consumer)
 {
-	/* Until the first request, a listening channel may wait for its peer as long as it likes.
+	/*
+	 * Until the first request, a listening channel may wait for its peer as long as it likes.
 	 */
 	uint64_t limit = GREATER(2 * consumer->spec->timeout, 5 * SECOND);
 	return consumer->sent && consumer->blocked_since &&
@@ -335,7 +336,8 @@ static bool exchange(struct consumer *consumer, struct error *error)
 	       !stop_requested() && !is_stuck(consumer)) {
 		uint64_t round_started = consumer->now;
 		size_t received = receive_burst(consumer);
-		/* Replies that wait to be read are not late, however long we were kept off the CPU.
+		/*
+		 * Replies that wait to be read are not late, however long we were kept off the CPU.
 		 */
 		size_t work = received + (received < CHANNEL_BURST ? expire_requests(consumer) : 0);
 		work += send_burst(consumer);

@@ -14,7 +14,8 @@ int main(int argc, char **argv)
 		{0},
 	};
 	stop_on_signals();
-	/* By default the kernel may end a sleep 50 microseconds late, which blurs delays and rates.
+	/*
+	 * By default the kernel may end a sleep 50 microseconds late, which blurs delays and rates.
 	 */
 	prctl(PR_SET_TIMERSLACK, MICROSECOND);
 	int status = subcommand_run(

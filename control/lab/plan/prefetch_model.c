@@ -81,7 +81,8 @@ struct prefetch_delays prefetch_model(const struct prefetch_line *line)
 	double time = che_time(catalog, catalog->popularity, line->capacity);
 	struct prefetch_delays delays = {0}, first_segments = {0};
 	for (size_t band = 0; band < catalog->band_count; band++) {
-		/* The paper gives every router the same hit ratio, as each has readers of its own.
+		/*
+		 * The paper gives every router the same hit ratio, as each has readers of its own.
 		 */
 		struct segment_state state = {.origin = line->routers + 1};
 		for (unsigned router = 1; router < state.origin; router++)

@@ -18,7 +18,8 @@ struct arena_block {
 /* Mapped without reserve, since a node touches only what its tables come to use. */
 static char *add_block(struct sim_arena *arena, size_t room)
 {
-	/* Staggered, or the same field of every node would compete for one set of the CPU's cache.
+	/*
+	 * Staggered, or the same field of every node would compete for one set of the CPU's cache.
 	 */
 	size_t offset = sizeof(struct arena_block) + arena->block_count++ * STAGGER % (4 * KIB);
 	size_t size = offset + room;

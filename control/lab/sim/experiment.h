@@ -4,7 +4,8 @@
 #include "lab/sim/run.h"
 #include "lab/sim/scenario.h"
 
-/* The mean over the repeats, and half the width of its 95% confidence interval. Either may be NAN.
+/*
+ * The mean over the repeats, and half the width of its 95% confidence interval. Either may be NAN.
  */
 struct estimate {
 	double mean, ci95;
@@ -18,7 +19,8 @@ struct experiment_summary {
 
 	size_t curve_length;
 	double curve_requests[CURVE_POINTS], curve_delay[CURVE_POINTS];
-	/* Where the curve first comes within 10% of the measured mean delay; NAN if it never does.
+	/*
+	 * Where the curve first comes within 10% of the measured mean delay; NAN if it never does.
 	 */
 	double convergence_requests, convergence_seconds;
 };

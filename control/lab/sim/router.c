@@ -10,7 +10,8 @@
 #define UNLIMITED_CAPACITY UINT64_C(1000000000000)
 
 enum {
-	/* Far more than empty Data needs, but it sizes the history of requests as in a real cache.
+	/*
+	 * Far more than empty Data needs, but it sizes the history of requests as in a real cache.
 	 */
 	ENTRY_BYTES = 1024,
 	PIT_ENTRIES_IN_ALL = 1 << 18,
@@ -260,7 +261,8 @@ static void configure_node(const struct network *network, const struct sim_stati
 		config->face_slots *= 2;
 }
 
-/* Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none.
+/*
+ * Betweenness as a share of all pairs of nodes, in billionths. A router without a cache has none.
  */
 static uint32_t centrality_of(const struct network *network, const struct sim_station *station)
 {

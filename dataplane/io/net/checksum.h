@@ -62,7 +62,8 @@ ALWAYS_INLINE uint32_t checksum_of(const uint8_t *bytes, size_t length)
 	return checksum_narrow(checksum_gather(0, bytes, length));
 }
 
-/* The sum of `first_length` bytes that have the first sum, followed by bytes that have the second.
+/*
+ * The sum of `first_length` bytes that have the first sum, followed by bytes that have the second.
  */
 static inline uint32_t checksum_join(uint32_t first, size_t first_length, uint16_t second)
 {

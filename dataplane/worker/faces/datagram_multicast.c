@@ -1,4 +1,5 @@
-/* UDP multicast faces. Each has one socket, which hears and speaks to one group on one interface.
+/*
+ * UDP multicast faces. Each has one socket, which hears and speaks to one group on one interface.
  */
 #include <unistd.h>
 

@@ -41,7 +41,8 @@ static void format_udp(char uri[ENDPOINT_TEXT_MAX], const struct net_end *end)
 	face_format_address(uri, ENDPOINT_UDP, &address);
 }
 
-/* Brings the workers' way up to date, or leaves that to a tick while they may still read the other.
+/*
+ * Brings the workers' way up to date, or leaves that to a tick while they may still read the other.
  */
 static void renew_way(struct sockets *sockets, struct face *face)
 {

@@ -1,4 +1,5 @@
-/* The connections of Unix, TCP, WebSocket and management faces: making, losing and remaking them.
+/*
+ * The connections of Unix, TCP, WebSocket and management faces: making, losing and remaking them.
  */
 #include <fcntl.h>
 #include <netinet/tcp.h>

@@ -1,11 +1,13 @@
-/* A worker's part in link reliability: brings each face's frames to its home, and runs its timers.
+/*
+ * A worker's part in link reliability: brings each face's frames to its home, and runs its timers.
  */
 #include <rte_mbuf.h>
 
 #include "worker/faces/face_table.h"
 #include "worker/reliability/reliability.h"
 
-/* Beside enum packet_kind: the queued packet is a frame that came in, rather than a packet to send.
+/*
+ * Beside enum packet_kind: the queued packet is a frame that came in, rather than a packet to send.
  */
 enum { QUEUED_RECEIVED = UINT8_MAX };
 

@@ -53,7 +53,8 @@ static unsigned download(struct rig *rig, const char *object, uint32_t producer,
 	return misses;
 }
 
-/* The popular object would come hardly faster from the store, since the consumer's link limits it.
+/*
+ * The popular object would come hardly faster from the store, since the consumer's link limits it.
  */
 static void keeps_a_rare_object_if_its_link_is_the_bottleneck(void **state)
 {

@@ -79,14 +79,16 @@ struct span command_from(struct rig *rig, const char *uri);
 	rig_packet(rig, face, data_from((struct data_spec){__VA_ARGS__}), NULL)
 void rig_nack(struct rig *rig, const struct sent *interest, enum nack_reason reason);
 
-/* The oldest packet for a face, or for any with FACE_NONE; NULL if none. It lasts until the next.
+/*
+ * The oldest packet for a face, or for any with FACE_NONE; NULL if none. It lasts until the next.
  */
 const struct sent *rig_take(struct rig *rig, uint32_t face);
 const struct sent *rig_expect(struct rig *rig, uint32_t face, enum packet_kind kind,
                               struct span name);
 #define EXPECT_SILENCE(rig) assert_int_equal((rig)->queued, 0)
 
-/* CONSUMER asks; the producer, if the Interest reaches it, answers after `delay`. True for a hit.
+/*
+ * CONSUMER asks; the producer, if the Interest reaches it, answers after `delay`. True for a hit.
  */
 bool rig_fetch(struct rig *rig, struct span name, size_t size, uint64_t delay);
 
