@@ -265,6 +265,18 @@ def test_a_replay_notices_wrong_content_and_silence(bed, brink):
     assert brink.consume("/silent", timeout="100ms", **load)["timeouts"] == 10
 
 
+def test_preload_forgives_nacks_in_its_first_pass(bed, brink):
+    """NFD sends them between confirming a route and applying it."""
+    capture, no_route = 2, 150
+    rival = brink.registered("/p/00000000", flags=capture)
+    preload = bed.spawn(BRINK, "gen", "preload", brink.unix, "--prefix", "/p", "--objects", 1)
+    interest = rival.expect("interest")
+    rival.send(ndn.nack(interest.wire, no_route))
+    rival.expect("interest")
+    assert rival.command("rib/unregister", name="/p/00000000").status == 200
+    assert "holds all 1 packets" in preload.wait().output
+
+
 def test_preload_says_when_the_cache_keeps_nothing(bed):
     brink = bed.start(cache={"admission": "never"})
     result = bed.brink("gen", "preload", brink.unix, "--prefix", "/p", "--objects", "5", status=1)

@@ -56,8 +56,9 @@ static bool await_responder(struct responder *responder, struct error *error)
 	return true;
 }
 
+/* Nacked requests are added to `nacked`. If that is NULL, they are a failure. */
 static bool read_prefix(struct channel *channel, const struct gen_workload *all, unsigned index,
-                        struct error *error)
+                        uint64_t *nacked, struct error *error)
 {
 	static struct gen_workload one;
 	static struct consumer_report report;
@@ -76,7 +77,9 @@ static bool read_prefix(struct channel *channel, const struct gen_workload *all,
 	if (stop_requested())
 		return fail(error, "interrupted");
 	const struct tally *total = &report.total;
-	if (total->received == spec.count && total->corrupt == 0)
+	if (nacked)
+		*nacked += total->nacked;
+	if (total->received + (nacked ? total->nacked : 0) == spec.count && total->corrupt == 0)
 		return true;
 	return fail(error,
 	            "of %" PRIu64 " requests for %s, %" PRIu64 " were nacked, %" PRIu64
@@ -93,13 +96,15 @@ static bool read_until_cached(struct channel *channel, struct responder *respond
 	uint64_t missing = 0;
 	while (result->passes++ < PASSES_MAX) {
 		uint64_t asked_before = responder->state.interests;
+		/* NFD confirms a route before it takes effect, so the first pass may be nacked. */
+		uint64_t nacked = 0, *forgiven = result->passes == 1 ? &nacked : NULL;
 		for (unsigned i = 0; i < workload->prefix_count; i++) {
-			if (!read_prefix(channel, workload, i, error))
+			if (!read_prefix(channel, workload, i, forgiven, error))
 				return false;
 		}
 		missing = responder->state.interests - asked_before;
 		result->fetched += missing;
-		if (missing == 0)
+		if (missing == 0 && nacked == 0)
 			return true;
 	}
 	return fail(error,
