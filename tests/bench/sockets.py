@@ -27,11 +27,11 @@ from peers import Applications, Nfd, random_file
 OBJECT = "/files/big"
 FORWARDERS = {"brink": {}, "no_prefetch": {"prefetch": {"window": 0}}, "nfd": None}
 PASSES = ("cold", "again")
-# NFD's UDP socket has room for about 250 Interests.
+# NFD's UDP socket has room for about 250 Interests, but Linux frees it a quarter at a time.
 HITS: dict[str, tuple[str, dict[str, Any]]] = {
     "hits": ("unix", {}),
-    "udp": ("udp", {"window": 192}),
-    "udp_batches": ("udp", {"window": 192, "offload": True}),
+    "udp": ("udp", {"window": 160}),
+    "udp_batches": ("udp", {"window": 160, "offload": True}),
 }
 
 
