@@ -32,6 +32,7 @@ enum { CONTROL, DATAPLANE, CHILDREN };
 
 struct supervisor {
 	const struct config *config;
+	const struct run_dir *dir;
 	struct child children[CHILDREN];
 	sigset_t signals;
 	bool stopping, must_reload;
@@ -100,6 +101,15 @@ static void announce(const struct config *config)
 	sd_notify(true, "READY=1");
 }
 
+static bool start(struct supervisor *supervisor, struct child *child, struct error *error)
+{
+	if (!child_start(child, error))
+		return false;
+	run_dir_note_children(supervisor->dir, supervisor->children[CONTROL].pid,
+	                      supervisor->children[DATAPLANE].pid);
+	return true;
+}
+
 static void plan_restart(struct child *child, uint64_t now)
 {
 	if (now - child->started >= STEADY_LIFE)
@@ -109,7 +119,7 @@ static void plan_restart(struct child *child, uint64_t now)
 		LESSER(GREATER(2 * child->restart_delay, RESTART_DELAY_MIN), RESTART_DELAY_MAX);
 }
 
-static bool tend(struct child *child, struct error *error)
+static bool tend(struct supervisor *supervisor, struct child *child, struct error *error)
 {
 	uint64_t now = clock_now();
 	if (child_reap(child)) {
@@ -118,7 +128,7 @@ static bool tend(struct child *child, struct error *error)
 		log_warning("%s %s; starting it again", child->name, child_exit_text(child));
 		plan_restart(child, now);
 	}
-	if (!child->pid && now >= child->restart_at && !child_start(child, error)) {
+	if (!child->pid && now >= child->restart_at && !start(supervisor, child, error)) {
 		log_warning("%s", error->text);
 		child->restart_at = now + RESTART_DELAY_MAX;
 	}
@@ -160,7 +170,7 @@ static bool keep_running(struct supervisor *supervisor, struct error *error)
 			supervisor->must_reload ? clock_now() + RESTART_DELAY_MIN : NEVER;
 		for (int i = 0; i < CHILDREN; i++) {
 			struct child *child = &supervisor->children[i];
-			if (!tend(child, error))
+			if (!tend(supervisor, child, error))
 				return false;
 			if (!child->pid)
 				deadline = LESSER(deadline, child->restart_at);
@@ -177,8 +187,8 @@ static bool serve(struct supervisor *supervisor, struct error *error)
 	for (int i = 0; i < CHILDREN; i++)
 		if (!helper_find(children[i].name, children[i].path, error))
 			return false;
-	if (!child_start(&children[DATAPLANE], error) || !child_start(&children[CONTROL], error) ||
-	    !await_serving(supervisor, error))
+	if (!start(supervisor, &children[DATAPLANE], error) ||
+	    !start(supervisor, &children[CONTROL], error) || !await_serving(supervisor, error))
 		return false;
 	if (!supervisor->stopping)
 		announce(supervisor->config);
@@ -211,6 +221,7 @@ static bool supervise(const struct config *config, const char *path, struct erro
 	const char *source_option = can_be_read_again(path) ? "--source" : NULL;
 	struct supervisor supervisor = {
 		config,
+		&dir,
 		{[CONTROL] = {"brink-control",
 	                      .arguments = {"--run-dir", config->run_dir, "--config",
 	                                    dir.config_copy, source_option, path}},

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <limits.h>
+#include <sys/types.h>
 
 #include "config/config.h"
 
@@ -14,6 +15,8 @@ struct run_dir {
 	char config_copy[PATH_MAX];
 };
 
-/* Children inherit the lock, so the directory is free only when the last of them has gone. */
+/* Waits for the children of a killed instance to end, since they hold its sockets and devices. */
 bool run_dir_claim(struct run_dir *dir, const struct config *config, struct error *error);
+/* For the next instance to wait for. 0 stands for one that is not running. */
+bool run_dir_note_children(const struct run_dir *dir, pid_t control, pid_t dataplane);
 void run_dir_release(struct run_dir *dir);

@@ -315,3 +315,12 @@ def test_the_largest_mtu_of_a_veth_works(bed):
     client = bed.ethernet(far)
     client.fetch(f"/a/{'x' * 3200}")
     assert client.frame_sizes[0] > 3300
+
+
+def test_a_start_waits_for_the_sockets_of_a_cache_that_is_still_dying(bed, ends):
+    """AF_XDP sockets take a while to close, and the Unix ones may wait their turn."""
+    remake_with_queues(ends, 8)
+    cache = prepare(bed, ends[0]).start()
+    for _ in range(5):
+        cache.process.kill()
+        cache.start()

@@ -118,8 +118,10 @@ def stat_fields(pid):
 
 
 def is_alive(pid):
+    """A process shows as a zombie once its first thread ends, but its files close with the last."""
     try:
-        return stat_fields(pid)[0] != "Z"
+        fields = stat_fields(pid)
+        return fields[0] != "Z" or int(fields[17]) > 1
     except (FileNotFoundError, ProcessLookupError):
         return False
 
