@@ -105,10 +105,13 @@ bool draft_append(struct snapshot_draft *draft, const uint8_t *bytes, size_t len
 	return true;
 }
 
-/* Makes the rename outlast a power cut. Without it the last snapshot returns, which is safe. */
-static void sync_directory_of(char *path)
+void snapshot_sync_directory(const char *path)
 {
-	int directory = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	char copy[PATH_MAX];
+
+	snprintf(copy, sizeof(copy), "%s", path);
+
+	int directory = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
 	if (directory < 0)
 		return;
@@ -124,7 +127,7 @@ bool draft_commit(struct snapshot_draft *draft, struct error *error)
 		return false;
 	}
 	close(draft->descriptor);
-	sync_directory_of(draft->partial);
+	snapshot_sync_directory(draft->path);
 	return true;
 }
 

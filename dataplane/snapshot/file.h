@@ -11,6 +11,9 @@ bool snapshot_file_open(const char *path, struct snapshot_reader *reader, struct
 /* Renames a damaged snapshot, and says to what. */
 bool snapshot_file_set_aside(const char *path, char aside[PATH_MAX]);
 
+/* Makes a rename, or a new file beside the snapshot, outlast a power cut. */
+void snapshot_sync_directory(const char *path);
+
 /* The next snapshot, beside the last until it is complete. */
 struct snapshot_draft {
 	const char *path;

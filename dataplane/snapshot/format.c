@@ -24,7 +24,7 @@ size_t snapshot_seal(uint8_t *bytes, size_t length)
 	return length + SNAPSHOT_CHECKSUM;
 }
 
-static bool is_sealed(const uint8_t *bytes, size_t length)
+bool snapshot_is_sealed(const uint8_t *bytes, size_t length)
 {
 	return load_be64(bytes + length) == XXH64(bytes, length, 0);
 }
@@ -79,7 +79,8 @@ enum snapshot_health snapshot_read_header(struct snapshot_reader *reader, struct
 		fail(error, "is not a snapshot, or is corrupt from its start");
 		return SNAPSHOT_FOREIGN;
 	}
-	if (length < sizeof(header) || !is_sealed(header, SNAPSHOT_HEADER - SNAPSHOT_CHECKSUM))
+	if (length < sizeof(header) ||
+	    !snapshot_is_sealed(header, SNAPSHOT_HEADER - SNAPSHOT_CHECKSUM))
 		return fault_at(reader, 0, error);
 	if (load_be32(header + VERSION_AT) != SNAPSHOT_VERSION) {
 		fail(error, "is a snapshot of version %u, and this release reads only version %d",
@@ -119,7 +120,7 @@ static bool read_record(struct snapshot_reader *reader, struct cached_data *kept
 		.latency = load_be32(record + LATENCY_AT) * MICROSECOND,
 		.requests = (float)GREATER(load_be32(record + REQUESTS_AT), 1) / REQUEST_PARTS,
 	};
-	return is_sealed(record, SNAPSHOT_RECORD_HEAD + length);
+	return snapshot_is_sealed(record, SNAPSHOT_RECORD_HEAD + length);
 }
 
 static bool note_place(struct snapshot_reader *reader, uint64_t offset,

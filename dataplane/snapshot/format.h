@@ -28,6 +28,7 @@ size_t snapshot_put_end(uint8_t *out, uint64_t records);
 
 /* Puts the checksum of these bytes after them, and returns the size with it. */
 size_t snapshot_seal(uint8_t *bytes, size_t length);
+bool snapshot_is_sealed(const uint8_t *bytes, size_t length);
 
 enum snapshot_health {
 	SNAPSHOT_WHOLE,

@@ -2,10 +2,12 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
+#include "snapshot/erasures.h"
 #include "snapshot/file.h"
 #include "worker/cache_batch.h"
 
@@ -16,6 +18,7 @@ struct snapshotter {
 	char path[PATH_MAX];
 	struct thread thread;
 	bool has_saved; /* or has begun to */
+	bool may_save_erased; /* there was an erase since the latest save began */
 	_Atomic bool must_stop;
 
 	/* The thread's while it runs. */
@@ -48,7 +51,8 @@ static bool restore_step(void *runner, void *argument)
 	return end < batch->count;
 }
 
-static void restore_all(struct snapshotter *snapshotter, struct snapshot_reader *reader)
+static void restore_all(struct snapshotter *snapshotter, struct snapshot_reader *reader,
+                        const struct erasures *erasures)
 {
 	const struct dataplane *dataplane = snapshotter->dataplane;
 	struct cache_batch *batch = &snapshotter->batch;
@@ -60,6 +64,9 @@ static void restore_all(struct snapshotter *snapshotter, struct snapshot_reader 
 
 		cache_batch_clear(batch);
 		while (!cache_batch_is_full(batch) && snapshot_next(reader, &kept, &data)) {
+			if (erasures_cover(erasures, name_span(&data.name)))
+				continue;
+
 			unsigned owner = node_owner_of(dataplane->node, &data.name);
 
 			owners |= UINT64_C(1) << owner;
@@ -72,6 +79,24 @@ static void restore_all(struct snapshotter *snapshotter, struct snapshot_reader 
 			                  snapshotter);
 		}
 	}
+}
+
+static void restore_unerased(struct snapshotter *snapshotter, struct snapshot_reader *reader)
+{
+	struct erasures erasures;
+	struct error fault;
+
+	if (erasures_load(&erasures, snapshotter->path, &fault)) {
+		restore_all(snapshotter, reader, &erasures);
+		log_info("restored %" PRIu64 " of the %zu entries in the snapshot %s in %s",
+		         snapshotter->restored, reader->count, snapshotter->path,
+		         format_duration(clock_now() - reader->now.core).text);
+	} else {
+		log_warning("%s, so the snapshot may hold erased Data; the cache starts empty",
+		            fault.text);
+		reader->taken = reader->count;
+	}
+	erasures_free(&erasures);
 }
 
 static void report_fault(const char *path, enum snapshot_health health, const struct error *fault)
@@ -102,12 +127,8 @@ static void *load(void *argument)
 		health = snapshot_survey(&reader, &fault);
 	if (health != SNAPSHOT_WHOLE && !snapshotter->must_stop)
 		report_fault(snapshotter->path, health, &fault);
-	if (reader.file && health != SNAPSHOT_FOREIGN) {
-		restore_all(snapshotter, &reader);
-		log_info("restored %" PRIu64 " of the %zu entries in the snapshot %s in %s",
-		         snapshotter->restored, reader.count, snapshotter->path,
-		         format_duration(clock_now() - reader.now.core).text);
-	}
+	if (reader.file && health != SNAPSHOT_FOREIGN)
+		restore_unerased(snapshotter, &reader);
 	/* Past a good header, what could not be read may yet be, so it must not be saved over. */
 	snapshotter->is_loaded =
 		health == SNAPSHOT_FOREIGN ? reader.saved_at == 0 : reader.taken == reader.count;
@@ -204,11 +225,20 @@ bool snapshotter_start(struct dataplane *dataplane, const char *path, struct err
 	return true;
 }
 
+static void finish_save(const struct snapshotter *snapshotter)
+{
+	if (!snapshotter->report.has_failed && !snapshotter->may_save_erased)
+		erasures_forget(snapshotter->path);
+}
+
 bool snapshotter_is_idle(struct snapshotter *snapshotter)
 {
 	if (snapshotter->thread.is_running &&
-	    pthread_tryjoin_np(snapshotter->thread.handle, NULL) == 0)
+	    pthread_tryjoin_np(snapshotter->thread.handle, NULL) == 0) {
 		snapshotter->thread.is_running = false;
+		if (snapshotter->has_saved)
+			finish_save(snapshotter);
+	}
 	return !snapshotter->thread.is_running;
 }
 
@@ -217,15 +247,22 @@ bool snapshotter_is_loading(struct snapshotter *snapshotter)
 	return !snapshotter->has_saved && !snapshotter_is_idle(snapshotter);
 }
 
-void snapshotter_finish_loading(struct snapshotter *snapshotter)
+bool snapshotter_erase(struct snapshotter *snapshotter, struct span prefix, struct error *error)
 {
-	if (snapshotter && !snapshotter->has_saved)
+	if (!snapshotter)
+		return true;
+	if (!snapshotter->has_saved)
 		thread_join(&snapshotter->thread);
+	if (snapshotter_is_idle(snapshotter) && access(snapshotter->path, F_OK) != 0)
+		return true;
+	snapshotter->may_save_erased = true;
+	return erasures_add(snapshotter->path, prefix, error);
 }
 
 bool snapshotter_save(struct snapshotter *snapshotter, struct error *error)
 {
 	snapshotter->has_saved = true;
+	snapshotter->may_save_erased = false;
 	return thread_start(&snapshotter->thread, "brink-save", -1, save, snapshotter, error);
 }
 
@@ -240,8 +277,9 @@ void snapshotter_stop(struct snapshotter *snapshotter)
 		return;
 	snapshotter->must_stop = true;
 	thread_join(&snapshotter->thread);
-	snapshotter->must_stop = false;
+	snapshotter->must_stop = snapshotter->may_save_erased = false;
 	save(snapshotter);
+	finish_save(snapshotter);
 	snapshotter->dataplane->snapshotter = NULL;
 	free(snapshotter);
 }

@@ -20,8 +20,12 @@ bool snapshotter_start(struct dataplane *dataplane, const char *path, struct err
 /* True once the load or save in hand is over. */
 bool snapshotter_is_idle(struct snapshotter *snapshotter);
 bool snapshotter_is_loading(struct snapshotter *snapshotter);
-/* Accepts NULL. */
-void snapshotter_finish_loading(struct snapshotter *snapshotter);
+
+/*
+ * Before an erase: sees to it that no snapshot, whether being loaded, being saved or on disk,
+ * brings anything under `prefix` back. Accepts NULL.
+ */
+bool snapshotter_erase(struct snapshotter *snapshotter, struct span prefix, struct error *error);
 
 /* These two need snapshotter_is_idle to have been true. The report is of the latest save. */
 bool snapshotter_save(struct snapshotter *snapshotter, struct error *error);

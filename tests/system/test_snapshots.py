@@ -176,6 +176,74 @@ def test_a_kill_during_a_snapshot_leaves_the_previous_one_whole(bed):
     assert not partial.exists()
 
 
+def crash_and_load(brink):
+    brink.kill()
+    start_and_load(brink)
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize("disk", [False, True])
+def test_erased_data_does_not_return_after_a_crash(bed, disk):
+    disks = [{"path": bed.new_directory("disk") / "cache", "size": "64MiB"}] * disk
+    brink, path, _ = filled(bed, workers=2, cache={"admission": "always", "disk": disks})
+    brink.cli("cache", "save")
+    left = set(NAMES)
+    # /kept/1 is no prefix of /kept/10, and the second crash must remember the first erase.
+    for prefix, name in ("/kept/1", NAMES[1]), (NAMES[5], NAMES[5]):
+        assert brink.json("cache", "erase", prefix)["erased"] == 1
+        left.remove(name)
+        crash_and_load(brink)
+        assert cached(brink) == left
+
+    brink.serve("/kept")
+    brink.connect().fetch_all(NAMES)
+    brink.cli("cache", "save")
+    assert list(path.parent.iterdir()) == [path]
+    crash_and_load(brink)
+    assert cached(brink) == set(NAMES)
+    brink.cli("cache", "erase", "/")
+    crash_and_load(brink)
+    assert cached(brink) == set()
+
+
+def test_data_erased_during_a_save_does_not_return(bed):
+    brink, path = prepare(bed, cache={"size": "256MiB", "admission": "always"})
+    brink.start().produce("/bulk", size=8000)
+    brink.consume("/bulk", objects=1, segments=24000, count=24000)
+    partial = Path(f"{path}.partial")
+    saving = bed.spawn(BRINK, "cache", "save", "--run-dir", brink.run_dir)
+    while saving.running and not (partial.exists() and partial.stat().st_size > 2**20):
+        time.sleep(0.0005)
+    brink.cli("cache", "erase", "/bulk")
+    saving.wait()
+    crash_and_load(brink)
+    assert cached(brink) == set()
+
+
+def test_an_erase_that_cannot_be_noted_says_so(bed):
+    brink, path, _ = filled(bed)
+    brink.cli("cache", "save")
+    Path(f"{path}.erased").mkdir()
+    message = brink.cli("cache", "erase", "/kept", status=1).stderr
+    assert f"not for good: cannot write {path}.erased" in message
+    assert cached(brink) == set()
+
+
+def test_a_damaged_list_of_erasures_brings_nothing_back(bed):
+    brink, path, _ = filled(bed)
+    brink.cli("cache", "save")
+    brink.cli("cache", "erase", "/kept/1")
+    erasures = Path(f"{path}.erased")
+    erasures.write_bytes(bytes([erasures.read_bytes()[0] ^ 1]) + erasures.read_bytes()[1:])
+    crash_and_load(brink)
+    assert f"{erasures} is corrupt" in brink.log
+    assert cached(brink) == set()
+    assert_it_caches(brink)
+    brink.stop()
+    start_and_load(brink)
+    assert cached(brink) == {"/new/x"}
+
+
 def test_a_full_disk_gives_a_message_and_spares_the_last_snapshot(bed):
     brink, path = prepare(bed)
     bed.namespace()  # skips where mounts cannot be private

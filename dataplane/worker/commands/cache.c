@@ -180,15 +180,18 @@ bool serve_cache_erase(struct command_request *request)
 
 	if (!read_walk(request, &walk))
 		return false;
-	/* Or what is erased could come back a moment later. */
-	snapshotter_finish_loading(dataplane->snapshotter);
+
+	bool lasts = snapshotter_erase(dataplane->snapshotter, walk.prefix, &request->error);
+
 	if (disks)
 		disk_tier_begin_erase(disks);
 	for (unsigned i = 0; i < dataplane->config.node.workers && !walk.has_more; i++) {
 		walk.cursor = 0;
 		worker_take_steps(dataplane->workers[i], erase_step, &walk);
 	}
-	if (disks && !disk_tier_erase(disks, walk.prefix, erase_entry, &walk, &request->error)) {
+	if (disks)
+		lasts &= disk_tier_erase(disks, walk.prefix, erase_entry, &walk, &request->error);
+	if (!lasts) {
 		fail_within(&request->error, "erased from memory, but not for good");
 		return request_failed(request, REQUEST_FAILED);
 	}
