@@ -5,6 +5,7 @@ import ctypes
 import json
 import os
 import re
+import selectors
 import shlex
 import signal
 import subprocess
@@ -62,10 +63,16 @@ class Process:
     def wait(self, deadline=DEADLINE * 3, status=0):
         """Waits for the exit, which must have `status` unless that is None."""
         __tracebackhide__ = True
-        try:
-            self.popen.wait(deadline)
-        except subprocess.TimeoutExpired:
-            raise AssertionError(f"no exit in {deadline:g} s: {self.describe()}") from None
+        # Popen.wait with a timeout polls every 50 ms, which is too coarse for the benchmarks.
+        if self.running:
+            with (
+                open(os.pidfd_open(self.pid), "rb") as ending,
+                selectors.PollSelector() as selector,
+            ):
+                selector.register(ending, selectors.EVENT_READ)
+                if not selector.select(deadline):
+                    raise AssertionError(f"no exit in {deadline:g} s: {self.describe()}")
+        self.popen.wait()
         if status not in (None, self.returncode):
             raise AssertionError(f"expected exit status {status}: {self.describe()}")
         return self
