@@ -74,6 +74,7 @@ static struct round follow_counters(struct face_tracker *tracker,
 	                                                                     counters->rtt_total}),
 		.least_rtt = counters->rtt_least,
 		.distance = counters->distance,
+		.rtt_after_lull = counters->rtt_after_lull,
 		.starts_idle = was_idle,
 		.ends_idle = counters->pending == 0,
 	};

@@ -28,6 +28,8 @@ static const struct gain {
 #define SHARED_FLIGHT_GAIN 0.75
 /* Above this, loss is taken for a full buffer or a policer rather than for chance. */
 #define HEAVY_LOSS 0.15
+/* A round trip that grows by this factor has met a different source, not a neighbor's queue. */
+#define ANOTHER_SOURCE 3
 #define DRAIN_INTERVAL (3 * SECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
 #define PACING_MEMORY SECOND
@@ -171,6 +173,9 @@ static void measure(struct path_model *path, const struct round *round)
 	if (path->min_rtt == 0 || least < path->min_rtt || met_no_queue_of_ours ||
 	    outweighs(round, path->reply_size))
 		path->min_rtt = least;
+	/* A lull emptied our queue, so a round trip that has stayed that long since is distance. */
+	if (LESSER(round->rtt_after_lull, least) > ANOTHER_SOURCE * path->min_rtt)
+		path->min_rtt = LESSER(round->rtt_after_lull, least);
 
 	/*
 	 * A queue adds as much to the mean as to the least. Fewer upstream hits add less to the
@@ -308,8 +313,7 @@ static void end_probe(struct path_model *path, const struct round *round, uint64
 
 static void take_for_distance(struct path_model *path, uint64_t delay)
 {
-	/* So large a jump means a different source, so discard the old model. */
-	if (delay > 3 * base_rtt(path))
+	if (delay > ANOTHER_SOURCE * base_rtt(path))
 		*path = (struct path_model){.min_rtt = path->min_rtt};
 	path->min_rtt += delay;
 	for (unsigned i = 0; i < ROUNDS_KEPT; i++)
@@ -396,6 +400,7 @@ static void round_add(struct round *round, const struct round *tick)
 	if (tick->least_rtt && (round->least_rtt == 0 || tick->least_rtt < round->least_rtt))
 		round->least_rtt = tick->least_rtt;
 	round->distance = tick->distance ?: round->distance;
+	round->rtt_after_lull = tick->rtt_after_lull ?: round->rtt_after_lull;
 	round->ends_idle = tick->ends_idle;
 }
 

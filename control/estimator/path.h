@@ -32,7 +32,7 @@ struct round {
 	uint64_t pair_bytes, pair_time;
 	uint64_t waits, losses, marks;
 	struct latency_sum rtt;
-	uint64_t least_rtt, distance; /* 0 if unknown */
+	uint64_t least_rtt, distance, rtt_after_lull; /* 0 if unknown */
 	bool starts_idle, ends_idle;
 };
 

@@ -169,6 +169,7 @@ void page_sum_face(const struct page *page, uint32_t face, struct face_counters 
 {
 	uint64_t rtt_least = 0;
 	uint64_t distance = 0;
+	uint64_t rtt_after_lull = 0;
 
 	memset(total, 0, sizeof(*total));
 	for (unsigned worker = 0; worker < page->workers; worker++) {
@@ -182,10 +183,12 @@ void page_sum_face(const struct page *page, uint32_t face, struct face_counters 
 		if (rtt != 0 && (rtt_least == 0 || rtt < rtt_least))
 			rtt_least = rtt;
 		distance = GREATER(distance, read_counter(&part->distance));
+		rtt_after_lull = GREATER(rtt_after_lull, read_counter(&part->rtt_after_lull));
 	}
 	total->face = face;
 	total->rtt_least = rtt_least;
 	total->distance = distance;
+	total->rtt_after_lull = rtt_after_lull;
 }
 
 void page_sum_io(const struct page *page, struct io_counters *total)

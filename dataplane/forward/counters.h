@@ -118,6 +118,7 @@ struct face_counters {
 	uint64_t rtt_least; /* since the parameters last changed; 0 without a sample */
 	/* The longest unqueued round trip of an overtaken reply; reset likewise. */
 	uint64_t distance;
+	uint64_t rtt_after_lull; /* the least since a recent lull; reset likewise */
 	uint64_t pending; /* Interests sent and not yet answered */
 	uint64_t pit_units; /* PIT heap units held by this face's Interests */
 	uint64_t awaiting_disk; /* Interests received and not yet back from the disk */

@@ -36,6 +36,7 @@ void distance_note_reply(const struct forwarder *forwarder, struct face_state *f
 	face->rtt_after_lull.value = LESSER(face->rtt_after_lull.value, rtt);
 	atomic_store_explicit(&face->load.replied_at, forwarder->now, memory_order_relaxed);
 	face->counters->distance = recent_max_at(face->overtaken_rtt, forwarder->now);
+	face->counters->rtt_after_lull = recent_max_at(face->rtt_after_lull, forwarder->now);
 }
 
 void distance_note_overtaken(const struct forwarder *forwarder, struct face_state *face,

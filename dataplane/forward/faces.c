@@ -111,6 +111,7 @@ bool faces_apply_params(struct forwarder *forwarder)
 		if (face->mark != has_row)
 			wider |= change_params(face, params_without_row(forwarder));
 		face->counters->rtt_least = face->counters->distance = 0;
+		face->counters->rtt_after_lull = 0;
 	}
 	return wider;
 }

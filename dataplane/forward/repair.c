@@ -72,6 +72,13 @@ static bool answers_repair(const struct reader *reader, float rtt)
 	       rtt <= 2 * GREATER(reader->flight.latest_rtt, reader->least_rtt) + MILLISECOND;
 }
 
+bool repair_was_spurious(const struct forwarder *forwarder, const struct reader *reader,
+                         const struct pit_entry *entry)
+{
+	return entry->repairs > 0 && !entry->was_overtaken &&
+	       !answers_repair(reader, (float)(forwarder->now - entry->upstreams->last_sent));
+}
+
 void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                        struct face_state *face)
 {

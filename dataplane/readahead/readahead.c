@@ -390,11 +390,16 @@ static void count_reply(struct reader *reader, const struct reading *reading, ui
 
 	if (elapsed >= reader->round) {
 		float round = GREATER(reader_base_rtt(reader), (float)least_round);
+		/*
+		 * The window is twice the peak. When the source moves far away, as in
+		 * tests/bench/distances.py, all of it goes at once and would overflow the link.
+		 */
+		float span = round > 3 * reader->round ? round / 2 : round;
 
 		if (reader->round > 0)
 			reader->peak_replies =
-				round * GREATER(reader->peak_replies / reader->round * 7 / 8,
-			                        reader->replies / elapsed);
+				span * GREATER(reader->peak_replies / reader->round * 7 / 8,
+			                       reader->replies / elapsed);
 		reader->replies = 0;
 		reader->round = round;
 		reader->round_started_at = reading->now;

@@ -247,6 +247,26 @@ static void the_flight_limit_gives_way_in_a_lull(void **state)
 	assert_in_range(count_got(0), 250, 401);
 }
 
+static void the_lead_follows_a_move_that_outlasts_the_timeout(void **state)
+{
+	enum { MOVE = 200 };
+	struct rig *rig = begin_reading(state, SEGMENTS - 1);
+
+	rig->params.faces[0].prefetch_budget = UINT32_MAX;
+	pace(1000, 22, 10 * SECOND);
+	for (int segment = MOVE; segment < SEGMENTS; segment++)
+		first[segment].extra_delay = 3 * RTT;
+	for (int segment = 1; segment <= MOVE + 70; segment++) {
+		ask(segment, segment);
+		do
+			run(STEP);
+		while (first[segment].got_at == 0);
+	}
+	assert_true(first[MOVE].sends > 1);
+	/* The first far reply, which follows a probe, must not hide the lull from the rest. */
+	assert_in_range(first[MOVE + 70].sent_at[0] - first[MOVE].got_at, 0, 2 * RTT);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -266,6 +286,7 @@ int main(void)
 		RIG_TEST(a_reader_that_passes_the_end_is_not_prefetched_for),
 		RIG_TEST(segments_that_found_no_room_are_fetched_ahead_again),
 		RIG_TEST(the_flight_limit_gives_way_in_a_lull),
+		RIG_TEST(the_lead_follows_a_move_that_outlasts_the_timeout),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -165,6 +165,18 @@ static void learns_that_the_source_has_moved_away(void **state)
 	expect_no_congestion(rig);
 }
 
+static void a_lull_shows_a_far_source_without_a_drain(void **state)
+{
+	struct rig *rig = *state;
+
+	run(rig, 1, (struct path){20e6, 0.002, 2});
+	run(rig, 1, (struct path){20e6, 0.002, 40});
+	rig->counters.rtt_after_lull = 80 * MILLISECOND;
+	tick(rig, &(struct path){20e6, 0.08, 160});
+	assert_in_range(estimate(rig)->min_rtt, 79 * MILLISECOND, 81 * MILLISECOND);
+	assert_true(estimate(rig)->pace.flight_limit > 130 * PACKET_BYTES);
+}
+
 static void a_delay_that_ignores_the_load_is_no_queue(void **state)
 {
 	struct rig *rig = *state;
@@ -289,6 +301,7 @@ int main(void)
 		ON_RIG(follows_the_capacity_and_forgets_one_that_is_never_reached),
 		ON_RIG(a_slow_producer_and_an_upstream_cache_are_no_congestion),
 		ON_RIG(learns_that_the_source_has_moved_away),
+		ON_RIG(a_lull_shows_a_far_source_without_a_drain),
 		ON_RIG(a_delay_that_ignores_the_load_is_no_queue),
 		ON_RIG(prefetch_takes_the_spare_capacity_and_builds_little_queue),
 		ON_RIG(marks_and_refusals_count_but_silence_does_not),
