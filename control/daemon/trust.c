@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "io/privileges.h"
 #include "security/replay.h"
 #include "support/memory.h"

@@ -1,7 +1,6 @@
 /* What the daemon keeps for signed commands, across reloads and restarts of the data plane. */
 #pragma once
 
-#include "common/clock.h"
 #include "daemon/daemon.h"
 #include "security/trust_store.h"
 #include "security/verdict.h"
@@ -32,8 +31,3 @@ enum verdict trust_admit_once(struct daemon *daemon, struct span key_name,
 
 /* Counts a command's verdict, and gives the status to answer with. */
 enum status trust_conclude(struct daemon *daemon, enum verdict verdict);
-
-static inline int64_t unix_seconds(void)
-{
-	return (int64_t)(clock_unix() / SECOND);
-}

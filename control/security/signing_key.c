@@ -106,7 +106,7 @@ struct signing_key *signing_key_load(const char *path, const char *passphrase_pa
 
 bool signing_key_is_current(const struct signing_key *key, const char *path, struct error *error)
 {
-	int64_t now = (int64_t)(clock_unix() / SECOND);
+	int64_t now = unix_seconds();
 	struct error why;
 
 	return certificate_is_current(key->certificate, now, &why) ||

@@ -22,6 +22,11 @@ static inline uint64_t clock_unix(void)
 	return clock_read(CLOCK_REALTIME);
 }
 
+static inline int64_t unix_seconds(void)
+{
+	return (int64_t)(clock_unix() / SECOND);
+}
+
 static inline struct timespec timespec_of(uint64_t nanoseconds)
 {
 	return (struct timespec){(time_t)(nanoseconds / SECOND), (long)(nanoseconds % SECOND)};

@@ -19,8 +19,8 @@
 struct disk_place {
 	uint32_t region; /* from 1 */
 	uint32_t offset;
-	uint64_t fresh_for; /* in milliseconds from its region's time base; kept to 0.4%, rounded up
-	                     */
+	/* In milliseconds from its region's time base; kept to 0.4%, rounded up. */
+	uint64_t fresh_for;
 };
 
 struct disk_index {

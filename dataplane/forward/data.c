@@ -1,5 +1,6 @@
 /* The pipeline for Data: match it to pending Interests, offer it to the cache, pass it down. */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 #include "forward/token.h"
 
 /* Entries that one Data packet satisfies on one shard. Any beyond these are left to expire. */

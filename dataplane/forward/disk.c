@@ -1,5 +1,6 @@
 /* Sends misses and new Data to the disk tier, and handles the Interests that come back from it. */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 /* By a prefix's rule. What a disk took before the rule was made is not served either. */
 static bool is_kept_out(const struct forwarder *forwarder, const struct name *name)

@@ -1,5 +1,6 @@
 /* The pipeline for an Interest that the store could not answer. */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 /* A longer InterestLifetime goes upstream unchanged, but holds its entry only this long. */
 #define MAX_LIFETIME_MS 3600000U

@@ -1,5 +1,6 @@
 /* Sends Interests for the segments after one that a downstream asked for. */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 enum { LATENCIES_OF_PATIENCE = 4, LOOKUPS_PER_CALL = 256 };
 

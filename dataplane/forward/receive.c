@@ -3,6 +3,7 @@
  * the memory that the next one needs.
  */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 ALWAYS_INLINE bool refuse(struct forwarder *forwarder, const struct packet *packet,
                           enum outcome outcome)

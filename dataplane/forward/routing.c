@@ -1,5 +1,6 @@
 /* Finds an Interest's route and strategy, and the faces that it may cross. */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 #define X(id, name, table, ...) &(table),
 static const struct strategy *const strategies[] = {STRATEGIES(X)};

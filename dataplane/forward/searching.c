@@ -2,6 +2,7 @@
  * The messages of a search among peers, and the Interests that wait for one. See policy/search.h.
  */
 #include "forward/pipeline.h"
+#include "forward/scope.h"
 
 static struct send *send_message(struct forwarder *forwarder, struct face_state *face,
                                  enum packet_kind kind, struct span interest, uint32_t header)

@@ -1,7 +1,7 @@
 /* The key that `readvertise.gateway` signs with. */
-#include <time.h>
 
 #include "cli/host/inspection.h"
+#include "common/clock.h"
 #include "security/signing_key.h"
 
 enum { SECONDS_PER_DAY = 24 * 60 * 60, WARNING_DAYS = 14 };
@@ -22,7 +22,7 @@ void inspect_gateway_key(struct inspection *inspection)
 		return;
 	}
 	struct name_text identity = name_text(key->certificate->key.identity);
-	int64_t seconds_left = key->certificate->signature.validity.not_after - time(NULL);
+	int64_t seconds_left = key->certificate->signature.validity.not_after - unix_seconds();
 
 	if (!signing_key_is_current(key, config->key, &error))
 		find(inspection, LEVEL_WARNING, "%s", error.text);

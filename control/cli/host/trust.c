@@ -1,7 +1,7 @@
 /* The certificates that `trust` lists. */
-#include <time.h>
 
 #include "cli/host/inspection.h"
+#include "common/clock.h"
 #include "security/trust_store.h"
 
 static void note_complaint(void *inspection, bool is_fatal, const char *text)
@@ -17,7 +17,7 @@ void inspect_trust(struct inspection *inspection)
 	inspection->subject = "trust";
 
 	struct trust_store *store =
-		trust_store_load(config, time(NULL), note_complaint, inspection);
+		trust_store_load(config, unix_seconds(), note_complaint, inspection);
 
 	if (config->rules.count > 0 && config->anchors.count == 0)
 		find(inspection, LEVEL_WARNING,

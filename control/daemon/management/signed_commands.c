@@ -1,5 +1,6 @@
 #include "daemon/management/signed_commands.h"
 
+#include "common/clock.h"
 #include "daemon/management/validator.h"
 #include "daemon/trust.h"
 #include "security/replay.h"

@@ -1,5 +1,6 @@
 #include "daemon/management/validator.h"
 
+#include "common/clock.h"
 #include "daemon/trust.h"
 #include "forward/face.h"
 #include "support/memory.h"

@@ -8,8 +8,8 @@
 
 struct block_layout {
 	uint64_t block_bytes;
-	uint64_t *counts; /* for each object, by the largest size logged for it; the caller frees it
-	                   */
+	/* For each object, by the largest size logged for it; the caller frees it. */
+	uint64_t *counts;
 	uint64_t total; /* of `counts` */
 };
 

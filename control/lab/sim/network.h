@@ -72,8 +72,8 @@ struct sim_station {
 	uint32_t node; /* where in the topology it stands */
 	uint32_t level; /* links to the nearest consumer */
 	uint32_t port_count;
-	struct sim_direction *
-		*ports; /* outgoing; port 0 of an attached station leads to its node */
+	/* Outgoing. Port 0 of an attached station leads to its node. */
+	struct sim_direction **ports;
 	struct router *router;
 
 	uint64_t entry_limit; /* 0 without a cache */

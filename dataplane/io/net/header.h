@@ -9,8 +9,8 @@ enum { NET_HEADER_MAX = ETHERNET_SIZE + VLAN_SIZE + IP6_SIZE + UDP_SIZE };
 struct net_header {
 	uint8_t bytes[NET_HEADER_MAX];
 	uint8_t length; /* the payload starts here */
-	uint8_t link_length; /* Ethernet and its tag; the rest of the frame counts against the MTU
-	                      */
+	/* Ethernet and its tag; the rest of the frame counts against the MTU. */
+	uint8_t link_length;
 	uint8_t kind;
 	uint16_t ip_sum, pseudo_sum, port_sum; /* of the fields that never change */
 };

@@ -51,8 +51,8 @@ struct stream {
 	uint64_t delivered_bytes, interests_end; /* the second as the last Interest went */
 	uint64_t crowded_since, last_data; /* the first is 0 unless it nears its share of the PIT */
 	uint32_t credit; /* Interests that may go before the next look */
-	uint32_t reply_shortfall; /* by which its largest Data lately was less than a packet may be
-	                           */
+	/* By which its largest Data lately was less than a packet may be. */
+	uint32_t reply_shortfall;
 	size_t cut_frame; /* bytes at the head of `output` that finish a frame already begun */
 	size_t backlog; /* what the last write left over */
 	struct websocket *websocket; /* NULL on a plain stream; else `output` holds its frames */
