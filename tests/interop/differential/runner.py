@@ -11,8 +11,10 @@ import time
 from differential.comparison import Comparison, topic_of_step
 from differential.rules import CLOSED_CONSUMER_SECONDS
 from differential.scenarios import root_of, steps_of, topic_of
-from differential.stage import Stage
+from differential.stage import Stage, WrongRoutesError
 from differential.steps import Answer, Ask, Burst, Close, Pause
+
+from peers import Nfd
 
 CONCURRENT_MAX = 40
 TIMER_SLACK, STEP_ALLOWANCE = 0.02, 0.03
@@ -33,6 +35,17 @@ class Play:
         self.last_sent = {}
 
     def run(self):
+        try:
+            yield from self._all_steps()
+        except WrongRoutesError as error:
+            # NFD 24.07 may lose a new route in a long run. The scenario is then played again.
+            if not isinstance(error.forwarder.daemon, Nfd):
+                raise
+            self.comparison.fail(None, f"NFD's {error}")
+        self.reference.clear()
+        self.subject.clear()
+
+    def _all_steps(self):
         for step in steps_of(self.comparison.seed, self.ledger):
             yield from self._wait_until_clear(step)
             if isinstance(step, Burst):
@@ -40,11 +53,8 @@ class Play:
             else:
                 yield from self._step(step)
             if self.comparison.fault:
-                break
-        else:
-            yield from self._collect_owed_nacks()
-        self.reference.clear()
-        self.subject.clear()
+                return
+        yield from self._collect_owed_nacks()
 
     def _wait_until_clear(self, step):
         now = time.monotonic()

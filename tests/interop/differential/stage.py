@@ -39,6 +39,12 @@ NO_CACHE = {ndn.CACHE_POLICY: ndn.tlv(ndn.CACHE_POLICY_TYPE, 1)}
 SERVING_ROUNDS_MAX = 100
 
 
+class WrongRoutesError(AssertionError):
+    def __init__(self, forwarder, listed, expected):
+        super().__init__(f"rib/list has {listed}, not {expected}")
+        self.forwarder = forwarder
+
+
 class Forwarder:
     """An Nfd or a Brink, with a connection that manages it for all scenarios."""
 
@@ -191,7 +197,8 @@ class Stage:
             }
             if listed == expected:
                 return
-            assert time.monotonic() < end, f"rib/list has {listed}, not {expected}"
+            if time.monotonic() > end:
+                raise WrongRoutesError(self.forwarder, listed, expected)
 
     def _echoed_token(self, face, packet):
         """Forwarders echo a PIT token, and most applications do not."""
