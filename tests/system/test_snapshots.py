@@ -99,6 +99,14 @@ def test_the_sample_of_version_1_opens(bed):
     assert "warning" not in brink.log
 
 
+def test_a_stored_list_of_erasures_is_still_understood(bed):
+    brink, path = prepare(bed)
+    shutil.copy(SAMPLES / "version-1.snapshot", path)
+    Path(f"{path}.erased").write_bytes(bytes.fromhex("924521bbf0985dac 2fa0467becec20c0"))
+    start_and_load(brink)
+    assert cached(brink) == {"/sample/v=1/seg=1", "/sample/v=1/seg=2"}
+
+
 @pytest.mark.sanitized
 def test_a_damaged_snapshot_is_reported_salvaged_and_kept(bed):
     brink, path, fetched = filled(bed)

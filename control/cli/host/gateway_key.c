@@ -1,5 +1,4 @@
 /* The key that `readvertise.gateway` signs with. */
-
 #include "cli/host/inspection.h"
 #include "common/clock.h"
 #include "security/signing_key.h"

@@ -1,5 +1,4 @@
 /* The certificates that `trust` lists. */
-
 #include "cli/host/inspection.h"
 #include "common/clock.h"
 #include "security/trust_store.h"
