@@ -239,7 +239,9 @@ def test_the_daily_limit_holds_across_a_restart_and_favours_data_fetched_before(
     day_left = 1 - time.time() % 86400 / 86400
     if not 0.1 < day_left < 0.999:
         pytest.skip("too near midnight UTC, when the limit starts afresh and has no reserve")
-    brink, _ = disks.started(bed, cache={"disk_writes_per_day": "8MiB"} | DISK_ALONE)
+    # A prefetched segment that finds no room in memory is fetched, and refused, a second time.
+    limit = {"disk_writes_per_day": "8MiB"}
+    brink, _ = disks.started(bed, cache=limit | DISK_ALONE, prefetch=NO_PREFETCH)
     disks.fill(brink, "/f", files=1, segments=1500)
     first = disks.tier(brink)
     assert first["written_bytes"] == pytest.approx(8 * MIB * (1 - day_left / 2), rel=0.03)
