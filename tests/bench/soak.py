@@ -110,10 +110,10 @@ class Soak:
         }
 
     def start_overload(self, seconds, sustained):
-        """UDP costs a generator as much time as the cache, so the excess comes over memif."""
-        udp = sustained // 4
-        rates = [round(OVERLOAD * sustained) - udp, udp]
-        return self.start_load(seconds, [{"rate": rate, "window": 65536} for rate in rates])
+        """A full memif ring holds its generator back, so only UDP can offer more than the cache
+        takes. Each is asked for the whole overload; offload makes UDP cheap enough to send."""
+        load = {"rate": OVERLOAD * sustained, "window": 65536}
+        return self.start_load(seconds, [load, load | {"offload": True}])
 
     def sustained_rate(self, seconds):
         """The most that gets answered, in a closed loop or under overload."""
