@@ -143,6 +143,8 @@ static json_t *rates_of_workers(const struct change *change)
 		/* The two readings are not taken at exactly the ends of the interval. */
 		double share = LESSER((double)busy / SECOND / change->seconds, 1);
 
+		if (value_at(json_array_get(workers, i), "stalled_ns"))
+			share = 1;
 		json_array_append_new(rows,
 		                      json_pack("{sI sf}", "id", (json_int_t)i, "busy", share));
 	}

@@ -225,7 +225,16 @@ static void print_workers(const json_t *result)
 		{"SLEEPS", "sleeps", AS_NUMBER},
 		{0},
 	};
-	print_table(value_at(result, "workers"), columns, "No workers.");
+	const json_t *workers = value_at(result, "workers");
+
+	print_table(workers, columns, "No workers.");
+	for (size_t i = 0; i < json_array_size(workers); i++) {
+		const json_t *stall = value_at(json_array_get(workers, i), "stalled_ns");
+
+		if (stall)
+			printf("Worker %zu has been stuck, or without a core, for %.0f s.\n", i,
+			       json_number_value(stall) / SECOND);
+	}
 }
 
 static void print_drops(const json_t *result)

@@ -1,6 +1,8 @@
 /* Measures each round of a face's traffic, and moves between the phases described in path.h. */
 #include "estimator/path.h"
 
+#include "readahead/reader.h"
+
 const char *const phase_names[PHASE_COUNT] = {"free", "cruise", "probe", "drain"};
 
 /*
@@ -28,8 +30,6 @@ static const struct gain {
 #define SHARED_FLIGHT_GAIN 0.75
 /* Above this, loss is taken for a full buffer or a policer rather than for chance. */
 #define HEAVY_LOSS 0.15
-/* A round trip that grows by this factor has met a different source, not a neighbor's queue. */
-#define ANOTHER_SOURCE 3
 #define DRAIN_INTERVAL (3 * SECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
 #define PACING_MEMORY SECOND
@@ -313,6 +313,7 @@ static void end_probe(struct path_model *path, const struct round *round, uint64
 
 static void take_for_distance(struct path_model *path, uint64_t delay)
 {
+	/* What was learned of the former source says nothing of this one. */
 	if (delay > ANOTHER_SOURCE * base_rtt(path))
 		*path = (struct path_model){.min_rtt = path->min_rtt};
 	path->min_rtt += delay;

@@ -20,7 +20,7 @@
  * "show faces"  ->  {faces: [FACE, with silent and counters: {FACE_COUNTERS, pending}]}
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
  * "show workers"  ->  {workers: [{id, busy?, busy_10s?, frame_rate?, busy_ns, frames_received,
- *         handoffs, pit_entries, sleeps}]}
+ *         handoffs, pit_entries, sleeps, stalled_ns?}]}
  * "show prefixes"  ->  {prefixes: [{prefix, COUNTS, cache, prefetch, quota_bytes?}],
  *         other: {COUNTS}, recounting, max_prefixes}
  *     COUNTS are bytes, entries, requests, hits and upstream_bytes

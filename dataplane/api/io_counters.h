@@ -61,10 +61,28 @@ enum { LOAD_LONG_SECONDS = 10 };
 /* How busy a worker is; see worker/load_meter.h. A sum over workers means nothing. */
 struct worker_load {
 	uint64_t busy_time; /* nanoseconds since the start */
-	uint64_t measurements; /* while this is 0, those below are not known */
+	uint64_t measured_at; /* while this is 0, those below are not known */
 	uint64_t busy_ppm, frame_rate; /* over the last second */
 	uint64_t long_busy_ppm; /* over the last LOAD_LONG_SECONDS */
 };
+
+/*
+ * A stuck worker measures nothing, and its last figures would pass for current. This counts the
+ * time since they were taken as busy, and returns it; 0 for a worker that is turning.
+ */
+static inline uint64_t worker_load_count_stall(struct worker_load *load, uint64_t now)
+{
+	/* A measurement is due each second, and a sleeping worker is up to 250 ms late. */
+	if (load->measured_at == 0 || now < load->measured_at + 2 * SECOND)
+		return 0;
+
+	uint64_t stall = now - load->measured_at, span = LOAD_LONG_SECONDS * SECOND;
+
+	load->long_busy_ppm += (1000000 - load->long_busy_ppm) * LESSER(stall, span) / span;
+	load->busy_ppm = 1000000;
+	load->frame_rate = 0;
+	return stall;
+}
 
 struct io_counters {
 	IO_RECEIVE_DROPS(COUNTER_FIELD)

@@ -491,11 +491,11 @@ void pacing_end_turn(struct forwarder *forwarder, struct reader *reader, struct 
 
 /* Whether this cache will itself ask again, should the entry's Interest or its reply be lost. */
 bool repair_covers(const struct forwarder *forwarder, const struct pit_entry *entry);
-/* Whether a timeout repeated an Interest whose reply, now here, was only slow. */
-bool repair_was_spurious(const struct forwarder *forwarder, const struct reader *reader,
-                         const struct pit_entry *entry);
-/* Call for an answered entry, before it leaves its flight. */
-void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
+/*
+ * Call for an answered entry, before it leaves its flight. Returns false after a spurious timeout:
+ * such a reply cannot be timed, and counting it would hide the lull from the next one.
+ */
+bool repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                        struct face_state *face);
 /* Moves overdue entries to a later stage, or out of the flight. */
 void repair_find_losses(struct forwarder *forwarder, struct reader *reader);

@@ -106,16 +106,13 @@ NEVER_INLINE struct reader *reader_take_reply(struct forwarder *forwarder, struc
 	if (entry->stage != STAGE_HELD && packet->face_id == reader->flight.upstream) {
 		struct trigger trigger = trigger_of_data(packet, entry, latency);
 		struct reading reading = reading_of(forwarder, &trigger);
-		/* Such a reply cannot be timed, and would hide the lull from the next one. */
-		bool is_ignored = repair_was_spurious(forwarder, reader, entry);
 		/* When paced, our queue is short, so the lead covers the whole round trip. */
 		uint64_t least_round = face_is_paced(forwarder, face) ? face->smoothed_rtt : 0;
 
 		face->counters->reader_bytes += data->wire.length;
 		reader->flight.segment_size = (uint32_t)data->wire.length;
 		count_pair(forwarder, &reader->flight, entry, packet);
-		repair_note_reply(forwarder, reader, entry, face);
-		if (!is_ignored)
+		if (repair_note_reply(forwarder, reader, entry, face))
 			readahead_note_reply(&forwarder->readahead, reader, &reading, least_round);
 	}
 	flight_remove(forwarder, entry);

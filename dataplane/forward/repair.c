@@ -72,14 +72,7 @@ static bool answers_repair(const struct reader *reader, float rtt)
 	       rtt <= 2 * GREATER(reader->flight.latest_rtt, reader->least_rtt) + MILLISECOND;
 }
 
-bool repair_was_spurious(const struct forwarder *forwarder, const struct reader *reader,
-                         const struct pit_entry *entry)
-{
-	return entry->repairs > 0 && !entry->was_overtaken &&
-	       !answers_repair(reader, (float)(forwarder->now - entry->upstreams->last_sent));
-}
-
-void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
+bool repair_note_reply(struct forwarder *forwarder, struct reader *reader, struct pit_entry *entry,
                        struct face_state *face)
 {
 	struct flight *flight = &reader->flight;
@@ -91,7 +84,7 @@ void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struc
 	                                : entry->stage != STAGE_SENT)) {
 		if (entry->was_overtaken)
 			note_slow_reply(forwarder, reader, upstream, face);
-		return;
+		return entry->was_overtaken || entry->repairs == 0;
 	}
 	if (UNLIKELY(entry->repairs > 0)) {
 		face->counters->losses += entry->repairs;
@@ -105,6 +98,7 @@ void repair_note_reply(struct forwarder *forwarder, struct reader *reader, struc
 		suspect_lateness(forwarder, flight, flight->latest_rtt, rtt);
 	}
 	flight->latest_rtt = rtt;
+	return true;
 }
 
 /* Overtaken Interests are due first. Others time out only when no reply comes at all. */

@@ -1,1 +1,1 @@
-readahead_sources = files('readahead.c')
+readahead_sources = files('lead.c', 'readahead.c', 'reader.c')

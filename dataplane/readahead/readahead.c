@@ -1,4 +1,4 @@
-/* Matches requests to readers, measures their rates and round trips, and sets their leads. */
+/* Matches requests to readers, and follows their rates and what is known of their objects. */
 #include "readahead/readahead.h"
 
 #include "common/smoothing.h"
@@ -22,13 +22,8 @@ enum {
 	SMOOTHING = 8,
 	WASTE_BUDGET_FIRST = 32,
 	WASTE_BUDGET_MAX = 2048,
-	/* While the waste budget is spent, the lead is one segment for every 20 read. */
-	SEGMENTS_PER_LEAD_IN_DEBT = 20,
 	/* A reader counts as silent after this multiple of (request gap + round trip). */
 	ROUND_TRIPS_OF_PATIENCE = 3,
-	/* Round trips before the ceiling may halve again, or double: see ceiling_for. */
-	TRIPS_TO_SEE_A_CUT = 3,
-	TRIPS_TO_RAISE_CEILING = 32,
 	/* Active readers skipped in the search for a free slot, before one is replaced anyway. */
 	MAX_SPARED = 16,
 	/* Objects that share a slot cause each other needless prefetch checks. */
@@ -42,10 +37,6 @@ enum {
  * a reader that overdraws the budget. `tests/bench/congestion.py waste` measures it.
  */
 #define WASTE_ALLOWED 0.06F
-/* The lead over rate times round trip, so that segments arrive a little before they are wanted. */
-#define LEAD_MARGIN 1.2F
-/* A lost segment takes two round trips, and a sequential reader must wait for it. */
-#define LEAD_MARGIN_UNDER_LOSS 3.0F
 #define READER_MEMORY (10 * SECOND)
 
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
@@ -68,20 +59,10 @@ void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t
 	readahead->pauses = arena_take(arena, PAUSE_SLOTS * sizeof(*readahead->pauses));
 }
 
-static float gap_of(const struct readahead *readahead, const struct reader *reader)
-{
-	return reader->gap > 0 ? reader->gap : readahead->usual_gap;
-}
-
-static float round_trip_of(const struct readahead *readahead, const struct reader *reader)
-{
-	return reader->round_trip > 0 ? reader->round_trip : readahead->usual_round_trip;
-}
-
 static float patience_for(const struct readahead *readahead, const struct reader *reader)
 {
 	return ROUND_TRIPS_OF_PATIENCE *
-	       (gap_of(readahead, reader) + round_trip_of(readahead, reader));
+	       (readahead_gap_of(readahead, reader) + readahead_round_trip_of(readahead, reader));
 }
 
 uint64_t readahead_silence_due(const struct readahead *readahead, const struct reader *reader)
@@ -237,7 +218,7 @@ static void step(struct readahead *readahead, struct reader *reader, const struc
 	float gap = (float)(GREATER(reading->now, reader->seen_at + 1) - reader->seen_at);
 
 	/* Cap the sample, since a pause says little about the rate after it. */
-	if (gap_of(readahead, reader) > 0)
+	if (readahead_gap_of(readahead, reader) > 0)
 		gap = LESSER(gap, patience_for(readahead, reader));
 	smooth(&reader->gap, gap, SMOOTHING);
 	smooth(&readahead->usual_gap, gap, SMOOTHING);
@@ -371,127 +352,14 @@ struct reader *readahead_note_request(struct readahead *readahead, const struct 
 	return reader;
 }
 
-static void count_reply(struct reader *reader, const struct reading *reading, uint64_t least_round)
-{
-	float latency = (float)reading->latency;
-
-	if (latency > 0) {
-		if (reader->least_rtt == 0 || latency < reader->least_rtt ||
-		    follows_a_lull(reading->now - reader->replied_at, reading->latency))
-			reader->least_rtt = latency;
-		reader->round_trip = GREATER(reader->round_trip, reader->least_rtt);
-		reader->late_replies = latency > 1.25F * reader_base_rtt(reader) + MILLISECOND
-		                               ? LESSER(reader->late_replies + 1, LATE_REPLIES_MAX)
-		                               : 0;
-	}
-	reader->replied_at = reading->now;
-
-	float elapsed = (float)(reading->now - reader->round_started_at);
-
-	if (elapsed >= reader->round) {
-		float round = GREATER(reader_base_rtt(reader), (float)least_round);
-		/*
-		 * The window is twice the peak. When the source moves far away, as in
-		 * tests/bench/distances.py, all of it goes at once and would overflow the link.
-		 */
-		float span = round > 3 * reader->round ? round / 2 : round;
-
-		if (reader->round > 0)
-			reader->peak_replies =
-				span * GREATER(reader->peak_replies / reader->round * 7 / 8,
-			                       reader->replies / elapsed);
-		reader->replies = 0;
-		reader->round = round;
-		reader->round_started_at = reading->now;
-	}
-	reader->replies++;
-}
-
 void readahead_note_reply(struct readahead *readahead, struct reader *reader,
                           const struct reading *reading, uint64_t least_round)
 {
 	if (reading->segment <= reader->position)
 		reader->seen_at = GREATER(reading->now, 1);
-	count_reply(reader, reading, least_round);
+	reader_count_reply(reader, reading->latency, least_round, reading->now);
 	if (LIKELY(!reader->is_silent))
 		learn_of_object(readahead, reader, reading);
-}
-
-static float lead_to_be_in_time(const struct readahead *readahead, const struct reader *reader)
-{
-	float gap = gap_of(readahead, reader);
-	float margin = reader->flight.has_lost ? LEAD_MARGIN_UNDER_LOSS : LEAD_MARGIN;
-	float lead =
-		gap > 0 ? margin * round_trip_of(readahead, reader) / gap + 0.5F : FIRST_LEAD + 1;
-
-	/*
-	 * A waiting reader needs one fewer: that segment can be requested when the awaited one
-	 * arrives.
-	 */
-	return GREATER(lead, 1) - (float)(reader->flight.awaited > 0);
-}
-
-/*
- * The lead that keeps the path full: just under two unqueued round trips' worth, which also bounds
- * what a reader wastes by leaving. A reader waiting for a repair has not left, and gets three, so
- * that the path stays full meanwhile.
- */
-static float lead_to_fill_path(const struct reader *reader)
-{
-	float unqueued = reader->round > 0 ? reader_base_rtt(reader) / reader->round : 1;
-
-	float rounds = reader->flight.awaited_repairs > 0 ? 3 : GREATER(1.9F * unqueued, 1.1F);
-
-	/* The reader's own pending Interests count towards the total. */
-	return GREATER(rounds * reader_delivery(reader), FIRST_LEAD) + 1 -
-	       (float)GREATER(reader->flight.awaited, 1);
-}
-
-static uint64_t lead_afforded(const struct readahead *readahead, const struct reader *reader)
-{
-	uint64_t lead = readahead->waste_budget >= 0 ? FIRST_LEAD + 2 * (uint64_t)reader->run
-	                                             : reader->run / SEGMENTS_PER_LEAD_IN_DEBT;
-	/* Until the object's first Data comes, assume it is as short as the shortest recent one. */
-	uint64_t last = reader->known > 0 ? reader->final : readahead->shortest_object;
-
-	return LESSER(lead, last - LESSER(last, reader->position));
-}
-
-/*
- * Adjusts and returns the cap on all leads. It halves when prefetched segments find no room in the
- * store. It then holds for a few round trips, because prefetches already in flight hide the effect.
- * It doubles far more rarely, because overshooting costs several round trips.
- */
-static uint32_t ceiling_for(struct readahead *readahead, uint32_t lead, uint64_t now)
-{
-	float since = (float)(now - readahead->ceiling_set_at);
-
-	if (readahead->crowded && lead > 0 &&
-	    since > TRIPS_TO_SEE_A_CUT * readahead->usual_round_trip) {
-		readahead->ceiling = LESSER(readahead->ceiling, lead) / 2;
-		readahead->ceiling_set_at = now;
-	} else if (readahead->ceiling < LEAD_MAX &&
-	           since > TRIPS_TO_RAISE_CEILING * readahead->usual_round_trip) {
-		readahead->ceiling = GREATER(2 * readahead->ceiling, 1);
-		readahead->ceiling_set_at = now;
-	}
-	readahead->crowded &= lead == 0;
-	return readahead->ceiling;
-}
-
-void readahead_set_lead(struct readahead *readahead, struct reader *reader, uint64_t now)
-{
-	/* Change the lead only while the reader is active: it has just asked, or is waiting. */
-	if (reader->seen_at < now && reader->flight.awaited == 0)
-		return;
-
-	float wanted = LESSER(lead_to_be_in_time(readahead, reader), lead_to_fill_path(reader));
-	uint32_t lead = (uint32_t)LESSER(GREATER(wanted, 0),
-	                                 (float)LESSER(lead_afforded(readahead, reader), LEAD_MAX));
-	uint32_t ceiling = ceiling_for(readahead, lead, now);
-
-	reader->lead =
-		LESSER(lead, GREATER(ceiling, !reader->has_missed || reader->flight.awaited == 0));
 }
 
 enum demand readahead_take_hit(struct entry *entry, uint16_t generation)
@@ -505,10 +373,4 @@ enum demand readahead_take_hit(struct entry *entry, uint16_t generation)
 void readahead_look_again(struct readahead *readahead)
 {
 	readahead->restarts++;
-}
-
-void readahead_note_loss(struct readahead *readahead)
-{
-	readahead->waste_budget--;
-	readahead->crowded = true;
 }

@@ -61,6 +61,17 @@ struct reading {
 void readahead_layout(struct readahead *readahead, struct arena *arena, uint32_t readers,
                       uint32_t entries, struct timers *timers);
 
+static inline float readahead_gap_of(const struct readahead *readahead, const struct reader *reader)
+{
+	return reader->gap > 0 ? reader->gap : readahead->usual_gap;
+}
+
+static inline float readahead_round_trip_of(const struct readahead *readahead,
+                                            const struct reader *reader)
+{
+	return reader->round_trip > 0 ? reader->round_trip : readahead->usual_round_trip;
+}
+
 static inline bool readahead_owns_timer(const struct readahead *readahead,
                                         const struct timer *timer)
 {

@@ -7,6 +7,8 @@
 #include "table/timers.h"
 
 #define FINAL_UNKNOWN UINT64_MAX
+/* A round trip that grows by this factor has met a different source, not a neighbor's queue. */
+#define ANOTHER_SOURCE 3
 
 /* The lead before any reply, and the number of late replies in a row that indicates a queue. */
 enum { FIRST_LEAD = 4, LATE_REPLIES_MAX = 8 };
@@ -66,6 +68,9 @@ struct reader {
 	uint64_t round_started_at, replied_at;
 	struct flight flight;
 } CACHE_ALIGNED;
+
+/* `rtt` is 0 if unknown. Delivery is measured over at least `least_round`. */
+void reader_count_reply(struct reader *reader, uint64_t rtt, uint64_t least_round, uint64_t now);
 
 static inline bool reader_has_pending(const struct reader *reader)
 {

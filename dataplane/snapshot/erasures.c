@@ -69,13 +69,6 @@ void erasures_forget(const char *snapshot)
 	unlink(path_beside(snapshot).text);
 }
 
-static int by_value(const void *left, const void *right)
-{
-	const uint64_t *a = left, *b = right;
-
-	return (*a > *b) - (*a < *b);
-}
-
 /* Returns an errno. */
 static int read_list(struct erasures *erasures, FILE *list)
 {
@@ -97,7 +90,7 @@ static int read_list(struct erasures *erasures, FILE *list)
 			return ferror(list) ? EIO : EBADMSG;
 		erasures->hashes[erasures->count++] = load_be64(entry);
 	}
-	qsort(erasures->hashes, count, sizeof(*erasures->hashes), by_value);
+	qsort(erasures->hashes, count, sizeof(*erasures->hashes), compare_uint64);
 	return 0;
 }
 
@@ -126,7 +119,8 @@ static bool has(const struct erasures *erasures, const uint8_t *prefix, size_t l
 {
 	uint64_t hash = hash_of(prefix, length);
 
-	return bsearch(&hash, erasures->hashes, erasures->count, sizeof(hash), by_value) != NULL;
+	return bsearch(&hash, erasures->hashes, erasures->count, sizeof(hash), compare_uint64) !=
+	       NULL;
 }
 
 bool erasures_cover(const struct erasures *erasures, struct span name)

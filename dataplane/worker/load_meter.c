@@ -24,7 +24,7 @@ void load_meter_publish(struct load_meter *meter, struct worker_load *load, uint
 		load->long_busy_ppm = busy_ppm(mark_before(meter, LOAD_LONG_SECONDS), &mark);
 		load->frame_rate = (uint64_t)((double)(frames - last->frames) * SECOND /
 		                              (double)(mark.time - last->time));
-		load->measurements++;
+		load->measured_at = mark.time;
 	}
 	meter->marks[meter->mark_count++ % COUNT_OF(meter->marks)] = mark;
 	meter->next_mark = mark.time + SECOND;

@@ -184,6 +184,13 @@ def test_http_routes_and_metrics(bed):
         routes[path] = {get(port, path)[0]}
     hold_to_release("http", routes)
 
+    def history():
+        fields = fields_of(json.loads(get(port, "/page/history")[1]))
+        return {re.sub(r"\.\d+:", ".FACE:", field) for field in fields}
+
+    wait_until(lambda: any("FACE" in field for field in history()), "a sample with the origin")
+    hold_to_release("history", {"/page/history": history()})
+
     text = get(port, "/metrics")[1]
     metrics = {name: {kind} for name, kind in re.findall(r"^# TYPE (\S+) (\S+)", text, re.M)}
     for name, labels in re.findall(r"^(\w+)\{(.*)\} ", text, re.M):

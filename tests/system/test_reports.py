@@ -6,6 +6,7 @@ import os
 import pty
 import re
 import select
+import signal
 import termios
 
 import pytest
@@ -59,6 +60,25 @@ def test_a_workers_busy_share_follows_its_load(bed, poll):
     assert 1e9 * values['brink_worker_busy_seconds_total{worker="0"}'] <= last["busy_ns"] + 1
     assert 0 < values['brink_worker_busy_ratio{worker="0"}'] < 1
     assert re.search(r"^ +0 +\d+\.\d% +\d+\.\d% ", cache.cli("show", "workers").output, re.M)
+
+
+def test_a_stuck_worker_does_not_read_idle(bed):
+    cache = start(bed)
+    pid = cache.show("status")["dataplane_pid"]
+
+    def worker():
+        return cache.show("workers")["workers"][0]
+
+    wait_until(lambda: worker().get("busy", 1) < 0.1, "an idle second")
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        wait_until(lambda: "stalled_ns" in worker(), "the stall to show")
+        assert worker()["busy"] == 1
+        assert worker()["busy_10s"] >= 0.2
+        assert "Worker 0 has been stuck" in cache.cli("show", "workers").output
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    wait_until(lambda: "stalled_ns" not in worker(), "the worker to turn again")
 
 
 @pytest.mark.parametrize("workers", [1, 2])

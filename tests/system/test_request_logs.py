@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import random
+import subprocess
 from collections import OrderedDict
 
 import pytest
@@ -99,9 +100,13 @@ def test_columns_by_number_still_cut_an_access_log_at_blanks(bed):
 
 
 @pytest.mark.sanitized
-@pytest.mark.parametrize("module", [gzip, bz2, lzma])
-def test_compressed_logs_are_read_whole_or_refused(bed, module):
-    packed = module.compress(access_log().encode())
+@pytest.mark.parametrize("kind", [gzip, bz2, lzma, "zstd", "lz4"])
+def test_compressed_logs_are_read_whole_or_refused(bed, kind):
+    text = access_log().encode()
+    is_command = isinstance(kind, str)
+    packed = (
+        subprocess.check_output([kind, "-c"], input=text) if is_command else kind.compress(text)
+    )
     assert replay(bed, packed + packed).json()["requests"] == 10
     assert "cut short" in replay(bed, packed[:-30], status=1).stderr
 

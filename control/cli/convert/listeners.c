@@ -28,8 +28,8 @@ static void convert_unix(struct conversion *conversion, struct info *section)
 }
 
 /* False if it does not listen. */
-static bool convert_channels(struct conversion *conversion, struct info *section,
-                             const char *scheme, uint16_t usual_port)
+static bool convert_listeners_of(struct conversion *conversion, struct info *section,
+                                 const char *scheme, uint16_t usual_port)
 {
 	struct info *given = take_last(section, "port");
 	unsigned port = (unsigned)number_of(conversion, given, UINT16_MAX, usual_port);
@@ -70,7 +70,7 @@ static void compare_local_scope(struct conversion *conversion, struct info *loca
 
 static void convert_tcp(struct conversion *conversion, struct info *section)
 {
-	convert_channels(conversion, section, "tcp", NDN_PORT);
+	convert_listeners_of(conversion, section, "tcp", NDN_PORT);
 	struct info *local = take_last(section, "local");
 	if (local)
 		compare_local_scope(conversion, local);
@@ -78,7 +78,7 @@ static void convert_tcp(struct conversion *conversion, struct info *section)
 
 static void convert_websocket(struct conversion *conversion, struct info *section)
 {
-	if (convert_channels(conversion, section, "ws", NFD_WEBSOCKET_PORT))
+	if (convert_listeners_of(conversion, section, "ws", NFD_WEBSOCKET_PORT))
 		note(conversion, section, NOTE_DIFFERS,
 		     "A page on loopback is local only if its Origin is in websocket.origins. "
 		     "Behind "
@@ -118,7 +118,7 @@ void convert_face_system(struct conversion *conversion, struct info *section)
 	if (tcp)
 		convert_tcp(conversion, tcp);
 	if (udp)
-		convert_channels(conversion, udp, "udp", NDN_PORT);
+		convert_listeners_of(conversion, udp, "udp", NDN_PORT);
 	if (websocket)
 		convert_websocket(conversion, websocket);
 	if (!local)

@@ -1,5 +1,6 @@
 /* How busy each worker is. */
 #include "api/page.h"
+#include "common/clock.h"
 #include "daemon/socket/operations.h"
 
 static json_t *describe_worker(const struct page *page, unsigned index)
@@ -9,8 +10,13 @@ static json_t *describe_worker(const struct page *page, unsigned index)
 	struct io_counters io;
 
 	page_read_worker(page, index, &forwarder, &io);
+
+	uint64_t stall = worker_load_count_stall(&io.load, clock_now());
+
 	set_number(worker, "id", index);
-	if (io.load.measurements > 0) {
+	if (stall > 0)
+		set_number(worker, "stalled_ns", stall);
+	if (io.load.measured_at > 0) {
 		json_object_set_new(worker, "busy", json_real((double)io.load.busy_ppm / 1e6));
 		json_object_set_new(worker, "busy_10s",
 		                    json_real((double)io.load.long_busy_ppm / 1e6));

@@ -317,18 +317,12 @@ static bool replay(struct replay_call *call, const char *path, struct error *err
 	return done;
 }
 
-static int by_value(const void *a, const void *b)
-{
-	return (*(const uint64_t *)a > *(const uint64_t *)b) -
-	       (*(const uint64_t *)a < *(const uint64_t *)b);
-}
-
 static void read_choices(const struct command_spec *command, struct replay_call *call,
                          const char *sizes, const char *admissions, const char *evictions)
 {
 	if (sizes)
 		choices_parse(command, "objects", sizes, parse_objects, &call->sizes);
-	qsort(call->sizes.values, call->sizes.count, sizeof(uint64_t), by_value);
+	qsort(call->sizes.values, call->sizes.count, sizeof(uint64_t), compare_uint64);
 	if (!admissions)
 		call->admissions.count = 1;
 	else if (strcmp(admissions, "all") == 0)

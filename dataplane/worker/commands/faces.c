@@ -531,7 +531,7 @@ bool serve_status(struct command_request *request)
 			           (byte_queue_length(&face->stream.output) > 0);
 	describe_memory(request);
 	json_object_set_new(request->reply, "channels",
-	                    json_deep_copy(dataplane->sockets->channels));
+	                    json_deep_copy(dataplane->sockets->listen_uris));
 	json_object_set_new(request->reply, "buffers_in_use", json_integer(buffers));
 	json_object_set_new(request->reply, "buffers_lent",
 	                    json_integer(lender_tails_in_use(&dataplane->lender)));

@@ -212,7 +212,7 @@ struct udp_socket *udp_socket_adopt(int descriptor, const struct sockaddr_storag
 	}
 	udp->watch = (struct epoll_watch){descriptor, datagram_on_readable};
 	udp->address = *address;
-	udp->channel = PORTS_MAX + (uint32_t)descriptor;
+	udp->local_end = PORTS_MAX + (uint32_t)descriptor;
 	udp->is_wildcard = ip_is_unspecified(end_of(address).ip);
 	udp->batches_at_once = UDP_READER_BATCHES;
 	tune(udp);
@@ -252,9 +252,9 @@ bool datagram_listen(struct sockets *sockets, const struct endpoint *endpoint,
 	       fail(error, "cannot watch a UDP socket: %s", strerror(errno));
 }
 
-struct face_key datagram_key(uint32_t channel, const struct sockaddr_in6 *sender)
+struct face_key datagram_key(uint32_t local_end, const struct sockaddr_in6 *sender)
 {
-	struct face_key key = {.channel = channel};
+	struct face_key key = {.local_end = local_end};
 
 	net_end_from_socket(&key.path.remote, (const struct sockaddr *)sender);
 	if (sender->sin6_family == AF_INET6)
@@ -287,7 +287,7 @@ void datagram_bind_face(struct face *face, struct udp_socket *udp)
 	face->peer.listener = udp->listener;
 	if (!udp->listener)
 		atomic_store(&face->peer.own, udp);
-	face->key = datagram_key(udp->channel, (const struct sockaddr_in6 *)&face->address);
+	face->key = datagram_key(udp->local_end, (const struct sockaddr_in6 *)&face->address);
 	face->is_indexed = true;
 	if (getrandom(&sequence, sizeof(sequence), 0) < 0)
 		sequence = atomic_load(&face->last_heard);

@@ -43,7 +43,7 @@ struct udp_socket {
 	struct sockaddr_storage address CACHE_ALIGNED;
 	bool is_listener, may_have_input;
 	struct udp_socket *listener; /* itself, or the one whose port it shares; or NULL */
-	uint32_t channel; /* in its senders' keys */
+	uint32_t local_end; /* in its senders' keys */
 	struct face *owner; /* NULL for a listener, and once it is retired */
 	struct datagram_receiver *receiver; /* NULL until it is handed over */
 	uint64_t last_busy;
@@ -111,7 +111,7 @@ bool ip_is_unspecified(struct ip_address ip);
 void udp_socket_set_receive_buffer(struct udp_socket *udp, int bytes);
 /* Takes the descriptor over, and closes it on failure. The caller puts the socket on a list. */
 struct udp_socket *udp_socket_adopt(int descriptor, const struct sockaddr_storage *address);
-struct face_key datagram_key(uint32_t channel, const struct sockaddr_in6 *sender);
+struct face_key datagram_key(uint32_t local_end, const struct sockaddr_in6 *sender);
 /* Fills in a new face that has its `address`. */
 void datagram_bind_face(struct face *face, struct udp_socket *udp);
 

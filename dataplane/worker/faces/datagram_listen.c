@@ -15,7 +15,7 @@ void datagram_on_readable(struct sockets *sockets, struct epoll_watch *watch, ui
 static struct face *face_of(struct sockets *sockets, const struct udp_socket *udp,
                             const struct sockaddr_in6 *sender)
 {
-	struct face_key key = datagram_key(udp->channel, sender);
+	struct face_key key = datagram_key(udp->local_end, sender);
 	struct face *face = datagram_find_face(sockets->faces, &key);
 
 	if (LIKELY(face))

@@ -136,7 +136,7 @@ static struct udp_socket *open_connected(struct sockets *sockets, struct face *f
 		return NULL;
 	}
 	udp->listener = listener;
-	udp->channel = listener->channel;
+	udp->local_end = listener->local_end;
 	udp->owner = face;
 	udp->last_busy = sockets->now;
 	LIST_INSERT_HEAD(&sockets->datagrams->own, udp, next);

@@ -63,7 +63,7 @@ static NEVER_INLINE uint32_t face_for_stranger(const struct datagram_receiver *r
 static uint32_t face_of(struct datagram_receiver *receiver, const struct udp_origin *origin,
                         uint64_t now)
 {
-	struct face_key key = datagram_key(receiver->channel, &origin->sender);
+	struct face_key key = datagram_key(receiver->local_end, &origin->sender);
 	struct face *face = datagram_find_face(receiver->dataplane->faces, &key);
 
 	if (UNLIKELY(!face))
@@ -113,7 +113,7 @@ static void read_next_socket(struct datagram_receiver *receiver)
 	struct udp_socket *udp = face ? datagram_own_socket(face) : NULL;
 
 	receiver->owner = owner;
-	receiver->channel = face ? face->key.channel : 0;
+	receiver->local_end = face ? face->key.local_end : 0;
 	if (udp && udp_socket_read(udp, &receiver->reader)) {
 		uint64_t owed = receiver->owed ?: datagrams_owed(receiver, owner);
 

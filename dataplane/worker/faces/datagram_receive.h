@@ -24,7 +24,7 @@ struct datagram_receiver {
 
 	unsigned ready_count, ready_taken;
 	struct epoll_event ready[RECEIVER_EVENTS];
-	uint32_t owner, channel; /* of the socket that was last read */
+	uint32_t owner, local_end; /* of the socket that was last read */
 	uint64_t owed; /* datagrams left in that socket's turn */
 	const struct udp_datagram *waiting; /* for room in `full_feed` */
 	struct packet_queue *full_feed;

@@ -24,7 +24,7 @@ struct epoll_watch {
 /* Who sent a frame. It has no padding. */
 struct face_key {
 	struct net_path path;
-	uint32_t channel; /* a port's index, or a number above those for each UDP socket */
+	uint32_t local_end; /* a port's index, or a number above those for each UDP socket */
 	uint32_t scope; /* the interface of a link-local IPv6 address */
 };
 
@@ -192,7 +192,7 @@ static inline bool face_is_udp(const struct face *face)
 static inline struct face_key face_key_on_port(unsigned port, const struct net_path *path)
 {
 	struct face_key key = {.path = {.remote = path->remote, .kind = path->kind},
-	                       .channel = port};
+	                       .local_end = port};
 
 	if (path->kind == NET_ETHER)
 		key.path.vlan = path->vlan;

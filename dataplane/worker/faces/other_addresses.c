@@ -4,7 +4,7 @@
 struct address_claim {
 	struct ip_prefix prefix;
 	uint16_t port;
-	uint32_t channel, scope, face;
+	uint32_t local_end, scope, face;
 };
 
 /* Workers read it, so a change makes a new one. */
@@ -17,7 +17,7 @@ struct address_claims {
 
 static bool covers(const struct address_claim *claim, const struct face_key *sender)
 {
-	return claim->channel == sender->channel && claim->port == sender->path.remote.port &&
+	return claim->local_end == sender->local_end && claim->port == sender->path.remote.port &&
 	       (!claim->scope || !sender->scope || claim->scope == sender->scope) &&
 	       ip_prefix_contains(&claim->prefix, &sender->path.remote.ip);
 }
@@ -54,7 +54,7 @@ static bool publish_claims(struct face_table *table)
 		for (unsigned i = 0; i < face->other_addresses.count; i++)
 			claims->items[claims->count++] = (struct address_claim){
 				face->other_addresses.prefixes[i], face->key.path.remote.port,
-				face->key.channel, face->key.scope, face_id(face)};
+				face->key.local_end, face->key.scope, face_id(face)};
 	claims->older = atomic_load(&table->claims);
 	atomic_store_explicit(&table->claims, claims, memory_order_release);
 	claims->grace_period = epoch_advance(&table->readers);

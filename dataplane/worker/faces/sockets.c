@@ -72,7 +72,7 @@ struct sockets *sockets_create(struct dataplane *dataplane, struct error *error)
 		free(sockets);
 		return NULL;
 	}
-	sockets->channels = json_array();
+	sockets->listen_uris = json_array();
 	return sockets;
 }
 
@@ -88,7 +88,7 @@ bool sockets_listen(struct sockets *sockets, const struct endpoint *endpoint, st
 	}
 	if (!transport_of(endpoint->kind)->listen(sockets, endpoint, uri, error))
 		return false;
-	json_array_append_new(sockets->channels, json_string(uri));
+	json_array_append_new(sockets->listen_uris, json_string(uri));
 	return true;
 }
 

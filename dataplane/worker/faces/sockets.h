@@ -43,7 +43,7 @@ struct sockets {
 	struct io_counters *counters;
 	uint64_t now, next_tick;
 	int epoll;
-	json_t *channels; /* the URIs listened on */
+	json_t *listen_uris;
 
 	SLIST_HEAD(, listener) listeners;
 	struct websocket_server *websocket_server; /* NULL without a ws:// listener */

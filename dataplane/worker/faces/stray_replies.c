@@ -14,7 +14,7 @@ enum { SENDERS_IN_A_SURVEY = 8 };
 
 static bool could_be_same_peer(const struct face *face, const struct face_key *sender)
 {
-	return face->key.channel == sender->channel &&
+	return face->key.local_end == sender->local_end &&
 	       face->key.path.remote.port == sender->path.remote.port &&
 	       ip_is_v4(&face->key.path.remote.ip) == ip_is_v4(&sender->path.remote.ip);
 }

@@ -269,6 +269,24 @@ static unsigned window_at(struct readahead *readahead, uint64_t segment, enum de
 	return window_after(readahead, segment, demand, 0);
 }
 
+/* The window after replies at one a millisecond, a lull, and a reply that took `later_rtt`. */
+static uint32_t window_after_a_move(uint64_t later_rtt)
+{
+	struct reader reader = {0};
+	uint64_t now = SECOND;
+
+	for (int i = 0; i < 100; i++)
+		reader_count_reply(&reader, 10 * MILLISECOND, 0, now += MILLISECOND);
+	reader_count_reply(&reader, later_rtt, 0, now + later_rtt);
+	return reader_window(&reader);
+}
+
+TEST(a_move_to_a_far_source_sends_one_round_trips_worth_not_two)
+{
+	assert_in_range(window_after_a_move(20 * MILLISECOND), 2 * 16, 2 * 20);
+	assert_in_range(window_after_a_move(80 * MILLISECOND), 64, 80);
+}
+
 static void windows_shrink_while_prefetches_displace_each_other(void **state)
 {
 	struct readahead *readahead = &((struct rig *)*state)->forwarders[0]->readahead;
@@ -336,6 +354,7 @@ int main(void)
 		RIG_TEST(random_access_is_not_prefetched_for),
 		RIG_TEST(a_deep_pipeline_is_left_to_itself),
 		RIG_TEST(a_reader_may_start_in_the_middle),
+		cmocka_unit_test(a_move_to_a_far_source_sends_one_round_trips_worth_not_two),
 		RIG_TEST_ON(windows_shrink_while_prefetches_displace_each_other, 1),
 		RIG_TEST_ON(a_window_soon_recovers_from_a_pause, 1),
 	};

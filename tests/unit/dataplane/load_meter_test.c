@@ -23,7 +23,7 @@ TEST(only_turns_with_work_count_as_busy)
 
 	take_turn(&worker, 0, 0);
 	take_turn(&worker, SECOND / 4, 70);
-	assert_int_equal(worker.load.measurements, 0);
+	assert_int_equal(worker.load.measured_at, 0);
 	take_turn(&worker, 3 * SECOND / 4, 0);
 	assert_int_equal(worker.load.busy_time, SECOND / 4);
 	assert_int_equal(worker.load.busy_ppm, 250000);
@@ -46,11 +46,26 @@ TEST(old_load_is_forgotten)
 	}
 }
 
+TEST(a_stall_counts_as_busy)
+{
+	struct metered_worker worker = {.now = SECOND};
+
+	take_turn(&worker, 0, 0);
+	take_turn(&worker, SECOND, 0);
+	assert_int_equal(worker_load_count_stall(&worker.load, worker.now + 3 * SECOND / 2), 0);
+	assert_int_equal(worker.load.busy_ppm, 0);
+	assert_int_equal(worker_load_count_stall(&worker.load, worker.now + 4 * SECOND),
+	                 4 * SECOND);
+	assert_int_equal(worker.load.busy_ppm, 1000000);
+	assert_int_equal(worker.load.long_busy_ppm, 400000);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(only_turns_with_work_count_as_busy),
 		cmocka_unit_test(old_load_is_forgotten),
+		cmocka_unit_test(a_stall_counts_as_busy),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
