@@ -27,7 +27,7 @@ struct admission_policy {
 	bool (*admit)(struct cache *cache, const struct candidate *candidate);
 	/* The miss cost. If NULL, the delay that a hit saves is used. */
 	float (*cost)(const struct arrival *arrival);
-	unsigned needs;
+	unsigned needs; /* NEEDS_ flags, such as NEEDS_HISTORY for the counts of names not held */
 };
 
 struct eviction_policy {
@@ -45,7 +45,7 @@ struct eviction_policy {
 	 * parameters say.
 	 */
 	void (*count_miss)(struct cache *cache, struct candidate *candidate);
-	unsigned needs;
+	unsigned needs; /* as for admission */
 };
 
 #define X(id, name, table) extern const struct admission_policy table;

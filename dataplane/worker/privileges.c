@@ -27,7 +27,7 @@ bool dataplane_give_up_privileges(struct dataplane *dataplane, uint64_t kept, st
 	for (unsigned i = 0; i < dataplane->port_count; i++)
 		kept |= needs_of_port(&dataplane->ports[i]->port.config);
 	SLIST_FOREACH(listener, &dataplane->sockets->listeners, next)
-	if (listener->kind == ENDPOINT_UNIX)
+	if (*listener->file.address.sun_path)
 		kept |= privileges_for_file(listener->file.address.sun_path, W_OK);
 	return privileges_keep_only(kept | datagram_privileges(dataplane->sockets), error);
 }

@@ -203,6 +203,8 @@ static bool is_one_peer(const struct sockaddr_storage *address)
 {
 	struct net_end end;
 
+	if (address->ss_family == AF_UNIX)
+		return true;
 	return net_end_from_socket(&end, (const struct sockaddr *)address) && end.port != 0 &&
 	       (ip_is_unicast(&end.ip) || socket_address_is_loopback(address));
 }

@@ -103,7 +103,7 @@ void face_destroy(struct sockets *sockets, struct face *face)
 
 uint64_t face_expiry(const struct sockets *sockets, const struct face *face)
 {
-	if (face->persistency != ON_DEMAND || face->transport == &stream_transport)
+	if (face->persistency != ON_DEMAND || face->transport->has_connections)
 		return NEVER;
 	return atomic_load_explicit(&face->last_heard, memory_order_relaxed) +
 	       sockets->dataplane->config.idle_timeout;

@@ -248,6 +248,7 @@ static void send_queued(struct sockets *sockets, struct face *face, struct queue
 }
 
 const struct transport_ops stream_transport = {
+	.has_connections = true,
 	.listen = listener_open,
 	.aim = aim_at_peer,
 	.connect = begin_connecting,

@@ -1,4 +1,15 @@
-/* What each kind of face does for the socket thread. common/schemes.h lists them. */
+/*
+ * What each kind of face does for the socket thread. common/schemes.h lists them, and sockets.h
+ * declares what they call:
+ *
+ *   to listen      put the listener in `sockets->listeners`, so that it is closed at the end
+ *   for a caller   face_begin, fill in `remote` and `local`, and face_publish
+ *   to receive     sockets_watch, which is edge-triggered; then sockets_deliver and face_note_heard
+ *   to send        lp_put_frame, or fragments if the frame would exceed `mtu`
+ *   to close       face_destroy, from `tick` and never from a watch
+ *
+ * A face's state goes in `face->own`.
+ */
 #pragma once
 
 #include "common/endpoint.h"
@@ -13,12 +24,13 @@ struct transport_ops {
 	               char uri[ENDPOINT_TEXT_MAX], struct error *error);
 	/* Optional. Readies a new outgoing face, which has its `address`, for its settings. */
 	void (*aim)(struct face *face);
-	/* Follows the settings. On failure the face is never published. */
+	/* Opens its socket, and fills in `remote` and `local`. On failure it is never published. */
 	bool (*connect)(struct sockets *sockets, struct face *face, struct error *error);
 	/* A packet that a worker has queued. NULL if workers always send for themselves. */
 	void (*send)(struct sockets *sockets, struct face *face, struct queued_packet *queued);
 
 	/* The rest are optional. */
+	bool has_connections; /* so a caller's face lasts until it hangs up, however idle */
 	void (*start)(struct sockets *sockets, struct face *face); /* once it is in the table */
 	void (*tick)(struct sockets *sockets, struct face *face); /* ten times a second */
 	void (*detach)(struct sockets *sockets, struct face *face); /* before it is destroyed */
