@@ -26,7 +26,7 @@ static bool read_all(FILE *file, struct text *text, struct error *error)
 		if (text->length < capacity)
 			return true;
 		if (memmem(grown, text->length, "\0\0\0\0\0\0\0\0", 8))
-			return fail(error, "it is not a text file");
+			return fail(error, ZEROES_ADVICE);
 	}
 	return fail(error, "it is larger than 4 GiB; split it");
 }
@@ -85,9 +85,9 @@ static bool decode(struct text *text, struct error *error)
 	/* What is not UTF-8 is most often a spreadsheet's export on Windows. */
 	bool decoded = wide ? convert(text, wide)
 	                    : is_ascii(text) || convert(text, "UTF-8") || convert(text, "CP1252");
-	if (!decoded || memchr(text->bytes, '\0', text->length))
-		return fail(error, "it is not a text file; save it as UTF-8");
-	return true;
+	if (memchr(text->bytes, '\0', text->length))
+		return fail(error, ZEROES_ADVICE);
+	return decoded || fail(error, "it is not a text file; save it as UTF-8");
 }
 
 static void normalize(struct text *text)

@@ -6,6 +6,8 @@ import json
 import lzma
 import random
 import subprocess
+import tarfile
+import zipfile
 from collections import OrderedDict
 
 import pytest
@@ -92,6 +94,68 @@ def test_lines_without_a_url_are_counted_and_left_out(bed):
 def test_sites_in_one_log_have_their_own_objects(bed):
     text = access_log("a.example:80 ") + access_log("b.example:80 ")
     assert replay(bed, text).json()["distinct_objects"] == 6
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("cs-uri-stem,cs-uri-query\n", "/get,f=N", "cs-uri-stem + cs-uri-query"),
+        ("domain;path\n", "N.example;/", "domain + path"),
+        ("", '{"uri": "/get", "args": "f=N"}', "uri + args"),
+        ("", '{"RequestHost": "N.example", "RequestPath": "/"}', "RequestHost + RequestPath"),
+        (
+            "",
+            'N.example 192.0.2.1 - - [10/Oct/2025:13:00:00] "GET / HTTP/1.1" 200 9',
+            "vhost + url",
+        ),
+    ],
+)
+def test_a_site_or_query_in_its_own_column_joins_the_id(bed, header, row, column):
+    text = header + "".join(row.replace("N", letter) + "\n" for letter in "abca")
+    for arguments in [], ["--id-column", column]:
+        report = replay(bed, text, *arguments).json()
+        assert (report["id_column"], report["distinct_objects"]) == (column, 3)
+
+
+def test_a_host_that_may_be_the_client_is_joined_on_request(bed):
+    text = "host,path\na.example,/\nb.example,/\n"
+    assert "--id-column 'host + path'" in replay(bed, text).stderr
+    assert replay(bed, text, "--id-column", "host + path").json()["distinct_objects"] == 2
+    assert "no id column" in replay(bed, text, "--id-column", "host+url", status=1).stderr
+
+
+@pytest.mark.parametrize("heading", ["Size (KB)", "size_kb", "SizeKB"])
+def test_a_unit_in_the_heading_scales_the_sizes(bed, heading):
+    text = f"url,{heading}\n" + "/a,5.5\n/b,5.5\n" * 2
+    report = replay(bed, text, "--size", "10KB,11KB", "--size-column", heading).json()
+    assert [result["hits"] for result in report["results"]] == [0, 2]
+
+
+def test_one_large_download_does_not_swell_the_small_objects(bed):
+    text = "url,bytes\n" + "".join(f"/{i % 1000},{1900 + i % 200}\n" for i in range(10_000))
+    text += "/film,1500000000\n"
+    result = replay(bed, text, "--size", "2.5MB")
+    assert (result.json()["hits"], "--block-size" in result.stderr) == (9000, False)
+    assert "add 300%" in replay(bed, text, "--size", "2.5MB", "--block-size", 8000).stderr
+
+
+def test_a_decimal_comma_in_a_size_gets_a_warning(bed):
+    assert "as in 1.5GB" in replay(bed, access_log(), "--size", "1,5GB").stderr
+
+
+def test_archives_and_holes_are_named(bed):
+    log = bed.directory / "access.log"
+    log.write_text(access_log())
+    with zipfile.ZipFile(bed.directory / "a.zip", "w") as packed:
+        packed.write(log)
+    with tarfile.open(bed.directory / "a.tgz", "w:gz") as packed:
+        packed.add(log)
+    for name in "a.zip", "a.tgz":
+        assert "unpack it" in bed.brink("replay", bed.directory / name, status=1).stderr
+    for hole in "\0" * 6, "\0" * 100_000:
+        assert "zero bytes" in replay(bed, access_log() + hole + access_log(), status=1).stderr
+    assert "zero bytes" in replay(bed, "\0" * 4096 + access_log(), status=1).stderr
 
 
 def test_columns_by_number_still_cut_an_access_log_at_blanks(bed):

@@ -11,8 +11,10 @@ struct block_layout {
 	/* For each object, by the largest size logged for it; the caller frees it. */
 	uint64_t *counts;
 	uint64_t total; /* of `counts` */
+	double padding; /* the share that rounding adds to the requests that fit the smallest cache
+	                 */
 };
 
 /* The trace must have sizes. With `block_bytes` 0, blocks are as small as a quick run allows. */
-bool block_layout_make(const struct trace *trace, uint64_t block_bytes, struct block_layout *layout,
-                       struct error *error);
+bool block_layout_make(const struct trace *trace, uint64_t block_bytes, uint64_t least_cache,
+                       struct block_layout *layout, struct error *error);

@@ -291,6 +291,28 @@ static void explain_reading(const struct trace *trace)
 		log_warning("no id repeats, so no cache can hit; if column \"%s\" is not the "
 		            "object, choose another with --id-column",
 		            trace->id_column);
+	if (*trace->unused_host_column)
+		log_warning("column \"%s\" is no part of the id; if it names the site, give "
+		            "--id-column '%s + %s'",
+		            trace->unused_host_column, trace->unused_host_column, trace->id_column);
+}
+
+static bool make_blocks(const struct replay_call *call, const struct trace *trace,
+                        struct block_layout *blocks, struct error *error)
+{
+	uint64_t least = call->sizes.values[0];
+	if (!block_layout_make(trace, call->block_bytes, least, blocks, error))
+		return false;
+	if (least < KIB && call->sizes.count > 1)
+		log_warning("one cache has only %s; commas part the sizes, so write decimals as in "
+		            "1.5GB",
+		            format_size(least).text);
+	if (blocks->padding > 0.1)
+		log_warning("blocks of %s add %.0f%% to the objects that fit in %s; a smaller "
+		            "--block-size is slower, but nearer the truth",
+		            format_size(blocks->block_bytes).text, 100 * blocks->padding,
+		            format_size(least).text);
+	return true;
 }
 
 static bool replay(struct replay_call *call, const char *path, struct error *error)
@@ -305,9 +327,8 @@ static bool replay(struct replay_call *call, const char *path, struct error *err
 	struct block_layout blocks = {0};
 	if (call->format.needs_sizes)
 		report.blocks = &blocks;
-	bool done =
-		(!report.blocks || block_layout_make(trace, call->block_bytes, &blocks, error)) &&
-		measure(call, &report, error);
+	bool done = (!report.blocks || make_blocks(call, trace, &blocks, error)) &&
+	            measure(call, &report, error);
 	if (done)
 		(call->json ? print_json : call->csv ? print_csv : print_table)(&report);
 	done = done && (!call->svg || write_svg(&report, call->svg, error));
@@ -359,7 +380,7 @@ int replay_command(int argc, char **argv)
 		{"seed", OPTION_COUNT, &call.seed, "N", "for policies that draw lots (default 1)"},
 		{"workers", OPTION_COUNT, &call.workers, "N", "that share the room (default 1)"},
 		{"id-column", OPTION_TEXT, &call.format.id_column, "COLUMN",
-	         "its heading, or its number from 1"},
+	         "its heading, headings joined by +, or its number from 1"},
 		{"size-column", OPTION_TEXT, &call.format.size_column, "COLUMN",
 	         "the bytes of each request, for --size and the hit ratio by bytes"},
 		{"header", OPTION_TEXT, &call.format.header, "yes|no",

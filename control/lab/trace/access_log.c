@@ -3,6 +3,7 @@
  *
  *	[vhost] client ident user [time] "GET /url HTTP/1.1" status bytes ...
  */
+#include <ctype.h>
 #include <string.h>
 
 #include "lab/trace/headings.h"
@@ -15,11 +16,14 @@ static char *closing_quote(char *text)
 	return *text ? text : NULL;
 }
 
-/* A site is written with its port, which tells it from a client that a proxy forwarded. */
+/* A port or a domain name tells a site from a client that a proxy forwarded. */
 static bool is_site(const char *word)
 {
-	const char *colon = strchr(word, ':');
-	return colon && is_whole_number(colon + 1);
+	const char *colon = strchr(word, ':'), *dot = strrchr(word, '.');
+	if (colon)
+		return is_whole_number(colon + 1);
+	return dot && isalpha((unsigned char)dot[1]) &&
+	       isalnum((unsigned char)word[strlen(word) - 1]);
 }
 
 static enum line_kind parse(char *line, struct log_record *record)

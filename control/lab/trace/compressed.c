@@ -21,8 +21,17 @@ static char *read_text(struct archive *archive, const char *path, struct error *
 		archive_read_open_filename(archive, strcmp(path, "-") ? path : NULL, READ_SIZE);
 	if (status == ARCHIVE_OK)
 		status = archive_read_next_header(archive, &entry);
-	if (status == ARCHIVE_EOF)
+	if (status == ARCHIVE_EOF && archive_format(archive) == ARCHIVE_FORMAT_EMPTY)
 		return strdup("");
+	/* A log that was rotated by truncation starts with zeros, as an empty tar file does. */
+	if (status == ARCHIVE_EOF) {
+		fail(error, ZEROES_ADVICE);
+		return NULL;
+	}
+	if (status == ARCHIVE_OK && archive_format(archive) != ARCHIVE_FORMAT_RAW) {
+		fail(error, "it is a ZIP or tar archive; unpack it, and give the log inside");
+		return NULL;
+	}
 	FILE *stream =
 		status == ARCHIVE_OK
 			? fopencookie(archive, "r", (cookie_io_functions_t){.read = read_some})
@@ -30,9 +39,14 @@ static char *read_text(struct archive *archive, const char *path, struct error *
 	char *text = stream ? text_stream_read(stream, NULL, error) : NULL;
 	if (!stream || ferror(stream)) {
 		int cause = archive_errno(archive);
-		bool is_damage = cause <= 0 || cause == EILSEQ;
-		fail(error, "%s",
-		     is_damage ? "its compressed data is damaged or cut short" : strerror(cause));
+		if (cause > 0 && cause != EILSEQ)
+			fail(error, "%s", strerror(cause));
+		else
+			fail(error,
+			     "its compressed data is damaged, cut short or in an unsupported mode "
+			     "(%s); "
+			     "try unpacking it first",
+			     archive_error_string(archive) ?: "no details");
 	}
 	if (stream)
 		fclose(stream);
@@ -45,8 +59,11 @@ char *compressed_text_read(const char *path, struct error *error)
 	archive_read_support_filter_gzip(archive);
 	archive_read_support_filter_bzip2(archive);
 	archive_read_support_filter_xz(archive);
+	archive_read_support_filter_lzma(archive);
 	archive_read_support_filter_zstd(archive);
 	archive_read_support_filter_lz4(archive);
+	archive_read_support_format_zip(archive);
+	archive_read_support_format_tar(archive);
 	archive_read_support_format_raw(archive);
 	archive_read_support_format_empty(archive);
 	char *text = read_text(archive, path, error);

@@ -49,6 +49,12 @@ unsigned find_heading(const struct row *headings, const char *const *names, size
 	return COLUMN_ABSENT;
 }
 
+static bool starts_word(const char *heading, size_t at)
+{
+	const unsigned char *letter = (const unsigned char *)heading + at;
+	return at == 0 || !isalnum(letter[-1]) || (islower(letter[-1]) && isupper(*letter));
+}
+
 static bool matches(const char *heading, const char *pattern)
 {
 	if (*pattern != '*')
@@ -56,12 +62,9 @@ static bool matches(const char *heading, const char *pattern)
 	/* A value may end as a heading does, and a referrer is another object. */
 	if (strchr(heading, '/') || strcasestr(heading, "refer"))
 		return false;
-	for (const unsigned char *at = (const unsigned char *)heading; *at; at++) {
-		bool starts_word = (const char *)at == heading || !isalnum(at[-1]) ||
-		                   (islower(at[-1]) && isupper(*at));
-		if (starts_word && same_heading((const char *)at, pattern + 1))
+	for (size_t at = 0; heading[at]; at++)
+		if (starts_word(heading, at) && same_heading(heading + at, pattern + 1))
 			return true;
-	}
 	return false;
 }
 
@@ -94,6 +97,32 @@ bool fail_listing(const struct row *headings, struct error *error)
 		length += snprintf(error->text + length, sizeof(error->text) - length,
 		                   "%s%u \"%.40s\"", i ? ", " : ": ", i + 1, headings->cells[i]);
 	return false;
+}
+
+bool fail_to_find(const struct row *headings, enum column_role role, const char *wanted,
+                  struct error *error)
+{
+	if (wanted)
+		fail(error, "there is no %s column \"%s\"; the columns are",
+		     column_role_names[role], wanted);
+	else
+		fail(error, "choose the %s column; the columns are", column_role_names[role]);
+	return fail_listing(headings, error);
+}
+
+const char *unit_in_heading(const char *heading)
+{
+	static const char *const units[] = {"KB", "MB", "GB", "KiB", "MiB", "GiB"};
+	size_t end = strlen(heading);
+	while (end > 0 && !isalnum((unsigned char)heading[end - 1]))
+		end--;
+	for (size_t i = 0; i < COUNT_OF(units); i++) {
+		size_t length = strlen(units[i]);
+		if (length <= end && strncasecmp(heading + end - length, units[i], length) == 0 &&
+		    starts_word(heading, end - length))
+			return units[i];
+	}
+	return NULL;
 }
 
 bool is_whole_number(const char *text)

@@ -19,4 +19,9 @@ unsigned likeliest_column(const struct row *headings, enum column_role role);
 
 /* Appends the headings to the complaint, and returns false. */
 bool fail_listing(const struct row *headings, struct error *error);
+/* For the column `wanted` or, if that is NULL, any that suits the role. */
+bool fail_to_find(const struct row *headings, enum column_role role, const char *wanted,
+                  struct error *error);
+/* "KB" for "Size (KB)" or size_kb, and so on. NULL for none. */
+const char *unit_in_heading(const char *heading);
 bool is_whole_number(const char *text);

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lab/trace/headings.h"
+#include "lab/trace/id_columns.h"
 #include "support/memory.h"
 
 enum { SAMPLE_ROWS = 32 };
@@ -17,11 +17,11 @@ struct table_reader {
 	const char *chosen[COLUMN_ROLE_COUNT];
 	bool needs_sizes;
 	struct rows rows;
-	unsigned columns[COLUMN_ROLE_COUNT], width;
+	struct id_columns id;
+	unsigned size_column, width;
 	struct row sample[SAMPLE_ROWS];
 	unsigned sample_count;
 	const struct row *header;
-	bool has_request_lines;
 };
 
 /* A header has a familiar heading, or a word above a column of numbers. */
@@ -71,57 +71,75 @@ static bool find_header(struct table_reader *reader, const char *setting, unsign
 	return true;
 }
 
-static void note_column(struct table_reader *reader, enum column_role role)
+/* The column that the user gave by its number, or COLUMN_ABSENT. */
+static unsigned numbered_column(const struct table_reader *reader, const char *chosen)
 {
-	struct trace *trace = reader->list->trace;
-	char *label = role == COLUMN_ID ? trace->id_column : trace->size_column;
-	unsigned column = reader->columns[role];
+	unsigned long number = chosen && is_whole_number(chosen) ? strtoul(chosen, NULL, 10) : 0;
+	return number >= 1 && number <= reader->width ? number - 1 : COLUMN_ABSENT;
+}
+
+static void label_column(const struct table_reader *reader, unsigned column,
+                         char label[TRACE_LABEL_MAX])
+{
 	if (reader->header && *reader->header->cells[column])
 		snprintf(label, TRACE_LABEL_MAX, "%s", reader->header->cells[column]);
 	else
 		snprintf(label, TRACE_LABEL_MAX, "%u", column + 1);
-	reader->has_request_lines |= role == COLUMN_ID && heads_request_lines(label);
 }
 
-static bool find_column(struct table_reader *reader, enum column_role role, struct error *error)
+static bool find_id(struct table_reader *reader, const struct row *top, struct error *error)
 {
-	const char *chosen = reader->chosen[role];
-	const struct row *top = reader->header ? reader->header : &reader->sample[0];
-	unsigned *column = &reader->columns[role];
-	reader->list->line = top->line;
-	*column = COLUMN_ABSENT;
-	if (chosen && is_whole_number(chosen)) {
-		unsigned long number = strtoul(chosen, NULL, 10);
-		if (number >= 1 && number <= reader->width)
-			*column = number - 1;
-	} else if (chosen && reader->header) {
-		*column = find_heading(top, &chosen, 1);
-	} else if (!chosen && role != COLUMN_ID && !reader->needs_sizes) {
-		return true;
-	} else if (!chosen && role == COLUMN_ID && reader->width == 1) {
-		*column = 0;
-	} else if (!chosen && reader->header) {
-		*column = likeliest_column(top, role);
-	}
-	if (*column != COLUMN_ABSENT) {
-		note_column(reader, role);
+	const char *chosen = reader->chosen[COLUMN_ID];
+	struct trace *trace = reader->list->trace;
+	unsigned column = !chosen && reader->width == 1 ? 0 : numbered_column(reader, chosen);
+	if (column != COLUMN_ABSENT) {
+		reader->id = (struct id_columns){1, {column}};
+		label_column(reader, column, trace->id_column);
 		return true;
 	}
+	if (reader->header && id_columns_find(&reader->id, top, chosen, trace))
+		return true;
 	if (chosen)
-		fail(error, "there is no %s column \"%s\"; the columns are",
-		     column_role_names[role], chosen);
-	else if (role == COLUMN_SIZE)
-		fail(error, "choose the size column; the columns are");
-	else
-		fail(error,
-		     "choose the id column, or the delimiter \"none\" if each whole line is an "
-		     "id; the columns are");
+		return fail_to_find(top, COLUMN_ID, chosen, error);
+	fail(error,
+	     "choose the id column, or the delimiter \"none\" if each whole line is an id; the "
+	     "columns are");
 	return fail_listing(top, error);
+}
+
+static bool find_size(struct table_reader *reader, const struct row *top, struct error *error)
+{
+	const char *chosen = reader->chosen[COLUMN_SIZE];
+	char label[TRACE_LABEL_MAX];
+	reader->size_column = numbered_column(reader, chosen);
+	if (!chosen && !reader->needs_sizes)
+		return true;
+	if (reader->size_column == COLUMN_ABSENT && reader->header)
+		reader->size_column =
+			chosen ? find_heading(top, &chosen, 1) : likeliest_column(top, COLUMN_SIZE);
+	if (reader->size_column == COLUMN_ABSENT)
+		return fail_to_find(top, COLUMN_SIZE, chosen, error);
+	label_column(reader, reader->size_column, label);
+	requests_take_sizes_from(reader->list, label);
+	return true;
+}
+
+static char *cell_of(const struct row *row, unsigned column)
+{
+	return column < row->count && *row->cells[column] ? row->cells[column] : NULL;
+}
+
+static bool require_cell(const struct row *row, enum column_role role, unsigned column,
+                         struct error *error)
+{
+	return column == COLUMN_ABSENT || cell_of(row, column) ||
+	       fail(error, "the %s in column %u is missing", column_role_names[role], column + 1);
 }
 
 static bool add_request(struct table_reader *reader, const struct row *row, struct error *error)
 {
-	char *cells[COLUMN_ROLE_COUNT] = {0};
+	const struct id_columns *id = &reader->id;
+	char *parts[ID_PARTS_MAX] = {0};
 	reader->list->line = row->line;
 	if (reader->header && row->count > reader->width)
 		return fail(error,
@@ -130,24 +148,21 @@ static bool add_request(struct table_reader *reader, const struct row *row, stru
 		            row->count, reader->width);
 	if (reader->width == 1 && row->count > 1)
 		return fail(error, "this row has %u columns and the first has 1", row->count);
-	for (int role = 0; role < COLUMN_ROLE_COUNT; role++) {
-		unsigned column = reader->columns[role];
-		if (column == COLUMN_ABSENT)
-			continue;
-		if (column >= row->count || !*row->cells[column])
-			return fail(error, "the %s in column %u is missing",
-			            column_role_names[role], column + 1);
-		cells[role] = row->cells[column];
-	}
+	if (!require_cell(row, COLUMN_ID, id->columns[id->main], error) ||
+	    !require_cell(row, COLUMN_SIZE, reader->size_column, error))
+		return false;
 	/* Logs that were joined end to end repeat their header. */
 	if (reader->header && row->count == reader->width &&
 	    strcmp(row->cells[0], reader->header->cells[0]) == 0 &&
 	    strcmp(row->cells[row->count - 1], reader->header->cells[row->count - 1]) == 0)
 		return true;
 
-	if (reader->has_request_lines)
-		cells[COLUMN_ID] = url_in_request_line(cells[COLUMN_ID]);
-	return requests_add(reader->list, cells[COLUMN_ID], cells[COLUMN_SIZE], error);
+	for (unsigned i = 0; i < id->count; i++)
+		parts[i] = cell_of(row, id->columns[i]);
+	if (reader->header && heads_request_lines(reader->header->cells[id->columns[id->main]]))
+		parts[id->main] = url_in_request_line(parts[id->main]);
+	return requests_add(reader->list, parts, id->count, cell_of(row, reader->size_column),
+	                    error);
 }
 
 static bool next_row(struct table_reader *reader, struct row *row, struct error *error)
@@ -177,10 +192,9 @@ static bool read_layout(struct table_reader *reader, char *text, const struct tr
 		return false;
 	if (reader->header)
 		reader->width = reader->header->count;
-	for (int role = 0; role < COLUMN_ROLE_COUNT; role++)
-		if (!find_column(reader, role, error))
-			return false;
-	return true;
+	const struct row *top = reader->header ? reader->header : &reader->sample[0];
+	reader->list->line = top->line;
+	return find_id(reader, top, error) && find_size(reader, top, error);
 }
 
 static bool read_requests(struct table_reader *reader, unsigned first, struct error *error)

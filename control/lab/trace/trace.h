@@ -5,7 +5,8 @@
 
 /* A column is a name in the header row, in any letter case, or a number from 1. NULL is absent. */
 struct trace_format {
-	const char *id_column; /* absent: the only column, or one named id, url or the like */
+	const char *id_column; /* absent: the only column, or one named id, url or the like; "a+b"
+	                          joins */
 	const char *size_column; /* bytes, or with a unit */
 	const char *header; /* "yes" or "no"; absent or "auto": told from the first rows */
 	const char *delimiter; /* one character, "tab", "space" or "none"; absent: likewise */
@@ -27,6 +28,7 @@ struct trace {
 	/* How the file was read, for the user to check. */
 	const char *format_name;
 	char id_column[TRACE_LABEL_MAX], size_column[TRACE_LABEL_MAX]; /* a heading or a number */
+	char unused_host_column[TRACE_LABEL_MAX]; /* may name the site, but is no part of the id */
 	size_t header_line; /* 0 when there is none */
 	size_t skipped_lines, first_skipped_line; /* those that name no object */
 };

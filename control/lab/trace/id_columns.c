@@ -1,0 +1,99 @@
+#include "lab/trace/id_columns.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "support/memory.h"
+
+static const char *const site_headings[] = {
+	"vhost",       "cs-host",     "cs(Host)",  "http_host", "request.host", "ClientRequestHost",
+	"RequestHost", "server_name", "authority", "domain",    "site"};
+/* Many logs mean the client by these, or the machine that wrote the line. */
+static const char *const doubtful_site_headings[] = {"host", "hostname"};
+static const char *const query_headings[] = {"cs-uri-query", "query_string", "uri_query",
+                                             "url.query",    "query",        "args"};
+
+static void add_part(struct id_columns *id, unsigned column)
+{
+	if (column != COLUMN_ABSENT)
+		id->columns[id->count++] = column;
+}
+
+static bool heads_urls(const char *heading)
+{
+	return strcasestr(heading, "uri") || strcasestr(heading, "url") ||
+	       strcasestr(heading, "path") || strcasestr(heading, "request");
+}
+
+static bool find_likeliest(struct id_columns *id, const struct row *headings, struct trace *trace)
+{
+	unsigned main = likeliest_column(headings, COLUMN_ID);
+	if (main == COLUMN_ABSENT)
+		return false;
+	if (!heads_urls(headings->cells[main])) {
+		add_part(id, main);
+		return true;
+	}
+	add_part(id, find_heading(headings, site_headings, COUNT_OF(site_headings)));
+	id->main = id->count;
+	add_part(id, main);
+	add_part(id, find_heading(headings, query_headings, COUNT_OF(query_headings)));
+
+	unsigned doubtful =
+		find_heading(headings, doubtful_site_headings, COUNT_OF(doubtful_site_headings));
+	if (id->main == 0 && doubtful != COLUMN_ABSENT)
+		snprintf(trace->unused_host_column, TRACE_LABEL_MAX, "%s",
+		         headings->cells[doubtful]);
+	return true;
+}
+
+static bool find_wanted(struct id_columns *id, const struct row *headings, const char *wanted)
+{
+	add_part(id, find_heading(headings, &wanted, 1));
+	if (id->count > 0)
+		return true;
+
+	char *copy = copy_text(wanted), *rest = copy;
+	unsigned asked = 0;
+	for (; rest && asked < ID_PARTS_MAX; asked++) {
+		const char *part = strsep(&rest, "+");
+		add_part(id, find_heading(headings, &part, 1));
+	}
+	bool has_all = !rest && id->count == asked;
+	free(copy);
+	for (unsigned i = 1; i < id->count; i++)
+		if (heading_rank(headings->cells[id->columns[i]], COLUMN_ID) <
+		    heading_rank(headings->cells[id->columns[id->main]], COLUMN_ID))
+			id->main = i;
+	return has_all;
+}
+
+bool id_columns_find(struct id_columns *id, const struct row *headings, const char *wanted,
+                     struct trace *trace)
+{
+	*id = (struct id_columns){0};
+	if (!(wanted ? find_wanted(id, headings, wanted) : find_likeliest(id, headings, trace)))
+		return false;
+	for (size_t i = 0, length = 0; i < id->count && length < TRACE_LABEL_MAX; i++)
+		length += snprintf(trace->id_column + length, TRACE_LABEL_MAX - length, "%s%s",
+		                   i ? " + " : "", headings->cells[id->columns[i]]);
+	return true;
+}
+
+char *id_join(char *const *parts, unsigned count)
+{
+	size_t size = 1;
+	for (unsigned i = 0; i < count; i++)
+		size += parts[i] ? strlen(parts[i]) + 1 : 0;
+
+	char *id = allocate(size, 1), *end = id;
+	for (unsigned i = 0; i < count; i++) {
+		if (!parts[i] || !*parts[i] || (count > 1 && strcmp(parts[i], "-") == 0))
+			continue;
+		if (end > id && *parts[i] != '/')
+			*end++ = '?';
+		end = stpcpy(end, parts[i]);
+	}
+	return id;
+}
