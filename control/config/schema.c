@@ -84,6 +84,12 @@ static const char *find_home(struct document *document, const struct field *fiel
 	return NULL;
 }
 
+/* As in {size: 1,5GB}, where YAML reads a second key. */
+static bool is_rest_of_value(const char *key)
+{
+	return *key == '/' || (*key >= '0' && *key <= '9');
+}
+
 static void explain_unknown_key(struct document *document, const struct schema_keys *keys,
                                 const char *key, struct error *error)
 {
@@ -94,7 +100,7 @@ static void explain_unknown_key(struct document *document, const struct schema_k
 	join_words(keys->names, keys->count, " and ", names, sizeof(names));
 	if (has_odd_space(key))
 		fail(error, "the key has a no-break or invisible space; use plain spaces");
-	else if (*key == '/' || (*key >= '0' && *key <= '9'))
+	else if (is_rest_of_value(key))
 		fail(error, "unknown key; inside { } a comma ends a value, so give one value, and "
 		            "numbers without commas");
 	else if (strchr(key, ':'))
@@ -151,6 +157,23 @@ static bool check_required(const struct document *document, const struct schema_
 	return true;
 }
 
+static void explain_lack_of_keys(struct document *document, const struct schema_keys *keys,
+                                 const yaml_node_t *node, struct error *error)
+{
+	const char *found = node->type == YAML_SCALAR_NODE
+	                            ? document_format(document, "'%.100s'", text_of(node))
+	                            : "a list";
+	char names[640];
+	join_words(keys->names, keys->count, " and ", names, sizeof(names));
+	if (strchr(found, ':'))
+		fail(error,
+		     "expected keys such as '%s: ...', with a space after the colon, but found %s",
+		     keys->names[0], found);
+	else
+		fail(error, "expected keys such as '%s: ...', but found %s. The keys here are %s",
+		     keys->names[0], found, names);
+}
+
 static bool read_section(struct document *document, const struct field *fields,
                          const struct document_place *at, void *target, struct error *error)
 {
@@ -160,13 +183,15 @@ static bool read_section(struct document *document, const struct field *fields,
 	if (!node || is_null(node))
 		return check_required(document, &keys, at, error);
 	if (node->type != YAML_MAPPING_NODE) {
-		fail(error,
-		     "expected keys such as '%s: ...', with a space after the colon, but found %s",
-		     keys.names[0],
-		     node->type == YAML_SCALAR_NODE
-		             ? document_format(document, "'%.100s'", text_of(node))
-		             : "a list");
+		explain_lack_of_keys(document, &keys, node, error);
 		return fail_at(document, at, error);
+	}
+	/* These first, or the value that a comma cut short would get the blame. */
+	for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
+	     pair < node->data.mapping.pairs.top; pair++) {
+		const yaml_node_t *key = yaml_document_get_node(&document->tree, pair->key);
+		if (key->type == YAML_SCALAR_NODE && is_rest_of_value(text_of(key)))
+			return read_pair(document, &keys, at->key, pair, target, error);
 	}
 	for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
 	     pair < node->data.mapping.pairs.top; pair++)
@@ -197,6 +222,8 @@ static bool add_ranges(struct document *document, const struct field *field,
 	for (char *rest = (char *)document_format(document, "%s", text_of(at->node)); rest;) {
 		char *from = strsep(&rest, ","), *to = *from ? strchr(from + 1, '-') : NULL;
 		uint32_t first = 0, last = 0;
+		if (!to && strchr(from + strspn(from, " "), ' ') && !strchr(text_of(at->node), ','))
+			return fail(error, "put commas between the numbers, as in [0, 1]");
 		if (to)
 			*to++ = '\0';
 		if (!field_parse(field->item, from, &first, error) ||

@@ -181,6 +181,10 @@ static _Noreturn void refuse_argument(const struct command_spec *command, const 
 			usage_error(command,
 			            "unexpected argument '%s'; if it is the file, write -%c %s",
 			            argument, option->letter, argument);
+		if (!given[i] && *argument == '/' && strcmp(option->name, "prefix") == 0)
+			usage_error(command,
+			            "unexpected argument '%s'; if it is a name, write --prefix %s",
+			            argument, argument);
 	}
 	usage_error(command, "unexpected argument '%s'", argument);
 }
@@ -243,6 +247,9 @@ static void print_subcommands(FILE *stream, const char *path, const struct subco
 	fprintf(stream, "\n`%s COMMAND --help` explains one.\n", path);
 }
 
+/* More would not fit a line. */
+enum { COMMANDS_NAMED_MAX = 6 };
+
 int subcommand_run(const char *path, const char *example, const struct subcommand *table, int argc,
                    char **argv)
 {
@@ -268,10 +275,14 @@ int subcommand_run(const char *path, const char *example, const struct subcomman
 		return EXIT_SUCCESS;
 	}
 	const char *meant = close_spelling(argv[1], names, count);
+	char choices[128];
+	join_words(names, count, " or ", choices, sizeof(choices));
 	if (is_option(argv[1]))
 		log_error("a command must come before '%s'; `%s --help` lists them", argv[1], path);
 	else if (meant)
 		log_error("unknown command '%s'; did you mean `%s %s`?", argv[1], path, meant);
+	else if (count <= COMMANDS_NAMED_MAX)
+		log_error("unknown command '%s'; `%s` takes %s", argv[1], path, choices);
 	else
 		log_error("unknown command '%s'; `%s --help` lists them", argv[1], path);
 	return EXIT_USAGE;

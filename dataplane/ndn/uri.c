@@ -118,6 +118,11 @@ static const char *likely_slip(struct span text)
 	    (last == ' ' && text.bytes[text.length] == '/'))
 		return "it looks like a list; give one name at a time, or write a real comma as "
 		       "%2C, semicolon as %3B, bar as %7C and space as %20";
+	if (memmem(text.bytes, text.length, "${", 2) ||
+	    (first == '{' && last == '}' && !memchr(text.bytes, ':', text.length) &&
+	     (memchr(text.bytes, ',', text.length) || text.bytes[1] == '{')))
+		return "variables and {a,b} are not expanded; write each name in full, or a real "
+		       "brace as %7B";
 	if (first <= ' ' || last <= ' ')
 		return "a component starts or ends with a blank; remove it, or write a real space "
 		       "as %20";
