@@ -50,20 +50,21 @@ static void print_copies(const json_t *result)
 static void print_cache(const json_t *result)
 {
 	long long longer = number_at(result, "under.entries");
+	struct quantity since = format_duration((uint64_t)number_at(result, "since_ns"));
 
+	if (value_at(result, "since_ns") && !value_at(result, "part_left"))
+		print_line("cache     %s, %s ago: %s", text_at(result, "cache"), since.text,
+		           text_at(result, "meaning"));
+	else
+		print_line("cache     %s: %s", text_at(result, "cache"),
+		           text_at(result, "meaning"));
 	if (longer > 0)
 		print_line("under it  %s%lld held, %s; `brink cache list` names them",
 		           is_true(result, "under.more") ? "over " : "", longer,
 		           format_size((uint64_t)number_at(result, "under.bytes")).text);
-	if (value_at(result, "since_ns"))
-		print_line("cache     %s, %s ago: %s", text_at(result, "cache"),
-		           format_duration((uint64_t)number_at(result, "since_ns")).text,
-		           text_at(result, "meaning"));
-	else if (longer > 0)
-		print_line("cache     no Data has exactly this name");
-	else
-		print_line("cache     %s: %s", text_at(result, "cache"),
-		           text_at(result, "meaning"));
+	if (value_at(result, "part_left"))
+		print_line("memory    lacks a part: %s, %s ago", text_at(result, "part_left"),
+		           since.text);
 	print_copies(result);
 }
 
@@ -75,12 +76,14 @@ static void print_explanation(const json_t *result)
 		{"REMOTE", "remote"},
 		{"COST", "cost", AS_NUMBER},
 		{"UP", "up"},
+		{"SILENT", "silent"},
 		{"CHOSEN", "chosen"},
 		{0},
 	};
 
-	print_line("An Interest for %s would %s.", text_at(result, "name"),
-	           outcome_in_words(text_at(result, "outcome")));
+	print_line("An Interest for %s%s would %s.",
+	           number_at(result, "under.entries") > 0 ? "exactly " : "",
+	           text_at(result, "name"), outcome_in_words(text_at(result, "outcome")));
 	putchar('\n');
 	print_cache(result);
 	if (json_array_size(value_at(result, "route.next_hops")) == 0) {

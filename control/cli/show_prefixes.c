@@ -1,11 +1,23 @@
 #include "cli/show_prefixes.h"
 
 #include "cli/report.h"
+#include "common/units.h"
 
 static json_t *with_rules(const json_t *prefix)
 {
 	json_t *row = json_deep_copy(prefix);
+	long long quota = number_at(prefix, "quota_bytes");
 
+	if (quota > 0)
+		json_object_set_new(
+			row, "quota",
+			json_sprintf("%.0f%% of %s",
+		                     100.0 * (double)number_at(prefix, "quota_used_bytes") /
+		                             (double)quota,
+		                     format_size((uint64_t)quota).text));
+	else if (value_at(prefix, "quota_of"))
+		json_object_set_new(row, "quota",
+		                    json_sprintf("in %s", text_at(prefix, "quota_of")));
 	if (json_is_false(value_at(prefix, "cache")))
 		json_object_set_new(row, "rule", json_string("no cache"));
 	else if (json_is_false(value_at(prefix, "prefetch")))
@@ -18,7 +30,7 @@ void print_prefixes(const json_t *result)
 	static const struct report_item columns[] = {
 		{"PREFIX", "prefix"},
 		{"HELD", "bytes", AS_SIZE},
-		{"QUOTA", "quota_bytes", AS_SIZE},
+		{"QUOTA", "quota"},
 		{"REQUESTS", "requests", AS_NUMBER},
 		{"HITS", "hits", AS_NUMBER},
 		{"UPSTREAM", "upstream_bytes", AS_SIZE},

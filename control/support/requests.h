@@ -21,7 +21,8 @@
  * "show routes"  ->  {routes: [ROUTE]}, in canonical order of prefix
  * "show workers"  ->  {workers: [{id, busy?, busy_10s?, frame_rate?, busy_ns, frames_received,
  *         handoffs, pit_entries, sleeps, stalled_ns?}]}
- * "show prefixes"  ->  {prefixes: [{prefix, COUNTS, cache, prefetch, quota_bytes?}],
+ * "show prefixes"  ->  {prefixes: [{prefix, COUNTS, cache, prefetch, quota_bytes?,
+ *         quota_used_bytes?, quota_of?}],
  *         other: {COUNTS}, recounting, max_prefixes}
  *     COUNTS are bytes, entries, requests, hits and upstream_bytes
  * "show drops"  ->  {total, drops: [{reason, count, meaning}]}, zeros included

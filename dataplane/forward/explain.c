@@ -77,6 +77,9 @@ static void explain_cache(struct forwarder *forwarder, const struct packet *pack
 		explanation->status = CACHE_kept;
 	else if (explanation->is_in_memory || explanation->is_on_disk)
 		explanation->status = CACHE_stale;
+	else if (accounts_forbid_cache(cache_accounts(&forwarder->cache),
+	                               name_span(&packet->interest.name)))
+		explanation->status = CACHE_prefix_rule;
 }
 
 /* Returns whether any next hop would get the Interest. */

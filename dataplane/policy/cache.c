@@ -197,12 +197,18 @@ NEVER_INLINE void cache_note_not_kept(struct cache *cache, uint64_t hash, const 
 	note_departure(cache, hash, name_span(&data->name), data->segments_after == 0, why);
 }
 
+static enum cache_status reason_to_leave(const struct entry *entry, enum removal removal)
+{
+	if (LIKELY(removal == REMOVAL_ORDINARY))
+		return ranking_of(entry)->on_probation ? CACHE_prefetch_unused : CACHE_evicted;
+	if (removal == REMOVAL_OVER_QUOTA)
+		return CACHE_over_quota;
+	return removal == REMOVAL_FORBIDDEN ? CACHE_prefix_rule : CACHE_erased;
+}
+
 void cache_discard(struct cache *cache, struct entry *entry, enum removal removal)
 {
-	note_entry_leaves(cache, entry,
-	                  removal == REMOVAL_ERASED         ? CACHE_erased
-	                  : ranking_of(entry)->on_probation ? CACHE_prefetch_unused
-	                                                    : CACHE_evicted);
+	note_entry_leaves(cache, entry, reason_to_leave(entry, removal));
 	if (ranking_of(entry)->on_probation) {
 		cache->around.counters->prefetch_wasted++;
 		cache->around.counters->prefetch_wasted_bytes += entry->length;
@@ -210,7 +216,8 @@ void cache_discard(struct cache *cache, struct entry *entry, enum removal remova
 		struct recollection past = past_of(cache, entry);
 
 		/* LRU would miss these too, so their next miss must not widen the window. */
-		if (removal == REMOVAL_ERASED || spent_by_staleness(cache, entry))
+		if (removal == REMOVAL_ERASED || removal == REMOVAL_FORBIDDEN ||
+		    spent_by_staleness(cache, entry))
 			past.age = AGE_LONG_AGO;
 		remember(cache, entry->hash, past);
 	}
@@ -407,6 +414,12 @@ static struct entry *turn_away(struct cache *cache, const struct arrival *arriva
 	return NULL;
 }
 
+static NEVER_INLINE enum cache_status why_no_room(const struct cache *cache, unsigned account,
+                                                  const struct data *data)
+{
+	return quota_fits(cache, account, data->wire.length) ? CACHE_no_room : CACHE_over_quota;
+}
+
 struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 {
 	const struct data *data = arrival->data;
@@ -438,7 +451,8 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 			cache_discard(cache, old, REMOVAL_ORDINARY);
 		if (arrival->requests == 0)
 			return probation_add(cache, arrival, candidate.cost)
-			               ?: turn_away(cache, arrival, CACHE_no_room);
+			               ?: turn_away(cache, arrival,
+			                            why_no_room(cache, arrival->account, data));
 		candidate.past = recall(cache, arrival->hash);
 		candidate.fits = cache_fits(cache, data->wire.length);
 		candidate.is_filling = candidate.fits && is_filling(cache);
@@ -449,7 +463,7 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 
 	struct entry *entry = cache_add(cache, arrival, candidate.cost);
 	if (!entry)
-		return turn_away(cache, arrival, CACHE_no_room);
+		return turn_away(cache, arrival, why_no_room(cache, arrival->account, data));
 	make_resident(cache, entry, candidate.count);
 	return entry;
 }

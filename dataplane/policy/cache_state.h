@@ -24,6 +24,8 @@ enum policy_need {
 enum removal {
 	REMOVAL_ORDINARY,
 	REMOVAL_ERASED,
+	REMOVAL_FORBIDDEN, /* by a new rule for its prefix */
+	REMOVAL_OVER_QUOTA,
 	REMOVAL_CROWDED_OUT, /* a prefetch was dropped, since probation was full */
 };
 

@@ -13,7 +13,9 @@
 	X(no_room, "No room could be made for it")                                        \
 	X(evicted, "It was evicted to make room for other Data")                          \
 	X(prefetch_unused, "It was prefetched, and dropped before anyone asked for it")   \
-	X(erased, "A command erased it")
+	X(erased, "A command erased it")                                                  \
+	X(over_quota, "Its prefix had used up its quota of memory")                       \
+	X(held_under, "No Data has exactly this name, but longer names under it are held")
 
 enum cache_status {
 	CACHE_NOT_CONSULTED,

@@ -21,11 +21,16 @@ struct departures {
 
 void departures_layout(struct departures *departures, struct arena *arena, uint64_t cache_bytes);
 
+static inline struct departure departure_at(uint64_t hash, enum cache_status status, uint64_t time)
+{
+	return (struct departure){hash, status, time >> 8};
+}
+
 static inline void departures_add(struct departures *departures, uint64_t hash,
                                   enum cache_status status, uint64_t now)
 {
 	departures->log[departures->next++ & (departures->size - 1)] =
-		(struct departure){hash, status, now >> 8};
+		departure_at(hash, status, now);
 }
 
 static inline uint64_t departure_time(struct departure departure)

@@ -118,6 +118,53 @@ def test_data_that_only_the_disk_holds(bed):
     assert verdict(brink, "/a/x", "--fresh") == ("interest_forwarded", "stale", True)
 
 
+def test_a_file_is_held_while_its_segments_are_and_erased_with_them(bed):
+    disk = {"path": bed.directory / "disk", "size": "256MiB"}
+    cache = {"admission": "always", "eviction": "lru", "max_entries": 4, "disk": [disk]}
+    brink = bed.start(cache=cache, prefetch=NO_PREFETCH)
+    wait_until(lambda: brink.show("cache")["disks"][0]["state"] == "serving", "the disk")
+    brink.serve("/a", segment)
+    reader = brink.connect()
+    for number in range(5):
+        fetch_object(reader, f"/a/{number}/v=1")
+    wait_until(lambda: explain(brink, "/a/0")["under"]["entries"] == 3, "its write")
+    old, new = explain(brink, "/a/0"), explain(brink, "/a/4")
+    assert (old["cache"], old["part_left"]) == ("held_under", "evicted")
+    assert (new["cache"], "part_left" in new) == ("held_under", False)
+    assert "lacks a part: evicted" in brink.cli("explain", "/a/0").stdout
+    brink.cli("cache", "erase", "/a/0")
+    assert [explain(brink, name)["cache"] for name in ("/a/0", "/a/0/v=1/seg=1")] == ["erased"] * 2
+    assert explain(brink, "/a/1")["part_left"] == "evicted"
+
+
+def test_a_prefixs_rule_or_quota_is_named(bed):
+    brink = bed.start(prefixes=[{"prefix": "/a/q", "quota": "16KiB"}], prefetch=NO_PREFETCH)
+    brink.serve("/a", lambda interest: ndn.data(interest.name, bytes(1000)))
+    reader = brink.connect()
+    for name in "/a/n/x", *(f"/a/q/{number}" for number in range(30)):
+        reader.fetch(name)
+    assert verdict(brink, "/a/q/0") == ("interest_forwarded", "over_quota", False)
+    brink.configure(prefixes=[{"prefix": "/a/n", "cache": False}])
+    brink.cli("reload")
+    wait_until(lambda: not explain(brink, "/a/n/x")["held"], "the rule to remove it")
+    for name in "/a/n/x", "/a/n/never":
+        assert verdict(brink, name) == ("interest_forwarded", "prefix_rule", False)
+
+
+def test_an_upstream_that_does_not_answer_is_shown(bed, brink):
+    uri = f"udp4://127.0.0.1:{bed.free_port()}"
+    bed.listen(uri)
+    brink.cli("route", "add", "/a", uri)
+
+    def is_silent():
+        return explain(brink, "/a/x")["route"]["next_hops"][0]["silent"]
+
+    assert not is_silent()
+    reader = brink.connect()
+    reader.ask("/a/1", lifetime=300)
+    wait_until(is_silent, "the timeout to count")
+
+
 def test_a_name_that_no_interest_can_have(brink):
     assert "1 to 128 components" in brink.cli("explain", "/", status=1).stderr
 

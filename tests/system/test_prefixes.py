@@ -208,6 +208,18 @@ def test_prefetch_false_fetches_only_what_is_asked_for(bed, workers, window):
     assert rows(brink)["/no/routed"]["prefetch"] is False
 
 
+def test_a_shared_quota_shows_its_owner_and_how_full_it_is(bed):
+    brink = bed.start(prefixes=[{"prefix": "/q", "quota": "64KiB"}, {"prefix": "/q/b"}])
+    brink.serve("/q", sized)
+    brink.connect().fetch_all(names("/q/b", 100))
+    found = rows(brink)
+    assert (found["/q"]["bytes"], found["/q/b"]["quota_of"]) == (0, "/q")
+    assert 60 * KIB < found["/q"]["quota_used_bytes"] <= 64 * KIB
+    text = brink.cli("show", "prefixes").stdout
+    assert "% of 64KiB" in text
+    assert "in /q" in text
+
+
 def test_a_download_with_prefetch_stays_within_its_quota(bed, workers):
     brink = bed.start(workers=workers, prefixes=[{"prefix": "/f", "quota": "256KiB"}])
     brink.produce("/f", size=4000, segments=1000)

@@ -192,9 +192,10 @@ function showFaces(faces) {
   ], "No faces.", troubleOf));
 }
 
+const share = (ratio) => `${(100 * ratio).toFixed(1)}%`;
+
 function showWorkers(workers) {
   const measured = (key, format) => (worker) => (key in worker ? format(worker[key]) : "\u2013");
-  const share = (ratio) => `${(100 * ratio).toFixed(1)}%`;
   show("workers", ...table(workers, [
     ["Worker", (worker) => worker.id],
     ["Load", measured("busy", (value) => html("meter", { value, low: 0.7, high: 0.9, optimum: 0 }))],
@@ -218,9 +219,13 @@ function showRoutes(routes) {
 function showPrefixes({ prefixes, other }) {
   const rows = [...prefixes, { prefix: "other", ...other }].sort((a, b) => b.bytes - a.bytes);
   const rule = (row) => (row.cache === false ? "no cache" : row.prefetch === false ? "no prefetch" : "");
+  const quota = (row) =>
+    row.quota_bytes ? `${share(row.quota_used_bytes / row.quota_bytes)} of ${bytes(row.quota_bytes)}`
+      : row.quota_of ? `in ${row.quota_of}` : "";
   show("prefixes", ...table(rows, [
     ["Prefix", (row) => row.prefix],
-    ["Held", (row) => bytes(row.bytes) + (row.quota_bytes ? ` of ${bytes(row.quota_bytes)}` : ""), true],
+    ["Held", (row) => bytes(row.bytes), true],
+    ["Quota", quota, true],
     ["Requests", (row) => count(row.requests), true],
     ["Hits", (row) => count(row.hits), true],
     ["From upstream", (row) => bytes(row.upstream_bytes), true],

@@ -1,6 +1,8 @@
 /* The request `explain`. Each worker answers for its shard between two bursts. */
 #include "forward/explain.h"
 
+#include <xxhash.h>
+
 #include "api/trace_record.h"
 #include "common/clock.h"
 #include "ndn/uri.h"
@@ -84,16 +86,17 @@ static json_t *describe_route(const struct explanation *explanation)
 static json_t *describe(const struct inquiry *inquiry)
 {
 	const struct explanation *explanation = &inquiry->explanation;
-	bool has_left = explanation->status == CACHE_absent &&
-	                inquiry->departure.status != CACHE_NOT_CONSULTED;
+	bool has_left = explanation->status == CACHE_absent
+	                        ? inquiry->departure.status != CACHE_NOT_CONSULTED
+	                        : inquiry->departure.status == explanation->status;
 	const struct cache_status_text *status =
 		&cache_statuses[has_left ? inquiry->departure.status : explanation->status];
 	uint64_t now = clock_now(), left_at = departure_time(inquiry->departure);
 	json_t *result =
 		json_pack("{so ss sb ss ss}", "name", uri_of(name_span(&inquiry->interest.name)),
 	                  "outcome", trace_outcomes[explanation->outcome].name, "held",
-	                  explanation->status != CACHE_absent, "cache", status->name, "meaning",
-	                  status->meaning);
+	                  explanation->is_in_memory || explanation->is_on_disk, "cache",
+	                  status->name, "meaning", status->meaning);
 
 	if (has_left)
 		json_object_set_new(result, "since_ns",
@@ -109,6 +112,30 @@ static json_t *describe(const struct inquiry *inquiry)
 	return result;
 }
 
+void explain_note_disk_erase(struct dataplane *dataplane, struct span prefix)
+{
+	dataplane->disk_erases[dataplane->disk_erase_count++ % DISK_ERASES_KEPT] =
+		(struct past_erase){XXH64(prefix.bytes, prefix.length, 0), prefix.length,
+	                            clock_now()};
+}
+
+/* Data that had left memory may have stayed on a disk until an erase, which no worker saw. */
+static void consider_disk_erases(const struct dataplane *dataplane, struct inquiry *inquiry)
+{
+	struct span name = name_span(&inquiry->interest.name);
+
+	if (inquiry->departure.status == CACHE_NOT_CONSULTED)
+		return;
+	for (size_t i = 0; i < DISK_ERASES_KEPT; i++) {
+		const struct past_erase *erase = &dataplane->disk_erases[i];
+
+		if (erase->time > departure_time(inquiry->departure) &&
+		    erase->length <= name.length &&
+		    erase->hash == XXH64(name.bytes, erase->length, 0))
+			inquiry->departure = departure_at(0, CACHE_erased, erase->time);
+	}
+}
+
 bool serve_explain(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
@@ -119,6 +146,7 @@ bool serve_explain(struct command_request *request)
 	inquiry.owner = node_owner_of(dataplane->node, &inquiry.interest.name);
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		worker_take_steps(dataplane->workers[i], inquire, &inquiry);
+	consider_disk_erases(dataplane, &inquiry);
 	json_object_update_new(request->reply, describe(&inquiry));
 	return true;
 }

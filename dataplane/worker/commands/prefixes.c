@@ -101,7 +101,7 @@ static json_t *prefix_uri(const struct accounts *accounts, unsigned number)
 }
 
 static json_t *describe_account(const struct accounts *accounts, unsigned number,
-                                const struct account_counters *total)
+                                const struct account_counters *total, uint64_t quota_used)
 {
 	const struct account *account = &accounts->all[number];
 	json_t *row = describe_counters(total);
@@ -110,8 +110,12 @@ static json_t *describe_account(const struct accounts *accounts, unsigned number
 	json_object_set_new(row, "cache", json_boolean(!account->forbids_cache));
 	json_object_set_new(row, "prefetch",
 	                    json_boolean(!account->forbids_cache && !account->forbids_prefetch));
-	if (account->quota > 0)
+	if (account->quota > 0) {
 		json_object_set_new(row, "quota_bytes", json_integer((json_int_t)account->quota));
+		json_object_set_new(row, "quota_used_bytes", json_integer((json_int_t)quota_used));
+	} else if (account->quota_owner) {
+		json_object_set_new(row, "quota_of", prefix_uri(accounts, account->quota_owner));
+	}
 	return row;
 }
 
@@ -121,6 +125,7 @@ bool serve_prefix_list(struct command_request *request)
 	const struct dataplane *dataplane = request->dataplane;
 	const struct accounts *first = forwarder_accounts(dataplane->workers[0]->forwarder);
 	struct account_counters totals[ACCOUNTS] = {0};
+	uint64_t quotas_used[ACCOUNTS] = {0};
 	json_t *rows = json_array();
 	bool is_recounting = false;
 
@@ -129,12 +134,16 @@ bool serve_prefix_list(struct command_request *request)
 			forwarder_accounts(dataplane->workers[i]->forwarder);
 
 		is_recounting |= read_counter(&accounts->recount.positions_left) > 0;
-		for (unsigned number = 0; number < ACCOUNTS; number++)
+		for (unsigned number = 0; number < ACCOUNTS; number++) {
 			add_account(&totals[first->all[number].is_open ? number : ACCOUNT_OTHER],
 			            &accounts->all[number].counters);
+			quotas_used[number] +=
+				read_counter(&accounts->quotas[number].held) * HEAP_UNIT;
+		}
 	}
 	for (const uint8_t *number = first->sorted; number < first->sorted + first->count; number++)
-		json_array_append_new(rows, describe_account(first, *number, &totals[*number]));
+		json_array_append_new(rows, describe_account(first, *number, &totals[*number],
+		                                             quotas_used[*number]));
 	json_object_set_new(request->reply, "prefixes", rows);
 	json_object_set_new(request->reply, "other", describe_counters(&totals[ACCOUNT_OTHER]));
 	json_object_set_new(request->reply, "recounting", json_boolean(is_recounting));
