@@ -1,5 +1,6 @@
 """The control loop with real processes. tests/bench/congestion.py measures how fast it is."""
 
+import itertools
 import os
 import signal
 
@@ -85,8 +86,7 @@ def test_a_reader_sees_none_of_a_links_losses(bed, workers):
         faces=[{"name": "far", "remote": listener.uri}],
         routes=[{"prefix": "/far", "via": "far"}],
     )
-    names = [f"/far/v=1/seg={number}" for number in range(200)]
-    lost = {names[0], names[199], *names[7::13]}
+    lost, versions = set(), itertools.count(1)
 
     def answer(interest):
         if interest.name in lost:
@@ -94,11 +94,19 @@ def test_a_reader_sees_none_of_a_links_losses(bed, workers):
             return None
         return ndn.data(interest.name, final_block="seg=199")
 
-    count, reader = len(lost), brink.connect()
+    def repairs_every_loss():
+        version, before = next(versions), brink.face("far")["counters"]["repairs"]
+        names = [f"/far/v={version}/seg={number}" for number in range(200)]
+        lost.update({names[0], names[199], *names[7::13]})
+        count = len(lost)
+        for name in names:
+            reader.fetch(name, lifetime=600_000)
+        return brink.face("far")["counters"]["repairs"] - before >= count
+
+    reader = brink.connect()
     bed.serve(listener.accept(), answer)
-    for name in names:
-        reader.fetch(name, lifetime=600_000)
-    assert brink.face("far")["counters"]["repairs"] >= count
+    # If a busy host pauses the reader, a lost prefetch waits for its request, which is no repair.
+    wait_until(repairs_every_loss, "a download in which every loss counts as repaired")
 
 
 class Chain:

@@ -11,8 +11,7 @@ struct block_layout {
 	/* For each object, by the largest size logged for it; the caller frees it. */
 	uint64_t *counts;
 	uint64_t total; /* of `counts` */
-	double padding; /* the share that rounding adds to the requests that fit the smallest cache
-	                 */
+	double padding; /* the share that rounding adds to requests that fit `least_cache` */
 };
 
 /* The trace must have sizes. With `block_bytes` 0, blocks are as small as a quick run allows. */
