@@ -105,14 +105,14 @@ static int face_add(int argc, char **argv)
 		CALL_OPTIONS(&call),
 		{0},
 	};
-	const struct command_spec command = {"brink face add [REMOTE] [OPTIONS]",
-	                                     "Adds a face to a udp://, tcp:// or ether:// address. "
-	                                     "With --port and no REMOTE, it is\n"
-	                                     "that port's multicast or memif face.",
-	                                     "brink face add udp://192.0.2.1:6363 --name origin",
-	                                     options,
-	                                     0,
-	                                     1};
+	const struct command_spec command = {
+		"brink face add [REMOTE] [OPTIONS]",
+		"Adds a face to an address such as udp://HOST, tcp://HOST or ether://MAC.\n"
+		"With --port and no REMOTE, it is that port's multicast or memif face.",
+		"brink face add udp://192.0.2.1:6363 --name origin",
+		options,
+		0,
+		1};
 	const char *remote = options_parse(&command, argc, argv) ? argv[0] : NULL;
 	if (!remote && !port)
 		usage_error(&command, "give a remote address, --port, or both");

@@ -248,7 +248,10 @@ bool serve_face_create(struct command_request *request)
 		return create_multicast(request, &remote, multicast);
 	if (endpoint_has_use(&remote, USE_REMOTE) && transport_of(remote.kind)->connect)
 		return create_on_socket(request, &remote);
+
+	char schemes[SCHEME_LIST_MAX];
+
 	return REFUSE(request, REQUEST_UNSUPPORTED,
-	              "cannot make a face to %s; give udp:// or tcp://, or ether:// with a port",
-	              uri);
+	              "cannot make a face to %s; give %s, with a port for ether://", uri,
+	              list_schemes_for(USE_REMOTE, schemes));
 }

@@ -135,7 +135,7 @@ struct face {
 	bool is_indexed;
 	unsigned flags; /* enum face_flag */
 	enum persistency persistency;
-	struct sockaddr_storage address; /* of an IP peer */
+	struct sockaddr_storage address; /* of an IP peer, or an outgoing face's path */
 	struct other_addresses other_addresses;
 	struct reply_survey survey;
 	struct marker marker;
@@ -209,6 +209,7 @@ static inline void face_note_heard(struct face *face, uint64_t now)
 		atomic_store_explicit(&face->last_heard, now, memory_order_relaxed);
 }
 
+/* Of an IP address. */
 static inline socklen_t address_size(const struct sockaddr_storage *address)
 {
 	return address->ss_family == AF_INET ? sizeof(struct sockaddr_in)

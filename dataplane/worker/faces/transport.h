@@ -2,13 +2,15 @@
  * What each kind of face does for the socket thread. common/schemes.h lists them, and sockets.h
  * declares what they call:
  *
- *   to listen      put the listener in `sockets->listeners`, so that it is closed at the end
+ *   to listen      calloc a `struct listener` into `sockets->listeners`, which closes and frees it
  *   for a caller   face_begin, fill in `remote` and `local`, and face_publish
  *   to receive     sockets_watch, which is edge-triggered; then sockets_deliver and face_note_heard
- *   to send        lp_put_frame, or fragments if the frame would exceed `mtu`
+ *   to send        lp_put_frame (ndn/lp.h), or fragments if the frame would exceed `mtu`
+ *   to reconnect   face_set_up, from `tick`; `connect` may succeed with FACE_DOWN set
  *   to close       face_destroy, from `tick` and never from a watch
  *
- * A face's state goes in `face->own`.
+ * What cannot be delivered or sent must wait, or count as `receive_queue_full` or
+ * `send_queue_full`. A face's state goes in `face->own`.
  */
 #pragma once
 
@@ -24,9 +26,12 @@ struct transport_ops {
 	               char uri[ENDPOINT_TEXT_MAX], struct error *error);
 	/* Optional. Readies a new outgoing face, which has its `address`, for its settings. */
 	void (*aim)(struct face *face);
-	/* Opens its socket, and fills in `remote` and `local`. On failure it is never published. */
+	/*
+	 * Opens its socket, and fills in `local`, and `remote` as endpoint_format writes it. On
+	 * failure it frees what it made, since `detach` is not called.
+	 */
 	bool (*connect)(struct sockets *sockets, struct face *face, struct error *error);
-	/* A packet that a worker has queued. NULL if workers always send for themselves. */
+	/* Must not block, or keep `queued`. NULL if workers always send for themselves. */
 	void (*send)(struct sockets *sockets, struct face *face, struct queued_packet *queued);
 
 	/* The rest are optional. */
