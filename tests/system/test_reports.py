@@ -203,7 +203,7 @@ def test_a_trace_names_an_application_by_its_process(bed):
 
 @pytest.mark.peers("chromium")
 def test_the_page_highlights_trouble_and_shows_workers_and_savings(bed):
-    cache, _ = silent_upstream(bed)
+    cache, _ = silent_upstream(bed, prefixes=[{"prefix": "/", "quota": "1MiB"}])
     cache.cli("face", "add", f"tcp4://127.0.0.1:{bed.free_port()}", "--persistency", "permanent")
     cache.produce("/news")
     reader = cache.connect()
@@ -222,6 +222,8 @@ def test_the_page_highlights_trouble_and_shows_workers_and_savings(bed):
     assert re.search(r"\d\.\d%", page.text["workers"])
     assert "brink-gen[" in page.text["faces"]
     assert "brink-gen[" in page.text["routes"]
+    assert re.search(r"/news.*in /43", page.text["prefixes"])
+    assert "% of 1 MiB" in page.text["prefixes"]
     assert "fd://" not in source
 
 
