@@ -21,6 +21,7 @@ NO_PREFETCH = {"window": 0}
 @pytest.mark.parametrize(
     ("workers", "prefix"), [(1, ()), (2, ()), (2, WITHOUT_IO_URING)], ids=["1", "2", "threads"]
 )
+@disks.needs_whole_fills
 def test_files_read_again_come_from_the_disk_in_few_reads(bed, workers, prefix):
     brink, path = disks.prepare(bed, workers=workers)
     disks.start(brink, prefix)
@@ -43,6 +44,7 @@ def test_files_read_again_come_from_the_disk_in_few_reads(bed, workers, prefix):
     assert disk["read_bytes"] < 1.2 * disk["bytes"]
 
 
+@disks.needs_whole_fills
 def test_random_reads_fetch_little_more_than_their_packet(bed):
     brink, _ = disks.started(bed, cache=DISK_ALONE)
     disks.fill(brink, "/f", files=1, segments=1900)
@@ -62,6 +64,7 @@ def test_data_is_served_from_the_moment_that_it_arrives(bed, workers):
     assert disks.tier(brink)["hits"] == 200
 
 
+@disks.needs_whole_fills
 def test_one_pass_over_a_file_leaves_memory_alone_and_a_second_read_moves_data_there(bed):
     brink, _ = disks.started(bed, cache={"eviction": "lru"})
     disks.fill(brink, "/f", files=1, segments=1000)
@@ -74,6 +77,7 @@ def test_one_pass_over_a_file_leaves_memory_alone_and_a_second_read_moves_data_t
     assert brink.show("cache")["memory"]["entries"] == 1
 
 
+@disks.needs_whole_fills
 def test_a_file_that_is_read_again_and_again_ends_up_in_memory(bed):
     brink, _ = disks.started(bed, cache={"size": "16MiB"})
     disks.fill(brink, "/f", files=1, segments=1500)
@@ -127,6 +131,7 @@ def test_freshness_digests_and_prefixes_hold_on_disk(bed, workers, restarts):
         assert not has(brink, name)
 
 
+@disks.needs_whole_fills
 def test_a_newer_copy_replaces_the_older_one(bed):
     brink, _ = disks.started(bed, cache=DISK_ALONE)
     for content in b"old", b"new":
@@ -152,6 +157,7 @@ def test_what_must_not_be_cached_stays_off_the_disk(bed):
 
 
 @pytest.mark.sanitized
+@disks.needs_whole_fills
 def test_list_and_erase_see_each_name_once_and_erased_data_never_returns(bed, workers):
     brink, _ = disks.started(bed, workers=workers, cache={"admission": "always"})
     closed, recent = [f"/a/old/{n}" for n in range(20)], [f"/a/new/{n}" for n in range(20)]
@@ -176,6 +182,7 @@ def test_list_and_erase_see_each_name_once_and_erased_data_never_returns(bed, wo
     assert list(disks.listed(disks.restart(brink), "/a")) == closed[:1]
 
 
+@disks.needs_whole_fills
 def test_a_full_log_drops_its_oldest_data(bed):
     brink, _ = disks.started(bed, "33MiB", cache=DISK_ALONE)
     for number in range(6):
@@ -203,6 +210,7 @@ def test_a_full_index_forgets_the_oldest_data_which_an_erase_still_finds(bed):
     assert disks.listed(disks.restart(brink), "/f/0") == {}
 
 
+@disks.needs_whole_fills
 def test_a_change_of_size_or_workers_keeps_what_fits(bed):
     brink, path = disks.started(bed, cache=DISK_ALONE)
     disks.fill(brink, "/f", files=5, segments=1000)
@@ -222,6 +230,7 @@ def test_restarts_cost_no_room(bed):
     assert len(disks.listed(brink)) == 5
 
 
+@disks.needs_whole_fills
 def test_disks_fill_in_proportion_and_each_can_be_left_out(bed):
     paths = [bed.new_directory("disk") / "cache" for _ in range(2)]
     both = [{"path": paths[0], "size": "33MiB"}, {"path": paths[1], "size": "65MiB"}]
@@ -235,6 +244,7 @@ def test_disks_fill_in_proportion_and_each_can_be_left_out(bed):
     assert disks.read_files(brink, "/f", 6, 1000) == large
 
 
+@disks.needs_whole_fills
 def test_the_daily_limit_holds_across_a_restart_and_favours_data_fetched_before(bed):
     day_left = 1 - time.time() % 86400 / 86400
     if not 0.1 < day_left < 0.999:
@@ -256,6 +266,7 @@ def test_the_daily_limit_holds_across_a_restart_and_favours_data_fetched_before(
     assert disks.tier(brink)["stored"] <= 5
 
 
+@disks.needs_whole_fills
 def test_wide_windows_are_answered_without_a_drop(bed):
     brink, _ = disks.started(bed, "256MiB")
     disks.fill(brink, "/f", files=3, segments=8192, size=6600)

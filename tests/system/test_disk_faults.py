@@ -115,6 +115,7 @@ def test_kills_lost_writes_and_flipped_bits_give_no_wrong_byte_and_undo_no_erase
     [(BLOCK + 5000, 1), (10, 1030), (REGION - 2 * BLOCK, 1030), (REGION + BLOCK + 5000, 1)],
     ids=["record", "header", "summary", "open-region"],
 )
+@disks.needs_whole_fills
 def test_a_flipped_bit_costs_its_record_or_at_most_its_region(bed, offset, lost):
     brink, path = disks.started(bed, cache=DISK_ALONE)
     disks.fill(brink, "/f", files=1, segments=1500)
@@ -190,6 +191,7 @@ def test_erase_says_so_when_an_absent_disk_may_bring_data_back(bed):
     ],
     ids=["removed", "cut", "replaced", "overwritten"],
 )
+@disks.needs_whole_fills
 def test_a_disk_that_vanishes_is_left_out_and_brings_nothing_erased_back(bed, harm, message):
     brink, path = disks.started(bed)
     disks.fill(brink, "/f", files=1, segments=2000)
@@ -243,6 +245,7 @@ def loop_device(bed):
 
 
 @pytest.mark.root
+@disks.needs_whole_fills
 def test_a_block_device_must_be_blank_and_forgets_what_a_smaller_size_gave_up(bed, loop_device):
     def sized(size):
         return {"disk": [{"path": loop_device, "size": size}]} | DISK_ALONE

@@ -1,5 +1,8 @@
 """Caches with a disk."""
 
+import functools
+import warnings
+
 from harness import ndn
 from harness.brink import BRINK, flags
 from harness.wait import wait_for_value
@@ -69,14 +72,38 @@ def read_files(brink, prefix, files, segments, together=False, **options):
     return sum(report["received"] for report in reports)
 
 
+class WriterFellBehind(AssertionError):
+    pass
+
+
+def needs_whole_fills(test):
+    """A busy host can pause the writer until its queue overflows. The test then starts again with
+    a new cache, but only twice, so that a writer that cannot keep up still fails."""
+
+    @functools.wraps(test)
+    def with_retries(**arguments):
+        for _ in range(2):
+            try:
+                return test(**arguments)
+            except WriterFellBehind as cause:
+                warnings.warn(f"{test.__name__} starts again: {cause}", stacklevel=1)
+        return test(**arguments)
+
+    return with_retries
+
+
 def fill(brink, prefix, files, segments, size=8000, together=False):
     """Fetches files from a producer that then leaves, at a rate that a slow disk can follow."""
+    lost_before = tier(brink)["offers_lost"]
     origin = brink.produce(prefix, size=size, segments=segments)
     rate = 10_000 // (files if together else 1)
     assert read_files(brink, prefix, files, segments, together, rate=rate) == files * segments
     origin.stop()
     brink.wait_for_no_route(prefix)
     flush(brink)
+    lost = tier(brink)["offers_lost"] - lost_before
+    if lost:
+        raise WriterFellBehind(f"the disk's writer missed {lost} packets")
 
 
 def has(brink, name, **options):
