@@ -85,6 +85,9 @@ static bool decode(struct text *text, struct error *error)
 	/* What is not UTF-8 is most often a spreadsheet's export on Windows. */
 	bool decoded = wide ? convert(text, wide)
 	                    : is_ascii(text) || convert(text, "UTF-8") || convert(text, "CP1252");
+	if (wide && !decoded)
+		return fail(error, "it starts as %s, but is damaged or cut short; save it as UTF-8",
+		            wide);
 	if (memchr(text->bytes, '\0', text->length))
 		return fail(error, ZEROES_ADVICE);
 	return decoded || fail(error, "it is not a text file; save it as UTF-8");

@@ -118,6 +118,17 @@ def test_a_site_or_query_in_its_own_column_joins_the_id(bed, header, row, column
         assert (report["id_column"], report["distinct_objects"]) == (column, 3)
 
 
+def test_an_absolute_url_names_its_own_site(bed):
+    text = "vhost,url\na.example,http://a.example/\na.example:80,http://a.example/\n"
+    assert replay(bed, text).json()["distinct_objects"] == 1
+    assert replay(bed, text, "--id-column", "vhost+url").json()["distinct_objects"] == 2
+
+
+def test_joined_columns_do_not_run_together(bed):
+    text = "a,b,c\nx,/y,\nx/y,,\nx,,/y\nx?z,,\nx,z,\nx,z,-\n"
+    assert replay(bed, text, "--id-column", "a+b+c").json()["distinct_objects"] == 5
+
+
 def test_a_host_that_may_be_the_client_is_joined_on_request(bed):
     text = "host,path\na.example,/\nb.example,/\n"
     assert "--id-column 'host + path'" in replay(bed, text).stderr
@@ -156,6 +167,11 @@ def test_archives_and_holes_are_named(bed):
     for hole in "\0" * 6, "\0" * 100_000:
         assert "zero bytes" in replay(bed, access_log() + hole + access_log(), status=1).stderr
     assert "zero bytes" in replay(bed, "\0" * 4096 + access_log(), status=1).stderr
+
+
+def test_utf16_that_is_cut_short_is_not_said_to_have_holes(bed):
+    complaint = replay(bed, access_log().encode("utf-16")[:-1], status=1).stderr
+    assert "UTF-16LE, but is damaged or cut short" in complaint
 
 
 def test_columns_by_number_still_cut_an_access_log_at_blanks(bed):

@@ -90,6 +90,12 @@ unsigned likeliest_column(const struct row *headings, enum column_role role)
 	return best;
 }
 
+unsigned find_size_column(const struct row *headings, const char *wanted)
+{
+	return wanted ? find_heading(headings, &wanted, 1)
+	              : likeliest_column(headings, COLUMN_SIZE);
+}
+
 bool fail_listing(const struct row *headings, struct error *error)
 {
 	size_t length = strlen(error->text);
@@ -112,6 +118,7 @@ bool fail_to_find(const struct row *headings, enum column_role role, const char 
 
 const char *unit_in_heading(const char *heading)
 {
+	/* Fewer than parse_size takes, since a lone letter, as in size_t, is seldom a unit. */
 	static const char *const units[] = {"KB", "MB", "GB", "KiB", "MiB", "GiB"};
 	size_t end = strlen(heading);
 	while (end > 0 && !isalnum((unsigned char)heading[end - 1]))

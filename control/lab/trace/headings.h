@@ -16,6 +16,8 @@ unsigned find_heading(const struct row *headings, const char *const *names, size
 /* How well a heading suits a role. Lower is better, and UINT_MAX is not at all. */
 unsigned heading_rank(const char *heading, enum column_role role);
 unsigned likeliest_column(const struct row *headings, enum column_role role);
+/* The column `wanted` or, if that is NULL, the likeliest. */
+unsigned find_size_column(const struct row *headings, const char *wanted);
 
 /* Appends the headings to the complaint, and returns false. */
 bool fail_listing(const struct row *headings, struct error *error);

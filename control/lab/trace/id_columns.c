@@ -6,6 +6,9 @@
 
 #include "support/memory.h"
 
+/* ASCII's unit separator, which no URL has. */
+#define PART_SEPARATOR '\x1f'
+
 static const char *const site_headings[] = {
 	"vhost",       "cs-host",     "cs(Host)",  "http_host", "request.host", "ClientRequestHost",
 	"RequestHost", "server_name", "authority", "domain",    "site"};
@@ -26,6 +29,11 @@ static bool heads_urls(const char *heading)
 	       strcasestr(heading, "path") || strcasestr(heading, "request");
 }
 
+static bool heads_request_lines(const char *heading)
+{
+	return same_heading(heading, "request") || same_heading(heading, "request_line");
+}
+
 static bool find_likeliest(struct id_columns *id, const struct row *headings, struct trace *trace)
 {
 	unsigned main = likeliest_column(headings, COLUMN_ID);
@@ -37,12 +45,13 @@ static bool find_likeliest(struct id_columns *id, const struct row *headings, st
 	}
 	add_part(id, find_heading(headings, site_headings, COUNT_OF(site_headings)));
 	id->main = id->count;
+	id->starts_with_site = id->count > 0;
 	add_part(id, main);
 	add_part(id, find_heading(headings, query_headings, COUNT_OF(query_headings)));
 
 	unsigned doubtful =
 		find_heading(headings, doubtful_site_headings, COUNT_OF(doubtful_site_headings));
-	if (id->main == 0 && doubtful != COLUMN_ABSENT)
+	if (!id->starts_with_site && doubtful != COLUMN_ABSENT)
 		snprintf(trace->unused_host_column, TRACE_LABEL_MAX, "%s",
 		         headings->cells[doubtful]);
 	return true;
@@ -75,25 +84,55 @@ bool id_columns_find(struct id_columns *id, const struct row *headings, const ch
 	*id = (struct id_columns){0};
 	if (!(wanted ? find_wanted(id, headings, wanted) : find_likeliest(id, headings, trace)))
 		return false;
+	id->has_request_lines = heads_request_lines(headings->cells[id->columns[id->main]]);
 	for (size_t i = 0, length = 0; i < id->count && length < TRACE_LABEL_MAX; i++)
 		length += snprintf(trace->id_column + length, TRACE_LABEL_MAX - length, "%s%s",
 		                   i ? " + " : "", headings->cells[id->columns[i]]);
 	return true;
 }
 
-char *id_join(char *const *parts, unsigned count)
+struct id_columns id_from_column(unsigned column, const char *heading)
 {
-	size_t size = 1;
-	for (unsigned i = 0; i < count; i++)
-		size += parts[i] ? strlen(parts[i]) + 1 : 0;
+	return (struct id_columns){
+		1, {column}, .has_request_lines = heading && heads_request_lines(heading)};
+}
 
-	char *id = allocate(size, 1), *end = id;
-	for (unsigned i = 0; i < count; i++) {
-		if (!parts[i] || !*parts[i] || (count > 1 && strcmp(parts[i], "-") == 0))
-			continue;
-		if (end > id && *parts[i] != '/')
-			*end++ = '?';
-		end = stpcpy(end, parts[i]);
+char *url_in_request_line(char *text)
+{
+	size_t method = strspn(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+	if (method == 0 || text[method] != ' ')
+		return text;
+	char *url = text + method + strspn(text + method, " "), *last = strrchr(url, ' ');
+	if (last && strncmp(last, " HTTP/", 6) == 0)
+		*last = '\0';
+	else if (*url != '/')
+		return text;
+	return url;
+}
+
+static bool is_absolute_url(const char *text)
+{
+	size_t scheme = strcspn(text, ":/?");
+	return scheme > 0 && strncmp(text + scheme, "://", 3) == 0;
+}
+
+char *id_join(const struct id_columns *id, char **parts)
+{
+	if (id->has_request_lines)
+		parts[id->main] = url_in_request_line(parts[id->main]);
+	if (id->starts_with_site && is_absolute_url(parts[id->main]))
+		parts[0] = NULL;
+
+	size_t size = id->count;
+	for (unsigned i = 0; i < id->count; i++)
+		size += parts[i] ? strlen(parts[i]) : 0;
+
+	char *joined = allocate(size, 1), *end = joined;
+	for (unsigned i = 0; i < id->count; i++) {
+		if (i > 0)
+			*end++ = PART_SEPARATOR;
+		if (parts[i] && (id->count == 1 || strcmp(parts[i], "-") != 0))
+			end = stpcpy(end, parts[i]);
 	}
-	return id;
+	return joined;
 }

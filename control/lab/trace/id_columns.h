@@ -9,6 +9,8 @@ enum { ID_PARTS_MAX = 4 };
 struct id_columns {
 	unsigned count, columns[ID_PARTS_MAX];
 	unsigned main; /* the part that every request must have */
+	bool starts_with_site; /* which an absolute URL makes needless */
+	bool has_request_lines; /* in the main part, such as "GET /a HTTP/1.1" */
 };
 
 /*
@@ -17,5 +19,13 @@ struct id_columns {
  */
 bool id_columns_find(struct id_columns *id, const struct row *headings, const char *wanted,
                      struct trace *trace);
-/* Joins one request's values, of which NULL, "" and "-" are absent. The caller frees the id. */
-char *id_join(char *const *parts, unsigned count);
+/* `heading` is NULL if the column has none. */
+struct id_columns id_from_column(unsigned column, const char *heading);
+/*
+ * Joins one request's values, which it may change. NULL, "" and "-" are all absent. The caller
+ * frees the id.
+ */
+char *id_join(const struct id_columns *id, char **parts);
+
+/* Cuts the URL out of a request line, in place. Other text is returned whole. */
+char *url_in_request_line(char *text);

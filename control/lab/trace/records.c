@@ -116,8 +116,7 @@ static bool choose_fields(const struct trace_format *format, struct record_field
 	const struct row *names = &fields->names;
 	if (!id_columns_find(&fields->id, names, format->id_column, list->trace))
 		return fail_to_find(names, COLUMN_ID, format->id_column, error);
-	fields->size = format->size_column ? find_heading(names, &format->size_column, 1)
-	                                   : likeliest_column(names, COLUMN_SIZE);
+	fields->size = find_size_column(names, format->size_column);
 	if (fields->size != COLUMN_ABSENT)
 		requests_take_sizes_from(list, names->cells[fields->size]);
 	else if (format->size_column || format->needs_sizes)
@@ -136,9 +135,7 @@ static bool add_record(const struct log_record *record, const struct record_fiel
 		requests_skip(list);
 		return true;
 	}
-	if (heads_request_lines(fields->names.cells[id->columns[id->main]]))
-		parts[id->main] = url_in_request_line(parts[id->main]);
-	return requests_add(list, parts, id->count, value_of(record, fields, fields->size), error);
+	return requests_add(list, id, parts, value_of(record, fields, fields->size), error);
 }
 
 bool records_read(const char *text, const struct record_format *syntax,

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "common/units.h"
-#include "lab/trace/id_columns.h"
 
 void requests_take_sizes_from(struct request_list *list, const char *heading)
 {
@@ -30,12 +29,12 @@ static bool read_size(const struct request_list *list, const char *text, uint64_
 	return true;
 }
 
-bool requests_add(struct request_list *list, char *const *id_parts, unsigned count,
+bool requests_add(struct request_list *list, const struct id_columns *columns, char **id_parts,
                   const char *size, struct error *error)
 {
 	struct trace *trace = list->trace;
 	size_t at = trace->request_count++;
-	char *id = id_join(id_parts, count);
+	char *id = id_join(columns, id_parts);
 	if (numbering_find(&list->objects, id, &trace->objects[at]))
 		free(id);
 	else
@@ -48,22 +47,4 @@ void requests_skip(struct request_list *list)
 {
 	if (list->trace->skipped_lines++ == 0)
 		list->trace->first_skipped_line = list->line;
-}
-
-bool heads_request_lines(const char *heading)
-{
-	return same_heading(heading, "request") || same_heading(heading, "request_line");
-}
-
-char *url_in_request_line(char *text)
-{
-	size_t method = strspn(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ");
-	if (method == 0 || text[method] != ' ')
-		return text;
-	char *url = text + method + strspn(text + method, " "), *last = strrchr(url, ' ');
-	if (last && strncmp(last, " HTTP/", 6) == 0)
-		*last = '\0';
-	else if (*url != '/')
-		return text;
-	return url;
 }

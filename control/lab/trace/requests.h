@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lab/support/numbering.h"
-#include "lab/trace/trace.h"
+#include "lab/trace/id_columns.h"
 
 struct request_list {
 	struct trace *trace; /* has room for a request from every line */
@@ -14,12 +14,7 @@ struct request_list {
 /* `heading` may be a column's number. */
 void requests_take_sizes_from(struct request_list *list, const char *heading);
 /* `size` is NULL when the log has no sizes. */
-bool requests_add(struct request_list *list, char *const *id_parts, unsigned count,
+bool requests_add(struct request_list *list, const struct id_columns *columns, char **id_parts,
                   const char *size, struct error *error);
 /* Counts the current line as one that names no object. */
 void requests_skip(struct request_list *list);
-
-/* Whether a column with this heading holds lines such as "GET /a HTTP/1.1". */
-bool heads_request_lines(const char *heading);
-/* Cuts the URL out of such a line, in place. Other text is returned whole. */
-char *url_in_request_line(char *text);

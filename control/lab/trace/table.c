@@ -93,7 +93,7 @@ static bool find_id(struct table_reader *reader, const struct row *top, struct e
 	struct trace *trace = reader->list->trace;
 	unsigned column = !chosen && reader->width == 1 ? 0 : numbered_column(reader, chosen);
 	if (column != COLUMN_ABSENT) {
-		reader->id = (struct id_columns){1, {column}};
+		reader->id = id_from_column(column, reader->header ? top->cells[column] : NULL);
 		label_column(reader, column, trace->id_column);
 		return true;
 	}
@@ -115,8 +115,7 @@ static bool find_size(struct table_reader *reader, const struct row *top, struct
 	if (!chosen && !reader->needs_sizes)
 		return true;
 	if (reader->size_column == COLUMN_ABSENT && reader->header)
-		reader->size_column =
-			chosen ? find_heading(top, &chosen, 1) : likeliest_column(top, COLUMN_SIZE);
+		reader->size_column = find_size_column(top, chosen);
 	if (reader->size_column == COLUMN_ABSENT)
 		return fail_to_find(top, COLUMN_SIZE, chosen, error);
 	label_column(reader, reader->size_column, label);
@@ -159,10 +158,7 @@ static bool add_request(struct table_reader *reader, const struct row *row, stru
 
 	for (unsigned i = 0; i < id->count; i++)
 		parts[i] = cell_of(row, id->columns[i]);
-	if (reader->header && heads_request_lines(reader->header->cells[id->columns[id->main]]))
-		parts[id->main] = url_in_request_line(parts[id->main]);
-	return requests_add(reader->list, parts, id->count, cell_of(row, reader->size_column),
-	                    error);
+	return requests_add(reader->list, id, parts, cell_of(row, reader->size_column), error);
 }
 
 static bool next_row(struct table_reader *reader, struct row *row, struct error *error)

@@ -5,8 +5,7 @@
 
 /* A column is a name in the header row, in any letter case, or a number from 1. NULL is absent. */
 struct trace_format {
-	const char *id_column; /* absent: the only column, or one named id, url or the like; "a+b"
-	                          joins */
+	const char *id_column; /* "a+b" joins two; absent: the only column, or the likeliest */
 	const char *size_column; /* bytes, or with a unit */
 	const char *header; /* "yes" or "no"; absent or "auto": told from the first rows */
 	const char *delimiter; /* one character, "tab", "space" or "none"; absent: likewise */
@@ -19,7 +18,7 @@ enum { TRACE_LABEL_MAX = 128 };
 struct trace {
 	size_t request_count;
 	uint32_t object_count;
-	const char **object_names; /* for each object: its id as the file has it */
+	const char **object_names; /* for each object: its id, of one column or several joined */
 
 	/* For each request. */
 	uint32_t *objects;
