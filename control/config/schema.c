@@ -1,4 +1,5 @@
 /* Walks the YAML tree and the table of fields together. Tables bound the depth of recursion. */
+#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -212,6 +213,15 @@ static struct document_place *remember_place(struct document *document, struct d
 	return place;
 }
 
+static bool has_blank_between_digits(const char *text)
+{
+	for (; *text; text++)
+		if (isdigit((unsigned char)*text) && blank_length(text + 1) > 0 &&
+		    isdigit((unsigned char)*skip_blanks(text + 1)))
+			return true;
+	return false;
+}
+
 /* Appends the numbers of a text such as "0-3,8", which is how Linux lists cores. */
 static bool add_ranges(struct document *document, const struct field *field,
                        const struct document_place *at, uint32_t *numbers, size_t *count,
@@ -220,9 +230,10 @@ static bool add_ranges(struct document *document, const struct field *field,
 	if (at->node->type != YAML_SCALAR_NODE)
 		return fail(error, "expected a number, or a range such as 0-3");
 	for (char *rest = (char *)document_format(document, "%s", text_of(at->node)); rest;) {
-		char *from = strsep(&rest, ","), *to = *from ? strchr(from + 1, '-') : NULL;
+		char *from = strsep(&rest, ",");
+		char *to = trim_blanks(from) > 0 ? strchr(from + 1, '-') : NULL;
 		uint32_t first = 0, last = 0;
-		if (!to && strchr(from + strspn(from, " "), ' ') && !strchr(text_of(at->node), ','))
+		if (has_blank_between_digits(from))
 			return fail(error, "put commas between the numbers, as in [0, 1]");
 		if (to)
 			*to++ = '\0';

@@ -55,9 +55,18 @@ def test_a_slip_in_the_file_is_named(bed, text, cause):
     assert cause in check(bed, text, "--file-only", status=1)
 
 
-@pytest.mark.parametrize("cores", ["0-3", "0-2,8", "[0-1, 4-5]"])
+@pytest.mark.parametrize("cores", ["0-3", "0-2,8", "[0-1, 4-5]", "0 - 3", "' 0-2, 8 '"])
 def test_cores_may_be_ranges(bed, cores):
     check(bed, f"workers: 4\ncores: {cores}", "--file-only", status=0)
+
+
+@pytest.mark.parametrize("cores", ["0 1", "[0 1]", "0-1 4-5", "0,1 2"])
+def test_cores_need_commas_between_them(bed, cores):
+    assert "put commas" in check(bed, f"cores: {cores}", "--file-only", status=1)
+
+
+def test_one_core_may_have_blanks_around_it(bed):
+    check(bed, "workers: 1\ncores: '3 '", "--file-only", status=0)
 
 
 def test_a_no_break_space_after_a_value_is_a_blank(bed):
