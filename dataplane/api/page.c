@@ -8,6 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/clock.h"
+
 enum { PAGE_VERSION = 1 };
 
 /* Two builds can share a page only if all of this agrees. */
@@ -209,13 +211,14 @@ unsigned page_worker_count(const struct page *page)
 	return page->workers;
 }
 
-void page_read_worker(const struct page *page, unsigned worker,
-                      struct forwarder_counters *forwarder, struct io_counters *io)
+uint64_t page_read_worker(const struct page *page, unsigned worker,
+                          struct forwarder_counters *forwarder, struct io_counters *io)
 {
 	memset(forwarder, 0, sizeof(*forwarder));
 	memset(io, 0, sizeof(*io));
 	add_counters(forwarder, &page->forwarders[worker], sizeof(*forwarder));
 	add_counters(io, page_io_counters((struct page *)page, worker), sizeof(*io));
+	return worker_load_count_stall(&io->load, clock_now());
 }
 
 /* NULL while the worker's slot still has an earlier face. */

@@ -32,8 +32,9 @@ void page_sum_io(const struct page *page, struct io_counters *total);
 void page_read_disk(const struct page *page, struct disk_counters *counters);
 
 unsigned page_worker_count(const struct page *page);
-void page_read_worker(const struct page *page, unsigned worker,
-                      struct forwarder_counters *forwarder, struct io_counters *io);
+/* Returns how long the worker has been stuck, which its load includes; usually 0. */
+uint64_t page_read_worker(const struct page *page, unsigned worker,
+                          struct forwarder_counters *forwarder, struct io_counters *io);
 /*
  * How many Interests sent since the face's last reply have timed out, counting up to
  * SILENT_AFTER_TIMEOUTS for each worker.

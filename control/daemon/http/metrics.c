@@ -1,7 +1,6 @@
 #include "daemon/http/metrics.h"
 
 #include "api/page.h"
-#include "common/clock.h"
 #include "daemon/face_health.h"
 #include "daemon/faces.h"
 #include "daemon/policy.h"
@@ -231,7 +230,6 @@ static void put_workers(struct evbuffer *out, const struct page *page)
 
 			snprintf(id, sizeof(id), "%u", worker);
 			page_read_worker(page, worker, &forwarder, &io);
-			worker_load_count_stall(&io.load, clock_now());
 			put_sample(&family, LABELS("worker", id), value_in(&io.load, &metrics[i]));
 		}
 	}

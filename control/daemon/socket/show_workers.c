@@ -1,6 +1,5 @@
 /* How busy each worker is. */
 #include "api/page.h"
-#include "common/clock.h"
 #include "daemon/socket/operations.h"
 
 static json_t *describe_worker(const struct page *page, unsigned index)
@@ -8,10 +7,7 @@ static json_t *describe_worker(const struct page *page, unsigned index)
 	json_t *worker = json_object();
 	struct forwarder_counters forwarder;
 	struct io_counters io;
-
-	page_read_worker(page, index, &forwarder, &io);
-
-	uint64_t stall = worker_load_count_stall(&io.load, clock_now());
+	uint64_t stall = page_read_worker(page, index, &forwarder, &io);
 
 	set_number(worker, "id", index);
 	if (stall > 0)
