@@ -1,7 +1,7 @@
 /* Measures each round of a face's traffic, and moves between the phases described in path.h. */
 #include "estimator/path.h"
 
-#include "readahead/reader.h"
+#include "policy/params.h"
 
 const char *const phase_names[PHASE_COUNT] = {"free", "cruise", "probe", "drain"};
 

@@ -54,6 +54,9 @@ extern const char *const eviction_names[EVICTION_COUNT];
 
 enum { PREFETCH_WINDOW_MAX = 256, POLICY_FACES_MAX = 256, SEARCH_SCOPE_MAX = 15 };
 
+/* A round trip that grows by this factor has met a different source, not a neighbor's queue. */
+#define ANOTHER_SOURCE 3
+
 /* Parameters of one face. A face without a row has the global window and no known fair share. */
 struct face_params {
 	uint32_t face;

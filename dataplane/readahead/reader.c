@@ -1,6 +1,8 @@
 /* Measures what the path delivers to a reader in a round trip, which sizes its window. */
 #include "readahead/reader.h"
 
+#include "policy/params.h"
+
 void reader_count_reply(struct reader *reader, uint64_t rtt, uint64_t least_round, uint64_t now)
 {
 	float latency = (float)rtt;

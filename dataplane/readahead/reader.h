@@ -7,8 +7,6 @@
 #include "table/timers.h"
 
 #define FINAL_UNKNOWN UINT64_MAX
-/* A round trip that grows by this factor has met a different source, not a neighbor's queue. */
-#define ANOTHER_SOURCE 3
 
 /* The lead before any reply, and the number of late replies in a row that indicates a queue. */
 enum { FIRST_LEAD = 4, LATE_REPLIES_MAX = 8 };
