@@ -143,7 +143,7 @@ struct face {
 		struct stream stream;
 		struct datagram_peer peer;
 		struct port_peer on_port;
-		void *own; /* for any other transport */
+		void *state; /* for a transport with no member here */
 	};
 	json_t *credentials; /* of a Unix socket's peer, or a WebSocket's origin */
 	char name[FACE_NAME_MAX];

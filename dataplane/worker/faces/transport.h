@@ -10,7 +10,7 @@
  *   to close       face_destroy, from `tick` and never from a watch
  *
  * What cannot be delivered or sent must wait, or count as `receive_queue_full` or
- * `send_queue_full`. A face's state goes in `face->own`.
+ * `send_queue_full`. A face's state goes in `face->state`.
  */
 #pragma once
 
