@@ -63,8 +63,8 @@ static void print_cache(const json_t *result)
 		           is_true(result, "under.more") ? "over " : "", longer,
 		           format_size((uint64_t)number_at(result, "under.bytes")).text);
 	if (value_at(result, "part_left"))
-		print_line("memory    lacks a part: %s, %s ago", text_at(result, "part_left"),
-		           since.text);
+		print_line("a part    last left %s ago: %s", since.text,
+		           text_at(result, "part_left"));
 	print_copies(result);
 }
 

@@ -19,6 +19,7 @@ struct disk_walk {
 	void *context;
 	bool erases, has_stopped;
 	uint8_t *buffer;
+	uint32_t last_object; /* its `object_bits_of`, for the log of erasures */
 
 	/* The region being walked. */
 	struct region *region;
@@ -77,6 +78,17 @@ static void erase_entry(struct disk_tier *tier, struct disk_walk *walk,
 	walk->changed_to = entry->offset + size;
 }
 
+static void log_erasure(struct disk_tier *tier, struct disk_walk *walk, struct span name,
+                        uint64_t hash)
+{
+	uint64_t now = clock_now();
+
+	if (object_bits_of(hash) != walk->last_object)
+		departures_add_unversioned(&tier->erased, tier->hasher, name, CACHE_erased, now);
+	walk->last_object = object_bits_of(hash);
+	departures_add(&tier->erased, hash, CACHE_erased, now);
+}
+
 /*
  * A superseded copy is not shown to `visit`. It precedes the current copy, and an erase always
  * removes it.
@@ -96,10 +108,11 @@ static void visit_region(void *runner, void *argument)
 			name_key(tier->hasher, &name).name,
 			prefix_hash_of(tier, entry.name, entry.prefix_length), entry.length};
 		enum visit verdict = walk->erases ? VISIT_ERASE : VISIT_KEEP;
+		bool is_current = catalogue_leads_to(
+			tier, listing.hash,
+			(struct disk_place){region_number(tier, walk->region), entry.offset});
 
-		if (catalogue_leads_to(
-			    tier, listing.hash,
-			    (struct disk_place){region_number(tier, walk->region), entry.offset}))
+		if (is_current)
 			verdict = walk->visit(walk->context,
 			                      &(struct cached_data){
 						      .wire.length = entry.length,
@@ -108,6 +121,8 @@ static void visit_region(void *runner, void *argument)
 						      .name = entry.name,
 					      });
 		walk->has_stopped = verdict == VISIT_STOP;
+		if (verdict == VISIT_ERASE && is_current)
+			log_erasure(tier, walk, entry.name, listing.hash);
 		if (verdict == VISIT_ERASE)
 			erase_entry(tier, walk, &entry, listing);
 	}
@@ -273,4 +288,10 @@ bool disk_tier_erase(struct disk_tier *tier, struct span prefix, cache_visitor *
 
 	tier->erasures++;
 	return lasts;
+}
+
+struct departure disk_tier_find_erasure(const struct disk_tier *tier, const struct name *name)
+{
+	return departures_find(&tier->erased, name_key(tier->hasher, name),
+	                       name->segment_style == SEGMENT_NONE);
 }

@@ -94,6 +94,10 @@ struct disk_tier {
 	_Atomic uint64_t erasures; /* a sequence count, odd during an erase */
 	_Atomic bool awaits_workers; /* to take replies, which frees room and buffers */
 
+	/* The command thread's, which the disk thread writes for it during an erase. */
+	struct departures erased;
+	struct departure erased_log[DEPARTURES_MAX];
+
 	/* The disk thread's. */
 	uint64_t now CACHE_ALIGNED;
 	uint64_t daily_limit;

@@ -231,6 +231,7 @@ struct disk_tier *disk_tier_create(const struct disk_tier_config *config, const 
 	tier->disk_count = config->disk_count;
 	tier->daily_limit = config->daily_limit;
 	tier->counters = counters;
+	tier->erased = (struct departures){tier->erased_log, DEPARTURES_MAX};
 	for (unsigned i = 0; i < tier->disk_count; i++)
 		tier->disks[i].volume.descriptor = -1;
 	sem_init(&tier->volumes, 0, 0);

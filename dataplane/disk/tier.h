@@ -14,6 +14,7 @@
 #include "common/error.h"
 #include "disk/counters.h"
 #include "forward/forwarder.h"
+#include "policy/departures.h"
 
 enum { DISKS_MAX = 16 };
 
@@ -84,3 +85,5 @@ bool disk_tier_list(struct disk_tier *tier, struct span prefix, cache_visitor *v
 void disk_tier_begin_erase(struct disk_tier *tier);
 bool disk_tier_erase(struct disk_tier *tier, struct span prefix, cache_visitor *visit,
                      void *context, struct error *error);
+/* The latest erasure of that name or of a segment under it, among the last DEPARTURES_MAX. */
+struct departure disk_tier_find_erasure(const struct disk_tier *tier, const struct name *name);

@@ -380,7 +380,7 @@ void prefetch_after(struct forwarder *forwarder, const struct trigger *trigger);
 unsigned prefetch_for(struct forwarder *forwarder, struct reader *reader,
                       const struct trigger *trigger, unsigned limit);
 /* The cache's `on_removal`, with the forwarder as its context. */
-void prefetch_hear_removal(void *context, uint64_t hash, enum removal removal);
+void prefetch_hear_removal(void *context, uint64_t hash, bool found_no_room);
 /* Whether this segment would serve a reader as well if prefetched. Live Data would not. */
 bool prefetch_suits(struct forwarder *forwarder, const struct packet *packet,
                     const struct pit_entry *asker);

@@ -311,12 +311,12 @@ NEVER_INLINE void prefetch_abandon(struct forwarder *forwarder, const struct pit
 	readahead_pause(&forwarder->readahead, entry->key.object, name.segment);
 }
 
-void prefetch_hear_removal(void *context, uint64_t hash, enum removal removal)
+void prefetch_hear_removal(void *context, uint64_t hash, bool found_no_room)
 {
 	struct forwarder *forwarder = context;
 	struct readahead *readahead = &forwarder->readahead;
 
-	if (UNLIKELY(removal == REMOVAL_CROWDED_OUT))
+	if (UNLIKELY(found_no_room))
 		readahead_note_loss(readahead);
 	readahead_note_removal(readahead, hash);
 }

@@ -163,14 +163,14 @@ void cache_dequeue(struct cache *cache, struct entry *entry)
 	queue_unlink(&cache->queues, entry);
 }
 
-static void take_out(struct cache *cache, struct entry *entry, enum removal removal)
+static void take_out(struct cache *cache, struct entry *entry)
 {
 	if (ranking_of(entry)->on_probation)
 		probation_leave(cache, entry);
 	cache->around.counters->entries--;
 	cache->around.counters->bytes -= entry->length;
 	accounts_remove_entry(cache->accounts, entry);
-	cache->around.on_removal(cache->around.context, entry->hash, removal);
+	cache->around.on_removal(cache->around.context, entry->hash, false);
 	victim_lookahead_note_removal(&cache->victim_lookahead, entry);
 	cache_dequeue(cache, entry);
 	store_remove(&cache->store, entry);
@@ -197,18 +197,9 @@ NEVER_INLINE void cache_note_not_kept(struct cache *cache, uint64_t hash, const 
 	note_departure(cache, hash, name_span(&data->name), data->segments_after == 0, why);
 }
 
-static enum cache_status reason_to_leave(const struct entry *entry, enum removal removal)
+void cache_discard(struct cache *cache, struct entry *entry, enum cache_status why)
 {
-	if (LIKELY(removal == REMOVAL_ORDINARY))
-		return ranking_of(entry)->on_probation ? CACHE_prefetch_unused : CACHE_evicted;
-	if (removal == REMOVAL_OVER_QUOTA)
-		return CACHE_over_quota;
-	return removal == REMOVAL_FORBIDDEN ? CACHE_prefix_rule : CACHE_erased;
-}
-
-void cache_discard(struct cache *cache, struct entry *entry, enum removal removal)
-{
-	note_entry_leaves(cache, entry, reason_to_leave(entry, removal));
+	note_entry_leaves(cache, entry, why);
 	if (ranking_of(entry)->on_probation) {
 		cache->around.counters->prefetch_wasted++;
 		cache->around.counters->prefetch_wasted_bytes += entry->length;
@@ -216,12 +207,12 @@ void cache_discard(struct cache *cache, struct entry *entry, enum removal remova
 		struct recollection past = past_of(cache, entry);
 
 		/* LRU would miss these too, so their next miss must not widen the window. */
-		if (removal == REMOVAL_ERASED || removal == REMOVAL_FORBIDDEN ||
+		if (why == CACHE_erased || why == CACHE_prefix_rule ||
 		    spent_by_staleness(cache, entry))
 			past.age = AGE_LONG_AGO;
 		remember(cache, entry->hash, past);
 	}
-	take_out(cache, entry, removal);
+	take_out(cache, entry);
 }
 
 static void evict(void *context, struct entry *entry)
@@ -230,7 +221,8 @@ static void evict(void *context, struct entry *entry)
 
 	cache->around.counters->evicted++;
 	cache->filled = true;
-	cache_discard(cache, entry, REMOVAL_ORDINARY);
+	cache_discard(cache, entry,
+	              ranking_of(entry)->on_probation ? CACHE_prefetch_unused : CACHE_evicted);
 }
 
 static void follow_move(void *context, struct entry *entry)
@@ -444,11 +436,11 @@ struct entry *cache_offer(struct cache *cache, const struct arrival *arrival)
 	/* A newer copy inherits the old one's request count, and bypasses admission. */
 	if (candidate.replaces) {
 		candidate.past = past_of(cache, old);
-		take_out(cache, old, REMOVAL_ORDINARY);
+		take_out(cache, old);
 		count_miss(cache, &candidate);
 	} else {
 		if (old)
-			cache_discard(cache, old, REMOVAL_ORDINARY);
+			cache_discard(cache, old, CACHE_prefetch_unused);
 		if (arrival->requests == 0)
 			return probation_add(cache, arrival, candidate.cost)
 			               ?: turn_away(cache, arrival,
@@ -488,7 +480,7 @@ static void end_probation(struct cache *cache, struct entry *entry)
 	count_miss(cache, &candidate);
 	if (!admit(cache, entry->hash, &candidate)) {
 		note_entry_leaves(cache, entry, CACHE_refused);
-		take_out(cache, entry, REMOVAL_ORDINARY);
+		take_out(cache, entry);
 		return;
 	}
 	probation_leave(cache, entry);
@@ -538,7 +530,7 @@ void cache_maintain(struct cache *cache)
 		struct entry *oldest = queue_first(&cache->queues, PROBATION_HEAD);
 
 		if (oldest && probation_ends(cache, oldest) <= cache->now)
-			cache_discard(cache, oldest, REMOVAL_ORDINARY);
+			cache_discard(cache, oldest, CACHE_prefetch_unused);
 		else if (cache->store.entries <= cache->entry_limit || !evict_next(cache))
 			break;
 	}

@@ -21,22 +21,17 @@ enum policy_need {
 	NEEDS_CENTRALITY = 1 << 2, /* the greatest centrality, in link headers */
 };
 
-enum removal {
-	REMOVAL_ORDINARY,
-	REMOVAL_ERASED,
-	REMOVAL_FORBIDDEN, /* by a new rule for its prefix */
-	REMOVAL_OVER_QUOTA,
-	REMOVAL_CROWDED_OUT, /* a prefetch was dropped, since probation was full */
-};
-
 struct cache_surroundings {
 	unsigned shards;
 	const struct name_hasher *hasher;
 	const struct versions *versions;
 	const struct epochs *epochs; /* NULL when the owner is the only reader */
 	struct cache_counters *counters;
-	/* Called for each entry that leaves. It must not call back into the cache. */
-	void (*on_removal)(void *context, uint64_t hash, enum removal removal);
+	/*
+	 * Called for each entry that leaves, and for a prefetch that finds probation full. It must
+	 * not call back into the cache.
+	 */
+	void (*on_removal)(void *context, uint64_t hash, bool found_no_room);
 	void *context;
 };
 

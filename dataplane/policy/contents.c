@@ -36,7 +36,7 @@ bool cache_walk(struct cache *cache, struct span prefix, uint64_t *cursor, cache
 		if (verdict == VISIT_STOP)
 			break;
 		if (verdict == VISIT_ERASE)
-			cache_discard(cache, entry, REMOVAL_ERASED);
+			cache_discard(cache, entry, CACHE_erased);
 	}
 	store_reclaim(&cache->store);
 	return *cursor < positions;

@@ -2,8 +2,7 @@
 
 #include "table/versions.h"
 
-/* The largest log takes 512 KiB, and a worker reads it in well under 100 microseconds. */
-enum { DEPARTURES_MIN = 256, DEPARTURES_MAX = 32768, CACHE_BYTES_PER_DEPARTURE = 2048 };
+enum { DEPARTURES_MIN = 256, CACHE_BYTES_PER_DEPARTURE = 2048 };
 
 void departures_layout(struct departures *departures, struct arena *arena, uint64_t cache_bytes)
 {

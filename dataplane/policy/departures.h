@@ -1,12 +1,16 @@
 /*
- * Why the latest Data left a shard, or was not let in. It is a circular log rather than a table:
- * each eviction writes to it in sequence, which costs no cache miss, and only an operator reads it.
+ * Why the latest Data left a shard or the disks, or was not let in. It is a circular log rather
+ * than a table: each eviction writes to it in sequence, which costs no cache miss, and only an
+ * operator reads it.
  */
 #pragma once
 
 #include "policy/cache_status.h"
 #include "table/arena.h"
 #include "table/name_key.h"
+
+/* The largest log takes 512 KiB, and a worker reads it in well under 100 microseconds. */
+enum { DEPARTURES_MAX = 32768 };
 
 struct departure {
 	uint64_t hash;

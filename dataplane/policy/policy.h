@@ -75,7 +75,7 @@ struct entry *cache_add(struct cache *cache, const struct arrival *arrival, floa
 /* Unlinks an entry from its queue, and subtracts it from the window's and the sweep's totals. */
 void cache_dequeue(struct cache *cache, struct entry *entry);
 /* Removes an entry. A resident's request count goes to the history. */
-void cache_discard(struct cache *cache, struct entry *entry, enum removal removal);
+void cache_discard(struct cache *cache, struct entry *entry, enum cache_status why);
 
 /* auto.c */
 

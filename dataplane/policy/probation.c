@@ -52,7 +52,7 @@ void probation_turn_away(struct cache *cache, const struct arrival *arrival)
 {
 	cache->around.counters->prefetch_wasted++;
 	cache->around.counters->prefetch_wasted_bytes += arrival->data->wire.length;
-	cache->around.on_removal(cache->around.context, arrival->hash, REMOVAL_CROWDED_OUT);
+	cache->around.on_removal(cache->around.context, arrival->hash, true);
 }
 
 NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arrival *arrival,
@@ -69,7 +69,7 @@ NEVER_INLINE struct entry *probation_add(struct cache *cache, const struct arriv
 	/* Free only the room that this entry needs, even if the share has just been lowered. */
 	for (unsigned freed = 0; freed < units && (entry = in_the_way(cache, units));
 	     freed += entry->units)
-		cache_discard(cache, entry, REMOVAL_ORDINARY);
+		cache_discard(cache, entry, CACHE_prefetch_unused);
 	entry = cache_add(cache, arrival, cost);
 	if (!entry)
 		return NULL;

@@ -65,7 +65,7 @@ static unsigned evict_under(struct cache *cache, unsigned owner, bool spares_pre
 	unsigned units = victim->units;
 
 	cache->around.counters->evicted++;
-	cache_discard(cache, victim, REMOVAL_OVER_QUOTA);
+	cache_discard(cache, victim, CACHE_over_quota);
 	return units;
 }
 

@@ -19,7 +19,7 @@ static bool recount_entry(struct cache *cache, struct entry *entry)
 	const struct account *account = account_of_entry(accounts, entry);
 
 	if (account->forbids_cache) {
-		cache_discard(cache, entry, REMOVAL_FORBIDDEN);
+		cache_discard(cache, entry, CACHE_prefix_rule);
 		return true;
 	}
 	bool is_in_place = ranking->under_quota ? account->quota_owner == old_owner &&

@@ -41,13 +41,6 @@ struct dataplane_config {
 	unsigned cores[WORKERS_MAX];
 };
 
-enum { DISK_ERASES_KEPT = 256 };
-
-struct past_erase {
-	uint64_t hash, length; /* of its prefix */
-	uint64_t time;
-};
-
 struct dataplane {
 	struct dataplane_config config;
 	struct node *node;
@@ -62,8 +55,6 @@ struct dataplane {
 	struct interest_limits interest_limits; /* the command thread's */
 	struct watch *watches[WATCHES_MAX]; /* likewise */
 	struct snapshotter *snapshotter; /* the same; NULL without a snapshot */
-	struct past_erase disk_erases[DISK_ERASES_KEPT]; /* the same; the latest, for `explain` */
-	unsigned disk_erase_count;
 
 	struct page *page;
 	int page_descriptor;

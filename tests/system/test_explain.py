@@ -131,10 +131,14 @@ def test_a_file_is_held_while_its_segments_are_and_erased_with_them(bed):
     old, new = explain(brink, "/a/0"), explain(brink, "/a/4")
     assert (old["cache"], old["part_left"]) == ("held_under", "evicted")
     assert (new["cache"], "part_left" in new) == ("held_under", False)
-    assert "lacks a part: evicted" in brink.cli("explain", "/a/0").stdout
+    assert " ago: evicted" in brink.cli("explain", "/a/0").stdout
     brink.cli("cache", "erase", "/a/0")
     assert [explain(brink, name)["cache"] for name in ("/a/0", "/a/0/v=1/seg=1")] == ["erased"] * 2
     assert explain(brink, "/a/1")["part_left"] == "evicted"
+
+    assert brink.json("cache", "erase", "/a", "--limit", 1)["erased"] == 1
+    assert explain(brink, "/a/1/v=1/seg=0")["cache"] == "erased"
+    assert [explain(brink, name)["part_left"] for name in ("/a/1", "/a/2")] == ["erased", "evicted"]
 
 
 def test_a_prefixs_rule_or_quota_is_named(bed):

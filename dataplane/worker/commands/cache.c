@@ -189,10 +189,8 @@ bool serve_cache_erase(struct command_request *request)
 		walk.cursor = 0;
 		worker_take_steps(dataplane->workers[i], erase_step, &walk);
 	}
-	if (disks) {
+	if (disks)
 		lasts &= disk_tier_erase(disks, walk.prefix, erase_entry, &walk, &request->error);
-		explain_note_disk_erase(request->dataplane, walk.prefix);
-	}
 	if (!lasts) {
 		fail_within(&request->error, "erased from memory, but not for good");
 		return request_failed(request, REQUEST_FAILED);

@@ -1,8 +1,6 @@
 /* The request `explain`. Each worker answers for its shard between two bursts. */
 #include "forward/explain.h"
 
-#include <xxhash.h>
-
 #include "api/trace_record.h"
 #include "common/clock.h"
 #include "ndn/uri.h"
@@ -13,7 +11,7 @@ struct inquiry {
 	struct interest interest;
 	unsigned owner;
 	struct explanation explanation;
-	struct departure departure; /* the latest that any worker knows of */
+	struct departure departure; /* the latest that any worker or the disks know of */
 	uint8_t wire[NDN_PACKET_MAX];
 };
 
@@ -112,30 +110,6 @@ static json_t *describe(const struct inquiry *inquiry)
 	return result;
 }
 
-void explain_note_disk_erase(struct dataplane *dataplane, struct span prefix)
-{
-	dataplane->disk_erases[dataplane->disk_erase_count++ % DISK_ERASES_KEPT] =
-		(struct past_erase){XXH64(prefix.bytes, prefix.length, 0), prefix.length,
-	                            clock_now()};
-}
-
-/* Data that had left memory may have stayed on a disk until an erase, which no worker saw. */
-static void consider_disk_erases(const struct dataplane *dataplane, struct inquiry *inquiry)
-{
-	struct span name = name_span(&inquiry->interest.name);
-
-	if (inquiry->departure.status == CACHE_NOT_CONSULTED)
-		return;
-	for (size_t i = 0; i < DISK_ERASES_KEPT; i++) {
-		const struct past_erase *erase = &dataplane->disk_erases[i];
-
-		if (erase->time > departure_time(inquiry->departure) &&
-		    erase->length <= name.length &&
-		    erase->hash == XXH64(name.bytes, erase->length, 0))
-			inquiry->departure = departure_at(0, CACHE_erased, erase->time);
-	}
-}
-
 bool serve_explain(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
@@ -143,10 +117,12 @@ bool serve_explain(struct command_request *request)
 
 	if (!read_interest(request, &inquiry))
 		return false;
+	if (dataplane->disk_tier)
+		inquiry.departure =
+			disk_tier_find_erasure(dataplane->disk_tier, &inquiry.interest.name);
 	inquiry.owner = node_owner_of(dataplane->node, &inquiry.interest.name);
 	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
 		worker_take_steps(dataplane->workers[i], inquire, &inquiry);
-	consider_disk_erases(dataplane, &inquiry);
 	json_object_update_new(request->reply, describe(&inquiry));
 	return true;
 }

@@ -59,8 +59,6 @@ bool request_name(struct command_request *request, const json_t *uri,
 /* Takes `item` over, and adds it unless that would spend more than is left of the budget. */
 bool list_append(json_t *list, json_t *item, size_t *budget);
 
-void explain_note_disk_erase(struct dataplane *dataplane, struct span prefix);
-
 /* Adds `hugepages` and `memory_bytes` to the reply. */
 void describe_memory(struct command_request *request);
 
