@@ -40,6 +40,11 @@ def lines_of(make):
     return "".join(f"{make(i, *request)}\n" for i, request in enumerate(REQUESTS))
 
 
+def wrapped(text, key, **others):
+    return "".join(json.dumps(others | {key: line}) + "\n" for line in text.splitlines(True))
+
+
+JSON_LOG = lines_of(lambda i, url, size: json.dumps({"uri": url, "bytes": size}))
 LOGS = {
     "combined": ("url", access_log()),
     "vhost": ("vhost + url", access_log("example.org:443 ")),
@@ -57,6 +62,45 @@ LOGS = {
         "request.uri",
         '{"name": "starting"}\n'
         + lines_of(lambda i, url, size: json.dumps({"request": {"uri": url}, "size": size})),
+    ),
+    "syslog": ("vhost + url", access_log("Jan  2 10:00:00 web1 apache2[7]: example.org:443 ")),
+    "compose": ("vhost + url", access_log("web-1  | example.org:443 ")),
+    "kubernetes": ("vhost + url", access_log("2025-10-10T13:55:36Z stdout F example.org:443 ")),
+    "docker": ("url", wrapped(access_log(), "log", stream="stdout")),
+    "shipper": ("url", wrapped(access_log(), "message", file="/var/log/access.log")),
+    "docker-json": ("uri", wrapped(JSON_LOG, "log")),
+    "syslog-json": ("uri", JSON_LOG.replace("{", "Jan  2 10:00:00 web1 nginx: {")),
+    "path-of-the-log": (
+        "request",
+        lines_of(lambda i, url, size: json.dumps({"path": "/log", "request": url, "bytes": size})),
+    ),
+    "uri-without-query": (
+        "request",
+        "uri,request,bytes\n" + lines_of(lambda i, url, size: f"{url[:2]},GET {url} HTTP/2,{size}"),
+    ),
+    "numbered-requests": (
+        "path",
+        "request,path,bytes\n" + lines_of(lambda i, url, size: f"{i},{url},{size}"),
+    ),
+    "traefik": (
+        "RequestPath",
+        lines_of(
+            lambda i, url, size: json.dumps(
+                {"DownstreamContentSize": size, "RequestPath": url, "ServiceURL": "http://web"}
+            )
+        ),
+    ),
+    "elastic": (
+        "url.original",
+        lines_of(
+            lambda i, url, size: json.dumps(
+                {
+                    "log": {"file": {"path": "/log"}},
+                    "url": {"original": url},
+                    "http": {"request": {"bytes": 9}, "response": {"body": {"bytes": size}}},
+                }
+            )
+        ),
     ),
     "csv": (
         "request_uri",
@@ -189,6 +233,21 @@ def test_compressed_logs_are_read_whole_or_refused(bed, kind):
     )
     assert replay(bed, packed + packed).json()["requests"] == 10
     assert "cut short" in replay(bed, packed[:-30], status=1).stderr
+    assert "unpack" in replay(bed, packed + text, status=1).stderr
+
+
+def test_a_request_line_in_any_column_stands_for_its_url(bed):
+    text = lines_of(lambda i, url, size: f'[{i}] "GET {url} HTTP/1.{i}" 200 - 0 {size}')
+    assert replay(bed, text, "--id-column", 2).json()["distinct_objects"] == 3
+
+
+def test_syslogs_summary_of_repeats_is_left_out_with_a_warning(bed):
+    summary = f"Jan  2 10:00:00 web1 nginx: message repeated 9 times: [ {access_log()}"
+    assert replay(bed, summary).json()["skipped_lines"] == 1
+
+
+def test_a_column_that_never_varies_gets_a_warning(bed):
+    assert "the same id" in replay(bed, "file,what\nlog,a\nlog,b\n").stderr
 
 
 def test_a_column_in_which_nothing_repeats_gets_a_warning(bed):

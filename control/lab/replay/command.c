@@ -287,10 +287,13 @@ static void explain_reading(const struct trace *trace)
 		            "line %zu",
 		            trace->skipped_lines, trace->skipped_lines == 1 ? "" : "s",
 		            trace->first_skipped_line);
-	if (trace->object_count == trace->request_count)
-		log_warning("no id repeats, so no cache can hit; if column \"%s\" is not the "
-		            "object, choose another with --id-column",
-		            trace->id_column);
+	if (trace->object_count == trace->request_count || trace->object_count == 1)
+		log_warning(
+			"%s; if column \"%s\" is not the object, choose another with --id-column",
+			trace->object_count == trace->request_count
+				? "no id repeats, so no cache can hit"
+				: "every request has the same id",
+			trace->id_column);
 	if (*trace->unused_host_column)
 		log_warning("column \"%s\" is no part of the id; if it names the site, give "
 		            "--id-column '%s + %s'",

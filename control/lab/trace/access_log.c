@@ -28,6 +28,11 @@ static bool is_site(const char *word)
 
 static enum line_kind parse(char *line, struct log_record *record)
 {
+	/* Syslog's summary of repeats, which is not one request. */
+	if (strstr(line, ": message repeated "))
+		return LINE_FOREIGN;
+	line = after_collector_prefix(line);
+
 	char *time = strstr(line, " ["), *time_end = time ? strstr(time, "] \"") : NULL;
 	char *request = time_end ? time_end + 3 : NULL;
 	char *quote = request ? closing_quote(request) : NULL, *rest = NULL;

@@ -2,7 +2,9 @@
 
 #include <archive.h>
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "common/text_file.h"
 
@@ -53,6 +55,19 @@ static char *read_text(struct archive *archive, const char *path, struct error *
 	return text;
 }
 
+/* Some decompressors stop without a word where their data is followed by anything else. */
+static bool has_read_all(struct archive *archive, const char *path, struct error *error)
+{
+	struct stat status;
+	la_int64_t used = archive_filter_bytes(archive, -1);
+	return archive_filter_count(archive) < 2 || strcmp(path, "-") == 0 ||
+	       stat(path, &status) != 0 || status.st_size <= used ||
+	       fail(error,
+	            "other data follows its compressed part, at byte %lld; unpack each part, and "
+	            "join the texts",
+	            (long long)used);
+}
+
 char *compressed_text_read(const char *path, struct error *error)
 {
 	struct archive *archive = archive_read_new();
@@ -67,6 +82,10 @@ char *compressed_text_read(const char *path, struct error *error)
 	archive_read_support_format_raw(archive);
 	archive_read_support_format_empty(archive);
 	char *text = read_text(archive, path, error);
+	if (text && !has_read_all(archive, path, error)) {
+		free(text);
+		text = NULL;
+	}
 	archive_read_free(archive);
 	if (!text)
 		fail_within(error, "cannot read %s", path);

@@ -12,27 +12,34 @@ const char *const column_role_names[COLUMN_ROLE_COUNT] = {"id", "size"};
  * number the requests.
  */
 static const char *const id_headings[] = {
-	"object_id", "obj_id",       "object",        "content_id",
-	"content",   "url",          "request_uri",   "uri",
-	"cs-uri",    "cs-uri-stem",  "*request_url",  "*request_uri",
-	"path",      "key",          "lbn",           "block",
-	"*url",      "*uri",         "*request_path", "*.path",
-	"request",   "request_line", "name",          "item",
-	"file",      "filename",     "resource",      "id",
-	NULL};
-static const char *const size_headings[] = {"object_size",    "obj_size",
-                                            "size",           "body_bytes_sent",
-                                            "bytes",          "bytes_sent",
-                                            "sc-bytes",       "*response_bytes",
-                                            "*response_size", "content_length",
-                                            "file_size",      "size_bytes",
-                                            "length",         NULL};
+	"object_id",    "obj_id",      "object",   "content_id", "content",      "url",
+	"url_original", "request_uri", "uri",      "cs-uri",     "cs-uri-stem",  "*request_url",
+	"*request_uri", "path",        "key",      "lbn",        "block",        "*request_path",
+	"*url_path",    "*url",        "*uri",     "request",    "request_line", "name",
+	"item",         "file",        "filename", "resource",   "id",           NULL};
+static const char *const size_headings[] = {"object_size",
+                                            "obj_size",
+                                            "size",
+                                            "body_bytes_sent",
+                                            "bytes",
+                                            "bytes_sent",
+                                            "sc-bytes",
+                                            "*response_bytes",
+                                            "*response_size",
+                                            "*response_body_bytes",
+                                            "*response_body_size",
+                                            "DownstreamContentSize",
+                                            "content_length",
+                                            "file_size",
+                                            "size_bytes",
+                                            "length",
+                                            NULL};
 
 bool same_heading(const char *a, const char *b)
 {
 	for (;; a++, b++) {
-		a += strspn(a, " -_#$");
-		b += strspn(b, " -_#$");
+		a += strspn(a, " -_.#$");
+		b += strspn(b, " -_.#$");
 		if (tolower((unsigned char)*a) != tolower((unsigned char)*b))
 			return false;
 		if (!*a)

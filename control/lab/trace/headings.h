@@ -8,7 +8,7 @@ enum { COLUMN_ABSENT = CELLS_MAX };
 
 extern const char *const column_role_names[COLUMN_ROLE_COUNT];
 
-/* Alike but for letter case, spaces, hyphens, underscores, "#" and "$". */
+/* Alike but for letter case, spaces, hyphens, underscores, dots, "#" and "$". */
 bool same_heading(const char *a, const char *b);
 /* The column of the earliest of `names` that is among the headings, or COLUMN_ABSENT. */
 unsigned find_heading(const struct row *headings, const char *const *names, size_t count);

@@ -11,9 +11,10 @@
 
 static const char *const site_headings[] = {
 	"vhost",       "cs-host",     "cs(Host)",  "http_host", "request.host", "ClientRequestHost",
-	"RequestHost", "server_name", "authority", "domain",    "site"};
+	"RequestHost", "server_name", "authority", "domain",    "url.domain",   "site"};
 /* Many logs mean the client by these, or the machine that wrote the line. */
 static const char *const doubtful_site_headings[] = {"host", "hostname"};
+static const char *const request_headings[] = {"request", "request_line"};
 static const char *const query_headings[] = {"cs-uri-query", "query_string", "uri_query",
                                              "url.query",    "query",        "args"};
 
@@ -29,14 +30,27 @@ static bool heads_urls(const char *heading)
 	       strcasestr(heading, "path") || strcasestr(heading, "request");
 }
 
-static bool heads_request_lines(const char *heading)
+/*
+ * A column called `request` may hold anything. If it holds URLs, it beats `uri`, which often lacks
+ * the query, and all that rank lower, such as a `path` that is the log file's.
+ */
+static unsigned likeliest_id_column(const struct row *headings, const struct row *example)
 {
-	return same_heading(heading, "request") || same_heading(heading, "request_line");
+	unsigned request = find_heading(headings, request_headings, COUNT_OF(request_headings));
+	unsigned best = likeliest_column(headings, COLUMN_ID);
+	const char *value = request < example->count ? example->cells[request] : "";
+	bool holds_urls = *value == '/' || strstr(value, " HTTP/");
+
+	return holds_urls && heading_rank(headings->cells[best], COLUMN_ID) >=
+	                               heading_rank("uri", COLUMN_ID)
+	               ? request
+	               : best;
 }
 
-static bool find_likeliest(struct id_columns *id, const struct row *headings, struct trace *trace)
+static bool find_likeliest(struct id_columns *id, const struct row *headings,
+                           const struct row *example, struct trace *trace)
 {
-	unsigned main = likeliest_column(headings, COLUMN_ID);
+	unsigned main = likeliest_id_column(headings, example);
 	if (main == COLUMN_ABSENT)
 		return false;
 	if (!heads_urls(headings->cells[main])) {
@@ -78,23 +92,17 @@ static bool find_wanted(struct id_columns *id, const struct row *headings, const
 	return has_all;
 }
 
-bool id_columns_find(struct id_columns *id, const struct row *headings, const char *wanted,
-                     struct trace *trace)
+bool id_columns_find(struct id_columns *id, const struct row *headings, const struct row *example,
+                     const char *wanted, struct trace *trace)
 {
 	*id = (struct id_columns){0};
-	if (!(wanted ? find_wanted(id, headings, wanted) : find_likeliest(id, headings, trace)))
+	if (!(wanted ? find_wanted(id, headings, wanted)
+	             : find_likeliest(id, headings, example, trace)))
 		return false;
-	id->has_request_lines = heads_request_lines(headings->cells[id->columns[id->main]]);
 	for (size_t i = 0, length = 0; i < id->count && length < TRACE_LABEL_MAX; i++)
 		length += snprintf(trace->id_column + length, TRACE_LABEL_MAX - length, "%s%s",
 		                   i ? " + " : "", headings->cells[id->columns[i]]);
 	return true;
-}
-
-struct id_columns id_from_column(unsigned column, const char *heading)
-{
-	return (struct id_columns){
-		1, {column}, .has_request_lines = heading && heads_request_lines(heading)};
 }
 
 char *url_in_request_line(char *text)
@@ -118,8 +126,7 @@ static bool is_absolute_url(const char *text)
 
 char *id_join(const struct id_columns *id, char **parts)
 {
-	if (id->has_request_lines)
-		parts[id->main] = url_in_request_line(parts[id->main]);
+	parts[id->main] = url_in_request_line(parts[id->main]);
 	if (id->starts_with_site && is_absolute_url(parts[id->main]))
 		parts[0] = NULL;
 

@@ -1,8 +1,11 @@
 /* One JSON object a line. A nested member is named by its path, as in "request.uri". */
 #include <jansson.h>
 #include <stdio.h>
+#include <stdlib.h>
 
+#include "common/blanks.h"
 #include "lab/trace/records.h"
+#include "support/memory.h"
 
 enum { DEPTH_MAX = 4 };
 
@@ -30,14 +33,40 @@ static void add_members(json_t *object, const char *path, unsigned depth, struct
 	}
 }
 
-static enum line_kind parse(char *line, struct log_record *record)
+static bool add_object(const char *text, struct log_record *record)
 {
-	json_t *object = *line == '{' ? json_loads(line, 0, NULL) : NULL;
-	if (!object)
-		return LINE_FOREIGN;
-	cells_clear(&record->names);
+	json_t *object = *text == '{' ? json_loads(text, 0, NULL) : NULL;
+	bool is_object = object != NULL;
 	add_members(object, "", 0, record);
 	json_decref(object);
+	return is_object;
+}
+
+/* Docker, journald and log shippers put the server's line in one member. Its fields come last. */
+static void add_wrapped_line(struct log_record *record)
+{
+	static const char *const wrappers[] = {"log", "message"};
+	unsigned column = find_heading(&record->names, wrappers, COUNT_OF(wrappers));
+	if (column == COLUMN_ABSENT)
+		return;
+
+	char *line = copy_text(record->values.cells[column]);
+	struct log_record inner = {0};
+	trim_blanks(line);
+	if (!add_object(line, record) && access_log_format.parse(line, &inner) == LINE_RECORD)
+		for (unsigned i = 0; i < inner.names.count; i++)
+			record_add(record, inner.names.cells[i], inner.values.cells[i]);
+	cells_clear(&inner.names);
+	cells_clear(&inner.values);
+	free(line);
+}
+
+static enum line_kind parse(char *line, struct log_record *record)
+{
+	cells_clear(&record->names);
+	if (!add_object(after_collector_prefix(line), record))
+		return LINE_FOREIGN;
+	add_wrapped_line(record);
 	return LINE_RECORD;
 }
 

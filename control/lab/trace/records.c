@@ -23,6 +23,7 @@ struct record_cursor {
 
 struct record_fields {
 	struct row names; /* of the first records; those below are places in it */
+	struct row example; /* each name's first value */
 	struct id_columns id;
 	unsigned size;
 };
@@ -43,6 +44,23 @@ void record_add(struct log_record *record, const char *name, const char *value)
 {
 	cells_add(&record->names, name);
 	cells_add(&record->values, value);
+}
+
+char *after_collector_prefix(char *line)
+{
+	static const char *const ends[] = {": ", "| ", " stdout F "};
+	size_t head = strcspn(line, "{\"");
+	const char *time = strstr(line, " [");
+	char *start = line;
+
+	head = time ? LESSER(head, (size_t)(time - line)) : head;
+	for (size_t at = 1; at < head; at++)
+		for (size_t i = 0; i < COUNT_OF(ends); i++)
+			/* An IPv6 address may end in "::". */
+			if (line[at - 1] != ':' &&
+			    strncmp(line + at, ends[i], strlen(ends[i])) == 0)
+				start = line + at + strlen(ends[i]);
+	return start;
 }
 
 /* Goes to the next line that is not blank, a comment or a directive. False at the end. */
@@ -97,14 +115,17 @@ static char *value_of(const struct log_record *record, const struct record_field
 }
 
 /* Looks at many records, since a server's own messages may stand among them with other fields. */
-static void gather_names(struct record_cursor cursor, struct row *names)
+static void gather_names(struct record_cursor cursor, struct record_fields *fields)
 {
+	const struct log_record *record = &cursor.record;
 	for (unsigned lines = 0; lines < SAMPLE_LINES && advance(&cursor); lines++) {
-		for (unsigned i = 0; cursor.kind == LINE_RECORD && i < cursor.record.names.count;
-		     i++) {
-			const char *name = cursor.record.names.cells[i];
-			if (find_heading(names, &name, 1) == COLUMN_ABSENT)
-				cells_add(names, name);
+		for (unsigned i = 0; cursor.kind == LINE_RECORD && i < record->names.count; i++) {
+			const char *name = record->names.cells[i];
+			if (find_heading(&fields->names, &name, 1) != COLUMN_ABSENT)
+				continue;
+			cells_add(&fields->names, name);
+			cells_add(&fields->example,
+			          i < record->values.count ? record->values.cells[i] : "");
 		}
 	}
 	cursor_close(&cursor);
@@ -114,7 +135,7 @@ static bool choose_fields(const struct trace_format *format, struct record_field
                           struct request_list *list, struct error *error)
 {
 	const struct row *names = &fields->names;
-	if (!id_columns_find(&fields->id, names, format->id_column, list->trace))
+	if (!id_columns_find(&fields->id, names, &fields->example, format->id_column, list->trace))
 		return fail_to_find(names, COLUMN_ID, format->id_column, error);
 	fields->size = find_size_column(names, format->size_column);
 	if (fields->size != COLUMN_ABSENT)
@@ -143,7 +164,7 @@ bool records_read(const char *text, const struct record_format *syntax,
 {
 	struct record_cursor cursor = {syntax, text};
 	struct record_fields fields = {0};
-	gather_names(cursor, &fields.names);
+	gather_names(cursor, &fields);
 	list->trace->format_name = syntax->name;
 
 	bool read = choose_fields(format, &fields, list, error);
@@ -156,6 +177,7 @@ bool records_read(const char *text, const struct record_format *syntax,
 	}
 	cursor_close(&cursor);
 	cells_clear(&fields.names);
+	cells_clear(&fields.example);
 	return read && (list->trace->request_count > 0 ||
 	                fail(error, "no line up to here names an object"));
 }

@@ -29,6 +29,8 @@ extern const struct record_format access_log_format, json_lines_format, w3c_log_
 void cells_add(struct row *cells, const char *text);
 void cells_clear(struct row *cells);
 void record_add(struct log_record *record, const char *name, const char *value);
+/* Skips what syslog, `docker compose logs` or Kubernetes put before a server's line. */
+char *after_collector_prefix(char *line);
 
 /* The format that most of the first lines are in, or NULL. */
 const struct record_format *records_recognize(const char *text);

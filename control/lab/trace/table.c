@@ -93,11 +93,13 @@ static bool find_id(struct table_reader *reader, const struct row *top, struct e
 	struct trace *trace = reader->list->trace;
 	unsigned column = !chosen && reader->width == 1 ? 0 : numbered_column(reader, chosen);
 	if (column != COLUMN_ABSENT) {
-		reader->id = id_from_column(column, reader->header ? top->cells[column] : NULL);
+		reader->id = (struct id_columns){1, {column}};
 		label_column(reader, column, trace->id_column);
 		return true;
 	}
-	if (reader->header && id_columns_find(&reader->id, top, chosen, trace))
+	if (reader->header &&
+	    id_columns_find(&reader->id, top, &reader->sample[reader->sample_count - 1], chosen,
+	                    trace))
 		return true;
 	if (chosen)
 		return fail_to_find(top, COLUMN_ID, chosen, error);
