@@ -9,7 +9,7 @@
 	X(admission_off, "The cache admits nothing, after `nfdc cs config admit off`")    \
 	X(no_cache, "Its sender forbade caching it, with a CachePolicy header")           \
 	X(left_to_sibling, "The sibling that it came from keeps it, under strategy hash") \
-	X(prefix_rule, "Its prefix has `cache: false` in the configuration")              \
+	X(prefix_rule, "Its prefix has, or then had, `cache: false`")                     \
 	X(no_room, "No room could be made for it")                                        \
 	X(evicted, "It was evicted to make room for other Data")                          \
 	X(prefetch_unused, "It was prefetched, and dropped before anyone asked for it")   \

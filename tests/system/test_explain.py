@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import ndn
+from harness import disks, ndn
 from harness.brink import BRINK, SOURCE_DIR
 from harness.wait import wait_until
 
@@ -136,9 +136,27 @@ def test_a_file_is_held_while_its_segments_are_and_erased_with_them(bed):
     assert [explain(brink, name)["cache"] for name in ("/a/0", "/a/0/v=1/seg=1")] == ["erased"] * 2
     assert explain(brink, "/a/1")["part_left"] == "evicted"
 
-    assert brink.json("cache", "erase", "/a", "--limit", 1)["erased"] == 1
-    assert explain(brink, "/a/1/v=1/seg=0")["cache"] == "erased"
-    assert [explain(brink, name)["part_left"] for name in ("/a/1", "/a/2")] == ["erased", "evicted"]
+    before = disks.listed(brink, "/a")
+    brink.cli("cache", "erase", "/a", "--limit", 1)
+    (erased,) = before.keys() - disks.listed(brink, "/a").keys()
+    assert explain(brink, erased)["cache"] == "erased"
+    for file in "/a/1", "/a/2":
+        why = "erased" if erased.startswith(file) else "evicted"
+        assert explain(brink, file)["part_left"] == why
+
+
+def test_a_file_that_lost_only_its_start_says_why(bed, workers):
+    cache = {"admission": "always", "eviction": "lru"}
+    prefixes = [{"prefix": "/a", "quota": "64KiB"}]
+    brink = bed.start(workers=workers, cache=cache, prefixes=prefixes, prefetch=NO_PREFETCH)
+    brink.serve("/a", lambda interest: ndn.data(interest.name, bytes(1000), final_block="seg=99"))
+    reader = brink.connect()
+    for number in range(100):
+        reader.fetch(f"/a/file/v=1/seg={number}")
+    for name in "/a/file", "/a/file/v=1":
+        answer = explain(brink, name)
+        assert (answer["cache"], answer["part_left"]) == ("held_under", "over_quota")
+    assert "part_left" not in explain(brink, "/a")
 
 
 def test_a_prefixs_rule_or_quota_is_named(bed):

@@ -1,9 +1,7 @@
-/* Requests about what is cached. Workers serve their part as maintenance. */
-#include "common/clock.h"
-#include "ndn/uri.h"
-#include "worker/cache_batch.h"
+/* The requests `cache_erase` and `disk_list`. Workers serve their part as maintenance. */
 #include "worker/commands/request.h"
 #include "worker/snapshotter.h"
+#include "worker/worker.h"
 
 struct shard_walk {
 	struct span prefix;
@@ -19,121 +17,6 @@ static bool read_walk(struct command_request *request, struct shard_walk *walk)
 	return request_name(request, json_object_get(request->arguments, "prefix"),
 	                    walk->prefix_bytes, &walk->prefix) &&
 	       request_number(request, request->arguments, "limit", 0, INT64_MAX, &walk->limit);
-}
-
-struct cache_listing {
-	struct shard_walk walk;
-	FILE *file; /* NULL to count only */
-	uint64_t bytes;
-	json_t *in_memory; /* the names listed from there, as keys; NULL without a disk */
-	const char *tier; /* likewise */
-};
-
-static void write_entry(const struct cache_listing *listing, const struct cached_data *cached,
-                        const char *uri)
-{
-	json_t *entry = json_pack("{ss sI sb sb ss*}", "name", uri, "bytes",
-	                          (json_int_t)cached->wire.length, "fresh",
-	                          cached->fresh_until > clock_now(), "probation",
-	                          cached->on_probation, "tier", listing->tier);
-
-	if (listing->walk.count > 0)
-		fputc(',', listing->file);
-	json_dumpf(entry, listing->file, JSON_COMPACT);
-	json_decref(entry);
-}
-
-static enum visit list_entry(void *context, const struct cached_data *cached)
-{
-	struct cache_listing *listing = context;
-	struct shard_walk *walk = &listing->walk;
-	char uri[NAME_URI_MAX];
-
-	name_to_uri(cached->name, uri, sizeof(uri));
-	if (json_object_get(listing->in_memory, uri))
-		return VISIT_KEEP;
-	if (cached->wire.bytes)
-		json_object_set_new(listing->in_memory, uri, json_null());
-	walk->has_more = walk->count == walk->limit;
-	if (walk->has_more)
-		return VISIT_STOP;
-	if (listing->file)
-		write_entry(listing, cached, uri);
-	walk->count++;
-	listing->bytes += cached->wire.length;
-	return VISIT_KEEP;
-}
-
-static void list_shard(struct cache_listing *listing, struct worker *worker,
-                       struct cache_batch *batch)
-{
-	struct shard_walk *walk = &listing->walk;
-
-	walk->cursor = 0;
-	for (bool is_left = true; is_left && !walk->has_more;) {
-		is_left = cache_batch_fetch(batch, worker, walk->prefix, &walk->cursor);
-		for (unsigned i = 0; i < batch->count && !walk->has_more; i++)
-			list_entry(listing, &batch->entries[i]);
-	}
-}
-
-static bool list_tiers(struct command_request *request, struct cache_listing *listing)
-{
-	const struct dataplane *dataplane = request->dataplane;
-	struct disk_tier *disks = dataplane->disk_tier;
-	struct cache_batch *batch = malloc(sizeof(*batch));
-
-	if (!batch)
-		return fail(&request->error, "out of memory");
-	listing->in_memory = disks ? json_object() : NULL;
-	listing->tier = disks ? "memory" : NULL;
-	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-		list_shard(listing, dataplane->workers[i], batch);
-	listing->tier = "disk";
-
-	bool succeeded =
-		!disks || listing->walk.has_more ||
-		disk_tier_list(disks, listing->walk.prefix, list_entry, listing, &request->error);
-
-	free(batch);
-	json_decref(listing->in_memory);
-	return succeeded;
-}
-
-static bool list_into_file(struct command_request *request, struct cache_listing *listing)
-{
-	FILE *file = listing->file = fdopen(request->descriptor, "w");
-
-	if (!file)
-		return fail(&request->error, "out of memory");
-	request->descriptor = -1;
-	fputs("{\"entries\":[", file);
-
-	bool is_listed = list_tiers(request, listing);
-
-	fprintf(file, "],\"more\":%s}", listing->walk.has_more ? "true" : "false");
-
-	bool is_written = !ferror(file);
-
-	if (fclose(file) != 0 || !is_written)
-		return fail(&request->error,
-		            "there is no memory for the list; give a lower --limit");
-	return is_listed;
-}
-
-bool serve_cache_list(struct command_request *request)
-{
-	struct cache_listing listing = {0};
-
-	if (!read_walk(request, &listing.walk))
-		return false;
-	if (!(request->descriptor < 0 ? list_tiers : list_into_file)(request, &listing))
-		return request_failed(request, REQUEST_FAILED);
-	json_object_update_new(request->reply,
-	                       json_pack("{sI sI sb}", "entries", (json_int_t)listing.walk.count,
-	                                 "bytes", (json_int_t)listing.bytes, "more",
-	                                 listing.walk.has_more));
-	return true;
 }
 
 static enum visit erase_entry(void *context, const struct cached_data *cached)

@@ -4,29 +4,61 @@
 #include "api/trace_record.h"
 #include "common/clock.h"
 #include "ndn/uri.h"
-#include "worker/commands/request.h"
+#include "table/versions.h"
+#include "worker/commands/cache_list.h"
 #include "worker/worker.h"
+
+/* Counting longer names holds control up, so it stops here. */
+enum { COUNTED_MAX = 100000 };
 
 struct inquiry {
 	struct interest interest;
-	unsigned owner;
 	struct explanation explanation;
 	struct departure departure; /* the latest that any worker or the disks know of */
-	uint8_t wire[NDN_PACKET_MAX];
+	bool has_counted;
+	struct held_tally under;
+	uint64_t version; /* the latest held of the file with that name */
+	struct span versioned; /* the name with that version; empty if none is held */
+	uint8_t wire[NDN_PACKET_MAX], versioned_bytes[NDN_PACKET_MAX];
 };
+
+struct departure_search {
+	const struct name *name;
+	struct departure *latest;
+};
+
+static void keep_if_later(struct departure *latest, struct departure departure)
+{
+	if (departure.time > latest->time)
+		*latest = departure;
+}
+
+static bool search_shard(void *runner, void *argument)
+{
+	const struct worker *worker = runner;
+	const struct departure_search *search = argument;
+
+	keep_if_later(search->latest, forwarder_find_departure(worker->forwarder, search->name));
+	return false;
+}
+
+static void find_departure(const struct dataplane *dataplane, const struct name *name,
+                           struct departure *latest)
+{
+	if (dataplane->disk_tier)
+		keep_if_later(latest, disk_tier_find_erasure(dataplane->disk_tier, name));
+	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
+		worker_take_steps(dataplane->workers[i], search_shard,
+		                  &(struct departure_search){name, latest});
+}
 
 static bool inquire(void *runner, void *argument)
 {
 	const struct worker *worker = runner;
 	struct inquiry *inquiry = argument;
-	struct departure departure =
-		forwarder_find_departure(worker->forwarder, &inquiry->interest.name);
 
-	if (departure.time > inquiry->departure.time)
-		inquiry->departure = departure;
-	if (worker->index == inquiry->owner)
-		forwarder_explain(worker->forwarder, inquiry->interest.wire, worker->now,
-		                  &inquiry->explanation);
+	forwarder_explain(worker->forwarder, inquiry->interest.wire, worker->now,
+	                  &inquiry->explanation);
 	return false;
 }
 
@@ -81,24 +113,33 @@ static json_t *describe_route(const struct explanation *explanation)
 	                 strategy_names[explanation->strategy], "next_hops", hops);
 }
 
+static bool is_held(const struct explanation *explanation)
+{
+	return explanation->is_in_memory || explanation->is_on_disk;
+}
+
 static json_t *describe(const struct inquiry *inquiry)
 {
 	const struct explanation *explanation = &inquiry->explanation;
-	bool has_left = explanation->status == CACHE_absent
-	                        ? inquiry->departure.status != CACHE_NOT_CONSULTED
-	                        : inquiry->departure.status == explanation->status;
-	const struct cache_status_text *status =
-		&cache_statuses[has_left ? inquiry->departure.status : explanation->status];
+	enum cache_status status = explanation->status, left = inquiry->departure.status;
+	bool has_left = status == CACHE_absent ? left != CACHE_NOT_CONSULTED : left == status;
+	bool is_held_under = inquiry->under.entries > 0 && status != CACHE_prefix_rule;
+	enum cache_status known = has_left ? left : status;
+	const struct cache_status_text *text =
+		&cache_statuses[is_held_under ? CACHE_held_under : known];
 	uint64_t now = clock_now(), left_at = departure_time(inquiry->departure);
 	json_t *result =
 		json_pack("{so ss sb ss ss}", "name", uri_of(name_span(&inquiry->interest.name)),
 	                  "outcome", trace_outcomes[explanation->outcome].name, "held",
-	                  explanation->is_in_memory || explanation->is_on_disk, "cache",
-	                  status->name, "meaning", status->meaning);
+	                  is_held(explanation), "cache", text->name, "meaning", text->meaning);
 
 	if (has_left)
 		json_object_set_new(result, "since_ns",
 		                    json_integer((json_int_t)(now - LESSER(left_at, now))));
+	if (has_left && is_held_under)
+		json_object_set_new(result, "part_left", json_string(cache_statuses[left].name));
+	if (inquiry->has_counted)
+		json_object_set_new(result, "under", describe_tally(&inquiry->under));
 	if (explanation->is_in_memory)
 		json_object_set_new(result, "memory",
 		                    describe_memory_copy(&explanation->cached, now));
@@ -110,19 +151,57 @@ static json_t *describe(const struct inquiry *inquiry)
 	return result;
 }
 
+static void note_version(void *context, const struct cached_data *cached, const char *uri,
+                         const char *tier)
+{
+	struct inquiry *inquiry = context;
+	struct span unversioned;
+	struct name name;
+	uint64_t version;
+
+	(void)uri, (void)tier;
+	if (!name_split_version(cached->name, &unversioned, &version) ||
+	    !span_equal(unversioned, name_span(&inquiry->interest.name)) ||
+	    version < inquiry->version || name_parse(cached->name, &name) != PARSE_OK ||
+	    name.segment_style == SEGMENT_NONE)
+		return;
+	inquiry->version = version;
+	inquiry->versioned =
+		(struct span){memcpy(inquiry->versioned_bytes, name.bytes, name.object_length),
+	                      name.object_length};
+}
+
+/* People ask for a file by its name, whereas the cache holds the segments of its versions. */
+static bool look_under(struct command_request *request, struct inquiry *inquiry)
+{
+	const struct name *name = &inquiry->interest.name;
+	struct name versioned;
+
+	inquiry->has_counted = !is_held(&inquiry->explanation) &&
+	                       name->segment_style == SEGMENT_NONE && !name_has_digest(name);
+	if (!inquiry->has_counted)
+		return true;
+	if (!cache_list(request, name_span(name), COUNTED_MAX, note_version, inquiry,
+	                &inquiry->under))
+		return request_failed(request, REQUEST_FAILED);
+	if (inquiry->versioned.length > 0 && name_parse(inquiry->versioned, &versioned) == PARSE_OK)
+		find_departure(request->dataplane, &versioned, &inquiry->departure);
+	return true;
+}
+
 bool serve_explain(struct command_request *request)
 {
 	const struct dataplane *dataplane = request->dataplane;
 	struct inquiry inquiry = {0};
+	const struct name *name = &inquiry.interest.name;
 
 	if (!read_interest(request, &inquiry))
 		return false;
-	if (dataplane->disk_tier)
-		inquiry.departure =
-			disk_tier_find_erasure(dataplane->disk_tier, &inquiry.interest.name);
-	inquiry.owner = node_owner_of(dataplane->node, &inquiry.interest.name);
-	for (unsigned i = 0; i < dataplane->config.node.workers; i++)
-		worker_take_steps(dataplane->workers[i], inquire, &inquiry);
+	worker_take_steps(dataplane->workers[node_owner_of(dataplane->node, name)], inquire,
+	                  &inquiry);
+	find_departure(dataplane, name, &inquiry.departure);
+	if (!look_under(request, &inquiry))
+		return false;
 	json_object_update_new(request->reply, describe(&inquiry));
 	return true;
 }
