@@ -131,8 +131,8 @@ static bool look_up(struct document *document, const char *const *reference, str
 	for (size_t i = 0; i < names.count; i++)
 		all[i] = *cell(names, i);
 	return document_fail(document, reference, error,
-	                     "nothing under '%s:' is named '%.100s'; did you mean '%s'?", section,
-	                     *reference, nearest_spelling(*reference, all, names.count));
+	                     "nothing under '%s:' is named '%.100s'; %s", section, *reference,
+	                     spelling_advice(*reference, all, names.count).text);
 }
 
 static bool check_workers(const struct config *config, struct error *error)

@@ -17,10 +17,8 @@ static bool parse_choice(const char *const *words, size_t count, const char *tex
 			return true;
 		}
 	}
-	char choices[512];
-	join_words(words, count, " or ", choices, sizeof(choices));
-	return fail(error, "unknown value '%.100s'; did you mean '%s'? It can be %s", text,
-	            nearest_spelling(text, words, count), choices);
+	return fail(error, "unknown value '%.100s'; %s", text,
+	            spelling_advice(text, words, count).text);
 }
 
 static bool parse_flag(const char *text, bool *flag, struct error *error)

@@ -94,9 +94,8 @@ bool policy_key_find(const char *typed, bool of_face, struct policy_key *key, st
 			            strcmp(typed, "prefetch_window") == 0
 			                    ? ", or write prefetch.window for all"
 			                    : "");
-	return fail(error, "%s has no key '%.100s'; did you mean '%s'?",
-	            of_face ? "a face" : "the policy", typed,
-	            nearest_spelling(shortened(typed), names, list.count));
+	return fail(error, "%s has no key '%.100s'; %s", of_face ? "a face" : "the policy", typed,
+	            spelling_advice(shortened(typed), names, list.count).text);
 }
 
 bool policy_key_parse(const struct policy_key *key, const char *text, void *target,

@@ -94,26 +94,22 @@ static bool is_rest_of_value(const char *key)
 static void explain_unknown_key(struct document *document, const struct schema_keys *keys,
                                 const char *key, struct error *error)
 {
-	const char *nearest = nearest_spelling(key, keys->names, keys->count);
+	struct advice advice = spelling_advice(key, keys->names, keys->count);
 	const char *home =
 		*key ? find_home(document, document->root_fields, "", key, SEARCH_DEPTH) : NULL;
-	char names[640];
-	join_words(keys->names, keys->count, " and ", names, sizeof(names));
 	if (has_odd_space(key))
 		fail(error, "the key has a no-break or invisible space; use plain spaces");
 	else if (is_rest_of_value(key))
 		fail(error, "unknown key; inside { } a comma ends a value, so give one value, and "
 		            "numbers without commas");
 	else if (strchr(key, ':'))
-		fail(error, "unknown key; did you mean '%s'? Put a space after the colon", nearest);
+		fail(error, "unknown key; put a space after the colon");
 	else if (home && *home)
-		fail(error, "unknown key here; move it under '%s:', or did you mean '%s'?", home,
-		     nearest);
+		fail(error, "unknown key here; move it under '%s:', or %s", home, advice.text);
 	else if (home)
-		fail(error, "unknown key here; move it to the top level, or did you mean '%s'?",
-		     nearest);
+		fail(error, "unknown key here; move it to the top level, or %s", advice.text);
 	else
-		fail(error, "unknown key; did you mean '%s'? The keys here are %s", nearest, names);
+		fail(error, "unknown key; %s", advice.text);
 }
 
 static bool read_pair(struct document *document, struct schema_keys *keys, const char *section,

@@ -161,9 +161,8 @@ static bool check_scheme(const char *text, enum scheme_use use, struct error *er
 	for (size_t i = 0; i < count; i++)
 		if (strcasecmp(scheme, schemes[i]) == 0)
 			return true;
-	return fail(error,
-	            "'%.100s' has a scheme that is not for here; did you mean '%s'? It can be %s",
-	            text, nearest_spelling(scheme, schemes, count), choices);
+	return fail(error, "'%.100s' has a scheme that is not for here; %s", text,
+	            spelling_advice(scheme, schemes, count).text);
 }
 
 static bool check_endpoint(const char *text, enum scheme_use use, struct error *error)

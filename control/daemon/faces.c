@@ -248,8 +248,8 @@ static enum status no_face_called(const char *reference, const json_t *faces, st
 		if (*get_text(face, "name") && !strstr(reference, "://"))
 			names[count++] = get_text(face, "name");
 	if (count > 0)
-		fail(error, "there is no face \"%.300s\"; did you mean \"%s\"?", reference,
-		     nearest_spelling(reference, names, count));
+		fail(error, "there is no face \"%.300s\"; %s", reference,
+		     spelling_advice(reference, names, count).text);
 	else
 		fail(error, "there is no face \"%.300s\"; `brink show faces` lists them",
 		     reference);

@@ -240,8 +240,8 @@ bool endpoint_parse(const char *uri, struct endpoint *endpoint, struct error *er
 			       fail_within(error, "'%.300s'", uri);
 		}
 	}
-	return fail(error, "'%.300s' has an unknown scheme; did you mean %s://?", uri,
-	            nearest_spelling(name, names, count));
+	return fail(error, "'%.300s' has an unknown scheme; %s", uri,
+	            spelling_advice(name, names, count).text);
 }
 
 static bool resolve_host(const struct endpoint *endpoint, struct sockaddr_storage *address,

@@ -219,6 +219,11 @@ int options_parse(const struct command_spec *command, int argc, char **argv)
 		}
 		const char *value;
 		const struct option_spec *option = find_option(command, argv[i], &value);
+		/* No error, since a script may put its caller's options after its own. */
+		if (given[option - command->options] && option->kind != OPTION_FLAG &&
+		    option->kind != OPTION_TEXT_LIST)
+			log_warning("--%s is given more than once; only the last counts",
+			            option->name);
 		given[option - command->options] = true;
 		if (option->kind == OPTION_FLAG && !value) {
 			*(bool *)option->target = true;

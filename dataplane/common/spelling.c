@@ -6,7 +6,7 @@
 
 #include "common/basics.h"
 
-enum { COMPARED_MAX = 64 };
+enum { COMPARED_MAX = 64, LISTED_MAX = 40 };
 
 static bool same_letter(char a, char b)
 {
@@ -34,7 +34,7 @@ static size_t edit_distance(const char *a, const char *b)
 	return cost[rows][columns];
 }
 
-const char *nearest_spelling(const char *typed, const char *const *words, size_t count)
+static const char *nearest_spelling(const char *typed, const char *const *words, size_t count)
 {
 	const char *nearest = NULL;
 	size_t least = SIZE_MAX;
@@ -69,4 +69,22 @@ void join_words(const char *const *words, size_t count, const char *last, char *
 		used += (size_t)snprintf(text + used, size - used, "%s%s", i ? separator : "",
 		                         words[i]);
 	}
+}
+
+struct advice spelling_advice(const char *typed, const char *const *words, size_t count)
+{
+	const char *meant = close_spelling(typed, words, count);
+	struct advice advice;
+	char choices[sizeof(advice.text) - 32];
+
+	join_words(words, LESSER(count, LISTED_MAX), count > LISTED_MAX ? ", " : " or ", choices,
+	           sizeof(choices));
+	if (meant)
+		snprintf(advice.text, sizeof(advice.text), "did you mean '%s'?", meant);
+	else if (count == 0)
+		snprintf(advice.text, sizeof(advice.text), "there are none");
+	else
+		snprintf(advice.text, sizeof(advice.text), "choose %s%s", choices,
+		         count > LISTED_MAX ? " or another" : "");
+	return advice;
 }

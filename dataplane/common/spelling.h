@@ -3,11 +3,16 @@
 
 #include <stddef.h>
 
-/* The word at the least edit distance from `typed`; NULL only when `count` is 0. */
-const char *nearest_spelling(const char *typed, const char *const *words, size_t count);
-
-/* The same, but NULL unless `typed` could be a slip for that word, or the start of it. */
+/* The word that `typed` could be a slip for, or the start of; NULL if there is none. */
 const char *close_spelling(const char *typed, const char *const *words, size_t count);
+
+/* Returned by value, so that `spelling_advice(...).text` can be an argument of printf. */
+struct advice {
+	char text[640];
+};
+
+/* "did you mean 'a'?" if a word is close, and otherwise "choose a, b or c". */
+struct advice spelling_advice(const char *typed, const char *const *words, size_t count);
 
 /* Writes "a, b and c", or "a, b or c". */
 void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size);

@@ -36,8 +36,8 @@ SECTIONS += ["cache", "prefetch", "search"]
 )
 def test_every_key_is_documented(bed, section):
     manual = (SOURCE_DIR / "docs/reference/configuration.md").read_text()
-    listed = check(bed, section % "zzz: 1", 1).stderr.partition("The keys here are ")[2]
-    keys = re.split(", | and ", listed.strip())
+    listed = check(bed, section % "zzz: 1", 1).stderr.partition("; choose ")[2]
+    keys = re.split(", | or ", listed.strip())
     assert len(keys) > 1
     assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", manual)] == []
 

@@ -272,7 +272,7 @@ def test_an_interface_gets_its_link_mtu_and_queues_fixed(bed, host):
     host.write("proc/self/status", "CapEff:\t0\nCpus_allowed_list:\t0-7")
     privileges, spelling = findings(cache, host, 1)
     assert "CAP_NET_RAW" in privileges["message"]
-    assert "did you mean mock0?" in spelling["message"]
+    assert "did you mean 'mock0'?" in spelling["message"]
 
 
 def test_listeners_in_use_are_problems(bed, host):

@@ -205,7 +205,11 @@ def test_files_as_windows_saves_them(bed, encoding):
     ("text", "arguments", "complaint"),
     [
         (SMALL.replace("requests", "reqests"), [], r"yaml:2: .*did you mean 'requests'"),
-        (SMALL + "sweep: {key: cache.objets, values: 1}", [], r"yaml:4: .*'cache.objects'"),
+        (
+            SMALL + "sweep: {key: cache.objets, values: 1}",
+            [],
+            r"yaml:4: .*'cache.objets'.* mean 'objects'",
+        ),
         (SMALL + "sweep:\n  key: queue\n  values:\n  - 1\n  - big", [], r"yaml:8: .*big"),
         (SMALL + "policies: [{name: a}, {name: A}]", [], r"yaml:4: .*two policies"),
         (SMALL + "consumers: nobody", [], r"consumers: .*nobody"),

@@ -55,6 +55,26 @@ def test_a_slip_in_the_file_is_named(bed, text, cause):
     assert cause in check(bed, text, "--file-only", status=1)
 
 
+@pytest.mark.parametrize(
+    ("text", "choice"),
+    [
+        ("threads: 2", "workers"),
+        ("prefixes: [{prefix: /a, size: 1MB}]", "quota"),
+        ("prefixes: [{prefix: /a, no_cache: true}]", "cache"),
+        ("cache: {eviction: arc}", "auto"),
+        (FACE + "routes: [{prefix: /a, via: origin}]", "up"),
+    ],
+)
+def test_a_word_that_resembles_none_gets_the_choices_and_no_guess(bed, text, choice):
+    complaint = check(bed, text, "--file-only", status=1)
+    assert choice in complaint.partition("choose ")[2]
+    assert "did you mean" not in complaint
+
+
+def test_a_repeated_option_gets_a_warning(bed):
+    assert "only the last counts" in check(bed, "", "--file-only", "-c", "/dev/null", status=0)
+
+
 @pytest.mark.parametrize("cores", ["0-3", "0-2,8", "[0-1, 4-5]", "0 - 3", "' 0-2, 8 '"])
 def test_cores_may_be_ranges(bed, cores):
     check(bed, f"workers: 4\ncores: {cores}", "--file-only", status=0)

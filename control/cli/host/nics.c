@@ -62,9 +62,8 @@ static void report_missing_interface(struct inspection *inspection, const char *
 	}
 	struct nic_listing interfaces;
 	list(&interfaces, host_path(inspection, "/sys/class/net/*"));
-	const char *nearest = nearest_spelling(name, interfaces.names, interfaces.count);
-	find(inspection, LEVEL_PROBLEM, "there is no interface %s; did you mean %s?", name,
-	     nearest ? nearest : "another");
+	find(inspection, LEVEL_PROBLEM, "there is no interface %s; %s", name,
+	     spelling_advice(name, interfaces.names, interfaces.count).text);
 	globfree(&interfaces.paths);
 }
 

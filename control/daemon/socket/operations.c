@@ -153,9 +153,8 @@ static enum status dispatch(struct socket_request *request)
 	char typed[64];
 
 	snprintf(typed, sizeof(typed), "%s", name);
-	return REFUSE(STATUS_UNKNOWN_COMMAND, &request->error,
-	              "there is no operation \"%s\"; did you mean \"%s\"?", typed,
-	              nearest_spelling(typed, names, COUNT_OF(names)));
+	return REFUSE(STATUS_UNKNOWN_COMMAND, &request->error, "there is no operation \"%s\"; %s",
+	              typed, spelling_advice(typed, names, COUNT_OF(names)).text);
 }
 
 void operation_run(struct socket_request *request)

@@ -39,8 +39,8 @@ static unsigned choose(const struct command_spec *command, const char *option, c
 	for (unsigned i = 0; i < count; i++)
 		if (strcmp(word, names[i]) == 0)
 			return i;
-	usage_error(command, "--%s has no choice '%s'; did you mean '%s'?", option, word,
-	            nearest_spelling(word, names, count));
+	usage_error(command, "--%s has no choice '%s'; %s", option, word,
+	            spelling_advice(word, names, count).text);
 }
 
 static void require_range(const struct command_spec *command, const char *option, uint64_t value,

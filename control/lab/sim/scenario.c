@@ -143,9 +143,9 @@ static bool gather_policies(struct scenario *scenario, const struct overrides *o
 		if (!is_among(overrides->policies[i], names, count) &&
 		    !(overrides->with_defaults &&
 		      strcmp(overrides->policies[i], DEFAULTS_NAME) == 0))
-			return fail(error, "%s has no policy '%s'; did you mean '%s'?",
-			            storage->path, overrides->policies[i],
-			            nearest_spelling(overrides->policies[i], names, count));
+			return fail(error, "%s has no policy '%s'; %s", storage->path,
+			            overrides->policies[i],
+			            spelling_advice(overrides->policies[i], names, count).text);
 	if (overrides->with_defaults)
 		add_default_policy(scenario);
 	return true;

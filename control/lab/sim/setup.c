@@ -228,9 +228,8 @@ static const struct field *find_field(const char *key, size_t *offset, struct er
 		while (i < keys.count && strcmp(keys.names[i], word) != 0)
 			i++;
 		if (i == keys.count) {
-			fail(error, "unknown key '%s'; did you mean '%.*s%s'?", key,
-			     (int)(part - key), key,
-			     nearest_spelling(word, keys.names, keys.count));
+			fail(error, "unknown key '%s'; for '%s', %s", key, word,
+			     spelling_advice(word, keys.names, keys.count).text);
 			return NULL;
 		}
 		const struct field *field = keys.fields[i];

@@ -246,8 +246,8 @@ bool topology_find(const struct topology *topology, const char *name, uint32_t *
 	const char **names = allocate(topology->node_count, sizeof(*names));
 	for (uint32_t i = 0; i < topology->node_count; i++)
 		names[i] = topology->nodes[i].name;
-	fail(error, "there is no node \"%s\"; the nearest name is \"%s\"", name,
-	     nearest_spelling(name, names, topology->node_count));
+	fail(error, "there is no node \"%s\"; %s", name,
+	     spelling_advice(name, names, topology->node_count).text);
 	free(names);
 	return false;
 }

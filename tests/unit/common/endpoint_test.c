@@ -35,7 +35,7 @@ TEST(wrong_uris_are_explained)
 	snprintf(long_path, sizeof(long_path), "unix:///%0107d", 0);
 	const char *const rows[][2] = {
 		{"/run/nfd.sock", "not a URI"},
-		{"memfi:///a", "memif://"},
+		{"memfi:///a", "did you mean 'memif'?"},
 		{"unix://run/nfd.sock", "absolute"},
 		{long_path, "107 bytes"},
 		{"udp://", "host is missing"},

@@ -88,12 +88,15 @@ TEST(help_has_options_and_an_example)
 	expect_exit("-h", EXIT_SUCCESS, "Example:\n  tool go\n");
 }
 
-TEST(the_nearest_spelling_is_found)
+TEST(only_a_close_spelling_is_suggested)
 {
 	const char *const words[] = {"size", "eviction", "admission"};
-	assert_string_equal(nearest_spelling("SZIE", words, 3), "size");
-	assert_string_equal(nearest_spelling("admision", words, 3), "admission");
-	assert_null(nearest_spelling("x", words, 0));
+	assert_string_equal(spelling_advice("SZIE", words, 3).text, "did you mean 'size'?");
+	assert_string_equal(spelling_advice("admision", words, 3).text,
+	                    "did you mean 'admission'?");
+	assert_string_equal(spelling_advice("ttl", words, 3).text,
+	                    "choose size, eviction or admission");
+	assert_string_equal(spelling_advice("x", words, 0).text, "there are none");
 }
 
 int main(void)
@@ -102,7 +105,7 @@ int main(void)
 		cmocka_unit_test(options_and_arguments_mix_freely),
 		cmocka_unit_test(wrong_calls_are_explained),
 		cmocka_unit_test(help_has_options_and_an_example),
-		cmocka_unit_test(the_nearest_spelling_is_found),
+		cmocka_unit_test(only_a_close_spelling_is_suggested),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }
