@@ -62,6 +62,11 @@ static void print_cache(const json_t *result)
 		print_line("under it  %s%lld held, %s; `brink cache list` names them",
 		           is_true(result, "under.more") ? "over " : "", longer,
 		           format_size((uint64_t)number_at(result, "under.bytes")).text);
+	if (longer > 0 && is_true(result, "can_be_prefix"))
+		print_line(
+			"          A disk finds Data only by the prefix that it was fetched with.");
+	if (!is_true(result, "serves"))
+		print_line("serving   is off, after `nfdc cs config serve off`");
 	if (value_at(result, "part_left"))
 		print_line("a part    last left %s ago: %s", since.text,
 		           text_at(result, "part_left"));
@@ -82,7 +87,9 @@ static void print_explanation(const json_t *result)
 	};
 
 	print_line("An Interest for %s%s would %s.",
-	           number_at(result, "under.entries") > 0 ? "exactly " : "",
+	           number_at(result, "under.entries") > 0 && !is_true(result, "can_be_prefix")
+	                   ? "exactly "
+	                   : "",
 	           text_at(result, "name"), outcome_in_words(text_at(result, "outcome")));
 	putchar('\n');
 	print_cache(result);

@@ -129,7 +129,8 @@ void forwarder_explain(struct forwarder *forwarder, struct span interest, uint64
 		bool is_sent = explain_route(forwarder, &packet, explanation);
 
 		explain_cache(forwarder, &packet, explanation);
-		if (explanation->status == CACHE_kept && forwarder->params.store_serves)
+		explanation->serves = forwarder->params.store_serves;
+		if (explanation->status == CACHE_kept && explanation->serves)
 			explanation->outcome = OUTCOME_interest_answered;
 		else if (pending && pending->upstreams)
 			explanation->outcome = OUTCOME_interest_merged;

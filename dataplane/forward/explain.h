@@ -7,6 +7,7 @@
 struct explanation {
 	enum outcome outcome;
 	enum cache_status status; /* kept, stale, prefix_rule or absent */
+	bool serves; /* false after `nfdc cs config serve off` */
 	bool is_in_memory, is_on_disk, is_fresh_on_disk;
 	struct cached_data cached; /* if it is in memory; its bytes are in `wire` */
 

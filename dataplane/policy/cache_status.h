@@ -5,7 +5,7 @@
 	X(absent, "It was never fetched, or left too long ago to be remembered")          \
 	X(stale, "It is held, but is no longer fresh and the Interest has MustBeFresh")   \
 	X(kept, "It is held")                                                             \
-	X(refused, "The admission policy turned it away")                                 \
+	X(refused, "The admission policy kept it out of memory")                          \
 	X(admission_off, "The cache admits nothing, after `nfdc cs config admit off`")    \
 	X(no_cache, "Its sender forbade caching it, with a CachePolicy header")           \
 	X(left_to_sibling, "The sibling that it came from keeps it, under strategy hash") \

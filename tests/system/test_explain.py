@@ -131,6 +131,7 @@ def test_a_file_is_held_while_its_segments_are_and_erased_with_them(bed):
     old, new = explain(brink, "/a/0"), explain(brink, "/a/4")
     assert (old["cache"], old["part_left"]) == ("held_under", "evicted")
     assert (new["cache"], "part_left" in new) == ("held_under", False)
+    assert "A disk finds Data only" in brink.cli("explain", "/a/0", "--can-be-prefix").stdout
     assert " ago: evicted" in brink.cli("explain", "/a/0").stdout
     brink.cli("cache", "erase", "/a/0")
     assert [explain(brink, name)["cache"] for name in ("/a/0", "/a/0/v=1/seg=1")] == ["erased"] * 2
@@ -185,6 +186,17 @@ def test_an_upstream_that_does_not_answer_is_shown(bed, brink):
     reader = brink.connect()
     reader.ask("/a/1", lifetime=300)
     wait_until(is_silent, "the timeout to count")
+
+
+def test_a_cache_that_does_not_serve_says_so(brink):
+    brink.serve("/a", lambda interest: ndn.data(interest.name))
+    reader = brink.connect()
+    reader.fetch("/a/x")
+    assert explain(brink, "/a/x")["serves"]
+    assert reader.command("cs/config", flags=0, mask=2).status == 200
+    wait_until(lambda: not explain(brink, "/a/x")["serves"], "the workers to learn of it")
+    assert verdict(brink, "/a/x") == ("interest_forwarded", "kept", True)
+    assert "serving   is off" in brink.cli("explain", "/a/x").stdout
 
 
 def test_a_name_that_no_interest_can_have(brink):

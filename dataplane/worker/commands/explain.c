@@ -128,10 +128,11 @@ static json_t *describe(const struct inquiry *inquiry)
 	const struct cache_status_text *text =
 		&cache_statuses[is_held_under ? CACHE_held_under : known];
 	uint64_t now = clock_now(), left_at = departure_time(inquiry->departure);
-	json_t *result =
-		json_pack("{so ss sb ss ss}", "name", uri_of(name_span(&inquiry->interest.name)),
-	                  "outcome", trace_outcomes[explanation->outcome].name, "held",
-	                  is_held(explanation), "cache", text->name, "meaning", text->meaning);
+	json_t *result = json_pack(
+		"{so sb sb ss sb ss ss}", "name", uri_of(name_span(&inquiry->interest.name)),
+		"can_be_prefix", inquiry->interest.can_be_prefix, "serves", explanation->serves,
+		"outcome", trace_outcomes[explanation->outcome].name, "held", is_held(explanation),
+		"cache", text->name, "meaning", text->meaning);
 
 	if (has_left)
 		json_object_set_new(result, "since_ns",
