@@ -288,10 +288,10 @@ bool config_admin_gid(const struct config *config, int64_t *gid, struct error *e
 	const struct group *group = getgrnam(config->admin_group);
 	uint32_t id = group ? group->gr_gid : 0;
 	if (!group && !field_parse(&number, config->admin_group, &id, error))
-		return document_fail(
-			config->document, &config->admin_group, error,
-			"this host has no group '%s'; make it with: groupadd --system %s",
-			config->admin_group, config->admin_group);
+		return document_fail(config->document, &config->admin_group, error,
+		                     "this host has no group '%s'; leave the key out, or make it "
+		                     "with: groupadd --system %s",
+		                     config->admin_group, config->admin_group);
 	*gid = id;
 	return true;
 }

@@ -7,6 +7,7 @@
 
 #include "common/blanks.h"
 #include "common/log.h"
+#include "common/spelling.h"
 
 /* libyaml's scanner takes time in the square of the depth. */
 enum { NESTING_MAX = 64 };
@@ -83,7 +84,8 @@ static const char *syntax_advice(const char *text, size_t number)
 		return "indent with spaces, not tabs";
 	if (memmem(line, length, "://[", 4))
 		return "put quotes around a URI that has brackets in it";
-	return "check the indentation, the quotes and the space after each colon";
+	return lookalike_advice(above, (size_t)(line - above) + length)
+	               ?: "check the indentation, the quotes and the space after each colon";
 }
 
 static bool fail_syntax(const char *name, const char *text, const yaml_parser_t *parser,
@@ -238,6 +240,12 @@ bool fail_at(const struct document *document, const struct document_place *place
 {
 	if (!place)
 		return fail_within(error, "%s", document->name);
+
+	size_t length = strlen(error->text);
+	const char *advice = lookalike_advice(error->text, length)
+	                             ?: lookalike_advice(place->key, strlen(place->key));
+	if (advice)
+		snprintf(error->text + length, sizeof(error->text) - length, " (%s)", advice);
 	return fail_within(error, "%s:%u: %s", document->name, place->line, place->key);
 }
 

@@ -1,5 +1,5 @@
 schema = declare_dependency(
-  link_with: static_library('schema', 'document.c', 'field.c', 'schema.c',
+  link_with: static_library('schema', 'document.c', 'field.c', 'schema.c', 'slips.c',
     dependencies: [common, libyaml]),
   dependencies: [common, libyaml])
 

@@ -8,6 +8,7 @@
 #include "common/spelling.h"
 #include "common/text_file.h"
 #include "config/document.h"
+#include "config/slips.h"
 
 /* NOLINTBEGIN(misc-no-recursion) */
 
@@ -91,6 +92,16 @@ static bool is_rest_of_value(const char *key)
 	return *key == '/' || (*key >= '0' && *key <= '9');
 }
 
+/* As the manual writes cache.size. */
+static bool is_path_of_keys(const struct schema_keys *keys, const char *key)
+{
+	size_t length = strcspn(key, ".");
+	for (size_t i = 0; key[length] && i < keys->count; i++)
+		if (strlen(keys->names[i]) == length && memcmp(keys->names[i], key, length) == 0)
+			return true;
+	return false;
+}
+
 static void explain_unknown_key(struct document *document, const struct schema_keys *keys,
                                 const char *key, struct error *error)
 {
@@ -104,6 +115,9 @@ static void explain_unknown_key(struct document *document, const struct schema_k
 		            "numbers without commas");
 	else if (strchr(key, ':'))
 		fail(error, "unknown key; put a space after the colon");
+	else if (is_path_of_keys(keys, key))
+		fail(error,
+		     "unknown key; indent each part under the one before, in place of the dot");
 	else if (home && *home)
 		fail(error, "unknown key here; move it under '%s:', or %s", home, advice.text);
 	else if (home)
@@ -315,7 +329,18 @@ static bool read_plain(const struct field *field, const yaml_node_t *node, void 
 		            node->type == YAML_SEQUENCE_NODE ? "a list" : "keys");
 	if (strlen(text_of(node)) != node->data.scalar.length)
 		return fail(error, "the value has a NUL character in it");
-	return field_parse(field, text_of(node), member, error);
+
+	bool is_valid = field_parse(field, text_of(node), member, error);
+	/* A checked text is a name, a path or a URI, which would take a slip as a part of itself.
+	 */
+	bool may_hide_slip = field->kind == FIELD_TEXT && field->parse;
+	const char *slip =
+		node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE && (!is_valid || may_hide_slip)
+			? slip_in_unquoted(text_of(node))
+			: NULL;
+	return slip ? fail(error, "'%.100s' %s%s", text_of(node), slip,
+	                   is_valid ? ", or put the value in quotes if all of it is meant" : "")
+	            : is_valid;
 }
 
 static bool read_field(struct document *document, const struct field *field,

@@ -1,6 +1,6 @@
 /*
  * Reads a YAML file into a struct, as a table of fields describes it. Every complaint has the form
- * "FILE:LINE: cache.size: what is wrong", with the nearest valid spelling where there is one.
+ * "FILE:LINE: cache.size: what is wrong", with a valid spelling where one is close.
  *
  *	static const struct field link_fields[] = {
  *		{"to", FIELD_TEXT, offsetof(struct link, to), .required = true},

@@ -91,7 +91,8 @@ void usage_error(const struct command_spec *command, const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(error.text, sizeof(error.text), format, arguments);
 	va_end(arguments);
-	log_error("%s", error.text);
+	const char *advice = lookalike_advice(error.text, strlen(error.text));
+	log_error("%s%s%s%s", error.text, advice ? " (" : "", advice ?: "", advice ? ")" : "");
 	fprintf(stderr, "Usage: %s\nAdd --help for the options and an example.\n", command->usage);
 	exit(EXIT_USAGE);
 }

@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "common/basics.h"
 
@@ -48,15 +49,44 @@ static const char *nearest_spelling(const char *typed, const char *const *words,
 	return nearest;
 }
 
+/* As no_cache does cache. To suggest that word would reverse the meaning. */
+static bool negates(const char *typed, const char *word)
+{
+	return strncasecmp(typed, "no", 2) == 0 &&
+	       strcasecmp(typed + 2 + strspn(typed + 2, "-_"), word) == 0;
+}
+
 const char *close_spelling(const char *typed, const char *const *words, size_t count)
 {
 	const char *nearest = nearest_spelling(typed, words, count);
 	size_t length = strlen(typed);
-	if (!nearest || edit_distance(typed, nearest) <= GREATER(length / 3, 1))
+	if (!nearest || negates(typed, nearest))
+		return NULL;
+	if (edit_distance(typed, nearest) <= GREATER(length / 3, 1))
 		return nearest;
 	for (size_t i = 0; i < count && length >= 3; i++)
 		if (strncmp(typed, words[i], length) == 0)
 			return words[i];
+	return NULL;
+}
+
+const char *lookalike_advice(const char *text, size_t length)
+{
+	/* Each is three bytes of UTF-8, which sort as their code points do. */
+	static const struct {
+		const char *first, *last, *advice;
+	} kinds[] = {
+		{"\u2010", "\u2015", "replace the typographic dash with a plain -"},
+		{"\u2212", "\u2212", "replace the minus sign with a plain -"},
+		{"\u2018", "\u201f", "replace the curly quotes with plain ones"},
+		{"\uff01", "\uff5e", "replace the full-width characters with plain ones"},
+	};
+
+	for (size_t at = 0; at + 3 <= length; at++)
+		for (size_t i = 0; i < COUNT_OF(kinds); i++)
+			if (memcmp(text + at, kinds[i].first, 3) >= 0 &&
+			    memcmp(text + at, kinds[i].last, 3) <= 0)
+				return kinds[i].advice;
 	return NULL;
 }
 

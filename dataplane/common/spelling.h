@@ -14,5 +14,11 @@ struct advice {
 /* "did you mean 'a'?" if a word is close, and otherwise "choose a, b or c". */
 struct advice spelling_advice(const char *typed, const char *const *words, size_t count);
 
+/*
+ * Advice on a character in `text` that a word processor or an input method put in place of a plain
+ * one. NULL if there is none.
+ */
+const char *lookalike_advice(const char *text, size_t length);
+
 /* Writes "a, b and c", or "a, b or c". */
 void join_words(const char *const *words, size_t count, const char *last, char *text, size_t size);

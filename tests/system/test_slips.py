@@ -44,6 +44,20 @@ def test_a_name_that_would_match_nothing_is_refused(bed, name, cause):
         ("prefetch: off", "The keys here are window"),
         ("prefixes:\n- prefix: /v/{a,b}", "not expanded"),
         ("prefixes:\n- prefix: /${SITE}/v", "not expanded"),
+        ("prefixes:\n- prefix: /private# secret", "include a comment"),
+        ("prefixes:\n- prefix: /private ; secret", "include a comment"),
+        ("snapshot: /tmp/a#keep", "include a comment"),
+        ("cache:\n  size: 1GB# big", "include a comment"),
+        ("prefixes: [{prefix: /private cache:false}]", "the next key"),
+        ("prefixes: [{prefix: /private/...}]", "no wildcard"),
+        ("prefixes: [{prefix: /private\u201d}]", "curly quotes"),
+        ("run_dir: \u201c/run/a\u201d", "curly quotes"),
+        ("prefixes: [{prefix: /video\uff0fhd}]", "full-width"),
+        ("cache: {size: \uff12GiB}", "full-width"),
+        ("cache\uff1a\n  size: 1GiB", "full-width"),
+        ("prefixes:\n\u2013 prefix: /a\n  cache: false", "typographic dash"),
+        ("cores: 0\u20131", "typographic dash"),
+        ("cache.size: 1GB", "in place of the dot"),
         ("cores: 0 1", "commas between"),
         ("cores: 1-0", "backwards"),
         ("cores: 0-64", "the most is 64"),
@@ -61,6 +75,7 @@ def test_a_slip_in_the_file_is_named(bed, text, cause):
         ("threads: 2", "workers"),
         ("prefixes: [{prefix: /a, size: 1MB}]", "quota"),
         ("prefixes: [{prefix: /a, no_cache: true}]", "cache"),
+        ("prefixes: [{prefix: /a, nocache: true}]", "cache"),
         ("cache: {eviction: arc}", "auto"),
         (FACE + "routes: [{prefix: /a, via: origin}]", "up"),
     ],
@@ -69,6 +84,14 @@ def test_a_word_that_resembles_none_gets_the_choices_and_no_guess(bed, text, cho
     complaint = check(bed, text, "--file-only", status=1)
     assert choice in complaint.partition("choose ")[2]
     assert "did you mean" not in complaint
+
+
+@pytest.mark.parametrize(
+    "prefix",
+    ["/chat/#general", "/docs/C#/a", "/Bob\u2019s files", "/a\uff08b\uff09", "'/a#b'", "'/a/...'"],
+)
+def test_an_odd_name_that_is_meant_passes(bed, prefix):
+    check(bed, f"prefixes:\n- prefix: {prefix}", "--file-only", status=0)
 
 
 def test_a_repeated_option_gets_a_warning(bed):
@@ -109,6 +132,8 @@ def test_a_no_break_space_after_a_value_is_a_blank(bed):
         (["relaod"], "did you mean `brink reload`?"),
         (["frobnicate"], "--help` lists them"),
         (["cache", "purge"], "list, erase, warm or save"),
+        (["show", "cache", "\u2013json"], "typographic dash"),
+        (["route", "add", "\u201c/a\u201d", "up"], "curly quotes"),
         (["trace", "/a"], "--prefix /a"),
         (["run", "brink.yaml"], "-c brink.yaml"),
         (["check", "brink.yaml"], "-c brink.yaml"),
