@@ -63,8 +63,7 @@ static void print_cache(const json_t *result)
 		           is_true(result, "under.more") ? "over " : "", longer,
 		           format_size((uint64_t)number_at(result, "under.bytes")).text);
 	if (longer > 0 && is_true(result, "can_be_prefix"))
-		print_line(
-			"          A disk finds Data only by the prefix that it was fetched with.");
+		print_line("          CanBePrefix finds none of them; ask by a full name.");
 	if (!is_true(result, "serves"))
 		print_line("serving   is off, after `nfdc cs config serve off`");
 	if (value_at(result, "part_left"))

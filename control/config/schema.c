@@ -331,16 +331,16 @@ static bool read_plain(const struct field *field, const yaml_node_t *node, void 
 		return fail(error, "the value has a NUL character in it");
 
 	bool is_valid = field_parse(field, text_of(node), member, error);
-	/* A checked text is a name, a path or a URI, which would take a slip as a part of itself.
-	 */
+	/* A checked text is a name, path or URI, which can hold a slip and still be valid. */
 	bool may_hide_slip = field->kind == FIELD_TEXT && field->parse;
-	const char *slip =
-		node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE && (!is_valid || may_hide_slip)
-			? slip_in_unquoted(text_of(node))
-			: NULL;
-	return slip ? fail(error, "'%.100s' %s%s", text_of(node), slip,
-	                   is_valid ? ", or put the value in quotes if all of it is meant" : "")
-	            : is_valid;
+	if (node->data.scalar.style != YAML_PLAIN_SCALAR_STYLE || (is_valid && !may_hide_slip))
+		return is_valid;
+
+	const char *slip = slip_in_unquoted(text_of(node));
+	if (!slip)
+		return is_valid;
+	return fail(error, "'%.100s' %s%s", text_of(node), slip,
+	            is_valid ? ", or quote the value if all of it is meant" : "");
 }
 
 static bool read_field(struct document *document, const struct field *field,

@@ -47,9 +47,9 @@ const char *slip_in_unquoted(const char *text)
 		return "seems to include the next key; put a comma before it and a space after its "
 		       "colon";
 	if (has_curly_end(text))
-		return "has a quote that YAML does not know; remove it";
+		return "would keep its curly quote; remove that";
 	if (strstr(text, "\uff0f"))
-		return "has a slash that parts nothing; type it again";
+		return "has a full-width slash, which separates nothing; type a plain one";
 	if (ends_with(text, "/...") || ends_with(text, "/\u2026"))
 		return "ends with dots, which are no wildcard; remove them";
 	return NULL;

@@ -131,7 +131,7 @@ def test_a_file_is_held_while_its_segments_are_and_erased_with_them(bed):
     old, new = explain(brink, "/a/0"), explain(brink, "/a/4")
     assert (old["cache"], old["part_left"]) == ("held_under", "evicted")
     assert (new["cache"], "part_left" in new) == ("held_under", False)
-    assert "A disk finds Data only" in brink.cli("explain", "/a/0", "--can-be-prefix").stdout
+    assert "finds none of them" in brink.cli("explain", "/a/0", "--can-be-prefix").stdout
     assert " ago: evicted" in brink.cli("explain", "/a/0").stdout
     brink.cli("cache", "erase", "/a/0")
     assert [explain(brink, name)["cache"] for name in ("/a/0", "/a/0/v=1/seg=1")] == ["erased"] * 2

@@ -346,7 +346,7 @@ def test_the_control_socket_explains_bad_requests(brink):
         (b"junk\xff\n", 400, "not JSON"),
         (b"[]\n", 501, "no operation"),
         (b" " * 65536, 414, "65536 bytes"),
-        ({"op": "show stats"}, 501, '"show status"'),
+        ({"op": "show stats"}, 501, "mean 'show status'"),
         ({"op": "route add", "prefix": "/a"}, 400, '"via" is missing'),
         ({"op": "route add", "prefix": "/a", "via": "x", "cost": -1}, 400, "from 0 to"),
         ({"op": "route add", "prefix": "/%zz", "via": "x"}, 400, "not a name"),
@@ -356,7 +356,7 @@ def test_the_control_socket_explains_bad_requests(brink):
         ({"op": "face remove", "face": ""}, 404, "no face"),
         ({"op": "face add"}, 400, "remote URI or a port"),
         ({"op": "face add", "remote": brink.udp, "colour": 1}, 400, '"colour"'),
-        ({"op": "strategy set", "prefix": "/a", "strategy": "multcast"}, 404, '"multicast"'),
+        ({"op": "strategy set", "prefix": "/a", "strategy": "multcast"}, 404, "'multicast'"),
     ]:
         reply = exchange(control_socket(brink), request)
         assert (reply["status"], words in reply["error"]) == (status, True), (request, reply)

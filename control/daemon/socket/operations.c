@@ -153,7 +153,7 @@ static enum status dispatch(struct socket_request *request)
 	char typed[64];
 
 	snprintf(typed, sizeof(typed), "%s", name);
-	return REFUSE(STATUS_UNKNOWN_COMMAND, &request->error, "there is no operation \"%s\"; %s",
+	return REFUSE(STATUS_UNKNOWN_COMMAND, &request->error, "there is no operation '%s'; %s",
 	              typed, spelling_advice(typed, names, COUNT_OF(names)).text);
 }
 

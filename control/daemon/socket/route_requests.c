@@ -221,7 +221,7 @@ enum status request_strategy_set(struct socket_request *request)
 
 	snprintf(name, sizeof(name), "%s", get_text(request->arguments, "strategy"));
 	if (strategy_named(name) == NO_STRATEGY)
-		return REFUSE(STATUS_NOT_FOUND, &request->error, "there is no strategy \"%s\"; %s",
+		return REFUSE(STATUS_NOT_FOUND, &request->error, "there is no strategy '%s'; %s",
 		              name, spelling_advice(name, strategy_names, STRATEGY_COUNT).text);
 	if (!strategy_tuning_parse(strategy_named(name), get_text(request->arguments, "parameters"),
 	                           false, &tuning, &request->error))
