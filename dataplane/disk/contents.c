@@ -81,12 +81,9 @@ static void erase_entry(struct disk_tier *tier, struct disk_walk *walk,
 static void log_erasure(struct disk_tier *tier, struct disk_walk *walk, struct span name,
                         uint64_t hash)
 {
-	uint64_t now = clock_now();
-
-	if (object_bits_of(hash) != walk->last_object)
-		departures_add_unversioned(&tier->erased, tier->hasher, name, CACHE_erased, now);
+	departures_note(&tier->erased, tier->hasher, hash, name,
+	                object_bits_of(hash) != walk->last_object, CACHE_erased, clock_now());
 	walk->last_object = object_bits_of(hash);
-	departures_add(&tier->erased, hash, CACHE_erased, now);
 }
 
 /*
@@ -292,6 +289,5 @@ bool disk_tier_erase(struct disk_tier *tier, struct span prefix, cache_visitor *
 
 struct departure disk_tier_find_erasure(const struct disk_tier *tier, const struct name *name)
 {
-	return departures_find(&tier->erased, name_key(tier->hasher, name),
-	                       name->segment_style == SEGMENT_NONE);
+	return departures_find_name(&tier->erased, tier->hasher, name);
 }

@@ -144,7 +144,6 @@ void forwarder_explain(struct forwarder *forwarder, struct span interest, uint64
 struct departure forwarder_find_departure(const struct forwarder *forwarder,
                                           const struct name *name)
 {
-	return departures_find(cache_departures(&forwarder->cache),
-	                       name_key(&forwarder->node->hasher, name),
-	                       name->segment_style == SEGMENT_NONE);
+	return departures_find_name(cache_departures(&forwarder->cache), &forwarder->node->hasher,
+	                            name);
 }

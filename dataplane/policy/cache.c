@@ -176,25 +176,17 @@ static void take_out(struct cache *cache, struct entry *entry)
 	store_remove(&cache->store, entry);
 }
 
-/* An object's last segment stands for all of it, so that the others' names need not be read. */
-static void note_departure(struct cache *cache, uint64_t hash, struct span name, bool ends_object,
-                           enum cache_status why)
-{
-	if (ends_object)
-		departures_add_unversioned(&cache->departures, cache->around.hasher, name, why,
-		                           cache->now);
-	departures_add(&cache->departures, hash, why, cache->now);
-}
-
 static void note_entry_leaves(struct cache *cache, const struct entry *entry, enum cache_status why)
 {
-	note_departure(cache, entry->hash, entry_name(entry), entry->segments_after == 0, why);
+	departures_note(&cache->departures, cache->around.hasher, entry->hash, entry_name(entry),
+	                entry->segments_after == 0, why, cache->now);
 }
 
 NEVER_INLINE void cache_note_not_kept(struct cache *cache, uint64_t hash, const struct data *data,
                                       enum cache_status why)
 {
-	note_departure(cache, hash, name_span(&data->name), data->segments_after == 0, why);
+	departures_note(&cache->departures, cache->around.hasher, hash, name_span(&data->name),
+	                data->segments_after == 0, why, cache->now);
 }
 
 void cache_discard(struct cache *cache, struct entry *entry, enum cache_status why)

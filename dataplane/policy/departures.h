@@ -46,6 +46,25 @@ static inline uint64_t departure_time(struct departure departure)
 void departures_add_unversioned(struct departures *departures, const struct name_hasher *hasher,
                                 struct span name, enum cache_status status, uint64_t now);
 
+/* Only one segment need stand for its file, so that the others' names are not read. */
+static inline void departures_note(struct departures *departures, const struct name_hasher *hasher,
+                                   uint64_t hash, struct span name, bool stands_for_file,
+                                   enum cache_status status, uint64_t now)
+{
+	if (stands_for_file)
+		departures_add_unversioned(departures, hasher, name, status, now);
+	departures_add(departures, hash, status, now);
+}
+
 /* The latest of that name or, with `of_any_segment`, of the object that it names. */
 struct departure departures_find(const struct departures *departures, struct name_key key,
                                  bool of_any_segment);
+
+/* The same for a name as a person gives it: one without a segment stands for its object. */
+static inline struct departure departures_find_name(const struct departures *departures,
+                                                    const struct name_hasher *hasher,
+                                                    const struct name *name)
+{
+	return departures_find(departures, name_key(hasher, name),
+	                       name->segment_style == SEGMENT_NONE);
+}
