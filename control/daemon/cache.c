@@ -24,9 +24,13 @@ enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t lim
 }
 
 enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, int file,
-                        json_t **result, struct error *error)
+                        struct error *error)
 {
-	return walk_cache(daemon, "cache_list", prefix, limit, file, result, error);
+	json_t *count;
+	enum status status = walk_cache(daemon, "cache_list", prefix, limit, file, &count, error);
+
+	json_decref(count);
+	return status;
 }
 
 enum status describe_disks(struct daemon *daemon, json_t *result, struct error *error)

@@ -6,9 +6,9 @@
 /* *result is {erased, more}. A limit of UINT64_MAX is none. */
 enum status erase_cached(struct daemon *daemon, struct span prefix, uint64_t limit, json_t **result,
                          struct error *error);
-/* *result is {entries: count, bytes, more}. `file`, unless it is -1, gets the list as JSON. */
+/* Writes the list to `file`, as JSON. */
 enum status list_cached(struct daemon *daemon, struct span prefix, uint64_t limit, int file,
-                        json_t **result, struct error *error);
+                        struct error *error);
 
 /* Adds `disks` to `result`, as `disk_list` in api/protocol.h gives it, if any is configured. */
 enum status describe_disks(struct daemon *daemon, json_t *result, struct error *error);

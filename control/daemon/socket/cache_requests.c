@@ -36,11 +36,9 @@ enum status request_cache_list(struct socket_request *request)
 		return REFUSE(STATUS_FAILED, &request->error, "cannot hold the list: %s",
 		              strerror(errno));
 
-	json_t *count;
 	enum status status =
-		list_cached(request->daemon, prefix.name, limit, file, &count, &request->error);
+		list_cached(request->daemon, prefix.name, limit, file, &request->error);
 
-	json_decref(count);
 	if (status != STATUS_OK) {
 		close(file);
 		return status;
