@@ -34,7 +34,8 @@ struct disk_port {
 	uint64_t woken_at; /* a position among the offers */
 	bool has_requests;
 	struct recent_names offered, read;
-	/* Offers that the index may not have yet. */
+	/* Offers that the index may not have yet, in sets of WAYS. One pushed out may be refetched.
+	 */
 	struct unstaged {
 		uint64_t hash, end, fresh_until;
 	} unstaged[UNSTAGED_SLOTS];
@@ -116,12 +117,20 @@ void disk_port_close(struct port_link *link)
 		buffer_unmap(link, ((struct disk_port *)link)->size);
 }
 
+static size_t unstaged_set(uint64_t hash)
+{
+	return hash % (UNSTAGED_SLOTS / WAYS) * WAYS;
+}
+
 static bool is_unstaged(const struct disk_port *port, uint64_t hash, uint64_t staged_to,
                         uint64_t fresh_at)
 {
-	const struct unstaged *offer = &port->unstaged[hash % UNSTAGED_SLOTS];
+	const struct unstaged *set = &port->unstaged[unstaged_set(hash)];
 
-	return offer->hash == hash && offer->end > staged_to && offer->fresh_until >= fresh_at;
+	for (const struct unstaged *offer = set; offer < set + WAYS; offer++)
+		if (offer->hash == hash)
+			return offer->end > staged_to && offer->fresh_until >= fresh_at;
+	return false;
 }
 
 static enum disk_holding holds(void *context, const struct disk_query *query, uint64_t now)
@@ -174,10 +183,15 @@ static bool take_request(void *context, const struct disk_request *request)
 	return true;
 }
 
+/* Replaces the name's earlier offer, or else the set's oldest. */
 static void note_unstaged(struct disk_port *port, uint64_t hash, uint64_t fresh_until)
 {
-	port->unstaged[hash % UNSTAGED_SLOTS] =
-		(struct unstaged){hash, port->link.offers.producer.written, fresh_until};
+	struct unstaged *set = &port->unstaged[unstaged_set(hash)], *slot = set;
+
+	for (struct unstaged *offer = set; offer < set + WAYS && slot->hash != hash; offer++)
+		if (offer->hash == hash || offer->end < slot->end)
+			slot = offer;
+	*slot = (struct unstaged){hash, port->link.offers.producer.written, fresh_until};
 }
 
 static bool take_offer(void *context, const struct disk_offer *offer, uint64_t now)

@@ -322,6 +322,21 @@ TEST(while_writes_lag_data_fetched_before_still_gets_a_place)
 	assert_int_equal(count_listed("/p/scan") + TOTAL(rig, disk_offers_lost), object + 1);
 }
 
+TEST(data_that_waits_for_the_writer_counts_as_held)
+{
+	unsigned object = 0;
+
+	fake.holds_writes = true;
+	for (; TOTAL(rig, disk_offers_lost) == 0; object++) {
+		assert_false(fetch("/p/scan", object, 0));
+		assert_true(object < 100000);
+	}
+	/* The last was lost. Among 300, some share a place in the table of offers. */
+	for (unsigned age = 2; age < 302; age++)
+		assert_int_equal(disk_port_holds_name(port, name_of("/p/scan/%u", object - age)),
+		                 DISK_HOLDS);
+}
+
 TEST(a_reply_from_before_an_erase_does_not_reach_memory)
 {
 	struct error error;
@@ -371,6 +386,7 @@ int main(void)
 		DISK_TEST(a_disk_that_fills_up_fails_and_an_erase_says_whether_it_lasts),
 		DISK_TEST(an_erase_empties_a_disk_that_could_not_be_read_at_the_start),
 		DISK_TEST(while_writes_lag_data_fetched_before_still_gets_a_place),
+		DISK_TEST(data_that_waits_for_the_writer_counts_as_held),
 		DISK_TEST(a_reply_from_before_an_erase_does_not_reach_memory),
 		DISK_TEST(data_of_another_name_with_the_same_hash_is_never_sent),
 	};
